@@ -1,0 +1,1 @@
+"""Fair division of billboard screen time among advertisers."""
