@@ -1,0 +1,136 @@
+"""Opens transactions on the right server, and runs the named queries of sql/queries/."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, cast
+
+import psycopg
+import sqlalchemy
+from psycopg.conninfo import conninfo_to_dict
+from psycopg.rows import namedtuple_row
+from sqlalchemy import Connection, Engine
+from sqlalchemy.pool import NullPool
+
+from fbsa_db.db import schema
+from fbsa_db.db.resources import query
+from fbsa_db.db.server import PrivateServer
+from fbsa_db.errors import FbsaError, InputError
+
+
+class ConnectionLost(FbsaError):
+    """The server cannot be reached, or went away. Trying again later may work."""
+
+
+def named_url() -> str | None:
+    """FBSA_DATABASE_URL as libpq takes it, if set."""
+    url = os.environ.get("FBSA_DATABASE_URL", "").strip()
+    return re.sub(r"^postgres(ql)?\+\w+:", "postgresql:", url) or None
+
+
+def database_url() -> str:
+    """The named server's URL, else that of the private server, which is started if need be."""
+    if url := named_url():
+        return url
+    server = PrivateServer.from_environment()
+    server.start()
+    return server.url()
+
+
+@contextmanager
+def transaction(*, snapshot: bool = False, url: str | None = None) -> Iterator[Connection]:
+    """One transaction on an up-to-date schema: committed at the end, rolled back on any error.
+
+    With `snapshot`, every statement sees the same state of the data. All settings are local to
+    the transaction and nothing is prepared, so this works behind a pooler in transaction mode.
+    """
+    private = url is None and named_url() is None
+    url = url or database_url()
+    if private:
+        with unchecked_transaction(url) as connection:
+            if schema.state(connection) is schema.State.OLDER:
+                schema.upgrade(connection)
+    with unchecked_transaction(url, snapshot=snapshot) as connection:
+        schema.require_current(connection)
+        yield connection
+
+
+@contextmanager
+def unchecked_transaction(url: str, *, snapshot: bool = False) -> Iterator[Connection]:
+    """A transaction on whatever the database holds, for upgrading and inspecting it."""
+    level = "REPEATABLE READ" if snapshot else "READ COMMITTED"
+    try:
+        with _engine(url).connect().execution_options(isolation_level=level) as connection:
+            with connection.begin():
+                run(connection, "schema.prepare_transaction")
+                yield connection
+    except sqlalchemy.exc.DBAPIError as error:
+        raise _explained(cast(psycopg.Error, error.orig), url) from None
+    except psycopg.Error as error:
+        raise _explained(error, url) from None
+
+
+def driver(connection: Connection) -> psycopg.Connection[Any]:
+    """The psycopg connection underneath, in the same transaction: for COPY and binary results."""
+    return cast(psycopg.Connection[Any], connection.connection.driver_connection)
+
+
+def run(connection: Connection, name: str, /, **parameters: Any) -> psycopg.Cursor[Any]:
+    """Run the query `subject.query`. Its rows come as named tuples."""
+    cursor = driver(connection).cursor(binary=True, row_factory=namedtuple_row)
+    return cursor.execute(query(name), parameters or None)
+
+
+def one(connection: Connection, name: str, /, **parameters: Any) -> Any:
+    """The first row of the query `subject.query`, or None."""
+    return run(connection, name, **parameters).fetchone()
+
+
+def _url_parts(url: str) -> dict[str, Any]:
+    try:
+        parts = conninfo_to_dict(url)
+    except (psycopg.Error, UnicodeError):
+        parts = None
+    # libpq's own message would quote the password; an unescaped @ or / leaves part of it in the host.
+    if (
+        parts is None
+        or "@" in f"{parts.get('host')}{parts.get('dbname')}"
+        or not re.fullmatch(r"[\d,]*", str(parts.get("port", "")))
+    ):
+        raise InputError(
+            "FBSA_DATABASE_URL is not a URL like postgresql://user:password@host:5432/database."
+            " In a password, write @ as %40, / as %2F and % as %25."
+        )
+    return parts
+
+
+@cache
+def _engine(url: str) -> Engine:
+    parts = {"application_name": "fbsa", "connect_timeout": 20, **_url_parts(url)}
+    return sqlalchemy.create_engine(
+        "postgresql+psycopg://",
+        creator=lambda: psycopg.connect(
+            **{**parts, "client_encoding": "UTF8"}, prepare_threshold=None
+        ),
+        poolclass=NullPool,
+        use_native_hstore=False,
+        hide_parameters=True,
+    )
+
+
+def _explained(error: psycopg.Error, url: str) -> FbsaError:
+    diagnosis, code = error.diag, error.sqlstate or ""
+    message = diagnosis.message_primary or str(error).strip()
+    if diagnosis.message_hint and diagnosis.source_function == "exec_stmt_raise":
+        message = f"{message} {diagnosis.message_hint}"
+    if isinstance(error, psycopg.OperationalError) and code[:3] in ("", "080", "57P"):
+        if password := _url_parts(url).get("password"):
+            message = message.replace(str(password), "***")
+        return ConnectionLost(f"Cannot reach the database: {message}")
+    if code.startswith(("22", "23")):  # A bad value, or one that breaks a constraint.
+        return InputError(message)
+    if isinstance(error, psycopg.errors.InsufficientPrivilege):
+        return FbsaError(f"The database refused: {message}. See `fbsa db grant --help`.")
+    return FbsaError(f"The database reported an error: {message}")

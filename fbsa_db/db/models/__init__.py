@@ -1,0 +1,27 @@
+"""The tables, one subject a module. Importing the package registers all of them on Base."""
+
+from fbsa_db.db.models import (
+    experiments,
+    forecasts,
+    incidence,
+    jobs,
+    loads,
+    markets,
+    movement,
+    orders,
+    publishing,
+    runs,
+)
+
+__all__ = [
+    "experiments",
+    "forecasts",
+    "incidence",
+    "jobs",
+    "loads",
+    "markets",
+    "movement",
+    "orders",
+    "publishing",
+    "runs",
+]

@@ -1,0 +1,83 @@
+"""Slots, and who passes them. Rows here never change; they are only added or pruned."""
+
+from datetime import date, datetime, time
+from typing import Any
+
+from sqlalchemy import ARRAY, BigInteger, Double, Identity, Integer, SmallInteger, func
+from sqlalchemy.orm import Mapped, mapped_column
+
+from fbsa_db.db.models.base import Base, one_of, part_of
+
+
+class SlotGrid(Base):
+    """One way to cut time into slots. Every billboard is cut the same way."""
+
+    __tablename__ = "slot_grid"
+    __table_args__ = (one_of("cycle", "day", "week", "none"),)
+
+    id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    timezone: Mapped[str]
+    cycle: Mapped[str]
+    slot_seconds: Mapped[int]
+    periods: Mapped[int]
+    # The time that the slots are sold for: the window (cycle none), the flight, or nothing.
+    starts_at: Mapped[datetime | None]
+    ends_at: Mapped[datetime | None]
+
+
+class Slot(Base):
+    """One stretch of a grid. With a billboard it makes a slot."""
+
+    __tablename__ = "slot"
+
+    grid_id: Mapped[int] = mapped_column(part_of("slot_grid"), primary_key=True)
+    slot_index: Mapped[int] = mapped_column(primary_key=True)
+    weekday: Mapped[int | None] = mapped_column(SmallInteger)
+    start_time: Mapped[time]
+    end_time: Mapped[time]
+    starts_at: Mapped[datetime | None]
+    ends_at: Mapped[datetime | None]
+    # Screen time over all its occurrences; 0 if it never occurs in the flight.
+    hours: Mapped[float]
+
+
+class Incidence(Base):
+    """An audience, observed or forecast, with everything that it was made from."""
+
+    __tablename__ = "incidence"
+    __table_args__ = (one_of("count", "people", "visits"),)
+
+    id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    market_id: Mapped[int] = mapped_column(part_of("market"), index=True)
+    # Its entries are its own together with those of this earlier incidence.
+    base_id: Mapped[int | None] = mapped_column(part_of("incidence"), index=True)
+    radius: Mapped[float]
+    slot_seconds: Mapped[int]
+    cycle: Mapped[str]
+    since: Mapped[datetime | None]
+    until: Mapped[datetime | None]
+    count: Mapped[str]
+    # What the market was: fbsa.market_digest and fbsa.change_ids.
+    market_digest: Mapped[str]
+    change_ids: Mapped[list[int]] = mapped_column(ARRAY(BigInteger))
+    # Forecasts only. An entry stands for slots_per_entry slots, from its slot index on.
+    flight_first: Mapped[date | None]
+    flight_last: Mapped[date | None]
+    forecast: Mapped[dict[str, Any] | None]
+    slots_per_entry: Mapped[int] = mapped_column(server_default="1")
+    built_at: Mapped[datetime] = mapped_column(server_default=func.now())
+
+
+class IncidenceBillboard(Base):
+    """One billboard's entries, as arrays of one length: a row per entry costs ten times more."""
+
+    __tablename__ = "incidence_billboard"
+
+    incidence_id: Mapped[int] = mapped_column(part_of("incidence"), primary_key=True)
+    billboard_id: Mapped[int] = mapped_column(primary_key=True)
+    slot_indexes: Mapped[list[int]] = mapped_column(ARRAY(Integer))
+    trajectory_ids: Mapped[list[int]] = mapped_column(ARRAY(Integer))
+    # Tells one person's visits apart; only when counting visits.
+    visit_keys: Mapped[list[int] | None] = mapped_column(ARRAY(BigInteger))
+    # The chance of passing during one slot; only in a forecast.
+    chances: Mapped[list[float] | None] = mapped_column(ARRAY(Double))

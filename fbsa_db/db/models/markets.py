@@ -1,0 +1,111 @@
+"""Markets and their inventory."""
+
+from datetime import time
+from typing import Any
+
+from geoalchemy2 import Geometry, WKBElement
+from sqlalchemy import CheckConstraint, Identity, SmallInteger, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column
+
+from fbsa_db.db.models.base import (
+    POINT,
+    Base,
+    iso_weekday,
+    not_blank,
+    not_negative,
+    on_earth,
+    part_of,
+    positive,
+)
+
+
+class InstalledSql(Base):
+    """One row: which state of sql/ the last upgrade applied."""
+
+    __tablename__ = "installed_sql"
+
+    digest: Mapped[str] = mapped_column(primary_key=True)
+    release: Mapped[str]
+
+
+class Market(Base):
+    __tablename__ = "market"
+    __table_args__ = (
+        not_blank("name"),
+        positive("default_weight"),
+        positive("max_gap_seconds"),
+        positive("max_speed_kmh"),
+    )
+
+    id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    name: Mapped[str] = mapped_column(unique=True)
+    # Unknown until the first coordinates arrive; advertisers may be loaded before them.
+    timezone: Mapped[str | None]
+    default_weight: Mapped[float] = mapped_column(server_default="1")
+    # Two GPS fixes are joined only within both limits.
+    max_gap_seconds: Mapped[float] = mapped_column(server_default="120")
+    max_speed_kmh: Mapped[float] = mapped_column(server_default="200")
+
+
+class Billboard(Base):
+    __tablename__ = "billboard"
+    __table_args__ = (
+        UniqueConstraint("market_id", "code"),
+        not_blank("code"),
+        on_earth(),
+        positive("size"),
+        not_negative("cost_per_hour"),
+        CheckConstraint("probability BETWEEN 0 AND 1", "probability_is_0_to_1"),
+        CheckConstraint("jsonb_typeof(attributes) = 'object'", "attributes_is_an_object"),
+    )
+
+    id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    market_id: Mapped[int] = mapped_column(part_of("market"))
+    code: Mapped[str]
+    location: Mapped[WKBElement] = mapped_column(POINT)
+    size: Mapped[float | None]
+    size_is_m2: Mapped[bool] = mapped_column(server_default="true")
+    probability: Mapped[float | None]
+    cost_per_hour: Mapped[float | None]
+    attributes: Mapped[dict[str, Any]] = mapped_column(server_default="{}")
+    retired: Mapped[bool] = mapped_column(server_default="false")
+
+
+class OpeningHours(Base):
+    """A billboard with no such row is always open. An end at or before the start is next day's."""
+
+    __tablename__ = "opening_hours"
+    __table_args__ = (iso_weekday(),)
+
+    id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    billboard_id: Mapped[int] = mapped_column(part_of("billboard"), index=True)
+    weekday: Mapped[int | None] = mapped_column(SmallInteger)
+    start_time: Mapped[time]
+    end_time: Mapped[time]
+
+
+class BannedCategory(Base):
+    __tablename__ = "banned_category"
+    __table_args__ = (not_blank("category"),)
+
+    billboard_id: Mapped[int] = mapped_column(part_of("billboard"), primary_key=True)
+    category: Mapped[str] = mapped_column(primary_key=True)
+
+
+class Zone(Base):
+    __tablename__ = "zone"
+    __table_args__ = (
+        UniqueConstraint("market_id", "name"),
+        not_blank("name"),
+        CheckConstraint("ST_IsValid(area) AND NOT ST_IsEmpty(area)", "area_is_valid"),
+        CheckConstraint(
+            "ST_XMin(area) >= -180 AND ST_XMax(area) <= 180"
+            " AND ST_YMin(area) >= -90 AND ST_YMax(area) <= 90",
+            "area_is_longitude_latitude",
+        ),
+    )
+
+    id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    market_id: Mapped[int] = mapped_column(part_of("market"))
+    name: Mapped[str]
+    area: Mapped[WKBElement] = mapped_column(Geometry("MULTIPOLYGON", 4326, spatial_index=False))

@@ -1,0 +1,99 @@
+"""Who went where and when."""
+
+from datetime import datetime
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    CheckConstraint,
+    Column,
+    DateTime,
+    Identity,
+    Index,
+    Integer,
+    Table,
+    UniqueConstraint,
+)
+from sqlalchemy.orm import Mapped, mapped_column
+
+from fbsa_db.db.models.base import POINT, Base, not_blank, on_earth, part_of, positive
+
+
+class Trajectory(Base):
+    __tablename__ = "trajectory"
+    __table_args__ = (UniqueConstraint("market_id", "code"), not_blank("code"), positive("weight"))
+
+    id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    # Checked once per statement, as for visits: a file without ids has a trajectory per row.
+    market_id: Mapped[int]
+    code: Mapped[str]
+    weight: Mapped[float | None]
+
+
+class Segment(Base):
+    __tablename__ = "segment"
+    __table_args__ = (not_blank("name"),)
+
+    trajectory_id: Mapped[int] = mapped_column(part_of("trajectory"), primary_key=True)
+    name: Mapped[str] = mapped_column(primary_key=True)
+
+
+# No key and no foreign keys: each would cost more than the COPY itself. The triggers in
+# sql/integrity.sql check references once per statement, and readers count identical visits once.
+visit = Table(
+    "visit",
+    Base.metadata,
+    Column("starts_at", DateTime(timezone=True), nullable=False),
+    Column("ends_at", DateTime(timezone=True)),
+    Column("market_id", Integer, nullable=False),
+    Column("trajectory_id", Integer, nullable=False),
+    Column("load_id", Integer),
+    Column("is_fix", Boolean, nullable=False, server_default="false"),
+    Column("ends_track", Boolean, nullable=False, server_default="false"),
+    Column("location", POINT, nullable=False),
+    on_earth(),
+    CheckConstraint(
+        "starts_at >= '1900-01-01Z' AND starts_at < '2200-01-01Z'", "starts_in_1900_to_2199"
+    ),
+    CheckConstraint(
+        "ends_at >= starts_at AND ends_at - starts_at <= interval '366 days'",
+        "ends_within_366_days_of_its_start",
+    ),
+    CheckConstraint("NOT is_fix OR ends_at IS NULL", "a_fix_is_an_instant"),
+    # A load's rows lie together, so block ranges find a market, a load or a day almost for free.
+    Index(
+        None,
+        "market_id",
+        "load_id",
+        "starts_at",
+        postgresql_using="brin",
+        postgresql_with={"autosummarize": "on"},
+    ),
+)
+
+
+class VisitChange(Base):
+    """One statement that changed a market's visits. Append-only: derived data is checked by it."""
+
+    __tablename__ = "visit_change"
+
+    id: Mapped[int] = mapped_column(BigInteger, Identity(), primary_key=True)
+    market_id: Mapped[int] = mapped_column(part_of("market"), index=True)
+    # Set only when the statement did nothing but add visits of this load.
+    load_id: Mapped[int | None]
+    first_at: Mapped[datetime | None]
+    last_at: Mapped[datetime | None]
+    first_fix_at: Mapped[datetime | None]
+    last_fix_at: Mapped[datetime | None]
+
+
+class VisitSummary(Base):
+    """Counts that take long to make. They hold while the market has had `changes` changes."""
+
+    __tablename__ = "visit_summary"
+
+    market_id: Mapped[int] = mapped_column(part_of("market"), primary_key=True)
+    changes: Mapped[int] = mapped_column(BigInteger)
+    visits: Mapped[int] = mapped_column(BigInteger)
+    first_visit_at: Mapped[datetime | None]
+    last_visit_at: Mapped[datetime | None]

@@ -1,0 +1,121 @@
+"""Advertisers, what they target, and time that is already taken.
+
+An advertiser with no row in a target table is not limited in that way. Rows of one table are
+alternatives; the tables apply together.
+"""
+
+from datetime import datetime, time
+
+from geoalchemy2 import WKBElement
+from sqlalchemy import CheckConstraint, Identity, SmallInteger, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column
+
+from fbsa_db.db.models.base import (
+    POINT,
+    Base,
+    iso_weekday,
+    not_blank,
+    not_negative,
+    on_earth,
+    part_of,
+    positive,
+)
+
+
+class Advertiser(Base):
+    __tablename__ = "advertiser"
+    __table_args__ = (
+        UniqueConstraint("market_id", "name"),
+        not_blank("name"),
+        positive("demand"),
+        not_negative("budget"),
+        not_negative("unit_value"),
+    )
+
+    id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    market_id: Mapped[int] = mapped_column(part_of("market"))
+    name: Mapped[str]
+    # The place in the file. Baselines serve advertisers in this order, those without one last.
+    position: Mapped[int | None]
+    demand: Mapped[float]
+    budget: Mapped[float]
+    unit_value: Mapped[float | None]
+    category: Mapped[str | None]
+    retired: Mapped[bool] = mapped_column(server_default="false")
+
+
+class TargetHours(Base):
+    """An end at or before the start runs over midnight."""
+
+    __tablename__ = "target_hours"
+
+    advertiser_id: Mapped[int] = mapped_column(part_of("advertiser"), primary_key=True)
+    start_time: Mapped[time] = mapped_column(primary_key=True)
+    end_time: Mapped[time] = mapped_column(primary_key=True)
+
+
+class TargetDay(Base):
+    __tablename__ = "target_day"
+    __table_args__ = (iso_weekday(),)
+
+    advertiser_id: Mapped[int] = mapped_column(part_of("advertiser"), primary_key=True)
+    weekday: Mapped[int] = mapped_column(SmallInteger, primary_key=True)
+
+
+class TargetZone(Base):
+    """A zone by name, so that files can be loaded in any order, or a distance from a point."""
+
+    __tablename__ = "target_zone"
+    __table_args__ = (
+        CheckConstraint(
+            "num_nonnulls(location, distance_m) = CASE WHEN zone IS NULL THEN 2 ELSE 0 END",
+            "either_a_zone_or_a_point_and_distance",
+        ),
+        on_earth(),
+        positive("distance_m"),
+    )
+
+    id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    advertiser_id: Mapped[int] = mapped_column(part_of("advertiser"), index=True)
+    zone: Mapped[str | None]
+    location: Mapped[WKBElement | None] = mapped_column(POINT, nullable=True)
+    distance_m: Mapped[float | None]
+
+
+class TargetAttribute(Base):
+    """Required values of one attribute are alternatives; different attributes must all match."""
+
+    __tablename__ = "target_attribute"
+    __table_args__ = (not_blank("name"),)
+
+    advertiser_id: Mapped[int] = mapped_column(part_of("advertiser"), primary_key=True)
+    name: Mapped[str] = mapped_column(primary_key=True)
+    value: Mapped[str] = mapped_column(primary_key=True)
+    excluded: Mapped[bool] = mapped_column(server_default="false")
+
+
+class TargetSegment(Base):
+    __tablename__ = "target_segment"
+    __table_args__ = (not_blank("segment"),)
+
+    advertiser_id: Mapped[int] = mapped_column(part_of("advertiser"), primary_key=True)
+    segment: Mapped[str] = mapped_column(primary_key=True)
+
+
+class Booking(Base):
+    """Time on a billboard that is sold to an advertiser or, without one, blocked."""
+
+    __tablename__ = "booking"
+    __table_args__ = (
+        CheckConstraint(
+            "starts_at >= '1900-01-01Z' AND starts_at < ends_at AND ends_at < '2200-01-01Z'",
+            "ends_after_its_start_in_1900_to_2199",
+        ),
+    )
+
+    id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    billboard_id: Mapped[int] = mapped_column(part_of("billboard"), index=True)
+    advertiser_id: Mapped[int | None] = mapped_column(part_of("advertiser"), index=True)
+    starts_at: Mapped[datetime]
+    ends_at: Mapped[datetime]
+    load_id: Mapped[int | None] = mapped_column(part_of("load"), index=True)

@@ -1,0 +1,178 @@
+"""Runs and their results. A run keeps its own copy of what it read, so edits never change it."""
+
+from datetime import date, datetime
+from typing import Any
+
+from geoalchemy2 import WKBElement
+from sqlalchemy import (
+    ARRAY,
+    BigInteger,
+    CheckConstraint,
+    Double,
+    ForeignKey,
+    ForeignKeyConstraint,
+    Identity,
+    Index,
+    Integer,
+    SmallInteger,
+    Text,
+    UniqueConstraint,
+    func,
+    text,
+)
+from sqlalchemy.orm import Mapped, mapped_column
+
+from fbsa_db.db.models.base import POINT, Base, one_of, part_of
+
+
+class Run(Base):
+    """A run, and its place in the queue."""
+
+    __tablename__ = "run"
+    __table_args__ = (
+        one_of("status", "queued", "running", "succeeded", "failed"),
+        Index(
+            "run_unfinished_idx", "id", postgresql_where=text("status IN ('queued', 'running')")
+        ),
+    )
+
+    id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    market_id: Mapped[int] = mapped_column(part_of("market"), index=True)
+    status: Mapped[str] = mapped_column(server_default="queued")
+
+    # The settings as a queued run was asked for; the columns below hold what they came to.
+    request: Mapped[dict[str, Any]] = mapped_column(server_default="{}")
+    requested_at: Mapped[datetime] = mapped_column(server_default=func.now())
+    attempts: Mapped[int] = mapped_column(server_default="0")
+    worker: Mapped[str | None]
+    lease_ends_at: Mapped[datetime | None]
+    started_at: Mapped[datetime | None]
+    finished_at: Mapped[datetime | None]
+    error: Mapped[str | None]
+
+    method: Mapped[str | None]
+    radius: Mapped[float | None]
+    slot_seconds: Mapped[int | None]
+    cycle: Mapped[str | None]
+    since: Mapped[datetime | None]
+    until: Mapped[datetime | None]
+    count: Mapped[str | None]
+    payment: Mapped[str | None]
+    gamma: Mapped[float | None]
+    epsilon: Mapped[float | None]
+    lambda_: Mapped[float | None] = mapped_column("lambda")
+    leftover: Mapped[str | None]
+    floor: Mapped[float | None]
+    seed: Mapped[int | None] = mapped_column(BigInteger)
+    flight_first: Mapped[date | None]
+    flight_last: Mapped[date | None]
+    smoothing_seconds: Mapped[float | None]
+    within_budget: Mapped[bool | None]
+    keep_run_id: Mapped[int | None]
+
+    grid_id: Mapped[int | None] = mapped_column(ForeignKey("fbsa.slot_grid.id"), index=True)
+    incidence_id: Mapped[int | None] = mapped_column(
+        ForeignKey("fbsa.incidence.id", ondelete="SET NULL"), index=True
+    )
+    default_weight: Mapped[float | None]
+    fill_upper_bound: Mapped[float | None]
+    floor_reached: Mapped[float | None]
+    notes: Mapped[list[str]] = mapped_column(ARRAY(Text), server_default="{}")
+
+
+class RunAdvertiser(Base):
+    """An order as the run saw it, and what it got."""
+
+    __tablename__ = "run_advertiser"
+    __table_args__ = (
+        UniqueConstraint("run_id", "name"),
+        one_of("shortfall", "targeting", "budget", "competition"),
+    )
+
+    run_id: Mapped[int] = mapped_column(part_of("run"), primary_key=True)
+    # From 0; what assignment.owners holds.
+    position: Mapped[int] = mapped_column(SmallInteger, primary_key=True)
+    name: Mapped[str]
+    category: Mapped[str | None]
+    demand: Mapped[float]
+    budget: Mapped[float]
+    unit_value: Mapped[float]
+    valuation: Mapped[int] = mapped_column(SmallInteger)
+
+    slots: Mapped[int]
+    influence: Mapped[float]
+    impressions: Mapped[float]
+    fill: Mapped[float]
+    satisfied: Mapped[bool]
+    slot_cost: Mapped[float]
+    payment: Mapped[float]
+    utility: Mapped[float]
+    mms_upper_bound: Mapped[float]
+    fairness: Mapped[float]
+    reachable: Mapped[float]
+    shortfall: Mapped[str | None]
+
+
+class RunBillboard(Base):
+    __tablename__ = "run_billboard"
+
+    run_id: Mapped[int] = mapped_column(part_of("run"), primary_key=True)
+    billboard_id: Mapped[int] = mapped_column(primary_key=True)
+    code: Mapped[str]
+    location: Mapped[WKBElement] = mapped_column(POINT)
+    probability: Mapped[float]
+    cost_per_hour: Mapped[float | None]
+    # Screen time that was open and not blocked, and the impressions of all its slots.
+    hours_offered: Mapped[float]
+    impressions_offered: Mapped[float]
+
+
+class RunValuation(Base):
+    """What people were worth to the advertisers of one valuation; those not listed, nothing.
+
+    A run without segments or trajectory weights has no such row: all are worth its default weight.
+    """
+
+    __tablename__ = "run_valuation"
+
+    run_id: Mapped[int] = mapped_column(part_of("run"), primary_key=True)
+    valuation: Mapped[int] = mapped_column(SmallInteger, primary_key=True)
+    trajectory_ids: Mapped[list[int]] = mapped_column(ARRAY(Integer))
+    weights: Mapped[list[float]] = mapped_column(ARRAY(Double))
+
+
+class RunBooking(Base):
+    """Time that had been sold before the run, cut to the run's dates."""
+
+    __tablename__ = "run_booking"
+
+    run_id: Mapped[int] = mapped_column(part_of("run"), primary_key=True)
+    billboard_id: Mapped[int] = mapped_column(primary_key=True)
+    advertiser: Mapped[str] = mapped_column(primary_key=True)
+    starts_at: Mapped[datetime] = mapped_column(primary_key=True)
+    ends_at: Mapped[datetime]
+
+
+class Assignment(Base):
+    """Who holds each slot of a billboard: element i + 1 is slot index i, and -1 is nobody.
+
+    A slot is one element of one row, so the key makes it impossible to give it away twice.
+    """
+
+    __tablename__ = "assignment"
+    __table_args__ = (
+        ForeignKeyConstraint(
+            ["run_id", "billboard_id"],
+            ["fbsa.run_billboard.run_id", "fbsa.run_billboard.billboard_id"],
+            ondelete="CASCADE",
+        ),
+        CheckConstraint(
+            "array_ndims(owners) = 1 AND cardinality(owners) = cardinality(slot_influences)",
+            "one_owner_per_slot",
+        ),
+    )
+
+    run_id: Mapped[int] = mapped_column(primary_key=True)
+    billboard_id: Mapped[int] = mapped_column(primary_key=True)
+    owners: Mapped[list[int]] = mapped_column(ARRAY(SmallInteger))
+    slot_influences: Mapped[list[float]] = mapped_column(ARRAY(Double))

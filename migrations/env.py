@@ -1,0 +1,41 @@
+"""Runs the revisions and then sql/, in one transaction, for fbsa and for plain Alembic alike."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from alembic import context
+from geoalchemy2 import alembic_helpers
+from sqlalchemy import Connection
+
+from fbsa_db.db import resources, schema
+from fbsa_db.db.connection import database_url, unchecked_transaction
+from fbsa_db.db.models.base import SCHEMA, Base
+
+
+def is_ours(name: str | None, kind: str, parents: Mapping[Any, str | None]) -> bool:
+    return kind != "schema" or name == SCHEMA
+
+
+def migrate(connection: Connection) -> None:
+    schema.prepare(connection)
+    context.configure(
+        connection=connection,
+        target_metadata=Base.metadata,
+        version_table_schema=SCHEMA,
+        include_schemas=True,
+        include_name=is_ours,
+        render_item=alembic_helpers.render_item,
+    )
+    context.run_migrations()
+    # sql/ describes the newest tables only.
+    if context.get_context().get_current_revision() == resources.revisions()[-1]:
+        schema.apply_definitions(connection)
+
+
+if context.is_offline_mode():
+    raise SystemExit("An upgrade inspects the server, so it cannot be written out with --sql.")
+if given := context.config.attributes.get("connection"):
+    migrate(given)
+else:
+    with unchecked_transaction(database_url()) as opened:
+        migrate(opened)
