@@ -50,7 +50,9 @@ def upgrade(connection: Connection, revision: str = "head") -> None:
     from alembic.config import Config
 
     config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(resources.folder("migrations")).replace("%", "%%"))
+    config.set_main_option(
+        "script_location", str(resources.folder("migrations")).replace("%", "%%")
+    )
     command.upgrade(config, revision)
 
 

@@ -57,8 +57,7 @@ def one_of(column: str, *values: str) -> CheckConstraint:
 
 def on_earth(column: str = "location") -> CheckConstraint:
     return CheckConstraint(
-        f"{column} IS NULL"
-        f" OR (abs(ST_X({column})) <= 180 AND abs(ST_Y({column})) <= 90) IS TRUE",
+        f"{column} IS NULL OR (abs(ST_X({column})) <= 180 AND abs(ST_Y({column})) <= 90) IS TRUE",
         f"{column}_is_longitude_latitude",
     )
 

@@ -31,9 +31,7 @@ class Run(Base):
     __tablename__ = "run"
     __table_args__ = (
         one_of("status", "queued", "running", "succeeded", "failed"),
-        Index(
-            "run_unfinished_idx", "id", postgresql_where=text("status IN ('queued', 'running')")
-        ),
+        Index("run_unfinished_idx", "id", postgresql_where=text("status IN ('queued', 'running')")),
     )
 
     id: Mapped[int] = mapped_column(Identity(), primary_key=True)

@@ -1,0 +1,67 @@
+"""Our three methods: what each aims at, and which solver gets there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fbsa_db.allocation.certificate import Certificate
+from fbsa_db.allocation.compiled import Floats, Ints
+from fbsa_db.allocation.goals import Goals
+from fbsa_db.allocation.problem import TOLERANCE, Problem
+from fbsa_db.allocation.satisfy import satisfy_most
+from fbsa_db.allocation.search import Search
+from fbsa_db.allocation.tiny import Tiny
+
+
+@dataclass(frozen=True)
+class FairDivision:
+    problem: Problem
+    certificate: Certificate
+    rng: np.random.Generator
+
+    @property
+    def owed(self) -> Floats:
+        return np.minimum(self.problem.demands, self.certificate.mms_upper_bound)
+
+    def maximin(self) -> Ints:
+        return self._leximin(Goals(self.owed, self.problem.demands))
+
+    def fill(self) -> Ints:
+        return self._leximin(self._fill_goals(1.0))
+
+    def satisfy(self, floor: float, revenues: Floats) -> Ints:
+        base = self._fill_goals(floor)
+        if Tiny.fits(self.problem):
+            tiny = Tiny(self.problem)
+            owner = tiny.leximin(base)
+            met = base.floors_met(self.problem.influence(owner))
+            return tiny.most_satisfied(base, revenues) if met else owner
+        search = self.new_search()
+        search.solve(base)
+        if base.floors_met(search.influence):
+            satisfy_most(search, base, self.certificate.reachable, revenues)
+        return search.slot_owner()
+
+    def new_search(self) -> Search:
+        return Search(self.problem, self.certificate.mms_upper_bound, self.rng)
+
+    def _fill_goals(self, part: float) -> Goals:
+        """Everyone is to get a part of its demand, and then as much of all of it as can be.
+
+        An order that no allocation could meet would swallow the inventory on its way up, so it
+        claims only that part of its maximin share, unless it can have the part of its demand.
+        """
+        demands, reachable = self.problem.demands, self.certificate.reachable
+        hopeless = reachable < demands * (1 - TOLERANCE)
+        if hopeless.all():
+            return Goals(part * demands, demands)
+        beyond = reachable < part * demands * (1 - TOLERANCE)
+        floors = part * np.where(beyond, self.certificate.mms_upper_bound, demands)
+        return Goals(floors, np.where(hopeless & (reachable > 0), reachable, demands))
+
+    def _leximin(self, goals: Goals) -> Ints:
+        if Tiny.fits(self.problem):
+            return Tiny(self.problem).leximin(goals)
+        search = self.new_search()
+        search.solve(goals)
+        return search.slot_owner()

@@ -1,0 +1,57 @@
+"""A heap of lots by gain. Gain and lot share one integer, so a comparison is one instruction."""
+
+import numpy as np
+
+from fbsa_db.allocation.compiled import Floats, Ints, inlined
+
+_LOT_BITS = 27
+_LAST_LOT = 2**_LOT_BITS - 1
+
+
+def sorted_keys(gains: Floats, lots: Ints) -> Ints:
+    """Keys in falling order, which is a heap. Of equal gains, the lowest lot comes first."""
+    keys: Ints = (gains.view(np.int64) & ~_LAST_LOT) | (_LAST_LOT - lots)
+    return np.sort(keys)[::-1].copy()
+
+
+@inlined
+def key_of(gain: float, lot: int) -> int:
+    # Positive floats sort as their bits do. Seven digits are kept: enough to rank by.
+    return int((np.float64(gain).view(np.int64) & ~_LAST_LOT) | (_LAST_LOT - lot))
+
+
+@inlined
+def lot_of(key: int) -> int:
+    return _LAST_LOT - (key & _LAST_LOT)
+
+
+@inlined
+def replace_top(heap: Ints, size: int, key: int) -> None:
+    place = 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        if child + 1 < size:
+            child += heap[child + 1] > heap[child]
+        if heap[child] <= key:
+            break
+        heap[place] = heap[child]
+        place = child
+    heap[place] = key
+
+
+@inlined
+def pop(heap: Ints, size: int) -> int:
+    """Remove the top, and give the new size."""
+    replace_top(heap, size - 1, heap[size - 1])
+    return size - 1
+
+
+@inlined
+def push(heap: Ints, size: int, key: int) -> int:
+    """Add a key, and give the new size."""
+    place = size
+    while place > 0 and heap[(place - 1) // 2] < key:
+        heap[place] = heap[(place - 1) // 2]
+        place = (place - 1) // 2
+    heap[place] = key
+    return size + 1

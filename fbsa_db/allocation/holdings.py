@@ -1,0 +1,91 @@
+"""What every advertiser has reached so far, kept so that a slot can be priced, added or removed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fbsa_db.allocation.compiled import Floats, Ints, inlined
+from fbsa_db.allocation.problem import Problem
+from fbsa_db.allocation.rows import Rows
+
+# A certain slot leaves this part of a member unreached: nothing in any sum, yet it divides out.
+_CERTAIN = 2.0**-70
+# Products that near underflow are scaled up, still to nothing, and the scalings counted.
+_LOW, _SCALE = 2.0**-800, 2.0**500
+_HIGH = _LOW * _SCALE
+
+
+class Holdings(NamedTuple):
+    # Members × advertisers, so that one pass over a slot's entries prices it for everyone.
+    unreached: Floats
+    scalings: Ints
+    influence: Floats
+    spent: Floats
+
+
+def nothing_held(problem: Problem, advertisers: slice = slice(None)) -> Holdings:
+    unreached = np.take(problem.weights.T, problem.valuations[advertisers], axis=1)
+    count = unreached.shape[1]
+    return Holdings(
+        unreached, np.zeros(unreached.shape, np.int32), np.zeros(count), np.zeros(count)
+    )
+
+
+@inlined
+def gain_of(holdings: Holdings, rows: Rows, row: int, advertiser: int) -> float:
+    gain = 0.0
+    for entry in range(rows.indptr[row], rows.indptr[row + 1]):
+        gain += holdings.unreached[rows.members[entry], advertiser] * rows.probabilities[entry]
+    return gain
+
+
+@inlined
+def gains_of(holdings: Holdings, rows: Rows, row: int, gains: Floats) -> None:
+    for advertiser in range(len(gains)):
+        gains[advertiser] = 0.0
+    for entry in range(rows.indptr[row], rows.indptr[row + 1]):
+        member, probability = rows.members[entry], rows.probabilities[entry]
+        for advertiser in range(len(gains)):
+            gains[advertiser] += holdings.unreached[member, advertiser] * probability
+
+
+@inlined
+def loss_of(holdings: Holdings, rows: Rows, row: int, advertiser: int) -> float:
+    loss = 0.0
+    for entry in range(rows.indptr[row], rows.indptr[row + 1]):
+        probability = rows.probabilities[entry]
+        odds = probability / max(1 - probability, _CERTAIN)
+        loss += holdings.unreached[rows.members[entry], advertiser] * odds
+    return loss
+
+
+@inlined
+def take(holdings: Holdings, rows: Rows, row: int, cost: float, advertiser: int) -> None:
+    gain = 0.0
+    for entry in range(rows.indptr[row], rows.indptr[row + 1]):
+        member, probability = rows.members[entry], rows.probabilities[entry]
+        left = holdings.unreached[member, advertiser]
+        gain += left * probability
+        left *= max(1 - probability, _CERTAIN)
+        if 0 < left < _LOW:
+            left *= _SCALE
+            holdings.scalings[member, advertiser] += 1
+        holdings.unreached[member, advertiser] = left
+    holdings.influence[advertiser] += gain
+    holdings.spent[advertiser] += cost
+
+
+@inlined
+def give_up(holdings: Holdings, rows: Rows, row: int, cost: float, advertiser: int) -> None:
+    loss = 0.0
+    for entry in range(rows.indptr[row], rows.indptr[row + 1]):
+        member, probability = rows.members[entry], rows.probabilities[entry]
+        before = holdings.unreached[member, advertiser]
+        left = before / max(1 - probability, _CERTAIN)
+        if before <= _HIGH < left and holdings.scalings[member, advertiser] > 0:
+            left /= _SCALE
+            holdings.scalings[member, advertiser] -= 1
+        loss += left * probability
+        holdings.unreached[member, advertiser] = left
+    holdings.influence[advertiser] -= loss
+    holdings.spent[advertiser] -= cost

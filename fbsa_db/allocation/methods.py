@@ -1,0 +1,135 @@
+"""`allocate`: one call for all seven methods."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fbsa_db.allocation import leftovers
+from fbsa_db.allocation.baselines import serve_in_order
+from fbsa_db.allocation.certificate import Certificate, certify
+from fbsa_db.allocation.compiled import Ints
+from fbsa_db.allocation.fair import FairDivision
+from fbsa_db.allocation.fill_bound import fill_upper_bound
+from fbsa_db.allocation.instance import Instance
+from fbsa_db.allocation.problem import TOLERANCE, Problem
+from fbsa_db.allocation.replan import replan
+from fbsa_db.allocation.result import Result, fairness_of, score
+from fbsa_db.allocation.round_robin import guarantee_factor, round_robin
+from fbsa_db.errors import InputError
+from fbsa_db.settings import FAIR_METHODS, Leftover, Method, MethodSettings, checked
+
+
+def allocate(
+    instance: Instance,
+    method: Method = "maximin",
+    seed: int = 0,
+    *,
+    epsilon: float = 0.3,
+    lambda_: float = 0.1,
+    leftover: Leftover | None = None,
+    floor: float = 0.5,
+    within_budget: bool = False,
+    keep: ArrayLike | None = None,
+) -> Result:
+    """Divide the slots, and prove how fair the result is. The arguments are the CLI's flags.
+
+    `keep` is the `owner` of an earlier result, to stay close to.
+
+    >>> allocate(Instance.from_matrix([[1, 0], [0, 1]], demands=[1, 1])).fairness
+    array([1., 1.])
+    """
+    settings = checked(
+        MethodSettings,
+        method=method,
+        seed=seed,
+        epsilon=epsilon,
+        lambda_=lambda_,
+        leftover=leftover,
+        floor=floor,
+        within_budget=within_budget,
+    )
+    if within_budget and (instance.costs is None or instance.budgets is None):
+        raise InputError("within_budget needs both slot costs and budgets.")
+    if keep is not None and method not in FAIR_METHODS:
+        raise InputError(f"keep is for the methods {', '.join(FAIR_METHODS)}, not {method}.")
+    kept = None if keep is None else instance.checked_owner("keep", keep)
+    is_baseline = method not in (*FAIR_METHODS, "round-robin")
+    problem = Problem.of(instance, budgets_bind=within_budget or is_baseline, keep=kept)
+    certificate = certify(problem)
+
+    if is_baseline:
+        owner = serve_in_order(problem, method, np.random.default_rng(settings.seed))
+    elif method == "round-robin":
+        owner = round_robin(problem, certificate, settings.seed, epsilon, lambda_)
+    else:
+        owner = _divide_fairly(instance, problem, certificate, settings)
+    return _annotated(score(instance, problem, certificate, owner), problem, settings)
+
+
+def _divide_fairly(
+    instance: Instance, problem: Problem, certificate: Certificate, settings: MethodSettings
+) -> Ints:
+    rng = np.random.default_rng(settings.seed)
+    division = FairDivision(problem, certificate, rng)
+    if settings.method == "maximin":
+        owner = _no_worse_than_round_robin(division, division.maximin(), settings)
+    elif settings.method == "fill":
+        owner = division.fill()
+    else:
+        revenues = problem.demands if instance.budgets is None else instance.budgets
+        owner = division.satisfy(settings.floor, revenues)
+
+    if (problem.lots.kept >= 0).any():
+        promises = {
+            "maximin": [division.owed],
+            "fill": [],
+            "satisfy": [settings.floor * problem.demands],
+        }[settings.method]
+        fresh = problem.influence(owner)
+        nearby = replan(division.new_search(), fresh, [*promises, problem.demands])
+        owner = owner if nearby is None else nearby
+    if settings.leftover == "unsold":
+        return leftovers.leave_unsold(problem, owner)
+    return leftovers.share_out(problem, owner, rng)
+
+
+def _no_worse_than_round_robin(
+    division: FairDivision, owner: Ints, settings: MethodSettings
+) -> Ints:
+    """The search is a heuristic, so the paper's guarantee is kept by running the paper's method."""
+    problem = division.problem
+    worst = fairness_of(problem.influence(owner), division.owed).min()
+    if worst == 1 or settings.within_budget:
+        return owner
+    rival = round_robin(
+        problem, division.certificate, settings.seed, settings.epsilon, settings.lambda_
+    )
+    return rival if fairness_of(problem.influence(rival), division.owed).min() > worst else owner
+
+
+def _annotated(result: Result, problem: Problem, settings: MethodSettings) -> Result:
+    notes, bound, floor_reached = [], None, None
+    if settings.method == "round-robin" and guarantee_factor(settings.epsilon) <= 0:
+        notes.append(
+            "At an epsilon of 1 − 1/e or more the paper's guarantee does not apply,"
+            " and its threshold phase is skipped."
+        )
+    if settings.method in ("fill", "satisfy"):
+        bound = fill_upper_bound(problem, result.reachable, float(result.fill.min()))
+    if settings.method == "satisfy":
+        floor_reached = settings.floor
+        if result.fill.min() < settings.floor * (1 - TOLERANCE):
+            floor_reached = float(result.fill.min())
+            notes.append(
+                f"A floor of {settings.floor:g} is out of reach. The best floor found is"
+                f" {floor_reached:.4g}, and none above {bound:.4g} is possible."
+            )
+    if hopeless := result.shortfall.count("targeting"):
+        notes.append(
+            f"{hopeless} of {len(result.fill)} orders ask for more than all the slots open to"
+            " them could reach."
+        )
+    if overdrawn := np.count_nonzero(result.slot_cost > problem.limits * (1 + TOLERANCE)):
+        notes.append(f"{overdrawn} advertisers' bookings alone cost more than their budgets.")
+    return replace(result, fill_upper_bound=bound, floor_reached=floor_reached, notes=tuple(notes))

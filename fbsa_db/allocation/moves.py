@@ -1,0 +1,232 @@
+"""The compiled steps of the search: each passes over parcels and moves those that help."""
+
+import math
+
+import numpy as np
+
+from fbsa_db.allocation.compiled import NOBODY, Floats, Ints, compiled, inlined
+from fbsa_db.allocation.goals import Goals, level_of, levels_of
+from fbsa_db.allocation.holdings import Holdings, gain_of, gains_of, give_up, loss_of, take
+from fbsa_db.allocation.parcels import Parcels
+from fbsa_db.allocation.rows import Rows
+
+# A gain below this part of an advertiser's influence is rounding, and no reason to move.
+_NOISE = 1e-11
+
+
+@inlined
+def _may_take(
+    held: Holdings, parcels: Parcels, parcel: int, advertiser: int, refund: float
+) -> bool:
+    return bool(
+        parcels.allowed[parcels.patterns[parcel], advertiser]
+        and held.spent[advertiser] + parcels.costs[parcel] - refund <= parcels.limits[advertiser]
+    )
+
+
+@compiled
+def move(held: Holdings, rows: Rows, parcels: Parcels, owner: Ints, parcel: int, to: int) -> None:
+    if owner[parcel] != NOBODY:
+        give_up(held, rows, parcels.rows[parcel], parcels.costs[parcel], owner[parcel])
+    if to != NOBODY:
+        take(held, rows, parcels.rows[parcel], parcels.costs[parcel], to)
+    owner[parcel] = to
+
+
+@compiled
+def adopt(held: Holdings, rows: Rows, parcels: Parcels, owner: Ints, wanted: Ints) -> None:
+    for parcel in range(len(owner)):
+        if owner[parcel] != wanted[parcel]:
+            move(held, rows, parcels, owner, parcel, np.int64(wanted[parcel]))
+
+
+@compiled
+def losses(held: Holdings, rows: Rows, parcels: Parcels, owner: Ints) -> Floats:
+    """What each parcel's owner would lose without it."""
+    lost = np.zeros(len(owner))
+    for parcel, holder in enumerate(owner):
+        if holder != NOBODY:
+            lost[parcel] = loss_of(held, rows, parcels.rows[parcel], holder)
+    return lost
+
+
+@compiled
+def sweep(
+    held: Holdings,
+    rows: Rows,
+    parcels: Parcels,
+    owner: Ints,
+    needs: Floats,
+    rates: Floats,
+    thrift: Floats,
+) -> int:
+    """Give each parcel to whoever most lowers Σ need, and count the moves.
+
+    An advertiser's need falls by the factor exp(−rate · gain). It takes no parcel that gains it
+    less than `thrift` per unit of cost.
+    """
+    gains, moved = np.empty(len(needs)), 0
+    for parcel, holder in enumerate(owner):
+        row = parcels.rows[parcel]
+        gains_of(held, rows, row, gains)
+        raised = 0.0
+        if holder != NOBODY:
+            loss = loss_of(held, rows, row, holder)
+            raised = needs[holder] * math.expm1(min(rates[holder] * loss, 200.0))
+        best, lowered = NOBODY, raised * (1 + 1e-9)
+        for other in range(len(needs)):
+            step = rates[other] * gains[other]
+            # The tangent is an upper bound, and spares most of the exponentials.
+            if (
+                needs[other] * step > lowered
+                and other != holder
+                and gains[other] > _NOISE * held.influence[other]
+                and gains[other] >= thrift[other] * parcels.costs[parcel]
+                and _may_take(held, parcels, parcel, other, 0.0)
+            ):
+                exactly = -needs[other] * math.expm1(-step)
+                if exactly > lowered:
+                    best, lowered = other, exactly
+        if best != NOBODY:
+            if holder != NOBODY:
+                needs[holder] = min(needs[holder] + raised, 1e200)
+            needs[best] = max(needs[best] * math.exp(-rates[best] * gains[best]), 1e-290)
+            move(held, rows, parcels, owner, parcel, best)
+            moved += 1
+    return moved
+
+
+@compiled
+def lift(
+    held: Holdings,
+    rows: Rows,
+    parcels: Parcels,
+    owner: Ints,
+    order: Ints,
+    goals: Goals,
+    efficiency: float,
+    ceiling: float,
+) -> int:
+    """Move a parcel whenever that improves the leximin order, and count the moves.
+
+    It goes to the worst-off advertiser under `ceiling` who gains `efficiency` times what is lost.
+    """
+    levels = levels_of(goals, held.influence)
+    gains, moved, lowest = np.empty(len(levels)), 0, levels.min()
+    for parcel in order:
+        row, holder = parcels.rows[parcel], owner[parcel]
+        loss, bar = 0.0, ceiling
+        if holder != NOBODY:
+            loss = loss_of(held, rows, row, holder)
+            if loss > _NOISE * held.influence[holder] / 10:
+                after = level_of(goals, holder, held.influence[holder] - loss)
+                bar = min(bar, after - _NOISE * abs(after))
+        if bar <= lowest:
+            continue
+        gains_of(held, rows, row, gains)
+        best = NOBODY
+        for other in range(len(levels)):
+            if (
+                levels[other] < bar
+                and other != holder
+                and gains[other] > _NOISE * held.influence[other]
+                and gains[other] >= efficiency * loss
+                and _may_take(held, parcels, parcel, other, 0.0)
+            ):
+                best, bar = other, levels[other]
+        if best != NOBODY:
+            move(held, rows, parcels, owner, parcel, best)
+            levels[best] = level_of(goals, best, held.influence[best])
+            if holder != NOBODY:
+                levels[holder] = level_of(goals, holder, held.influence[holder])
+            moved, lowest = moved + 1, levels.min()
+    return moved
+
+
+@compiled
+def give_back(
+    held: Holdings, rows: Rows, parcels: Parcels, owner: Ints, kept: Ints, needs: Floats
+) -> None:
+    """Return every moved parcel that its new owner can do without."""
+    for parcel in range(len(owner) - 1, -1, -1):
+        holder, earlier = owner[parcel], np.int64(kept[parcel])
+        if earlier < 0 or earlier == holder or not _may_take(held, parcels, parcel, earlier, 0.0):
+            continue
+        if holder != NOBODY:
+            loss = loss_of(held, rows, parcels.rows[parcel], holder)
+            if held.influence[holder] - loss < needs[holder]:
+                continue
+        move(held, rows, parcels, owner, parcel, earlier)
+
+
+@compiled
+def swap(
+    held: Holdings,
+    rows: Rows,
+    parcels: Parcels,
+    owner: Ints,
+    goals: Goals,
+    tries: int,
+    rng: np.random.Generator,
+) -> int:
+    """Exchange two parcels whenever that improves the leximin order, and count the exchanges.
+
+    Advertisers offer their parcels, worst-off first, `tries` in all; each costs a pass.
+    """
+    swapped, shuffled = 0, np.arange(len(owner))
+    for place in range(len(owner) - 1, 0, -1):
+        pick = int(rng.random() * (place + 1))
+        shuffled[place], shuffled[pick] = shuffled[pick], shuffled[place]
+    waiting = levels_of(goals, held.influence)
+    for _ in range(len(waiting)):
+        advertiser = np.argmin(waiting)
+        waiting[advertiser] = np.inf
+        for offered in shuffled:
+            if tries == 0:
+                return swapped
+            if owner[offered] != advertiser:
+                continue
+            tries -= 1
+            wanted = _best_exchange(held, rows, parcels, owner, goals, offered)
+            if wanted >= 0:
+                move(held, rows, parcels, owner, offered, np.int64(owner[wanted]))
+                move(held, rows, parcels, owner, wanted, advertiser)
+                swapped += 1
+                break
+    return swapped
+
+
+@compiled
+def _best_exchange(
+    held: Holdings, rows: Rows, parcels: Parcels, owner: Ints, goals: Goals, offered: int
+) -> int:
+    """The parcel to take for the one offered that leaves the worse of the two best off, or -1."""
+    advertiser, row, refund = owner[offered], parcels.rows[offered], parcels.costs[offered]
+    if parcels.booked[offered] != NOBODY:
+        return -1
+    gains = np.empty(len(held.influence))
+    gains_of(held, rows, row, gains)
+    enough = held.influence[advertiser] * (1 + 100 * _NOISE)
+    best, best_level = -1, level_of(goals, advertiser, enough)
+    give_up(held, rows, row, 0.0, advertiser)
+    for parcel, other in enumerate(owner):
+        if held.influence[advertiser] + parcels.values[parcel] <= enough:
+            break
+        if other == advertiser or not _may_take(held, parcels, parcel, advertiser, refund):
+            continue
+        mine = held.influence[advertiser] + gain_of(held, rows, parcels.rows[parcel], advertiser)
+        level = level_of(goals, advertiser, mine)
+        if level <= best_level:
+            continue
+        if other != NOBODY:
+            if not _may_take(held, parcels, offered, other, parcels.costs[parcel]):
+                continue
+            # Where the two parcels overlap, the other ends up better off than this.
+            loss = loss_of(held, rows, parcels.rows[parcel], other)
+            if loss > gains[other]:
+                theirs = held.influence[other] - loss + gains[other]
+                level = min(level, level_of(goals, other, theirs))
+        if level > best_level:
+            best, best_level = parcel, level
+    take(held, rows, row, 0.0, advertiser)
+    return best

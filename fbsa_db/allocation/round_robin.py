@@ -1,0 +1,171 @@
+"""Algorithms 1 and 2 of the paper. docs/paper.md gives each reading that they rest on."""
+
+import math
+
+import numpy as np
+
+from fbsa_db.allocation import heap
+from fbsa_db.allocation.baselines import scatter_picks
+from fbsa_db.allocation.certificate import Certificate
+from fbsa_db.allocation.compiled import Bools, Floats, Ints, compiled, inlined
+from fbsa_db.allocation.holdings import Holdings, gain_of, nothing_held, take
+from fbsa_db.allocation.problem import Lots, Problem
+from fbsa_db.allocation.rows import Rows
+
+
+def guarantee_factor(epsilon: float) -> float:
+    """The part of the maximin share that the paper claims. None is left from ε = 1 − 1/e on."""
+    return (1 - 1 / math.e - epsilon) / 3
+
+
+def round_robin(
+    problem: Problem, certificate: Certificate, seed: int, epsilon: float, lambda_: float
+) -> Ints:
+    """Algorithm 2: lower the thresholds of those who miss theirs until nobody does."""
+    factor = guarantee_factor(epsilon)
+    contends = (certificate.mms_upper_bound > 0) & (factor > 0)
+    thresholds = np.where(contends, factor * certificate.reachable, np.inf)
+    favourites = _favourites(problem)
+    passes: dict[bytes, tuple[Ints, Ints, Floats]] = {}
+    short = contends
+    while True:
+        thresholds[short] /= 1 + lambda_
+        singles = _large_slots(problem, favourites, thresholds)
+        if singles.tobytes() not in passes:
+            passes = {singles.tobytes(): take_turns(problem, singles, seed, epsilon)}
+        lots, owners, influence = passes[singles.tobytes()]
+        short = contends & (influence < thresholds)
+        if not short.any():
+            return scatter_picks(problem, lots, owners, np.random.default_rng(seed))
+
+
+def _favourites(problem: Problem) -> list[tuple[Ints, Floats]]:
+    """Each advertiser's n best lots and their values: the others can take only n − 1 slots."""
+    favourites = []
+    for advertiser in range(problem.advertiser_count):
+        values = problem.lot_values(advertiser) * (problem.lots.booked < 0)
+        best = np.flatnonzero(values)
+        best = best[np.argsort(-values[best], kind="stable")[: problem.advertiser_count]]
+        favourites.append((best, values[best]))
+    return favourites
+
+
+def _large_slots(
+    problem: Problem, favourites: list[tuple[Ints, Floats]], thresholds: Floats
+) -> Ints:
+    """The threshold phase: the lot whose one slot is enough for each advertiser, or -1."""
+    singles = np.full(problem.advertiser_count, -1, np.int32)
+    for advertiser, (lots, values) in enumerate(favourites):
+        for lot in lots[values >= thresholds[advertiser]]:
+            if np.count_nonzero(singles == lot) < problem.lots.sizes[lot]:
+                singles[advertiser] = lot
+                break
+    return singles
+
+
+def take_turns(
+    problem: Problem, singles: Ints, seed: int, epsilon: float
+) -> tuple[Ints, Ints, Floats]:
+    """The rest of Algorithm 1: the lot and owner of every pick, in order, and the influences."""
+    lots = problem.lots
+    booked = np.flatnonzero(lots.booked >= 0)
+    booked = np.repeat(booked, lots.sizes[booked])
+    served = np.flatnonzero(singles >= 0)
+    picks = np.empty((2, len(problem.slot_lots)), np.int32)
+    count = len(booked) + len(served)
+    picks[0, :count] = np.concatenate([booked, singles[served]])
+    picks[1, :count] = np.concatenate([lots.booked[booked], served])
+
+    heaps = np.empty((problem.advertiser_count, len(lots.rows)), np.int64)
+    sizes = np.empty(problem.advertiser_count, np.int64)
+    for advertiser in range(problem.advertiser_count):
+        candidates = np.flatnonzero(problem.may_hold(advertiser))
+        sizes[advertiser] = len(candidates)
+        values = problem.lot_values(advertiser)[candidates]
+        heaps[advertiser, : len(candidates)] = heap.sorted_keys(values, candidates)
+
+    holdings = nothing_held(problem)
+    arrays = holdings, problem.rows, lots, problem.allowed, heaps, sizes, picks
+    count = _pick_in_turns(
+        *arrays, count, singles < 0, -math.log(epsilon), np.random.default_rng(seed)
+    )
+    return picks[0, :count], picks[1, :count], holdings.influence
+
+
+@compiled
+def _pick_in_turns(
+    holdings: Holdings,
+    rows: Rows,
+    lots: Lots,
+    allowed: Bools,
+    heaps: Ints,
+    sizes: Ints,
+    picks: Ints,
+    count: int,
+    active: Bools,
+    log_inverse_epsilon: float,
+    rng: np.random.Generator,
+) -> int:
+    """Add to the first `count` picks until no slot is left that anyone may hold."""
+    left = lots.sizes.copy()
+    for pick in range(count):
+        take(holdings, rows, lots.rows[picks[0, pick]], 0.0, picks[1, pick])
+        left[picks[0, pick]] -= 1
+    remaining = np.zeros(len(active), np.int64)
+    for lot, pattern in enumerate(lots.patterns):
+        for advertiser in range(len(active)):
+            remaining[advertiser] += left[lot] * allowed[pattern, advertiser]
+    passed_over = np.empty(len(left), np.int64)
+
+    while remaining.any():
+        # Those who left with one large slot come back for what nobody else can take.
+        if not (active & (remaining > 0)).any():
+            active = np.ones(len(active), np.bool_)
+        players = np.count_nonzero(active & (remaining > 0))
+        for advertiser in range(len(active)):
+            slots = remaining[advertiser]
+            if not active[advertiser] or slots == 0:
+                continue
+            sample = min(slots, max(1, math.ceil(slots / players * log_inverse_epsilon)))
+            keys, size, draw = heaps[advertiser], sizes[advertiser], 1 - rng.random()
+            # Walk down by gain; the first slot that falls in the sample is the sample's best.
+            missed, passed = 1.0, 0
+            while True:
+                lot = heap.lot_of(keys[0])
+                if left[lot] == 0:
+                    size = heap.pop(keys, size)
+                    continue
+                key = heap.key_of(gain_of(holdings, rows, lots.rows[lot], advertiser), lot)
+                if key < keys[0]:
+                    heap.replace_top(keys, size, key)
+                    continue
+                missed = _chance_to_miss(missed, slots, left[lot], sample, draw)
+                if missed < draw:
+                    break
+                slots -= left[lot]
+                passed_over[passed] = keys[0]
+                passed += 1
+                size = heap.pop(keys, size)
+            for place in range(passed - 1, -1, -1):
+                size = heap.push(keys, size, passed_over[place])
+            sizes[advertiser] = size
+
+            take(holdings, rows, lots.rows[lot], 0.0, advertiser)
+            left[lot] -= 1
+            for other in range(len(active)):
+                remaining[other] -= allowed[lots.patterns[lot], other]
+            picks[0, count], picks[1, count] = lot, advertiser
+            count += 1
+    return count
+
+
+@inlined
+def _chance_to_miss(missed: float, slots: int, more: int, sample: int, enough: float) -> float:
+    """The chance that a sample also misses `more` of `slots`, worked out until below `enough`."""
+    if more * sample > 40 * slots:  # Under e^-40, and so under any draw.
+        return 0.0
+    for passed in range(more):
+        missed *= 1 - sample / (slots - passed)
+        if missed < enough:
+            break
+    return missed

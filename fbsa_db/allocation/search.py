@@ -1,0 +1,153 @@
+"""Local search for the leximin of a set of goals. docs/fairness.md describes it."""
+
+import numpy as np
+
+from fbsa_db.allocation import moves
+from fbsa_db.allocation.compiled import NOBODY, Floats, Ints
+from fbsa_db.allocation.goals import Goals
+from fbsa_db.allocation.holdings import nothing_held
+from fbsa_db.allocation.parcels import cut_into_parcels
+from fbsa_db.allocation.problem import Problem
+
+# Gentle sweeps find who values what; steep ones close the gaps between advertisers.
+_STEEPNESS = (10, 20, 40, 80, 160, 320, 640, 1500, 4000, 15000)
+_RESUMED_STEEPNESS = (40, 80, 160, 320, 640, 1500, 4000)
+# Effort is counted in entries read, never in seconds, so that every machine gives one result.
+_SWAP_EFFORT = 4_000_000
+_KICK_EFFORT = 60_000_000
+_MOST_KICKS = 1500
+
+
+class Search:
+    """An allocation of parcels that is improved in place."""
+
+    def __init__(self, problem: Problem, shares: Floats, rng: np.random.Generator) -> None:
+        self.problem, self.rng = problem, rng
+        self.parcels, self.rows = cut_into_parcels(problem)
+        self.held = nothing_held(problem)
+        self.owner: Ints = np.full(len(self.parcels.rows), NOBODY, np.int32)
+        self._state = (self.held, self.rows, self.parcels, self.owner)
+        self._smallest_first = np.arange(len(self.owner))[::-1].copy()
+        self._pass_effort = (
+            int(np.diff(self.rows.indptr)[self.parcels.rows].sum()) + len(self.owner) + 1
+        )
+        typical = self.parcels.values.mean() if len(self.owner) else 1.0
+        self._shares = np.where(shares > 0, shares, typical or 1.0)
+        self._thrift = np.zeros(problem.advertiser_count)
+        self.adopt(self.parcels.booked)
+
+    @property
+    def influence(self) -> Floats:
+        return self.held.influence
+
+    def adopt(self, owner: Ints) -> None:
+        moves.adopt(*self._state, owner)
+
+    def slot_owner(self) -> Ints:
+        return self.problem.owner_of_picks(self.parcels.lots, self.owner, self.parcels.sizes)
+
+    def solve(self, goals: Goals) -> None:
+        self.build(goals)
+        self.balance(goals, _STEEPNESS)
+        self.refine(goals)
+
+    def build(self, goals: Goals) -> None:
+        """Hand out the parcels, largest first, each to whoever is furthest behind for its gain."""
+        targets = goals.targets(self._shares)
+        scales = targets * (self._shares.sum() / targets.sum())
+        rates = 5 / scales
+        needs = scales * np.exp(-np.minimum(rates * self.influence, 500))
+        moves.sweep(*self._state, needs, rates, self._thrift)
+
+    def balance(self, goals: Goals, steepnesses: tuple[int, ...] = _RESUMED_STEEPNESS) -> None:
+        for steepness in steepnesses:
+            for _ in range(3):
+                if steepness <= 160:
+                    self._ration()
+                moved = moves.sweep(*self._state, *self._needs(goals, steepness), self._thrift)
+                if moved <= len(self.owner) // 200:
+                    break
+        self._thrift[:] = 0
+        for efficiency in (1.0, 0.7, 0.3, 0.0, 0.0):
+            if not self.lift(goals, efficiency) and not efficiency:
+                break
+
+    def lift(
+        self, goals: Goals, efficiency: float, ceiling: float = np.inf, largest_first: bool = False
+    ) -> int:
+        order = np.arange(len(self.owner)) if largest_first else self._smallest_first
+        return moves.lift(*self._state, order, goals, efficiency, ceiling)
+
+    def refine(self, goals: Goals, effort: float = 1.0) -> None:
+        """Swaps and, where parcels are few and so matter singly, random restarts from the best."""
+        self._descend(goals, int(_SWAP_EFFORT * effort) // self._pass_effort)
+        parcel_count, count = len(self.owner), self.problem.advertiser_count
+        descent_effort = self._pass_effort * (parcel_count + count)
+        kicks = int(effort * min(_MOST_KICKS, _KICK_EFFORT // descent_effort))
+        free = np.flatnonzero(self.parcels.booked == NOBODY)
+        if count == 1 and np.isinf(self.problem.limits[0]):
+            return
+        best, best_rank = self.owner.copy(), goals.rank(self.influence)
+        for _ in range(kicks if len(free) else 0):
+            self._kick(free)
+            self._descend(goals, 4 * parcel_count)
+            rank = goals.rank(self.influence)
+            if rank >= best_rank:
+                best, best_rank = self.owner.copy(), rank
+            elif rank[0] < best_rank[0] or self.rng.random() < 0.5:
+                self.adopt(best)
+        self.adopt(best)
+
+    def _descend(self, goals: Goals, tries: int) -> None:
+        per_round = min(len(self.owner), max(tries // 8, 20))
+        for _ in range(-(-tries // max(per_round, 1))):
+            moved = self.lift(goals, 0.0)
+            if not moved + moves.swap(*self._state, goals, min(tries, per_round), self.rng):
+                return
+        self.lift(goals, 0.0)
+
+    def _kick(self, free: Ints) -> None:
+        parcels = self.parcels
+        for parcel, to in self.rng.integers((len(free), len(self.influence)), size=(3, 2)):
+            fits = self.held.spent[to] + parcels.costs[free[parcel]] <= parcels.limits[to]
+            allowed = fits and parcels.allowed[parcels.patterns[free[parcel]], to]
+            moves.move(*self._state, int(free[parcel]), int(to) if allowed else NOBODY)
+
+    def _needs(self, goals: Goals, steepness: float) -> tuple[Floats, Floats]:
+        """Needs that fall as (influence ÷ target) ^ −steepness, and the rates at which they do."""
+        scales = np.maximum(self.influence, 1e-3 * self._shares)
+        targets = goals.targets(scales)
+        heights = np.log(scales / targets)
+        # Whoever is under its floor must not wait behind those who only want more.
+        under = (scales < goals.floors) & (targets > goals.floors).any()
+        if under.any():
+            lowest = heights[targets > goals.floors].min()
+            behind = lowest + np.log(scales[under] / goals.floors[under])
+            heights[under] = np.minimum(heights[under], behind)
+        order = np.argsort(heights)
+        gaps = np.diff(heights[order], prepend=heights.min()) * steepness
+        # Wide gaps only need to keep their order; narrowing them keeps every need above underflow.
+        while gaps.sum() > 500:
+            gaps = np.minimum(gaps, gaps.max() / 2)
+        needs = np.empty(len(order))
+        needs[order] = np.exp(-np.cumsum(gaps))
+        return needs * scales / scales.max(), steepness / scales
+
+    def _ration(self) -> None:
+        """Whoever has spent its budget gives up its worst buys, and takes only better ones."""
+        costs, limits = self.parcels.costs, self.parcels.limits
+        if not costs.any():
+            return
+        exhausted = self.held.spent + np.median(costs[costs > 0]) > limits
+        self._thrift[~exhausted] *= 0.7
+        losses = moves.losses(*self._state)
+        wanted = self.owner.copy()
+        for advertiser in np.flatnonzero(exhausted):
+            bought = np.flatnonzero(
+                (self.owner == advertiser) & (costs > 0) & (self.parcels.booked < 0)
+            )
+            if len(bought):
+                returns = losses[bought] / costs[bought]
+                self._thrift[advertiser] = np.quantile(returns, 0.4)
+                wanted[bought[returns < self._thrift[advertiser]]] = NOBODY
+        self.adopt(wanted)

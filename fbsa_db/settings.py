@@ -1,0 +1,179 @@
+"""The settings of a run. Flags, Python arguments and the JSON of a queued run all end up here."""
+
+import difflib
+import re
+from datetime import date, datetime, time, timedelta
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationError,
+    model_validator,
+)
+
+from fbsa_db.errors import InputError
+
+Method = Literal["maximin", "fill", "satisfy", "round-robin", "greedy", "top-k", "random"]
+Leftover = Literal["share", "unsold"]
+Cycle = Literal["day", "week", "none"]
+Count = Literal["people", "visits"]
+Payment = Literal["prorata", "penalty", "published"]
+
+METHODS: tuple[Method, ...] = get_args(Method)
+FAIR_METHODS = METHODS[:3]
+CYCLE_SECONDS = {"day": 86_400, "week": 604_800}
+MAX_RADIUS = 10_000
+MAX_FLIGHT_DAYS = 731
+
+_UNITS = {"w": 604_800, "d": 86_400, "h": 3600, "min": 60, "s": 1}
+_UNIT_NAMES = "w(?:eeks?)?|d(?:ays?)?|h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?"
+
+
+def seconds_in(duration: object) -> int:
+    """The whole seconds of a timedelta, or of text such as 15min, 1h30m or 8w."""
+    if isinstance(duration, timedelta):
+        seconds = duration.total_seconds()
+    else:
+        text, part = str(duration).lower().strip(), rf"(\d+(?:\.\d+)?)\s*({_UNIT_NAMES})\s*"
+        if text != "0" and not re.fullmatch(f"(?:{part})+", text):
+            raise InputError(f"{duration!r} is not a duration such as 30s, 15min, 1h, 1d or 8w")
+        by_initial = {unit[0]: length for unit, length in _UNITS.items()}
+        seconds = sum(
+            float(number) * by_initial[unit[0]] for number, unit in re.findall(part, text)
+        )
+    if abs(seconds - round(seconds, 0)) > 1e-6 or not 0 <= seconds < 2**31:
+        raise InputError(f"{duration} is not a whole number of seconds, from none to 68 years")
+    return round(seconds)
+
+
+def duration_text(seconds: float) -> str:
+    unit = next((unit for unit, length in _UNITS.items() if seconds % length == 0), "s")
+    return f"{seconds / _UNITS[unit]:.0f}{unit}" if seconds else "0"
+
+
+def moment_in(given: object) -> datetime:
+    """A date or a time. Without an offset it is read in the market's zone, later."""
+    if isinstance(given, date) and not isinstance(given, datetime):
+        given = datetime.combine(given, time())
+    try:
+        moment = (
+            given if isinstance(given, datetime) else datetime.fromisoformat(str(given).strip())
+        )
+    except ValueError:
+        raise InputError(f"{given!r} is not a date or time such as 2025-03-01T08:00") from None
+    if not 1900 <= moment.year < 2200:
+        raise InputError(f"{given} is not in the years 1900 to 2199")
+    return moment
+
+
+def _flight_in(given: Any) -> tuple[date, date]:
+    try:
+        ends = given.split("..") if isinstance(given, str) else given
+        first, last = (date.fromisoformat(str(end).strip()) for end in ends)
+    except (TypeError, ValueError):
+        raise InputError(f"{given!r} is not two dates such as 2025-03-01..2025-03-31") from None
+    if last < first:
+        raise InputError(f"it ends on {last}, before it starts on {first}")
+    if (last - first).days >= MAX_FLIGHT_DAYS or first.year < 1900 or last.year >= 2199:
+        raise InputError(f"it must last at most {MAX_FLIGHT_DAYS} days, in the years 1900 to 2198")
+    return first, last
+
+
+Duration = Annotated[
+    timedelta,
+    BeforeValidator(lambda given: timedelta(seconds=seconds_in(given))),
+    PlainSerializer(lambda length: duration_text(length.total_seconds())),
+]
+Moment = Annotated[datetime, BeforeValidator(moment_in)]
+Flight = Annotated[
+    tuple[date, date],
+    BeforeValidator(_flight_in),
+    PlainSerializer(lambda flight: f"{flight[0]}..{flight[1]}"),
+]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class MethodSettings(Settings):
+    """How slots are divided."""
+
+    method: Method = "maximin"
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    epsilon: float = Field(default=0.3, gt=0, lt=1)
+    lambda_: float = Field(default=0.1, ge=0.001, le=1000)
+    leftover: Leftover | None = None
+    floor: float = Field(default=0.5, ge=0, le=1)
+    within_budget: bool = False
+
+    @model_validator(mode="after")
+    def _fits_the_method(self) -> Self:
+        if self.leftover and self.method not in FAIR_METHODS:
+            raise InputError(f"leftover is for {', '.join(FAIR_METHODS)}, not {self.method}")
+        if self.within_budget and self.method == "round-robin":
+            raise InputError("round-robin knows no budgets, so within-budget is not for it")
+        return self
+
+
+class RunSettings(MethodSettings):
+    """Everything that `fbsa allocate` can be told."""
+
+    radius: float = Field(default=100, gt=0, le=MAX_RADIUS)
+    slot: Duration = timedelta(hours=1)
+    cycle: Cycle | None = None  # Day, or week if an order or a billboard's hours name days.
+    since: Moment | None = None
+    until: Moment | None = None
+    count: Count = "people"
+    payment: Payment = "prorata"
+    gamma: float = Field(default=0.5, ge=0, le=1)
+    flight: Flight | None = None
+    smoothing: Duration | None = None
+    keep: int | None = Field(default=None, ge=1, lt=2**31)
+
+    @property
+    def slot_seconds(self) -> int:
+        return int(self.slot.total_seconds())
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if not self.slot:
+            raise InputError("a slot must last at least one second")
+        if self.flight and self.cycle == "none":
+            raise InputError("a flight plans recurring slots, so its cycle must be day or week")
+        if self.smoothing is not None and not self.flight:
+            raise InputError("smoothing belongs to a forecast, so it needs a flight")
+        if self.keep and self.method not in FAIR_METHODS:
+            raise InputError(f"keep is for {', '.join(FAIR_METHODS)}, not {self.method}")
+        return self
+
+
+_Settings = TypeVar("_Settings", bound=Settings)
+
+
+def checked(model: type[_Settings], /, **given: Any) -> _Settings:
+    """Settings from names as flags or Python spell them. None means the default."""
+    named = {name.replace("-", "_"): value for name, value in given.items() if value is not None}
+    if "lambda" in named:
+        named["lambda_"] = named.pop("lambda")
+    try:
+        return model(**named)
+    except ValidationError as error:
+        problems = (_problem(model, dict(problem)) for problem in error.errors())
+        raise InputError(" ".join(problems)) from None
+
+
+def _problem(model: type[Settings], problem: dict[str, Any]) -> str:
+    name = str(problem["loc"][0]).strip("_").replace("_", "-") if problem["loc"] else ""
+    if problem["type"] == "extra_forbidden":
+        known = [field.strip("_").replace("_", "-") for field in model.model_fields]
+        near = difflib.get_close_matches(name, known) or known
+        return f"There is no setting {name!r}. Did you mean {', '.join(near)}?"
+    cause = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] != "value_error":
+        cause = f"{cause.replace('Input should', 'it must')}, not {problem['input']!r}"
+    return f"Bad {name or 'settings'}: {cause}."
