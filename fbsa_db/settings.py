@@ -125,7 +125,7 @@ class RunSettings(MethodSettings):
 
     radius: float = Field(default=100, gt=0, le=MAX_RADIUS)
     slot: Duration = timedelta(hours=1)
-    cycle: Cycle | None = None  # Day, or week if an order or a billboard's hours name days.
+    cycle: Cycle | None = None  # Day, or week if an order names days.
     since: Moment | None = None
     until: Moment | None = None
     count: Count = "people"

@@ -97,10 +97,14 @@ def _divide_fairly(
 def _no_worse_than_round_robin(
     division: FairDivision, owner: Ints, settings: MethodSettings
 ) -> Ints:
-    """The search is a heuristic, so the paper's guarantee is kept by running the paper's method."""
+    """The search is a heuristic, so the paper's guarantee is kept by running the paper's method.
+
+    On a large instance that takes longer than the search, so a proven 0.999 is accepted instead.
+    """
     problem = division.problem
     worst = fairness_of(problem.influence(owner), division.owed).min()
-    if worst == 1 or settings.within_budget:
+    is_large = len(problem.lots.rows) * problem.advertiser_count > 1_000_000
+    if worst >= (0.999 if is_large else 1) or settings.within_budget:
         return owner
     rival = round_robin(
         problem, division.certificate, settings.seed, settings.epsilon, settings.lambda_

@@ -59,11 +59,13 @@ def sweep(
     needs: Floats,
     rates: Floats,
     thrift: Floats,
+    slack: float,
 ) -> int:
     """Give each parcel to whoever most lowers Σ need, and count the moves.
 
     An advertiser's need falls by the factor exp(−rate · gain). It takes no parcel that gains it
-    less than `thrift` per unit of cost.
+    less than `thrift` per unit of cost. A move may give back the part `slack` of what it gains,
+    which lets the search wander over plateaus.
     """
     gains, moved = np.empty(len(needs)), 0
     for parcel, holder in enumerate(owner):
@@ -73,7 +75,7 @@ def sweep(
         if holder != NOBODY:
             loss = loss_of(held, rows, row, holder)
             raised = needs[holder] * math.expm1(min(rates[holder] * loss, 200.0))
-        best, lowered = NOBODY, raised * (1 + 1e-9)
+        best, lowered = NOBODY, raised * (1 - slack)
         for other in range(len(needs)):
             step = rates[other] * gains[other]
             # The tangent is an upper bound, and spares most of the exponentials.

@@ -126,7 +126,7 @@ def _find_lots(
             latest_key = (row, patterns[first], costs[first], kept[first])
             if latest_key != key:
                 known[latest_key] = lot
-                lot = known.get(key, np.int32(-1))
+                lot = known[key] if key in known else np.int32(-1)  # noqa: SIM401
         if lot < 0:
             lot = np.int32(count)
             firsts[lot] = slot

@@ -118,10 +118,12 @@ def _pick_in_turns(
     passed_over = np.empty(len(left), np.int64)
 
     while remaining.any():
-        # Those who left with one large slot come back for what nobody else can take.
-        if not (active & (remaining > 0)).any():
-            active = np.ones(len(active), np.bool_)
-        players = np.count_nonzero(active & (remaining > 0))
+        players = 0
+        for advertiser in range(len(active)):
+            players += active[advertiser] and remaining[advertiser] > 0
+        if players == 0:  # Those who left with one large slot come back for the rest.
+            active[:] = True
+            continue
         for advertiser in range(len(active)):
             slots = remaining[advertiser]
             if not active[advertiser] or slots == 0:
@@ -129,13 +131,14 @@ def _pick_in_turns(
             sample = min(slots, max(1, math.ceil(slots / players * log_inverse_epsilon)))
             keys, size, draw = heaps[advertiser], sizes[advertiser], 1 - rng.random()
             # Walk down by gain; the first slot that falls in the sample is the sample's best.
-            missed, passed = 1.0, 0
+            missed, passed, negligible = 1.0, 0, 1e-15 * holdings.influence[advertiser]
             while True:
                 lot = heap.lot_of(keys[0])
                 if left[lot] == 0:
                     size = heap.pop(keys, size)
                     continue
-                key = heap.key_of(gain_of(holdings, rows, lots.rows[lot], advertiser), lot)
+                gain = gain_of(holdings, rows, lots.rows[lot], advertiser)
+                key = heap.key_of(gain if gain > negligible else 0.0, lot)
                 if key < keys[0]:
                     heap.replace_top(keys, size, key)
                     continue

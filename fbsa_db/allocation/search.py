@@ -13,7 +13,7 @@ from fbsa_db.allocation.problem import Problem
 _STEEPNESS = (10, 20, 40, 80, 160, 320, 640, 1500, 4000, 15000)
 _RESUMED_STEEPNESS = (40, 80, 160, 320, 640, 1500, 4000)
 # Effort is counted in entries read, never in seconds, so that every machine gives one result.
-_SWAP_EFFORT = 4_000_000
+_SWAP_EFFORT = 40_000_000
 _KICK_EFFORT = 60_000_000
 _MOST_KICKS = 1500
 
@@ -48,6 +48,7 @@ class Search:
 
     def solve(self, goals: Goals) -> None:
         self.build(goals)
+        self.wander(goals)
         self.balance(goals, _STEEPNESS)
         self.refine(goals)
 
@@ -57,14 +58,22 @@ class Search:
         scales = targets * (self._shares.sum() / targets.sum())
         rates = 5 / scales
         needs = scales * np.exp(-np.minimum(rates * self.influence, 500))
-        moves.sweep(*self._state, needs, rates, self._thrift)
+        moves.sweep(*self._state, needs, rates, self._thrift, 0.0)
+
+    def wander(self, goals: Goals) -> None:
+        """Allow slightly wasteful moves, ever less so, while overlap is still wasting audience."""
+        # Whole people make plateaus, which take more slack to cross than slopes do.
+        slack = 0.2 if (self.rows.probabilities == 1).all() else 0.05
+        while slack > 0.008 and self.influence.sum() < 0.9995 * self._shares.sum():
+            moves.sweep(*self._state, *self._needs(goals, 5), self._thrift, slack)
+            slack *= 0.8
 
     def balance(self, goals: Goals, steepnesses: tuple[int, ...] = _RESUMED_STEEPNESS) -> None:
         for steepness in steepnesses:
-            for _ in range(3):
+            for _ in range(4):
                 if steepness <= 160:
                     self._ration()
-                moved = moves.sweep(*self._state, *self._needs(goals, steepness), self._thrift)
+                moved = moves.sweep(*self._state, *self._needs(goals, steepness), self._thrift, 0.0)
                 if moved <= len(self.owner) // 200:
                     break
         self._thrift[:] = 0
@@ -80,8 +89,10 @@ class Search:
 
     def refine(self, goals: Goals, effort: float = 1.0) -> None:
         """Swaps and, where parcels are few and so matter singly, random restarts from the best."""
-        self._descend(goals, int(_SWAP_EFFORT * effort) // self._pass_effort)
         parcel_count, count = len(self.owner), self.problem.advertiser_count
+        if parcel_count > 100 * count:  # Small parcels have closed the gaps already.
+            effort /= 50
+        self._descend(goals, int(_SWAP_EFFORT * effort) // self._pass_effort)
         descent_effort = self._pass_effort * (parcel_count + count)
         kicks = int(effort * min(_MOST_KICKS, _KICK_EFFORT // descent_effort))
         free = np.flatnonzero(self.parcels.booked == NOBODY)

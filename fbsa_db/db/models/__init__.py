@@ -1,8 +1,8 @@
 """The tables, one subject a module. Importing the package registers all of them on Base."""
 
 from fbsa_db.db.models import (
+    backtests,
     experiments,
-    forecasts,
     incidence,
     jobs,
     loads,
@@ -14,8 +14,8 @@ from fbsa_db.db.models import (
 )
 
 __all__ = [
+    "backtests",
     "experiments",
-    "forecasts",
     "incidence",
     "jobs",
     "loads",

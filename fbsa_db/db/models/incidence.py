@@ -1,9 +1,11 @@
 """Slots, and who passes them. Rows here never change; they are only added or pruned."""
 
+from collections.abc import Sequence
 from datetime import date, datetime, time
 from typing import Any
 
 from sqlalchemy import ARRAY, BigInteger, Double, Identity, Integer, SmallInteger, func
+from sqlalchemy.dialects.postgresql import INT4MULTIRANGE, TSTZMULTIRANGE, Range
 from sqlalchemy.orm import Mapped, mapped_column
 
 from fbsa_db.db.models.base import Base, one_of, part_of
@@ -39,6 +41,9 @@ class Slot(Base):
     ends_at: Mapped[datetime | None]
     # Screen time over all its occurrences; 0 if it never occurs in the flight.
     hours: Mapped[float]
+    # Its occurrences, if the grid has dates, and the seconds of the local week that they cover.
+    occurs: Mapped[Sequence[Range[datetime]] | None] = mapped_column(TSTZMULTIRANGE)
+    week_seconds: Mapped[Sequence[Range[int]]] = mapped_column(INT4MULTIRANGE)
 
 
 class Incidence(Base):
@@ -69,7 +74,10 @@ class Incidence(Base):
 
 
 class IncidenceBillboard(Base):
-    """One billboard's entries, as arrays of one length: a row per entry costs ten times more."""
+    """One billboard's entries, as arrays of one length: a row per entry costs ten times more.
+
+    An entry may be repeated; readers count it once.
+    """
 
     __tablename__ = "incidence_billboard"
 
@@ -79,5 +87,6 @@ class IncidenceBillboard(Base):
     trajectory_ids: Mapped[list[int]] = mapped_column(ARRAY(Integer))
     # Tells one person's visits apart; only when counting visits.
     visit_keys: Mapped[list[int] | None] = mapped_column(ARRAY(BigInteger))
-    # The chance of passing during one slot; only in a forecast.
+    # Only in a forecast: the chance of passing during one slot, and what the member counts for.
     chances: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    scales: Mapped[list[float] | None] = mapped_column(ARRAY(Double))

@@ -3,6 +3,7 @@
 from datetime import datetime
 from typing import Any
 
+from geoalchemy2 import Geometry, WKBElement
 from sqlalchemy import ARRAY, BigInteger, Identity, Text, func
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -23,9 +24,15 @@ class Load(Base):
     rows_read: Mapped[int] = mapped_column(BigInteger, server_default="0")
     rows_added: Mapped[int] = mapped_column(BigInteger, server_default="0")
     rows_rejected: Mapped[int] = mapped_column(BigInteger, server_default="0")
+    # With --near: the distance, the billboards it was from, and the longest leg it allowed for.
     near_m: Mapped[float | None]
+    near_to: Mapped[WKBElement | None] = mapped_column(
+        Geometry("MULTIPOINT", 4326, spatial_index=False), nullable=True
+    )
+    longest_leg_m: Mapped[float | None]
     loaded_at: Mapped[datetime] = mapped_column(server_default=func.now())
     undone_at: Mapped[datetime | None]
+    # The rows that it changed, as they were; for billboards, advertisers and zones.
     undo: Mapped[dict[str, Any] | None]
 
 
@@ -39,3 +46,5 @@ class RejectedRow(Base):
     column_name: Mapped[str | None]
     cause: Mapped[str]
     value: Mapped[str | None]
+    # Whose row it was, so that erasing a person finds it.
+    trajectory: Mapped[str | None]

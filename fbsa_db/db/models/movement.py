@@ -1,6 +1,7 @@
 """Who went where and when."""
 
 from datetime import datetime
+from uuid import UUID
 
 from sqlalchemy import (
     BigInteger,
@@ -8,11 +9,15 @@ from sqlalchemy import (
     CheckConstraint,
     Column,
     DateTime,
+    Double,
     Identity,
     Index,
     Integer,
     Table,
+    Text,
     UniqueConstraint,
+    Uuid,
+    func,
 )
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -85,6 +90,7 @@ class VisitChange(Base):
     last_at: Mapped[datetime | None]
     first_fix_at: Mapped[datetime | None]
     last_fix_at: Mapped[datetime | None]
+    has_stays: Mapped[bool]
 
 
 class VisitSummary(Base):
@@ -97,3 +103,30 @@ class VisitSummary(Base):
     visits: Mapped[int] = mapped_column(BigInteger)
     first_visit_at: Mapped[datetime | None]
     last_visit_at: Mapped[datetime | None]
+
+
+class StagedPart(Base):
+    """A part of a parallel load that has arrived. The key makes a retried task add nothing."""
+
+    __tablename__ = "staged_part"
+
+    load_key: Mapped[UUID] = mapped_column(primary_key=True)
+    part: Mapped[int] = mapped_column(primary_key=True)
+    staged_at: Mapped[datetime] = mapped_column(server_default=func.now())
+
+
+# Where the workers of a parallel load put visits, until one transaction moves them all to `visit`.
+staged_visit = Table(
+    "staged_visit",
+    Base.metadata,
+    Column("load_key", Uuid, nullable=False),
+    Column("starts_at", DateTime(timezone=True), nullable=False),
+    Column("ends_at", DateTime(timezone=True)),
+    Column("longitude", Double, nullable=False),
+    Column("latitude", Double, nullable=False),
+    Column("is_fix", Boolean, nullable=False),
+    Column("ends_track", Boolean, nullable=False),
+    Column("trajectory", Text, nullable=False),
+    Column("weight", Double),
+    Column("segments", Text),
+)

@@ -73,6 +73,8 @@ class Run(Base):
         ForeignKey("fbsa.incidence.id", ondelete="SET NULL"), index=True
     )
     default_weight: Mapped[float | None]
+    # Per slot index: on how many billboards it was open and not held back.
+    billboards_offered: Mapped[list[int] | None] = mapped_column(ARRAY(Integer))
     fill_upper_bound: Mapped[float | None]
     floor_reached: Mapped[float | None]
     notes: Mapped[list[str]] = mapped_column(ARRAY(Text), server_default="{}")
@@ -95,6 +97,7 @@ class RunAdvertiser(Base):
     demand: Mapped[float]
     budget: Mapped[float]
     unit_value: Mapped[float]
+    segments: Mapped[list[str]] = mapped_column(ARRAY(Text))
     valuation: Mapped[int] = mapped_column(SmallInteger)
 
     slots: Mapped[int]

@@ -5,14 +5,14 @@ from alembic import op
 from geoalchemy2 import Geometry
 from sqlalchemy.dialects import postgresql
 
-revision = "0002"
-down_revision = "0001"
+revision = "0004"
+down_revision = "0003"
 
 
 def upgrade() -> None:
     op.create_table(
         "slot_grid",
-        sa.Column("id", sa.Integer(), sa.Identity(always=False), nullable=False),
+        sa.Column("id", sa.Integer(), sa.Identity(), nullable=False),
         sa.Column("timezone", sa.Text(), nullable=False),
         sa.Column("cycle", sa.Text(), nullable=False),
         sa.Column("slot_seconds", sa.Integer(), nullable=False),
@@ -24,8 +24,26 @@ def upgrade() -> None:
         schema="fbsa",
     )
     op.create_table(
+        "slot",
+        sa.Column("grid_id", sa.Integer(), nullable=False),
+        sa.Column("slot_index", sa.Integer(), nullable=False),
+        sa.Column("weekday", sa.SmallInteger(), nullable=True),
+        sa.Column("start_time", sa.Time(), nullable=False),
+        sa.Column("end_time", sa.Time(), nullable=False),
+        sa.Column("starts_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("ends_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("hours", sa.Double(), nullable=False),
+        sa.Column("occurs", postgresql.TSTZMULTIRANGE(), nullable=True),
+        sa.Column("week_seconds", postgresql.INT4MULTIRANGE(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["grid_id"], ["fbsa.slot_grid.id"], name=op.f("slot_grid_id_fkey"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("grid_id", "slot_index", name=op.f("slot_pkey")),
+        schema="fbsa",
+    )
+    op.create_table(
         "incidence",
-        sa.Column("id", sa.Integer(), sa.Identity(always=False), nullable=False),
+        sa.Column("id", sa.Integer(), sa.Identity(), nullable=False),
         sa.Column("market_id", sa.Integer(), nullable=False),
         sa.Column("base_id", sa.Integer(), nullable=True),
         sa.Column("radius", sa.Double(), nullable=False),
@@ -38,13 +56,7 @@ def upgrade() -> None:
         sa.Column("change_ids", sa.ARRAY(sa.BigInteger()), nullable=False),
         sa.Column("flight_first", sa.Date(), nullable=True),
         sa.Column("flight_last", sa.Date(), nullable=True),
-        sa.Column(
-            "forecast",
-            postgresql.JSONB(
-                none_as_null=True,
-            ),
-            nullable=True,
-        ),
+        sa.Column("forecast", postgresql.JSONB(none_as_null=True), nullable=True),
         sa.Column("slots_per_entry", sa.Integer(), server_default="1", nullable=False),
         sa.Column(
             "built_at", sa.DateTime(timezone=True), server_default=sa.text("now()"), nullable=False
@@ -65,28 +77,8 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("incidence_pkey")),
         schema="fbsa",
     )
-    op.create_index(
-        op.f("incidence_base_id_idx"), "incidence", ["base_id"], unique=False, schema="fbsa"
-    )
-    op.create_index(
-        op.f("incidence_market_id_idx"), "incidence", ["market_id"], unique=False, schema="fbsa"
-    )
-    op.create_table(
-        "slot",
-        sa.Column("grid_id", sa.Integer(), nullable=False),
-        sa.Column("slot_index", sa.Integer(), nullable=False),
-        sa.Column("weekday", sa.SmallInteger(), nullable=True),
-        sa.Column("start_time", sa.Time(), nullable=False),
-        sa.Column("end_time", sa.Time(), nullable=False),
-        sa.Column("starts_at", sa.DateTime(timezone=True), nullable=True),
-        sa.Column("ends_at", sa.DateTime(timezone=True), nullable=True),
-        sa.Column("hours", sa.Double(), nullable=False),
-        sa.ForeignKeyConstraint(
-            ["grid_id"], ["fbsa.slot_grid.id"], name=op.f("slot_grid_id_fkey"), ondelete="CASCADE"
-        ),
-        sa.PrimaryKeyConstraint("grid_id", "slot_index", name=op.f("slot_pkey")),
-        schema="fbsa",
-    )
+    op.create_index(op.f("incidence_base_id_idx"), "incidence", ["base_id"], schema="fbsa")
+    op.create_index(op.f("incidence_market_id_idx"), "incidence", ["market_id"], schema="fbsa")
     op.create_table(
         "incidence_billboard",
         sa.Column("incidence_id", sa.Integer(), nullable=False),
@@ -95,6 +87,7 @@ def upgrade() -> None:
         sa.Column("trajectory_ids", sa.ARRAY(sa.Integer()), nullable=False),
         sa.Column("visit_keys", sa.ARRAY(sa.BigInteger()), nullable=True),
         sa.Column("chances", sa.ARRAY(sa.Double()), nullable=True),
+        sa.Column("scales", sa.ARRAY(sa.Double()), nullable=True),
         sa.ForeignKeyConstraint(
             ["incidence_id"],
             ["fbsa.incidence.id"],
@@ -108,16 +101,11 @@ def upgrade() -> None:
     )
     op.create_table(
         "run",
-        sa.Column("id", sa.Integer(), sa.Identity(always=False), nullable=False),
+        sa.Column("id", sa.Integer(), sa.Identity(), nullable=False),
         sa.Column("market_id", sa.Integer(), nullable=False),
         sa.Column("status", sa.Text(), server_default="queued", nullable=False),
         sa.Column(
-            "request",
-            postgresql.JSONB(
-                none_as_null=True,
-            ),
-            server_default="{}",
-            nullable=False,
+            "request", postgresql.JSONB(none_as_null=True), server_default="{}", nullable=False
         ),
         sa.Column(
             "requested_at",
@@ -153,6 +141,7 @@ def upgrade() -> None:
         sa.Column("grid_id", sa.Integer(), nullable=True),
         sa.Column("incidence_id", sa.Integer(), nullable=True),
         sa.Column("default_weight", sa.Double(), nullable=True),
+        sa.Column("billboards_offered", sa.ARRAY(sa.Integer()), nullable=True),
         sa.Column("fill_upper_bound", sa.Double(), nullable=True),
         sa.Column("floor_reached", sa.Double(), nullable=True),
         sa.Column("notes", sa.ARRAY(sa.Text()), server_default="{}", nullable=False),
@@ -172,16 +161,13 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("run_pkey")),
         schema="fbsa",
     )
-    op.create_index(op.f("run_grid_id_idx"), "run", ["grid_id"], unique=False, schema="fbsa")
-    op.create_index(
-        op.f("run_incidence_id_idx"), "run", ["incidence_id"], unique=False, schema="fbsa"
-    )
-    op.create_index(op.f("run_market_id_idx"), "run", ["market_id"], unique=False, schema="fbsa")
+    op.create_index(op.f("run_grid_id_idx"), "run", ["grid_id"], schema="fbsa")
+    op.create_index(op.f("run_incidence_id_idx"), "run", ["incidence_id"], schema="fbsa")
+    op.create_index(op.f("run_market_id_idx"), "run", ["market_id"], schema="fbsa")
     op.create_index(
         "run_unfinished_idx",
         "run",
         ["id"],
-        unique=False,
         schema="fbsa",
         postgresql_where=sa.text("status IN ('queued', 'running')"),
     )
@@ -194,6 +180,7 @@ def upgrade() -> None:
         sa.Column("demand", sa.Double(), nullable=False),
         sa.Column("budget", sa.Double(), nullable=False),
         sa.Column("unit_value", sa.Double(), nullable=False),
+        sa.Column("segments", sa.ARRAY(sa.Text()), nullable=False),
         sa.Column("valuation", sa.SmallInteger(), nullable=False),
         sa.Column("slots", sa.Integer(), nullable=False),
         sa.Column("influence", sa.Double(), nullable=False),
@@ -238,6 +225,18 @@ def upgrade() -> None:
         schema="fbsa",
     )
     op.create_table(
+        "run_valuation",
+        sa.Column("run_id", sa.Integer(), nullable=False),
+        sa.Column("valuation", sa.SmallInteger(), nullable=False),
+        sa.Column("trajectory_ids", sa.ARRAY(sa.Integer()), nullable=False),
+        sa.Column("weights", sa.ARRAY(sa.Double()), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["run_id"], ["fbsa.run.id"], name=op.f("run_valuation_run_id_fkey"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("run_id", "valuation", name=op.f("run_valuation_pkey")),
+        schema="fbsa",
+    )
+    op.create_table(
         "run_booking",
         sa.Column("run_id", sa.Integer(), nullable=False),
         sa.Column("billboard_id", sa.Integer(), nullable=False),
@@ -250,18 +249,6 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint(
             "run_id", "billboard_id", "advertiser", "starts_at", name=op.f("run_booking_pkey")
         ),
-        schema="fbsa",
-    )
-    op.create_table(
-        "run_valuation",
-        sa.Column("run_id", sa.Integer(), nullable=False),
-        sa.Column("valuation", sa.SmallInteger(), nullable=False),
-        sa.Column("trajectory_ids", sa.ARRAY(sa.Integer()), nullable=False),
-        sa.Column("weights", sa.ARRAY(sa.Double()), nullable=False),
-        sa.ForeignKeyConstraint(
-            ["run_id"], ["fbsa.run.id"], name=op.f("run_valuation_run_id_fkey"), ondelete="CASCADE"
-        ),
-        sa.PrimaryKeyConstraint("run_id", "valuation", name=op.f("run_valuation_pkey")),
         schema="fbsa",
     )
     op.create_table(
@@ -285,5 +272,5 @@ def upgrade() -> None:
     )
 
     # Entries hardly compress, and trying to would take longer than building them.
-    for column in ("slot_indexes", "trajectory_ids", "visit_keys", "chances"):
+    for column in ("slot_indexes", "trajectory_ids", "visit_keys", "chances", "scales"):
         op.execute(f"ALTER TABLE fbsa.incidence_billboard ALTER {column} SET STORAGE EXTERNAL")

@@ -1,0 +1,72 @@
+"""What plans promised, and what movement they had not seen would have given them."""
+
+from datetime import date, datetime
+from typing import Any
+
+from sqlalchemy import ForeignKeyConstraint, Identity, SmallInteger, func
+from sqlalchemy.orm import Mapped, mapped_column
+
+from fbsa_db.db.models.base import Base, part_of
+
+
+class Backtest(Base):
+    __tablename__ = "backtest"
+
+    id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    market_id: Mapped[int] = mapped_column(part_of("market"), index=True)
+    settings: Mapped[dict[str, Any]]
+    radius: Mapped[float]
+    slot_seconds: Mapped[int]
+    cycle: Mapped[str]
+    count: Mapped[str]
+    # The first day scored; none for alternate weeks.
+    cutoff: Mapped[date | None]
+    days_planned: Mapped[int]
+    days_scored: Mapped[int]
+    smoothing_seconds: Mapped[float]
+    finished_at: Mapped[datetime] = mapped_column(server_default=func.now())
+
+
+class BacktestPlan(Base):
+    """A method, or a yardstick: slots in rotation, or the mean of many random deals."""
+
+    __tablename__ = "backtest_plan"
+
+    backtest_id: Mapped[int] = mapped_column(part_of("backtest"), primary_key=True)
+    plan: Mapped[str] = mapped_column(primary_key=True)
+    worst_delivered: Mapped[float]
+    worst_to_best: Mapped[float | None]
+    worst_fill: Mapped[float]
+    promised_to_delivered: Mapped[float | None]
+    gain_over_chance: Mapped[float | None]
+    beat_chance: Mapped[bool]
+
+
+class BacktestAdvertiser(Base):
+    __tablename__ = "backtest_advertiser"
+    __table_args__ = (
+        ForeignKeyConstraint(
+            ["backtest_id", "plan"],
+            ["fbsa.backtest_plan.backtest_id", "fbsa.backtest_plan.plan"],
+            ondelete="CASCADE",
+        ),
+    )
+
+    backtest_id: Mapped[int] = mapped_column(primary_key=True)
+    plan: Mapped[str] = mapped_column(primary_key=True)
+    advertiser: Mapped[str] = mapped_column(primary_key=True)
+    demand: Mapped[float]
+    promised: Mapped[float]
+    delivered: Mapped[float]
+
+
+class Delivery(Base):
+    """A run's slots, scored on the movement of its own flight."""
+
+    __tablename__ = "delivery"
+
+    run_id: Mapped[int] = mapped_column(part_of("run"), primary_key=True)
+    position: Mapped[int] = mapped_column(SmallInteger, primary_key=True)
+    delivered: Mapped[float]
+    days_scored: Mapped[int]
+    scored_at: Mapped[datetime] = mapped_column(server_default=func.now())

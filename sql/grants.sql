@@ -1,0 +1,53 @@
+-- Rights for existing roles. Each level includes the ones before it:
+--   read     the views and functions of fbsa_report, and nothing in fbsa
+--   load     the input tables
+--   operate  everything else but upgrades: runs, schedules, publishing, housekeeping
+-- needs: integrity.sql
+
+CREATE OR REPLACE FUNCTION fbsa.grant_access(role_name text, level text) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    inputs CONSTANT text := 'fbsa.market, fbsa.billboard, fbsa.opening_hours, fbsa.banned_category,'
+        ' fbsa.zone, fbsa.load, fbsa.rejected_row, fbsa.trajectory, fbsa.segment, fbsa.visit,'
+        ' fbsa.visit_summary, fbsa.staged_part, fbsa.staged_visit, fbsa.advertiser,'
+        ' fbsa.target_hours, fbsa.target_day, fbsa.target_zone, fbsa.target_attribute,'
+        ' fbsa.target_segment, fbsa.booking';
+    schema_owner CONSTANT name := (
+        SELECT pg_get_userbyid(nspowner) FROM pg_namespace WHERE nspname = 'fbsa'
+    );
+    change text;
+BEGIN
+    IF NOT EXISTS (SELECT FROM pg_roles WHERE rolname = role_name) THEN
+        PERFORM fbsa.refuse(format('There is no role %L.', role_name), 'Make it with CREATE ROLE.');
+    ELSIF level IS NULL OR level NOT IN ('none', 'read', 'load', 'operate') THEN
+        PERFORM fbsa.refuse(format('The level must be read, load, operate or none, not %L.', level));
+    ELSIF role_name = schema_owner THEN
+        PERFORM fbsa.refuse(format('Role %L owns the schema, and has every right.', role_name));
+    ELSIF NOT pg_has_role(schema_owner, 'USAGE') THEN
+        RAISE insufficient_privilege USING MESSAGE = 'only the owner of the schema can grant rights';
+    END IF;
+
+    -- Default privileges extend the rights to what later upgrades add.
+    FOREACH change IN ARRAY ARRAY[
+        'REVOKE ALL ON SCHEMA fbsa, fbsa_report FROM %1$I',
+        'REVOKE ALL ON ALL TABLES IN SCHEMA fbsa, fbsa_report FROM %1$I',
+        'ALTER DEFAULT PRIVILEGES FOR ROLE %2$I IN SCHEMA fbsa, fbsa_report'
+            ' REVOKE ALL ON TABLES FROM %1$I'
+    ] || CASE WHEN level <> 'none' THEN ARRAY[
+        'GRANT USAGE ON SCHEMA fbsa_report TO %1$I',
+        'GRANT SELECT ON ALL TABLES IN SCHEMA fbsa_report TO %1$I',
+        'ALTER DEFAULT PRIVILEGES FOR ROLE %2$I IN SCHEMA fbsa_report GRANT SELECT ON TABLES TO %1$I'
+    ] END || CASE WHEN level IN ('load', 'operate') THEN ARRAY[
+        'GRANT USAGE ON SCHEMA fbsa TO %1$I',
+        'GRANT SELECT, INSERT, UPDATE, DELETE ON ' || inputs || ' TO %1$I',
+        'GRANT SELECT, INSERT ON fbsa.visit_change TO %1$I'
+    ] END || CASE WHEN level = 'operate' THEN ARRAY[
+        'GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA fbsa TO %1$I',
+        'REVOKE INSERT, UPDATE, DELETE ON fbsa.alembic_version, fbsa.installed_sql FROM %1$I',
+        'ALTER DEFAULT PRIVILEGES FOR ROLE %2$I IN SCHEMA fbsa'
+            ' GRANT SELECT, INSERT, UPDATE, DELETE ON TABLES TO %1$I'
+    ] END LOOP
+        EXECUTE format(change, role_name, schema_owner);
+    END LOOP;
+END
+$$;

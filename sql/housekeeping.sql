@@ -1,0 +1,119 @@
+-- Removing what is no longer wanted. Results of runs that are kept never change.
+-- needs: incidence.sql
+
+-- Deletes finished runs, but never a published plan. Gives their number.
+CREATE OR REPLACE FUNCTION fbsa.prune_runs(market text, older_than interval) RETURNS bigint
+LANGUAGE plpgsql AS $$
+DECLARE
+    of_market CONSTANT integer := fbsa.market_id(market);
+    doomed integer[];
+BEGIN
+    PERFORM pg_advisory_xact_lock(hashtext('fbsa publish'), of_market);
+    doomed := ARRAY(
+        SELECT r.id FROM fbsa.run AS r
+        WHERE r.market_id = of_market AND r.finished_at < now() - older_than AND NOT EXISTS (
+            SELECT FROM fbsa.publication AS p WHERE p.run_id = r.id AND p.withdrawn_at IS NULL
+        )
+    );
+    DELETE FROM fbsa.publication WHERE run_id = any(doomed) AND withdrawn_at IS NOT NULL;
+    DELETE FROM fbsa.run WHERE id = any(doomed);
+    RETURN cardinality(doomed);
+END
+$$;
+
+-- Deletes the incidence and slots that no run uses. Gives the number of incidences.
+CREATE OR REPLACE FUNCTION fbsa.prune_unused(market text) RETURNS bigint
+LANGUAGE plpgsql AS $$
+DECLARE
+    of_market CONSTANT integer := fbsa.market_id(market);
+    deleted bigint;
+BEGIN
+    DELETE FROM fbsa.incidence
+    WHERE market_id = of_market AND id NOT IN (
+        SELECT unnest(fbsa.layers(r.incidence_id)) FROM fbsa.run AS r WHERE r.market_id = of_market
+    );
+    GET DIAGNOSTICS deleted = ROW_COUNT;
+    DELETE FROM fbsa.slot_grid WHERE id IN (
+        SELECT g.id FROM fbsa.slot_grid AS g
+        WHERE NOT EXISTS (SELECT FROM fbsa.run AS r WHERE r.grid_id = g.id)
+        FOR UPDATE SKIP LOCKED
+    );
+    -- What a parallel load that was killed has left behind.
+    DELETE FROM fbsa.staged_part WHERE load_key IN (
+        SELECT load_key FROM fbsa.staged_part
+        GROUP BY load_key HAVING max(staged_at) < now() - interval '1 day'
+    );
+    DELETE FROM fbsa.staged_visit WHERE load_key NOT IN (SELECT load_key FROM fbsa.staged_part);
+    RETURN deleted;
+END
+$$;
+
+-- After visits were deleted: forgets the people who have none left, and counts again.
+CREATE OR REPLACE FUNCTION fbsa.tidy_trajectories(of_market integer) RETURNS void
+LANGUAGE plpgsql SET enable_nestloop = off AS $$
+BEGIN
+    DELETE FROM fbsa.trajectory AS t
+    WHERE t.market_id = of_market AND NOT EXISTS (
+        SELECT FROM fbsa.visit AS v WHERE v.market_id = of_market AND v.trajectory_id = t.id
+    );
+    PERFORM fbsa.summarize_visits(of_market);
+END
+$$;
+
+-- Deletes the visits that ended longer ago. Gives their number.
+CREATE OR REPLACE FUNCTION fbsa.prune_visits(market text, older_than interval) RETURNS bigint
+LANGUAGE plpgsql AS $$
+DECLARE
+    of_market CONSTANT integer := fbsa.market_id(market);
+    deleted bigint;
+BEGIN
+    PERFORM pg_advisory_xact_lock(hashtext('fbsa load'), of_market);
+    DELETE FROM fbsa.visit
+    WHERE market_id = of_market AND starts_at < now() - older_than
+        AND coalesce(ends_at, starts_at) < now() - older_than;
+    GET DIAGNOSTICS deleted = ROW_COUNT;
+    IF deleted > 0 THEN
+        PERFORM fbsa.tidy_trajectories(of_market);
+    END IF;
+    RETURN deleted;
+END
+$$;
+
+-- Erases one person: its visits, its labels and all incidence that it is part of.
+-- Gives the number of visits. Runs keep their totals, but can no longer be audited.
+CREATE OR REPLACE FUNCTION fbsa.erase(market text, trajectory text) RETURNS bigint
+LANGUAGE plpgsql AS $$
+DECLARE
+    of_market CONSTANT integer := fbsa.market_id(market);
+    person integer;
+    visits bigint;
+BEGIN
+    PERFORM pg_advisory_xact_lock(hashtext('fbsa load'), of_market);
+    -- Waits for incidence that is being built, and makes runs that saw the person start again.
+    PERFORM FROM fbsa.market AS m WHERE m.id = of_market FOR UPDATE;
+    UPDATE fbsa.market AS m SET name = m.name WHERE m.id = of_market;
+
+    SELECT t.id INTO person FROM fbsa.trajectory AS t
+    WHERE t.market_id = of_market AND t.code = erase.trajectory;
+    IF person IS NULL THEN
+        PERFORM fbsa.refuse(format('Market %L has no trajectory %L.', market, trajectory));
+    END IF;
+    SELECT count(*) INTO visits FROM fbsa.visit WHERE market_id = of_market AND trajectory_id = person;
+    DELETE FROM fbsa.trajectory AS t WHERE t.id = person;
+    DELETE FROM fbsa.incidence AS i
+    WHERE i.market_id = of_market AND EXISTS (
+        SELECT FROM fbsa.incidence_billboard AS b
+        WHERE b.incidence_id = i.id AND person = any(b.trajectory_ids)
+    );
+    DELETE FROM fbsa.run_valuation AS v USING fbsa.run AS r
+    WHERE r.id = v.run_id AND r.market_id = of_market AND r.incidence_id IS NULL;
+    DELETE FROM fbsa.rejected_row AS r USING fbsa.load AS l
+    WHERE l.id = r.load_id AND l.market_id = of_market AND r.trajectory = erase.trajectory;
+    DELETE FROM fbsa.staged_visit AS s WHERE s.trajectory = erase.trajectory AND NOT EXISTS (
+        SELECT FROM fbsa.staged_part AS p
+        WHERE p.load_key = s.load_key AND p.staged_at > now() - interval '1 hour'
+    );
+    PERFORM fbsa.summarize_visits(of_market);
+    RETURN visits;
+END
+$$;

@@ -1,0 +1,207 @@
+-- Stored incidence: who passes which slot. From psql:
+--
+--     SELECT * FROM fbsa.entries(fbsa.incidence_for('default', radius => 50, slot => '15 min'));
+--
+-- needs: contacts.sql slots.sql
+
+-- An incidence and the earlier ones that it adds to.
+CREATE OR REPLACE FUNCTION fbsa.layers(of_incidence integer) RETURNS integer []
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN ARRAY(
+        WITH RECURSIVE layer AS (
+            SELECT id, base_id FROM fbsa.incidence WHERE id = of_incidence
+            UNION ALL
+            SELECT i.id, i.base_id FROM fbsa.incidence AS i INNER JOIN layer ON i.id = layer.base_id
+        )
+        SELECT id FROM layer
+    );
+END
+$$;
+
+-- One row per slot and member. Its probability is `chance` times its billboard's, and its member
+-- counts for `scale` times its trajectory's weight. Both are 1 unless the incidence is a forecast.
+CREATE OR REPLACE FUNCTION fbsa.entries(of_incidence integer)
+RETURNS TABLE (
+    billboard_id integer,
+    slot_index integer,
+    trajectory_id integer,
+    visit_key bigint,
+    chance float8,
+    scale float8
+)
+LANGUAGE plpgsql ROWS 1000000 AS $$
+DECLARE
+    layer_ids CONSTANT integer[] := fbsa.layers(of_incidence);
+BEGIN
+    RETURN QUERY
+    SELECT DISTINCT
+        b.billboard_id, e.slot_index, e.trajectory_id, coalesce(e.visit_key, 0),
+        coalesce(e.chance, 1), coalesce(e.scale, 1)
+    FROM fbsa.incidence_billboard AS b,
+        unnest(b.slot_indexes, b.trajectory_ids, b.visit_keys, b.chances, b.scales)
+            AS e (slot_index, trajectory_id, visit_key, chance, scale)
+    WHERE b.incidence_id = any(layer_ids);
+END
+$$;
+
+-- The entries that an incidence has over its base, packed per billboard. The join runs on all cores
+-- here because it is a plain SELECT; under an INSERT it would not.
+CREATE OR REPLACE FUNCTION fbsa.new_entries(wanted fbsa.incidence, covered bigint [])
+RETURNS TABLE (
+    billboard_id integer, slot_indexes integer [], trajectory_ids integer [], visit_keys bigint []
+)
+LANGUAGE plpgsql STABLE
+SET search_path FROM CURRENT SET plan_cache_mode = force_custom_plan SET jit = off
+SET enable_nestloop = off SET enable_mergejoin = off SET enable_sort = off
+SET parallel_tuple_cost = 0 SET work_mem = '256MB' AS $$
+#variable_conflict use_column
+DECLARE
+    of_market CONSTANT integer := wanted.market_id;
+    radius CONSTANT float8 := wanted.radius;
+    size CONSTANT point := fbsa.cell_size(of_market, radius);
+    seconds CONSTANT bigint := wanted.slot_seconds;
+    periods CONSTANT bigint := coalesce(fbsa.check_slots(wanted.slot_seconds, wanted.cycle), 2 ^ 31);
+    opens CONSTANT timestamptz := coalesce(wanted.since, '-infinity');
+    closes CONSTANT timestamptz := coalesce(wanted.until, 'infinity');
+    by_visit CONSTANT boolean := wanted.count = 'visits';
+    loads integer[];
+    earliest timestamptz;
+    latest timestamptz;
+    fixes_from timestamptz;
+    any_stays boolean;
+    firsts float8[];
+    shifts bigint[];
+BEGIN
+    SELECT
+        CASE WHEN covered IS NOT NULL THEN array_agg(DISTINCT load_id) END,
+        min(first_at), max(last_at), min(first_fix_at), bool_or(has_stays)
+    INTO loads, earliest, latest, fixes_from, any_stays
+    FROM fbsa.visit_change
+    WHERE market_id = of_market AND id <> ALL(coalesce(covered, '{}'));
+    IF wanted.cycle = 'none' THEN
+        firsts := ARRAY['-infinity'::float8];
+        shifts := ARRAY[-extract(EPOCH FROM opens)];
+    ELSE
+        -- A pass may start at an older fix, so the clock is read from further back.
+        SELECT array_agg(c.first_second ORDER BY c.first_second), array_agg(c.shift ORDER BY c.first_second)
+        INTO firsts, shifts
+        FROM fbsa.market AS m, fbsa.clock_stretches(
+            m.timezone, earliest - make_interval(secs => 2 * m.max_gap_seconds), latest + interval '1s'
+        ) AS c
+        WHERE m.id = of_market;
+    END IF;
+
+    RETURN QUERY
+    WITH instant AS (
+        SELECT
+            billboard_id, trajectory_id, visit_key,
+            (floor(date_part('epoch', starts_at))::bigint
+                + shifts[width_bucket(date_part('epoch', starts_at), firsts)]) / seconds AS n
+        FROM fbsa.visits_within(of_market, radius, size, loads)
+        WHERE starts_at >= opens AND starts_at < closes AND (ends_at > starts_at) IS NOT TRUE
+    ), span AS (
+        SELECT * FROM fbsa.visits_within(of_market, radius, size, loads) WHERE any_stays
+        UNION ALL
+        SELECT * FROM fbsa.passes_within(of_market, radius, greatest(fixes_from, wanted.since), wanted.until)
+        WHERE fixes_from IS NOT NULL
+    ), clipped AS (
+        SELECT
+            billboard_id, trajectory_id, CASE WHEN by_visit THEN visit_key END AS visit_key,
+            floor(date_part('epoch', greatest(starts_at, opens))) AS first_second,
+            ceil(date_part('epoch', least(ends_at, closes))) - 1 AS last_second
+        FROM span
+        WHERE ends_at > starts_at AND starts_at < closes AND ends_at > opens
+    ), piece AS (
+        -- One piece per UTC offset that the span sees.
+        SELECT
+            c.*, generate_series(width_bucket(first_second, firsts), width_bucket(last_second, firsts)) AS k
+        FROM clipped AS c
+    ), numbered AS (
+        SELECT
+            billboard_id, trajectory_id, visit_key,
+            (greatest(first_second, firsts[k])::bigint + shifts[k]) / seconds AS first_n,
+            (least(last_second, firsts[k + 1] - 1)::bigint + shifts[k]) / seconds AS last_n
+        FROM piece
+    ), entry AS (
+        SELECT billboard_id, trajectory_id, visit_key, n % periods AS slot_index FROM instant
+        UNION ALL
+        SELECT DISTINCT
+            billboard_id, trajectory_id, visit_key,
+            generate_series(first_n, least(last_n, first_n + periods - 1)) % periods
+        FROM numbered
+    )
+    SELECT
+        billboard_id, array_agg(slot_index::integer), array_agg(trajectory_id),
+        array_agg(visit_key) FILTER (WHERE by_visit)
+    FROM entry
+    GROUP BY billboard_id;
+END
+$$;
+
+-- The id of the incidence for these settings and the data as it is now. One that is stored is
+-- reused; if only loads have been added since, only their visits are joined.
+CREATE OR REPLACE FUNCTION fbsa.incidence_for(
+    market text,
+    radius float8 DEFAULT 100,
+    slot interval DEFAULT '1 hour',
+    cycle text DEFAULT 'day',
+    since timestamptz DEFAULT NULL,
+    until timestamptz DEFAULT NULL,
+    count text DEFAULT 'people'
+) RETURNS integer
+LANGUAGE plpgsql AS $$
+#variable_conflict use_variable
+DECLARE
+    of_market CONSTANT integer := fbsa.market_id(market);
+    seconds CONSTANT integer := extract(EPOCH FROM slot);
+    digest CONSTANT text := fbsa.market_digest(of_market);
+    changes CONSTANT bigint[] := fbsa.change_ids(of_market);
+    base fbsa.incidence;
+    made fbsa.incidence;
+BEGIN
+    PERFORM fbsa.check_slots(seconds, cycle), fbsa.check_radius(of_market, radius);
+    IF count IS NULL OR count NOT IN ('people', 'visits') THEN
+        PERFORM fbsa.refuse(format('The count must be people or visits, not %L.', count));
+    ELSIF cycle = 'none' AND (since IS NULL OR since <> date_trunc('second', since)) THEN
+        PERFORM fbsa.refuse('With the cycle none, slots start at since, which must be a whole second.');
+    ELSIF since >= until THEN
+        PERFORM fbsa.refuse('The window is empty: until must be later than since.');
+    ELSIF (SELECT m.timezone FROM fbsa.market AS m WHERE m.id = of_market) IS NULL THEN
+        PERFORM fbsa.refuse(format('Market %L has no time zone.', market), 'Set fbsa.market.timezone.');
+    END IF;
+
+    SELECT i.* INTO base FROM fbsa.incidence AS i
+    WHERE i.market_id = of_market AND i.market_digest = digest AND i.forecast IS NULL
+        AND (i.radius, i.slot_seconds, i.cycle, i.since, i.until, i.count)
+            IS NOT DISTINCT FROM (radius, seconds, cycle, since, until, count)
+        AND i.change_ids <@ changes
+    ORDER BY cardinality(i.change_ids) DESC, i.id
+    LIMIT 1;
+    IF base.change_ids = changes THEN
+        RETURN base.id;
+    END IF;
+    -- A fix that falls among the old ones changes their legs, and anything but a load may remove.
+    IF cardinality(fbsa.layers(base.id)) >= 200 OR EXISTS (
+        SELECT FROM fbsa.visit_change AS c
+        WHERE c.market_id = of_market AND c.id <> ALL(base.change_ids) AND (
+            c.load_id IS NULL OR c.first_fix_at <= (
+                SELECT max(o.last_fix_at) FROM fbsa.visit_change AS o WHERE o.id = any(base.change_ids)
+            )
+        )
+    ) THEN
+        base := NULL;
+    END IF;
+
+    INSERT INTO fbsa.incidence (
+        market_id, base_id, radius, slot_seconds, cycle, since, until, count, market_digest, change_ids
+    )
+    VALUES (of_market, base.id, radius, seconds, cycle, since, until, count, digest, changes)
+    RETURNING * INTO made;
+    INSERT INTO fbsa.incidence_billboard (
+        incidence_id, billboard_id, slot_indexes, trajectory_ids, visit_keys
+    )
+    SELECT made.id, e.* FROM fbsa.new_entries(made, base.change_ids) AS e;
+    RETURN made.id;
+END
+$$;

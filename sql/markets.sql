@@ -1,0 +1,95 @@
+-- Finding a market, and telling whether its data has changed.
+-- needs: integrity.sql
+
+CREATE OR REPLACE FUNCTION fbsa.market_id(market text) RETURNS integer
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    found_id integer := (SELECT m.id FROM fbsa.market AS m WHERE m.name = market_id.market);
+BEGIN
+    IF found_id IS NULL THEN
+        PERFORM fbsa.refuse(format('There is no market %L.', market), coalesce(
+            'The markets are: ' || (SELECT string_agg(name, ', ' ORDER BY name) FROM fbsa.market) || '.',
+            'Loading a file makes one: see `fbsa load --help`, or try `fbsa demo`.'
+        ));
+    END IF;
+    RETURN found_id;
+END
+$$;
+
+-- The billboards on sale, each with the chance that a passer-by is influenced.
+CREATE OR REPLACE VIEW fbsa.active_billboard AS
+SELECT
+    id,
+    market_id,
+    code,
+    location,
+    size,
+    size_is_m2,
+    cost_per_hour,
+    attributes,
+    -- Null for a billboard with no size among others that have one; runs refuse that.
+    coalesce(
+        probability,
+        CASE
+            WHEN count(size) OVER market = 0 THEN 1
+            ELSE size / max(size) OVER market
+        END
+    ) AS probability
+FROM fbsa.billboard
+WHERE NOT retired
+WINDOW market AS (PARTITION BY market_id);
+
+-- Everything but the visits that incidence depends on.
+CREATE OR REPLACE FUNCTION fbsa.market_digest(of_market integer) RETURNS text
+LANGUAGE sql STABLE
+BEGIN ATOMIC
+SELECT
+    encode(sha256(
+        convert_to(concat_ws(' ', m.timezone, m.max_gap_seconds, m.max_speed_kmh), 'UTF8')
+        || coalesce((
+            SELECT string_agg(int4send(b.id) || st_asbinary(b.location), '' ORDER BY b.id)
+            FROM fbsa.billboard AS b
+            WHERE b.market_id = m.id AND NOT b.retired
+        ), '')
+    ), 'hex')
+FROM fbsa.market AS m
+WHERE m.id = of_market;
+END;
+
+CREATE OR REPLACE FUNCTION fbsa.change_ids(of_market integer) RETURNS bigint []
+LANGUAGE sql STABLE
+BEGIN ATOMIC
+SELECT coalesce(array_agg(id ORDER BY id), '{}')
+FROM fbsa.visit_change
+WHERE market_id = of_market;
+END;
+
+-- Equal for identical visits of one trajectory.
+CREATE OR REPLACE FUNCTION fbsa.visit_key(
+    location geometry, starts_at timestamptz, ends_at timestamptz
+) RETURNS bigint
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN hashfloat8extended(st_x(location), hashfloat8extended(st_y(location), hashfloat8extended(
+    date_part('epoch', starts_at),
+    hashfloat8extended(date_part('epoch', coalesce(ends_at, starts_at)), 1)
+)));
+
+-- Counts a market's distinct visits afresh, so that the market view need not.
+CREATE OR REPLACE FUNCTION fbsa.summarize_visits(of_market integer) RETURNS void
+LANGUAGE sql
+BEGIN ATOMIC
+INSERT INTO fbsa.visit_summary (market_id, changes, visits, first_visit_at, last_visit_at)
+SELECT
+    of_market,
+    cardinality(fbsa.change_ids(of_market)),
+    count(DISTINCT hashint4extended(trajectory_id, fbsa.visit_key(location, starts_at, ends_at))),
+    min(starts_at),
+    max(coalesce(ends_at, starts_at))
+FROM fbsa.visit
+WHERE market_id = of_market
+ON CONFLICT (market_id) DO UPDATE SET
+    changes = excluded.changes,
+    visits = excluded.visits,
+    first_visit_at = excluded.first_visit_at,
+    last_visit_at = excluded.last_visit_at;
+END;

@@ -1,0 +1,102 @@
+-- What is loaded now. No view here or elsewhere in fbsa_report shows a trajectory or a visit.
+-- needs: markets.sql targeting.sql
+
+CREATE OR REPLACE VIEW fbsa_report.version AS
+SELECT
+    v.version_num::text AS revision,
+    s.release,
+    s.digest AS sql_digest
+FROM fbsa.alembic_version AS v
+CROSS JOIN fbsa.installed_sql AS s;
+
+CREATE OR REPLACE VIEW fbsa_report.market AS
+SELECT
+    m.name AS market,
+    m.timezone,
+    (
+        SELECT count(*) FROM fbsa.billboard AS b
+        WHERE b.market_id = m.id AND NOT b.retired
+    ) AS billboards,
+    (
+        SELECT count(*) FROM fbsa.trajectory AS t
+        WHERE t.market_id = m.id
+    ) AS people,
+    counted.visits,
+    (
+        SELECT count(*) FROM fbsa.advertiser AS a
+        WHERE a.market_id = m.id AND NOT a.retired
+    ) AS advertisers,
+    counted.first_visit_at,
+    counted.last_visit_at,
+    m.default_weight,
+    m.max_gap_seconds,
+    m.max_speed_kmh
+FROM fbsa.market AS m
+LEFT JOIN fbsa.visit_summary AS s
+    ON
+        m.id = s.market_id AND s.changes = (
+            SELECT count(*) FROM fbsa.visit_change AS c
+            WHERE c.market_id = m.id
+        )
+CROSS JOIN LATERAL (
+    -- The visits are read only if they were changed by hand since they were last counted.
+    SELECT
+        coalesce(s.visits, count(
+            DISTINCT hashint4extended(
+                v.trajectory_id, fbsa.visit_key(v.location, v.starts_at, v.ends_at)
+            )
+        )) AS visits,
+        coalesce(s.first_visit_at, min(v.starts_at)) AS first_visit_at,
+        coalesce(s.last_visit_at, max(coalesce(v.ends_at, v.starts_at))) AS last_visit_at
+    FROM fbsa.visit AS v
+    WHERE s.market_id IS NULL AND v.market_id = m.id
+) AS counted;
+
+CREATE OR REPLACE VIEW fbsa_report.billboard AS
+SELECT
+    m.name AS market,
+    b.code AS billboard,
+    st_x(b.location) AS longitude,
+    st_y(b.location) AS latitude,
+    CASE WHEN b.size_is_m2 THEN b.size END AS size_m2,
+    b.probability,
+    b.cost_per_hour
+FROM fbsa.active_billboard AS b
+INNER JOIN fbsa.market AS m ON b.market_id = m.id;
+
+CREATE OR REPLACE VIEW fbsa_report.billboard_attribute AS
+SELECT
+    m.name AS market,
+    b.code AS billboard,
+    a.name AS attribute,
+    a.value
+FROM fbsa.billboard_attribute AS a
+INNER JOIN fbsa.billboard AS b ON a.billboard_id = b.id
+INNER JOIN fbsa.market AS m ON a.market_id = m.id;
+
+CREATE OR REPLACE VIEW fbsa_report.advertiser AS
+SELECT
+    m.name AS market,
+    a.name AS advertiser,
+    a.category,
+    a.demand,
+    a.budget,
+    coalesce(a.unit_value, a.budget / a.demand) AS unit_value
+FROM fbsa.advertiser AS a
+INNER JOIN fbsa.market AS m ON a.market_id = m.id
+WHERE NOT a.retired;
+
+CREATE OR REPLACE VIEW fbsa_report.load AS
+SELECT
+    l.id AS load_id,
+    m.name AS market,
+    l.kind,
+    cardinality(l.files) AS files,
+    l.rows_read,
+    l.rows_added,
+    l.rows_rejected,
+    l.near_m AS near,
+    l.loaded_at,
+    l.undone_at
+FROM fbsa.load AS l
+INNER JOIN fbsa.market AS m ON l.market_id = m.id;

@@ -1,0 +1,171 @@
+-- Runs and their results.
+
+CREATE OR REPLACE VIEW fbsa_report.run AS
+SELECT
+    r.id AS run_id,
+    m.name AS market,
+    r.method,
+    r.status,
+    r.radius,
+    r.slot_seconds,
+    r.cycle,
+    r.since,
+    r.until,
+    r.count,
+    r.payment,
+    r.gamma,
+    r.epsilon,
+    r.lambda,
+    r.leftover,
+    r.floor,
+    r.seed,
+    r.flight_first,
+    r.flight_last,
+    r.smoothing_seconds,
+    r.within_budget,
+    r.keep_run_id,
+    CASE
+        WHEN r.flight_first IS NOT NULL THEN 'forecast'
+        WHEN r.status = 'succeeded' THEN 'observed'
+    END AS audience,
+    g.timezone,
+    r.requested_at,
+    r.started_at,
+    r.finished_at,
+    totals.advertisers,
+    totals.satisfied,
+    totals.min_fill,
+    totals.min_fairness,
+    totals.revenue,
+    r.fill_upper_bound,
+    r.floor_reached,
+    EXISTS (
+        SELECT 1 FROM fbsa.publication AS p
+        WHERE p.run_id = r.id AND p.withdrawn_at IS NULL
+    ) AS published,
+    r.incidence_id IS NOT NULL AS auditable,
+    nullif(array_to_string(r.notes, e'\n'), '') AS notes,
+    s.name AS job,
+    r.attempts,
+    r.error
+FROM fbsa.run AS r
+INNER JOIN fbsa.market AS m ON r.market_id = m.id
+LEFT JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
+LEFT JOIN fbsa.firing AS f ON r.id = f.run_id
+LEFT JOIN fbsa.schedule AS s ON f.schedule_id = s.id
+LEFT JOIN LATERAL (
+    SELECT
+        count(*) AS advertisers,
+        count(*) FILTER (WHERE a.satisfied) AS satisfied,
+        min(a.fill) AS min_fill,
+        min(a.fairness) AS min_fairness,
+        sum(a.payment ORDER BY a.position) AS revenue
+    FROM fbsa.run_advertiser AS a
+    WHERE a.run_id = r.id
+    HAVING count(*) > 0
+) AS totals ON TRUE;
+
+CREATE OR REPLACE VIEW fbsa_report.advertiser_result AS
+SELECT
+    run_id,
+    name AS advertiser,
+    demand,
+    budget,
+    slots,
+    influence,
+    impressions,
+    fill,
+    satisfied,
+    slot_cost,
+    payment,
+    utility,
+    mms_upper_bound,
+    fairness,
+    impressions / nullif(influence, 0) AS frequency,
+    reachable,
+    shortfall,
+    category,
+    unit_value
+FROM fbsa.run_advertiser;
+
+-- One row per slot that is held, unpacked from the assignment's arrays.
+CREATE OR REPLACE VIEW fbsa.held_slot AS
+SELECT
+    a.run_id,
+    a.billboard_id,
+    (held.place - 1)::integer AS slot_index,
+    held.position,
+    held.slot_influence
+FROM fbsa.assignment AS a
+CROSS JOIN
+    LATERAL unnest(a.owners, a.slot_influences)
+    WITH ORDINALITY AS held (position, slot_influence, place)
+WHERE held.position >= 0;
+
+CREATE OR REPLACE VIEW fbsa_report.allocation AS
+SELECT
+    h.run_id,
+    a.name AS advertiser,
+    b.code AS billboard,
+    st_x(b.location) AS longitude,
+    st_y(b.location) AS latitude,
+    h.slot_index,
+    s.weekday,
+    s.start_time,
+    s.end_time,
+    s.starts_at,
+    s.ends_at,
+    h.slot_influence,
+    s.hours,
+    s.hours * coalesce(b.cost_per_hour, 0) AS slot_cost
+FROM fbsa.held_slot AS h
+INNER JOIN fbsa.run AS r ON h.run_id = r.id
+INNER JOIN fbsa.run_advertiser AS a ON h.run_id = a.run_id AND h.position = a.position
+INNER JOIN fbsa.run_billboard AS b ON h.run_id = b.run_id AND h.billboard_id = b.billboard_id
+INNER JOIN fbsa.slot AS s ON r.grid_id = s.grid_id AND h.slot_index = s.slot_index;
+
+-- Filter by both runs: without that it compares every pair of a market's runs.
+CREATE OR REPLACE VIEW fbsa_report.run_difference AS
+SELECT
+    r.id AS run_id,
+    o.id AS other_run_id,
+    d.billboard,
+    s.slot_index,
+    s.weekday,
+    s.start_time,
+    s.end_time,
+    d.advertiser,
+    d.other_advertiser
+FROM fbsa.run AS r
+INNER JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
+INNER JOIN fbsa.run AS o ON r.market_id = o.market_id AND r.id <> o.id
+INNER JOIN fbsa.slot_grid AS og
+    ON
+        o.grid_id = og.id AND g.cycle = og.cycle AND g.slot_seconds = og.slot_seconds
+        AND (g.cycle <> 'none' OR g.id = og.id)
+CROSS JOIN LATERAL (
+    SELECT
+        pair.billboard,
+        (held.place - 1)::integer AS slot_index,
+        mine.name AS advertiser,
+        theirs.name AS other_advertiser
+    FROM (
+        SELECT
+            b.code AS billboard,
+            max(a.owners) FILTER (WHERE a.run_id = r.id) AS owners,
+            max(a.owners) FILTER (WHERE a.run_id = o.id) AS other_owners
+        FROM fbsa.assignment AS a
+        INNER JOIN fbsa.run_billboard AS b
+            ON a.run_id = b.run_id AND a.billboard_id = b.billboard_id
+        WHERE a.run_id IN (r.id, o.id)
+        GROUP BY b.code
+    ) AS pair
+    CROSS JOIN
+        LATERAL unnest(pair.owners, pair.other_owners)
+        WITH ORDINALITY AS held (position, other_position, place)
+    LEFT JOIN fbsa.run_advertiser AS mine ON r.id = mine.run_id AND held.position = mine.position
+    LEFT JOIN fbsa.run_advertiser AS theirs
+        ON o.id = theirs.run_id AND held.other_position = theirs.position
+    WHERE mine.name IS DISTINCT FROM theirs.name
+) AS d
+INNER JOIN fbsa.slot AS s ON g.id = s.grid_id AND d.slot_index = s.slot_index;
