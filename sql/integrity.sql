@@ -30,7 +30,7 @@ FOR EACH ROW WHEN (new.timezone IS NOT NULL) EXECUTE FUNCTION fbsa.check_timezon
 
 -- Visits: every statement is logged in visit_change, which is how stored incidence is never stale.
 CREATE OR REPLACE FUNCTION fbsa.visits_written() RETURNS trigger
-LANGUAGE plpgsql SET enable_nestloop = off SET work_mem = '128MB' AS $$
+LANGUAGE plpgsql SET enable_seqscan = off SET work_mem = '128MB' AS $$
 DECLARE
     stray integer;
 BEGIN

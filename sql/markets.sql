@@ -93,3 +93,14 @@ ON CONFLICT (market_id) DO UPDATE SET
     first_visit_at = excluded.first_visit_at,
     last_visit_at = excluded.last_visit_at;
 END;
+
+-- Brings the block ranges and the planner's statistics up to date, which only an owner may do.
+CREATE OR REPLACE FUNCTION fbsa.after_load() RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET lock_timeout = '2s' AS $$
+BEGIN
+    PERFORM brin_summarize_new_values('fbsa.visit_market_id_load_id_starts_at_idx');
+    ANALYZE fbsa.visit (market_id, load_id, starts_at, ends_at, is_fix), fbsa.trajectory (market_id);
+EXCEPTION WHEN lock_not_available THEN
+    NULL;  -- Someone else is at it.
+END
+$$;

@@ -32,6 +32,8 @@ class Instance:
     slot_patterns: Ints
     booked: Ints | None  # Who already holds each slot, or -1.
     periods: int  # Slots per billboard; a billboard's slots follow each other in time order.
+    span: int  # So many slots in a row share their audience.
+    neighbours: Rows | None  # Per billboard: those whose circles overlap its own, and how much.
 
     @classmethod
     def from_matrix(
@@ -88,6 +90,8 @@ class Instance:
         slot_patterns: ArrayLike | None = None,
         booked: ArrayLike | None = None,
         periods: int | None = None,
+        span: int = 1,
+        neighbours: Rows | None = None,
     ) -> "Instance":
         """An instance in the stored form, checked, with defaults for what is left out."""
         demands = checks.numbers("demands", demands, (None,))
@@ -118,6 +122,8 @@ class Instance:
             slot_patterns=checks.indexes("slot_patterns", slot_patterns, slots, 0, len(allowed)),
             booked=None if booked is None else checks.indexes("booked", booked, slots, -1, count),
             periods=periods or max(len(slot_rows), 1),
+            span=span,
+            neighbours=neighbours,
         )
 
     def influence(self, owner: ArrayLike) -> Floats:

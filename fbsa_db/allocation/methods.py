@@ -12,6 +12,7 @@ from fbsa_db.allocation.compiled import Ints
 from fbsa_db.allocation.fair import FairDivision
 from fbsa_db.allocation.fill_bound import fill_upper_bound
 from fbsa_db.allocation.instance import Instance
+from fbsa_db.allocation.neighbours import separate_neighbours
 from fbsa_db.allocation.problem import TOLERANCE, Problem
 from fbsa_db.allocation.replan import replan
 from fbsa_db.allocation.result import Result, fairness_of, score
@@ -90,8 +91,13 @@ def _divide_fairly(
         nearby = replan(division.new_search(), fresh, [*promises, problem.demands])
         owner = owner if nearby is None else nearby
     if settings.leftover == "unsold":
-        return leftovers.leave_unsold(problem, owner)
-    return leftovers.share_out(problem, owner, rng)
+        owner = leftovers.leave_unsold(problem, owner)
+    else:
+        owner = leftovers.share_out(problem, owner, rng)
+    if instance.neighbours is not None and instance.span > 1:
+        shape = instance.periods, instance.span, problem.advertiser_count
+        separate_neighbours(owner, problem.slot_lots, instance.neighbours, *shape, rng)
+    return owner
 
 
 def _no_worse_than_round_robin(

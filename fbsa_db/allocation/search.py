@@ -64,7 +64,7 @@ class Search:
         """Allow slightly wasteful moves, ever less so, while overlap is still wasting audience."""
         # Whole people make plateaus, which take more slack to cross than slopes do.
         slack = 0.2 if (self.rows.probabilities == 1).all() else 0.05
-        while slack > 0.008 and self.influence.sum() < 0.9995 * self._shares.sum():
+        while slack > 0.008 and self.influence.sum() < 0.99995 * self._shares.sum():
             moves.sweep(*self._state, *self._needs(goals, 5), self._thrift, slack)
             slack *= 0.8
 

@@ -24,6 +24,10 @@ class ConnectionLost(FbsaError):
     """The server cannot be reached, or went away. Trying again later may work."""
 
 
+class Overtaken(FbsaError):
+    """Another transaction changed what this one was reading. Trying again at once works."""
+
+
 def named_url() -> str | None:
     """FBSA_DATABASE_URL as libpq takes it, if set."""
     url = os.environ.get("FBSA_DATABASE_URL", "").strip()
@@ -129,6 +133,8 @@ def _explained(error: psycopg.Error, url: str) -> FbsaError:
         if password := _url_parts(url).get("password"):
             message = message.replace(str(password), "***")
         return ConnectionLost(f"Cannot reach the database: {message}")
+    if code in ("40001", "40P01"):
+        return Overtaken(f"The data changed meanwhile ({message}). Try again.")
     if code.startswith(("22", "23")):  # A bad value, or one that breaks a constraint.
         return InputError(message)
     if isinstance(error, psycopg.errors.InsufficientPrivilege):

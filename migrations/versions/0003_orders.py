@@ -139,7 +139,6 @@ def upgrade() -> None:
         sa.Column("advertiser_id", sa.Integer(), nullable=True),
         sa.Column("starts_at", sa.DateTime(timezone=True), nullable=False),
         sa.Column("ends_at", sa.DateTime(timezone=True), nullable=False),
-        sa.Column("load_id", sa.Integer(), nullable=True),
         sa.CheckConstraint(
             "starts_at >= '1900-01-01Z' AND starts_at < ends_at AND ends_at < '2200-01-01Z'",
             name="ends_after_its_start_in_1900_to_2199",
@@ -156,12 +155,8 @@ def upgrade() -> None:
             name=op.f("booking_billboard_id_fkey"),
             ondelete="CASCADE",
         ),
-        sa.ForeignKeyConstraint(
-            ["load_id"], ["fbsa.load.id"], name=op.f("booking_load_id_fkey"), ondelete="CASCADE"
-        ),
         sa.PrimaryKeyConstraint("id", name=op.f("booking_pkey")),
         schema="fbsa",
     )
     op.create_index(op.f("booking_advertiser_id_idx"), "booking", ["advertiser_id"], schema="fbsa")
     op.create_index(op.f("booking_billboard_id_idx"), "booking", ["billboard_id"], schema="fbsa")
-    op.create_index(op.f("booking_load_id_idx"), "booking", ["load_id"], schema="fbsa")

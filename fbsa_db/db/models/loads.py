@@ -32,7 +32,7 @@ class Load(Base):
     longest_leg_m: Mapped[float | None]
     loaded_at: Mapped[datetime] = mapped_column(server_default=func.now())
     undone_at: Mapped[datetime | None]
-    # The rows that it changed, as they were; for billboards, advertisers and zones.
+    # The rows that it changed, as they were.
     undo: Mapped[dict[str, Any] | None]
 
 

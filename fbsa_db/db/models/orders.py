@@ -118,4 +118,3 @@ class Booking(Base):
     advertiser_id: Mapped[int | None] = mapped_column(part_of("advertiser"), index=True)
     starts_at: Mapped[datetime]
     ends_at: Mapped[datetime]
-    load_id: Mapped[int | None] = mapped_column(part_of("load"), index=True)

@@ -1,0 +1,131 @@
+"""Who passes which slot, as columns of entries, and the instance that follows from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fbsa_db.allocation.compiled import Bools, Floats, Ints
+from fbsa_db.allocation.instance import Instance
+from fbsa_db.allocation.rows import Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """One element per entry. An observed entry may be repeated, and counts once."""
+
+    billboards: Ints  # Positions in the inventory.
+    slot_indexes: Ints
+    trajectories: Ints
+    visit_keys: Ints | None = None  # When counting visits.
+    # Only in a forecast, where an entry stands for `span` slots from its slot index on.
+    chances: Floats | None = None
+    scales: Floats | None = None
+    span: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class People:
+    """What trajectories are worth. Ids are in rising order."""
+
+    default_weight: float
+    weighted: Ints
+    weights: Floats
+    segments: list[Ints | None]  # Per valuation: who counts, or None for everyone.
+
+    @property
+    def all_alike(self) -> bool:
+        return not len(self.weighted) and all(members is None for members in self.segments)
+
+    def worth(self, trajectories: Ints) -> Floats:
+        """Valuations × trajectories."""
+        weights = np.full(len(trajectories), float(self.default_weight))
+        if len(self.weighted):
+            places = np.searchsorted(self.weighted, trajectories) % len(self.weighted)
+            weights = np.where(self.weighted[places] == trajectories, self.weights[places], weights)
+        return np.array(
+            [
+                weights if ids is None else weights * np.isin(trajectories, ids)
+                for ids in self.segments
+            ]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """All of an instance but its audience. Slot j is billboard j // periods, index j % periods."""
+
+    probabilities: Floats  # Per billboard.
+    periods: int
+    people: People
+    demands: Floats
+    valuations: Ints
+    budgets: Floats | None = None
+    costs: Floats | None = None
+    allowed: Bools | None = None
+    slot_patterns: Ints | None = None
+    booked: Ints | None = None
+    neighbours: Rows | None = None
+
+    def instance(self, entries: Entries) -> Instance:
+        members, trajectories = number_members(entries.trajectories, entries.visit_keys)
+        member_count, span = max(len(trajectories), 1), entries.span
+        keys = entries.billboards.astype(np.int64) * (self.periods // span)
+        keys += entries.slot_indexes // span
+        keys *= member_count
+        keys += members
+        weights, chances = self.people.worth(trajectories), None
+        if entries.chances is None or entries.scales is None:
+            keys.sort()
+            keys = keys[_is_first(keys)]
+        else:
+            scales = np.ones(len(trajectories))
+            scales[members] = entries.scales
+            order = np.argsort(keys)
+            keys, chances, weights = keys[order], entries.chances[order], weights * scales
+        members = (keys % member_count).astype(np.int32)
+        keys //= member_count
+
+        starts = np.flatnonzero(_is_first(keys))
+        indptr, stretches = np.append(starts, len(keys)), keys[starts]
+        billboards = stretches // (self.periods // span)
+        probabilities = np.repeat(self.probabilities[billboards], np.diff(indptr))
+        stretch_rows = np.full(len(self.probabilities) * self.periods // span, -1, np.int32)
+        stretch_rows[stretches] = np.arange(len(stretches))
+        return Instance.from_rows(
+            Rows(indptr, members, probabilities if chances is None else probabilities * chances),
+            len(trajectories),
+            self.demands,
+            slot_rows=np.repeat(stretch_rows, span),
+            budgets=self.budgets,
+            weights=weights,
+            valuations=self.valuations,
+            costs=self.costs,
+            allowed=self.allowed,
+            slot_patterns=self.slot_patterns,
+            booked=self.booked,
+            periods=self.periods,
+            span=span,
+            neighbours=self.neighbours,
+        )
+
+
+def number_members(trajectories: Ints, visit_keys: Ints | None) -> tuple[Ints, Ints]:
+    """Each entry's member, numbered from 0, and each member's trajectory."""
+    if visit_keys is None:
+        lowest = trajectories.min(initial=2**31 - 1)
+        is_present = np.zeros(max(trajectories.max(initial=0) - lowest + 1, 0), bool)
+        is_present[trajectories - lowest] = True
+        numbers = np.cumsum(is_present, dtype=np.int32) - 1
+        return numbers[trajectories - lowest], np.flatnonzero(is_present) + lowest
+    keys = visit_keys + trajectories.astype(np.int64)  # Keys are random, so sums do not collide.
+    order = np.argsort(keys)
+    is_first = _is_first(keys[order])
+    members = np.empty(len(keys), np.int32)
+    members[order] = np.cumsum(is_first, dtype=np.int32) - 1
+    return members, trajectories[order[is_first]]
+
+
+def _is_first(keys: Ints) -> Bools:
+    is_first = np.ones(len(keys), bool)
+    is_first[1:] = keys[1:] != keys[:-1]
+    return is_first

@@ -1,0 +1,165 @@
+"""Pulls incidence and history out of PostGIS as arrays, and stores forecasts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any
+
+import numpy as np
+from psycopg.rows import namedtuple_row
+from sqlalchemy import Connection, insert, select
+
+from fbsa_db.allocation.audience import Entries
+from fbsa_db.allocation.history import DAY, History, on_local_days
+from fbsa_db.allocation.rows import group_by
+from fbsa_db.allocation.smoothing import Smoothing
+from fbsa_db.db import packed
+from fbsa_db.db.connection import driver, one, run
+from fbsa_db.db.inventory import Billboard, positions
+from fbsa_db.db.markets import Market
+from fbsa_db.db.models.incidence import Incidence
+from fbsa_db.db.resources import query
+
+# Raised when the model changes, so that stored forecasts of the old one are not reused.
+FORECAST_MODEL = 1
+
+
+@dataclass(frozen=True)
+class Question:
+    """Everything that an audience depends on, besides the market's data."""
+
+    radius: float
+    slot_seconds: int
+    cycle: str
+    since: datetime | None
+    until: datetime | None
+    count: str
+
+
+def observed_incidence(connection: Connection, market: Market, question: Question) -> int:
+    return int(one(connection, "audience.observed", market=market.name, **vars(question)).id)
+
+
+def pull_entries(
+    connection: Connection, incidence_id: int, billboards: list[Billboard], span: int = 1
+) -> Entries:
+    kinds = {
+        "slot_indexes": "i4",
+        "trajectory_ids": "i4",
+        "visit_keys": "i8",
+        "chances": "f8",
+        "scales": "f8",
+    }
+    found = _pull(connection, "audience.entries", billboards, kinds, incidence_id=incidence_id)
+    optional = (column if len(column) else None for column in found[3:])
+    return Entries(found[0], found[1], found[2], *optional, span=span)  # type: ignore[misc]
+
+
+def pull_history(
+    connection: Connection, market: Market, question: Question, billboards: list[Billboard]
+) -> History:
+    asked = {"market": market.name, "market_id": market.id, **vars(question)}
+    kinds = {"trajectory_ids": "i4", "visit_keys": "i8", "firsts": "i8", "lasts": "i8"}
+    places, trajectories, keys, firsts, lasts = _pull(
+        connection, "audience.contacts", billboards, kinds, **asked
+    )
+    lasts = np.maximum(firsts, lasts)
+    busy = packed.unpacked(one(connection, "audience.busy_quarters", **asked).seconds, "i8")
+    seconds = np.concatenate([busy, firsts, lasts])
+    span = (
+        {"first": int(seconds.min()), "last": int(seconds.max())}
+        if len(seconds)
+        else {"first": 0, "last": 0}
+    )
+    changes, shifts = np.array(
+        run(connection, "audience.clock", timezone=market.zone, **span).fetchall()
+    ).T
+    days = np.unique(on_local_days(busy, busy, changes, shifts)[1] // DAY)
+    sources, firsts, lasts = on_local_days(firsts, lasts, changes, shifts)
+    visit_keys = keys[sources] if question.count == "visits" else None
+    return History(places[sources], trajectories[sources], visit_keys, firsts, lasts, days).on(days)
+
+
+def forecast_key(
+    connection: Connection, market: Market, question: Question, flight: tuple[date, date]
+) -> dict[str, Any]:
+    """The columns by which a stored forecast is known to be for this question and this data."""
+    run(connection, "audience.check_radius", market_id=market.id, radius=question.radius)
+    state = one(connection, "markets.state", market_id=market.id)
+    return vars(question) | {
+        "market_id": market.id,
+        "market_digest": state.digest,
+        "change_ids": state.change_ids,
+        "flight_first": flight[0],
+        "flight_last": flight[1],
+    }
+
+
+def stored_forecast(connection: Connection, key: dict[str, Any], given: float | None) -> Any:
+    """Its `id`, `slots_per_entry` and `forecast`, or None."""
+    wanted = Incidence.forecast.contains({"model": FORECAST_MODEL, "given": given})
+    statement = select(Incidence.id, Incidence.slots_per_entry, Incidence.forecast)
+    return connection.execute(statement.filter_by(**key).where(wanted)).first()
+
+
+def store_forecast(
+    connection: Connection,
+    key: dict[str, Any],
+    given: float | None,
+    smoothing: Smoothing,
+    days: int,
+    entries: Entries,
+    billboards: list[Billboard],
+) -> None:
+    about = {"model": FORECAST_MODEL, "given": given, "days": days, **smoothing._asdict()}
+    statement = insert(Incidence).values(**key, forecast=about, slots_per_entry=entries.span)
+    incidence_id = connection.execute(statement.returning(Incidence.id)).scalar_one()
+    columns = {
+        "slot_indexes": ("i4", entries.slot_indexes),
+        "trajectory_ids": ("i4", entries.trajectories),
+        "visit_keys": ("i8", entries.visit_keys),
+        "chances": ("f8", entries.chances),
+        "scales": ("f8", entries.scales),
+    }
+    present = {
+        name: (kind, values) for name, (kind, values) in columns.items() if values is not None
+    }
+    starts, order = group_by(entries.billboards, len(billboards))
+
+    def rows() -> Iterator[memoryview]:
+        for place in np.flatnonzero(np.diff(starts)):
+            own = order[starts[place] : starts[place + 1]]
+            row = {"incidence_id": packed.plain("i4", incidence_id)}
+            row["billboard_id"] = packed.plain("i4", billboards[place].id)
+            row |= {
+                name: packed.arrays(kind, values[None, own])
+                for name, (kind, values) in present.items()
+            }
+            yield packed.encoded(1, row)
+
+    packed.copy_blocks(
+        connection, "incidence_billboard", ["incidence_id", "billboard_id", *present], rows()
+    )
+
+
+def _pull(
+    connection: Connection,
+    name: str,
+    billboards: list[Billboard],
+    kinds: dict[str, str],
+    **parameters: Any,
+) -> list[Any]:
+    """Packed rows as whole columns, after one of billboard positions."""
+    parts: dict[str, list[Any]] = {column: [np.zeros(0, kind)] for column, kind in kinds.items()}
+    ids, counts = [], []
+    cursor = driver(connection).cursor(binary=True, row_factory=namedtuple_row)
+    for row in cursor.stream(query(name), parameters):
+        for column, kind in kinds.items():
+            parts[column].append(packed.unpacked(getattr(row, column), kind))
+        ids.append(row.billboard_id)
+        counts.append(len(parts["trajectory_ids"][-1]))
+    places = np.repeat(positions(billboards, np.array(ids, np.int32)), np.array(counts, np.int64))
+    columns = [places, *(np.concatenate(parts.pop(column)) for column in kinds)]
+    if (places < 0).any():
+        columns = [column[places >= 0] if len(column) else column for column in columns]
+    return columns

@@ -1,0 +1,122 @@
+"""What is for sale and who wants it, pulled into arrays."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+from sqlalchemy import Connection
+
+from fbsa_db.allocation.audience import People
+from fbsa_db.allocation.compiled import Floats, Ints
+from fbsa_db.allocation.rows import Rows
+from fbsa_db.db.connection import one, run
+from fbsa_db.db.markets import Market
+from fbsa_db.db.packed import unpacked
+from fbsa_db.errors import InputError
+
+
+class Billboard(NamedTuple):
+    id: int
+    code: str
+    longitude: float
+    latitude: float
+    probability: float
+    cost_per_hour: float | None
+
+
+class Order(NamedTuple):
+    id: int
+    name: str
+    category: str | None
+    demand: float
+    budget: float
+    unit_value: float
+    segments: list[str]
+    has_days: bool
+
+
+@dataclass(frozen=True)
+class Grid:
+    """How time is cut. Recurring slots have dates only in a flight."""
+
+    timezone: str
+    cycle: str
+    slot_seconds: int
+    periods: int
+    starts_at: datetime | None = None
+    ends_at: datetime | None = None
+
+    def stored_id(self, connection: Connection) -> int:
+        return int(one(connection, "inventory.grid", **vars(self)).id)
+
+    def hours(self, connection: Connection) -> Floats:
+        return unpacked(
+            one(connection, "inventory.hours", grid_id=self.stored_id(connection)).hours, "f8"
+        )
+
+
+def positions(rows: list[Billboard] | list[Order], ids: Any) -> Ints:
+    """Where each id is in a list, or -1."""
+    known = np.array([row.id for row in rows])
+    order = np.argsort(known)
+    places = order[np.searchsorted(known, ids, sorter=order) % len(known)]
+    return np.where(known[places] == ids, places, -1).astype(np.int32)
+
+
+def pull_billboards(connection: Connection, market: Market) -> list[Billboard]:
+    billboards = [
+        Billboard(*row) for row in run(connection, "inventory.billboards", market_id=market.id)
+    ]
+    if not billboards:
+        raise InputError(f"Market {market.name!r} has no billboards. Use `fbsa load billboards`.")
+    unsized = one(connection, "markets.unsized", market_id=market.id)
+    if unsized.billboards:
+        raise InputError(
+            f"Billboard {unsized.example!r} has neither a size nor a probability, while others have"
+            " a size. Give it one."
+        )
+    return billboards
+
+
+def pull_orders(connection: Connection, market: Market) -> list[Order]:
+    orders = [Order(*row) for row in run(connection, "inventory.orders", market_id=market.id)]
+    if not orders:
+        raise InputError(f"Market {market.name!r} has no advertisers. Use `fbsa load advertisers`.")
+    return orders
+
+
+def pull_people(
+    connection: Connection, market: Market, segments: list[list[str]]
+) -> tuple[People, Ints]:
+    """What trajectories are worth to advertisers with these segments, and each one's valuation."""
+    distinct = list(dict.fromkeys(map(tuple, segments)))
+    members = [
+        unpacked(
+            one(
+                connection, "inventory.segment_members", market_id=market.id, segments=list(names)
+            ).ids,
+            "i4",
+        )
+        if names
+        else None
+        for names in distinct
+    ]
+    found = one(connection, "inventory.weights", market_id=market.id)
+    people = People(
+        market.default_weight, unpacked(found.ids, "i4"), unpacked(found.weights, "f8"), members
+    )
+    return people, np.array([distinct.index(tuple(names)) for names in segments], np.int32)
+
+
+def pull_neighbours(
+    connection: Connection, market: Market, billboards: list[Billboard], radius: float
+) -> Rows:
+    found = one(connection, "inventory.neighbours", market_id=market.id, reach=2.0 * radius)
+    rows, others = (positions(billboards, unpacked(ids, "i4")) for ids in (found.ids, found.others))
+    parts = unpacked(found.parts, "f8")
+    order = np.lexsort((others, rows))
+    order = order[parts[order] > 0]
+    return Rows(
+        np.searchsorted(rows[order], np.arange(len(billboards) + 1)), others[order], parts[order]
+    )

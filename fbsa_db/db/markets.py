@@ -1,0 +1,50 @@
+"""Finds, makes and changes markets."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, update
+
+from fbsa_db.db.connection import one, run
+from fbsa_db.db.models import markets
+from fbsa_db.errors import InputError
+
+
+@dataclass(frozen=True)
+class Market:
+    id: int
+    name: str
+    timezone: str | None
+    default_weight: float
+    max_gap_seconds: float
+    max_speed_kmh: float
+
+    @property
+    def zone(self) -> str:
+        if self.timezone is None:
+            raise InputError(
+                f"Market {self.name!r} has no time zone yet. Load its billboards, or set one with"
+                " `fbsa market --timezone`."
+            )
+        return self.timezone
+
+
+def get_market(connection: Connection, name: str) -> Market:
+    return Market(**one(connection, "markets.get", market=_checked(name))._asdict())
+
+
+def market_to_load(connection: Connection, name: str) -> Market:
+    """The market, made if it is new, once any other load into it has ended."""
+    run(connection, "markets.create", market=_checked(name))
+    run(connection, "markets.take_turn", market=name)
+    return get_market(connection, name)
+
+
+def change_market(connection: Connection, market: Market, **values: Any) -> None:
+    connection.execute(update(markets.Market).where(markets.Market.id == market.id).values(values))
+
+
+def _checked(name: str) -> str:
+    if not name.strip() or len(name) > 200 or not name.isprintable():
+        raise InputError(f"A market's name must be 1 to 200 printable characters, not {name!r}.")
+    return name

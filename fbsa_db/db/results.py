@@ -1,0 +1,118 @@
+"""Writes a run's result, and reads an earlier run's slots back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, insert, select
+
+from fbsa_db.allocation import Result
+from fbsa_db.allocation.audience import People
+from fbsa_db.allocation.compiled import Bools, Floats, Ints
+from fbsa_db.db import packed
+from fbsa_db.db.connection import run
+from fbsa_db.db.inventory import Billboard, Order
+from fbsa_db.db.models.incidence import Incidence
+from fbsa_db.db.models.runs import RunAdvertiser, RunBooking
+
+_SLOTS_PER_BLOCK = 500_000
+
+
+@dataclass(frozen=True, eq=False)
+class StoredPlan:
+    """A finished run's own copy of its billboards and orders, and who holds each slot."""
+
+    billboards: list[Billboard]
+    advertisers: list[Any]
+    owners: Ints  # Billboards × periods.
+
+
+def pin_incidence(connection: Connection, incidence_id: int) -> int | None:
+    """The id, now safe from pruning until the transaction ends; None if it has gone meanwhile."""
+    statement = select(Incidence.id).where(Incidence.id == incidence_id)
+    return connection.execute(statement.with_for_update(read=True, key_share=True)).scalar()
+
+
+def write_advertisers(
+    connection: Connection, run_id: int, orders: list[Order], result: Result, **more: Floats | Ints
+) -> None:
+    names = ("slots", "influence", "impressions", "fill", "satisfied", "slot_cost", "fairness")
+    figures = {
+        name: getattr(result, name) for name in (*names, "mms_upper_bound", "reachable")
+    } | more
+    copied = ("name", "category", "demand", "budget", "unit_value", "segments")
+    rows = [
+        {"run_id": run_id, "position": position, "shortfall": result.shortfall[position]}
+        | {name: getattr(order, name) for name in copied}
+        | {name: values[position].item() for name, values in figures.items()}
+        for position, order in enumerate(orders)
+    ]
+    connection.execute(insert(RunAdvertiser), rows)
+
+
+def write_slots(
+    connection: Connection,
+    run_id: int,
+    billboards: list[Billboard],
+    result: Result,
+    offered: Bools,
+    hours: Floats,
+) -> None:
+    owners = result.owner.reshape(offered.shape)
+    influences = result.slot_influence.reshape(offered.shape)
+    columns = {
+        name: list(values)
+        for name, values in zip(Billboard._fields, zip(*billboards, strict=True), strict=True)
+    }
+    run(
+        connection,
+        "results.add_billboards",
+        run_id=run_id,
+        hours_offered=(offered * hours).sum(axis=1).tolist(),
+        impressions_offered=(offered * influences).sum(axis=1).tolist(),
+        **columns,
+    )
+    ids, step = np.array(columns["id"]), max(_SLOTS_PER_BLOCK // len(hours), 1)
+
+    def block(part: slice) -> memoryview:
+        row = {
+            "run_id": packed.plain("i4", run_id),
+            "billboard_id": packed.plain("i4", ids[part]),
+            "owners": packed.arrays("i2", owners[part]),
+            "slot_influences": packed.arrays("f8", influences[part]),
+        }
+        return packed.encoded(len(ids[part]), row)
+
+    blocks = (block(slice(start, start + step)) for start in range(0, len(ids), step))
+    packed.copy_blocks(
+        connection, "assignment", ["run_id", "billboard_id", "owners", "slot_influences"], blocks
+    )
+
+
+def write_valuations(
+    connection: Connection, run_id: int, people: People, trajectories: Ints
+) -> None:
+    """What the audience was worth then, for audits after weights or segments have changed."""
+    for valuation, weights in enumerate([] if people.all_alike else people.worth(trajectories)):
+        row = {
+            "run_id": packed.plain("i4", run_id),
+            "valuation": packed.plain("i2", valuation),
+            "trajectory_ids": packed.arrays("i4", trajectories[None]),
+            "weights": packed.arrays("f8", weights[None]),
+        }
+        packed.copy_rows(connection, "run_valuation", 1, row)
+
+
+def write_bookings(connection: Connection, run_id: int, bookings: list[dict[str, Any]]) -> None:
+    if bookings:
+        connection.execute(insert(RunBooking).values(run_id=run_id), bookings)
+
+
+def read_plan(connection: Connection, run_id: int) -> StoredPlan:
+    rows = run(connection, "results.plan", run_id=run_id).fetchall()
+    advertisers = select(RunAdvertiser).where(RunAdvertiser.run_id == run_id)
+    return StoredPlan(
+        billboards=[Billboard(*row[:-1]) for row in rows],
+        advertisers=list(connection.execute(advertisers.order_by(RunAdvertiser.position))),
+        owners=np.array([packed.unpacked(row.owners, "i2") for row in rows]),
+    )

@@ -1,0 +1,86 @@
+"""Who may hold which slot: targeting, opening hours and bookings, pulled into arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sqlalchemy import Connection
+
+from fbsa_db.allocation.compiled import NOBODY, Bools, Floats, Ints
+from fbsa_db.allocation.instance import distinct_rows
+from fbsa_db.db.connection import one, run
+from fbsa_db.db.inventory import Billboard, Order, positions
+from fbsa_db.db.packed import unpacked
+from fbsa_db.files.reading import near_matches
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    allowed: Bools  # Patterns × advertisers. Pattern 0 is for slots that are not on offer.
+    slot_patterns: Ints
+    booked: Ints | None
+    offered: Bools  # Billboards × periods: open and not held back.
+    touched_by_bookings: int
+
+
+def unknown_names(connection: Connection, market_id: int) -> list[str]:
+    """A sentence for each zone, attribute or segment that an order names and the market lacks."""
+    problems = []
+    for row in run(connection, "rules.names", market_id=market_id):
+        name, known = row.name, row.known
+        if row.kind == "attribute":
+            prefix = name.partition("=")[0].lower() + "="
+            values = [pair for pair in known if pair.lower().startswith(prefix)]
+            name = name if values else name.partition("=")[0]
+            known = values or {pair.partition("=")[0] for pair in known}
+        problems.append(
+            f"Advertiser {row.advertiser!r} targets the unknown {row.kind} {name!r}."
+            f" {near_matches(name, known)}"
+        )
+    return problems
+
+
+def pull_rules(
+    connection: Connection,
+    market_id: int,
+    grid_id: int,
+    hours: Floats,
+    billboards: list[Billboard],
+    orders: list[Order],
+    *,
+    with_bookings: bool = True,
+) -> Rules:
+    keys = {"market_id": market_id, "grid_id": grid_id}
+    # A last row and column take what is said of retired billboards and advertisers.
+    places = np.ones((len(billboards) + 1, len(orders) + 1), bool)
+    for row in run(connection, "rules.barred_billboards", **keys):
+        barred = positions(billboards, unpacked(row.billboard_ids, "i4"))
+        places[barred, positions(orders, row.advertiser_id)] = False
+    times = np.ones((len(hours), len(orders)), bool)
+    for row in run(connection, "rules.barred_slots", **keys):
+        times[unpacked(row.slot_indexes, "i4"), positions(orders, row.advertiser_id)] = False
+    place_kinds, billboard_kinds = distinct_rows(places[:-1, :-1])
+    time_kinds, period_kinds = distinct_rows(times)
+    both = (place_kinds[:, None] & time_kinds).reshape(-1, len(orders))
+    allowed, kinds = distinct_rows(both)
+    patterns = (kinds + 1).reshape(len(place_kinds), -1)[:, period_kinds][billboard_kinds]
+    allowed = np.vstack([np.zeros(len(orders), bool), allowed])
+
+    patterns[:, hours == 0] = 0
+    for row in run(connection, "rules.closed_slots", **keys):
+        closed = positions(billboards, unpacked(row.billboard_ids, "i4"))
+        patterns[np.ix_(closed, unpacked(row.slot_indexes, "i4"))] = 0
+    offered, slot_patterns = patterns > 0, patterns.ravel()
+
+    found = one(connection, "rules.booked_slots", **keys) if with_bookings else None
+    if found is None or found.billboard_ids is None:
+        return Rules(allowed, slot_patterns, None, offered, 0)
+    billboard_ids, slot_indexes, advertiser_ids, whole = (unpacked(part, "i4") for part in found)
+    slots = positions(billboards, billboard_ids).astype(np.int64) * len(hours) + slot_indexes
+    holders = positions(orders, advertiser_ids)
+    # A slot that is partly sold goes to its buyer whole if it may have it, and else to nobody.
+    is_kept = (holders >= 0) & ((whole == 1) | allowed[slot_patterns[slots], holders])
+    booked = np.full(len(slot_patterns), NOBODY, np.int32)
+    booked[slots[is_kept]] = holders[is_kept]
+    slot_patterns[slots] = 0
+    offered.flat[slots] = is_kept
+    return Rules(allowed, slot_patterns, booked, offered, len(slots))

@@ -1,0 +1,133 @@
+"""Writes one load's visits by binary COPY, with their trajectories, weights and segments."""
+
+from dataclasses import dataclass, field
+from typing import Any
+from uuid import UUID
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+from numpy.typing import NDArray
+from sqlalchemy import Connection
+
+from fbsa_db.db import packed
+from fbsa_db.db.connection import driver, one, run
+from fbsa_db.errors import InputError
+
+# Ids of this many codes are remembered; any others are looked up batch by batch.
+_REMEMBERED_CODES = 1_000_000
+
+
+@dataclass
+class VisitWriter:
+    connection: Connection
+    market_id: int
+    load_id: int
+    # How trajectories that were there before have changed, so that the load can be undone.
+    earlier_weights: dict[int, float | None] = field(default_factory=dict)
+    added_segments: list[tuple[int, str]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._codes, self._ids = pa.array([], pa.string()), np.zeros(0, np.int32)
+        self._last_old_id = self._one("movement.last_trajectory").id
+        if not self._one("movement.summary").is_current:
+            self._one("movement.summarize")
+
+    def write(self, visits: pa.Table) -> None:
+        coded = visits["trajectory"].combine_chunks().dictionary_encode()
+        ids = self._trajectory_ids(coded.dictionary)[coded.indices.to_numpy()]
+        starts, ends = visits["starts_at"].to_numpy(), visits["ends_at"].to_numpy()
+        columns = {
+            "starts_at": packed.timestamps(starts),
+            "market_id": packed.plain("i4", self.market_id),
+            "trajectory_id": packed.plain("i4", ids),
+            "load_id": packed.plain("i4", self.load_id),
+            "location": packed.points(
+                visits["longitude"].to_numpy(), visits["latitude"].to_numpy()
+            ),
+        }
+        is_fix = visits["is_fix"].to_numpy()
+        if is_fix.any() and not is_fix.all():
+            # Stays may be among the others, and a fix must have no end.
+            self.write(visits.filter(is_fix))
+            self.write(visits.filter(~is_fix))
+            return
+        if is_fix.any():
+            columns["is_fix"] = packed.plain("u1", 1)
+            columns["ends_track"] = packed.plain("u1", visits["ends_track"].to_numpy())
+        elif (ends > starts).any():
+            columns["ends_at"] = packed.timestamps(ends)
+        packed.copy_rows(self.connection, "visit", len(visits), columns)
+        if min(visits["weight"].null_count, visits["segments"].null_count) < len(visits):
+            self.label(visits.select(["weight", "segments"]).append_column("id", pa.array(ids)))
+
+    def label(self, labels: pa.Table) -> None:
+        """Give trajectories (`id`) their `weight` and `segments`, where those are not null."""
+        ids, weights = _distinct(labels, "weight")
+        if len(set(ids)) < len(ids):
+            raise InputError(
+                "A trajectory has several weights in these files, but can stand for only one number"
+                " of people. Mend that, or leave the column out with --column weight=."
+            )
+        for row in run(self.connection, "movement.set_weights", ids=ids, weights=weights):
+            if row.id <= self._last_old_id:
+                self.earlier_weights.setdefault(row.id, row.weight)
+        ids, texts = _distinct(labels, "segments")
+        added = run(self.connection, "movement.add_segments", ids=ids, labels=texts)
+        self.added_segments += [tuple(row) for row in added if row[0] <= self._last_old_id]
+
+    def take_staged(self, load_key: UUID) -> None:
+        run(self.connection, "staging.prefer_hashing")
+        for step in ("add_trajectories", "add_visits", "labels"):
+            found = self._run(f"staging.{step}", load_key=load_key)
+        if rows := found.fetchall():
+            self.label(pa.table(list(zip(*rows, strict=True)), ["id", "weight", "segments"]))
+
+    def finish(self) -> int:
+        """Count the visits that the market did not have."""
+        span = self._one("movement.span")._asdict()
+        if not span["changes"]:
+            return 0
+        run(self.connection, "movement.prefer_hashing")
+        added: int = self._one("movement.count_new", **span).visits
+        self._run("movement.add_to_summary", visits=added, **span)
+        return added
+
+    def _trajectory_ids(self, codes: pa.Array) -> NDArray[np.int32]:
+        places = pc.fill_null(pc.index_in(codes, self._codes), -1).to_numpy()
+        ids = np.append(self._ids, np.int32(-1))[places]
+        unseen = ids < 0
+        for step in ("known_ids", "add_trajectories"):
+            if (ids < 0).any():
+                found = self._one(f"movement.{step}", codes=codes.filter(ids < 0).to_pylist())
+                ids[ids < 0] = packed.unpacked(found.ids, "i4")
+        if len(self._ids) < _REMEMBERED_CODES:
+            self._codes = pa.concat_arrays([self._codes, codes.filter(unseen)])
+            self._ids = np.append(self._ids, ids[unseen])
+        return ids
+
+    def _run(self, name: str, **more: Any) -> Any:
+        return run(self.connection, name, market_id=self.market_id, load_id=self.load_id, **more)
+
+    def _one(self, name: str, **more: Any) -> Any:
+        return one(self.connection, name, market_id=self.market_id, load_id=self.load_id, **more)
+
+
+def stage(connection: Connection, load_key: UUID, visits: pa.Table) -> None:
+    """COPY visits to where a parallel load gathers them. As CSV, since codes differ in length."""
+    for name in ("starts_at", "ends_at"):
+        times = visits[name].cast(pa.timestamp("us"))  # Transactions run in UTC.
+        visits = visits.set_column(visits.column_names.index(name), name, times)
+    visits = visits.append_column("load_key", pa.repeat(str(load_key), len(visits)))
+    text = pa.BufferOutputStream()
+    pyarrow.csv.write_csv(visits, text, pyarrow.csv.WriteOptions(include_header=False))
+    statement = f"COPY fbsa.staged_visit ({', '.join(visits.column_names)}) FROM STDIN (FORMAT CSV)"
+    with driver(connection).cursor().copy(statement) as copy:
+        copy.write(text.getvalue().to_pybytes())
+
+
+def _distinct(labels: pa.Table, column: str) -> tuple[list[int], list[Any]]:
+    pairs = labels.select(["id", column]).drop_null()
+    pairs = pairs.group_by(["id", column]).aggregate([]) if len(pairs) else pairs
+    return pairs["id"].to_pylist(), pairs[column].to_pylist()

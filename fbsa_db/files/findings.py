@@ -1,0 +1,74 @@
+"""What reading finds besides data: bad rows, and things that the user should know."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from fbsa_db.errors import InputError
+
+# More are counted but not kept, so that memory does not grow with a file that is all bad.
+MAX_KEPT = 100_000
+
+
+@dataclass(frozen=True)
+class BadRow:
+    file: str
+    line: int
+    column: str | None
+    cause: str
+    value: str | None = None
+    trajectory: str | None = None
+
+    def __str__(self) -> str:
+        column = f", column {self.column!r}" if self.column else ""
+        value = f" ({self.value!r})" if self.value else ""
+        return f"{self.file}, line {self.line}{column}: {self.cause}{value}"
+
+
+@dataclass
+class Findings:
+    rows_read: int = 0
+    causes: Counter[str] = field(default_factory=Counter)
+    bad_rows: list[BadRow] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def rows_rejected(self) -> int:
+        return self.causes.total()
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def room_for(self, cause: str) -> int:
+        return max(MAX_KEPT - len(self.bad_rows), 0 if self.causes[cause] else 3)
+
+    def reject(self, row: BadRow) -> None:
+        if self.room_for(row.cause):
+            self.bad_rows.append(row)
+        self.causes[row.cause] += 1
+
+    def absorb(self, other: "Findings") -> None:
+        self.rows_read += other.rows_read
+        self.bad_rows += [row for row in other.bad_rows if self.room_for(row.cause)]
+        self.causes += other.causes
+        for note in other.notes:
+            self.note(note)
+
+    def summary(self) -> str:
+        """The bad rows counted by cause, with the first few of each."""
+        lines = []
+        for cause, count in self.causes.most_common():
+            lines.append(f"  {count:,} × {cause}")
+            lines += [f"      {row}" for row in self.bad_rows if row.cause == cause][:3]
+        return "\n".join(lines)
+
+    def refusal(self) -> InputError:
+        way_out = (
+            "Mend them, or add --skip-bad-rows to load the rest."
+            if self.rows_rejected < self.rows_read
+            else "No row is left for --skip-bad-rows to load."
+        )
+        return InputError(
+            f"Nothing was loaded: {self.rows_rejected:,} of {self.rows_read:,} rows are bad.\n"
+            f"{self.summary()}\n{way_out}"
+        )

@@ -1,0 +1,76 @@
+"""What the short files share: billboards, advertisers, zones and bookings.
+
+Each row becomes a record: a dict of plain values, holding only what the file speaks of.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pyarrow.compute as pc
+
+from fbsa_db.errors import InputError
+from fbsa_db.files.findings import Findings
+from fbsa_db.files.numbers import Floats
+from fbsa_db.files.options import MAX_ID_LENGTH, MAX_LISTED_ROWS, LoadOptions
+from fbsa_db.files.reading import read_rows
+from fbsa_db.files.table import Chunk, Table, mask
+from fbsa_db.files.whereabouts import Whereabouts
+
+Record = dict[str, Any]
+_Options = TypeVar("_Options", bound=LoadOptions)
+
+
+@dataclass
+class Listing(Generic[_Options]):
+    """The records of a load so far, by their key."""
+
+    options: _Options
+    market: Whereabouts
+    findings: Findings = field(default_factory=Findings)
+    records: dict[str, Record] = field(default_factory=dict)
+
+    def chunks(self, table: Table) -> Iterator[Chunk]:
+        for chunk in read_rows(table, table.columns, self.options, self.findings):
+            if self.findings.rows_read > MAX_LISTED_ROWS:
+                raise InputError(
+                    f"{table.name} has more than {MAX_LISTED_ROWS:,} rows, the limit for anything"
+                    " but trajectories."
+                )
+            yield chunk
+
+    def add(
+        self, chunk: Chunk, column: str | None, keys: list[str], fields: dict[str, list[Any]]
+    ) -> None:
+        """Add the good rows. A row that is repeated exactly counts once."""
+        for row in np.flatnonzero(chunk.good).tolist():
+            record = {name: values[row] for name, values in fields.items()}
+            earlier = self.records.setdefault(keys[row], record)
+            if any(earlier.get(axis) != record.get(axis) for axis in ("longitude", "latitude")):
+                chunk.reject_row(row, column, "the id is also at another place")
+            elif earlier != record:
+                chunk.reject_row(row, column, "it is listed twice, with different values")
+
+
+def read_ids(chunk: Chunk, column: str) -> Any:
+    ids = chunk.text(column)
+    chunk.reject(mask(ids.is_null()), column, "the value is missing")
+    too_long = mask(pc.greater(pc.binary_length(ids), MAX_ID_LENGTH))
+    chunk.reject(too_long, column, f"longer than {MAX_ID_LENGTH} bytes")
+    return ids
+
+
+def read_each(chunk: Chunk, column: str, parse: Callable[[str], Any], like: str) -> list[Any]:
+    """Each cell parsed, or None if it is empty."""
+    found: list[Any] = [None] * len(chunk.lines)
+    for row, text in enumerate(chunk.text(column).to_pylist()):
+        try:
+            found[row] = parse(text) if text else None
+        except ValueError:
+            chunk.reject_row(row, column, f"not like {like}")
+    return found
+
+
+def with_none(numbers: Floats) -> list[float | None]:
+    return [None if np.isnan(number) else number for number in numbers.tolist()]

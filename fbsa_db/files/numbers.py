@@ -1,0 +1,122 @@
+"""Numbers as people write them: 1,234.5 and 1.234,5 and $1 234."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from fbsa_db.errors import InputError
+from fbsa_db.files.options import LoadOptions
+from fbsa_db.files.table import Chunk, Mask, Table, mask
+
+Floats = NDArray[np.float64]
+
+_CURRENCY = r"(?:[a-z]{0,2}\p{Sc}|usd|eur|gbp|chf|cad|aud|hkd|jpy|inr|cny|sek|nok|dkk|pln|kr\.?|zł)"
+_NOT_GIVEN = r"^(?:n/?a|null|none|nan|-|–|\\n)$"
+_EXPONENT = r"^[-+]?\d+(?:\.\d+)?e[-+]?\d+$"
+_AMBIGUOUS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_WRITTEN_WITH = {
+    "point": r"^[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$",
+    "comma": r"^[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)(?:e[-+]?\d+)?$",
+}
+
+
+def matches(text: pa.Array, pattern: str) -> Mask:
+    return mask(pc.match_substring_regex(text, pattern, ignore_case=True))
+
+
+def floats(values: pa.Array) -> Floats:
+    """A writable copy, with NaN for null."""
+    return np.array(values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+
+
+def is_numeric(values: pa.Array) -> bool:
+    kind = values.type
+    return bool(
+        pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+    )
+
+
+def is_blank(chunk: Chunk, column: str) -> Mask:
+    text = chunk.text(column)
+    return mask(text.is_null()) | matches(text, _NOT_GIVEN)
+
+
+class Numbers:
+    """Reads a table's numbers. Each column's decimal mark is settled once."""
+
+    def __init__(self, table: Table, options: LoadOptions) -> None:
+        self.delimiter, self.given = table.delimiter, options.decimal
+        self.marks: dict[str, str] = {}
+
+    def read(
+        self, chunk: Chunk, column: str, *, required: bool = True, small: bool = False
+    ) -> Floats:
+        """The numbers, rejecting rows that have none. A `small` number has no thousands."""
+        numbers = self.parse(chunk, column, small=small)
+        if (bad := ~np.isfinite(numbers)).any():
+            blank = is_blank(chunk, column)
+            chunk.reject(bad & ~blank, column, "not a number")
+            chunk.reject(blank & required, column, "the value is missing")
+            numbers[bad] = np.nan
+        return numbers
+
+    def parse(self, chunk: Chunk, column: str, *, small: bool = False) -> Floats:
+        if is_numeric(chunk[column]):
+            return floats(chunk[column])
+        if small:
+            try:
+                return floats(chunk[column])
+            except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+                pass
+        text = _bare(chunk.text(column))
+        percent = matches(text, "%$") & small
+        if small:
+            text = pc.replace_substring_regex(pc.replace_substring(text, ",", "."), "[%°]$", "")
+        mark = "point" if small else self._mark(chunk, column, text)
+        has_exponent = matches(text, _EXPONENT)
+        valid = matches(text, _WRITTEN_WITH[mark]) | has_exponent
+        tidy = pc.replace_substring(text, "," if mark == "point" else ".", "")
+        tidy = pc.if_else(has_exponent, text, pc.replace_substring(tidy, ",", "."))
+        return floats(pc.if_else(valid, tidy, None)) / np.where(percent, 100, 1)
+
+    def _mark(self, chunk: Chunk, column: str, text: pa.Array) -> str:
+        if mark := self.given or self.marks.get(column) or _evidence([text]):
+            self.marks[column] = mark
+            return mark
+        unclear = text.filter(matches(text, _AMBIGUOUS))
+        if not len(unclear):
+            return "point"
+        others = [chunk[name] for name in chunk.data.column_names]
+        mark = _evidence([_bare(one[:2000]) for one in others if pa.types.is_string(one.type)])
+        has_comma = matches(unclear, ",").any()
+        if not mark and (self.delimiter == "," or (self.delimiter != ";" and not has_comma)):
+            mark = "point"
+        if not mark:
+            raise InputError(
+                f"{chunk.file}, column {column!r}: {unclear[0].as_py()} could have decimals or"
+                " thousands. Say which mark is for decimals: --decimal point or --decimal comma."
+            )
+        self.marks[column] = mark
+        return mark
+
+
+def _bare(text: pa.Array) -> pa.Array:
+    """Without currency signs, and without spaces or apostrophes between thousands."""
+    text = pc.replace_substring(pc.utf8_lower(pc.utf8_trim_whitespace(text)), "−", "-")
+    if not matches(text, r"[^-+\d.,]").any():
+        return text
+    text = pc.replace_substring_regex(text, rf"^(-?){_CURRENCY}\pZ*|\pZ*{_CURRENCY}$|[.,]-$", r"\1")
+    is_grouped = matches(text, r"^[-+]?\d{1,3}(?:[\pZ'’]\d{3})+(?:[.,]\d*)?$|^[\d.,]+\pZ%$")
+    return pc.if_else(is_grouped, pc.replace_substring_regex(text, r"[\pZ'’]", ""), text)
+
+
+def _evidence(columns: list[pa.Array]) -> str | None:
+    """The mark that more values can only be read with."""
+    lead = 0
+    for text in columns:
+        point, comma = (matches(text, pattern) for pattern in _WRITTEN_WITH.values())
+        lead += int((point & ~comma & ~matches(text, _EXPONENT)).sum()) - int(
+            (comma & ~point).sum()
+        )
+    return "point" if lead > 0 else "comma" if lead < 0 else None

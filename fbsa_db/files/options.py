@@ -1,0 +1,54 @@
+"""What a user can say about files, and the limits past which they are refused."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from fbsa_db.settings import Duration, Settings
+
+Shape = Literal["checkins", "stays", "trips", "fixes", "polyline"]
+
+MAX_ROW_BYTES = 8 * 2**20
+MAX_COLUMNS = 2_000
+MAX_ID_LENGTH = 500
+MAX_STAY_DAYS = 366
+# For all but trajectories, which are streamed and have no limit.
+MAX_LISTED_ROWS = 1_000_000
+
+
+def max_unpacked_bytes(packed_bytes: int) -> int:
+    """Real data shrinks less than a hundredfold."""
+    return max(256 * 2**20, 200 * packed_bytes)
+
+
+class LoadOptions(Settings):
+    """The flags of `fbsa load`. docs/loading.md explains each."""
+
+    timezone: str | None = None
+    times_in: str | None = None
+    column: dict[str, str] = Field(default_factory=dict)
+    header: tuple[str, ...] = ()
+    where: tuple[str, ...] = ()
+    layer: str | None = None
+    crs: str | None = None
+    encoding: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    allow_far: bool = False
+    skip_bad_rows: bool = False
+    dry_run: bool = False
+
+
+class ListOptions(LoadOptions):
+    replace: bool = False
+
+
+class BillboardOptions(ListOptions):
+    default_size: str | None = None
+
+
+class TrajectoryOptions(LoadOptions):
+    shape: Shape | None = None
+    step: Duration | None = None
+    near: float | None = Field(default=None, gt=0, le=100_000)
+    dask: str | None = None

@@ -1,0 +1,90 @@
+"""The columns that say when: a start and perhaps an end, each in one column or in two."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from fbsa_db.files.findings import Findings
+from fbsa_db.files.options import LoadOptions
+from fbsa_db.files.roles import Columns, Mapper, Roles
+from fbsa_db.files.table import Chunk, Mask, Table
+from fbsa_db.files.times import DAY, Micros, is_day_first, read_times
+
+_UNIT = r"(?:utc|gmt|local|ms|millis|s|unix|epoch|iso)?"
+_WHEN = r"(?:datetime|timestamp|time|ts|at)"
+_START = r"(?:start(?:ed|s)?|begin|from|arrival|arrived?|enter(?:ed)?|entry|[a-z]*pickup)"
+_END = r"(?:end(?:ed|s)?|finish(?:ed)?|stop|to|until|left|leave|exit|[a-z]*dropoff)"
+TIME_ROLES: Roles = {
+    "time": (
+        rf"{_UNIT}(?:event|gps|visit|checkin|fix|ping|location)?(?:datetime|timestamp|time|ts){_UNIT}"
+        rf"|{_UNIT}(?:trip|visit|stay)?{_START}{_WHEN}?{_UNIT}|time{_START}",
+        r"t|dt|when|epoch|utc|(?:recorded|visited|seen|observed|created)at|checkin|zeit|uhrzeit"
+        r"|hora|heure|timeofday",
+    ),
+    "date": (rf"{_UNIT}(?:visit|checkin|{_START})?date{_UNIT}|datum|fecha", "day"),
+    "end_time": (
+        rf"{_UNIT}(?:trip|visit|stay)?{_END}{_WHEN}{_UNIT}|time{_END}"
+        rf"|(?:ends?|finish|to|until|exit){_UNIT}",
+        rf"(?:departure|departed|checkout){_WHEN}?",
+    ),
+    "end_date": (rf"{_END}date",),
+}
+
+
+def map_times(mapper: Mapper) -> None:
+    """A date column alone holds the whole time. An end without a date is on the start's."""
+    for prefix in ("end_", ""):
+        time, date = mapper.find(f"{prefix}time"), mapper.find(f"{prefix}date")
+        if date and not time:
+            mapper.columns[f"{prefix}time"] = mapper.columns.pop(f"{prefix}date")
+    mapper.require("time")
+
+
+class DayOrder:
+    """Whether the day comes first. The files are searched for that only if it comes up."""
+
+    def __init__(
+        self, options: LoadOptions, files: Callable[[], Iterator[tuple[Table, Columns]]]
+    ) -> None:
+        self.day_first = options.date_order == "dmy" if options.date_order else None
+        self.files = files
+
+    def __call__(self) -> bool:
+        if self.day_first is None:
+            self.day_first = is_day_first(self._columns())
+        return self.day_first
+
+    def _columns(self) -> Iterator[tuple[str, pa.Array]]:
+        for table, columns in self.files():
+            names = list({columns[role]: None for role in TIME_ROLES if role in columns})
+            for chunk in table.read(Findings(), names):
+                yield from ((f"{table.name}, column {name!r}", chunk[name]) for name in names)
+
+
+def read_period(
+    chunk: Chunk,
+    columns: Columns,
+    zone: str,
+    day_first: Callable[[], bool],
+    *,
+    needs_end: bool = False,
+    whole_days: bool = False,
+) -> tuple[Micros, Micros, Mask]:
+    """Starts, ends (the start where there is none), and which starts are dates without a time.
+
+    With `whole_days`, an end that is only a date means the end of that day.
+    """
+    first = read_times(chunk, columns["time"], columns.get("date"), day_first)
+    starts = first.in_utc(zone)
+    if "end_time" not in columns:
+        return starts, starts, first.date_only
+    column, date = columns["end_time"], columns.get("end_date", columns.get("date"))
+    last = read_times(chunk, column, date, day_first, required=needs_end)
+    last.micros += DAY * (last.date_only & whole_days)
+    ends = last.in_utc(zone)
+    if (ends < starts)[last.known].any():  # Perhaps in the hour that autumn repeats.
+        ends = np.where(ends < starts, last.in_utc(zone, later=True), ends)
+    ends = np.where(last.known, ends, starts)
+    chunk.reject(ends < starts, column, "the end is before the start")
+    return starts, ends, first.date_only

@@ -1,0 +1,97 @@
+"""Opens a file of any format, and reads the rows that the user wants from it."""
+
+import difflib
+import operator
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fbsa_db.errors import InputError
+from fbsa_db.files.delimited import open_delimited
+from fbsa_db.files.findings import Findings
+from fbsa_db.files.geodata import open_gis, open_parquet
+from fbsa_db.files.numbers import Numbers
+from fbsa_db.files.options import LoadOptions
+from fbsa_db.files.roles import Roles, find_column, recogniser
+from fbsa_db.files.sources import Source
+from fbsa_db.files.spreadsheets import open_spreadsheet
+from fbsa_db.files.table import Chunk, Mask, Table, as_text, mask
+
+_COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
+
+
+def open_table(source: Source, roles: Roles, options: LoadOptions) -> Table:
+    if source.kind == "parquet":
+        return open_parquet(source)
+    if source.kind == "gis":
+        return open_gis(source, options)
+    opener = open_spreadsheet if source.kind == "excel" else open_delimited
+    return opener(source, options, recogniser(roles, options))
+
+
+def read_rows(
+    table: Table, columns: Iterable[str], options: LoadOptions, findings: Findings
+) -> Iterator[Chunk]:
+    """Chunks of these columns, without empty rows and those that --where leaves out."""
+    conditions = [_condition(table, text) for text in options.where]
+    wanted = list(dict.fromkeys([*columns, *(column for column, _, _ in conditions)]))
+    for chunk in table.read(findings, wanted):
+        keep = _is_filled(chunk)
+        for column, comparison, value in conditions:
+            keep &= _holds(chunk, table, options, column, comparison, value)
+        if not keep.all():
+            chunk = Chunk(chunk.file, chunk.data.filter(keep), chunk.lines[keep], findings)
+        findings.rows_read += len(chunk.lines)
+        if len(chunk.lines):
+            yield chunk
+
+
+def near_matches(name: str, known: Iterable[str]) -> str:
+    """The end of a sentence about an unknown name."""
+    by_lower = {one.lower(): one for one in sorted(known)}
+    near = difflib.get_close_matches(name.lower(), by_lower, n=5, cutoff=0.5)
+    if near:
+        return f"Did you mean {' or '.join(repr(by_lower[one]) for one in near)}?"
+    listed = ", ".join(repr(one) for one in list(by_lower.values())[:10])
+    return f"Known are: {listed}{', …' * (len(by_lower) > 10)}." if listed else "None are loaded."
+
+
+def _is_filled(chunk: Chunk) -> Mask:
+    """False for rows that are empty, or that repeat the header as in files joined end to end."""
+    empty, header = np.ones(len(chunk.lines), bool), np.ones(len(chunk.lines), bool)
+    for name in chunk.data.column_names:
+        values = chunk[name]
+        if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
+            values = as_text(values)
+            header &= mask(pc.equal(values, name))
+        else:
+            header[:] = False
+        empty &= mask(values.is_null())
+        if not (empty.any() or header.any()):
+            break
+    return ~(empty | header)
+
+
+def _condition(table: Table, text: str) -> tuple[str, str, str]:
+    parts = re.fullmatch(r"(.+?)(!=|<=|>=|==?|<|>)(.*)", text, re.DOTALL)
+    if not parts:
+        raise InputError(f"--where {text!r} is not like 'Status=Live', 'Type!=a|b' or 'Size>10'.")
+    return find_column(table, parts[1].strip(), "--where"), parts[2], parts[3].strip()
+
+
+def _holds(
+    chunk: Chunk, table: Table, options: LoadOptions, column: str, comparison: str, value: str
+) -> Mask:
+    if comparison in _COMPARISONS:
+        try:
+            limit = float(value)
+        except ValueError:
+            raise InputError(f"--where: {comparison} needs a number, not {value!r}.") from None
+        numbers = Numbers(table, options).parse(chunk, column)
+        return np.asarray(_COMPARISONS[comparison](numbers, limit))
+    listed = pc.utf8_lower(pa.array([part.strip().strip("'\"") for part in value.split("|")]))
+    matches = mask(pc.is_in(pc.utf8_lower(pc.fill_null(chunk.text(column), "")), listed))
+    return ~matches if comparison == "!=" else matches

@@ -1,0 +1,112 @@
+"""Hours, days, zones and attributes as a sales team types them. Bad text raises ValueError."""
+
+import re
+from typing import Any
+
+_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_GROUPS = {"weekday": "mon-fri", "weekend": "sat-sun", "daily": "mon-sun"}
+_ANY = re.compile(r"all|any|always|all day|every day|24/7|24 ?h(ours)?|\*|-|n/a", re.IGNORECASE)
+_DASH = r"\s*(?:[-–—]|\bto\b)\s*"
+_DISTANCE = r"(?P<distance>\d+(?:\.\d+)?)\s*(?P<unit>km|mi|m)\b"
+_POINT = r"\(?\s*(?P<latitude>-?\d+(?:\.\d+)?)[\s,]+(?P<longitude>-?\d+(?:\.\d+)?)\s*\)?"
+_CIRCLE = re.compile(rf"(?:within\s+)?{_DISTANCE}\s*(?:of|from|around|@)\s*{_POINT}", re.IGNORECASE)
+
+
+def parse_list(text: str) -> list[str]:
+    return sorted({part.strip() for part in re.split(r"[,;|\n]", text)} - {""})
+
+
+def parse_labels(text: str) -> list[str]:
+    return [] if _ANY.fullmatch(text) else parse_list(text)
+
+
+def parse_hours(text: str) -> list[list[str]]:
+    """`07:00-10:00, 10pm-2am` as pairs of start and end."""
+    hours = set()
+    for part in parse_labels(text.lower()):
+        start, end = re.split(_DASH, part)
+        if re.search("[ap]m", end) and not re.search("[ap]m|:", start):
+            raise ValueError(part)  # 7-10pm could start at 7 or at 19.
+        first, last = _clock(start), _clock(end)
+        if first == last and not first.startswith("00:00"):
+            raise ValueError(part)
+        hours.add((first, last))
+    return [list(pair) for pair in sorted(hours)]
+
+
+def parse_days(text: str) -> list[int]:
+    """`mon-fri, sun` as numbers from 1 for Monday. All seven are no limit, so none."""
+    days = set()
+    for part in re.split(r"[\s,;|/&+]+", re.sub(_DASH, "-", " ".join(parse_labels(text.lower())))):
+        if part not in ("", "and"):
+            ends = [_weekday(end) for end in _GROUPS.get(part.rstrip("s"), part).split("-", 1)]
+            days |= {(ends[0] + step) % 7 + 1 for step in range((ends[-1] - ends[0]) % 7 + 1)}
+    return sorted(days) if len(days) < 7 else []
+
+
+def parse_opening_hours(text: str) -> list[list[Any]]:
+    """`mon-fri 06:00-22:00; sat 8-20` as weekday (0 for all), start and end."""
+    rows = set()
+    for part in re.split(
+        r"[;\n]|(?<=[\dm]),\s*(?=[a-z]{2})", "" if _ANY.fullmatch(text) else text.lower()
+    ):
+        if part.strip() and not re.search(r"\b(closed|off)$", part.strip()):
+            days, hours = re.split(r"(?=\d)|$", part.strip(), maxsplit=1)
+            for start, end in parse_hours(hours) or [["00:00:00", "00:00:00"]]:
+                rows |= {(day, start, end) for day in parse_days(days.strip(" :")) or [0]}
+    if not rows and not _ANY.fullmatch(text):
+        raise ValueError(text)
+    return [list(row) for row in sorted(rows)]
+
+
+def parse_zones(text: str) -> tuple[list[str], list[list[float]]]:
+    """`Midtown; 500 m of 40.758, -73.985` as names, and as longitude, latitude and metres."""
+    circles = set()
+    for found in _CIRCLE.finditer(text):
+        metres = (
+            float(found["distance"]) * {"m": 1, "km": 1000, "mi": 1609.344}[found["unit"].lower()]
+        )
+        longitude, latitude = float(found["longitude"]), float(found["latitude"])
+        if abs(longitude) > 180 or abs(latitude) > 90 or not 0 < metres < 2e7:
+            raise ValueError(found[0])
+        circles.add((longitude, latitude, metres))
+    return parse_labels(_CIRCLE.sub(";", text)), [list(circle) for circle in sorted(circles)]
+
+
+def parse_attributes(text: str, excluded: bool = False) -> list[list[Any]]:
+    """`Borough=Manhattan|Queens; Type!=Poster` as name, value and whether it is excluded."""
+    wishes: dict[tuple[str, str], bool] = {}
+    for part in re.split(r"[;\n]|,(?=[^,;=]+=)", "" if _ANY.fullmatch(text) else text):
+        if part.strip():
+            name, sign, values = re.split(r"(!=|<>|=)", part, maxsplit=1)
+            unwanted = (sign != "=") != excluded
+            for value in values.split("|"):
+                wish = name.strip(), value.strip()
+                if not all(wish) or wishes.setdefault(wish, unwanted) != unwanted:
+                    raise ValueError(part)
+    return [[*wish, unwanted] for wish, unwanted in sorted(wishes.items())]
+
+
+def _clock(text: str) -> str:
+    text = {"noon": "12:00", "midnight": "00:00"}.get(text, text)
+    found = re.fullmatch(r"(\d{1,2})(?:[:.h]?(\d\d))?(?::(\d\d))?\s*(am|pm|h)?", text)
+    if not found:
+        raise ValueError(text)
+    hour, minute, second = (int(part or 0) for part in found.groups()[:3])
+    is_halved = found[4] in ("am", "pm")
+    if (
+        minute > 59
+        or second > 59
+        or (hour, minute, second) > ((12, 59, 59) if is_halved else (24, 0, 0))
+    ):
+        raise ValueError(text)
+    hour = hour % 12 + 12 * (found[4] == "pm") if is_halved else hour % 24
+    return f"{hour:02}:{minute:02}:{second:02}"
+
+
+def _weekday(text: str) -> int:
+    name = text.strip(".")
+    (number,) = [
+        number for number, day in enumerate(_DAYS) if len(name) >= 2 and f"{day}s".startswith(name)
+    ]
+    return number

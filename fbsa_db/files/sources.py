@@ -1,0 +1,171 @@
+"""Finds the files behind the paths that a user gives: folders, zip archives and remote places."""
+
+import gzip
+import hashlib
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, cast
+
+from fbsa_db.errors import InputError
+from fbsa_db.files.options import max_unpacked_bytes
+
+KINDS = {
+    "text": (".csv", ".tsv", ".txt", ".tab", ".psv"),
+    "excel": (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
+    "parquet": (".parquet", ".geoparquet", ".pq", ".parq"),
+    "gis": (".geojson", ".json", ".geojsonl", ".gpkg", ".shp", ".gpx"),
+}
+_SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg")
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file, or one member of a zip archive. Small enough to send to another process."""
+
+    path: str
+    packed_bytes: int
+    member: str | None = None
+    row_groups: range | None = None  # Of a Parquet file; None for all.
+
+    @property
+    def name(self) -> str:
+        """For messages, so without any password or signature in a URL."""
+        path = re.sub(r"(?<=://)[^/@]*@|\?.*", "", self.path) if self.is_remote else self.path
+        name = f"{path}/{self.member}" if self.member else path
+        return name.encode(errors="replace").decode()
+
+    @property
+    def is_remote(self) -> bool:
+        return "://" in self.path
+
+    @property
+    def suffix(self) -> str:
+        return _suffix(self.name)
+
+    @property
+    def kind(self) -> str:
+        return next((kind for kind, suffixes in KINDS.items() if self.suffix in suffixes), "text")
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """The unpacked bytes. Failures while they are read are explained too."""
+        try:
+            with ExitStack() as stack:
+                file = stack.enter_context(_open_path(self.path))
+                if self.member:
+                    file = stack.enter_context(zipfile.ZipFile(file).open(self.member))
+                is_gzip = file.read(2) == b"\x1f\x8b"
+                file.seek(0)
+                yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if is_gzip else file
+        except (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile) as error:
+            raise InputError(f"{self.name} is damaged or cut short: {error}.") from None
+        except OSError as error:
+            raise InputError(f"Cannot read {self.name}: {error.strerror or error}.") from None
+
+    def digest(self) -> str:
+        """Names the rows of a file that has no ids, so that loading it again adds nothing."""
+        digest, unpacked = hashlib.sha256(), 0
+        with self.open() as file:
+            while block := file.read(2**22):
+                digest.update(block)
+                self.check_unpacked(unpacked := unpacked + len(block))
+        return digest.hexdigest()[:12]
+
+    def check_unpacked(self, size: int) -> None:
+        if size > (limit := max_unpacked_bytes(self.packed_bytes)):
+            raise InputError(
+                f"{self.name} unpacks to more than {limit >> 20:,} MB, over 200 times its size."
+                " If it really is data, unpack it first."
+            )
+
+
+def find_sources(paths: Iterable[str | os.PathLike[str]]) -> list[Source]:
+    sources: list[Source] = []
+    for path in map(os.fspath, paths):
+        files = _remote_files(path) if "://" in path else _local_files(Path(path))
+        found = [source for file in files for source in _unzipped(file)]
+        if not found:
+            known = ", ".join(suffix for suffixes in KINDS.values() for suffix in suffixes)
+            raise InputError(f"{Source(path, 0).name} holds no file to load ({known}).")
+        sources += found
+    if not sources:
+        raise InputError("Name at least one file to load.")
+    return list(dict.fromkeys(sources))
+
+
+def _suffix(name: str) -> str:
+    return PurePosixPath(name.lower().removesuffix(".gz")).suffix
+
+
+def _is_data(relative: str) -> bool:
+    """For what lies in a folder or archive: not hidden, not a read-me, and of a known kind."""
+    parts = PurePosixPath(relative).parts
+    known = any(_suffix(relative) in suffixes for suffixes in (*KINDS.values(), [".zip"]))
+    hidden = any(part.startswith((".", "_", "~$")) for part in parts)
+    return known and not hidden and not parts[-1].lower().startswith(("readme", "licen"))
+
+
+def _local_files(path: Path) -> list[Source]:
+    try:
+        if path.is_dir():
+            files = [file for file in sorted(path.rglob("*")) if file.is_file()]
+            files = [file for file in files if _is_data(file.relative_to(path).as_posix())]
+        elif path.suffix.lower() in _SHAPEFILE_PARTS and path.with_suffix(".shp").exists():
+            files = [path.with_suffix(".shp")]
+        elif path.exists() and not path.is_file():
+            raise InputError(f"{path} is a pipe or device. Save it to a file: it is read twice.")
+        else:
+            files = [path]
+        return [Source(str(file), file.stat().st_size) for file in files]
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def _remote_files(url: str) -> list[Source]:
+    name = Source(url, 0).name
+    try:
+        import fsspec
+
+        system, path = fsspec.core.url_to_fs(url)
+        if system.isfile(path):
+            return [Source(url, system.size(path) or 0)]
+        found = system.glob(path, detail=True) if "*" in path else system.find(path, detail=True)
+    except ImportError as error:
+        raise InputError(
+            f"Reading {name} needs fbsa's dask extra and its driver: {error}"
+        ) from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {name}: {type(error).__name__}.") from None
+    root = path.partition("*")[0].rpartition("/")[0] if "*" in path else path
+    prefix = url[: url.index(root)] if root in url else system.unstrip_protocol("")
+    return [
+        Source(prefix + file, about["size"] or 0)
+        for file, about in sorted(found.items())
+        if about["type"] == "file" and _is_data(file.removeprefix(root).lstrip("/"))
+    ]
+
+
+def _open_path(path: str) -> Any:
+    if "://" not in path:
+        return Path(path).open("rb")
+    import fsspec
+
+    return fsspec.open(path, "rb")
+
+
+def _unzipped(source: Source) -> list[Source]:
+    if source.suffix != ".zip":
+        return [source]
+    with source.open() as file:
+        members = zipfile.ZipFile(file).infolist()
+    source.check_unpacked(sum(member.file_size for member in members))
+    if any(member.flag_bits & 1 or member.compress_type == 9 for member in members):
+        raise InputError(f"{source.name} is encrypted or packed with Deflate64. Unpack it first.")
+    names = sorted(member.filename for member in members if _is_data(member.filename))
+    return [Source(source.path, source.packed_bytes, name) for name in names]

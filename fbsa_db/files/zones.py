@@ -1,0 +1,48 @@
+"""A file of named polygons."""
+
+import numpy as np
+
+from fbsa_db.files.listing import Listing, read_ids
+from fbsa_db.files.options import ListOptions
+from fbsa_db.files.places import PLACE_ROLES, Places, geometries
+from fbsa_db.files.reading import open_table
+from fbsa_db.files.roles import Mapper, Roles
+from fbsa_db.files.sources import Source
+
+ROLES: Roles = {
+    "name": (
+        r"(?:zone)?name|zone",
+        r".+name|borough|district|neighbou?rhood|label",
+        r"(?:zone)?id",
+    ),
+    "geometry": (PLACE_ROLES["geometry"][0], r"polygon|boundary|area"),
+}
+
+
+def read_zones(source: Source, listing: Listing[ListOptions]) -> None:
+    """Rows with one name make one zone."""
+    import shapely
+
+    table = open_table(source, ROLES, listing.options)
+    mapper = Mapper(table, ROLES, listing.options)
+    column, name_column = mapper.require("geometry"), mapper.require("name")
+    listing.findings.note(mapper.description())
+    places = Places(table, listing.options, listing.market)
+    for chunk in listing.chunks(table):
+        names = read_ids(chunk, name_column).to_pylist()
+        shapes = shapely.force_2d(geometries(chunk, column))
+        chunk.reject(~np.isin(shapely.get_type_id(shapes), (3, 6)), column, "not a polygon")
+        corners, rows = shapely.get_coordinates(shapes, return_index=True)
+        degrees = places.checked(chunk, column, corners[:, 0], corners[:, 1], rows)
+        shapes = shapely.set_coordinates(shapes, np.nan_to_num(np.column_stack(degrees)))
+        for row in np.flatnonzero(chunk.good).tolist():
+            # Outlines drawn by hand often cross themselves.
+            parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapes[row])))
+            parts = [part for part in parts if part.area > 0]
+            if not parts:
+                chunk.reject_row(row, column, "the polygon has no area")
+                continue
+            if earlier := listing.records.get(names[row]):
+                parts.append(shapely.from_wkb(earlier["area"]))
+            area = shapely.multipolygons(shapely.get_parts(shapely.union_all(parts)))
+            listing.records[names[row]] = {"area": shapely.to_wkb(area, hex=True, byte_order=1)}

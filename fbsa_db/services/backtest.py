@@ -1,0 +1,179 @@
+"""Scores plans on movement that they have not seen."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+from sqlalchemy import insert
+
+from fbsa_db.allocation import Instance, allocate
+from fbsa_db.allocation.compiled import Floats, Ints
+from fbsa_db.allocation.forecast import check_history, forecast
+from fbsa_db.allocation.history import History, day_date, day_number
+from fbsa_db.allocation.smoothing import choose_smoothing
+from fbsa_db.allocation.yardsticks import random_deal, rotation
+from fbsa_db.db import audience, views
+from fbsa_db.db.connection import transaction
+from fbsa_db.db.models import backtests
+from fbsa_db.errors import InputError
+from fbsa_db.progress import Progress, silent
+from fbsa_db.services.cluster import Cluster
+from fbsa_db.services.scope import find_scope, no_audience
+from fbsa_db.settings import (
+    MethodSettings,
+    RunSettings,
+    checked,
+    moment_in,
+    seconds_in,
+)
+
+DEALS = 20
+
+
+@dataclass(frozen=True)
+class BacktestResult:
+    backtest_id: int
+    plans: list[dict[str, Any]]  # Rows of fbsa_report.backtest.
+
+
+@dataclass(frozen=True, eq=False)
+class _Score:
+    plan: str
+    number: int
+    promised: Floats
+    delivered: Floats
+    owed: Floats | None = None
+
+
+def backtest(
+    market: str = "default",
+    *,
+    methods: list[str] | None = None,
+    cutoff: date | str | None = None,
+    dask: str | None = None,
+    progress: Progress = silent,
+    **settings: Any,
+) -> BacktestResult:
+    """Plan on alternate weeks and score on the others, or plan before `cutoff` and score from it."""
+    smoothing_given = settings.pop("smoothing", None)
+    given = None if smoothing_given is None else seconds_in(smoothing_given)
+    common = checked(RunSettings, **settings)
+    if common.cycle == "none" or common.flight or common.keep:
+        raise InputError("A backtest makes its own flight: it takes no flight, keep or cycle none.")
+    chosen = [
+        checked(RunSettings, **settings | {"method": one})
+        for one in dict.fromkeys(methods or [common.method])
+    ]
+    cutoff = moment_in(cutoff).date() if cutoff else None
+    with transaction(snapshot=True) as connection:
+        progress("Finding who passes which billboard")
+        scope = find_scope(connection, market, common, is_backtest=True)
+        history = audience.pull_history(connection, scope.market, scope.question, scope.billboards)
+        known, unseen = _split(history, cutoff)
+        weekly, grid = scope.grid.cycle == "week", scope.grid
+        check_history(known.days, unseen.days, weekly=weekly)
+        if not (len(known.firsts) and len(unseen.firsts)):
+            raise no_audience(connection, scope.market, scope.question)
+
+    progress("Forecasting")
+    smoothing = choose_smoothing(known, weekly=weekly, seconds=given)
+    expected = scope.offer.instance(
+        forecast(known, unseen.days, grid.slot_seconds, grid.periods, smoothing)
+    )
+    happened = scope.offer.instance(unseen.observed(grid.slot_seconds, grid.periods))
+    tasks: list[tuple[str, int, RunSettings]] = [(one.method, 0, one) for one in chosen]
+    tasks += [("rotation", 0, common), *(("random-deal", deal, common) for deal in range(DEALS))]
+    scores: list[_Score] = []
+    with Cluster(dask) as cluster:
+        for score in cluster.map(_score, (expected, happened), tasks):
+            scores.append(score)
+            progress(f"Scored {len(scores)} of {len(tasks)} plans")
+    scores.sort(key=lambda score: score.number)
+
+    with transaction() as connection:
+        about = insert(backtests.Backtest).values(
+            market_id=scope.market.id,
+            settings=common.model_dump(mode="json", exclude={"method"}),
+            **{
+                name: getattr(scope.question, name)
+                for name in ("radius", "slot_seconds", "cycle", "count")
+            },
+            cutoff=cutoff,
+            days_planned=len(known.days),
+            days_scored=len(unseen.days),
+            smoothing_seconds=smoothing.seconds,
+        )
+        backtest_id = connection.execute(about.returning(backtests.Backtest.id)).scalar_one()
+        plans = list(dict.fromkeys(plan for plan, _, _ in tasks))
+        for plan in plans:
+            figures = _figures(plan, scores, scope.offer.demands)
+            keys = {"backtest_id": backtest_id, "plan": plan}
+            connection.execute(insert(backtests.BacktestPlan).values(keys | figures))
+            promised, delivered = np.mean(
+                [(one.promised, one.delivered) for one in scores if one.plan == plan], axis=0
+            ).tolist()
+            rows = [
+                {
+                    "advertiser": order.name,
+                    "demand": order.demand,
+                    "promised": hope,
+                    "delivered": got,
+                }
+                for order, hope, got in zip(scope.orders, promised, delivered, strict=True)
+            ]
+            connection.execute(insert(backtests.BacktestAdvertiser).values(keys), rows)
+        found = views.rows(connection, "backtest", backtest_id=backtest_id)
+    return BacktestResult(backtest_id, sorted(found, key=lambda row: plans.index(row["plan"])))
+
+
+def _split(history: History, cutoff: date | None) -> tuple[History, History]:
+    """Weeks alternate by the calendar, so that no data decides which part a day is in."""
+    days = history.days
+    is_scored = days >= day_number(cutoff) if cutoff else days // 7 % 2 == 1
+    if is_scored.all() or not is_scored.any():
+        way_out = (
+            "Choose a --cutoff between them." if cutoff else "Load a second week, or give --cutoff."
+        )
+        span = f"runs from {day_date(days[0])} to {day_date(days[-1])}" if len(days) else "is empty"
+        raise InputError(f"There is too little history to split: it {span}. {way_out}")
+    return history.on(days[~is_scored]), history.on(days[is_scored])
+
+
+def _score(instances: tuple[Instance, Instance], task: tuple[str, int, RunSettings]) -> _Score:
+    (expected, happened), (plan, number, settings) = instances, task
+    owner: Ints
+    owed = None
+    if plan == "rotation":
+        owner = rotation(expected)
+    elif plan == "random-deal":
+        owner = random_deal(expected, np.random.default_rng([settings.seed, number]))
+    else:
+        result = allocate(expected, **settings.model_dump(include=set(MethodSettings.model_fields)))
+        owner, owed = result.owner, np.minimum(expected.demands, result.mms_upper_bound)
+    return _Score(plan, number, expected.influence(owner), happened.influence(owner), owed)
+
+
+def _figures(plan: str, scores: list[_Score], demands: Floats) -> dict[str, Any]:
+    delivered = np.array([one.delivered for one in scores if one.plan == plan])
+    promised = np.array([one.promised for one in scores if one.plan == plan])
+    deals = np.array([one.delivered for one in scores if one.plan == "random-deal"])
+    # Each method is judged by its own idea of who is worst off.
+    owed = next(one.owed for one in scores if one.owed is not None)
+    due = demands if plan in ("fill", "satisfy") or not owed.any() else owed
+    standing, by_chance = (
+        (one[:, due > 0] / due[due > 0]).min(axis=1) for one in (delivered, deals)
+    )
+    worst, best = delivered.min(axis=1), delivered.max(axis=1)
+    return {
+        "worst_delivered": float(worst.mean()),
+        "worst_to_best": float((worst / best).mean()) if best.all() else None,
+        "worst_fill": float((delivered / demands).min(axis=1).mean()),
+        "promised_to_delivered": float(promised.sum() / delivered.sum())
+        if delivered.any()
+        else None,
+        "gain_over_chance": float(standing.mean() / by_chance.mean() - 1)
+        if by_chance.any()
+        else None,
+        "beat_chance": bool((standing.mean() > by_chance).sum() >= DEALS - 1),
+    }

@@ -1,0 +1,93 @@
+"""Runs tasks in this process, or spread over a Dask cluster, with the same results."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Self, TypeVar
+
+from fbsa_db.errors import FbsaError, InputError
+
+_Shared = TypeVar("_Shared")
+_Task = TypeVar("_Task")
+_Outcome = TypeVar("_Outcome")
+
+
+class Cluster:
+    """`address` is a scheduler's, or `local` for a process per core, or None for no Dask."""
+
+    def __init__(self, address: str | None) -> None:
+        self.address = address
+        self.client: Any = None
+
+    def __enter__(self) -> Self:
+        if self.address is None:
+            return self
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("--dask needs the extra: install fbsa as 'PATH[dask]'.") from None
+        try:
+            if self.address == "local":
+                self.client = Client(
+                    n_workers=os.cpu_count(),
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                    set_as_default=False,
+                )
+            else:
+                self.client = Client(self.address, timeout=15, set_as_default=False)
+                self.client.wait_for_workers(1, timeout=120)
+        except (OSError, ValueError) as error:
+            self.__exit__()
+            raise FbsaError(f"Cannot use the Dask cluster at {self.address}: {error}") from None
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self.client:
+            self.client.close()
+
+    def map(
+        self,
+        function: Callable[[_Shared, _Task], _Outcome],
+        shared: _Shared,
+        tasks: Sequence[_Task],
+    ) -> Iterator[_Outcome]:
+        """`function(shared, task)` for every task, in the order in which they finish."""
+        if self.client is None:
+            yield from (function(shared, task) for task in tasks)
+            return
+        import warnings
+
+        from distributed import KilledWorker, as_completed
+
+        # A task's result, unlike scattered data, is made again if its worker dies.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            sent = self.client.submit(_Parcel(shared).open, pure=False)
+        futures = [
+            self.client.submit(_Parcel(task).call, function, sent, pure=False, retries=2)
+            for task in tasks
+        ]
+        try:
+            for future in as_completed(futures, loop=self.client.loop):
+                yield future.result()
+        except KilledWorker:
+            raise FbsaError(
+                "One task kept killing its Dask workers; they may lack memory."
+            ) from None
+        finally:
+            self.client.cancel(futures)
+
+
+class _Parcel:
+    """Keeps Dask from looking inside arguments, and from printing them in its logs."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+    def open(self) -> "_Parcel":
+        return self
+
+    def call(self, function: Callable[[Any, Any], Any], shared: "_Parcel") -> Any:
+        return function(shared.content, self.content)

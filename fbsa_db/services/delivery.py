@@ -1,0 +1,66 @@
+"""Scores a run on the movement of its own flight."""
+
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+from sqlalchemy import delete, insert
+
+from fbsa_db.allocation.audience import Offer
+from fbsa_db.db import audience, inventory, views
+from fbsa_db.db.connection import transaction
+from fbsa_db.db.markets import get_market
+from fbsa_db.db.models import backtests
+from fbsa_db.db.results import read_plan
+from fbsa_db.errors import InputError
+from fbsa_db.progress import Progress, silent
+from fbsa_db.services.scope import midnight
+from fbsa_db.settings import CYCLE_SECONDS
+
+
+def score_delivery(run_id: int, *, progress: Progress = silent) -> list[dict[str, Any]]:
+    """Score a run on the movement of its own flight: its rows of fbsa_report.delivery."""
+    with transaction(snapshot=True) as connection:
+        row = views.run_row(connection, run_id, finished=True)
+        if row["flight_first"] is None:
+            raise InputError(f"Run {run_id} has no flight, so it promised nothing to compare with.")
+        market, plan = get_market(connection, row["market"]), read_plan(connection, run_id)
+        standing = {one[:4] for one in inventory.pull_billboards(connection, market)}
+        if gone := [one.code for one in plan.billboards if one[:4] not in standing]:
+            raise InputError(
+                f"Billboard {gone[0]!r} was moved or retired since run {run_id}, so it cannot be scored."
+            )
+        days = row["flight_first"], row["flight_last"] + timedelta(days=1)
+        since, until = (midnight(day, row["timezone"]) for day in days)
+        seconds, periods = row["slot_seconds"], CYCLE_SECONDS[row["cycle"]] // row["slot_seconds"]
+        progress("Finding who passed during the flight")
+        question = audience.Question(
+            row["radius"], seconds, row["cycle"], since, until, row["count"]
+        )
+        history = audience.pull_history(connection, market, question, plan.billboards)
+        if not len(history.days):
+            raise InputError(
+                f"No movement is loaded for {row['flight_first']}..{row['flight_last']} yet."
+            )
+        people, valuations = inventory.pull_people(
+            connection, market, [one.segments for one in plan.advertisers]
+        )
+
+    probabilities = np.array([one.probability for one in plan.billboards])
+    offer = Offer(
+        probabilities,
+        periods,
+        people,
+        np.array([one.demand for one in plan.advertisers]),
+        valuations,
+    )
+    delivered = offer.instance(history.observed(seconds, periods)).influence(plan.owners.ravel())
+    with transaction() as connection:
+        connection.execute(delete(backtests.Delivery).where(backtests.Delivery.run_id == run_id))
+        rows = [
+            {"position": place, "delivered": got} for place, got in enumerate(delivered.tolist())
+        ]
+        connection.execute(
+            insert(backtests.Delivery).values(run_id=run_id, days_scored=len(history.days)), rows
+        )
+        return views.rows(connection, "delivery", "advertiser", run_id=run_id)

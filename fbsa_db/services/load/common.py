@@ -1,0 +1,117 @@
+"""The steps that every load takes: finding its market, and leaving its record."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from sqlalchemy import Connection, insert, update
+
+from fbsa_db.db.connection import one, run
+from fbsa_db.db.markets import Market, change_market, market_to_load
+from fbsa_db.db.models.loads import Load, RejectedRow
+from fbsa_db.errors import InputError
+from fbsa_db.files.findings import Findings
+from fbsa_db.files.options import LoadOptions
+from fbsa_db.files.sources import Source, find_sources
+from fbsa_db.files.whereabouts import Whereabouts, checked_zone
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+
+@dataclass(frozen=True)
+class LoadResult:
+    """What a load did. `load_id` is None for a dry run, and when there was nothing new."""
+
+    load_id: int | None
+    market: str
+    kind: str
+    timezone: str | None
+    rows_read: int
+    rows_added: int  # New visits, or other rows that are new or changed.
+    rows_removed: int  # By `replace`.
+    rows_rejected: int
+    rejected: dict[str, int]  # By cause.
+    notes: list[str]
+    preview: list[dict[str, Any]]  # The first rows, as they were understood.
+
+
+def sources_of(paths: Paths) -> list[Source]:
+    return find_sources([paths] if isinstance(paths, str | os.PathLike) else paths)
+
+
+class Loading:
+    """One load in its transaction."""
+
+    def __init__(
+        self, connection: Connection, market: str, kind: str, options: LoadOptions
+    ) -> None:
+        self.connection, self.kind, self.options = connection, kind, options
+        self.market: Market = market_to_load(connection, market)
+        self.findings = Findings()
+        if options.times_in and checked_zone(options.times_in) != options.times_in:
+            raise InputError(f"--times-in: write the zone as {checked_zone(options.times_in)}.")
+        zone = checked_zone(options.timezone) if options.timezone else self.market.timezone
+        differs = self.market.timezone not in (None, zone)
+        if differs and one(connection, "markets.has_times", market_id=self.market.id).has_times:
+            raise InputError(
+                f"Market {market!r} is in {self.market.timezone}. If only this file's times are in"
+                f" {zone}, use --times-in {zone}. To move the market, use `fbsa market --timezone`."
+            )
+        landmarks = run(connection, "markets.landmarks", market_id=self.market.id)
+        self.whereabouts = Whereabouts(zone, [tuple(point) for point in landmarks])
+
+    def begin(self, sources: list[Source], **more: Any) -> int:
+        """Record the load, and give its id."""
+        values = {"market_id": self.market.id, "kind": self.kind, **more}
+        statement = insert(Load).values(files=[source.name for source in sources], **values)
+        return self.connection.execute(statement.returning(Load.id)).scalar_one()
+
+    def check(self) -> None:
+        """Refuse bad rows that were not to be skipped, and files with nothing to load."""
+        findings = self.findings
+        all_bad = findings.rows_rejected == findings.rows_read
+        if findings.rows_rejected and (all_bad or not self.options.skip_bad_rows):
+            raise findings.refusal()
+        if not findings.rows_read:
+            cause = "No row meets --where." if self.options.where else "The file has no rows."
+            raise InputError(f"Nothing was loaded. {cause}")
+
+    def end(
+        self,
+        load_id: int,
+        *,
+        added: int,
+        removed: int = 0,
+        undo: dict[str, Any] | None,
+        preview: list[dict[str, Any]],
+    ) -> LoadResult:
+        """Complete the record, or roll everything back if this is a dry run or nothing is new."""
+        findings, zone = self.findings, self.whereabouts.timezone
+        is_kept = bool(added or removed or undo or zone != self.market.timezone)
+        is_kept &= not self.options.dry_run
+        if zone != self.market.timezone:
+            change_market(self.connection, self.market, timezone=zone)
+            source = "" if self.options.timezone else ", by its coordinates; --timezone overrides"
+            findings.note(f"The market's time zone is {zone}{source}.")
+        if is_kept:
+            counts = {"rows_read": findings.rows_read, "rows_rejected": findings.rows_rejected}
+            statement = update(Load).where(Load.id == load_id)
+            self.connection.execute(statement.values(rows_added=added, undo=undo, **counts))
+            if rejects := [asdict(row) | {"column_name": row.column} for row in findings.bad_rows]:
+                self.connection.execute(insert(RejectedRow).values(load_id=load_id), rejects)
+        else:
+            self.connection.rollback()
+        return LoadResult(
+            load_id=load_id if is_kept else None,
+            market=self.market.name,
+            kind=self.kind,
+            timezone=zone,
+            rows_read=findings.rows_read,
+            rows_added=added,
+            rows_removed=removed,
+            rows_rejected=findings.rows_rejected,
+            rejected=dict(findings.causes),
+            notes=findings.notes,
+            preview=preview,
+        )

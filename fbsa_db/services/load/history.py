@@ -1,0 +1,111 @@
+"""Earlier loads: listing them, their rejected rows, and undoing one."""
+
+from typing import Any
+
+from sqlalchemy import Connection, Row, delete, func, select, update
+
+from fbsa_db.db import views
+from fbsa_db.db.connection import run, transaction
+from fbsa_db.db.listings import delete_records, stored_records, write_records
+from fbsa_db.db.markets import get_market
+from fbsa_db.db.models.loads import Load, RejectedRow
+from fbsa_db.db.models.markets import Market
+from fbsa_db.errors import InputError
+
+
+def list_loads(market: str | None = None) -> list[views.Row]:
+    with transaction() as connection:
+        loads = views.rows(
+            connection, "load", "load_id", market=market and get_market(connection, market).name
+        )
+        files = {row.id: row.files for row in connection.execute(select(Load.id, Load.files))}
+    return [load | {"files": files[load["load_id"]]} for load in loads]
+
+
+def rejected_rows(load_id: int) -> list[views.Row]:
+    shown = RejectedRow.file, RejectedRow.line, RejectedRow.column_name.label("column")
+    statement = select(*shown, RejectedRow.cause, RejectedRow.value).where(
+        RejectedRow.load_id == load_id
+    )
+    with transaction() as connection:
+        _load(connection, load_id)
+        found = connection.execute(statement.order_by(RejectedRow.file, RejectedRow.line))
+        return [dict(row) for row in found.mappings()]
+
+
+def undo_load(load_id: int) -> None:
+    """Put the market back as it was without this load. Finished runs stay as they are."""
+    with transaction() as connection:
+        run(connection, "markets.take_turn", market=_load(connection, load_id).market)
+        load = _load(connection, load_id)
+        if load.undone_at:
+            raise InputError(f"Load {load_id} was undone already.")
+        if load.kind == "trajectories":
+            _undo_movement(connection, load)
+        else:
+            _undo_listing(connection, load)
+        connection.execute(delete(RejectedRow).where(RejectedRow.load_id == load_id))
+        connection.execute(
+            update(Load).where(Load.id == load_id).values(undone_at=func.now(), undo=None)
+        )
+        _forget_zone_if_empty(connection, load.market_id)
+
+
+def _load(connection: Connection, load_id: int) -> Row[Any]:
+    wanted = (
+        Load.id,
+        Load.market_id,
+        Load.kind,
+        Load.undo,
+        Load.undone_at,
+        Market.name.label("market"),
+    )
+    statement = select(*wanted).join_from(Load, Market).where(Load.id == load_id)
+    if not 0 < load_id < 2**31 or (load := connection.execute(statement).first()) is None:
+        raise InputError(f"There is no load {load_id}. See `fbsa load list`.")
+    return load
+
+
+def _undo_movement(connection: Connection, load: Row[Any]) -> None:
+    run(connection, "movement.delete_load", market_id=load.market_id, load_id=load.id)
+    undo = load.undo or {}
+    if weights := undo.get("weights"):
+        ids, values = map(list, zip(*weights, strict=True))
+        run(
+            connection,
+            "movement.set_weights",
+            ids=ids,
+            weights=[one and float(one) for one in values],
+        )
+    if segments := undo.get("segments"):
+        ids, labels = map(list, zip(*segments, strict=True))
+        run(connection, "movement.remove_segments", ids=ids, labels=labels)
+    run(connection, "movement.tidy", market_id=load.market_id)
+
+
+def _undo_listing(connection: Connection, load: Row[Any]) -> None:
+    earlier = load.undo or {}
+    same_kind = Load.market_id == load.market_id, Load.kind == load.kind, Load.undone_at.is_(None)
+    later = select(Load.id, Load.undo).where(*same_kind, Load.id > load.id).order_by(Load.id.desc())
+    for other in connection.execute(later):
+        if earlier.keys() & (other.undo or {}).keys():
+            raise InputError(
+                f"Load {other.id} changed the same {load.kind} since. Undo that first."
+            )
+    added = {key for key, record in earlier.items() if record is None}
+    if load.kind in ("billboards", "advertisers"):
+        role = load.kind.removesuffix("s")
+        for booking in stored_records(connection, load.market_id, "bookings").values():
+            if booking[role] in added:
+                raise InputError(
+                    f"The {role} {booking[role]!r} has bookings. Undo their load first."
+                )
+    delete_records(connection, load.market_id, load.kind, added)
+    restored = {key: record for key, record in earlier.items() if record}
+    write_records(connection, load.market_id, load.kind, restored)
+
+
+def _forget_zone_if_empty(connection: Connection, market_id: int) -> None:
+    """The zone came from the coordinates, which may have been those of the wrong file."""
+    if not run(connection, "markets.landmarks", market_id=market_id).fetchall():
+        connection.execute(update(Market).where(Market.id == market_id).values(timezone=None))

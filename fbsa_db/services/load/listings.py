@@ -1,0 +1,180 @@
+"""Loads billboards, advertisers, zones and bookings, updating those already there."""
+
+from collections.abc import Callable
+from itertools import islice
+from typing import Any
+
+from fbsa_db.db.connection import one, transaction
+from fbsa_db.db.listings import DEFAULTS, Records, delete_records, stored_records, write_records
+from fbsa_db.db.packed import moment
+from fbsa_db.db.rules import unknown_names
+from fbsa_db.errors import InputError
+from fbsa_db.files.advertisers import read_advertisers
+from fbsa_db.files.billboards import default_size, read_billboards
+from fbsa_db.files.bookings import read_bookings
+from fbsa_db.files.listing import Listing, Record
+from fbsa_db.files.options import BillboardOptions, ListOptions
+from fbsa_db.files.sources import Source
+from fbsa_db.files.zones import read_zones
+from fbsa_db.progress import Progress, silent
+from fbsa_db.services.load.common import Loading, LoadResult, Paths, sources_of
+from fbsa_db.settings import checked
+
+# Reads the files, and gives the records as they are to be, from those that are stored.
+_Reader = Callable[[Loading, list[Source], Listing[Any], Records], Records]
+
+
+def load_billboards(
+    paths: Paths, market: str = "default", *, progress: Progress = silent, **options: Any
+) -> LoadResult:
+    """Load billboards. The options are the flags of `fbsa load billboards`."""
+    return _load(
+        "billboards", paths, market, checked(BillboardOptions, **options), progress, _billboards
+    )
+
+
+def load_advertisers(
+    paths: Paths, market: str = "default", *, progress: Progress = silent, **options: Any
+) -> LoadResult:
+    """Load advertisers. The options are the flags of `fbsa load advertisers`."""
+    return _load(
+        "advertisers", paths, market, checked(ListOptions, **options), progress, _advertisers
+    )
+
+
+def load_zones(
+    paths: Paths, market: str = "default", *, progress: Progress = silent, **options: Any
+) -> LoadResult:
+    """Load named polygons. The options are the flags of `fbsa load zones`."""
+    return _load("zones", paths, market, checked(ListOptions, **options), progress, _zones)
+
+
+def load_bookings(
+    paths: Paths, market: str = "default", *, progress: Progress = silent, **options: Any
+) -> LoadResult:
+    """Load time that is sold or blocked. The options are the flags of `fbsa load bookings`."""
+    return _load("bookings", paths, market, checked(ListOptions, **options), progress, _bookings)
+
+
+def _load(
+    kind: str, paths: Paths, market: str, options: ListOptions, progress: Progress, read: _Reader
+) -> LoadResult:
+    sources = sources_of(paths)
+    with transaction() as connection:
+        progress(f"Reading {kind}")
+        loading = Loading(connection, market, kind, options)
+        market_id = loading.market.id
+        stored = stored_records(connection, market_id, kind)
+        wanted = read(
+            loading, sources, Listing(options, loading.whereabouts, loading.findings), stored
+        )
+        loading.check()
+
+        changed = {key: record for key, record in wanted.items() if record != stored.get(key)}
+        unlisted = [key for key in stored if key not in wanted and not stored[key].get("retired")]
+        unlisted = unlisted if options.replace else []
+        progress(f"Writing {kind}")
+        write_records(connection, market_id, kind, changed)
+        if "retired" in DEFAULTS[kind]:
+            retired = {key: stored[key] | {"retired": True} for key in unlisted}
+            write_records(connection, market_id, kind, retired)
+        else:
+            delete_records(connection, market_id, kind, unlisted)
+        if kind == "billboards":
+            _check_sizes(loading)
+        if kind == "advertisers":
+            for problem in unknown_names(connection, market_id):
+                loading.findings.note(f"{problem} Runs are refused until it is loaded.")
+
+        undo = {key: stored.get(key) for key in [*changed, *unlisted]}
+        return loading.end(
+            loading.begin(sources),
+            added=len(changed),
+            removed=len(unlisted),
+            undo=undo or None,
+            preview=[_shown(kind, *item) for item in islice(wanted.items(), 5)],
+        )
+
+
+def _merged(kind: str, records: Records, stored: Records) -> Records:
+    """What a file does not speak of stays as it is, unless the record was retired."""
+    active = {key: record for key, record in stored.items() if not record.get("retired")}
+    return {key: active.get(key, DEFAULTS[kind]) | record for key, record in records.items()}
+
+
+def _billboards(
+    loading: Loading, sources: list[Source], listing: Listing[BillboardOptions], stored: Records
+) -> Records:
+    size = default_size(listing.options.default_size) if listing.options.default_size else None
+    for source in sources:
+        read_billboards(source, listing)
+    records = _merged("billboards", listing.records, stored)
+    for code, record in records.items():
+        attributes = stored.get(code, {}).get("attributes", {}) | record["attributes"]
+        record["attributes"] = {
+            name: value for name, value in attributes.items() if value is not None
+        }
+    if size:
+        others = {} if listing.options.replace else stored
+        for code, record in (others | records).items():
+            if record["size"] is None and not record["retired"]:
+                records[code] = record | {"size": size.value, "size_is_m2": size.is_m2}
+    return records
+
+
+def _advertisers(
+    loading: Loading, sources: list[Source], listing: Listing[ListOptions], stored: Records
+) -> Records:
+    for source in sources:
+        read_advertisers(source, listing)
+    records = _merged("advertisers", listing.records, stored)
+    # A file that lists everyone sets the order; otherwise newcomers go last.
+    is_whole = listing.options.replace or all(name in records for name in stored)
+    last = 0 if is_whole else max((one["position"] or 0 for one in stored.values()), default=0)
+    for record in records.values():
+        if is_whole or record["position"] is None:
+            record["position"] = last = last + 1
+    return records
+
+
+def _zones(
+    loading: Loading, sources: list[Source], listing: Listing[ListOptions], stored: Records
+) -> Records:
+    for source in sources:
+        read_zones(source, listing)
+    return listing.records
+
+
+def _bookings(
+    loading: Loading, sources: list[Source], listing: Listing[ListOptions], stored: Records
+) -> Records:
+    billboards, advertisers = (
+        stored_records(loading.connection, loading.market.id, kind).keys()
+        for kind in ("billboards", "advertisers")
+    )
+    standing = [] if listing.options.replace else list(stored.values())
+    read_bookings(sources, listing, billboards, advertisers, standing)
+    return listing.records
+
+
+def _check_sizes(loading: Loading) -> None:
+    found = one(loading.connection, "markets.unsized", market_id=loading.market.id)
+    if found.billboards:
+        raise InputError(
+            f"Nothing was loaded: some billboards have a size, but {found.billboards:,} have none,"
+            f" such as {found.example!r}. Give those one, as in --default-size '12 m2', or ignore"
+            " sizes with --column size=."
+        )
+    if found.mixes_units:
+        raise InputError(
+            "Nothing was loaded: the market would have sizes with a unit and sizes without one,"
+            " which cannot be compared. Write them alike, --default-size too."
+        )
+
+
+def _shown(kind: str, key: str, record: Record) -> Record:
+    if kind == "bookings":
+        return record | {"starts": moment(record["starts"]), "ends": moment(record["ends"])}
+    hidden = ("retired", "position", "area", "size_is_m2", *["attributes"] * (kind == "billboards"))
+    shown = {name: value for name, value in record.items() if name not in hidden}
+    return {kind.removesuffix("s"): key} | shown

@@ -1,0 +1,123 @@
+"""Loads movement. Files stream through in batches, so memory does not grow with them."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import Any
+
+import pyarrow as pa
+from geoalchemy2 import WKTElement
+
+from fbsa_db.db.connection import run, transaction
+from fbsa_db.db.listings import stored_records
+from fbsa_db.db.packed import moment
+from fbsa_db.db.visits import VisitWriter
+from fbsa_db.errors import InputError
+from fbsa_db.files.findings import Findings
+from fbsa_db.files.movement import MovementReader
+from fbsa_db.files.nearness import Nearness
+from fbsa_db.files.options import TrajectoryOptions
+from fbsa_db.progress import Progress, silent
+from fbsa_db.services.load import parallel
+from fbsa_db.services.load.common import Loading, LoadResult, Paths, sources_of
+from fbsa_db.settings import checked
+
+BATCH_VISITS = 500_000
+
+
+def load_trajectories(
+    paths: Paths, market: str = "default", *, progress: Progress = silent, **options: Any
+) -> LoadResult:
+    """Load visits. The options are the flags of `fbsa load trajectories`."""
+    settings, sources = checked(TrajectoryOptions, **options), sources_of(paths)
+    with ExitStack() as afterwards, transaction() as connection:
+        progress("Reading trajectories")
+        loading = Loading(connection, market, "trajectories", settings)
+        findings = loading.findings
+        reader = MovementReader(
+            sources, settings, loading.whereabouts, loading.market.max_gap_seconds
+        )
+        nearness = _nearness(loading, settings.near) if settings.near else None
+        load_id = loading.begin(sources, **_remembered(nearness))
+        writer = VisitWriter(connection, loading.market.id, load_id)
+
+        # The first rows settle the zone and the shape for all the others, wherever those are read.
+        firsts = (visits for source in sources for visits in reader.visits(source, Findings()))
+        first = next(filter(len, firsts), None) if settings.dask else None
+        if settings.dask:
+            load_key = afterwards.enter_context(parallel.staging())
+            parallel.stage_files(connection, load_key, reader, nearness, findings, progress)
+            loading.check()
+            progress("Moving the visits in")
+            writer.take_staged(load_key)
+        else:
+            for visits in _read_ahead(_batches(reader, nearness, findings)):
+                first = first or visits[:5]
+                if settings.skip_bad_rows or not findings.rows_rejected:
+                    writer.write(visits)
+                progress(f"Read {findings.rows_read:,} rows")
+            loading.check()
+
+        progress("Counting new visits")
+        added = writer.finish()
+        if nearness:
+            findings.note(f"Kept only what can come within {nearness.metres:g} m of a billboard.")
+        undo = {"weights": list(writer.earlier_weights.items()), "segments": writer.added_segments}
+        result = loading.end(
+            load_id, added=added, undo=undo if any(undo.values()) else None, preview=_shown(first)
+        )
+    if result.load_id:
+        with transaction() as connection:
+            run(connection, "movement.after_load")
+    return result
+
+
+def _nearness(loading: Loading, metres: float) -> Nearness:
+    market = loading.market
+    billboards = stored_records(loading.connection, market.id, "billboards").values()
+    points = {(one["longitude"], one["latitude"]) for one in billboards if not one["retired"]}
+    if not points:
+        raise InputError(f"--near needs billboards, and market {market.name!r} has none yet.")
+    return Nearness(sorted(points), metres, market.max_gap_seconds * market.max_speed_kmh / 3.6)
+
+
+def _remembered(nearness: Nearness | None) -> dict[str, Any]:
+    if nearness is None:
+        return {}
+    points = ", ".join(f"({x!r} {y!r})" for x, y in nearness.billboards)
+    return {
+        "near_m": nearness.metres,
+        "near_to": WKTElement(f"MULTIPOINT({points})", 4326),
+        "longest_leg_m": nearness.longest_leg_metres,
+    }
+
+
+def _batches(
+    reader: MovementReader, nearness: Nearness | None, findings: Findings
+) -> Iterator[pa.Table]:
+    waiting: list[pa.Table] = []
+    for source in reader.sources:
+        for visits in reader.visits(source, findings):
+            waiting.append(nearness.keep(visits) if nearness else visits)
+            if sum(map(len, waiting)) >= BATCH_VISITS:
+                yield pa.concat_tables(waiting)
+                waiting = []
+    if sum(map(len, waiting)):
+        yield pa.concat_tables(waiting)
+
+
+def _read_ahead(batches: Iterator[pa.Table]) -> Iterator[pa.Table]:
+    """Reads the next batch while the server takes this one."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = pool.submit(next, batches, None)
+            yield batch
+
+
+def _shown(visits: pa.Table | None) -> list[dict[str, Any]]:
+    rows = [] if visits is None else visits[:5].drop_columns(["is_fix", "ends_track"]).to_pylist()
+    for row in rows:
+        start, end = row["starts_at"], row["ends_at"]
+        row |= {"starts_at": moment(start), "ends_at": moment(end) if end > start else None}
+    return rows

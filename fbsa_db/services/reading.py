@@ -1,0 +1,80 @@
+"""Looking at what is stored. It needs only the views, and none of the heavy libraries."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from sqlalchemy import Connection
+
+from fbsa_db.db import views
+from fbsa_db.db.connection import run, transaction
+from fbsa_db.errors import InputError
+
+
+@dataclass(frozen=True)
+class AdvertiserResult:
+    """A row of fbsa_report.advertiser_result."""
+
+    advertiser: str
+    demand: float
+    budget: float
+    slots: int
+    influence: float
+    impressions: float
+    frequency: float | None
+    fill: float
+    satisfied: bool
+    slot_cost: float
+    payment: float
+    utility: float
+    mms_upper_bound: float
+    fairness: float
+    reachable: float
+    shortfall: str | None
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """A run's headline figures, which are None until it has succeeded."""
+
+    run_id: int
+    market: str
+    method: str
+    status: str
+    satisfied: int | None
+    min_fill: float | None
+    min_fairness: float | None
+    revenue: float | None
+    advertisers: list[AdvertiserResult]
+    details: dict[str, Any]  # Its whole row of fbsa_report.run.
+
+
+def get_run(run_id: int) -> RunResult:
+    with transaction(snapshot=True) as connection:
+        return run_result(connection, run_id)
+
+
+def run_result(connection: Connection, run_id: int) -> RunResult:
+    row = views.run_row(connection, run_id)
+    advertisers = [
+        AdvertiserResult(**{field.name: one[field.name] for field in fields(AdvertiserResult)})
+        for one in views.rows(connection, "advertiser_result", "advertiser", run_id=run_id)
+    ]
+    values = row | {"advertisers": advertisers, "details": row}
+    return RunResult(**{field.name: values[field.name] for field in fields(RunResult)})
+
+
+def list_view(
+    view: str, *order: str, market: str | None = None, limit: int | None = None
+) -> list[views.Row]:
+    with transaction() as connection:
+        found = views.rows(connection, view, *order, market=market, limit=limit)
+        if market and not found and not views.rows(connection, "market", market=market):
+            raise InputError(f"There is no market {market!r}. See `fbsa market`.")
+        return found
+
+
+def audit(run_id: int) -> list[views.Row]:
+    """Each advertiser's influence as stored, and as SQL alone works it out again."""
+    with transaction(snapshot=True) as connection:
+        views.run_row(connection, run_id, finished=True)
+        return [row._asdict() for row in run(connection, "results.audit", run_id=run_id)]

@@ -1,0 +1,93 @@
+"""Makes a run, and stores it with its result in one transaction."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, func, insert, update
+
+from fbsa_db.allocation import Result
+from fbsa_db.allocation.payments import settle
+from fbsa_db.db import results
+from fbsa_db.db.connection import transaction
+from fbsa_db.db.models.runs import Run
+from fbsa_db.progress import Progress, silent
+from fbsa_db.services.planning import Inputs, make_plan
+from fbsa_db.services.reading import RunResult, run_result
+from fbsa_db.settings import FAIR_METHODS, RunSettings, checked
+
+
+def allocate(market: str = "default", *, progress: Progress = silent, **settings: Any) -> RunResult:
+    """Divide a market's slots and store the run. The settings are the flags of `fbsa allocate`.
+
+    Nothing is stored of a run that fails or is killed.
+    """
+    run_settings, started_at = checked(RunSettings, **settings), datetime.now(UTC)
+    inputs, result = make_plan(market, run_settings, progress)
+    progress("Writing the result")
+    with transaction() as connection:
+        row = {
+            "market_id": inputs.scope.market.id,
+            "requested_at": started_at,
+            "started_at": started_at,
+        }
+        run_id = connection.execute(insert(Run).values(row).returning(Run.id)).scalar_one()
+        write_run(connection, run_id, run_settings, inputs, result)
+        return run_result(connection, run_id)
+
+
+def write_run(
+    connection: Connection, run_id: int, settings: RunSettings, inputs: Inputs, result: Result
+) -> None:
+    scope, offer = inputs.scope, inputs.scope.offer
+    incidence_id = results.pin_incidence(connection, inputs.incidence_id)
+    budgets = np.array([order.budget for order in scope.orders])
+    unit_values = np.array([order.unit_value for order in scope.orders])
+    paid, utility = settle(
+        result.fill, offer.demands, budgets, unit_values, settings.payment, settings.gamma
+    )
+    more = {"payment": paid, "utility": utility, "valuation": offer.valuations}
+    results.write_advertisers(connection, run_id, scope.orders, result, **more)
+    results.write_slots(
+        connection, run_id, scope.billboards, result, scope.rules.offered, scope.hours
+    )
+    results.write_bookings(connection, run_id, inputs.bookings)
+    if incidence_id:
+        results.write_valuations(connection, run_id, offer.people, inputs.trajectories)
+
+    as_given = {
+        "method",
+        "payment",
+        "gamma",
+        "epsilon",
+        "lambda_",
+        "floor",
+        "seed",
+        "within_budget",
+    }
+    first, last = settings.flight or (None, None)
+    statement = (
+        update(Run)
+        .where(Run.id == run_id)
+        .values(
+            **settings.model_dump(include=as_given),
+            **vars(scope.question),
+            leftover=(settings.leftover or "share") if settings.method in FAIR_METHODS else None,
+            flight_first=first,
+            flight_last=last,
+            smoothing_seconds=inputs.smoothing_seconds,
+            keep_run_id=settings.keep,
+            grid_id=scope.grid.stored_id(connection),
+            incidence_id=incidence_id,
+            default_weight=scope.market.default_weight,
+            billboards_offered=scope.rules.offered.sum(axis=0).tolist(),
+            fill_upper_bound=result.fill_upper_bound,
+            floor_reached=result.floor_reached,
+            notes=[*inputs.notes, *result.notes],
+            status="succeeded",
+            error=None,
+            lease_ends_at=None,
+            finished_at=func.clock_timestamp(),
+        )
+    )
+    connection.execute(statement)

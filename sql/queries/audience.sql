@@ -1,0 +1,54 @@
+-- name: observed
+-- Finds or builds the incidence.
+SELECT
+    fbsa.incidence_for(
+        %(market)s, %(radius)s, make_interval(secs => %(slot_seconds)s), %(cycle)s,
+        %(since)s, %(until)s, %(count)s
+    ) AS id;
+
+-- name: entries
+-- An incidence's entries, packed: a row per billboard and layer.
+SELECT
+    billboard_id,
+    array_send(slot_indexes) AS slot_indexes,
+    array_send(trajectory_ids) AS trajectory_ids,
+    array_send(visit_keys) AS visit_keys,
+    array_send(chances) AS chances,
+    array_send(scales) AS scales
+FROM fbsa.incidence_billboard
+WHERE incidence_id = any((SELECT fbsa.layers(%(incidence_id)s))::integer []);
+
+-- name: check_radius
+-- See the function.
+SELECT fbsa.check_radius(%(market_id)s, %(radius)s) AS done;
+
+-- name: contacts
+-- Every contact's first and last Unix second, packed: a row per billboard.
+SELECT
+    billboard_id,
+    array_send(array_agg(trajectory_id)) AS trajectory_ids,
+    array_send(array_agg(visit_key) FILTER (WHERE %(count)s = 'visits')) AS visit_keys,
+    array_send(array_agg(floor(date_part('epoch', starts_at))::bigint)) AS firsts,
+    array_send(array_agg(ceil(date_part('epoch', ends_at))::bigint - 1)) AS lasts
+FROM fbsa.contacts(%(market)s, %(radius)s, %(since)s, %(until)s)
+GROUP BY billboard_id;
+
+-- name: busy_quarters
+-- The quarters of an hour in which any visit starts: enough to tell local days in any zone.
+SELECT array_send(array_agg(quarter * 900)) AS seconds
+FROM (
+    SELECT floor(date_part('epoch', starts_at) / 900)::bigint AS quarter
+    FROM fbsa.visit
+    WHERE
+        market_id = %(market_id)s
+        AND starts_at >= coalesce(%(since)s::timestamptz, '-infinity')
+        AND starts_at < coalesce(%(until)s::timestamptz, 'infinity')
+    GROUP BY 1
+) AS busy;
+
+-- name: clock
+-- See the function.
+SELECT
+    first_second,
+    shift
+FROM fbsa.clock_stretches(%(timezone)s, to_timestamp(%(first)s), to_timestamp(%(last)s + 1));

@@ -1,0 +1,115 @@
+-- name: billboards
+-- In an order that does not depend on how they were loaded.
+SELECT
+    id,
+    code,
+    st_x(location) AS longitude,
+    st_y(location) AS latitude,
+    probability,
+    cost_per_hour
+FROM fbsa.active_billboard
+WHERE market_id = %(market_id)s
+ORDER BY code COLLATE "C";
+
+-- name: orders
+-- In file order.
+SELECT
+    a.id,
+    a.name,
+    a.category,
+    a.demand,
+    a.budget,
+    coalesce(a.unit_value, a.budget / a.demand) AS unit_value,
+    ARRAY(
+        SELECT DISTINCT lower(t.segment) FROM fbsa.target_segment AS t
+        WHERE t.advertiser_id = a.id
+        ORDER BY 1
+    ) AS segments,
+    EXISTS (
+        SELECT 1 FROM fbsa.target_day AS t
+        WHERE t.advertiser_id = a.id
+    ) AS has_days
+FROM fbsa.advertiser AS a
+WHERE a.market_id = %(market_id)s AND NOT a.retired
+ORDER BY a.position, a.name COLLATE "C";
+
+-- name: periods
+-- Refuses slots that do not fit the cycle; null for the cycle none.
+SELECT fbsa.check_slots(%(slot_seconds)s, %(cycle)s) AS periods;
+
+-- name: grid
+-- Finds or makes the slots.
+SELECT
+    fbsa.slot_grid_for(%(timezone)s, %(cycle)s, %(slot_seconds)s, %(starts_at)s, %(ends_at)s) AS id;
+
+-- name: hours
+-- Screen time per slot index.
+SELECT array_send(array_agg(hours ORDER BY slot_index)) AS hours
+FROM fbsa.slot
+WHERE grid_id = %(grid_id)s;
+
+-- name: weights
+-- The trajectories that have a weight of their own.
+SELECT
+    array_send(array_agg(id ORDER BY id)) AS ids,
+    array_send(array_agg(weight ORDER BY id)) AS weights
+FROM fbsa.trajectory
+WHERE market_id = %(market_id)s AND weight IS NOT NULL;
+
+-- name: segment_members
+-- The trajectories that have any of these labels.
+SELECT array_send(array_agg(DISTINCT t.id)) AS ids
+FROM fbsa.segment AS s
+INNER JOIN fbsa.trajectory AS t ON s.trajectory_id = t.id
+WHERE t.market_id = %(market_id)s AND lower(s.name) = any(%(segments)s);
+
+-- name: neighbours
+-- Pairs of billboards whose circles overlap, and roughly by what part.
+WITH cell AS MATERIALIZED (
+    SELECT * FROM fbsa.billboard_cells(
+        %(market_id)s, %(reach)s, fbsa.cell_size(%(market_id)s, %(reach)s)
+    )
+),
+
+spot AS MATERIALIZED (
+    SELECT
+        id,
+        location,
+        fbsa.cell_of(
+            st_x(location), st_y(location), (SELECT fbsa.cell_size(%(market_id)s, %(reach)s))
+        ) AS cell
+    FROM fbsa.billboard
+    WHERE market_id = %(market_id)s AND NOT retired
+)
+
+SELECT
+    array_send(array_agg(s.id)) AS ids,
+    array_send(array_agg(c.billboard_id)) AS others,
+    array_send(array_agg(
+        1 - st_distance(s.location::geography, c.place, FALSE) / %(reach)s
+    )) AS parts
+FROM spot AS s
+INNER JOIN cell AS c ON s.cell = c.cell AND s.id <> c.billboard_id;
+
+-- name: nearest
+-- How far the visit closest to any billboard is, among a sample. For explaining an empty audience.
+SELECT min(st_distance(v.location::geography, b.locations)) AS metres
+FROM (
+    SELECT location FROM fbsa.visit
+    WHERE market_id = %(market_id)s
+    LIMIT 500
+) AS v
+CROSS JOIN (
+    SELECT st_collect(location)::geography AS locations FROM fbsa.billboard
+    WHERE market_id = %(market_id)s AND NOT retired
+) AS b;
+
+-- name: has_visits
+-- Whether any visit meets a window.
+SELECT EXISTS (
+    SELECT 1 FROM fbsa.visit
+    WHERE
+        market_id = %(market_id)s
+        AND starts_at < coalesce(%(until)s::timestamptz, 'infinity')
+        AND coalesce(ends_at, starts_at) >= coalesce(%(since)s::timestamptz, '-infinity')
+) AS has_visits;

@@ -1,0 +1,77 @@
+-- name: get
+-- One market. Refuses an unknown name, listing the known ones.
+SELECT * FROM fbsa.market
+WHERE id = (SELECT fbsa.market_id(%(market)s));
+
+-- name: create
+-- Makes a market unless it exists.
+INSERT INTO fbsa.market (name)
+SELECT %(market)s
+WHERE NOT EXISTS (
+    SELECT 1 FROM fbsa.market
+    WHERE name = %(market)s
+)
+ON CONFLICT DO NOTHING;
+
+-- name: take_turn
+-- Loads into one market happen one after the other. Runs do not wait for them.
+SELECT pg_advisory_xact_lock(hashtext('fbsa load'), fbsa.market_id(%(market)s)) AS locked;
+
+-- name: landmarks
+-- A few points spread over where the market's billboards and visits are.
+WITH spot AS (
+    SELECT location FROM fbsa.billboard
+    WHERE market_id = %(market_id)s AND NOT retired
+    UNION ALL
+    (
+        SELECT location FROM fbsa.visit
+        WHERE
+            market_id = %(market_id)s AND NOT EXISTS (
+                SELECT 1 FROM fbsa.billboard AS b
+                WHERE b.market_id = %(market_id)s AND NOT b.retired
+            )
+        LIMIT 1000
+    )
+)
+
+SELECT
+    avg(st_x(location)) AS longitude,
+    avg(st_y(location)) AS latitude
+FROM spot
+GROUP BY round(st_x(location)), round(st_y(location))
+ORDER BY count(*) DESC
+LIMIT 500;
+
+-- name: has_times
+-- Whether anything was loaded whose local time was read in the market's zone.
+SELECT EXISTS (
+    SELECT 1 FROM fbsa.visit
+    WHERE market_id = %(market_id)s
+) OR EXISTS (
+    SELECT 1 FROM fbsa.booking AS k
+    INNER JOIN fbsa.billboard AS b ON k.billboard_id = b.id
+    WHERE b.market_id = %(market_id)s
+) AS has_times;
+
+-- name: extent
+-- When the market's visits start and end; null if it has none.
+SELECT
+    first_visit_at,
+    last_visit_at
+FROM fbsa_report.market
+WHERE market = %(market)s;
+
+-- name: state
+-- What tells whether the market's billboards or visits have changed.
+SELECT
+    fbsa.market_digest(%(market_id)s) AS digest,
+    fbsa.change_ids(%(market_id)s) AS change_ids;
+
+-- name: unsized
+-- Billboards that would have no probability, and whether sizes with and without a unit are mixed.
+SELECT
+    count(*) FILTER (WHERE probability IS NULL) AS billboards,
+    min(code) FILTER (WHERE probability IS NULL) AS example,
+    count(DISTINCT size_is_m2) FILTER (WHERE size IS NOT NULL) > 1 AS mixes_units
+FROM fbsa.active_billboard
+WHERE market_id = %(market_id)s;
