@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, cast
+from urllib.parse import quote, urlencode
 
 import psycopg
 import sqlalchemy
@@ -41,6 +42,21 @@ def database_url() -> str:
     server = PrivateServer.from_environment()
     server.start()
     return server.url()
+
+
+def public_url() -> str:
+    """A URL for other programs. It has no password, since it ends up in their arguments."""
+    url = database_url()
+    if named_url() is None:
+        with transaction():  # Makes the schema, so that the views are there to query.
+            return url
+    parts = {name: str(value) for name, value in _url_parts(url).items() if "password" not in name}
+    user, database = (quote(parts.pop(name, ""), safe="") for name in ("user", "dbname"))
+    place = ""
+    if re.fullmatch(r"[\w.-]+", parts.get("host", "")):
+        place = ":".join(parts.pop(name) for name in ("host", "port") if name in parts)
+    query_text = urlencode(parts, quote_via=quote, safe="/")
+    return f"postgresql://{user}{'@' * bool(user)}{place}/{database}{'?' * bool(parts)}{query_text}"
 
 
 @contextmanager

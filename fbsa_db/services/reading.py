@@ -73,6 +73,11 @@ def list_view(
         return found
 
 
+def list_runs(market: str | None = None, *, limit: int | None = None) -> list[views.Row]:
+    """Rows of fbsa_report.run, the latest first."""
+    return list_view("run", "-run_id", market=market, limit=limit)
+
+
 def audit(run_id: int) -> list[views.Row]:
     """Each advertiser's influence as stored, and as SQL alone works it out again."""
     with transaction(snapshot=True) as connection:

@@ -64,3 +64,9 @@ COPY (
     WHERE run_id = %(run_id)s AND billboard = any(%(billboards)s::text [])
     ORDER BY billboard COLLATE "C", starts_at
 ) TO STDOUT (FORMAT CSV, HEADER);
+
+-- name: codes
+-- A run's billboards, in the order of its export.
+SELECT code FROM fbsa.run_billboard
+WHERE run_id = %(run_id)s
+ORDER BY code COLLATE "C";

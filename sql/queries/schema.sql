@@ -7,6 +7,8 @@ SELECT
         WHERE e.extname = 'postgis'
     ), current_setting('search_path')), true) AS search_path,
     set_config('timezone', 'UTC', true) AS timezone,
+    set_config('datestyle', 'ISO', true) AS datestyle,
+    set_config('extra_float_digits', '1', true) AS float_digits,
     set_config('jit', 'off', true) AS jit;
 
 -- name: is_installed

@@ -1,0 +1,126 @@
+"""`fbsa db`, and `fbsa market`."""
+
+from typing import Annotated, Any
+
+import typer
+
+import fbsa_db
+from fbsa_db.cli.options import AnyMarket, Flags, Json, Market, with_flags
+from fbsa_db.cli.output import cell, say, say_json, say_table
+from fbsa_db.errors import FbsaError, InputError
+
+app = typer.Typer(help="Look after the database.", no_args_is_help=True, rich_markup_mode=None)
+
+_MARKET: Flags = {
+    "timezone": (str, "ZONE", "Its time zone. Visits already loaded keep their instants."),
+    "default_weight": (float, "PEOPLE", "Real people per trajectory without a weight. Default 1."),
+    "max_gap": (str, "LENGTH", "Longest time between GPS fixes that are joined. Default 2min."),
+    "max_speed": (float, "KMH", "Highest speed between GPS fixes that are joined. Default 200."),
+}
+
+
+@with_flags(_MARKET)
+def market(market: AnyMarket = None, json: Json = False, **settings: Any) -> None:
+    """List the markets, or change the settings of one."""
+    from fbsa_db.services.reading import list_view
+
+    if settings:
+        rows = [fbsa_db.set_market(market or "default", **settings)]
+    else:
+        rows = list_view("market", "market", market=market)
+    say_json({"markets": rows}) if json else say_table(
+        rows, empty="No market yet. Try `fbsa demo`."
+    )
+
+
+@app.command()
+def upgrade() -> None:
+    """Create the schema, or bring it up to this release. Data and your own views stay."""
+    fbsa_db.upgrade()
+    say("The database is up to date.")
+
+
+@app.command()
+def status(json: Json = False) -> None:
+    """Check versions, rights, the queue and disk use."""
+    from fbsa_db.services import upkeep
+
+    found = upkeep.status()
+    if json:
+        say_json(found)
+    else:
+        sizes = {"size": found["bytes"], "free": found.get("free_bytes")}
+        sizes |= {f"  table {name}": size for name, size in found.get("tables", {}).items()}
+        lines = {
+            name: cell(name, value)
+            for name, value in found.items()
+            if not name.endswith(("bytes", "tables", "problems"))
+        }
+        lines |= {
+            name: f"{size / 2**20:,.1f} MB" for name, size in sizes.items() if size is not None
+        }
+        for name, value in lines.items():
+            if value:
+                say(f"{name.replace('_', ' '):<28} {value}")
+    if found["problems"]:
+        raise FbsaError(" ".join(found["problems"]))
+
+
+@app.command()
+def url() -> None:
+    """Print a URL that psql takes, starting the private server if need be. No password is shown."""
+    from fbsa_db.db.connection import public_url
+
+    say(public_url())
+
+
+@app.command()
+def stop() -> None:
+    """Stop the private server. The next command starts it again."""
+    from fbsa_db.db.connection import named_url
+    from fbsa_db.db.server import PrivateServer
+
+    if named_url():
+        raise InputError("FBSA_DATABASE_URL names a server, and fbsa stops only its private one.")
+    was_running = PrivateServer.from_environment().stop()
+    say("The private server is stopped." if was_running else "The private server was not running.")
+
+
+@app.command()
+def grant(
+    role: Annotated[str, typer.Argument(metavar="ROLE", help="An existing PostgreSQL role.")],
+    level: Annotated[str, typer.Argument(metavar="read|load|operate|none")],
+) -> None:
+    """Set a role's rights: read the views, also load files, or also run and publish."""
+    from fbsa_db.services import upkeep
+
+    upkeep.grant(role, level)
+    say(f"The rights of role {role!r} are now: {level}.")
+
+
+@app.command()
+def prune(
+    market: AnyMarket = None,
+    runs: Annotated[
+        str | None, typer.Option(metavar="AGE", help="Also runs older than this: 90d.")
+    ] = None,
+    visits: Annotated[
+        str | None, typer.Option(metavar="AGE", help="Also visits older than this: 52w.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Delete the slots and incidence that no run uses. A published plan is never deleted."""
+    from fbsa_db.services import upkeep
+
+    deleted = upkeep.prune(market, runs=runs, visits=visits)
+    counts = ", ".join(f"{count:,} {kind}" for kind, count in deleted.items())
+    say_json(deleted) if json else say(f"Deleted {counts}.")
+
+
+@app.command()
+def erase(
+    trajectory: Annotated[str, typer.Argument(metavar="ID", help="The person's id in the files.")],
+    market: Market = "default",
+) -> None:
+    """Erase one person, with all that was derived from them. Runs keep their totals."""
+    say(f"Erased the trajectory and its {fbsa_db.erase(trajectory, market):,} visits.")

@@ -1,0 +1,111 @@
+"""`fbsa schedule` and `fbsa worker`."""
+
+import signal
+import sys
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Any
+
+import typer
+
+from fbsa_db.cli.options import SETTINGS, AnyMarket, Flags, Json, Market, with_flags
+from fbsa_db.cli.output import cell, say, say_json, say_table
+
+app = typer.Typer(
+    help="Keep cron schedules for `fbsa worker`.", no_args_is_help=True, rich_markup_mode=None
+)
+
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The schedule's name.")]
+
+_ROLLING: Flags = {
+    "flight": (str, "WHEN", "next-week, next-month, next-14d (from tomorrow), or FIRST..LAST."),
+    "history": (str, "LENGTH", "Use so much history before each firing, such as 8w."),
+    "publish_at_fairness": (
+        float,
+        "0..1",
+        "Publish each run whose worst fairness is at least this.",
+    ),
+}
+
+
+@app.command()
+@with_flags(SETTINGS | _ROLLING)
+def add(
+    name: Name,
+    cron: Annotated[
+        str, typer.Option(metavar="EXPRESSION", help="On the market's clock: '0 6 * * mon'.")
+    ],
+    market: Market = "default",
+    **settings: Any,
+) -> None:
+    """Add a schedule. It takes the flags of `fbsa allocate`."""
+    from fbsa_db.services.schedules import add_schedule
+
+    row = add_schedule(name, cron, market, **settings)
+    say(
+        f"Schedule {name!r} first fires at {cell('next_at', row['next_at'])}, if `fbsa worker` runs."
+    )
+
+
+@app.command("list")
+def list_(market: AnyMarket = None, json: Json = False) -> None:
+    """List the schedules."""
+    from fbsa_db.services.reading import list_view
+
+    rows = list_view("job", "market", "job", market=market)
+    say_json({"schedules": rows}) if json else say_table(rows, empty="No schedule yet.")
+
+
+@app.command()
+def pause(name: Name, market: Market = "default") -> None:
+    """Stop a schedule from firing."""
+    from fbsa_db.services.schedules import pause_schedule
+
+    pause_schedule(name, market, paused=True)
+    say(f"Schedule {name!r} is paused.")
+
+
+@app.command()
+def resume(name: Name, market: Market = "default") -> None:
+    """Let a paused schedule fire again, from its next time on."""
+    from fbsa_db.services.schedules import pause_schedule
+
+    pause_schedule(name, market, paused=False)
+    say(f"Schedule {name!r} is resumed.")
+
+
+@app.command()
+def remove(name: Name, market: Market = "default") -> None:
+    """Remove a schedule. Its runs stay."""
+    from fbsa_db.services.schedules import remove_schedule
+
+    remove_schedule(name, market)
+    say(f"Schedule {name!r} is removed.")
+
+
+def worker(
+    drain: Annotated[bool, typer.Option("--drain", help="Exit when nothing is due.")] = False,
+    lease: Annotated[
+        int,
+        typer.Option(
+            min=1, max=86_400, metavar="SECONDS", help="Silence after which others take a run over."
+        ),
+    ] = 60,
+) -> None:
+    """Carry out queued runs and fire schedules, logging a JSON line per event."""
+    signals = (signal.SIGTERM, signal.SIGINT)
+    for number in signals:  # Until the imports are done there is nothing to finish.
+        signal.signal(number, lambda *_: sys.exit(0))
+    from fbsa_db.services.worker import Worker
+
+    def log(event: str, **details: Any) -> None:
+        say_json({"time": datetime.now(UTC), "event": event, **details})
+
+    def stop(*_: object) -> None:
+        running.is_stopping = True
+        for number in signals:  # A second signal does not wait for the run.
+            signal.signal(number, signal.SIG_DFL)
+
+    running = Worker(log, timedelta(seconds=lease))
+    for number in signals:
+        signal.signal(number, stop)
+    running.work(drain=drain)

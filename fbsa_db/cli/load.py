@@ -1,0 +1,145 @@
+"""`fbsa load`."""
+
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import typer
+
+import fbsa_db
+from fbsa_db.cli.options import DASK, AnyMarket, Flags, Json, Market, with_flags
+from fbsa_db.cli.output import say, say_json, say_table, showing_progress
+from fbsa_db.errors import InputError
+
+app = typer.Typer(
+    help="Load files, and list or undo loads.", no_args_is_help=True, rich_markup_mode=None
+)
+
+Files = Annotated[
+    list[str], typer.Argument(metavar="FILE...", help="Files, folders or zip archives.")
+]
+LoadId = Annotated[int, typer.Argument(metavar="LOAD", help="A load's id.")]
+
+_READING: Flags = {
+    "timezone": (str, "ZONE", "The market's time zone. Default: that of its first coordinates."),
+    "column": (list[str], "ROLE=NAME", "Which column plays a role; ROLE= for none. Repeatable."),
+    "header": (str, "A,B,C", "Names for the columns of a file that has no header."),
+    "where": (list[str], "TEST", "Only rows like Status=Live, Type!=a|b or Size>10. Repeatable."),
+    "layer": (str, "NAME", "The sheet of a workbook, or the layer of a GIS file."),
+    "encoding": (str, "NAME", "Of a text file, such as cp1250. Default: detected."),
+    "decimal": (str, "point|comma", "The decimal mark, where the file leaves it open."),
+    "skip_bad_rows": (bool, None, "Load the good rows, and keep a list of the others."),
+    "dry_run": (bool, None, "Check everything and show the first rows, but store nothing."),
+}
+_PLACES: Flags = {
+    "crs": (str, "CRS", "Of projected coordinates, such as EPSG:2263."),
+    "allow_far": (bool, None, "Accept points that look swapped or lie far from the market."),
+}
+_TIMES: Flags = {
+    "date_order": (str, "dmy|mdy", "How to read 03/04/2025, where the file leaves it open."),
+    "times_in": (str, "ZONE", "The zone of times that name none. Default: the market's."),
+}
+_REPLACE: Flags = {"replace": (bool, None, "Retire or remove what the files no longer list.")}
+_SIZE: Flags = {"default_size": (str, "SIZE", "For billboards without one, such as '12 m2'.")}
+_MOVEMENT: Flags = {
+    "shape": (str, "SHAPE", "checkins, stays, trips, fixes or polyline. Default: detected."),
+    "step": (str, "LENGTH", "Time between the points of a polyline, such as 15s."),
+    "near": (float, "METRES", "Keep only movement that can come this close to a billboard."),
+}
+
+
+@app.command()
+@with_flags(_READING | _PLACES | _SIZE | _REPLACE)
+def billboards(files: Files, market: Market = "default", json: Json = False, **flags: Any) -> None:
+    """Billboards: an id and a point; perhaps a size, cost per hour and opening hours."""
+    _load("billboards", files, market, json, flags)
+
+
+@app.command()
+@with_flags(_READING | _PLACES | _TIMES | _MOVEMENT | DASK)
+def trajectories(
+    files: Files, market: Market = "default", json: Json = False, **flags: Any
+) -> None:
+    """Movement: check-ins, stays, trips, GPS fixes or polylines."""
+    _load("trajectories", files, market, json, flags)
+
+
+@app.command()
+@with_flags(_READING | _REPLACE)
+def advertisers(files: Files, market: Market = "default", json: Json = False, **flags: Any) -> None:
+    """Orders: a name, a demand and a budget; perhaps targeting."""
+    _load("advertisers", files, market, json, flags)
+
+
+@app.command()
+@with_flags(_READING | _PLACES | _REPLACE)
+def zones(files: Files, market: Market = "default", json: Json = False, **flags: Any) -> None:
+    """Named polygons that orders can target."""
+    _load("zones", files, market, json, flags)
+
+
+@app.command()
+@with_flags(_READING | _TIMES | _REPLACE)
+def bookings(files: Files, market: Market = "default", json: Json = False, **flags: Any) -> None:
+    """Time already taken: a billboard, a start, an end, and an advertiser unless blocked."""
+    _load("bookings", files, market, json, flags)
+
+
+@app.command("list")
+def list_(market: AnyMarket = None, json: Json = False) -> None:
+    """List the loads."""
+    from fbsa_db.services.load.history import list_loads
+
+    loads = list_loads(market)
+    if json:
+        say_json({"loads": loads})
+        return
+    for load in loads:
+        load["files"][2:] = [f"{len(load['files']) - 2:,} more"] * (len(load["files"]) > 2)
+    say_table(loads, empty="Nothing is loaded yet.")
+
+
+@app.command()
+def rejects(load_id: LoadId, json: Json = False) -> None:
+    """Show the rows that --skip-bad-rows left out."""
+    from fbsa_db.services.load.history import rejected_rows
+
+    rows = rejected_rows(load_id)
+    say_json({"rejects": rows}) if json else say_table(rows, empty="No row was rejected.")
+
+
+@app.command()
+def undo(load_id: LoadId) -> None:
+    """Take a load back. Finished runs stay as they are."""
+    fbsa_db.undo_load(load_id)
+    say(f"Load {load_id} is undone.")
+
+
+def _load(kind: str, files: list[str], market: str, json: bool, flags: dict[str, Any]) -> None:
+    if any("=" not in pair for pair in flags.get("column", [])):
+        raise InputError("--column takes ROLE=NAME, as in --column 'id=Site ID'.")
+    flags["column"] = dict(map(str.strip, pair.split("=", 1)) for pair in flags.get("column", []))
+    flags["header"] = flags["header"].split(",") if "header" in flags else None
+    with showing_progress() as progress:
+        result = getattr(fbsa_db, f"load_{kind}")(files, market, progress=progress, **flags)
+    if json:
+        say_json(asdict(result))
+        return
+    for note in result.notes:
+        say(note)
+    counts = (
+        f"{result.rows_added:,} new {'visits' if kind == 'trajectories' else f'or changed {kind}'}"
+    )
+    counts += f" from {result.rows_read:,} rows"
+    counts += f", {result.rows_removed:,} no longer listed" * bool(result.rows_removed)
+    if flags.get("dry_run"):
+        say_table(result.preview)
+        say(f"Dry run: {counts}. Nothing was stored.")
+    elif result.load_id is None:
+        say(f"Nothing in these {result.rows_read:,} rows is new to market {market!r}.")
+    else:
+        say(f"Load {result.load_id} into market {market!r}: {counts}.")
+    if result.rows_rejected:
+        where = f" (`fbsa load rejects {result.load_id}` lists them)" * bool(result.load_id)
+        say(f"Skipped {result.rows_rejected:,} bad rows{where}:")
+        for cause, count in result.rejected.items():
+            say(f"  {count:,} × {cause}")

@@ -1,0 +1,114 @@
+"""Making runs and looking at them."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import fbsa_db
+from fbsa_db.cli.options import SETTINGS, AnyMarket, Json, Market, RunId, with_flags
+from fbsa_db.cli.output import cell, say, say_json, say_table, showing_progress
+from fbsa_db.errors import FbsaError
+
+if TYPE_CHECKING:
+    from fbsa_db.services.reading import RunResult
+
+HEADLINES = (
+    "run_id",
+    "market",
+    "method",
+    "status",
+    "satisfied",
+    "min_fill",
+    "min_fairness",
+    "revenue",
+)
+_CAUSES = {
+    "targeting": "all the slots open to it cannot reach its demand",
+    "budget": "its budget ran out",
+    "competition": "others compete for the same slots",
+}
+
+
+@with_flags(SETTINGS)
+def allocate(market: Market = "default", json: Json = False, **settings: Any) -> None:
+    """Divide a market's slots among its advertisers, and store the run."""
+    with showing_progress() as progress:
+        result = fbsa_db.allocate(market, progress=progress, **settings)
+    say_run(result, json)
+
+
+def runs(
+    market: AnyMarket = None,
+    limit: Annotated[int, typer.Option(min=1, max=10**9, metavar="N", help="How many.")] = 30,
+    json: Json = False,
+) -> None:
+    """List the latest runs."""
+    rows = fbsa_db.list_runs(market, limit=limit)
+    if json:
+        say_json({"runs": rows})
+    else:
+        say_table(
+            rows, *HEADLINES, "published", "finished_at", empty="No run yet. Try `fbsa allocate`."
+        )
+
+
+def show(run_id: RunId, json: Json = False) -> None:
+    """Show who got what in a run."""
+    say_run(fbsa_db.get_run(run_id), json)
+
+
+def audit(run_id: RunId, json: Json = False) -> None:
+    """Work a run's influences out again in SQL, from the stored tables."""
+    with showing_progress() as progress:
+        progress("Auditing")
+        rows = fbsa_db.audit(run_id)
+    say_json({"run_id": run_id, "advertisers": rows}) if json else say_table(rows)
+    if not all(row["agrees"] for row in rows):
+        raise FbsaError(f"The stored influences of run {run_id} do not follow from its slots.")
+
+
+def say_run(result: "RunResult", json: bool = False) -> None:
+    from fbsa_db.settings import duration_text
+
+    run, advertisers = result.details, [asdict(one) for one in result.advertisers]
+    if json:
+        say_json(run | {"advertisers": advertisers})
+        return
+    title = f"Run {result.run_id} of market {result.market!r}, by {result.method}"
+    if result.status != "succeeded":
+        say(f"{title}: {result.status}. {run['error'] or ''}".strip())
+        return
+    audience = (
+        f"forecast for {run['flight_first']}..{run['flight_last']}"
+        if run["flight_first"]
+        else "as observed"
+    )
+    say(f"{title}{', published' * run['published']}.")
+    say(
+        f"Slots of {duration_text(run['slot_seconds'])}, cycle {run['cycle']}; {run['count']} within"
+        f" {run['radius']:g} m, {audience}.\n"
+    )
+    say_table(
+        advertisers,
+        "advertiser",
+        "slots",
+        "influence",
+        "demand",
+        "fill",
+        "fairness",
+        "payment",
+        "shortfall",
+    )
+    say(
+        f"\n{result.satisfied} of {len(advertisers)} advertisers are satisfied; the worst fill is"
+        f" {cell('fill', result.min_fill)}, and revenue {cell('revenue', result.revenue)}.\n"
+        f"Everyone provably has at least {cell('fairness', result.min_fairness)} of what it is owed."
+    )
+    if run["fill_upper_bound"] is not None:
+        say(f"No allocation has a worst fill above {run['fill_upper_bound']:.2%}.")
+    for cause, meaning in _CAUSES.items():
+        if any(one.shortfall == cause for one in result.advertisers):
+            say(f"Short by {cause}: {meaning}.")
+    if run["notes"]:
+        say(run["notes"])

@@ -1,0 +1,134 @@
+"""Commands that compare plans: the demo, backtests, deliveries and the paper's experiments."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import fbsa_db
+from fbsa_db.cli.options import DASK, SETTINGS, Json, Market, RunId, only, with_flags
+from fbsa_db.cli.output import say, say_json, say_table, showing_progress
+from fbsa_db.cli.runs import HEADLINES, say_run
+
+Methods = Annotated[list[str] | None, typer.Option("--method", metavar="NAME", help="Repeatable.")]
+
+
+def demo(
+    output: Annotated[Path, typer.Option(metavar="FILE", help="The report.")] = Path(
+        "fbsa-demo.html"
+    ),
+) -> None:
+    """Allocate a small synthetic city by every method, and write a report."""
+    from fbsa_db.services.demo import demo as run_demo
+
+    say("Making and allocating a synthetic city. The first time compiles, for about a minute.\n")
+    with showing_progress() as progress:
+        results = run_demo(output, progress)
+    say_run(results[0])
+    say("\nThe same city by every method:\n")
+    say_table([result.details for result in results], *HEADLINES[:1], "method", *HEADLINES[4:])
+    say(
+        f"\nWrote {output}; open it in a browser. Then try SQL:\n\n"
+        '  psql "$(fbsa db url)" -c "SELECT advertiser, influence, fairness'
+        f' FROM fbsa_report.advertiser_result WHERE run_id = {results[0].run_id}"'
+    )
+
+
+@with_flags(
+    only(
+        SETTINGS,
+        "radius slot cycle since until count smoothing epsilon lambda_ leftover floor seed",
+    )
+    | DASK
+)
+def backtest(
+    market: Market = "default",
+    methods: Methods = None,
+    cutoff: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="Score from this day on. Default: alternate weeks."),
+    ] = None,
+    json: Json = False,
+    **settings: Any,
+) -> None:
+    """Plan on one part of the history, score on the rest, and compare with chance."""
+    with showing_progress() as progress:
+        result = fbsa_db.backtest(
+            market, methods=methods, cutoff=cutoff, progress=progress, **settings
+        )
+    if json:
+        say_json(asdict(result))
+        return
+    first = result.plans[0]
+    say(
+        f"Backtest {result.backtest_id}: planned on {first['days_planned']} days, scored on {first['days_scored']}.\n"
+    )
+    say_table(
+        result.plans,
+        "plan",
+        "worst_delivered",
+        "worst_to_best",
+        "promised_to_delivered",
+        "gain_over_chance",
+    )
+    say()
+    for plan in result.plans[:-2]:
+        if plan["beat_chance"]:
+            say(
+                f"{plan['plan']} beat chance: its worst-off did better than in 19 or all of 20 random deals."
+            )
+        else:
+            say(
+                f"{plan['plan']} did not beat chance: random deals often served the worst-off as well."
+            )
+
+
+def delivery(run_id: RunId, json: Json = False) -> None:
+    """Compare a run's promises with the movement of its own flight."""
+    with showing_progress() as progress:
+        rows = fbsa_db.score_delivery(run_id, progress=progress)
+    if json:
+        say_json({"run_id": run_id, "advertisers": rows})
+        return
+    say_table(rows, "advertiser", "demand", "promised", "delivered")
+    say(
+        f"\nThere is movement for {rows[0]['days_scored']} of the flight's {rows[0]['days_in_flight']} days."
+    )
+
+
+@with_flags(only(SETTINGS, "slot cycle since until count") | DASK)
+def experiment(
+    market: Market = "default",
+    sweeps: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--sweep",
+            metavar="NAME",
+            help="alpha, beta, gamma, epsilon, radius, advertisers or floor. Repeatable; default all.",
+        ),
+    ] = None,
+    methods: Methods = None,
+    seeds: Annotated[int, typer.Option(metavar="N", help="How many seeds.")] = 3,
+    beta: Annotated[
+        float, typer.Option(metavar="0..1", help="One demand ÷ supply, where it does not vary.")
+    ] = 0.05,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the figures to this HTML file.")
+    ] = None,
+    json: Json = False,
+    **settings: Any,
+) -> None:
+    """Run the paper's study with generated advertisers. Run it again to resume."""
+    from fbsa_db.services.reports import write_figures
+
+    with showing_progress() as progress:
+        grid = {"sweeps": sweeps, "methods": methods, "seeds": seeds, "beta": beta}
+        experiment_id = fbsa_db.experiment(market, progress=progress, **grid | settings)
+        if output:
+            write_figures(experiment_id, output)
+    if json:
+        say_json({"experiment_id": experiment_id})
+        return
+    say(f"Experiment {experiment_id} is in fbsa_report.experiment.")
+    say(f"Wrote {output}." if output else "Add --output FILE.html for its figures.")

@@ -1,0 +1,1 @@
+"""HTML pages, made from the fbsa_report views alone."""

@@ -1,0 +1,59 @@
+"""The whole job on a small synthetic city."""
+
+import tempfile
+from datetime import timedelta
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.csv
+
+from fbsa_db.errors import InputError
+from fbsa_db.progress import Progress
+from fbsa_db.services import synthetic
+from fbsa_db.services.backtest import backtest
+from fbsa_db.services.load.listings import load_advertisers, load_billboards
+from fbsa_db.services.load.trajectories import load_trajectories
+from fbsa_db.services.reading import RunResult, list_view
+from fbsa_db.services.reports import write_report
+from fbsa_db.services.runs import allocate
+from fbsa_db.settings import METHODS
+
+MARKET = "demo"
+_ORDERS = {
+    "name": [f"Synthetic {trade}" for trade in "airline bakery bank cinema gym museum".split()],  # noqa: SIM905
+    "demand": [760, 250, 700, 520, 400, 620],
+    "budget": [7600, 2400, 7300, 5000, 4200, 5900],
+    "hours": ["", "06:00-11:00", "", "16:00-24:00", "", ""],
+}
+
+
+def demo(output: Path, progress: Progress) -> list[RunResult]:
+    """Load the city, run every method and a backtest, and write the report."""
+    if any(row["market"] == MARKET for row in list_view("market")):
+        billboards, orders = (
+            list_view(view, market=MARKET) for view in ("billboard", "advertiser")
+        )
+        names = [row["billboard"] for row in billboards] + [row["advertiser"] for row in orders]
+        if not all(name.lower().startswith("synthetic") for name in names):
+            raise InputError(f"Market {MARKET!r} holds data of yours, so the demo leaves it alone.")
+    city = synthetic.City()
+    progress("Making a synthetic city")
+    with tempfile.TemporaryDirectory() as folder:
+        for name, load, table in (
+            ("billboards", load_billboards, city.billboards()),
+            ("visits", load_trajectories, next(city.visits())),
+            ("advertisers", load_advertisers, pa.table(_ORDERS)),
+        ):
+            path = Path(folder) / f"synthetic-{name}.csv"
+            pyarrow.csv.write_csv(table, path)
+            load(path, MARKET, timezone=synthetic.TIMEZONE)
+    first = synthetic.FIRST_DAY + timedelta(days=city.days)
+    runs = []
+    for method in METHODS:
+        progress(f"Allocating by {method} (the first time compiles, which takes a minute)")
+        runs.append(allocate(MARKET, method=method, flight=(first, first + timedelta(days=27))))
+    progress("Backtesting")
+    backtest(MARKET)
+    progress("Writing the report")
+    write_report([run.run_id for run in runs], output)
+    return runs

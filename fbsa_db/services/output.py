@@ -1,0 +1,28 @@
+"""Writes a file so that it appears whole or not at all."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from fbsa_db.errors import InputError
+
+
+@contextmanager
+def replacing(output: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    path = Path(output).resolve()
+    if path.exists() and not path.is_file():
+        raise InputError(f"Cannot write {output}: it is not a regular file.")
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        with draft.open("wb") as file:
+            try:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {output}: {error.strerror or error}.") from None

@@ -1,0 +1,181 @@
+"""Cron schedules: keeping them, and turning each firing into a queued run."""
+
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from cronsim import CronSim, CronSimError
+from psycopg.types.json import Jsonb
+from sqlalchemy import Connection, delete, func, select, update
+from sqlalchemy.dialects.postgresql import insert
+
+from fbsa_db.db import views
+from fbsa_db.db.connection import one, transaction
+from fbsa_db.db.markets import get_market
+from fbsa_db.db.models.jobs import Firing, Schedule
+from fbsa_db.errors import InputError
+from fbsa_db.settings import RunSettings, checked, seconds_in
+
+
+def request_run(market: str = "default", **settings: Any) -> int:
+    """Queue a run for `fbsa worker`, and give its id."""
+    with transaction() as connection:
+        request = _as_json(checked(RunSettings, **settings))
+        return int(one(connection, "jobs.request", market=market, settings=Jsonb(request)).run_id)
+
+
+def add_schedule(
+    name: str,
+    cron: str,
+    market: str,
+    *,
+    history: str | None = None,
+    publish_at_fairness: float | None = None,
+    **settings: Any,
+) -> views.Row:
+    """`flight` may roll: next-week, next-month, or so many days from tomorrow, such as next-14d."""
+    flight = settings.get("flight")
+    rolling = flight if flight and ".." not in flight else None
+    history_days = _whole_days(history, "--history") if history else None
+    if history and (settings.get("since") or settings.get("until")):
+        raise InputError("--history takes the place of --since and --until.")
+    trial = checked(
+        RunSettings, **settings | _windows(history_days, rolling, datetime.now(UTC).date())
+    )
+    if publish_at_fairness is not None and not (flight and 0 <= publish_at_fairness <= 1):
+        raise InputError("--publish-at-fairness needs a number from 0 to 1, and a --flight.")
+    moving = _windows(history_days, rolling, datetime.now(UTC).date())
+    with transaction() as connection:
+        found = get_market(connection, market)
+        one(
+            connection,
+            "inventory.periods",
+            slot_seconds=trial.slot_seconds,
+            cycle=trial.cycle or "week",
+        )
+        statement = insert(Schedule).values(
+            market_id=found.id,
+            name=name,
+            cron=cron,
+            settings={key: value for key, value in _as_json(trial).items() if key not in moving},
+            history_days=history_days,
+            rolling_flight=rolling,
+            publish_at_fairness=publish_at_fairness,
+            next_at=next_firing(cron, _now(connection), found.zone),
+        )
+        if not connection.execute(
+            statement.on_conflict_do_nothing().returning(Schedule.id)
+        ).first():
+            raise InputError(f"Market {market!r} has a schedule {name!r} already. Remove it first.")
+        return views.rows(connection, "job", market=market, job=name)[0]
+
+
+def pause_schedule(name: str, market: str, *, paused: bool) -> None:
+    """Firings that fall in a pause are not made up for."""
+    with transaction() as connection:
+        schedule, zone = _find(connection, name, market)
+        if schedule.paused != paused:
+            next_at = next_firing(schedule.cron, _now(connection), zone)
+            connection.execute(
+                update(Schedule).filter_by(id=schedule.id).values(paused=paused, next_at=next_at)
+            )
+
+
+def remove_schedule(name: str, market: str) -> None:
+    with transaction() as connection:
+        connection.execute(delete(Schedule).filter_by(id=_find(connection, name, market)[0].id))
+
+
+def fire_due_schedule() -> dict[str, Any] | None:
+    """Queue the run of one schedule that is due, however many firings it has missed."""
+    with transaction() as connection:
+        due = one(connection, "jobs.due_schedule")
+        if due is None:
+            return None
+        this, outcome = (
+            update(Schedule).filter_by(id=due.id),
+            {"job": due.name, "market": due.market},
+        )
+        try:
+            today = due.now.astimezone(ZoneInfo(due.timezone)).date()
+            request = due.settings | _windows(due.history_days, due.rolling_flight, today)
+            checked(RunSettings, **request)
+            next_at = next_firing(due.cron, due.now, due.timezone)
+        except (InputError, TypeError, OverflowError) as error:
+            # It was edited by hand; it must not hold up the others.
+            connection.execute(this.values(paused=True))
+            return outcome | {"error": f"Paused: {error}"}
+        connection.execute(this.values(next_at=next_at))
+        fired = select(Firing.run_id).filter_by(schedule_id=due.id, due_at=due.next_at)
+        if connection.execute(fired).first():
+            return outcome | {"error": "This firing has had its run already."}
+        run_id = one(connection, "jobs.request", market=due.market, settings=Jsonb(request)).run_id
+        firing = {
+            "schedule_id": due.id,
+            "due_at": due.next_at,
+            "publish_at_fairness": due.publish_at_fairness,
+        }
+        connection.execute(insert(Firing).values(run_id=run_id, **firing))
+        return outcome | {"run_id": run_id}
+
+
+def next_firing(cron: str, after: datetime, zone: str) -> datetime:
+    try:
+        firings = (
+            moment.astimezone(UTC) for moment in CronSim(cron, after.astimezone(ZoneInfo(zone)))
+        )
+        # In the hour that autumn repeats, the wall clock's next time can lie in the past.
+        return next(moment for moment in firings if moment > after)
+    except (CronSimError, StopIteration) as error:
+        cause = str(error) or "It never fires"
+        raise InputError(
+            f"{cron!r} is not a cron expression such as '0 6 * * mon'. {cause}."
+        ) from None
+
+
+def rolling_flight(rule: str, today: date) -> tuple[date, date]:
+    if rule == "next-week":
+        first = today + timedelta(days=7 - today.weekday())
+        return first, first + timedelta(days=6)
+    if rule == "next-month":
+        first = (today.replace(day=1) + timedelta(days=31)).replace(day=1)
+        return first, (first + timedelta(days=31)).replace(day=1) - timedelta(days=1)
+    days = _whole_days(rule.removeprefix("next-"), "--flight (next-week, next-month or next-14d)")
+    return today + timedelta(days=1), today + timedelta(days=days)
+
+
+def _windows(history_days: int | None, flight: str | None, today: date) -> dict[str, str]:
+    windows = {}
+    if history_days:
+        windows = {"since": str(today - timedelta(days=history_days)), "until": str(today)}
+    if flight:
+        windows["flight"] = "{}..{}".format(*rolling_flight(flight, today))
+    return windows
+
+
+def _whole_days(text: str, flag: str) -> int:
+    try:
+        days, rest = divmod(seconds_in(text), 86_400)
+    except InputError:
+        days = rest = 0
+    if rest or not days:
+        raise InputError(f"{flag} needs whole days or weeks, such as 14d or 8w, not {text!r}.")
+    return days
+
+
+def _as_json(settings: RunSettings) -> dict[str, Any]:
+    values = settings.model_dump(mode="json", exclude_defaults=True)
+    return {name.strip("_").replace("_", "-"): value for name, value in values.items()}
+
+
+def _now(connection: Connection) -> datetime:
+    """The server's clock, which every worker shares."""
+    return connection.execute(select(func.now())).scalar_one()
+
+
+def _find(connection: Connection, name: str, market: str) -> tuple[Any, str]:
+    found = get_market(connection, market)
+    schedule = connection.execute(select(Schedule).filter_by(market_id=found.id, name=name)).first()
+    if schedule is None:
+        raise InputError(f"Market {market!r} has no schedule {name!r}. See `fbsa schedule list`.")
+    return schedule, found.timezone or "UTC"

@@ -1,0 +1,117 @@
+"""Keeping the database: upgrades, status, rights, markets' settings, pruning and erasing."""
+
+import shutil
+from datetime import timedelta
+from typing import Any
+
+from pydantic import Field
+
+from fbsa_db.db import schema, views
+from fbsa_db.db.connection import (
+    database_url,
+    named_url,
+    one,
+    run,
+    transaction,
+    unchecked_transaction,
+)
+from fbsa_db.db.markets import change_market, market_to_load
+from fbsa_db.db.server import PrivateServer
+from fbsa_db.errors import InputError
+from fbsa_db.settings import Duration, Settings, checked, seconds_in
+
+
+class _MarketSettings(Settings):
+    timezone: str | None = None
+    default_weight: float | None = Field(default=None, gt=0, le=1e9)
+    max_gap: Duration | None = Field(default=None, gt=timedelta(0), le=timedelta(hours=6))
+    max_speed: float | None = Field(default=None, gt=0, le=2000)
+
+
+def upgrade() -> None:
+    """Bring the database to this release's schema, in one transaction."""
+    with unchecked_transaction(database_url()) as connection:
+        schema.upgrade(connection)
+
+
+def status() -> dict[str, Any]:
+    """Versions, rights, queue and disk use. `problems` lists what needs doing."""
+    is_private = named_url() is None
+    if is_private:
+        with transaction():
+            pass
+    with unchecked_transaction(database_url()) as connection:
+        found: dict[str, Any] = {
+            "fbsa": schema.release(),
+            "server": "private" if is_private else "named",
+        }
+        found |= one(connection, "upkeep.server")._asdict()
+        problems = found["problems"] = []
+        if found["rights"] == "none":
+            problems.append("This role has no rights here. See `fbsa db grant --help`.")
+            return found
+        state = schema.state(connection)
+        found["schema"] = state.name.lower()
+        if state is schema.State.OLDER:
+            problems.append("The schema is missing or older than this fbsa. Run `fbsa db upgrade`.")
+        elif state is schema.State.NEWER:
+            problems.append("The schema is newer than this fbsa. Install the newer release.")
+        else:
+            found |= one(connection, "upkeep.queue")._asdict()
+            found["tables"] = {row.name: row.bytes for row in run(connection, "upkeep.tables")}
+    if is_private:
+        folder = PrivateServer.from_environment().folder
+        found |= {"folder": str(folder), "free_bytes": shutil.disk_usage(folder).free}
+    return found
+
+
+def grant(role: str, level: str) -> None:
+    with transaction() as connection:
+        run(connection, "upkeep.grant", role=role, level=level)
+
+
+def set_market(market: str = "default", **settings: Any) -> dict[str, Any]:
+    """Change a market's settings, making it if it is new. Gives its row of fbsa_report.market."""
+    from fbsa_db.files.whereabouts import checked_zone
+
+    given = checked(_MarketSettings, **settings)
+    values = {
+        "timezone": given.timezone and checked_zone(given.timezone),
+        "default_weight": given.default_weight,
+        "max_gap_seconds": given.max_gap and given.max_gap.total_seconds(),
+        "max_speed_kmh": given.max_speed,
+    }
+    with transaction() as connection:
+        found = market_to_load(connection, market)
+        if changes := {name: value for name, value in values.items() if value}:
+            change_market(connection, found, **changes)
+        return views.rows(connection, "market", market=market)[0]
+
+
+def prune(market: str | None, *, runs: str | None, visits: str | None) -> dict[str, int]:
+    """Delete runs and visits older than the given ages, then what no run uses."""
+    ages = {"runs": runs, "visits": visits}
+    deleted = {"runs": 0, "visits": 0, "incidences": 0}
+    try:
+        given = {kind: timedelta(seconds=seconds_in(age)) for kind, age in ages.items() if age}
+    except InputError as error:
+        raise InputError(f"Bad age: {error}.") from None
+    with transaction() as connection:
+        names = (
+            [market]
+            if market
+            else [row["market"] for row in views.rows(connection, "market", "market")]
+        )
+        for name in names:
+            for kind, age in given.items():
+                deleted[kind] += one(
+                    connection, f"upkeep.prune_{kind}", market=name, age=age
+                ).deleted
+            deleted["incidences"] += one(connection, "upkeep.prune_unused", market=name).deleted
+    return deleted
+
+
+def erase(trajectory: str, market: str = "default") -> int:
+    """Erase one person and everything derived that holds them. Gives the number of visits."""
+    with transaction() as connection:
+        return int(one(connection, "upkeep.erase", market=market, trajectory=trajectory).visits)

@@ -1,0 +1,98 @@
+-- name: request
+-- See the function.
+SELECT fbsa.request_run(%(market)s, %(settings)s) AS run_id;
+
+-- name: due_schedule
+-- One schedule that is due, locked. Other workers pass it by, and later find it no longer due.
+SELECT
+    s.*,
+    m.name AS market,
+    coalesce(m.timezone, 'UTC') AS timezone,
+    now() AS now
+FROM fbsa.schedule AS s
+INNER JOIN fbsa.market AS m ON s.market_id = m.id
+WHERE NOT s.paused AND s.next_at <= now()
+ORDER BY s.next_at
+LIMIT 1
+FOR NO KEY UPDATE OF s SKIP LOCKED;
+
+-- name: give_up
+-- Fails the runs whose worker was lost on every attempt.
+UPDATE fbsa.run SET
+    status = 'failed',
+    finished_at = now(),
+    lease_ends_at = NULL,
+    error = format('Its worker died or stalled on each of %%s attempts.', attempts)
+WHERE id IN (
+    SELECT r.id FROM fbsa.run AS r
+    WHERE r.status = 'running' AND r.lease_ends_at < now() AND r.attempts >= %(attempts)s
+    FOR NO KEY UPDATE SKIP LOCKED
+)
+RETURNING id;
+
+-- name: claim
+-- Takes the oldest run that waits, or whose lease has run out. The attempt number is the claim.
+UPDATE fbsa.run AS r SET
+    status = 'running',
+    attempts = r.attempts + 1,
+    worker = %(worker)s,
+    started_at = now(),
+    lease_ends_at = now() + %(lease)s
+FROM fbsa.market AS m
+WHERE m.id = r.market_id AND r.id = (
+    SELECT w.id FROM fbsa.run AS w
+    WHERE
+        w.status IN ('queued', 'running')
+        AND (w.status = 'queued' OR (w.lease_ends_at < now() AND w.attempts < %(attempts)s))
+    ORDER BY w.id
+    LIMIT 1
+    FOR NO KEY UPDATE SKIP LOCKED
+)
+RETURNING r.id, r.attempts, r.request, m.name AS market;
+
+-- name: renew
+-- Extends the lease, and locks the run. Gives no row if another worker has taken it over.
+UPDATE fbsa.run SET lease_ends_at = clock_timestamp() + %(lease)s
+WHERE id = %(run_id)s AND attempts = %(attempt)s AND status = 'running'
+RETURNING id;
+
+-- name: limit_idling
+-- A worker that stalls inside a transaction would hold its locks for good; the server ends it.
+SELECT
+    set_config(
+        'idle_in_transaction_session_timeout',
+        (1000 * extract(EPOCH FROM %(lease)s::interval))::bigint::text,
+        TRUE
+    ) AS timeout;
+
+-- name: release
+-- Ends an attempt without a result: the run fails, or waits for another.
+UPDATE fbsa.run SET
+    status = %(status)s,
+    error = %(error)s,
+    lease_ends_at = NULL,
+    finished_at = CASE WHEN %(status)s = 'failed' THEN now() END
+WHERE id = %(run_id)s AND attempts = %(attempt)s AND status = 'running'
+RETURNING id;
+
+-- name: to_publish
+-- For a run that its schedule wants published: the fairness needed, and the plans of the same
+-- schedule that it would replace.
+SELECT
+    f.publish_at_fairness,
+    ARRAY(
+        SELECT p.run_id FROM fbsa.publication AS p
+        INNER JOIN fbsa.firing AS earlier ON p.run_id = earlier.run_id
+        WHERE
+            earlier.schedule_id = f.schedule_id AND p.withdrawn_at IS NULL AND p.run_id < r.id
+            AND p.starts_at < g.ends_at AND g.starts_at < p.ends_at
+    ) AS replaces
+FROM fbsa.firing AS f
+INNER JOIN fbsa.run AS r ON f.run_id = r.id
+INNER JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
+WHERE f.run_id = %(run_id)s AND f.publish_at_fairness IS NOT NULL;
+
+-- name: add_note
+-- One more line for the run view.
+UPDATE fbsa.run SET notes = notes || %(note)s::text
+WHERE id = %(run_id)s;
