@@ -47,16 +47,8 @@ def forecast(
         own = np.eye(7) * (1 - smoothing.pooling) / np.maximum(seen, 1)
         scales = (own + smoothing.pooling / len(history.days)) * wanted
 
-    order = np.lexsort((history.lasts, history.firsts, members))
-    is_outing = _joined(
-        members[order].astype(np.int64), history.firsts[order], history.lasts[order]
-    )
-    outings = order[is_outing]
-    outing_weights = scales.sum(axis=1)[history.firsts[outings] // DAY % 7]
-    expected = np.bincount(members[outings], outing_weights, len(trajectories))
-
     pairs = members.astype(np.int64) << 24 | history.billboards
-    order = order[np.argsort(pairs[order], kind="stable")]
+    order = np.lexsort((history.lasts, history.firsts, pairs))
     pairs, firsts, lasts = pairs[order], history.firsts[order], history.lasts[order]
     is_start = _joined(pairs, firsts, lasts)
     shape = slot_seconds, span, periods // span, float(smoothing.seconds)
@@ -67,6 +59,10 @@ def forecast(
 
     # A person is reached once however often they come; every visit counts anew.
     counts_people = history.visit_keys is None
+    passes = order[is_start]
+    repeats = scales.sum(axis=1)[history.firsts[passes] // DAY % 7]
+    expected = np.zeros(len(trajectories))
+    (np.add if counts_people else np.maximum).at(expected, members[passes], repeats)
     hits, totals = (-np.expm1(-one) if counts_people else one for one in (rates, expected))
     member_scales = _member_scales(members[contacts], hits, totals, span, counts_people)[
         members[contacts]
@@ -144,7 +140,7 @@ def _member_scales(
 ) -> Floats:
     """What each member counts for, such that all slots together reach its expected total.
 
-    Slots are treated as independent, though one outing meets several. With chances of hit ÷ scale,
+    Slots are treated as independent, though one stay or visit meets several. With chances of hit ÷ scale,
     one slot is worth its hit at any scale, and the scale sets the overlap right.
     """
     scales, start = np.ones(len(totals)), 0

@@ -82,13 +82,9 @@ def _divide_fairly(
         owner = division.satisfy(settings.floor, revenues)
 
     if (problem.lots.kept >= 0).any():
-        promises = {
-            "maximin": [division.owed],
-            "fill": [],
-            "satisfy": [settings.floor * problem.demands],
-        }[settings.method]
-        fresh = problem.influence(owner)
-        nearby = replan(division.new_search(), fresh, [*promises, problem.demands])
+        floor = settings.floor if settings.method == "satisfy" else 0
+        promises = [floor * problem.demands, problem.demands]
+        nearby = replan(division.new_search(), problem.influence(owner), promises)
         owner = owner if nearby is None else nearby
     if settings.leftover == "unsold":
         owner = leftovers.leave_unsold(problem, owner)

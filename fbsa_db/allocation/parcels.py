@@ -10,7 +10,7 @@ from fbsa_db.allocation.rows import Rows, select_rows
 
 # A lot is cut into this many parcels at least, and into more until each is this part of a share.
 # So the work does not grow as slots get shorter.
-_FEWEST_PER_LOT = 2
+_FEWEST_PER_LOT = 8
 _PART_OF_A_SHARE = 2e-4
 
 

@@ -10,6 +10,7 @@ from fbsa_db.allocation.search import Search
 
 # Everyone gets at least this part of what a fresh plan would give.
 PART_OF_FRESH = 0.99
+_EFFICIENCIES = (8.0, 4.0, 2.5, 1.7, 1.3, 1.0, 0.5, 0.0)
 
 
 def replan(search: Search, fresh: Floats, promises: list[Floats]) -> Ints | None:
@@ -26,7 +27,7 @@ def replan(search: Search, fresh: Floats, promises: list[Floats]) -> Ints | None
     search.adopt(np.where(parcels.booked != NOBODY, parcels.booked, _affordable(search, kept)))
 
     # Those over their need give to those under it, the largest parcels first.
-    for efficiency in (1.0, 0.5, 0.0):
+    for efficiency in _EFFICIENCIES:
         search.lift(goals, efficiency, ceiling=0.0, largest_first=True)
     for steepness in (5000, 1000, 200, 50):
         if goals.floors_met(search.influence):

@@ -99,10 +99,15 @@ class Search:
         if count == 1 and np.isinf(self.problem.limits[0]):
             return
         best, best_rank = self.owner.copy(), goals.rank(self.influence)
-        for _ in range(kicks if len(free) else 0):
+        improved_at = 0
+        for kick in range(kicks if len(free) else 0):
+            if kick > improved_at + _MOST_KICKS // 5:
+                break
             self._kick(free)
             self._descend(goals, 4 * parcel_count)
             rank = goals.rank(self.influence)
+            if rank[0] > best_rank[0] + 1e-4 * abs(best_rank[0]):
+                improved_at = kick
             if rank >= best_rank:
                 best, best_rank = self.owner.copy(), rank
             elif rank[0] < best_rank[0] or self.rng.random() < 0.5:

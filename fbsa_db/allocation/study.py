@@ -74,9 +74,9 @@ def measure(
     cell, gammas = task
     instance = with_generated_orders(market, cell.alpha, cell.advertisers, cell.seed)
     _warm_up(cell.method)
-    started = time.perf_counter()
+    started = time.thread_time()
     result = allocate(instance, cell.method, cell.seed, epsilon=cell.epsilon, floor=cell.floor)
-    seconds = time.perf_counter() - started
+    seconds = time.thread_time() - started
     assert instance.budgets is not None
     orders = result.fill, instance.demands, instance.budgets, instance.budgets / instance.demands
     return cell, {

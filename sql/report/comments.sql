@@ -134,7 +134,7 @@ DECLARE
         "run_id": "The run.",
         "satisfied": "Whether fill is at least 1.",
         "scored_at": "When it was scored.",
-        "seconds": "Time that the allocation took, certificate included.",
+        "seconds": "CPU time that the allocation took, certificate included.",
         "seed": "Seed of the random choices.",
         "sell_through": "hours divided by hours_offered.",
         "settings": "The run settings, as JSON text.",

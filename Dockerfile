@@ -1,0 +1,15 @@
+FROM python:3.13-slim
+
+COPY pyproject.toml README.md /source/
+COPY fbsa_db /source/fbsa_db
+COPY sql /source/sql
+COPY migrations /source/migrations
+RUN pip install --no-cache-dir /source \
+    && rm -r /source \
+    && useradd --create-home --uid 10001 fbsa
+
+USER fbsa
+WORKDIR /home/fbsa
+ENV NUMBA_CACHE_DIR=/home/fbsa/.cache/numba
+ENTRYPOINT ["fbsa"]
+CMD ["worker"]

@@ -1,0 +1,38 @@
+# Every target sets up what it needs: PostgreSQL with PostGIS, and a virtual environment in .venv.
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmark server
+
+demo: server .venv/.installed
+	$(BIN)/fbsa demo
+	@echo
+	@echo "To have the command fbsa in this shell: . $(BIN)/activate"
+
+test: server .venv/.installed-dev
+	@sh .ci/install-system.sh tests
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/sqlfluff lint sql
+	$(BIN)/lint-imports
+
+benchmark: server .venv/.installed-dev
+	$(BIN)/pip install --quiet --editable '.[benchmark]'
+	for name in allocators forecasts city; do $(BIN)/python -m tests.benchmarks.$$name || exit; done
+
+server:
+	@sh .ci/install-system.sh server
+
+$(BIN)/pip:
+	@sh .ci/install-system.sh python
+
+.venv/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@ .venv/.installed

@@ -1,0 +1,110 @@
+-- Questions that analysts ask. Each needs only read rights, and runs as it stands.
+-- Reach (influence) counts a person once, so never add it up. Impressions and revenue do add up.
+
+-- name: latest_run
+-- Who got what in the latest run, the worst off first.
+SELECT
+    advertiser,
+    influence,
+    demand,
+    fill,
+    fairness,
+    shortfall
+FROM fbsa_report.advertiser_result
+WHERE run_id = (SELECT max(r.run_id) FROM fbsa_report.run AS r WHERE r.status = 'succeeded')
+ORDER BY fill;
+
+-- name: published_plans
+-- What is published, without knowing any run id.
+SELECT
+    market,
+    plan_starts_at,
+    plan_ends_at,
+    on_air,
+    min_fairness,
+    revenue
+FROM fbsa_report.current_run
+ORDER BY market, plan_starts_at;
+
+-- name: best_billboards
+-- The ten billboards that earn most in the published plans.
+SELECT
+    market,
+    billboard,
+    sum(revenue) AS revenue,
+    sum(hours) / nullif(sum(hours_offered), 0) AS sell_through
+FROM fbsa_report.current_billboard_result
+GROUP BY market, billboard
+ORDER BY sum(revenue) DESC
+LIMIT 10;
+
+-- name: revenue_by_attribute
+-- Revenue of the published plans by each value of each billboard attribute, such as the borough.
+SELECT
+    a.attribute,
+    a.value,
+    sum(b.revenue) AS revenue
+FROM fbsa_report.current_billboard_result AS b
+INNER JOIN fbsa_report.billboard_attribute AS a ON b.market = a.market AND b.billboard = a.billboard
+GROUP BY a.attribute, a.value
+ORDER BY a.attribute ASC, sum(b.revenue) DESC;
+
+-- name: revenue_by_hour
+-- Which hours earn, and which stay unsold, in the latest run.
+SELECT
+    hour,
+    sum(revenue) AS revenue,
+    sum(hours) / nullif(sum(hours_offered), 0) AS sell_through
+FROM fbsa_report.hour_result
+WHERE run_id = (SELECT max(r.run_id) FROM fbsa_report.run AS r WHERE r.status = 'succeeded')
+GROUP BY hour
+ORDER BY hour;
+
+-- name: often_short
+-- Advertisers who are short again and again.
+SELECT
+    market,
+    advertiser,
+    count(*) AS runs,
+    count(*) FILTER (WHERE NOT satisfied) AS times_short,
+    min(fairness) AS lowest_fairness
+FROM fbsa_report.fairness_history
+GROUP BY market, advertiser
+ORDER BY times_short DESC, lowest_fairness ASC;
+
+-- name: what_moved
+-- Between whom slots moved in the latest replan.
+SELECT
+    d.other_advertiser AS moved_from,
+    d.advertiser AS moved_to,
+    count(*) AS slots
+FROM (
+    SELECT
+        run_id,
+        keep_run_id
+    FROM fbsa_report.run
+    WHERE keep_run_id IS NOT NULL
+    ORDER BY run_id DESC
+    LIMIT 1
+) AS r
+INNER JOIN fbsa_report.run_difference AS d ON r.run_id = d.run_id AND r.keep_run_id = d.other_run_id
+GROUP BY d.other_advertiser, d.advertiser
+ORDER BY slots DESC;
+
+-- name: first_day
+-- The first day of each published plan, as a content system wants it.
+SELECT
+    billboard,
+    advertiser,
+    starts_local,
+    ends_local
+FROM fbsa_report.current_schedule
+WHERE starts_at < plan_starts_at + interval '1 day'
+ORDER BY billboard, starts_at;
+
+-- name: audit_latest
+-- Whether the latest run's figures follow from its slots.
+SELECT * FROM fbsa_report.audit((
+    SELECT max(run_id) FROM fbsa_report.run
+    WHERE auditable
+));

@@ -1,0 +1,120 @@
+"""The definitions, written plainly, and small random instances to hold the compiled code to them."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from fbsa_db.allocation import Instance
+
+
+@dataclass
+class Case:
+    probabilities: np.ndarray
+    demands: np.ndarray
+    weights: np.ndarray
+    allowed: np.ndarray
+    costs: np.ndarray
+    budgets: np.ndarray
+
+    def instance(self):
+        return Instance.from_matrix(
+            self.probabilities, self.demands, self.budgets, self.weights, self.costs, self.allowed
+        )
+
+    def value(self, advertiser, slots):
+        slots = [slot for slot in slots if self.allowed[advertiser, slot]]
+        return float(
+            self.weights[advertiser] @ (1 - np.prod(1 - self.probabilities[slots], axis=0))
+        )
+
+    def influences(self, owner):
+        return np.array(
+            [self.value(one, np.flatnonzero(owner == one)) for one in range(len(self.demands))]
+        )
+
+    def every_split(self):
+        """For every way to label the slots: what each advertiser makes of each bundle."""
+        count, slots = self.allowed.shape
+        subsets = [
+            [slot for slot in range(slots) if subset >> slot & 1] for subset in range(2**slots)
+        ]
+        table = np.array([[self.value(one, subset) for subset in subsets] for one in range(count)])
+        labels = np.array(list(itertools.product(range(count), repeat=slots))).reshape(-1, slots)
+        bundles = np.array([(labels == one) @ (1 << np.arange(slots)) for one in range(count)])
+        return table[:, bundles]  # Advertisers × bundles × splits.
+
+    def maximin_shares(self):
+        return self.every_split().min(axis=1).max(axis=1)
+
+    def outcomes(self):
+        """Splits × advertisers: the influences of every allocation."""
+        return np.diagonal(self.every_split(), axis1=0, axis2=1)
+
+
+def random_case(seed, slots=None, count=None, members=None, alike=None):
+    """Certain, equal or scattered probabilities; one valuation, or weights and targeting each."""
+    rng = np.random.default_rng(seed)
+    slots, count = slots or rng.integers(1, 8), count or rng.integers(1, 5)
+    shape = slots, members or rng.integers(1, 7)
+    chances = [
+        np.ones(shape),
+        np.full(shape, 0.4),
+        rng.random(shape),
+        rng.choice([0.1, 0.6, 1], shape),
+    ][seed % 4]
+    probabilities = chances * (rng.random(shape) < (0.6 if members is None else 4 / members))
+    alike = rng.random() < 0.4 if alike is None else alike
+    weights = np.ones((count, shape[1])) if alike else rng.choice([0, 1, 2, 0.3], (count, shape[1]))
+    allowed = rng.random((count, slots)) < (1 if alike else 0.8)
+    case = Case(
+        probabilities,
+        np.ones(count),
+        weights,
+        allowed,
+        rng.integers(0, 4, slots) * 1.0,
+        rng.random(count) * slots,
+    )
+    reach = np.array([case.value(one, range(slots)) for one in range(count)])
+    case.demands = np.maximum(reach * rng.uniform(0.2, 1, count), 0.01)
+    return case
+
+
+def literal_round_robin(case, epsilon, rng):
+    """Algorithm 1's turns with real samples. Ties go to the lowest slot."""
+    count, slots = case.allowed.shape
+    owner, remaining = np.full(slots, -1), list(range(slots))
+    while remaining:
+        for advertiser in range(count):
+            if remaining:
+                size = min(
+                    len(remaining),
+                    max(1, int(np.ceil(len(remaining) / count * np.log(1 / epsilon)))),
+                )
+                held = list(np.flatnonzero(owner == advertiser))
+                sample = sorted(rng.choice(remaining, size, replace=False))
+                best = max(
+                    sample,
+                    key=lambda slot, one=advertiser, held=held: case.value(one, [*held, slot]),
+                )
+                owner[best] = advertiser
+                remaining.remove(best)
+    return owner
+
+
+def plain_baseline(case, by_gain):
+    owner = np.full(len(case.costs), -1)
+    for one, (demand, budget) in enumerate(zip(case.demands, case.budgets, strict=True)):
+        held = []
+        while case.value(one, held) < demand * (1 - 1e-9):
+            base = held if by_gain else []
+            gains = {
+                slot: case.value(one, [*base, slot]) - case.value(one, base)
+                for slot in np.flatnonzero(owner < 0)
+                if case.costs[[*held, slot]].sum() <= budget
+            }
+            if max(gains.values(), default=0) <= 1e-14:
+                break
+            held.append(max(gains, key=gains.get))
+            owner[held[-1]] = one
+    return owner

@@ -1,0 +1,64 @@
+import pyarrow as pa
+import pytest
+
+from fbsa_db.db.packed import moment
+from fbsa_db.files.advertisers import read_advertisers
+from fbsa_db.files.billboards import read_billboards
+from fbsa_db.files.findings import Findings
+from fbsa_db.files.listing import Listing
+from fbsa_db.files.movement import MovementReader
+from fbsa_db.files.options import BillboardOptions, TrajectoryOptions
+from fbsa_db.files.sources import find_sources
+from fbsa_db.files.whereabouts import Whereabouts
+
+
+class Reader:
+    """Reads text, bytes or a path as a load would, without a database. Bad rows raise."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.findings = Findings()
+
+    def billboards(self, content, **options):
+        return self._listed(read_billboards, content, options)
+
+    def advertisers(self, content, **options):
+        return self._listed(read_advertisers, content, options)
+
+    def visits(self, content, **options):
+        sources, self.findings = self._sources(content), Findings()
+        reader = MovementReader(
+            sources, TrajectoryOptions(**options), Whereabouts("America/New_York"), 120
+        )
+        tables = [table for source in sources for table in reader.visits(source, self.findings)]
+        self._check(options)
+        return pa.concat_tables(tables).to_pylist()
+
+    def times(self, *cells, **options):
+        rows = "".join(f'p,-74,40.7,"{cell}"\n' for cell in cells)
+        visits = self.visits(f"user,lon,lat,time\n{rows}", **options)
+        return [f"{moment(visit['starts_at']):%Y-%m-%d %H:%M:%S}" for visit in visits]
+
+    def _listed(self, read, content, options):
+        listing = Listing(BillboardOptions(**options), Whereabouts())
+        self.findings = listing.findings
+        for source in self._sources(content):
+            read(source, listing)
+        self._check(options)
+        return listing.records
+
+    def _sources(self, content):
+        if isinstance(content, str | bytes):
+            path = self.folder / "file.csv"
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+            content = path
+        return find_sources([content])
+
+    def _check(self, options):
+        if self.findings.rows_rejected and not options.get("skip_bad_rows"):
+            raise self.findings.refusal()
+
+
+@pytest.fixture
+def read(tmp_path):
+    return Reader(tmp_path)

@@ -1,0 +1,114 @@
+"""The pages in headless Chromium, with the network off."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import fbsa_db
+
+HOSTILE = "</script><img src=x onerror=document.title='run'>{{ 7*7 }} ' \" datum.x"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = (shutil.which(name) for name in ("chromium", "chromium-browser", "google-chrome"))
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=next(filter(None, found), None))
+
+
+@pytest.fixture
+def visit(browser):
+    problems = []
+
+    def open_page(path, width=1200):
+        page = browser.new_context(
+            offline=True, viewport={"width": width, "height": 900}
+        ).new_page()
+        page.on("pageerror", problems.append)
+        page.on(
+            "console", lambda message: message.type == "error" and problems.append(message.text)
+        )
+        page.on(
+            "request", lambda request: request.url != path.as_uri() and problems.append(request.url)
+        )
+        page.goto(path.as_uri())
+        page.wait_for_selector("body[data-drawn]")
+        return page
+
+    yield open_page
+    assert problems == []
+
+
+def dots(page, chart):
+    return page.locator(f"#{chart} .role-mark path").evaluate_all(
+        "dots => dots.map(dot => [dot.transform.baseVal[0].matrix.e, dot.transform.baseVal[0].matrix.f, dot.getAttribute('fill')])"
+    )
+
+
+@pytest.mark.parametrize("width", [1200, 375])
+def test_the_demo_ends_in_a_page_that_fits_any_screen(database, cli, visit, tmp_path, width):
+    printed = cli("demo", "--output", tmp_path / "demo.html")
+    assert "fbsa_report.advertiser_result" in printed
+    page = visit(tmp_path / "demo.html", width)
+    run = fbsa_db.get_run(1)
+    assert f"{run.satisfied} of 6" in page.inner_text(".tiles")
+    assert page.locator("#runs tbody tr").count() == 7
+    assert page.locator("#backtest tbody tr").count() == 3
+    assert len(dots(page, "map-audience")) == 120
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.pdf().startswith(b"%PDF")
+
+
+def test_names_are_text_and_the_map_is_true_in_shape(town, csv_file, visit, tmp_path):
+    fbsa_db.load_advertisers(csv_file("name,demand,budget", (HOSTILE, 99, 1)))
+    north = 40.7 + 1690 / 111_050  # As far from A as C is.
+    fbsa_db.load_billboards(csv_file("id,lon,lat", (HOSTILE, -74, north)))
+    fbsa_db.write_report(fbsa_db.allocate(leftover="unsold").run_id, tmp_path / "plan.html")
+    page = visit(tmp_path / "plan.html")
+    assert page.title() == "Plan for default: run 1"
+    assert HOSTILE in page.inner_text("#advertisers")
+    assert "Its slots reach 12 at most" in page.inner_text("#advertisers")
+    assert page.locator("img").count() == 0
+
+    def extent():
+        xs, ys, _ = zip(*dots(page, "map-audience"), strict=True)
+        return max(xs) - min(xs), max(ys) - min(ys)
+
+    wide, high = extent()
+    assert wide == pytest.approx(high, rel=0.01)
+    page.hover("#map-audience svg")
+    page.mouse.wheel(0, -400)
+    page.wait_for_timeout(500)
+    assert extent()[0] > wide * 1.2
+    before = dots(page, "map-advertiser")
+    page.select_option("#map-advertiser select", label="Ant")
+    page.wait_for_timeout(500)
+    assert dots(page, "map-advertiser") != before
+
+
+def test_an_experiments_figures(town, cli, visit, tmp_path):
+    cli(
+        "experiment",
+        "--sweep",
+        "gamma",
+        "--sweep",
+        "floor",
+        "--seeds",
+        1,
+        "--beta",
+        0.5,
+        "--output",
+        tmp_path / "study.html",
+    )
+    page = visit(tmp_path / "study.html")
+    assert page.locator(".chart svg.marks").count() == 3
+
+
+def test_a_hundred_advertisers_and_three_million_slots_stay_under_5_mb(
+    new_york, shared_data, visit, tmp_path
+):
+    fbsa_db.load_advertisers(shared_data / "forms/advertisers_100.csv", replace=True)
+    fbsa_db.write_report(fbsa_db.allocate(slot="1min").run_id, tmp_path / "plan.html")
+    assert (tmp_path / "plan.html").stat().st_size < 5_000_000
+    assert visit(tmp_path / "plan.html").locator("#advertisers tbody tr").count() == 100

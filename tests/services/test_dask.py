@@ -1,0 +1,128 @@
+"""A real scheduler with worker processes on loopback, against the same work in one process."""
+
+import os
+import signal
+import threading
+from uuid import uuid4
+
+import psycopg
+import pyarrow as pa
+import pyarrow.parquet
+import pytest
+from distributed import LocalCluster
+
+import fbsa_db
+from fbsa_db.files import geodata
+from fbsa_db.files.movement import MovementReader
+from fbsa_db.files.options import TrajectoryOptions
+from fbsa_db.files.sources import find_sources
+from fbsa_db.files.whereabouts import Whereabouts
+from fbsa_db.services import synthetic
+from fbsa_db.services.load import parallel
+from tests.support import wait_for
+
+VISITS = """
+    SELECT t.code, t.weight, v.starts_at, v.ends_at, v.location::text, v.is_fix FROM fbsa.visit v
+    JOIN fbsa.trajectory t ON t.id = v.trajectory_id JOIN fbsa.market m ON m.id = v.market_id
+    WHERE m.name = %s ORDER BY 1, 3, 5
+"""
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **loopback) as started:
+        yield started
+
+
+@pytest.fixture
+def city(database, tmp_path):
+    made = synthetic.City(billboard_count=40, people=300, visit_count=20_000)
+    (folder := tmp_path / "pings").mkdir()
+    for number, visits in enumerate(made.visits(batch=5000)):
+        visits = visits.append_column("weight", pa.array(visits["person"].to_numpy() % 3 + 1.5))
+        pyarrow.parquet.write_table(visits, folder / f"day-{number}.parquet", row_group_size=1000)
+    pyarrow.parquet.write_table(made.billboards(), tmp_path / "billboards.parquet")
+    for market in ("default", "spread"):
+        fbsa_db.load_billboards(tmp_path / "billboards.parquet", market, timezone="UTC")
+    return folder
+
+
+def kill_a_worker(cluster):
+    os.kill(cluster.workers[0].pid, signal.SIGKILL)
+
+
+def test_a_load_survives_a_killed_worker_and_appears_at_once(
+    cluster, city, database, sql, monkeypatch
+):
+    monkeypatch.setattr(geodata, "PART_BYTES", 40_000)
+    alone = fbsa_db.load_trajectories(city, near=150)
+    with psycopg.connect(database) as blocker:
+        blocker.execute("LOCK fbsa.staged_visit")
+
+        def kill_in_mid_copy():
+            wait_for(lambda: len(sql("SELECT FROM pg_locks WHERE NOT granted")) == 2)
+            kill_a_worker(cluster)
+            blocker.rollback()
+
+        killer = threading.Thread(target=kill_in_mid_copy)
+        killer.start()
+        seen = []
+        spread = fbsa_db.load_trajectories(
+            city.as_uri(),
+            "spread",
+            near=150,
+            dask=cluster.scheduler_address,
+            progress=lambda _: seen.extend(sql(VISITS, "spread")),
+        )
+        killer.join()
+    assert seen == []
+    assert 0 < spread.rows_added == alone.rows_added < spread.rows_read == 20_000
+    assert sql(VISITS, "spread") == sql(VISITS, "default")
+    assert sql("SELECT FROM fbsa.staged_visit") == []
+
+
+def test_a_part_that_is_tried_twice_is_staged_once(city, database, sql):
+    sources = find_sources([city])
+    shared = (
+        database,
+        uuid4(),
+        MovementReader(sources, TrajectoryOptions(), Whereabouts("UTC"), 120),
+        None,
+    )
+    assert [parallel._stage_part(shared, (0, sources[0])).rows_read for _ in range(2)] == [
+        5000,
+        5000,
+    ]
+    assert sql("SELECT count(*) FROM fbsa.staged_visit") == [(5000,)]
+
+
+def test_one_bad_row_on_a_worker_loads_nothing(cluster, city, sql):
+    (city / "late.csv").write_text("person,lon,lat,time\n1,0,0,2025-01-01\n")
+    with pytest.raises(fbsa_db.InputError, match=r"late\.csv, line 2"):
+        fbsa_db.load_trajectories(city, dask=cluster.scheduler_address)
+    assert sql("SELECT FROM fbsa.visit UNION ALL SELECT FROM fbsa.staged_visit") == []
+
+
+def test_experiments_and_backtests_equal_the_single_process_ones(cluster, city, csv_file, sql):
+    def kill_early(step):
+        if step.startswith("Allocated 2 "):
+            kill_a_worker(cluster)
+
+    for market, more in (("default", {}), ("spread", {"dask": cluster.scheduler_address})):
+        fbsa_db.load_trajectories(city, market)
+        fbsa_db.load_advertisers(
+            csv_file("name,demand,budget", ("a", 900, 1), ("b", 800, 1)), market
+        )
+        fbsa_db.backtest(market, **more)
+        grid = {"sweeps": ["alpha"], "methods": ["round-robin", "greedy"], "seeds": 2}
+        fbsa_db.experiment(market, **grid, **more, progress=kill_early if more else lambda _: None)
+    for query in (
+        "SELECT alpha, method, seed, influence, revenue FROM fbsa_report.experiment WHERE experiment_id = %s ORDER BY 1, 2, 3",
+        "SELECT plan, advertiser, promised, delivered FROM fbsa_report.backtest_result WHERE backtest_id = %s ORDER BY 1, 2",
+    ):
+        assert sql(query, 1) == sql(query, 2) != []
