@@ -18,6 +18,8 @@ def is_ours(name: str | None, kind: str, parents: Mapping[Any, str | None]) -> b
 
 def migrate(connection: Connection) -> None:
     schema.prepare(connection)
+    # For a role named fbsa our schema is the default one, whose name Alembic would drop.
+    connection.dialect.default_schema_name = "public"
     context.configure(
         connection=connection,
         target_metadata=Base.metadata,

@@ -25,13 +25,13 @@ END;
 CREATE OR REPLACE FUNCTION fbsa.cell_size(of_market integer, reach float8) RETURNS point
 LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
-SELECT
-    point(
-        fbsa.degrees_east(coalesce(max(abs(st_y(location))), 0), greatest(reach, 10)) / 2,
-        greatest(reach, 10) / 220000
-    )
-FROM fbsa.billboard
-WHERE market_id = of_market AND NOT retired;
+    SELECT
+        point(
+            fbsa.degrees_east(coalesce(max(abs(st_y(location))), 0), greatest(reach, 10)) / 2,
+            greatest(reach, 10) / 220000
+        )
+    FROM fbsa.billboard
+    WHERE market_id = of_market AND NOT retired;
 END;
 
 CREATE OR REPLACE FUNCTION fbsa.cell_of(longitude float8, latitude float8, size point)
@@ -94,7 +94,7 @@ $$;
 
 -- Visits within the radius, of some loads or of all. The planner inlines it into its caller.
 CREATE OR REPLACE FUNCTION fbsa.visits_within(
-    of_market integer, radius float8, size point, loads integer []
+    of_market integer, radius float8, size point, loads integer[]
 ) RETURNS TABLE (
     billboard_id integer,
     trajectory_id integer,
@@ -104,28 +104,28 @@ CREATE OR REPLACE FUNCTION fbsa.visits_within(
 )
 LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
-SELECT
-    c.billboard_id,
-    v.trajectory_id,
-    fbsa.visit_key(v.location, v.starts_at, v.ends_at) AS visit_key,
-    v.starts_at,
-    v.ends_at
-FROM fbsa.visit AS v
-INNER JOIN fbsa.billboard_cells(of_market, radius, size) AS c
-    ON c.cell = fbsa.cell_of(st_x(v.location), st_y(v.location), size)
-WHERE
-    v.market_id = of_market
-    AND (loads IS NULL OR v.load_id = any(loads))
-    AND CASE width_bucket(
-        point_distance(point(st_x(v.location) * c.east, st_y(v.location) * c.north), c.centre),
-        c.surely,
-        c.at_most,
-        1
-    )
-        WHEN 0 THEN TRUE
-        WHEN 1 THEN st_dwithin(v.location::geography, c.place, radius)
-        ELSE FALSE
-    END;
+    SELECT
+        c.billboard_id,
+        v.trajectory_id,
+        fbsa.visit_key(v.location, v.starts_at, v.ends_at) AS visit_key,
+        v.starts_at,
+        v.ends_at
+    FROM fbsa.visit AS v
+    INNER JOIN fbsa.billboard_cells(of_market, radius, size) AS c
+        ON c.cell = fbsa.cell_of(st_x(v.location), st_y(v.location), size)
+    WHERE
+        v.market_id = of_market
+        AND (loads IS NULL OR v.load_id = any(loads))
+        AND CASE width_bucket(
+            point_distance(point(st_x(v.location) * c.east, st_y(v.location) * c.north), c.centre),
+            c.surely,
+            c.at_most,
+            1
+        )
+            WHEN 0 THEN TRUE
+            WHEN 1 THEN st_dwithin(v.location::geography, c.place, radius)
+            ELSE FALSE
+        END;
 END;
 
 -- The time that GPS tracks spend within the radius between two fixes, moving evenly in a straight

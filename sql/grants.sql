@@ -40,7 +40,8 @@ BEGIN
     ] END || CASE WHEN level IN ('load', 'operate') THEN ARRAY[
         'GRANT USAGE ON SCHEMA fbsa TO %1$I',
         'GRANT SELECT, INSERT, UPDATE, DELETE ON ' || inputs || ' TO %1$I',
-        'GRANT SELECT, INSERT ON fbsa.visit_change TO %1$I'
+        'GRANT SELECT, INSERT ON fbsa.visit_change TO %1$I',
+        'GRANT SELECT ON fbsa.active_billboard, fbsa.billboard_attribute TO %1$I'
     ] END || CASE WHEN level = 'operate' THEN ARRAY[
         'GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA fbsa TO %1$I',
         'REVOKE INSERT, UPDATE, DELETE ON fbsa.alembic_version, fbsa.installed_sql FROM %1$I',

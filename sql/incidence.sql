@@ -5,7 +5,7 @@
 -- needs: contacts.sql slots.sql
 
 -- An incidence and the earlier ones that it adds to.
-CREATE OR REPLACE FUNCTION fbsa.layers(of_incidence integer) RETURNS integer []
+CREATE OR REPLACE FUNCTION fbsa.layers(of_incidence integer) RETURNS integer[]
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN ARRAY(
@@ -47,9 +47,9 @@ $$;
 
 -- The entries that an incidence has over its base, packed per billboard. The join runs on all cores
 -- here because it is a plain SELECT; under an INSERT it would not.
-CREATE OR REPLACE FUNCTION fbsa.new_entries(wanted fbsa.incidence, covered bigint [])
+CREATE OR REPLACE FUNCTION fbsa.new_entries(wanted fbsa.incidence, covered bigint[])
 RETURNS TABLE (
-    billboard_id integer, slot_indexes integer [], trajectory_ids integer [], visit_keys bigint []
+    billboard_id integer, slot_indexes integer[], trajectory_ids integer[], visit_keys bigint[]
 )
 LANGUAGE plpgsql STABLE
 SET search_path FROM CURRENT SET plan_cache_mode = force_custom_plan SET jit = off

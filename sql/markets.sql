@@ -43,25 +43,25 @@ WINDOW market AS (PARTITION BY market_id);
 CREATE OR REPLACE FUNCTION fbsa.market_digest(of_market integer) RETURNS text
 LANGUAGE sql STABLE
 BEGIN ATOMIC
-SELECT
-    encode(sha256(
-        convert_to(concat_ws(' ', m.timezone, m.max_gap_seconds, m.max_speed_kmh), 'UTF8')
-        || coalesce((
-            SELECT string_agg(int4send(b.id) || st_asbinary(b.location), '' ORDER BY b.id)
-            FROM fbsa.billboard AS b
-            WHERE b.market_id = m.id AND NOT b.retired
-        ), '')
-    ), 'hex')
-FROM fbsa.market AS m
-WHERE m.id = of_market;
+    SELECT
+        encode(sha256(
+            convert_to(concat_ws(' ', m.timezone, m.max_gap_seconds, m.max_speed_kmh), 'UTF8')
+            || coalesce((
+                SELECT string_agg(int4send(b.id) || st_asbinary(b.location), '' ORDER BY b.id)
+                FROM fbsa.billboard AS b
+                WHERE b.market_id = m.id AND NOT b.retired
+            ), '')
+        ), 'hex')
+    FROM fbsa.market AS m
+    WHERE m.id = of_market;
 END;
 
-CREATE OR REPLACE FUNCTION fbsa.change_ids(of_market integer) RETURNS bigint []
+CREATE OR REPLACE FUNCTION fbsa.change_ids(of_market integer) RETURNS bigint[]
 LANGUAGE sql STABLE
 BEGIN ATOMIC
-SELECT coalesce(array_agg(id ORDER BY id), '{}')
-FROM fbsa.visit_change
-WHERE market_id = of_market;
+    SELECT coalesce(array_agg(id ORDER BY id), '{}')
+    FROM fbsa.visit_change
+    WHERE market_id = of_market;
 END;
 
 -- Equal for identical visits of one trajectory.
@@ -78,25 +78,28 @@ RETURN hashfloat8extended(st_x(location), hashfloat8extended(st_y(location), has
 CREATE OR REPLACE FUNCTION fbsa.summarize_visits(of_market integer) RETURNS void
 LANGUAGE sql
 BEGIN ATOMIC
-INSERT INTO fbsa.visit_summary (market_id, changes, visits, first_visit_at, last_visit_at)
-SELECT
-    of_market,
-    cardinality(fbsa.change_ids(of_market)),
-    count(DISTINCT hashint4extended(trajectory_id, fbsa.visit_key(location, starts_at, ends_at))),
-    min(starts_at),
-    max(coalesce(ends_at, starts_at))
-FROM fbsa.visit
-WHERE market_id = of_market
-ON CONFLICT (market_id) DO UPDATE SET
-    changes = excluded.changes,
-    visits = excluded.visits,
-    first_visit_at = excluded.first_visit_at,
-    last_visit_at = excluded.last_visit_at;
+    INSERT INTO fbsa.visit_summary (market_id, changes, visits, first_visit_at, last_visit_at)
+    SELECT
+        of_market,
+        cardinality(fbsa.change_ids(of_market)) AS changes,
+        count(
+            DISTINCT hashint4extended(trajectory_id, fbsa.visit_key(location, starts_at, ends_at))
+        ) AS visits,
+        min(starts_at) AS first_visit_at,
+        max(coalesce(ends_at, starts_at)) AS last_visit_at
+    FROM fbsa.visit
+    WHERE market_id = of_market
+    ON CONFLICT (market_id) DO UPDATE SET
+        changes = excluded.changes,
+        visits = excluded.visits,
+        first_visit_at = excluded.first_visit_at,
+        last_visit_at = excluded.last_visit_at;
 END;
 
 -- Brings the block ranges and the planner's statistics up to date, which only an owner may do.
 CREATE OR REPLACE FUNCTION fbsa.after_load() RETURNS void
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET lock_timeout = '2s' AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+SET lock_timeout = '2s' AS $$
 BEGIN
     PERFORM brin_summarize_new_values('fbsa.visit_market_id_load_id_starts_at_idx');
     ANALYZE fbsa.visit (market_id, load_id, starts_at, ends_at, is_fix), fbsa.trajectory (market_id);

@@ -2,7 +2,7 @@
 -- needs: integrity.sql
 
 -- Publishes a run for its dates. Plans in its way must be named in `replaces`, and are withdrawn.
-CREATE OR REPLACE FUNCTION fbsa.publish(run_id integer, replaces integer [] DEFAULT '{}')
+CREATE OR REPLACE FUNCTION fbsa.publish(run_id integer, replaces integer[] DEFAULT '{}')
 RETURNS void
 LANGUAGE plpgsql AS $$
 DECLARE

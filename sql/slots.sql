@@ -47,12 +47,12 @@ CREATE OR REPLACE FUNCTION fbsa.weekly_hours(weekday integer, start_time time, e
 RETURNS int4multirange
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 BEGIN ATOMIC
-SELECT
-    range_agg(fbsa.in_week(
-        (days.day - 1) * 86400 + extract(EPOCH FROM start_time)::bigint,
-        (extract(EPOCH FROM end_time - start_time)::bigint + 172799) % 86400 + 1
-    ))
-FROM generate_series(coalesce(weekday, 1), coalesce(weekday, 7)) AS days (day);
+    SELECT
+        range_agg(fbsa.in_week(
+            (days.day - 1) * 86400 + extract(EPOCH FROM start_time)::bigint,
+            (extract(EPOCH FROM end_time - start_time)::bigint + 172799) % 86400 + 1
+        ))
+    FROM generate_series(coalesce(weekday, 1), coalesce(weekday, 7)) AS days (day);
 END;
 
 CREATE OR REPLACE FUNCTION fbsa.check_slots(slot_seconds integer, cycle text) RETURNS integer

@@ -44,7 +44,7 @@ def new_server():
 
 
 def janitor(server, name, template=None):
-    place = {"host": str(server.socket_folder), "port": PORT, "user": USER, "version": "15"}
+    place = {"host": str(server.socket_folder), "port": PORT, "user": USER}
     return DatabaseJanitor(dbname=name, template_dbname=template, **place)
 
 
@@ -122,7 +122,7 @@ def sql(database):
 
         def execute(statement, *values):
             cursor = connection.execute(statement, values or None)
-            return cursor.fetchall() if cursor.description else None
+            return cursor.fetchall() if cursor.description is not None else None
 
         yield execute
 

@@ -15,10 +15,10 @@ LARGEST = 1e30
 
 def numbers(name: str, given: Any, shape: Shape, *, high: float = LARGEST) -> Floats:
     """Numbers from 0 to `high`."""
-    array = _array(name, given, shape).astype(np.float64, copy=False)
+    array: Floats = _array(name, given, shape).astype(np.float64, copy=False)
     allowed = "from 0 to 1" if high == 1 else "finite and not negative"
     refuse(name, array, ~((array >= 0) & (array <= high)), allowed)
-    return np.require(array, requirements="CW")
+    return np.require(array, np.float64, ["C", "W"])
 
 
 def indexes(
@@ -29,13 +29,13 @@ def indexes(
     if array.size and (array.dtype.kind == "f" or array.min() < low or array.max() >= end):
         good = (array >= low) & (array < end) & (array == np.floor(array))
         refuse(name, array, ~good, f"whole numbers from {low} to {end - 1}")
-    return np.require(array, dtype, "CW")
+    return np.require(array, dtype, ["C", "W"])
 
 
 def flags(name: str, given: Any, shape: Shape) -> Bools:
     array = _array(name, given, shape)
     refuse(name, array, (array != 0) & (array != 1), "true or false")
-    return np.require(array, np.bool_, "CW")
+    return np.require(array, np.bool_, ["C", "W"])
 
 
 def refuse(name: str, array: Any, bad: Bools, allowed: str) -> None:

@@ -3,6 +3,8 @@
 A subset is an integer whose bit j stands for slot j.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from fbsa_db.allocation.compiled import NOBODY, Floats, Ints, compiled
@@ -12,7 +14,7 @@ MAX_SLOTS = 12
 MAX_ADVERTISERS = 30
 
 
-def subset_sums(values: Floats) -> Floats:
+def subset_sums(values: Iterable[float]) -> Floats:
     sums = np.zeros(1)
     for value in values:
         sums = np.concatenate([sums, sums + value])

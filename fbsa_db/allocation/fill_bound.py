@@ -20,7 +20,7 @@ def fill_upper_bound(problem: Problem, reachable: Floats, achieved: float) -> fl
     bound is close to the worst fill `achieved`.
     """
     lots = problem.lots
-    sizes = lots.sizes * problem.allowed.any(axis=1)[lots.patterns]
+    sizes = lots.sizes * problem.is_offered()
     copies = np.bincount(lots.rows, sizes, len(problem.rows.indptr) - 1).astype(np.int64)
     strengths = np.minimum(strengths_of(problem.columns), _CERTAIN_STRENGTH)
     weights = problem.weights.max(axis=0)

@@ -140,8 +140,8 @@ def _member_scales(
 ) -> Floats:
     """What each member counts for, such that all slots together reach its expected total.
 
-    Slots are treated as independent, though one stay or visit meets several. With chances of hit ÷ scale,
-    one slot is worth its hit at any scale, and the scale sets the overlap right.
+    Slots are treated as independent, though one stay or visit meets several. With chances of
+    hit ÷ scale, one slot is worth its hit at any scale, and the scale sets the overlap right.
     """
     scales, start = np.ones(len(totals)), 0
     while start < len(members):

@@ -29,10 +29,10 @@ class Goals(NamedTuple):
         """The same total influence, handed out as the ladder would."""
         total = influence.sum()
         if total <= self.floors.sum():
-            return np.maximum(self.floors, 1e-9 * self.floors.max())
+            return np.maximum(self.floors, 1e-9 * float(self.floors.max()))
         order = np.argsort(self.floors / self.aims)
         floors_of_rest = self.floors.sum() - np.cumsum(self.floors[order])
-        height = ((total - floors_of_rest) / np.cumsum(self.aims[order])).min()
+        height = float(((total - floors_of_rest) / np.cumsum(self.aims[order])).min())
         return np.maximum(self.floors, max(height, 1e-200) * self.aims)
 
 

@@ -22,7 +22,7 @@ def key_of(gain: float, lot: int) -> int:
 
 @inlined
 def lot_of(key: int) -> int:
-    return _LAST_LOT - (key & _LAST_LOT)
+    return int(_LAST_LOT - (key & _LAST_LOT))
 
 
 @inlined

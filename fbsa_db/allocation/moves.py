@@ -37,7 +37,7 @@ def move(held: Holdings, rows: Rows, parcels: Parcels, owner: Ints, parcel: int,
 def adopt(held: Holdings, rows: Rows, parcels: Parcels, owner: Ints, wanted: Ints) -> None:
     for parcel in range(len(owner)):
         if owner[parcel] != wanted[parcel]:
-            move(held, rows, parcels, owner, parcel, np.int64(wanted[parcel]))
+            move(held, rows, parcels, owner, parcel, wanted[parcel])
 
 
 @compiled
@@ -151,7 +151,7 @@ def give_back(
 ) -> None:
     """Return every moved parcel that its new owner can do without."""
     for parcel in range(len(owner) - 1, -1, -1):
-        holder, earlier = owner[parcel], np.int64(kept[parcel])
+        holder, earlier = owner[parcel], kept[parcel]
         if earlier < 0 or earlier == holder or not _may_take(held, parcels, parcel, earlier, 0.0):
             continue
         if holder != NOBODY:
@@ -181,9 +181,10 @@ def swap(
         shuffled[place], shuffled[pick] = shuffled[pick], shuffled[place]
     waiting = levels_of(goals, held.influence)
     for _ in range(len(waiting)):
-        advertiser = np.argmin(waiting)
+        advertiser = int(np.argmin(waiting))
         waiting[advertiser] = np.inf
-        for offered in shuffled:
+        for place in range(len(owner)):
+            offered = int(shuffled[place])
             if tries == 0:
                 return swapped
             if owner[offered] != advertiser:
@@ -191,7 +192,7 @@ def swap(
             tries -= 1
             wanted = _best_exchange(held, rows, parcels, owner, goals, offered)
             if wanted >= 0:
-                move(held, rows, parcels, owner, offered, np.int64(owner[wanted]))
+                move(held, rows, parcels, owner, offered, owner[wanted])
                 move(held, rows, parcels, owner, wanted, advertiser)
                 swapped += 1
                 break

@@ -31,7 +31,7 @@ class Parcels(NamedTuple):
 def cut_into_parcels(problem: Problem) -> tuple[Parcels, Rows]:
     """The parcels, and the rows that they point to."""
     lots = problem.lots
-    values = problem.singles.max(axis=0)[lots.rows] * problem.allowed.any(axis=1)[lots.patterns]
+    values = problem.singles.max(axis=0)[lots.rows] * problem.is_offered()
     valued = np.flatnonzero((values > 0) | (lots.booked >= 0))
     worth = values[valued] * lots.sizes[valued]
     grain = worth.sum() / problem.advertiser_count * _PART_OF_A_SHARE or 1.0

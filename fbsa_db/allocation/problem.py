@@ -53,7 +53,7 @@ class Problem:
         costs, limits = np.zeros(slot_count), np.full(count, np.inf)
         if budgets_bind and instance.costs is not None and instance.budgets is not None:
             costs, limits = instance.costs, instance.budgets * (1 + TOLERANCE / 1000)
-        nobody = np.full(slot_count, NOBODY, np.int32)
+        nobody: Ints = np.full(slot_count, NOBODY, np.int32)
         allowed, patterns, booked = instance.allowed, instance.slot_patterns, nobody
         if instance.booked is not None:
             booked = instance.booked
@@ -88,6 +88,11 @@ class Problem:
     @property
     def advertiser_count(self) -> int:
         return len(self.demands)
+
+    def is_offered(self) -> Bools:
+        """Per lot: whether anyone may hold it."""
+        offered: Bools = np.asarray(self.allowed.any(axis=1))[self.lots.patterns]
+        return offered
 
     def lot_values(self, advertiser: int) -> Floats:
         """What one slot of each lot is worth alone; nothing where it is not allowed."""
@@ -126,7 +131,7 @@ def _find_lots(
             latest_key = (row, patterns[first], costs[first], kept[first])
             if latest_key != key:
                 known[latest_key] = lot
-                lot = known[key] if key in known else np.int32(-1)  # noqa: SIM401
+                lot = known[key] if key in known else np.int32(-1)
         if lot < 0:
             lot = np.int32(count)
             firsts[lot] = slot

@@ -41,7 +41,7 @@ def round_robin(
 
 def _favourites(problem: Problem) -> list[tuple[Ints, Floats]]:
     """Each advertiser's n best lots and their values: the others can take only n − 1 slots."""
-    favourites = []
+    favourites: list[tuple[Ints, Floats]] = []
     for advertiser in range(problem.advertiser_count):
         values = problem.lot_values(advertiser) * (problem.lots.booked < 0)
         best = np.flatnonzero(values)

@@ -45,9 +45,9 @@ class Tiny:
         booked = lots.booked == advertiser
         barred = exact.subset_sums(1.0 * ~self.problem.may_hold(advertiser)[self.lots])
         kept = exact.subset_sums(1.0 * booked[self.lots])
-        spent = exact.subset_sums((lots.costs * ~booked)[self.lots])
+        spent = exact.subset_sums(np.where(booked, 0.0, lots.costs)[self.lots])
         left = self.problem.limits[advertiser] - (lots.costs * lots.sizes)[booked].sum()
-        return (barred == 0) & (kept == kept[-1]) & (spent <= max(left, 0))
+        return np.asarray((barred == 0) & (kept == kept[-1]) & (spent <= max(left, 0)))
 
     def _best(self, goals: Goals, scores: Floats) -> Ints:
         subsets = self.values.shape[1]
@@ -62,6 +62,6 @@ class Tiny:
 
 def _valued_sizes(problem: Problem) -> Ints:
     lots = problem.lots
-    valued = problem.singles.any(axis=0)[lots.rows] & problem.allowed.any(axis=1)[lots.patterns]
+    valued = (problem.singles.max(axis=0)[lots.rows] > 0) & problem.is_offered()
     sizes: Ints = lots.sizes * valued
     return sizes

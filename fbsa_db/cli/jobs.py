@@ -42,7 +42,8 @@ def add(
 
     row = add_schedule(name, cron, market, **settings)
     say(
-        f"Schedule {name!r} first fires at {cell('next_at', row['next_at'])}, if `fbsa worker` runs."
+        f"Schedule {name!r} first fires at {cell('next_at', row['next_at'])}, if `fbsa worker`"
+        " runs."
     )
 
 

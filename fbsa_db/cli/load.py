@@ -117,7 +117,8 @@ def undo(load_id: LoadId) -> None:
 def _load(kind: str, files: list[str], market: str, json: bool, flags: dict[str, Any]) -> None:
     if any("=" not in pair for pair in flags.get("column", [])):
         raise InputError("--column takes ROLE=NAME, as in --column 'id=Site ID'.")
-    flags["column"] = dict(map(str.strip, pair.split("=", 1)) for pair in flags.get("column", []))
+    pairs = (pair.partition("=") for pair in flags.get("column", []))
+    flags["column"] = {role.strip(): name.strip() for role, _, name in pairs}
     flags["header"] = flags["header"].split(",") if "header" in flags else None
     with showing_progress() as progress:
         result = getattr(fbsa_db, f"load_{kind}")(files, market, progress=progress, **flags)

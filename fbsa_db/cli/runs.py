@@ -86,7 +86,8 @@ def say_run(result: "RunResult", json: bool = False) -> None:
     )
     say(f"{title}{', published' * run['published']}.")
     say(
-        f"Slots of {duration_text(run['slot_seconds'])}, cycle {run['cycle']}; {run['count']} within"
+        f"Slots of {duration_text(run['slot_seconds'])}, cycle {run['cycle']}; {run['count']}"
+        " within"
         f" {run['radius']:g} m, {audience}.\n"
     )
     say_table(
@@ -103,7 +104,8 @@ def say_run(result: "RunResult", json: bool = False) -> None:
     say(
         f"\n{result.satisfied} of {len(advertisers)} advertisers are satisfied; the worst fill is"
         f" {cell('fill', result.min_fill)}, and revenue {cell('revenue', result.revenue)}.\n"
-        f"Everyone provably has at least {cell('fairness', result.min_fairness)} of what it is owed."
+        f"Everyone provably has at least {cell('fairness', result.min_fairness)} of what it is"
+        " owed."
     )
     if run["fill_upper_bound"] is not None:
         say(f"No allocation has a worst fill above {run['fill_upper_bound']:.2%}.")

@@ -62,7 +62,8 @@ def backtest(
         return
     first = result.plans[0]
     say(
-        f"Backtest {result.backtest_id}: planned on {first['days_planned']} days, scored on {first['days_scored']}.\n"
+        f"Backtest {result.backtest_id}: planned on {first['days_planned']} days, scored on"
+        f" {first['days_scored']}.\n"
     )
     say_table(
         result.plans,
@@ -76,11 +77,13 @@ def backtest(
     for plan in result.plans[:-2]:
         if plan["beat_chance"]:
             say(
-                f"{plan['plan']} beat chance: its worst-off did better than in 19 or all of 20 random deals."
+                f"{plan['plan']} beat chance: its worst-off did better than in 19 or all of 20"
+                " random deals."
             )
         else:
             say(
-                f"{plan['plan']} did not beat chance: random deals often served the worst-off as well."
+                f"{plan['plan']} did not beat chance: random deals often served the worst-off"
+                " as well."
             )
 
 
@@ -93,7 +96,8 @@ def delivery(run_id: RunId, json: Json = False) -> None:
         return
     say_table(rows, "advertiser", "demand", "promised", "delivered")
     say(
-        f"\nThere is movement for {rows[0]['days_scored']} of the flight's {rows[0]['days_in_flight']} days."
+        f"\nThere is movement for {rows[0]['days_scored']} of the flight's"
+        f" {rows[0]['days_in_flight']} days."
     )
 
 
@@ -105,7 +109,7 @@ def experiment(
         typer.Option(
             "--sweep",
             metavar="NAME",
-            help="alpha, beta, gamma, epsilon, radius, advertisers or floor. Repeatable; default all.",
+            help="alpha, beta, gamma, epsilon, radius, advertisers or floor. Repeatable.",
         ),
     ] = None,
     methods: Methods = None,
@@ -123,7 +127,7 @@ def experiment(
     from fbsa_db.services.reports import write_figures
 
     with showing_progress() as progress:
-        grid = {"sweeps": sweeps, "methods": methods, "seeds": seeds, "beta": beta}
+        grid: dict[str, Any] = {"sweeps": sweeps, "methods": methods, "seeds": seeds, "beta": beta}
         experiment_id = fbsa_db.experiment(market, progress=progress, **grid | settings)
         if output:
             write_figures(experiment_id, output)

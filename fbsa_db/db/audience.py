@@ -51,8 +51,8 @@ def pull_entries(
         "scales": "f8",
     }
     found = _pull(connection, "audience.entries", billboards, kinds, incidence_id=incidence_id)
-    optional = (column if len(column) else None for column in found[3:])
-    return Entries(found[0], found[1], found[2], *optional, span=span)  # type: ignore[misc]
+    keys, chances, scales = (column if len(column) else None for column in found[3:])
+    return Entries(found[0], found[1], found[2], keys, chances, scales, span)
 
 
 def pull_history(
@@ -152,7 +152,7 @@ def _pull(
     """Packed rows as whole columns, after one of billboard positions."""
     parts: dict[str, list[Any]] = {column: [np.zeros(0, kind)] for column, kind in kinds.items()}
     ids, counts = [], []
-    cursor = driver(connection).cursor(binary=True, row_factory=namedtuple_row)
+    cursor: Any = driver(connection).cursor(binary=True, row_factory=namedtuple_row)
     for row in cursor.stream(query(name), parameters):
         for column, kind in kinds.items():
             parts[column].append(packed.unpacked(getattr(row, column), kind))

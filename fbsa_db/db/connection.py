@@ -82,10 +82,9 @@ def unchecked_transaction(url: str, *, snapshot: bool = False) -> Iterator[Conne
     """A transaction on whatever the database holds, for upgrading and inspecting it."""
     level = "REPEATABLE READ" if snapshot else "READ COMMITTED"
     try:
-        with _engine(url).connect().execution_options(isolation_level=level) as connection:
-            with connection.begin():
-                run(connection, "schema.prepare_transaction")
-                yield connection
+        with _engine(url).execution_options(isolation_level=level).begin() as connection:
+            run(connection, "schema.prepare_transaction")
+            yield connection
     except sqlalchemy.exc.DBAPIError as error:
         raise _explained(cast(psycopg.Error, error.orig), url) from None
     except psycopg.Error as error:
@@ -113,7 +112,7 @@ def _url_parts(url: str) -> dict[str, Any]:
         parts = conninfo_to_dict(url)
     except (psycopg.Error, UnicodeError):
         parts = None
-    # libpq's own message would quote the password; an unescaped @ or / leaves part of it in the host.
+    # libpq's own message would quote the password; a bare @ or / leaves part of it in the host.
     if (
         parts is None
         or "@" in f"{parts.get('host')}{parts.get('dbname')}"

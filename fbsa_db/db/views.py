@@ -12,7 +12,9 @@ Row = dict[str, Any]
 def selection(view: str, *order: str, **equal: Any) -> Select[Any]:
     """All of a view where the columns are as given; None is no condition. `-name` sorts down."""
     conditions = [column(name) == value for name, value in equal.items() if value is not None]
-    keys = [column(name[1:]).desc() if name[0] == "-" else column(name) for name in order]
+    keys: list[Any] = [
+        column(name[1:]).desc() if name[0] == "-" else column(name) for name in order
+    ]
     source = table(view, schema="fbsa_report")
     return select(literal_column("*")).select_from(source).where(*conditions).order_by(*keys)
 

@@ -96,7 +96,7 @@ class VisitWriter:
 
     def _trajectory_ids(self, codes: pa.Array) -> NDArray[np.int32]:
         places = pc.fill_null(pc.index_in(codes, self._codes), -1).to_numpy()
-        ids = np.append(self._ids, np.int32(-1))[places]
+        ids: NDArray[np.int32] = np.append(self._ids, np.int32(-1))[places]
         unseen = ids < 0
         for step in ("known_ids", "add_trajectories"):
             if (ids < 0).any():

@@ -5,6 +5,7 @@ import io
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -53,7 +54,7 @@ def open_delimited(source: Source, options: LoadOptions, is_known: Recogniser) -
     return Table(source, layout.columns, layout.read, delimiter)
 
 
-def _reader(lines: Iterator[str], delimiter: str, strict: bool = False) -> "csv._reader.Reader":
+def _reader(lines: Iterator[str], delimiter: str, strict: bool = False) -> Any:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
@@ -135,7 +136,7 @@ class _Layout:
             findings.rows_read += 1
             findings.reject(BadRow(self.source.name, first_line + at, column, cause))
 
-        def reader_from(start: int) -> "csv._reader.Reader":
+        def reader_from(start: int) -> Any:
             following = (lines[place] for place in range(start, len(lines)))
             return _reader(itertools.chain(following, [_END]), self.delimiter)
 

@@ -187,6 +187,7 @@ def _vertices(chunk: Chunk, column: str) -> tuple[NDArray[Any], Floats, Floats]:
     else:
         shapes = geometries(chunk, column)
         readable = shapely.get_type_id(shapes) == 1
-        points, rows = shapely.get_coordinates(np.where(readable, shapes, None), return_index=True)
+        shapes[~readable] = None
+        points, rows = shapely.get_coordinates(shapes, return_index=True)
     chunk.reject(~readable & ~matches(text, r"^\[\s*\]$"), column, "not a polyline")
     return rows, points[:, 0], points[:, 1]

@@ -57,10 +57,11 @@ def map_movement(table: Table, options: TrajectoryOptions) -> Mapper:
             mapper.require("end_longitude")
             mapper.require("end_latitude")
         map_place(mapper, options)
-    if "end_longitude" in mapper.columns and mapper.candidates("end_time"):
-        # A trip ends with an arrival, where a stay starts with one.
-        if len(starts := mapper.candidates("time")) == 1 and plain(starts[0]).startswith("arriv"):
-            mapper.columns |= {"time": mapper.require("end_time"), "end_time": starts[0]}
+    # A trip ends with an arrival, where a stay starts with one.
+    starts = mapper.candidates("time")
+    is_arrival = len(starts) == 1 and plain(starts[0]).startswith("arriv")
+    if is_arrival and "end_longitude" in mapper.columns and "time" not in mapper.columns:
+        mapper.columns |= {"time": mapper.require("end_time"), "end_time": starts[0]}
     map_times(mapper)
     if shape == "stays" or "end_longitude" in mapper.columns:
         mapper.require("end_time")

@@ -20,7 +20,7 @@ class Nearness:
     longest_leg_metres: float
 
     def keep(self, visits: pa.Table) -> pa.Table:
-        """A fix stays if the longest leg from it could get there: its neighbours may be anywhere."""
+        """A fix stays if the longest leg from it could get there, as the next is unknown."""
         is_fix = visits["is_fix"].to_numpy()
         reach = (self.metres + self.longest_leg_metres * is_fix) * _MARGIN + 1
         points = _in_space(visits["longitude"].to_numpy(), visits["latitude"].to_numpy())
@@ -37,4 +37,4 @@ class Nearness:
 def _in_space(longitudes: Floats, latitudes: Floats) -> Floats:
     east, north = np.radians(longitudes), np.radians(latitudes)
     unit = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-    return _EARTH_METRES * np.column_stack(unit)
+    return np.asarray(_EARTH_METRES * np.column_stack(unit))

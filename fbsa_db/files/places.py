@@ -146,19 +146,19 @@ class Places:
         middle = kilometres(xs, ys, float(np.median(xs)), float(np.median(ys))).argmin()
         x, y = float(xs[middle]), float(ys[middle])
         market = self.market
+        distance = market.kilometres_to(np.array([x]), np.array([y]))[0]
         if self.options.allow_far:
             pass
         elif market.landmarks:
-            self.is_far = market.kilometres_to(np.array([x]), np.array([y]))[0] > FAR_KM
+            self.is_far = distance > FAR_KM
         elif abs(x) <= 90 and not self.transformer:
             here, mirrored = zone_at(x, y), zone_at(y, x)
             if market.timezone:
                 self.is_swapped = here != mirrored == market.timezone and is_inhabited(mirrored)
             else:
                 self.is_swapped = not is_inhabited(here) and is_inhabited(mirrored)
-        if not (self.is_far or self.is_swapped):
-            if market.kilometres_to(np.array([x]), np.array([y]))[0] > 20:
-                market.landmarks.append((x, y))
+        if distance > 20 and not (self.is_far or self.is_swapped):
+            market.landmarks.append((x, y))
         market.timezone = market.timezone or zone_at(x, y)
         return x, y
 

@@ -68,7 +68,7 @@ def size_of_sides(width: str, height: str, width_unit: str | None, height_unit: 
 def _spelled(text: str) -> str:
     text = " ".join(text.lower().split())
     for pattern, spelling in _SPELLINGS:
-        text = re.sub(pattern, spelling, text)  # type: ignore[call-overload]
+        text = re.sub(pattern, spelling, text)
     return text
 
 

@@ -87,7 +87,7 @@ class Source:
 
 def find_sources(paths: Iterable[str | os.PathLike[str]]) -> list[Source]:
     sources: list[Source] = []
-    for path in map(os.fspath, paths):
+    for path in (os.fspath(one) for one in paths):
         files = _remote_files(path) if "://" in path else _local_files(Path(path))
         found = [source for file in files for source in _unzipped(file)]
         if not found:

@@ -57,5 +57,6 @@ def checked_zone(name: str) -> str:
     if zone := zones.get(name.strip().lower().replace(" ", "_")):
         return zone
     raise InputError(
-        f"{name!r} is not a time zone such as America/New_York. {near_matches(name, zones.values())}"
+        f"{name!r} is not a time zone such as America/New_York."
+        f" {near_matches(name, zones.values())}"
     )

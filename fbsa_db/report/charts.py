@@ -68,11 +68,12 @@ def maps(billboards: list[Row], holdings: list[Row], advertisers: list[str]) -> 
     )
     points = (
         base()
+        .transform_calculate(s="datum.a")
         .mark_circle(clip=True, opacity=0.85, stroke="#456", strokeWidth=0.3)
         .encode(
             x=alt.X("x:Q", title="km east", scale=scale),
             y=alt.Y("y:Q", title="km north", scale=scale),
-            size=alt.Size("a:Q", scale=alt.Scale(range=[14, 170]), legend=None),
+            size=alt.Size("s:Q", scale=alt.Scale(range=[18, 170]), legend=None),
         )
     )
     name = alt.Tooltip("b:N", title="Billboard")
@@ -141,7 +142,7 @@ def hours(holdings: list[Row], advertisers: list[str]) -> Spec:
             color=alt.Color(
                 "part:Q",
                 title="Part of the hour's sold time",
-                scale=alt.Scale(scheme="blues", zero=True),
+                scale=alt.Scale(range=["#f8fafc", "#14508f"], zero=True),
             ).legend(orient="bottom", format=".0%"),
             tooltip=["advertiser:N", "hour:O", alt.Tooltip("part:Q", format=".1%")],
         )
@@ -160,5 +161,5 @@ def fills(rows: list[Row]) -> Spec:
             tooltip=["advertiser:N", alt.Tooltip("fill:Q", format=".1%")],
         )
     )
-    demand = alt.Chart(alt.InlineData([{}])).mark_rule(strokeDash=[4, 3]).encode(x=alt.datum(1))
+    demand = base().mark_rule(strokeDash=[4, 3]).encode(x=alt.X(datum=1, type="quantitative"))
     return specification((dots + demand).properties(width="container", height=alt.Step(28)), rows)

@@ -31,6 +31,7 @@ def render(template: str, charts: dict[str, Any], **values: Any) -> str:
 def _amount(number: float | None) -> str:
     if number is None:
         return "–"
+    number = round(number, 2)
     return (
         f"{number + 0:,.0f}" if abs(number) >= 100 or number == round(number) else f"{number:.2f}"
     )

@@ -10,6 +10,7 @@ from sqlalchemy import insert
 from fbsa_db.allocation import Instance, allocate
 from fbsa_db.allocation.compiled import Floats, Ints
 from fbsa_db.allocation.forecast import check_history, forecast
+from fbsa_db.allocation.goals import Goals
 from fbsa_db.allocation.history import History, day_date, day_number
 from fbsa_db.allocation.smoothing import choose_smoothing
 from fbsa_db.allocation.yardsticks import random_deal, rotation
@@ -55,7 +56,7 @@ def backtest(
     progress: Progress = silent,
     **settings: Any,
 ) -> BacktestResult:
-    """Plan on alternate weeks and score on the others, or plan before `cutoff` and score from it."""
+    """Plan on alternate weeks, or before `cutoff`, and score on the other days."""
     smoothing_given = settings.pop("smoothing", None)
     given = None if smoothing_given is None else seconds_in(smoothing_given)
     common = checked(RunSettings, **settings)
@@ -160,9 +161,12 @@ def _figures(plan: str, scores: list[_Score], demands: Floats) -> dict[str, Any]
     deals = np.array([one.delivered for one in scores if one.plan == "random-deal"])
     # Each method is judged by its own idea of who is worst off.
     owed = next(one.owed for one in scores if one.owed is not None)
-    due = demands if plan in ("fill", "satisfy") or not owed.any() else owed
+    due = demands
+    if plan not in ("fill", "satisfy") and owed.any():
+        due = Goals(owed, demands).targets(promised.mean(axis=0))
+    counted = owed > 0 if owed.any() else due > 0
     standing, by_chance = (
-        (one[:, due > 0] / due[due > 0]).min(axis=1) for one in (delivered, deals)
+        (one[:, counted] / due[counted]).min(axis=1) for one in (delivered, deals)
     )
     worst, best = delivered.min(axis=1), delivered.max(axis=1)
     return {

@@ -28,7 +28,8 @@ def score_delivery(run_id: int, *, progress: Progress = silent) -> list[dict[str
         standing = {one[:4] for one in inventory.pull_billboards(connection, market)}
         if gone := [one.code for one in plan.billboards if one[:4] not in standing]:
             raise InputError(
-                f"Billboard {gone[0]!r} was moved or retired since run {run_id}, so it cannot be scored."
+                f"Billboard {gone[0]!r} was moved or retired since run {run_id}, so it cannot"
+                " be scored."
             )
         days = row["flight_first"], row["flight_last"] + timedelta(days=1)
         since, until = (midnight(day, row["timezone"]) for day in days)

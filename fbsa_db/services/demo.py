@@ -21,8 +21,8 @@ from fbsa_db.settings import METHODS
 MARKET = "demo"
 _ORDERS = {
     "name": [f"Synthetic {trade}" for trade in "airline bakery bank cinema gym museum".split()],  # noqa: SIM905
-    "demand": [760, 250, 700, 520, 400, 620],
-    "budget": [7600, 2400, 7300, 5000, 4200, 5900],
+    "demand": [700, 160, 620, 330, 300, 480],
+    "budget": [7000, 1700, 6400, 3200, 3100, 4700],
     "hours": ["", "06:00-11:00", "", "16:00-24:00", "", ""],
 }
 

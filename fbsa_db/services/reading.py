@@ -59,7 +59,7 @@ def run_result(connection: Connection, run_id: int) -> RunResult:
         AdvertiserResult(**{field.name: one[field.name] for field in fields(AdvertiserResult)})
         for one in views.rows(connection, "advertiser_result", "advertiser", run_id=run_id)
     ]
-    values = row | {"advertisers": advertisers, "details": row}
+    values: views.Row = row | {"advertisers": advertisers, "details": row}
     return RunResult(**{field.name: values[field.name] for field in fields(RunResult)})
 
 

@@ -46,7 +46,7 @@ def write_run(
     paid, utility = settle(
         result.fill, offer.demands, budgets, unit_values, settings.payment, settings.gamma
     )
-    more = {"payment": paid, "utility": utility, "valuation": offer.valuations}
+    more: dict[str, Any] = {"payment": paid, "utility": utility, "valuation": offer.valuations}
     results.write_advertisers(connection, run_id, scope.orders, result, **more)
     results.write_slots(
         connection, run_id, scope.billboards, result, scope.rules.offered, scope.hours

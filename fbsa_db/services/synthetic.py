@@ -31,7 +31,7 @@ class City:
         sizes = rng.choice([6.7, 22.5, 27.9, 62.4], count, p=[0.5, 0.3, 0.15, 0.05])
         ids = [f"{PREFIX}{number:04}" for number in range(1, count + 1)]
         columns = {"id": ids, "longitude": longitudes, "latitude": latitudes}
-        return pa.table(columns | {"size_m2": sizes, "cost_per_hour": np.round(sizes / 20, 2)})
+        return pa.table(columns | {"size_m2": sizes, "cost_per_hour": np.round(sizes / 100, 2)})
 
     def visits(self, batch: int = 1_000_000) -> Iterator[pa.Table]:
         """In time order. Each person has a few places, and a usual hour at each."""

@@ -47,7 +47,12 @@ class Worker:
         lost_at = None
         while not self.is_stopping:
             try:
-                is_busy = self._step()
+                job = self._next_job()
+                if lost_at is not None:
+                    lost_at = None
+                    self.log("reconnected")
+                if job:
+                    self._attempt(job)
             except ConnectionLost as error:
                 if lost_at is None:
                     lost_at = time.monotonic()
@@ -56,16 +61,13 @@ class Worker:
                     raise
                 time.sleep(POLL_SECONDS)
                 continue
-            if lost_at is not None:
-                lost_at = None
-                self.log("reconnected")
-            if not is_busy:
+            if not job:
                 if drain:
                     break
                 time.sleep(POLL_SECONDS)
         self.log("stopped", worker=self.name)
 
-    def _step(self) -> bool:
+    def _next_job(self) -> Any:
         while fired := fire_due_schedule():
             self.log("schedule_failed" if "error" in fired else "schedule_fired", **fired)
         with transaction() as connection:
@@ -76,9 +78,7 @@ class Worker:
             )
         for row in abandoned:
             self.log("run_failed", run_id=row.id, error="Its worker was lost on every attempt.")
-        if job:
-            self._attempt(job)
-        return job is not None
+        return job
 
     def _attempt(self, job: Any) -> None:
         claim = {"run_id": job.id, "attempt": job.attempts}

@@ -66,7 +66,8 @@ def upgrade() -> None:
         sa.CheckConstraint("jsonb_typeof(attributes) = 'object'", name="attributes_is_an_object"),
         sa.CheckConstraint("size > 0 AND size < 'Infinity'", name="size_is_positive"),
         sa.CheckConstraint(
-            "location IS NULL OR (abs(ST_X(location)) <= 180 AND abs(ST_Y(location)) <= 90) IS TRUE",
+            "location IS NULL OR (abs(ST_X(location)) <= 180 AND abs(ST_Y(location)) <= 90)"
+            " IS TRUE",
             name="location_is_longitude_latitude",
         ),
         sa.CheckConstraint("probability BETWEEN 0 AND 1", name="probability_is_0_to_1"),
@@ -127,7 +128,8 @@ def upgrade() -> None:
         sa.CheckConstraint("btrim(name) <> ''", name="name_is_not_blank"),
         sa.CheckConstraint("ST_IsValid(area) AND NOT ST_IsEmpty(area)", name="area_is_valid"),
         sa.CheckConstraint(
-            "ST_XMin(area) >= -180 AND ST_XMax(area) <= 180 AND ST_YMin(area) >= -90 AND ST_YMax(area) <= 90",
+            "ST_XMin(area) >= -180 AND ST_XMax(area) <= 180 AND ST_YMin(area) >= -90 AND"
+            " ST_YMax(area) <= 90",
             name="area_is_longitude_latitude",
         ),
         sa.ForeignKeyConstraint(

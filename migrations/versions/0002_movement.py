@@ -59,7 +59,8 @@ def upgrade() -> None:
         ),
         sa.CheckConstraint("NOT is_fix OR ends_at IS NULL", name="a_fix_is_an_instant"),
         sa.CheckConstraint(
-            "location IS NULL OR (abs(ST_X(location)) <= 180 AND abs(ST_Y(location)) <= 90) IS TRUE",
+            "location IS NULL OR (abs(ST_X(location)) <= 180 AND abs(ST_Y(location)) <= 90)"
+            " IS TRUE",
             name="location_is_longitude_latitude",
         ),
         schema="fbsa",

@@ -74,14 +74,15 @@ def upgrade() -> None:
         sa.Column(
             "location",
             Geometry(geometry_type="POINT", srid=4326, spatial_index=False),
-            nullable=False,
+            nullable=True,
         ),
         sa.Column("distance_m", sa.Double(), nullable=True),
         sa.CheckConstraint(
             "distance_m > 0 AND distance_m < 'Infinity'", name="distance_m_is_positive"
         ),
         sa.CheckConstraint(
-            "location IS NULL OR (abs(ST_X(location)) <= 180 AND abs(ST_Y(location)) <= 90) IS TRUE",
+            "location IS NULL OR (abs(ST_X(location)) <= 180 AND abs(ST_Y(location)) <= 90)"
+            " IS TRUE",
             name="location_is_longitude_latitude",
         ),
         sa.CheckConstraint(

@@ -11,7 +11,11 @@ SELECT
     fairness,
     shortfall
 FROM fbsa_report.advertiser_result
-WHERE run_id = (SELECT max(r.run_id) FROM fbsa_report.run AS r WHERE r.status = 'succeeded')
+WHERE
+    run_id = (
+        SELECT max(r.run_id) FROM fbsa_report.run AS r
+        WHERE r.status = 'succeeded'
+    )
 ORDER BY fill;
 
 -- name: published_plans
@@ -56,7 +60,11 @@ SELECT
     sum(revenue) AS revenue,
     sum(hours) / nullif(sum(hours_offered), 0) AS sell_through
 FROM fbsa_report.hour_result
-WHERE run_id = (SELECT max(r.run_id) FROM fbsa_report.run AS r WHERE r.status = 'succeeded')
+WHERE
+    run_id = (
+        SELECT max(r.run_id) FROM fbsa_report.run AS r
+        WHERE r.status = 'succeeded'
+    )
 GROUP BY hour
 ORDER BY hour;
 

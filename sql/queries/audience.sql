@@ -16,7 +16,7 @@ SELECT
     array_send(chances) AS chances,
     array_send(scales) AS scales
 FROM fbsa.incidence_billboard
-WHERE incidence_id = any((SELECT fbsa.layers(%(incidence_id)s))::integer []);
+WHERE incidence_id = any((SELECT fbsa.layers(%(incidence_id)s))::integer[]);
 
 -- name: check_radius
 -- See the function.
@@ -43,7 +43,7 @@ FROM (
         market_id = %(market_id)s
         AND starts_at >= coalesce(%(since)s::timestamptz, '-infinity')
         AND starts_at < coalesce(%(until)s::timestamptz, 'infinity')
-    GROUP BY 1
+    GROUP BY quarter
 ) AS busy;
 
 -- name: clock

@@ -21,11 +21,11 @@ SELECT
     a.budget,
     coalesce(a.unit_value, a.budget / a.demand) AS unit_value,
     ARRAY(
-        SELECT DISTINCT lower(t.segment) FROM fbsa.target_segment AS t
+        SELECT DISTINCT lower(t.segment) AS segment FROM fbsa.target_segment AS t
         WHERE t.advertiser_id = a.id
-        ORDER BY 1
+        ORDER BY segment
     ) AS segments,
-    EXISTS (
+    EXISTS(
         SELECT 1 FROM fbsa.target_day AS t
         WHERE t.advertiser_id = a.id
     ) AS has_days
@@ -106,7 +106,7 @@ CROSS JOIN (
 
 -- name: has_visits
 -- Whether any visit meets a window.
-SELECT EXISTS (
+SELECT EXISTS(
     SELECT 1 FROM fbsa.visit
     WHERE
         market_id = %(market_id)s

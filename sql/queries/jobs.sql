@@ -23,11 +23,12 @@ UPDATE fbsa.run SET
     finished_at = now(),
     lease_ends_at = NULL,
     error = format('Its worker died or stalled on each of %%s attempts.', attempts)
-WHERE id IN (
-    SELECT r.id FROM fbsa.run AS r
-    WHERE r.status = 'running' AND r.lease_ends_at < now() AND r.attempts >= %(attempts)s
-    FOR NO KEY UPDATE SKIP LOCKED
-)
+WHERE
+    id IN (
+        SELECT r.id FROM fbsa.run AS r
+        WHERE r.status = 'running' AND r.lease_ends_at < now() AND r.attempts >= %(attempts)s
+        FOR NO KEY UPDATE SKIP LOCKED
+    )
 RETURNING id;
 
 -- name: claim
@@ -39,15 +40,16 @@ UPDATE fbsa.run AS r SET
     started_at = now(),
     lease_ends_at = now() + %(lease)s
 FROM fbsa.market AS m
-WHERE m.id = r.market_id AND r.id = (
-    SELECT w.id FROM fbsa.run AS w
-    WHERE
-        w.status IN ('queued', 'running')
-        AND (w.status = 'queued' OR (w.lease_ends_at < now() AND w.attempts < %(attempts)s))
-    ORDER BY w.id
-    LIMIT 1
-    FOR NO KEY UPDATE SKIP LOCKED
-)
+WHERE
+    m.id = r.market_id AND r.id = (
+        SELECT w.id FROM fbsa.run AS w
+        WHERE
+            w.status IN ('queued', 'running')
+            AND (w.status = 'queued' OR (w.lease_ends_at < now() AND w.attempts < %(attempts)s))
+        ORDER BY w.id
+        LIMIT 1
+        FOR NO KEY UPDATE SKIP LOCKED
+    )
 RETURNING r.id, r.attempts, r.request, m.name AS market;
 
 -- name: renew

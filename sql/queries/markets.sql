@@ -7,10 +7,11 @@ WHERE id = (SELECT fbsa.market_id(%(market)s));
 -- Makes a market unless it exists.
 INSERT INTO fbsa.market (name)
 SELECT %(market)s
-WHERE NOT EXISTS (
-    SELECT 1 FROM fbsa.market
-    WHERE name = %(market)s
-)
+WHERE
+    NOT EXISTS (
+        SELECT 1 FROM fbsa.market
+        WHERE name = %(market)s
+    )
 ON CONFLICT DO NOTHING;
 
 -- name: take_turn

@@ -5,7 +5,7 @@ SELECT
         SELECT t.id FROM fbsa.trajectory AS t
         WHERE t.market_id = %(market_id)s AND t.code = given.code
     ), -1) ORDER BY given.place)) AS ids
-FROM unnest(%(codes)s::text []) WITH ORDINALITY AS given (code, place);
+FROM unnest(%(codes)s::text[]) WITH ORDINALITY AS given (code, place);
 
 -- name: add_trajectories
 -- Adds new codes, and gives their ids in order.
@@ -14,7 +14,7 @@ WITH added AS (
     SELECT
         %(market_id)s AS market_id,
         given.code
-    FROM unnest(%(codes)s::text []) AS given (code)
+    FROM unnest(%(codes)s::text[]) AS given (code)
     RETURNING id
 )
 
@@ -27,7 +27,7 @@ SELECT coalesce(max(id), 0) AS id FROM fbsa.trajectory;
 -- name: set_weights
 -- Sets weights, and gives the earlier ones of those that changed.
 UPDATE fbsa.trajectory AS t SET weight = given.weight
-FROM unnest(%(ids)s::integer [], %(weights)s::float8 []) AS given (id, weight)
+FROM unnest(%(ids)s::integer[], %(weights)s::float8[]) AS given (id, weight)
 INNER JOIN fbsa.trajectory AS earlier ON given.id = earlier.id
 WHERE t.id = given.id AND t.weight IS DISTINCT FROM given.weight
 RETURNING t.id, earlier.weight, t.code;
@@ -38,7 +38,7 @@ INSERT INTO fbsa.segment (trajectory_id, name)
 SELECT DISTINCT
     given.id,
     btrim(part.name) AS name
-FROM unnest(%(ids)s::integer [], %(labels)s::text []) AS given (id, labels)
+FROM unnest(%(ids)s::integer[], %(labels)s::text[]) AS given (id, labels)
 CROSS JOIN LATERAL regexp_split_to_table(given.labels, '[,;|]') AS part (name)
 WHERE btrim(part.name) <> ''
 ON CONFLICT DO NOTHING
@@ -47,7 +47,7 @@ RETURNING trajectory_id, name;
 -- name: remove_segments
 -- Takes labels off again.
 DELETE FROM fbsa.segment AS s
-USING unnest(%(ids)s::integer [], %(labels)s::text []) AS given (id, name)
+USING unnest(%(ids)s::integer[], %(labels)s::text[]) AS given (id, name)
 WHERE s.trajectory_id = given.id AND s.name = given.name;
 
 -- name: summary

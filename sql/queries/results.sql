@@ -14,9 +14,9 @@ SELECT
     b.hours_offered,
     b.impressions_offered
 FROM unnest(
-    %(id)s::integer [], %(code)s::text [], %(longitude)s::float8 [], %(latitude)s::float8 [],
-    %(probability)s::float8 [], %(cost_per_hour)s::float8 [], %(hours_offered)s::float8 [],
-    %(impressions_offered)s::float8 []
+    %(id)s::integer[], %(code)s::text[], %(longitude)s::float8[], %(latitude)s::float8[],
+    %(probability)s::float8[], %(cost_per_hour)s::float8[], %(hours_offered)s::float8[],
+    %(impressions_offered)s::float8[]
 ) AS b (
     id, code, longitude, latitude, probability, cost_per_hour, hours_offered, impressions_offered
 );
@@ -42,7 +42,7 @@ SELECT * FROM fbsa_report.audit(%(run_id)s);
 
 -- name: publish
 -- See the function.
-SELECT fbsa.publish(%(run_id)s, %(replaces)s::integer []) AS done;
+SELECT fbsa.publish(%(run_id)s, %(replaces)s::integer[]) AS done;
 
 -- name: unpublish
 -- See the function.
@@ -61,9 +61,9 @@ COPY (
         longitude,
         latitude
     FROM fbsa_report.schedule
-    WHERE run_id = %(run_id)s AND billboard = any(%(billboards)s::text [])
+    WHERE run_id = %(run_id)s AND billboard = any(%(billboards)s::text[])
     ORDER BY billboard COLLATE "C", starts_at
-) TO STDOUT (FORMAT CSV, HEADER);
+) TO STDOUT (FORMAT csv, HEADER);
 
 -- name: codes
 -- A run's billboards, in the order of its export.

@@ -13,7 +13,7 @@ SELECT
 
 -- name: is_installed
 -- Whether an upgrade has ever finished here. Reading the catalog needs no rights.
-SELECT EXISTS (
+SELECT EXISTS(
     SELECT 1 FROM pg_views
     WHERE schemaname = 'fbsa_report' AND viewname = 'version'
 ) AS is_installed;
@@ -31,7 +31,7 @@ FROM fbsa_report.version;
 SELECT
     pg_advisory_xact_lock(hashtext('fbsa upgrade')) AS locked,
     current_setting('server_version_num')::integer / 10000 AS major,
-    EXISTS (
+    EXISTS(
         SELECT 1 FROM pg_available_extensions
         WHERE name = 'postgis'
     ) AS has_postgis;

@@ -39,7 +39,7 @@ SELECT
     totals.revenue,
     r.fill_upper_bound,
     r.floor_reached,
-    EXISTS (
+    EXISTS(
         SELECT 1 FROM fbsa.publication AS p
         WHERE p.run_id = r.id AND p.withdrawn_at IS NULL
     ) AS published,
@@ -143,29 +143,32 @@ INNER JOIN fbsa.slot_grid AS og
     ON
         o.grid_id = og.id AND g.cycle = og.cycle AND g.slot_seconds = og.slot_seconds
         AND (g.cycle <> 'none' OR g.id = og.id)
-CROSS JOIN LATERAL (
-    SELECT
-        pair.billboard,
-        (held.place - 1)::integer AS slot_index,
-        mine.name AS advertiser,
-        theirs.name AS other_advertiser
-    FROM (
+CROSS JOIN
+    LATERAL (
         SELECT
-            b.code AS billboard,
-            max(a.owners) FILTER (WHERE a.run_id = r.id) AS owners,
-            max(a.owners) FILTER (WHERE a.run_id = o.id) AS other_owners
-        FROM fbsa.assignment AS a
-        INNER JOIN fbsa.run_billboard AS b
-            ON a.run_id = b.run_id AND a.billboard_id = b.billboard_id
-        WHERE a.run_id IN (r.id, o.id)
-        GROUP BY b.code
-    ) AS pair
-    CROSS JOIN
-        LATERAL unnest(pair.owners, pair.other_owners)
-        WITH ORDINALITY AS held (position, other_position, place)
-    LEFT JOIN fbsa.run_advertiser AS mine ON r.id = mine.run_id AND held.position = mine.position
-    LEFT JOIN fbsa.run_advertiser AS theirs
-        ON o.id = theirs.run_id AND held.other_position = theirs.position
-    WHERE mine.name IS DISTINCT FROM theirs.name
-) AS d
+            pair.billboard,
+            (held.place - 1)::integer AS slot_index,
+            mine.name AS advertiser,
+            theirs.name AS other_advertiser
+        FROM (
+            SELECT
+                b.code AS billboard,
+                max(a.owners) FILTER (WHERE a.run_id = r.id) AS owners,
+                max(a.owners) FILTER (WHERE a.run_id = o.id) AS other_owners
+            FROM fbsa.assignment AS a
+            INNER JOIN fbsa.run_billboard AS b
+                ON a.run_id = b.run_id AND a.billboard_id = b.billboard_id
+            WHERE a.run_id IN (r.id, o.id)
+            GROUP BY b.code
+        ) AS pair
+        CROSS JOIN
+            LATERAL unnest(pair.owners, pair.other_owners)
+            WITH ORDINALITY AS held (position, other_position, place)
+        LEFT JOIN
+            fbsa.run_advertiser AS mine
+            ON r.id = mine.run_id AND held.position = mine.position
+        LEFT JOIN fbsa.run_advertiser AS theirs
+            ON o.id = theirs.run_id AND held.other_position = theirs.position
+        WHERE mine.name IS DISTINCT FROM theirs.name
+    ) AS d
 INNER JOIN fbsa.slot AS s ON g.id = s.grid_id AND d.slot_index = s.slot_index;

@@ -21,21 +21,22 @@ SELECT
     fbsa.revenue_of(result, held.slots, held.impressions) AS revenue
 FROM fbsa.assignment AS a
 INNER JOIN fbsa.run AS r ON a.run_id = r.id
-CROSS JOIN LATERAL (
-    SELECT
-        array_agg(s.hours ORDER BY s.slot_index) AS hours
-    FROM fbsa.slot AS s
-    WHERE s.grid_id = r.grid_id
-) AS grid
-CROSS JOIN LATERAL (
-    SELECT
-        slot.position,
-        count(*) AS slots,
-        sum(slot.hours) AS hours,
-        sum(slot.influence) AS impressions
-    FROM unnest(a.owners, a.slot_influences, grid.hours) AS slot (position, influence, hours)
-    GROUP BY slot.position
-) AS held
+CROSS JOIN
+    LATERAL (
+        SELECT array_agg(s.hours ORDER BY s.slot_index) AS hours
+        FROM fbsa.slot AS s
+        WHERE s.grid_id = r.grid_id
+    ) AS grid
+CROSS JOIN
+    LATERAL (
+        SELECT
+            slot.position,
+            count(*) AS slots,
+            sum(slot.hours) AS hours,
+            sum(slot.influence) AS impressions
+        FROM unnest(a.owners, a.slot_influences, grid.hours) AS slot (position, influence, hours)
+        GROUP BY slot.position
+    ) AS held
 INNER JOIN fbsa.run_advertiser AS result
     ON a.run_id = result.run_id AND held.position = result.position;
 
@@ -64,7 +65,7 @@ SELECT
     coalesce(sum(h.impressions), 0) AS impressions,
     coalesce(sum(h.revenue), 0) AS revenue,
     count(h.advertiser) AS advertisers,
-    (array_agg(h.advertiser ORDER BY h.impressions DESC, h.slots DESC, h.advertiser))[1]
+    (array_agg(h.advertiser ORDER BY h.impressions DESC, h.slots DESC, h.advertiser ASC))[1]
         AS top_advertiser
 FROM fbsa.run_billboard AS b
 LEFT JOIN fbsa.holding AS h ON b.run_id = h.run_id AND b.billboard_id = h.billboard_id
@@ -97,27 +98,28 @@ SELECT
     held.impressions,
     fbsa.revenue_of(result, held.slots, held.impressions) AS revenue
 FROM fbsa.run AS r
-CROSS JOIN LATERAL (
-    SELECT
-        by_slot.position,
-        s.weekday,
-        extract(HOUR FROM s.start_time)::integer AS hour,
-        sum(by_slot.slots)::bigint AS slots,
-        sum(by_slot.slots * s.hours) AS hours,
-        sum(by_slot.impressions) AS impressions
-    FROM (
+CROSS JOIN
+    LATERAL (
         SELECT
-            h.position,
-            h.slot_index,
-            count(*) AS slots,
-            sum(h.slot_influence) AS impressions
-        FROM fbsa.held_slot AS h
-        WHERE h.run_id = r.id
-        GROUP BY h.position, h.slot_index
-    ) AS by_slot
-    INNER JOIN fbsa.slot AS s ON r.grid_id = s.grid_id AND by_slot.slot_index = s.slot_index
-    GROUP BY by_slot.position, s.weekday, extract(HOUR FROM s.start_time)
-) AS held
+            by_slot.position,
+            s.weekday,
+            extract(HOUR FROM s.start_time)::integer AS hour,
+            sum(by_slot.slots)::bigint AS slots,
+            sum(by_slot.slots * s.hours) AS hours,
+            sum(by_slot.impressions) AS impressions
+        FROM (
+            SELECT
+                h.position,
+                h.slot_index,
+                count(*) AS slots,
+                sum(h.slot_influence) AS impressions
+            FROM fbsa.held_slot AS h
+            WHERE h.run_id = r.id
+            GROUP BY h.position, h.slot_index
+        ) AS by_slot
+        INNER JOIN fbsa.slot AS s ON r.grid_id = s.grid_id AND by_slot.slot_index = s.slot_index
+        GROUP BY by_slot.position, s.weekday, extract(HOUR FROM s.start_time)
+    ) AS held
 INNER JOIN fbsa.run_advertiser AS result
     ON r.id = result.run_id AND held.position = result.position;
 
@@ -132,15 +134,16 @@ SELECT
     coalesce(sold.impressions, 0) AS impressions,
     coalesce(sold.revenue, 0) AS revenue
 FROM fbsa.run AS r
-CROSS JOIN LATERAL (
-    SELECT
-        s.weekday,
-        extract(HOUR FROM s.start_time)::integer AS hour,
-        sum(s.hours * n.billboards) AS hours
-    FROM unnest(r.billboards_offered) WITH ORDINALITY AS n (billboards, place)
-    INNER JOIN fbsa.slot AS s ON r.grid_id = s.grid_id AND s.slot_index = n.place - 1
-    GROUP BY s.weekday, extract(HOUR FROM s.start_time)
-) AS offered
+CROSS JOIN
+    LATERAL (
+        SELECT
+            s.weekday,
+            extract(HOUR FROM s.start_time)::integer AS hour,
+            sum(s.hours * n.billboards) AS hours
+        FROM unnest(r.billboards_offered) WITH ORDINALITY AS n (billboards, place)
+        INNER JOIN fbsa.slot AS s ON r.grid_id = s.grid_id AND s.slot_index = n.place - 1
+        GROUP BY s.weekday, extract(HOUR FROM s.start_time)
+    ) AS offered
 LEFT JOIN (
     SELECT
         run_id,

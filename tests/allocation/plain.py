@@ -1,4 +1,4 @@
-"""The definitions, written plainly, and small random instances to hold the compiled code to them."""
+"""The definitions, written plainly, and small random instances to try them on."""
 
 import itertools
 from dataclasses import dataclass

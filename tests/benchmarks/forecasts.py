@@ -62,7 +62,8 @@ def main():
             observed, _ = timed(partial(fbsa_db.allocate, "kiosks", slot=slot))
             forecast, _ = timed(partial(fbsa_db.allocate, "kiosks", slot=slot, flight=FLIGHT))
             print(
-                f"{slot}: observed {observed:.1f} s, forecast {forecast:.1f} s, ratio {forecast / observed:.1f}"
+                f"{slot}: observed {observed:.1f} s, forecast {forecast:.1f} s, ratio"
+                f" {forecast / observed:.1f}"
             )
 
 

@@ -31,7 +31,7 @@ def become(database, sql, cli, monkeypatch):
 
 def test_a_reader_has_the_views_and_the_cookbook_and_no_person(town, sql, become, cli, tmp_path):
     fbsa_db.publish(fbsa_db.allocate(flight=FLIGHT).run_id)
-    sql("UPDATE fbsa.advertiser SET demand = 1 WHERE name = 'Ant'")
+    sql("UPDATE fbsa.advertiser SET name = 'Asp' WHERE name = 'Ant'")
     fbsa_db.allocate(keep=1)
     with psycopg.connect(become("read"), autocommit=True) as reader:
         for (view,) in sql("SELECT viewname FROM pg_views WHERE schemaname = 'fbsa_report'"):
@@ -78,7 +78,8 @@ def test_a_loader_loads_and_an_operator_does_the_rest(town_files, become, cli):
 
 def test_revenue_and_time_add_up_in_every_view(town, sql):
     sql(
-        "INSERT INTO fbsa.opening_hours (billboard_id, start_time, end_time) VALUES (1, '06:00', '18:00')"
+        "INSERT INTO fbsa.opening_hours (billboard_id, start_time, end_time) VALUES (1,"
+        " '06:00', '18:00')"
     )
     run = fbsa_db.allocate(flight=FLIGHT, slot="30min", leftover="unsold")
     [held] = sql("SELECT sum(hours), sum(slot_influence) FROM fbsa_report.allocation")
@@ -104,7 +105,10 @@ def test_among_fifty_runs_a_query_reads_only_its_own(town, sql, csv_file):
         rows = (node["Actual Rows"] + node.get("Rows Removed by Filter", 0)) * node["Actual Loops"]
         return max([own * rows, *map(rows_read, node.get("Plans", []))])
 
-    views = "allocation schedule billboard_result hour_result advertiser_hour advertiser_billboard run_map"
+    views = (
+        "allocation schedule billboard_result hour_result advertiser_hour"
+        " advertiser_billboard run_map"
+    )
     queries = [f"{view} WHERE run_id = 25" for view in views.split()]
     queries += [
         f"current_{view}" for view in ("allocation", "schedule", "billboard_result", "run_map")

@@ -20,13 +20,15 @@ ENTRIES = """
 
 @pytest.fixture
 def by_hand(sql):
-    """Fills a market with plain INSERTs: billboards (x, y), visits (x, y, start[, end, fix, who])."""
+    """Fills a market with plain INSERTs: billboards (x, y), visits (x, y, start[, end, fix,
+    who])."""
 
     def insert(billboards, visits, zone="America/New_York"):
         sql("INSERT INTO fbsa.market (name, timezone) VALUES ('default', %s)", zone)
         for number, (x, y) in enumerate(billboards):
             sql(
-                "INSERT INTO fbsa.billboard (market_id, code, location) VALUES (1, %s, ST_Point(%s, %s, 4326))",
+                "INSERT INTO fbsa.billboard (market_id, code, location) VALUES (1, %s,"
+                " ST_Point(%s, %s, 4326))",
                 f"b{number}",
                 x,
                 y,
@@ -41,9 +43,11 @@ def by_hand(sql):
             codes,
         )
         sql(
-            """INSERT INTO fbsa.visit (market_id, trajectory_id, location, starts_at, ends_at, is_fix)
+            """INSERT INTO fbsa.visit (market_id, trajectory_id, location, starts_at, ends_at,
+                is_fix)
             SELECT 1, t.id, ST_Point(x, y, 4326), s, e, f FROM unnest(%s::float8[], %s::float8[],
-                %s::timestamptz[], %s::timestamptz[], %s::bool[], %s::text[]) AS v (x, y, s, e, f, code)
+                %s::timestamptz[], %s::timestamptz[], %s::bool[], %s::text[]) AS v (x, y, s, e, f,
+                    code)
             JOIN fbsa.trajectory t USING (code)""",
             list(map(float, xs)),
             list(map(float, ys)),
@@ -156,7 +160,7 @@ def test_passes_between_fixes_match_brute_force(sql, by_hand, centre):
             bearing, _, metres = GEOD.inv(xs[leg], ys[leg], xs[ahead], ys[ahead])
             gap = seconds[ahead] - seconds[leg]
             parts = (
-                np.linspace(0, 1, 4001)
+                np.linspace(0, 1, 12_001)
                 if 0 < gap <= 120 and metres / gap * 3.6 <= 200
                 else np.zeros(1)
             )
@@ -166,8 +170,8 @@ def test_passes_between_fixes_match_brute_force(sql, by_hand, centre):
             slots = (43_200 + seconds[leg] + parts * gap) // 10
             for number, board in enumerate(boards):
                 apart = GEOD.inv(*way, *np.tile(board, (len(parts), 1)).T)[2]
-                surely |= {(f"b{number}", slot, f"c{car}") for slot in slots[apart < 59.7]}
-                perhaps |= {(f"b{number}", slot, f"c{car}") for slot in slots[apart < 60.5]}
+                surely |= {(f"b{number}", slot, f"c{car}") for slot in slots[apart < 59.95]}
+                perhaps |= {(f"b{number}", slot, f"c{car}") for slot in slots[apart < 60.15]}
     by_hand(boards.tolist(), visits, "UTC")
     assert surely <= set(sql(ENTRIES.format("60, '10 s'"))) <= perhaps
     assert len(surely) > 0.95 * len(perhaps) > 50
@@ -180,12 +184,14 @@ def test_passes_between_fixes_match_brute_force(sql, by_hand, centre):
     [
         "DELETE FROM fbsa.visit WHERE trajectory_id = 1",
         "UPDATE fbsa.visit SET starts_at = starts_at + interval '1 hour'",
-        "INSERT INTO fbsa.visit (market_id, trajectory_id, starts_at, location) VALUES (1, 1, '2025-03-04 06:00Z', ST_Point(-74, 40.7, 4326))",
+        "INSERT INTO fbsa.visit (market_id, trajectory_id, starts_at, location) VALUES (1, 1,"
+        " '2025-03-04 06:00Z', ST_Point(-74, 40.7, 4326))",
         "TRUNCATE fbsa.visit",
         "DELETE FROM fbsa.trajectory WHERE code = 'p3'",
         "UPDATE fbsa.billboard SET location = ST_Point(-73, 40, 4326) WHERE code = 'A'",
         "UPDATE fbsa.billboard SET retired = true WHERE code = 'A'",
-        "INSERT INTO fbsa.billboard (market_id, code, location) VALUES (1, 'D', ST_Point(-74, 40.7, 4326))",
+        "INSERT INTO fbsa.billboard (market_id, code, location) VALUES (1, 'D', ST_Point(-74,"
+        " 40.7, 4326))",
         "UPDATE fbsa.market SET timezone = 'Europe/Paris'",
     ],
 )
@@ -240,8 +246,10 @@ def test_impossible_questions_are_refused(town, sql, arguments, message):
 )
 def test_new_york_pairs(new_york, sql, radius, figures):
     assert sql(
-        """SELECT count(*), count(DISTINCT (trajectory_id, visit_key)), count(DISTINCT trajectory_id),
-        count(DISTINCT billboard_id) FROM fbsa.entries(fbsa.incidence_for('default', %s, count => 'visits'))""",
+        """SELECT count(*), count(DISTINCT (trajectory_id, visit_key)), count(DISTINCT
+            trajectory_id),
+        count(DISTINCT billboard_id) FROM fbsa.entries(fbsa.incidence_for('default', %s, count =>
+            'visits'))""",
         radius,
     ) == [figures]
 

@@ -85,8 +85,10 @@ def test_deleting_a_market_takes_all_of_it(database, sql, town_files):
 
 def test_every_column_of_every_view_is_scalar_and_explained(sql):
     columns = sql(
-        """SELECT c.relname, a.attname, a.atttypid::regtype::text, col_description(c.oid, a.attnum), obj_description(c.oid)
-        FROM pg_class c JOIN pg_attribute a ON a.attrelid = c.oid WHERE c.relnamespace = 'fbsa_report'::regnamespace"""
+        """SELECT c.relname, a.attname, a.atttypid::regtype::text, col_description(c.oid,
+            a.attnum), obj_description(c.oid)
+        FROM pg_class c JOIN pg_attribute a ON a.attrelid = c.oid WHERE c.relnamespace =
+            'fbsa_report'::regnamespace"""
     )
     assert [column[:2] for column in columns if not all(column[3:])] == []
     scalar = ("text", "integer", "bigint", "smallint", "double", "boolean", "date", "time")
@@ -110,7 +112,8 @@ def test_models_migrations_and_sql_agree(empty_database, monkeypatch):
     assert fbsa_db.list_runs() == []
     with psycopg.connect(empty_database) as connection:
         stored = connection.execute(
-            "SELECT conrelid::regclass::text, conname FROM pg_constraint WHERE contype IN ('c', 'x') AND connamespace = 'fbsa'::regnamespace"
+            "SELECT conrelid::regclass::text, conname FROM pg_constraint WHERE contype IN"
+            " ('c', 'x') AND connamespace = 'fbsa'::regnamespace"
         )
 
         assert set(stored) == {
@@ -180,7 +183,8 @@ def test_no_superuser_and_postgis_elsewhere(empty_database, town_files, monkeypa
             "CREATE ROLE tenant LOGIN; CREATE SCHEMA gis; CREATE EXTENSION postgis SCHEMA gis"
         )
         admin.execute(
-            f"GRANT USAGE ON SCHEMA gis TO tenant; GRANT CREATE ON DATABASE {admin.info.dbname} TO tenant"
+            "GRANT USAGE ON SCHEMA gis TO tenant; GRANT CREATE ON DATABASE"
+            f" {admin.info.dbname} TO tenant"
         )
         admin.execute(f"REVOKE TEMPORARY ON DATABASE {admin.info.dbname} FROM public")
     url = empty_database.replace("fbsa@", "tenant@")

@@ -144,7 +144,8 @@ def test_gpx_segments_are_not_joined(read, tmp_path):
 
     path = tmp_path / "bus.gpx"
     path.write_text(
-        f'<?xml version="1.0"?><gpx version="1.1"><trk>{segment(10, 20)}{segment(30)}</trk><trk>{segment(40)}</trk></gpx>'
+        '<?xml version="1.0"?><gpx version="1.1">'
+        f"<trk>{segment(10, 20)}{segment(30)}</trk><trk>{segment(40)}</trk></gpx>"
     )
     visits = read.visits(path)
     assert [

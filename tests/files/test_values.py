@@ -109,7 +109,8 @@ def test_panel_sizes(read, header, cells, size, is_m2):
             [(-74, 60, 120, False)],
         ),
         (
-            "start_lon,start_lat,end_lon,end_lat,departure_time,arrival_time\n-74,40.7,-73,40.7,1970-01-02 00:01Z,1970-01-02 00:02Z",
+            "start_lon,start_lat,end_lon,end_lat,departure_time,arrival_time\n-74,40.7,-73,40.7,1970-01-02"
+            " 00:01Z,1970-01-02 00:02Z",
             {},
             [(-74, 60, 60, False), (-73, 120, 120, False)],
         ),

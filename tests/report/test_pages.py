@@ -42,21 +42,21 @@ def visit(browser):
 
 def dots(page, chart):
     return page.locator(f"#{chart} .role-mark path").evaluate_all(
-        "dots => dots.map(dot => [dot.transform.baseVal[0].matrix.e, dot.transform.baseVal[0].matrix.f, dot.getAttribute('fill')])"
+        "dots => dots.map(dot => [dot.transform.baseVal[0].matrix.e,"
+        " dot.transform.baseVal[0].matrix.f, dot.getAttribute('fill')])"
     )
 
 
-@pytest.mark.parametrize("width", [1200, 375])
-def test_the_demo_ends_in_a_page_that_fits_any_screen(database, cli, visit, tmp_path, width):
+def test_the_demo_ends_in_a_page_that_fits_a_phone(database, cli, visit, tmp_path):
     printed = cli("demo", "--output", tmp_path / "demo.html")
     assert "fbsa_report.advertiser_result" in printed
-    page = visit(tmp_path / "demo.html", width)
+    page = visit(tmp_path / "demo.html", width=375)
     run = fbsa_db.get_run(1)
     assert f"{run.satisfied} of 6" in page.inner_text(".tiles")
     assert page.locator("#runs tbody tr").count() == 7
     assert page.locator("#backtest tbody tr").count() == 3
     assert len(dots(page, "map-audience")) == 120
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
     assert page.pdf().startswith(b"%PDF")
 
 

@@ -122,7 +122,9 @@ def test_experiments_and_backtests_equal_the_single_process_ones(cluster, city, 
         grid = {"sweeps": ["alpha"], "methods": ["round-robin", "greedy"], "seeds": 2}
         fbsa_db.experiment(market, **grid, **more, progress=kill_early if more else lambda _: None)
     for query in (
-        "SELECT alpha, method, seed, influence, revenue FROM fbsa_report.experiment WHERE experiment_id = %s ORDER BY 1, 2, 3",
-        "SELECT plan, advertiser, promised, delivered FROM fbsa_report.backtest_result WHERE backtest_id = %s ORDER BY 1, 2",
+        "SELECT alpha, method, seed, influence, revenue FROM fbsa_report.experiment WHERE"
+        " experiment_id = %s ORDER BY 1, 2, 3",
+        "SELECT plan, advertiser, promised, delivered FROM fbsa_report.backtest_result WHERE"
+        " backtest_id = %s ORDER BY 1, 2",
     ):
         assert sql(query, 1) == sql(query, 2) != []

@@ -44,7 +44,8 @@ def test_sql_python_and_flags_have_the_same_settings(town, sql):
 
 def test_a_queued_run_is_the_same_as_a_direct_one_and_failures_keep_their_cause(town, sql):
     sql(
-        """SELECT fbsa.request_run('default', '{"method": "fill", "slot": "30min", "within-budget": true, "lambda": 0.2}')"""
+        """SELECT fbsa.request_run('default', '{"method": "fill", "slot": "30min", "within-budget":
+            true, "lambda": 0.2}')"""
     )
     sql("""SELECT fbsa.request_run('default', '{"radius": -5}')""")
     assert sql(STATUS) == [("queued", 0)] * 2
@@ -73,7 +74,8 @@ def test_missed_firings_collapse_and_fair_plans_are_published(town, sql, cli):
         sql("UPDATE fbsa.schedule SET next_at = now() - %s * interval '1 week'", weeks)
         assert drain() == ["schedule_fired", "run_started", "run_succeeded"]
     assert sql(
-        "SELECT run_id, job, extract(ISODOW FROM flight_first), flight_last - flight_first, until::date - since::date FROM fbsa_report.current_run"
+        "SELECT run_id, job, extract(ISODOW FROM flight_first), flight_last - flight_first,"
+        " until::date - since::date FROM fbsa_report.current_run"
     ) == [(2, "weekly", 1, 6, 3640)]
     assert sql(
         "SELECT (next_at AT TIME ZONE 'America/New_York')::time::text FROM fbsa_report.job"
@@ -146,7 +148,8 @@ def test_four_workers_do_a_hundred_runs_and_a_firing_once_each(town, sql, cli, s
     cli("schedule", "add", "daily", "--cron", "0 6 1 1 *")
     sql("UPDATE fbsa.schedule SET next_at = now()")
     sql(
-        "SELECT fbsa.request_run('default', jsonb_build_object('seed', n)) FROM generate_series(1, 100) AS n"
+        "SELECT fbsa.request_run('default', jsonb_build_object('seed', n)) FROM"
+        " generate_series(1, 100) AS n"
     )
     logs = [events_of(process) for process in [spawn("worker", "--drain") for _ in range(4)]]
     done = Counter(
@@ -215,7 +218,10 @@ def test_kills_at_random_moments_leave_all_or_nothing(
     def interrupt(table, stop_server, *command):
         """Strikes a random moment after the command has begun to write to the table."""
         process = spawn(*command)
-        writing = f"SELECT FROM pg_locks WHERE relation = 'fbsa.{table}'::regclass AND mode = 'RowExclusiveLock'"
+        writing = (
+            f"SELECT FROM pg_locks WHERE relation = 'fbsa.{table}'::regclass AND mode ="
+            " 'RowExclusiveLock'"
+        )
         wait_for(lambda: process.poll() is not None or sql(writing))
         time.sleep(rng.random() * (0.8 if table == "visit" else 0.1))
         own_server.stop("immediate") if stop_server else process.kill()
@@ -236,7 +242,8 @@ def test_kills_at_random_moments_leave_all_or_nothing(
         fbsa_db.request_run(**settings)
         interrupt("assignment", stop_server, "worker", "--drain", "--lease", 2)
         written = sql(
-            "SELECT DISTINCT status = 'succeeded', (SELECT count(*) FROM fbsa.assignment WHERE run_id = id) FROM fbsa.run"
+            "SELECT DISTINCT status = 'succeeded', (SELECT count(*) FROM fbsa.assignment"
+            " WHERE run_id = id) FROM fbsa.run"
         )
         assert set(written) <= {(True, 120), (False, 0)}
     wait_for(lambda: [drain(), set(sql("SELECT status FROM fbsa.run"))][1] == {("succeeded",)})

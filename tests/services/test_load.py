@@ -67,7 +67,8 @@ def test_undoing_one_of_two_overlapping_loads_leaves_the_other_whole(database, c
 
 def test_the_market_view_follows_edits_by_hand(town, sql, csv_file):
     sql(
-        "INSERT INTO fbsa.visit SELECT * FROM fbsa.visit; DELETE FROM fbsa.trajectory WHERE code = 'p0'"
+        "INSERT INTO fbsa.visit SELECT * FROM fbsa.visit; DELETE FROM fbsa.trajectory WHERE"
+        " code = 'p0'"
     )
     assert sql(COUNTS) == [(3, 11, 154, 2)]
     fbsa_db.load_trajectories(csv_file(VISITS, ("p", -74, 40.7, "2025-01-01 10:00")))

@@ -25,7 +25,8 @@ def test_one_plan_per_market_and_dates(town, sql, cli):
     assert sql(current) == [(1,), (3,)]
     with pytest.raises(psycopg.errors.ExclusionViolation):
         sql(
-            "INSERT INTO fbsa.publication (market_id, run_id, starts_at, ends_at) VALUES (1, 2, '2025-04-07', '2025-04-09')"
+            "INSERT INTO fbsa.publication (market_id, run_id, starts_at, ends_at) VALUES (1,"
+            " 2, '2025-04-07', '2025-04-09')"
         )
     with pytest.raises(psycopg.errors.ForeignKeyViolation):
         sql("DELETE FROM fbsa.run")
@@ -55,7 +56,8 @@ def test_the_schedule_on_daylight_saving_days(town, csv_file, sql, day, hours, e
     )
     fbsa_db.allocate(flight=f"{day}..{day}", slot="30min", smoothing="4h")
     rows = sql(
-        "SELECT starts_local, ends_local, starts_at, ends_at FROM fbsa_report.schedule WHERE billboard = 'A' ORDER BY 3"
+        "SELECT starts_local, ends_local, starts_at, ends_at FROM fbsa_report.schedule WHERE"
+        " billboard = 'A' ORDER BY 3"
     )
     assert [tuple(f"{moment:%H:%M}" for moment in row) for row in rows] == expected
 

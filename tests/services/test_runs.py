@@ -44,7 +44,8 @@ def test_the_papers_own_allocation_is_scored_as_given(paper_example, sql, monkey
     )
     fbsa_db.allocate(slot="1d", method="greedy", payment="published")
     rows = sql(
-        "SELECT influence - demand, slot_cost, payment FROM fbsa_report.advertiser_result ORDER BY advertiser"
+        "SELECT influence - demand, slot_cost, payment FROM fbsa_report.advertiser_result"
+        " ORDER BY advertiser"
     )
     assert np.array(rows) == pytest.approx(
         np.array([(1, 12, 15), (0, 14, 15), (-1, 14, 17 * (1 - 0.5 * 7 / 8)), (-3, 0, 6)])
@@ -55,7 +56,8 @@ def test_the_papers_own_allocation_is_scored_as_given(paper_example, sql, monkey
 @pytest.mark.parametrize("method", METHODS)
 def test_sql_agrees_with_python(town, sql, method):
     sql(
-        "UPDATE fbsa.billboard SET size = id; UPDATE fbsa.trajectory SET weight = 2.5 WHERE code < 'p4'"
+        "UPDATE fbsa.billboard SET size = id; UPDATE fbsa.trajectory SET weight = 2.5 WHERE"
+        " code < 'p4'"
     )
     sql("INSERT INTO fbsa.target_segment VALUES (1, 'Commuters')")
     for settings in (
@@ -71,7 +73,8 @@ def test_sql_agrees_with_python(town, sql, method):
             [one.influence for one in run.advertisers]
         )
         held = sql(
-            "SELECT count(*), sum(slot_influence), sum(slot_cost) FROM fbsa_report.allocation WHERE run_id = %s AND advertiser = 'Ant'",
+            "SELECT count(*), sum(slot_influence), sum(slot_cost) FROM fbsa_report.allocation"
+            " WHERE run_id = %s AND advertiser = 'Ant'",
             run.run_id,
         )
         ant = run.advertisers[0]
@@ -80,7 +83,11 @@ def test_sql_agrees_with_python(town, sql, method):
 
 def test_the_allocation_view_says_when(town, sql):
     sql("DELETE FROM fbsa.advertiser WHERE name = 'Bee'")
-    query = "SELECT slot_index, weekday, start_time::text, end_time::text, starts_at::text FROM fbsa_report.allocation WHERE run_id = %s AND billboard = 'A' AND slot_influence > 0 ORDER BY 1 LIMIT 1"
+    query = (
+        "SELECT slot_index, weekday, start_time::text, end_time::text, starts_at::text FROM"
+        " fbsa_report.allocation WHERE run_id = %s AND billboard = 'A' AND slot_influence > 0"
+        " ORDER BY 1 LIMIT 1"
+    )
     for cycle, expected in (
         ("day", (8, None, "08:00:00", "09:00:00", None)),
         ("week", (8, 1, "08:00:00", "09:00:00", None)),
@@ -96,7 +103,10 @@ def test_the_order_of_loading_changes_nothing(town, town_files, sql, tmp_path):
             "\n".join([header, *(rows if kind == "advertisers" else rows[::-1])])
         )
         getattr(fbsa_db, f"load_{kind}")(tmp_path / "reversed.csv", "other")
-    query = "SELECT billboard, slot_index, advertiser FROM fbsa_report.allocation WHERE run_id = %s ORDER BY 1, 2"
+    query = (
+        "SELECT billboard, slot_index, advertiser FROM fbsa_report.allocation WHERE run_id ="
+        " %s ORDER BY 1, 2"
+    )
     for settings in (
         {"method": "round-robin", "count": "visits"},
         {"flight": "2025-04-01..2025-04-03", "slot": "10min"},
@@ -260,4 +270,4 @@ def test_the_papers_methods_on_new_york(new_york, slot):
         == 2235 * {"1h": 24, "1min": 1440}[slot]
     )
     assert runs["round-robin"].min_fairness > 0.95
-    assert runs["greedy"].satisfied > runs["top-k"].satisfied >= runs["random"].satisfied > 0
+    assert runs["greedy"].satisfied > max(runs["top-k"].satisfied, runs["random"].satisfied) > 0

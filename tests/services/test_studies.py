@@ -10,7 +10,10 @@ from fbsa_db.allocation import allocate
 from tests.benchmarks.common import mixed_probabilities
 from tests.support import market_audience, with_demands
 
-PROMISES = "SELECT plan, advertiser, promised FROM fbsa_report.backtest_result WHERE backtest_id = %s ORDER BY 1, 2"
+PROMISES = (
+    "SELECT plan, advertiser, promised FROM fbsa_report.backtest_result WHERE backtest_id ="
+    " %s ORDER BY 1, 2"
+)
 
 
 @pytest.mark.parametrize("cutoff", [None, "2012-09-09"])
@@ -19,7 +22,8 @@ def test_nothing_of_the_scored_part_reaches_the_plan(new_york, sql, cutoff):
     day = "(starts_at AT TIME ZONE 'America/New_York')::date"
     scored = f"{day} >= '{cutoff}'" if cutoff else f"mod(({day} - '1899-12-25') / 7, 2) = 1"
     sql(
-        f"UPDATE fbsa.visit SET trajectory_id = mod(trajectory_id, 50) + 1, starts_at = date_trunc('day', starts_at, 'America/New_York') + interval '12h' WHERE {scored}"
+        "UPDATE fbsa.visit SET trajectory_id = mod(trajectory_id, 50) + 1, starts_at ="
+        f" date_trunc('day', starts_at, 'America/New_York') + interval '12h' WHERE {scored}"
     )
     after = fbsa_db.backtest(cutoff=cutoff)
     assert sql(PROMISES, 1) == sql(PROMISES, 2)
@@ -81,7 +85,8 @@ def test_an_experiment_resumes_and_leaves_the_market_alone(town, sql, cli, tmp_p
         ("gamma", 10),
     ]
     assert sql(
-        "SELECT advertisers FROM fbsa_report.experiment WHERE sweep = 'alpha' AND method = 'greedy' ORDER BY alpha"
+        "SELECT advertisers FROM fbsa_report.experiment WHERE sweep = 'alpha' AND method ="
+        " 'greedy' ORDER BY alpha"
     ) == [(2,), (3,), (4,), (5,), (6,)]
     assert sql(
         "SELECT advertisers, (SELECT count(*) FROM fbsa.assignment) FROM fbsa_report.market"

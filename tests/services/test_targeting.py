@@ -157,7 +157,8 @@ def test_no_method_puts_anyone_on_screen_against_a_rule(town, csv_file, sql, see
     for method in METHODS:
         run = fbsa_db.allocate(method=method, flight="2025-10-31..2025-11-03")
         shown = sql(
-            """SELECT billboard, generate_series(starts_at, ends_at - interval '1s', '30 min'), advertiser
+            """SELECT billboard, generate_series(starts_at, ends_at - interval '1s', '30 min'),
+                advertiser
             FROM fbsa_report.schedule WHERE run_id = %s""",
             run.run_id,
         )

@@ -10,9 +10,6 @@ from sqlalchemy.orm import DeclarativeBase
 
 SCHEMA = "fbsa"
 
-# Geometry, not geography: a cast to geography would turn an impossible latitude into a wrong one.
-POINT = Geometry("POINT", 4326, spatial_index=False)
-
 
 class Base(DeclarativeBase):
     metadata = MetaData(
@@ -30,6 +27,14 @@ class Base(DeclarativeBase):
         datetime: DateTime(timezone=True),
         dict[str, Any]: JSONB(none_as_null=True),
     }
+
+
+def point() -> Geometry:
+    """Not geography: a cast to that would turn an impossible latitude into a wrong one.
+
+    Each column needs its own instance, because GeoAlchemy2 writes nullability into it.
+    """
+    return Geometry("POINT", 4326, spatial_index=False)
 
 
 def part_of(table: str) -> ForeignKey:

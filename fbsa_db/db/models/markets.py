@@ -8,13 +8,13 @@ from sqlalchemy import CheckConstraint, Identity, SmallInteger, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
 from fbsa_db.db.models.base import (
-    POINT,
     Base,
     iso_weekday,
     not_blank,
     not_negative,
     on_earth,
     part_of,
+    point,
     positive,
 )
 
@@ -62,7 +62,7 @@ class Billboard(Base):
     id: Mapped[int] = mapped_column(Identity(), primary_key=True)
     market_id: Mapped[int] = mapped_column(part_of("market"))
     code: Mapped[str]
-    location: Mapped[WKBElement] = mapped_column(POINT)
+    location: Mapped[WKBElement] = mapped_column(point())
     size: Mapped[float | None]
     size_is_m2: Mapped[bool] = mapped_column(server_default="true")
     probability: Mapped[float | None]

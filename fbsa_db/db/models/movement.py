@@ -21,7 +21,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.orm import Mapped, mapped_column
 
-from fbsa_db.db.models.base import POINT, Base, not_blank, on_earth, part_of, positive
+from fbsa_db.db.models.base import Base, not_blank, on_earth, part_of, point, positive
 
 
 class Trajectory(Base):
@@ -55,7 +55,7 @@ visit = Table(
     Column("load_id", Integer),
     Column("is_fix", Boolean, nullable=False, server_default="false"),
     Column("ends_track", Boolean, nullable=False, server_default="false"),
-    Column("location", POINT, nullable=False),
+    Column("location", point(), nullable=False),
     on_earth(),
     CheckConstraint(
         "starts_at >= '1900-01-01Z' AND starts_at < '2200-01-01Z'", "starts_in_1900_to_2199"

@@ -11,13 +11,13 @@ from sqlalchemy import CheckConstraint, Identity, SmallInteger, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
 from fbsa_db.db.models.base import (
-    POINT,
     Base,
     iso_weekday,
     not_blank,
     not_negative,
     on_earth,
     part_of,
+    point,
     positive,
 )
 
@@ -78,7 +78,7 @@ class TargetZone(Base):
     id: Mapped[int] = mapped_column(Identity(), primary_key=True)
     advertiser_id: Mapped[int] = mapped_column(part_of("advertiser"), index=True)
     zone: Mapped[str | None]
-    location: Mapped[WKBElement | None] = mapped_column(POINT, nullable=True)
+    location: Mapped[WKBElement | None] = mapped_column(point(), nullable=True)
     distance_m: Mapped[float | None]
 
 

@@ -22,7 +22,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.orm import Mapped, mapped_column
 
-from fbsa_db.db.models.base import POINT, Base, one_of, part_of
+from fbsa_db.db.models.base import Base, one_of, part_of, point
 
 
 class Run(Base):
@@ -120,7 +120,7 @@ class RunBillboard(Base):
     run_id: Mapped[int] = mapped_column(part_of("run"), primary_key=True)
     billboard_id: Mapped[int] = mapped_column(primary_key=True)
     code: Mapped[str]
-    location: Mapped[WKBElement] = mapped_column(POINT)
+    location: Mapped[WKBElement] = mapped_column(point())
     probability: Mapped[float]
     cost_per_hour: Mapped[float | None]
     # Screen time that was open and not blocked, and the impressions of all its slots.

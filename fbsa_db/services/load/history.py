@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sqlalchemy import Connection, Row, delete, func, select, update
+from sqlalchemy import Connection, delete, func, select, update
 
 from fbsa_db.db import views
 from fbsa_db.db.connection import run, transaction
@@ -51,7 +51,7 @@ def undo_load(load_id: int) -> None:
         _forget_zone_if_empty(connection, load.market_id)
 
 
-def _load(connection: Connection, load_id: int) -> Row[Any]:
+def _load(connection: Connection, load_id: int) -> Any:
     wanted = (
         Load.id,
         Load.market_id,
@@ -66,7 +66,7 @@ def _load(connection: Connection, load_id: int) -> Row[Any]:
     return load
 
 
-def _undo_movement(connection: Connection, load: Row[Any]) -> None:
+def _undo_movement(connection: Connection, load: Any) -> None:
     run(connection, "movement.delete_load", market_id=load.market_id, load_id=load.id)
     undo = load.undo or {}
     if weights := undo.get("weights"):
@@ -83,7 +83,7 @@ def _undo_movement(connection: Connection, load: Row[Any]) -> None:
     run(connection, "movement.tidy", market_id=load.market_id)
 
 
-def _undo_listing(connection: Connection, load: Row[Any]) -> None:
+def _undo_listing(connection: Connection, load: Any) -> None:
     earlier = load.undo or {}
     same_kind = Load.market_id == load.market_id, Load.kind == load.kind, Load.undone_at.is_(None)
     later = select(Load.id, Load.undo).where(*same_kind, Load.id > load.id).order_by(Load.id.desc())

@@ -1,0 +1,62 @@
+import contextlib
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import fbsa_db
+
+
+def test_help_needs_no_heavy_library():
+    script = (
+        "import sys, fbsa_db.cli as cli; cli.app(['load', 'billboards', '--help'],"
+        " standalone_mode=False); print(*sys.modules)"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "--default-size" in printed
+    assert not {"numpy", "numba", "pyarrow", "sqlalchemy", "psycopg", "pydantic", "altair"} & set(
+        printed
+    )
+
+
+def test_json_is_alone_on_stdout_while_a_terminal_shows_progress(town):
+    reader, terminal = pty.openpty()
+    command = [sys.executable, "-m", "fbsa_db", "allocate", "--json"]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=terminal, env=os.environ | {"TERM": "xterm"}
+    ) as process:
+        os.close(terminal)
+        shown = b""
+        with contextlib.suppress(OSError):  # The terminal closes when the command ends.
+            while more := os.read(reader, 4096):
+                shown += more
+        assert json.load(process.stdout)["run_id"] == 1
+    os.close(reader)
+    assert b"Writing the result" in shown
+
+
+def test_tables_are_plain_and_names_cannot_drive_the_terminal(town, sql, cli):
+    sql("UPDATE fbsa.advertiser SET name = %s WHERE name = 'Bee'", "B\x1b[2Jee")
+    printed = cli("allocate")
+    assert "\x1b" not in printed
+    assert "1 of 2 advertisers are satisfied; the worst fill is 80.0%" in printed
+    assert "Short by competition" in printed
+    assert cli("show", 1) == printed
+    assert cli("runs").splitlines()[1].split()[:7] == [
+        "1",
+        "default",
+        "maximin",
+        "succeeded",
+        "1",
+        "80.0%",
+        "100.0%",
+    ]
+
+
+def test_runs_without_a_result(town, cli, tmp_path):
+    fbsa_db.request_run()
+    assert "queued" in cli("show", 1)
+    assert "no result" in cli("report", 1, "--output", tmp_path / "plan.html", code=2)
+    assert "no run 99999999999" in cli("show", 99999999999, code=2)
+    assert not (tmp_path / "plan.html").exists()

@@ -1,0 +1,92 @@
+"""The docs' examples run, and the files beside the package hold together."""
+
+import csv
+import doctest
+import os
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+import yaml
+
+from fbsa_db.allocation import instance, methods
+from fbsa_db.db.programs import find_programs
+from tests.support import ROOT, wait_for
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SCRIPTS = Path(sys.executable).parent
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
+
+
+def test_the_walkthrough_and_the_python_examples(database, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv(
+        "PATH", os.pathsep.join([str(SCRIPTS), str(find_programs()), os.environ["PATH"]])
+    )
+    script = "".join(blocks("docs/walkthrough.md", "sh"))
+    done = subprocess.run(["sh", "-ec", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    rows = list(csv.DictReader(Path("schedule.csv").read_text().splitlines()))
+    assert {row["advertiser"] for row in rows} == {"Bakery", "Cinema", "Gallery", "Museum"}
+    assert {row["billboard"] for row in rows if row["advertiser"] == "Gallery"} == {"003"}
+    for example in blocks("docs/python.md", "python"):
+        exec(example, {})
+
+
+@pytest.mark.parametrize("module", [instance, methods])
+def test_docstring_examples(module):
+    assert doctest.testmod(module) == (0, 1)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_flags_exist(page):
+    text, surface = page.read_text(), (ROOT / "tests/surface.txt").read_text()
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists()
+    flags = set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", text)) - {"--help", "--detach", "--growth"}
+    assert flags <= set(surface.split())
+
+
+def test_the_compose_file_is_valid_and_its_commands_work(empty_database, monkeypatch, spawn):
+    compose = ROOT / "docker-compose.yml"
+    subprocess.run(
+        [SCRIPTS / "check-jsonschema", "--builtin-schema", "vendor.compose-spec", compose],
+        check=True,
+    )
+    services = yaml.safe_load(compose.read_text())["services"]
+    assert services["database"]["ports"][0].startswith("127.0.0.1:")
+    monkeypatch.setenv("FBSA_DATABASE_URL", empty_database)
+    assert spawn(*services["upgrade"]["command"]).wait() == 0
+    worker = spawn(*services["worker"]["command"])
+    assert "started" in wait_for(worker.stdout.readline)
+    worker.terminate()
+    assert worker.wait() == 0
+
+
+def test_the_wheel_runs_outside_the_checkout(empty_database, tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
+        cwd=ROOT,
+        check=True,
+    )
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    script = (
+        "import fbsa_db.db.resources as r, fbsa_db; fbsa_db.upgrade(); print(r.folder('sql'),"
+        " fbsa_db.list_runs())"
+    )
+    environment = os.environ | {
+        "PYTHONPATH": str(tmp_path / "site"),
+        "FBSA_DATABASE_URL": empty_database,
+    }
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True
+    )
+    assert printed == f"{tmp_path.resolve()}/site/fbsa_db/_sql []\n"
+    assert (tmp_path / "site/fbsa_db/report/templates/plan.html").exists()
