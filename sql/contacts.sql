@@ -58,7 +58,8 @@ BEGIN
     RETURN QUERY
     WITH circle AS MATERIALIZED (
         SELECT
-            b.id, b.location::geography AS spot, st_x(b.location) + turn AS x, st_y(b.location) AS y,
+            b.id, b.location::geography AS spot, st_x(b.location) + turn AS x,
+            st_y(b.location) AS y,
             fbsa.metres_per_degree_east(st_y(b.location)) AS per_x,
             fbsa.metres_per_degree_north(st_y(b.location)) AS per_y,
             CASE WHEN wide = 180 THEN 360 ELSE wide END AS half_x,
@@ -139,7 +140,7 @@ CREATE OR REPLACE FUNCTION fbsa.passes_within(
     starts_at timestamptz,
     ends_at timestamptz
 )
-LANGUAGE plpgsql STABLE ROWS 100000
+LANGUAGE plpgsql STABLE PARALLEL RESTRICTED ROWS 100000
 SET search_path FROM CURRENT SET plan_cache_mode = force_custom_plan
 SET enable_nestloop = off SET enable_mergejoin = off SET jit = off AS $$
 #variable_conflict use_column
@@ -202,7 +203,8 @@ BEGIN
         FROM near AS n
         OFFSET 0
     ), crossing AS (
-        SELECT q.*, (-b - sqrt(b * b - a * c)) / a AS enters, (-b + sqrt(b * b - a * c)) / a AS leaves
+        SELECT q.*, (-b - sqrt(b * b - a * c)) / a AS enters,
+            (-b + sqrt(b * b - a * c)) / a AS leaves
         FROM quadratic AS q
         WHERE b * b > a * c
         OFFSET 0
@@ -230,16 +232,19 @@ DECLARE
     hint CONSTANT text := 'Undo that load, and load its files again.';
 BEGIN
     IF (radius > 0 AND radius <= 10000) IS NOT TRUE THEN
-        PERFORM fbsa.refuse(format('The radius must be over 0 and at most 10000 m, not %s.', radius));
+        PERFORM fbsa.refuse(
+            format('The radius must be over 0 and at most 10000 m, not %s.', radius)
+        );
     END IF;
     FOR thinned IN
-        SELECT DISTINCT ON (l.near_m, l.longest_leg_m, st_asbinary(l.near_to)) l.* FROM fbsa.load AS l
+        SELECT DISTINCT ON (l.near_m, l.longest_leg_m, st_asbinary(l.near_to)) l.*
+        FROM fbsa.load AS l
         WHERE l.market_id = of_market AND l.near_m IS NOT NULL AND l.undone_at IS NULL
     LOOP
         IF radius > thinned.near_m THEN
             PERFORM fbsa.refuse(format(
-                'Load %s kept only movement within %s m of a billboard (--near), so a radius of %s m'
-                ' would undercount.', thinned.id, thinned.near_m, radius
+                'Load %s kept only movement within %s m of a billboard (--near), so a radius of'
+                ' %s m would undercount.', thinned.id, thinned.near_m, radius
             ), hint);
         END IF;
         IF thinned.longest_leg_m + 0.01 < (

@@ -20,11 +20,14 @@ BEGIN
     IF NOT EXISTS (SELECT FROM pg_roles WHERE rolname = role_name) THEN
         PERFORM fbsa.refuse(format('There is no role %L.', role_name), 'Make it with CREATE ROLE.');
     ELSIF level IS NULL OR level NOT IN ('none', 'read', 'load', 'operate') THEN
-        PERFORM fbsa.refuse(format('The level must be read, load, operate or none, not %L.', level));
+        PERFORM fbsa.refuse(
+            format('The level must be read, load, operate or none, not %L.', level)
+        );
     ELSIF role_name = schema_owner THEN
         PERFORM fbsa.refuse(format('Role %L owns the schema, and has every right.', role_name));
     ELSIF NOT pg_has_role(schema_owner, 'USAGE') THEN
-        RAISE insufficient_privilege USING MESSAGE = 'only the owner of the schema can grant rights';
+        RAISE insufficient_privilege USING
+            MESSAGE = 'only the owner of the schema can grant rights';
     END IF;
 
     -- Default privileges extend the rights to what later upgrades add.
@@ -36,7 +39,8 @@ BEGIN
     ] || CASE WHEN level <> 'none' THEN ARRAY[
         'GRANT USAGE ON SCHEMA fbsa_report TO %1$I',
         'GRANT SELECT ON ALL TABLES IN SCHEMA fbsa_report TO %1$I',
-        'ALTER DEFAULT PRIVILEGES FOR ROLE %2$I IN SCHEMA fbsa_report GRANT SELECT ON TABLES TO %1$I'
+        'ALTER DEFAULT PRIVILEGES FOR ROLE %2$I IN SCHEMA fbsa_report'
+            ' GRANT SELECT ON TABLES TO %1$I'
     ] END || CASE WHEN level IN ('load', 'operate') THEN ARRAY[
         'GRANT USAGE ON SCHEMA fbsa TO %1$I',
         'GRANT SELECT, INSERT, UPDATE, DELETE ON ' || inputs || ' TO %1$I',

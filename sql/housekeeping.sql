@@ -98,7 +98,8 @@ BEGIN
     IF person IS NULL THEN
         PERFORM fbsa.refuse(format('Market %L has no trajectory %L.', market, trajectory));
     END IF;
-    SELECT count(*) INTO visits FROM fbsa.visit WHERE market_id = of_market AND trajectory_id = person;
+    SELECT count(*) INTO visits FROM fbsa.visit
+    WHERE market_id = of_market AND trajectory_id = person;
     DELETE FROM fbsa.trajectory AS t WHERE t.id = person;
     DELETE FROM fbsa.incidence AS i
     WHERE i.market_id = of_market AND EXISTS (

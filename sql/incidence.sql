@@ -61,7 +61,8 @@ DECLARE
     radius CONSTANT float8 := wanted.radius;
     size CONSTANT point := fbsa.cell_size(of_market, radius);
     seconds CONSTANT bigint := wanted.slot_seconds;
-    periods CONSTANT bigint := coalesce(fbsa.check_slots(wanted.slot_seconds, wanted.cycle), 2 ^ 31);
+    periods CONSTANT bigint :=
+        coalesce(fbsa.check_slots(wanted.slot_seconds, wanted.cycle), 2 ^ 31);
     opens CONSTANT timestamptz := coalesce(wanted.since, '-infinity');
     closes CONSTANT timestamptz := coalesce(wanted.until, 'infinity');
     by_visit CONSTANT boolean := wanted.count = 'visits';
@@ -84,10 +85,12 @@ BEGIN
         shifts := ARRAY[-extract(EPOCH FROM opens)];
     ELSE
         -- A pass may start at an older fix, so the clock is read from further back.
-        SELECT array_agg(c.first_second ORDER BY c.first_second), array_agg(c.shift ORDER BY c.first_second)
+        SELECT array_agg(c.first_second ORDER BY c.first_second),
+            array_agg(c.shift ORDER BY c.first_second)
         INTO firsts, shifts
         FROM fbsa.market AS m, fbsa.clock_stretches(
-            m.timezone, earliest - make_interval(secs => 2 * m.max_gap_seconds), latest + interval '1s'
+            m.timezone, earliest - make_interval(secs => 2 * m.max_gap_seconds),
+            latest + interval '1s'
         ) AS c
         WHERE m.id = of_market;
     END IF;
@@ -95,7 +98,7 @@ BEGIN
     RETURN QUERY
     WITH instant AS (
         SELECT
-            billboard_id, trajectory_id, visit_key,
+            billboard_id, trajectory_id, CASE WHEN by_visit THEN visit_key END AS visit_key,
             (floor(date_part('epoch', starts_at))::bigint
                 + shifts[width_bucket(date_part('epoch', starts_at), firsts)]) / seconds AS n
         FROM fbsa.visits_within(of_market, radius, size, loads)
@@ -103,7 +106,9 @@ BEGIN
     ), span AS (
         SELECT * FROM fbsa.visits_within(of_market, radius, size, loads) WHERE any_stays
         UNION ALL
-        SELECT * FROM fbsa.passes_within(of_market, radius, greatest(fixes_from, wanted.since), wanted.until)
+        SELECT * FROM fbsa.passes_within(
+            of_market, radius, greatest(fixes_from, wanted.since), wanted.until
+        )
         WHERE fixes_from IS NOT NULL
     ), clipped AS (
         SELECT
@@ -115,7 +120,10 @@ BEGIN
     ), piece AS (
         -- One piece per UTC offset that the span sees.
         SELECT
-            c.*, generate_series(width_bucket(first_second, firsts), width_bucket(last_second, firsts)) AS k
+            c.*,
+            generate_series(
+                width_bucket(first_second, firsts), width_bucket(last_second, firsts)
+            ) AS k
         FROM clipped AS c
     ), numbered AS (
         SELECT
@@ -164,11 +172,15 @@ BEGIN
     IF count IS NULL OR count NOT IN ('people', 'visits') THEN
         PERFORM fbsa.refuse(format('The count must be people or visits, not %L.', count));
     ELSIF cycle = 'none' AND (since IS NULL OR since <> date_trunc('second', since)) THEN
-        PERFORM fbsa.refuse('With the cycle none, slots start at since, which must be a whole second.');
+        PERFORM fbsa.refuse(
+            'With the cycle none, slots start at since, which must be a whole second.'
+        );
     ELSIF since >= until THEN
         PERFORM fbsa.refuse('The window is empty: until must be later than since.');
     ELSIF (SELECT m.timezone FROM fbsa.market AS m WHERE m.id = of_market) IS NULL THEN
-        PERFORM fbsa.refuse(format('Market %L has no time zone.', market), 'Set fbsa.market.timezone.');
+        PERFORM fbsa.refuse(
+            format('Market %L has no time zone.', market), 'Set fbsa.market.timezone.'
+        );
     END IF;
 
     SELECT i.* INTO base FROM fbsa.incidence AS i
@@ -186,7 +198,8 @@ BEGIN
         SELECT FROM fbsa.visit_change AS c
         WHERE c.market_id = of_market AND c.id <> ALL(base.change_ids) AND (
             c.load_id IS NULL OR c.first_fix_at <= (
-                SELECT max(o.last_fix_at) FROM fbsa.visit_change AS o WHERE o.id = any(base.change_ids)
+                SELECT max(o.last_fix_at) FROM fbsa.visit_change AS o
+                WHERE o.id = any(base.change_ids)
             )
         )
     ) THEN
@@ -194,7 +207,8 @@ BEGIN
     END IF;
 
     INSERT INTO fbsa.incidence (
-        market_id, base_id, radius, slot_seconds, cycle, since, until, count, market_digest, change_ids
+        market_id, base_id, radius, slot_seconds, cycle, since, until, count, market_digest,
+        change_ids
     )
     VALUES (of_market, base.id, radius, seconds, cycle, since, until, count, digest, changes)
     RETURNING * INTO made;

@@ -30,38 +30,47 @@ FOR EACH ROW WHEN (new.timezone IS NOT NULL) EXECUTE FUNCTION fbsa.check_timezon
 
 -- Visits: every statement is logged in visit_change, which is how stored incidence is never stale.
 CREATE OR REPLACE FUNCTION fbsa.visits_written() RETURNS trigger
-LANGUAGE plpgsql SET enable_seqscan = off SET work_mem = '128MB' AS $$
+LANGUAGE plpgsql
+SET work_mem = '128MB' SET enable_nestloop = off SET plan_cache_mode = force_custom_plan AS $$
 DECLARE
+    lowest integer;
+    highest integer;
+    markets integer[];
     stray integer;
 BEGIN
     -- Writers and those who delete trajectories take turns, so that the check below stays true.
     PERFORM pg_advisory_xact_lock_shared(hashtext('fbsa trajectories'));
     WITH written AS (
         SELECT
-            market_id, trajectory_id,
-            min(coalesce(load_id, -1)) AS first_load, max(load_id) AS last_load,
+            market_id, load_id, min(trajectory_id) AS first_id, max(trajectory_id) AS last_id,
             min(starts_at) AS first_at, max(coalesce(ends_at, starts_at)) AS last_at,
             min(starts_at) FILTER (WHERE is_fix) AS first_fix_at,
             max(starts_at) FILTER (WHERE is_fix) AS last_fix_at,
-            bool_or(ends_at > starts_at) AS has_stays
+            bool_or(ends_at > starts_at) IS TRUE AS has_stays
         FROM new_rows
-        GROUP BY market_id, trajectory_id
+        GROUP BY market_id, load_id
     ), logged AS (
         INSERT INTO fbsa.visit_change (
             market_id, load_id, first_at, last_at, first_fix_at, last_fix_at, has_stays
         )
         SELECT
-            market_id,
-            CASE WHEN TG_OP = 'INSERT' AND min(first_load) = max(last_load) THEN max(last_load) END,
-            min(first_at), max(last_at), min(first_fix_at), max(last_fix_at),
-            bool_or(has_stays) IS TRUE
+            market_id, CASE WHEN TG_OP = 'INSERT' THEN load_id END,
+            first_at, last_at, first_fix_at, last_fix_at, has_stays
         FROM written
-        GROUP BY market_id
     )
-    SELECT min(w.trajectory_id) INTO stray
-    FROM written AS w
-    WHERE w.market_id IS DISTINCT FROM (
-        SELECT t.market_id FROM fbsa.trajectory AS t WHERE t.id = w.trajectory_id
+    SELECT min(first_id), max(last_id), array_agg(DISTINCT market_id) INTO lowest, highest, markets
+    FROM written;
+    -- If every id in between is of that one market, no row needs looking at again.
+    IF highest - lowest < 500000 AND highest - lowest + 1 = (
+        SELECT count(*) FROM fbsa.trajectory
+        WHERE id BETWEEN lowest AND highest AND market_id = ALL(markets)
+    ) THEN
+        RETURN NULL;
+    END IF;
+    SELECT min(n.trajectory_id) INTO stray FROM new_rows AS n WHERE NOT EXISTS (
+        SELECT FROM fbsa.trajectory AS t
+        WHERE t.id = n.trajectory_id AND t.market_id = n.market_id
+            AND t.id BETWEEN lowest AND highest
     );
     IF stray IS NOT NULL THEN
         RAISE foreign_key_violation USING

@@ -8,7 +8,8 @@ DECLARE
 BEGIN
     IF found_id IS NULL THEN
         PERFORM fbsa.refuse(format('There is no market %L.', market), coalesce(
-            'The markets are: ' || (SELECT string_agg(name, ', ' ORDER BY name) FROM fbsa.market) || '.',
+            'The markets are: '
+                || (SELECT string_agg(name, ', ' ORDER BY name) FROM fbsa.market) || '.',
             'Loading a file makes one: see `fbsa load --help`, or try `fbsa demo`.'
         ));
     END IF;
@@ -96,13 +97,13 @@ BEGIN ATOMIC
         last_visit_at = excluded.last_visit_at;
 END;
 
--- Brings the block ranges and the planner's statistics up to date, which only an owner may do.
+-- Brings the planner's statistics up to date, which only an owner may do.
 CREATE OR REPLACE FUNCTION fbsa.after_load() RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
 SET lock_timeout = '2s' AS $$
 BEGIN
-    PERFORM brin_summarize_new_values('fbsa.visit_market_id_load_id_starts_at_idx');
-    ANALYZE fbsa.visit (market_id, load_id, starts_at, ends_at, is_fix), fbsa.trajectory (market_id);
+    ANALYZE fbsa.visit (market_id, load_id, starts_at, ends_at, is_fix),
+        fbsa.trajectory (market_id);
 EXCEPTION WHEN lock_not_available THEN
     NULL;  -- Someone else is at it.
 END

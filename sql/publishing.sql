@@ -16,7 +16,9 @@ BEGIN
     IF NOT FOUND THEN
         PERFORM fbsa.refuse(format('There is no run %s.', run_id), 'See `fbsa runs`.');
     ELSIF draft.status <> 'succeeded' THEN
-        PERFORM fbsa.refuse(format('Run %s has no result: its status is %s.', run_id, draft.status));
+        PERFORM fbsa.refuse(
+            format('Run %s has no result: its status is %s.', run_id, draft.status)
+        );
     ELSIF draft.starts_at IS NULL THEN
         PERFORM fbsa.refuse(
             format('Run %s has no dates to be published for.', run_id),
@@ -36,7 +38,9 @@ BEGIN
     ELSIF NOT in_the_way <@ coalesce(replaces, '{}') THEN
         PERFORM fbsa.refuse(
             format('Run %s overlaps published run %s.', run_id, array_to_string(in_the_way, ', ')),
-            format('To take its place, add --replace %s.', array_to_string(in_the_way, ' --replace '))
+            format(
+                'To take its place, add --replace %s.', array_to_string(in_the_way, ' --replace ')
+            )
         );
     ELSIF NOT in_the_way @> replaces THEN
         PERFORM fbsa.refuse(format(

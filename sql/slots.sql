@@ -66,7 +66,9 @@ BEGIN
         PERFORM fbsa.refuse('A slot must last at least one second.');
     ELSIF cycle_seconds % slot_seconds <> 0 THEN
         PERFORM fbsa.refuse(
-            format('Slots of %s do not divide a %s evenly.', make_interval(secs => slot_seconds), cycle),
+            format(
+                'Slots of %s do not divide a %s evenly.', make_interval(secs => slot_seconds), cycle
+            ),
             'Choose a length such as 15min or 1h, or the cycle none.'
         );
     END IF;

@@ -51,7 +51,8 @@ BEGIN
 
     RETURN QUERY
     WITH wish AS MATERIALIZED (
-        SELECT t.advertiser_id, lower(t.name) AS name, t.excluded, array_agg(lower(t.value)) AS listed
+        SELECT t.advertiser_id, lower(t.name) AS name, t.excluded,
+            array_agg(lower(t.value)) AS listed
         FROM fbsa.target_attribute AS t
         INNER JOIN fbsa.advertiser AS a ON a.id = t.advertiser_id AND a.market_id = of_market
         GROUP BY 1, 2, 3

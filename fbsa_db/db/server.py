@@ -252,7 +252,7 @@ def _configuration(socket_folder: Path) -> str:
         "max_wal_size": "4GB",
         "max_worker_processes": cores + 8,
         "max_parallel_workers": cores,
-        "max_parallel_workers_per_gather": cores,
+        "max_parallel_workers_per_gather": max(cores - 1, 1),  # The leader takes a core too.
         "random_page_cost": 1.1,
         "jit": "off",
     }

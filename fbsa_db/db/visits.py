@@ -89,7 +89,7 @@ class VisitWriter:
         span = self._one("movement.span")._asdict()
         if not span["changes"]:
             return 0
-        run(self.connection, "movement.prefer_hashing")
+        run(self.connection, "movement.make_room")
         added: int = self._one("movement.count_new", **span).visits
         self._run("movement.add_to_summary", visits=added, **span)
         return added

@@ -99,9 +99,8 @@ def cut_time(
     if first is None:
         raise InputError(f"Market {market.name!r} has no visits. Use `fbsa load trajectories`.")
     first, last = first.astimezone(ZoneInfo(zone)), last.astimezone(ZoneInfo(zone))
-    if not one(connection, "inventory.has_visits", market_id=market.id, since=since, until=until)[
-        0
-    ]:
+    window = {"market_id": market.id, "since": since, "until": until}
+    if (since or until) and not one(connection, "inventory.has_visits", **window).has_visits:
         raise InputError(
             f"No visit falls between --since and --until. The market's visits run from"
             f" {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, local time."

@@ -40,7 +40,9 @@ SELECT fbsa.check_slots(%(slot_seconds)s, %(cycle)s) AS periods;
 -- name: grid
 -- Finds or makes the slots.
 SELECT
-    fbsa.slot_grid_for(%(timezone)s, %(cycle)s, %(slot_seconds)s, %(starts_at)s, %(ends_at)s) AS id;
+    fbsa.slot_grid_for(
+        %(timezone)s, %(cycle)s, %(slot_seconds)s, %(starts_at)s, %(ends_at)s
+    ) AS id;
 
 -- name: hours
 -- Screen time per slot index.

@@ -63,22 +63,25 @@ WHERE m.id = %(market_id)s;
 -- Counts them afresh.
 SELECT fbsa.summarize_visits(%(market_id)s) AS done;
 
--- name: prefer_hashing
--- The planner has no statistics on a load's own rows yet, and would sort millions of them.
+-- name: make_room
+-- For the count below, on servers with small defaults.
 SELECT
-    set_config('enable_sort', 'off', TRUE) AS sort,
+    set_config('parallel_tuple_cost', '0', TRUE) AS parallel,
     set_config('work_mem', '256MB', TRUE) AS memory;
 
 -- name: count_new
 -- Distinct visits that no other load has. Only the load's own span of time is read.
-SELECT count(*) AS visits
+SELECT count(DISTINCT fingerprint) - count(DISTINCT fingerprint) FILTER (WHERE is_older) AS visits
 FROM (
-    SELECT 1 AS found
+    SELECT
+        hashint4extended(
+            trajectory_id, fbsa.visit_key(location, starts_at, ends_at)
+        ) AS fingerprint,
+        load_id IS DISTINCT FROM %(load_id)s AS is_older
     FROM fbsa.visit
     WHERE market_id = %(market_id)s AND starts_at BETWEEN %(first_at)s AND %(last_at)s
-    GROUP BY hashint4extended(trajectory_id, fbsa.visit_key(location, starts_at, ends_at))
-    HAVING bool_and(load_id IS NOT DISTINCT FROM %(load_id)s)
-) AS distinct_visit;
+    OFFSET 0
+) AS hashed;
 
 -- name: span
 -- The time that a load covers, and how many statements wrote it.

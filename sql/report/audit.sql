@@ -22,10 +22,12 @@ BEGIN
         PERFORM fbsa.refuse(format('There is no finished run %s.', run_id));
     ELSIF span IS NULL THEN
         PERFORM fbsa.refuse(format(
-            'The inputs of run %s are gone: its incidence was pruned or erased. Its results stay.', run_id
+            'The inputs of run %s are gone: its incidence was pruned or erased. Its results stay.',
+            run_id
         ));
     ELSIF advertiser IS NOT NULL AND NOT EXISTS (
-        SELECT FROM fbsa.run_advertiser AS a WHERE a.run_id = audited.id AND a.name = audit.advertiser
+        SELECT FROM fbsa.run_advertiser AS a
+        WHERE a.run_id = audited.id AND a.name = audit.advertiser
     ) THEN
         PERFORM fbsa.refuse(format('Run %s has no advertiser %L.', run_id, advertiser));
     END IF;
@@ -35,7 +37,8 @@ BEGIN
         SELECT a.* FROM fbsa.run_advertiser AS a
         WHERE a.run_id = audited.id AND a.name = coalesce(audit.advertiser, a.name)
     ), held AS (
-        SELECT h.position, h.billboard_id, h.slot_index / span * span AS slot_index, count(*) AS slots
+        SELECT h.position, h.billboard_id, h.slot_index / span * span AS slot_index,
+            count(*) AS slots
         FROM fbsa.held_slot AS h
         WHERE h.run_id = audited.id AND h.position IN (SELECT position FROM asked)
         GROUP BY 1, 2, 3
@@ -49,7 +52,8 @@ BEGIN
         )))) AS part
         FROM fbsa.entries(audited.incidence_id) AS e
         INNER JOIN held AS h ON h.billboard_id = e.billboard_id AND h.slot_index = e.slot_index
-        INNER JOIN fbsa.run_billboard AS b ON b.run_id = audited.id AND b.billboard_id = e.billboard_id
+        INNER JOIN fbsa.run_billboard AS b
+            ON b.run_id = audited.id AND b.billboard_id = e.billboard_id
         GROUP BY h.position, e.trajectory_id, e.visit_key
     ), worth AS (
         SELECT v.valuation, unnest(v.trajectory_ids) AS trajectory_id, unnest(v.weights) AS weight

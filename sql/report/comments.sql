@@ -7,7 +7,8 @@ DECLARE
     views CONSTANT jsonb := '{
         "advertiser": "Orders as they are now.",
         "advertiser_billboard": "What each advertiser holds on each billboard in a run.",
-        "advertiser_hour": "What each advertiser holds in each hour of a run, by the slot''s start.",
+        "advertiser_hour":
+            "What each advertiser holds in each hour of a run, by the slot''s start.",
         "advertiser_result": "What each advertiser got in a run.",
         "allocation": "One row per slot given out. Filter by run_id: a run can have millions.",
         "backtest": "How each plan of a backtest did on movement that it had not seen.",
@@ -25,7 +26,8 @@ DECLARE
         "market": "Markets, and how much data each has.",
         "publication": "Every publication, withdrawn ones included.",
         "run": "Runs, with their settings and headline figures.",
-        "run_difference": "Slots whose holder differs between two runs with the same slots. Filter by both.",
+        "run_difference":
+            "Slots whose holder differs between two runs with the same slots. Filter by both.",
         "run_map": "Map layer of sales per billboard. Filter by run_id.",
         "schedule": "Dated spots of a run with a flight or cycle none, adjacent slots merged.",
         "version": "What the last upgrade installed."
@@ -62,7 +64,8 @@ DECLARE
         "epsilon": "Sampling setting of round-robin.",
         "error": "Why the run failed, or why its last attempt did.",
         "experiment_id": "The experiment.",
-        "fairness": "Proven part of what it is owed (the lesser of demand and maximin share), 0 to 1.",
+        "fairness":
+            "Proven part of what it is owed (the lesser of demand and maximin share), 0 to 1.",
         "files": "Number of files.",
         "fill": "Influence divided by demand.",
         "fill_upper_bound": "No allocation has a higher worst fill. For methods fill and satisfy.",
@@ -73,16 +76,19 @@ DECLARE
         "floor": "The fill that satisfy gives everyone first.",
         "floor_reached": "The floor that satisfy reached; below floor if that was out of reach.",
         "frequency": "Impressions divided by influence.",
-        "gain_over_chance": "How far the worst-off is above the worst-off of a random deal; 0.05 is 5%.",
+        "gain_over_chance":
+            "How far the worst-off is above the worst-off of a random deal; 0.05 is 5%.",
         "gamma": "Penalty ratio of the payments penalty and published.",
         "geometry": "The billboard''s point, in WGS 84.",
         "history_days": "Each run uses this many days before its firing; null for all history.",
         "hour": "Local hour in which the slots start, 0 to 23.",
         "hours": "Screen time held: over the flight, or in one cycle if there is none.",
         "hours_offered": "Screen time that was open and not held back.",
-        "impressions": "Sum of slot_influence, before overlap is removed. It adds up, but is not reach.",
+        "impressions":
+            "Sum of slot_influence, before overlap is removed. It adds up, but is not reach.",
         "impressions_offered": "Impressions of all the slots on offer.",
-        "influence": "Expected audience members reached. A reach: never sum it over advertisers or runs.",
+        "influence":
+            "Expected audience members reached. A reach: never sum it over advertisers or runs.",
         "job": "Name of the cron schedule.",
         "keep_run_id": "The earlier run that this one stayed close to.",
         "kind": "billboards, trajectories, advertisers, zones or bookings.",
@@ -142,8 +148,10 @@ DECLARE
         "since": "Start of the history used; null for no limit.",
         "size_m2": "Panel area in square metres; null if unknown or given without a unit.",
         "slot_cost": "Screen time at the billboards'' cost_per_hour.",
-        "slot_index": "From 0 at local midnight, at Monday''s for a week, or at the window''s start.",
-        "slot_influence": "The slot''s influence alone. Its sum is impressions, never reach. It can be one person.",
+        "slot_index":
+            "From 0 at local midnight, at Monday''s for a week, or at the window''s start.",
+        "slot_influence":
+            "Its influence alone, perhaps one person. The sum is impressions, never reach.",
         "slot_seconds": "Length of a slot.",
         "slots": "Number of slots held.",
         "smoothing_seconds": "Width of the forecast''s smoothing over the time of day.",
@@ -151,7 +159,8 @@ DECLARE
         "start_time": "Local time of day at which the slot starts.",
         "started_at": "When work on it started.",
         "starts_at": "The instant it starts. In allocation, only with cycle none.",
-        "starts_local": "The start on the market''s clock. Ambiguous in the hour that autumn repeats.",
+        "starts_local":
+            "The start on the market''s clock. Ambiguous in the hour that autumn repeats.",
         "status": "queued, running, succeeded or failed.",
         "sweep": "The parameter that this part of the study varies.",
         "timezone": "The market''s time zone.",

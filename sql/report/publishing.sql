@@ -67,12 +67,14 @@ DECLARE
     base text;
 BEGIN
     FOR base IN VALUES
-        ('run'), ('advertiser_result'), ('allocation'), ('billboard_result'), ('schedule'), ('run_map')
+        ('run'), ('advertiser_result'), ('allocation'), ('billboard_result'), ('schedule'),
+        ('run_map')
     LOOP
         EXECUTE format(
             'CREATE OR REPLACE VIEW fbsa_report.%I AS'
             ' SELECT %s p.plan_starts_at, p.plan_ends_at, p.on_air, v.* FROM fbsa.current_plan AS p'
-            ' CROSS JOIN LATERAL (SELECT * FROM fbsa_report.%I WHERE run_id = p.run_id OFFSET 0) AS v',
+            ' CROSS JOIN LATERAL'
+            ' (SELECT * FROM fbsa_report.%I WHERE run_id = p.run_id OFFSET 0) AS v',
             'current_' || base, CASE WHEN base <> 'run' THEN 'p.market,' END, base
         );
     END LOOP;

@@ -100,10 +100,16 @@ def _batches(
         for visits in reader.visits(source, findings):
             waiting.append(nearness.keep(visits) if nearness else visits)
             if sum(map(len, waiting)) >= BATCH_VISITS:
-                yield pa.concat_tables(waiting)
+                yield _batch(waiting)
                 waiting = []
     if sum(map(len, waiting)):
-        yield pa.concat_tables(waiting)
+        yield _batch(waiting)
+
+
+def _batch(parts: list[pa.Table]) -> pa.Table:
+    """One table with its codes numbered: work that is best done beside the COPY, not before it."""
+    visits = pa.concat_tables(parts).combine_chunks()
+    return visits.set_column(0, "trajectory", visits["trajectory"].dictionary_encode())
 
 
 def _read_ahead(batches: Iterator[pa.Table]) -> Iterator[pa.Table]:
