@@ -49,7 +49,13 @@ def test_links_and_flags_exist(page):
     text, surface = page.read_text(), (ROOT / "tests/surface.txt").read_text()
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists()
-    flags = set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", text)) - {"--help", "--detach", "--growth"}
+    flags = set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", text)) - {
+        "--help",
+        "--detach",
+        "--growth",
+        "--autogenerate",
+        "--rev-id",
+    }
     assert flags <= set(surface.split())
 
 

@@ -97,12 +97,15 @@ class VisitWriter:
     def _trajectory_ids(self, codes: pa.Array) -> NDArray[np.int32]:
         places = pc.fill_null(pc.index_in(codes, self._codes), -1).to_numpy()
         ids: NDArray[np.int32] = np.append(self._ids, np.int32(-1))[places]
-        unseen = ids < 0
-        for step in ("known_ids", "add_trajectories"):
-            if (ids < 0).any():
-                found = self._one(f"movement.{step}", codes=codes.filter(ids < 0).to_pylist())
-                ids[ids < 0] = packed.unpacked(found.ids, "i4")
-        if len(self._ids) < _REMEMBERED_CODES:
+        unseen, has_room = ids < 0, len(self._ids) < _REMEMBERED_CODES
+        remembers_all = has_room and not self._last_old_id
+        for step in ("add_trajectories",) if remembers_all else ("known_ids", "add_trajectories"):
+            if len(missing := np.flatnonzero(ids < 0)):
+                # In the order of the index, which then takes them much faster.
+                missing = missing[pc.sort_indices(codes.take(missing)).to_numpy()]
+                found = self._one(f"movement.{step}", codes=codes.take(missing).to_pylist())
+                ids[missing] = packed.unpacked(found.ids, "i4")
+        if has_room:
             self._codes = pa.concat_arrays([self._codes, codes.filter(unseen)])
             self._ids = np.append(self._ids, ids[unseen])
         return ids

@@ -86,8 +86,9 @@ class Places:
     ) -> tuple[Floats, Floats]:
         if f"{prefix}longitude" in columns:
             column = columns[f"{prefix}latitude"]
-            ys = self.numbers.read(chunk, column, small=True)
-            xs = self.numbers.read(chunk, columns[f"{prefix}longitude"], small=True)
+            small = self.transformer is None  # Projected coordinates may have thousands.
+            ys = self.numbers.read(chunk, column, small=small)
+            xs = self.numbers.read(chunk, columns[f"{prefix}longitude"], small=small)
             return self.checked(chunk, column, xs, ys, x_column=columns[f"{prefix}longitude"])
         return self.checked(chunk, columns["geometry"], *_points(chunk, columns["geometry"]))
 

@@ -64,7 +64,7 @@ def _is_filled(chunk: Chunk) -> Mask:
     empty, header = np.ones(len(chunk.lines), bool), np.ones(len(chunk.lines), bool)
     for name in chunk.data.column_names:
         values = chunk[name]
-        if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
+        if pa.types.is_string(values.type):
             values = as_text(values)
             header &= mask(pc.equal(values, name))
         else:

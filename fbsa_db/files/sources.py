@@ -72,6 +72,8 @@ class Source:
         """Names the rows of a file that has no ids, so that loading it again adds nothing."""
         digest, unpacked = hashlib.sha256(), 0
         with self.open() as file:
+            if self.kind == "parquet" and self.packed_bytes > 2**26 and not self.member:
+                file.seek(-(2**24), os.SEEK_END)  # The footer describes every part of it.
             while block := file.read(2**22):
                 digest.update(block)
                 self.check_unpacked(unpacked := unpacked + len(block))

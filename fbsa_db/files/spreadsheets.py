@@ -1,6 +1,7 @@
 """Excel and OpenDocument workbooks."""
 
 import io
+import re
 import zipfile
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time, timedelta
@@ -91,13 +92,20 @@ def _column(cells: list[Any]) -> pa.Array:
     # In a column of times, a cell at midnight comes as a plain date.
     if any(isinstance(cell, datetime) for cell in cells):
         cells = [datetime.combine(cell, time()) if type(cell) is date else cell for cell in cells]
-    return pa.array([_text(cell) for cell in cells], pa.string())
+    texts = [_text(cell) for cell in cells]
+    # Where a number cell could be misread by the conventions of text, an exponent pins it down.
+    has_commas = any(re.search(r"\d,\d", text) for text in texts)
+    unclear = r"-?\d+\.\d+" if has_commas else r"-?\d{1,3}\.\d{3}"
+    texts = [
+        f"{text}e0" if isinstance(cell, float) and re.fullmatch(unclear, text) else text
+        for cell, text in zip(cells, texts, strict=True)
+    ]
+    return pa.array(texts, pa.string())
 
 
 def _text(cell: Any) -> str:
     if isinstance(cell, float):
-        # An exponent keeps 1.234 from being read as 1234 among text with decimal commas.
-        return str(int(cell)) if cell.is_integer() else repr(cell) + "e0" * ("e" not in repr(cell))
+        return str(int(cell)) if cell.is_integer() else repr(cell)
     if isinstance(cell, timedelta):
         return str(cell).replace("1 day, 0:", "24:")
     return str(cell)

@@ -40,7 +40,12 @@ class Chunk:
 
     def __getitem__(self, column: str) -> pa.Array:
         values = self.data[column].combine_chunks()
-        return values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
+        if pa.types.is_dictionary(values.type):
+            values = values.dictionary_decode()
+        is_other_text = pa.types.is_large_string(values.type) or pa.types.is_string_view(
+            values.type
+        )
+        return values.cast(pa.string()) if is_other_text else values
 
     def text(self, column: str) -> pa.Array:
         return as_text(self[column])

@@ -133,9 +133,9 @@ def _parse(values: pa.Array, day_first: Callable[[], bool]) -> Times:
     kind = values.type
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
         return _typed(values)
-    if is_numeric(values) and not (1.9e7 < np.nanmedian(np.append(floats(values), 0)) < 2.2e7):
+    if is_numeric(values) or (pa.types.is_string(kind) and mask(pc.ascii_is_decimal(values)).all()):
         times = _counted(floats(values))
-        if times.known.sum() == len(values) - values.null_count:
+        if times.known.sum() == len(values) - values.null_count:  # Else perhaps 20120423.
             return times
     text = as_text(values)
     for iso in (pa.timestamp("us", "UTC"), pa.timestamp("us")):

@@ -21,8 +21,9 @@ WITH added AS (
 SELECT array_send(array_agg(id ORDER BY id)) AS ids FROM added;
 
 -- name: last_trajectory
--- Trajectories with a higher id are the current load's own.
-SELECT coalesce(max(id), 0) AS id FROM fbsa.trajectory;
+-- Trajectories with a higher id are the current load's own; 0 if the market has none.
+SELECT coalesce(max(id), 0) AS id FROM fbsa.trajectory
+WHERE market_id = %(market_id)s;
 
 -- name: set_weights
 -- Sets weights, and gives the earlier ones of those that changed.

@@ -169,3 +169,16 @@ def test_a_damaged_file_of_any_format_is_named(read, tmp_path, suffix):
     (path := tmp_path / f"broken.{suffix}").write_text('{"type": "FeatureColl')
     with pytest.raises(InputError, match=f"broken.{suffix}"):
         read.billboards(path)
+
+
+@pytest.mark.parametrize("kind", [pa.large_string(), pa.dictionary(pa.int32(), pa.string())])
+def test_day_first_is_found_in_any_kind_of_parquet_text(read, tmp_path, kind):
+    times = pa.array(["04/03/2025 08:30", "13/03/2025 08:30"]).cast(kind)
+    table = pa.table({"user": [5, 5], "lon": [-74, -74], "lat": [40.7, 40.7], "time": times})
+    pyarrow.parquet.write_table(table, tmp_path / "visits.parquet")
+    assert read.visits(tmp_path / "visits.parquet")[0]["starts_at"] == 1741095000 * 10**6
+
+
+def test_projected_coordinates_may_have_thousands(read):
+    found = read.billboards('id,x,y\n007,"{:,.0f}","{:,.0f}"\n'.format(*FEET), crs="EPSG:2263")
+    assert points(found) == HERE
