@@ -60,18 +60,19 @@ def sweep(
     rates: Floats,
     thrift: Floats,
     slack: float,
+    waste: float,
 ) -> int:
     """Give each parcel to whoever most lowers Σ need, and count the moves.
 
     An advertiser's need falls by the factor exp(−rate · gain). It takes no parcel that gains it
-    less than `thrift` per unit of cost. A move may give back the part `slack` of what it gains,
-    which lets the search wander over plateaus.
+    less than `thrift` per unit of cost. To get over plateaus, a move may fall short of even by
+    the part `slack`, if it wastes at most the part `waste` of the parcel's influence.
     """
     gains, moved = np.empty(len(needs)), 0
     for parcel, holder in enumerate(owner):
         row = parcels.rows[parcel]
         gains_of(held, rows, row, gains)
-        raised = 0.0
+        loss = raised = 0.0
         if holder != NOBODY:
             loss = loss_of(held, rows, row, holder)
             raised = needs[holder] * math.expm1(min(rates[holder] * loss, 200.0))
@@ -87,7 +88,9 @@ def sweep(
                 and _may_take(held, parcels, parcel, other, 0.0)
             ):
                 exactly = -needs[other] * math.expm1(-step)
-                if exactly > lowered:
+                if exactly > lowered and (
+                    exactly > raised or gains[other] >= loss * (1 - waste - 1e-9)
+                ):
                     best, lowered = other, exactly
         if best != NOBODY:
             if holder != NOBODY:

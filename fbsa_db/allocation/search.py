@@ -58,22 +58,28 @@ class Search:
         scales = targets * (self._shares.sum() / targets.sum())
         rates = 5 / scales
         needs = scales * np.exp(-np.minimum(rates * self.influence, 500))
-        moves.sweep(*self._state, needs, rates, self._thrift, 0.0)
+        moves.sweep(*self._state, needs, rates, self._thrift, 0.0, 0.0)
 
     def wander(self, goals: Goals) -> None:
-        """Allow slightly wasteful moves, ever less so, while overlap is still wasting audience."""
-        # Whole people make plateaus, which take more slack to cross than slopes do.
-        slack = 0.2 if (self.rows.probabilities == 1).all() else 0.05
-        while slack > 0.008 and self.influence.sum() < 0.99995 * self._shares.sum():
-            moves.sweep(*self._state, *self._needs(goals, 5), self._thrift, slack)
-            slack *= 0.8
+        """Allow moves that do not pay, ever less so, while overlap is still wasting audience."""
+        if (self.rows.probabilities == 1).all():
+            # Whole people make wide plateaus: roam them freely, but lose nobody.
+            steps = [(10, 0.9**sweep, 0.0) for sweep in range(1, 28)]
+        else:
+            steps = [(5, 0.05 * 0.8**sweep, 0.05 * 0.8**sweep) for sweep in range(9)]
+        for steepness, slack, waste in steps:
+            if self.influence.sum() >= self._shares.sum():
+                return
+            moves.sweep(*self._state, *self._needs(goals, steepness), self._thrift, slack, waste)
 
     def balance(self, goals: Goals, steepnesses: tuple[int, ...] = _RESUMED_STEEPNESS) -> None:
         for steepness in steepnesses:
             for _ in range(4):
                 if steepness <= 160:
                     self._ration()
-                moved = moves.sweep(*self._state, *self._needs(goals, steepness), self._thrift, 0.0)
+                moved = moves.sweep(
+                    *self._state, *self._needs(goals, steepness), self._thrift, 0.0, 0.0
+                )
                 if moved <= len(self.owner) // 200:
                     break
         self._thrift[:] = 0

@@ -1,5 +1,7 @@
 """A file of advertisers and their targeting."""
 
+import math
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -64,9 +66,18 @@ def read_advertisers(source: Source, listing: Listing[ListOptions]) -> None:
                 chunk.reject((values < 1e-9) & (role == "demand"), column, "not more than zero")
                 chunk.reject((values < 0) | (values > 1e18), column, "negative or too large")
                 fields[role] = with_none(values)
+        _leave_out_total(chunk, names, fields["demand"])
         if "category" in columns:
             fields["category"] = chunk.text(columns["category"]).to_pylist()
         listing.add(chunk, columns["name"], names, fields | _targeting(chunk, columns))
+
+
+def _leave_out_total(chunk: Chunk, names: list[str], demands: list[float | None]) -> None:
+    """A spreadsheet's last row of sums is no order. An advertiser may be called Total, though."""
+    is_named_so = re.fullmatch(r"(grand )?(totals?|sum|summe|gesamt):?", (names[-1] or "").lower())
+    if is_named_so and math.isclose(demands[-1] or -1, sum(filter(None, demands[:-1]))):
+        chunk.good[-1] = False
+        chunk.findings.note(f"Line {chunk.lines[-1]} adds up the others, and was left out.")
 
 
 def _targeting(chunk: Chunk, columns: Columns) -> dict[str, list[Any]]:

@@ -181,3 +181,8 @@ def test_columns_can_be_named_described_and_filtered(read):
         (["id!=8", "cost_per_hour>100"], ["007"]),
     ):
         assert list(read.billboards(CLEAN, where=where)) == kept
+
+
+@pytest.mark.parametrize(("demand", "names"), [(3, ["a", "b"]), (4, ["a", "b", "Total"])])
+def test_a_row_of_sums_is_no_advertiser(read, demand, names):
+    assert list(read.advertisers(f"name,demand,budget\na,1,5\nb,2,5\nTotal,{demand},10\n")) == names
