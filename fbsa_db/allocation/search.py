@@ -97,6 +97,8 @@ class Search:
         """Swaps and, where parcels are few and so matter singly, random restarts from the best."""
         parcel_count, count = len(self.owner), self.problem.advertiser_count
         if parcel_count > 100 * count:  # Small parcels have closed the gaps already.
+            if goals.floors_met(self.influence):
+                return
             effort /= 50
         self._descend(goals, int(_SWAP_EFFORT * effort) // self._pass_effort)
         descent_effort = self._pass_effort * (parcel_count + count)

@@ -1,6 +1,7 @@
 """Formats with typed columns: Parquet and GeoParquet through Arrow, GIS files through GDAL."""
 
 import json
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -66,6 +67,8 @@ def open_gis(source: Source, options: LoadOptions) -> Table:
     _check_content(source)
     with _explained(source):
         layer = _layer(source, path, options.layer)
+        if source.suffix in (".geojson", ".json"):
+            _check_features(source, pyogrio.read_info(path, force_feature_count=True)["features"])
         extra = (
             {"encoding": options.encoding} if options.encoding and source.suffix == ".shp" else {}
         )
@@ -94,6 +97,20 @@ def _check_content(source: Source) -> None:
     }.get(driver, start.lstrip(b"\xef\xbb\xbf \t\r\n\x1e").startswith(b"{"))
     if not fits or b"OGRVRT" in start or b"gdal_streamed_alg" in start:
         raise InputError(f"{source.name} is not a {driver} file.")
+
+
+def _check_features(source: Source, read: int) -> None:
+    """GDAL passes over a feature whose type is misspelled, without a word."""
+    geometries = properties = 0
+    with source.open() as file:
+        while block := file.read(2**24):
+            geometries += len(re.findall(rb'"geometry"\s*:\s*\{', block))
+            properties += len(re.findall(rb'"properties"\s*:\s*\{', block))
+    if read < (written := min(geometries, properties)):
+        raise InputError(
+            f"{source.name}: only {read:,} of {written:,} features can be read."
+            ' Each needs exactly "type": "Feature".'
+        )
 
 
 def _layer(source: Source, path: str, wanted: str | None) -> str:

@@ -111,6 +111,8 @@ def as_text(values: pa.Array) -> pa.Array:
             values = values.cast(pa.string())
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
             values = pa.array([_spelled_out(value) for value in values.to_pylist()], pa.string())
+    if pc.string_is_ascii(values).false_count:  # One name, however it was typed.
+        values = pc.replace_substring(pc.utf8_normalize(values, "NFC"), "\u00a0", " ")
     values = pc.utf8_trim_whitespace(values)
     if b"\0" in (values.buffers()[2] or pa.py_buffer(b"")).to_pybytes():
         values = pc.replace_substring(values, "\0", "\ufffd")  # PostgreSQL cannot store it.

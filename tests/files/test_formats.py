@@ -182,3 +182,12 @@ def test_day_first_is_found_in_any_kind_of_parquet_text(read, tmp_path, kind):
 def test_projected_coordinates_may_have_thousands(read):
     found = read.billboards('id,x,y\n007,"{:,.0f}","{:,.0f}"\n'.format(*FEET), crs="EPSG:2263")
     assert points(found) == HERE
+
+
+def test_a_feature_that_gdal_would_pass_over_is_refused(read, tmp_path):
+    point = {"properties": {}, "geometry": {"type": "Point", "coordinates": [-74, 40.7]}}
+    features = [point | {"type": "feature"}, point | {"type": "Feature"}]
+    path = tmp_path / "boards.geojson"
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    with pytest.raises(InputError, match="only 1 of 2 features"):
+        read.billboards(path)

@@ -43,6 +43,7 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
         CLEAN.replace("id,lon,lat,cost_per_hour", "ID, Longitude,LAT,Cost per Hour"),
         CLEAN.replace("1234.5", '"$1,234.50"'),
         CLEAN.replace(",Café Müller", ', "Café Müller"'),
+        CLEAN.replace("é M", "e\u0301\u00a0M"),
         CLEAN + CLEAN,
         "Our screens, May\n\nExported by: sales,,\n" + CLEAN,
         "sep=;\n" + EUROPEAN,
