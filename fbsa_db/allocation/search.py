@@ -63,8 +63,9 @@ class Search:
     def wander(self, goals: Goals) -> None:
         """Allow moves that do not pay, ever less so, while overlap is still wasting audience."""
         if (self.rows.probabilities == 1).all():
-            # Whole people make wide plateaus: roam them freely, but lose nobody.
-            steps = [(10, 0.9**sweep, 0.0) for sweep in range(1, 28)]
+            # Whole people make wide plateaus: shake hard, then roam them without losing anyone.
+            steps = [(10, 0.5 * 0.85**sweep, 0.5 * 0.85**sweep) for sweep in range(12)]
+            steps += [(10, 0.5, 0.0)] * 20
         else:
             steps = [(5, 0.05 * 0.8**sweep, 0.05 * 0.8**sweep) for sweep in range(9)]
         for steepness, slack, waste in steps:
