@@ -19,7 +19,9 @@ refresh() {
 }
 
 apt_install() {
-    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@"
+    # --no-upgrade: upgrading a PostgreSQL that is already there would restart its servers.
+    as_root env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends --no-upgrade "$@"
 }
 
 find_python() {

@@ -61,7 +61,7 @@ def status(json: Json = False) -> None:
         }
         for name, value in lines.items():
             if value:
-                say(f"{name.replace('_', ' '):<28} {value}")
+                say(f"{name:<28} {value}")
     if found["problems"]:
         raise FbsaError(" ".join(found["problems"]))
 
