@@ -78,7 +78,7 @@ FROM (
         hashint4extended(
             trajectory_id, fbsa.visit_key(location, starts_at, ends_at)
         ) AS fingerprint,
-        load_id IS DISTINCT FROM %(load_id)s AS is_older
+        (load_id = %(load_id)s) IS NOT TRUE AS is_older
     FROM fbsa.visit
     WHERE market_id = %(market_id)s AND starts_at BETWEEN %(first_at)s AND %(last_at)s
     OFFSET 0
