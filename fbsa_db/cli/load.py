@@ -14,9 +14,7 @@ app = typer.Typer(
     help="Load files, and list or undo loads.", no_args_is_help=True, rich_markup_mode=None
 )
 
-Files = Annotated[
-    list[str], typer.Argument(metavar="FILE...", help="Files, folders or zip archives.")
-]
+Files = Annotated[list[str], typer.Argument(metavar="FILE", help="Files, folders or zip archives.")]
 LoadId = Annotated[int, typer.Argument(metavar="LOAD", help="A load's id.")]
 
 _READING: Flags = {

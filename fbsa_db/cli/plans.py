@@ -11,9 +11,7 @@ from fbsa_db.cli.output import say, showing_progress
 
 
 def report(
-    run_ids: Annotated[
-        list[int], typer.Argument(metavar="RUN...", help="Further runs are compared.")
-    ],
+    run_ids: Annotated[list[int], typer.Argument(metavar="RUN", help="Further runs are compared.")],
     output: Annotated[Path, typer.Option(metavar="FILE", help="The HTML file to write.")],
 ) -> None:
     """Write a self-contained HTML page on a run."""

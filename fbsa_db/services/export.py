@@ -62,7 +62,7 @@ def export(run_id: int, output: str | os.PathLike[str], *, progress: Progress = 
 
 
 def _tables(connection: Connection, run_id: int) -> Iterator[pa.Table]:
-    codes = [row.code for row in run(connection, "results.codes", run_id=run_id)]
+    codes = [row.billboard for row in run(connection, "results.codes", run_id=run_id)]
     start, step = 0, 1
     while start < len(codes):
         wanted = {"run_id": run_id, "billboards": codes[start : start + step]}

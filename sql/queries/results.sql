@@ -67,6 +67,6 @@ COPY (
 
 -- name: codes
 -- A run's billboards, in the order of its export.
-SELECT code FROM fbsa.run_billboard
+SELECT billboard FROM fbsa_report.billboard_result
 WHERE run_id = %(run_id)s
-ORDER BY code COLLATE "C";
+ORDER BY billboard COLLATE "C";

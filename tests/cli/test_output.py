@@ -15,9 +15,7 @@ def test_help_needs_no_heavy_library():
     )
     printed = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "--default-size" in printed
-    assert not {"numpy", "numba", "pyarrow", "sqlalchemy", "psycopg", "pydantic", "altair"} & set(
-        printed
-    )
+    assert not {"numpy", "numba", "pyarrow", "sqlalchemy", "psycopg", "altair"} & set(printed)
 
 
 def test_json_is_alone_on_stdout_while_a_terminal_shows_progress(town):

@@ -111,6 +111,7 @@ def test_models_migrations_and_sql_agree(empty_database, monkeypatch):
         assert done.returncode == 0, done.stdout + done.stderr
     assert fbsa_db.list_runs() == []
     with psycopg.connect(empty_database) as connection:
+        connection.execute("SET search_path = public")
         stored = connection.execute(
             "SELECT conrelid::regclass::text, conname FROM pg_constraint WHERE contype IN"
             " ('c', 'x') AND connamespace = 'fbsa'::regnamespace"
