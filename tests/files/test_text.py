@@ -32,7 +32,7 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
             CLEAN.encode(name)
             for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
         ),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.rstrip(),
@@ -129,7 +129,7 @@ def test_a_stray_quote_swallows_no_other_row(read, later):
     [
         ("", "is empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0", "is not text"),
-        (gzip.compress(CLEAN.encode())[:-12], "damaged or cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged or cut short"),
         ((CLEAN * 9).encode() + b"9,1,1,1,\xff\n", "line 28: this is not utf-8"),
         (CLEAN + "9,-73.9", "line 4, column 'lat': the line is cut off"),
         (CLEAN + "9,-73.9,40.7,1,a,b\n", "line 4: the line has more fields"),
