@@ -9,7 +9,7 @@ demo: server .venv/.installed
 	@echo "To have the command fbsa in this shell: . $(BIN)/activate"
 
 test: server .venv/.installed-dev
-	@sh .ci/install-system.sh tests
+	@sh scripts/install-system.sh tests
 	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/.installed-dev
@@ -24,10 +24,10 @@ benchmark: server .venv/.installed-dev
 	for name in allocators forecasts city; do $(BIN)/python -m tests.benchmarks.$$name || exit; done
 
 server:
-	@sh .ci/install-system.sh server
+	@sh scripts/install-system.sh server
 
 $(BIN)/pip:
-	@sh .ci/install-system.sh python
+	@sh scripts/install-system.sh python
 
 .venv/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
