@@ -1,5 +1,8 @@
 """Errors whose message is meant for the user: it names the cause and the way out."""
 
+import difflib
+from collections.abc import Iterable
+
 
 class FbsaError(Exception):
     """Something outside the user's input went wrong. The command line exits with 1."""
@@ -7,3 +10,13 @@ class FbsaError(Exception):
 
 class InputError(FbsaError, ValueError):
     """A file, array or setting cannot be used. The command line exits with 2."""
+
+
+def near_matches(name: str, known: Iterable[str]) -> str:
+    """The end of a sentence about an unknown name."""
+    by_lower = {one.lower(): one for one in sorted(known)}
+    near = difflib.get_close_matches(name.lower(), by_lower, n=5, cutoff=0.5)
+    if near:
+        return f"Did you mean {' or '.join(repr(by_lower[one]) for one in near)}?"
+    listed = ", ".join(repr(one) for one in list(by_lower.values())[:10])
+    return f"Known are: {listed}{', …' * (len(by_lower) > 10)}." if listed else "None are loaded."

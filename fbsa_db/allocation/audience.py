@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fbsa_db.allocation.compiled import Bools, Floats, Ints
 from fbsa_db.allocation.instance import Instance
 from fbsa_db.allocation.rows import Rows
+from fbsa_db.arrays import Bools, Floats, Ints, run_starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ class Offer:
         weights, chances = self.people.worth(trajectories), None
         if entries.chances is None or entries.scales is None:
             keys.sort()
-            keys = keys[_is_first(keys)]
+            keys = keys[run_starts(keys)]
         else:
             scales = np.ones(len(trajectories))
             scales[members] = entries.scales
@@ -85,7 +85,7 @@ class Offer:
         members = (keys % member_count).astype(np.int32)
         keys //= member_count
 
-        starts = np.flatnonzero(_is_first(keys))
+        starts = np.flatnonzero(run_starts(keys))
         indptr, stretches = np.append(starts, len(keys)), keys[starts]
         billboards = stretches // (self.periods // span)
         probabilities = np.repeat(self.probabilities[billboards], np.diff(indptr))
@@ -119,13 +119,7 @@ def number_members(trajectories: Ints, visit_keys: Ints | None) -> tuple[Ints, I
         return numbers[trajectories - lowest], np.flatnonzero(is_present) + lowest
     keys = visit_keys + trajectories.astype(np.int64)  # Keys are random, so sums do not collide.
     order = np.argsort(keys)
-    is_first = _is_first(keys[order])
+    is_first = run_starts(keys[order])
     members = np.empty(len(keys), np.int32)
     members[order] = np.cumsum(is_first, dtype=np.int32) - 1
     return members, trajectories[order[is_first]]
-
-
-def _is_first(keys: Ints) -> Bools:
-    is_first = np.ones(len(keys), bool)
-    is_first[1:] = keys[1:] != keys[:-1]
-    return is_first

@@ -3,10 +3,11 @@
 import numpy as np
 
 from fbsa_db.allocation import heap
-from fbsa_db.allocation.compiled import Ints, compiled
 from fbsa_db.allocation.holdings import Holdings, gain_of, nothing_held, take
 from fbsa_db.allocation.problem import TOLERANCE, Lots, Problem
 from fbsa_db.allocation.rows import Rows
+from fbsa_db.arrays import Ints
+from fbsa_db.compiled import compiled
 
 
 def serve_in_order(problem: Problem, method: str, rng: np.random.Generator) -> Ints:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fbsa_db.allocation import exact
-from fbsa_db.allocation.compiled import Floats, Ints, compiled, inlined
-from fbsa_db.allocation.instance import distinct_rows
 from fbsa_db.allocation.problem import Problem
 from fbsa_db.allocation.rows import Rows
+from fbsa_db.arrays import Floats, Ints, distinct_rows
+from fbsa_db.compiled import compiled, inlined
 
 # Added to a computed bound, so that rounding cannot take it below the truth.
 ROUNDING = 1e-11

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fbsa_db.allocation.compiled import Bools, Floats, Ints
+from fbsa_db.arrays import Bools, Floats, Ints
 from fbsa_db.errors import InputError
 
 Shape = tuple[int | None, ...]

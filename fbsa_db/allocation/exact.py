@@ -7,8 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fbsa_db.allocation.compiled import NOBODY, Floats, Ints, compiled
 from fbsa_db.allocation.rows import Rows
+from fbsa_db.arrays import NOBODY, Floats, Ints
+from fbsa_db.compiled import compiled
 
 MAX_SLOTS = 12
 MAX_ADVERTISERS = 30

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from fbsa_db.allocation.certificate import ROUNDING, strengths_of
-from fbsa_db.allocation.compiled import Floats, Ints, compiled
 from fbsa_db.allocation.problem import Problem
 from fbsa_db.allocation.rows import Rows
+from fbsa_db.arrays import Floats, Ints
+from fbsa_db.compiled import compiled
 
 _STEPS = 60
 _CERTAIN_STRENGTH = 60.0

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from fbsa_db.allocation.audience import Entries, number_members
-from fbsa_db.allocation.compiled import Bools, Floats, Ints, compiled
 from fbsa_db.allocation.history import DAY, History, day_date
 from fbsa_db.allocation.smoothing import Smoothing
+from fbsa_db.arrays import Bools, Floats, Ints
+from fbsa_db.compiled import compiled
 from fbsa_db.errors import InputError
 
 FEWEST_DAYS = 3

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.allocation.compiled import Floats, compiled, inlined
 from fbsa_db.allocation.problem import TOLERANCE
+from fbsa_db.arrays import Floats
+from fbsa_db.compiled import compiled, inlined
 
 
 class Goals(NamedTuple):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fbsa_db.allocation.compiled import Floats, Ints, inlined
+from fbsa_db.arrays import Floats, Ints
+from fbsa_db.compiled import inlined
 
 _LOT_BITS = 27
 _LAST_LOT = 2**_LOT_BITS - 1

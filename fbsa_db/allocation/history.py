@@ -9,7 +9,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from fbsa_db.allocation.audience import Entries
-from fbsa_db.allocation.compiled import Ints
+from fbsa_db.arrays import Ints, spread_over
 
 DAY = 86_400
 _MONDAY = date(1899, 12, 25)
@@ -52,15 +52,6 @@ class History:
         return Entries(
             self.billboards[contacts], numbers % periods, self.trajectories[contacts], keys
         )
-
-
-def spread_over(firsts: Ints, lasts: Ints) -> tuple[Ints, Ints]:
-    """Every whole number from firsts[i] to lasts[i], and the i that it comes from."""
-    counts = lasts - firsts + 1
-    if (counts == 1).all():
-        return np.arange(len(firsts)), firsts
-    sources = np.repeat(np.arange(len(firsts)), counts)
-    return sources, np.arange(len(sources)) + (firsts - np.cumsum(counts) + counts)[sources]
 
 
 def on_local_days(

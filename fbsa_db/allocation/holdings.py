@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.allocation.compiled import Floats, Ints, inlined
 from fbsa_db.allocation.problem import Problem
 from fbsa_db.allocation.rows import Rows
+from fbsa_db.arrays import Floats, Ints
+from fbsa_db.compiled import inlined
 
 # A certain slot leaves this part of a member unreached: nothing in any sum, yet it divides out.
 _CERTAIN = 2.0**-70

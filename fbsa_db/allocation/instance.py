@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fbsa_db.allocation import checks
-from fbsa_db.allocation.compiled import NOBODY, Bools, Floats, Ints
 from fbsa_db.allocation.rows import Rows, influences
+from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, distinct_rows
 from fbsa_db.errors import InputError
 
 MAX_ADVERTISERS = 10_000
@@ -133,18 +133,6 @@ class Instance:
 
     def checked_owner(self, name: str, owner: ArrayLike) -> Ints:
         return checks.indexes(name, owner, (len(self.slot_rows),), NOBODY, len(self.demands))
-
-
-def distinct_rows(matrix: Any) -> tuple[Any, Ints]:
-    """The distinct rows of a matrix, and which of them each row is."""
-    if matrix.size == 0:
-        return matrix[:1], np.zeros(len(matrix), np.int32)
-    packed = np.ascontiguousarray(np.packbits(matrix, axis=1) if matrix.dtype == bool else matrix)
-    keys = packed.view(np.dtype((np.void, packed.shape[1] * packed.itemsize))).ravel()
-    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    # In order of appearance, which unlike the order of the bytes does not depend on the columns'.
-    order = np.argsort(first)
-    return matrix[first[order]], np.argsort(order)[inverse].astype(np.int32)
 
 
 def _matrix_rows(probabilities: Any) -> tuple[Rows, int]:

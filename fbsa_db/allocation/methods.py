@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from fbsa_db.allocation import leftovers
 from fbsa_db.allocation.baselines import serve_in_order
 from fbsa_db.allocation.certificate import Certificate, certify
-from fbsa_db.allocation.compiled import Ints
 from fbsa_db.allocation.fair import FairDivision
 from fbsa_db.allocation.fill_bound import fill_upper_bound
 from fbsa_db.allocation.instance import Instance
@@ -17,6 +16,7 @@ from fbsa_db.allocation.problem import TOLERANCE, Problem
 from fbsa_db.allocation.replan import replan
 from fbsa_db.allocation.result import Result, fairness_of, score
 from fbsa_db.allocation.round_robin import guarantee_factor, round_robin
+from fbsa_db.arrays import Ints
 from fbsa_db.errors import InputError
 from fbsa_db.settings import FAIR_METHODS, Leftover, Method, MethodSettings, checked
 

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from fbsa_db.allocation.compiled import NOBODY, Floats, Ints, compiled, inlined
 from fbsa_db.allocation.goals import Goals, level_of, levels_of
 from fbsa_db.allocation.holdings import Holdings, gain_of, gains_of, give_up, loss_of, take
 from fbsa_db.allocation.parcels import Parcels
 from fbsa_db.allocation.rows import Rows
+from fbsa_db.arrays import NOBODY, Floats, Ints
+from fbsa_db.compiled import compiled, inlined
 
 # A gain below this part of an advertiser's influence is rounding, and no reason to move.
 _NOISE = 1e-11

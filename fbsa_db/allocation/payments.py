@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from fbsa_db.allocation.compiled import Floats
+from fbsa_db.arrays import Floats
 
 
 def settle(

@@ -3,10 +3,10 @@
 import numpy as np
 
 from fbsa_db.allocation import moves
-from fbsa_db.allocation.compiled import NOBODY, Floats, Ints
 from fbsa_db.allocation.goals import Goals
 from fbsa_db.allocation.problem import TOLERANCE
 from fbsa_db.allocation.search import Search
+from fbsa_db.arrays import NOBODY, Floats, Ints
 
 # Everyone gets at least this part of what a fresh plan would give.
 PART_OF_FRESH = 0.99

@@ -7,10 +7,11 @@ import numpy as np
 from fbsa_db.allocation import heap
 from fbsa_db.allocation.baselines import scatter_picks
 from fbsa_db.allocation.certificate import Certificate
-from fbsa_db.allocation.compiled import Bools, Floats, Ints, compiled, inlined
 from fbsa_db.allocation.holdings import Holdings, gain_of, nothing_held, take
 from fbsa_db.allocation.problem import Lots, Problem
 from fbsa_db.allocation.rows import Rows
+from fbsa_db.arrays import Bools, Floats, Ints
+from fbsa_db.compiled import compiled, inlined
 
 
 def guarantee_factor(epsilon: float) -> float:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.allocation.compiled import Floats, Ints, compiled
+from fbsa_db.arrays import Floats, Ints
+from fbsa_db.compiled import compiled
 
 
 class Rows(NamedTuple):

@@ -3,11 +3,11 @@
 import numpy as np
 
 from fbsa_db.allocation import moves
-from fbsa_db.allocation.compiled import NOBODY, Floats, Ints
 from fbsa_db.allocation.goals import Goals
 from fbsa_db.allocation.holdings import nothing_held
 from fbsa_db.allocation.parcels import cut_into_parcels
 from fbsa_db.allocation.problem import Problem
+from fbsa_db.arrays import NOBODY, Floats, Ints
 
 # Gentle sweeps find who values what; steep ones close the gaps between advertisers.
 _STEEPNESS = (10, 20, 40, 80, 160, 320, 640, 1500, 4000, 15000)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fbsa_db.allocation import exact
-from fbsa_db.allocation.compiled import NOBODY, Bools, Floats, Ints
 from fbsa_db.allocation.goals import Goals, levels_of
 from fbsa_db.allocation.problem import TOLERANCE, Problem
+from fbsa_db.arrays import NOBODY, Bools, Floats, Ints
 
 
 class Tiny:

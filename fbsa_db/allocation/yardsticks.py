@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fbsa_db.allocation.compiled import NOBODY, Ints
 from fbsa_db.allocation.instance import Instance
+from fbsa_db.arrays import NOBODY, Ints
 
 
 def rotation(instance: Instance) -> Ints:

@@ -8,8 +8,8 @@ import numpy as np
 from sqlalchemy import Connection
 
 from fbsa_db.allocation.audience import People
-from fbsa_db.allocation.compiled import Floats, Ints
 from fbsa_db.allocation.rows import Rows
+from fbsa_db.arrays import Floats, Ints
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.markets import Market
 from fbsa_db.db.packed import unpacked

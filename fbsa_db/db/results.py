@@ -8,7 +8,7 @@ from sqlalchemy import Connection, insert, select
 
 from fbsa_db.allocation import Result
 from fbsa_db.allocation.audience import People
-from fbsa_db.allocation.compiled import Bools, Floats, Ints
+from fbsa_db.arrays import Bools, Floats, Ints
 from fbsa_db.db import packed
 from fbsa_db.db.connection import run
 from fbsa_db.db.inventory import Billboard, Order

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from sqlalchemy import Connection
 
-from fbsa_db.allocation.compiled import NOBODY, Bools, Floats, Ints
-from fbsa_db.allocation.instance import distinct_rows
+from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, distinct_rows
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.inventory import Billboard, Order, positions
 from fbsa_db.db.packed import unpacked
-from fbsa_db.files.reading import near_matches
+from fbsa_db.errors import near_matches
 
 
 @dataclass(frozen=True, eq=False)

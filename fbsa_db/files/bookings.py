@@ -6,12 +6,13 @@ from functools import cache
 
 import numpy as np
 
+from fbsa_db.errors import near_matches
 from fbsa_db.files.advertisers import ADVERTISER
 from fbsa_db.files.billboards import THING
 from fbsa_db.files.listing import Listing, Record, read_ids
 from fbsa_db.files.options import ListOptions
 from fbsa_db.files.periods import TIME_ROLES, DayOrder, map_times, read_period
-from fbsa_db.files.reading import near_matches, open_table
+from fbsa_db.files.reading import open_table
 from fbsa_db.files.roles import Columns, Mapper, Roles
 from fbsa_db.files.sources import Source
 from fbsa_db.files.table import Table

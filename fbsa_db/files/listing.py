@@ -10,9 +10,9 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import pyarrow.compute as pc
 
+from fbsa_db.arrays import Floats
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Findings
-from fbsa_db.files.numbers import Floats
 from fbsa_db.files.options import MAX_ID_LENGTH, MAX_LISTED_ROWS, LoadOptions
 from fbsa_db.files.reading import read_rows
 from fbsa_db.files.table import Chunk, Table, mask

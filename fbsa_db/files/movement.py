@@ -10,10 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from fbsa_db.arrays import Floats
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.listing import read_ids
 from fbsa_db.files.movement_columns import ROLES, map_movement, shape_of
-from fbsa_db.files.numbers import Floats, Numbers, floats, matches
+from fbsa_db.files.numbers import Numbers, floats, matches
 from fbsa_db.files.options import MAX_STAY_DAYS, Shape, TrajectoryOptions
 from fbsa_db.files.periods import DayOrder, read_period
 from fbsa_db.files.places import Places, geometries

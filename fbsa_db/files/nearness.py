@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fbsa_db.files.numbers import Floats
+from fbsa_db.arrays import Floats
 
 # A sphere is up to 0.6% off the ellipsoid that PostGIS measures on.
 _EARTH_METRES, _MARGIN = 6_371_000, 1.01

@@ -3,13 +3,11 @@
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from fbsa_db.arrays import Bools, Floats
 from fbsa_db.errors import InputError
 from fbsa_db.files.options import LoadOptions
-from fbsa_db.files.table import Chunk, Mask, Table, mask
-
-Floats = NDArray[np.float64]
+from fbsa_db.files.table import Chunk, Table, mask
 
 _CURRENCY = r"(?:[a-z]{0,2}\p{Sc}|usd|eur|gbp|chf|cad|aud|hkd|jpy|inr|cny|sek|nok|dkk|pln|kr\.?|zł)"
 _NOT_GIVEN = r"^(?:n/?a|null|none|nan|-|–|\\n)$"
@@ -21,7 +19,7 @@ _WRITTEN_WITH = {
 }
 
 
-def matches(text: pa.Array, pattern: str) -> Mask:
+def matches(text: pa.Array, pattern: str) -> Bools:
     return mask(pc.match_substring_regex(text, pattern, ignore_case=True))
 
 
@@ -37,7 +35,7 @@ def is_numeric(values: pa.Array) -> bool:
     )
 
 
-def is_blank(chunk: Chunk, column: str) -> Mask:
+def is_blank(chunk: Chunk, column: str) -> Bools:
     text = chunk.text(column)
     return mask(text.is_null()) | matches(text, _NOT_GIVEN)
 

@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pyarrow as pa
 
+from fbsa_db.arrays import Bools
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.roles import Columns, Mapper, Roles
-from fbsa_db.files.table import Chunk, Mask, Table
+from fbsa_db.files.table import Chunk, Table
 from fbsa_db.files.times import DAY, Micros, is_day_first, read_times
 
 _UNIT = r"(?:utc|gmt|local|ms|millis|s|unix|epoch|iso)?"
@@ -70,7 +71,7 @@ def read_period(
     *,
     needs_end: bool = False,
     whole_days: bool = False,
-) -> tuple[Micros, Micros, Mask]:
+) -> tuple[Micros, Micros, Bools]:
     """Starts, ends (the start where there is none), and which starts are dates without a time.
 
     With `whole_days`, an end that is only a date means the end of that day.

@@ -7,11 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from fbsa_db.arrays import Bools, Floats
 from fbsa_db.errors import InputError
-from fbsa_db.files.numbers import Floats, Numbers, floats, is_blank, matches
+from fbsa_db.files.numbers import Numbers, floats, is_blank, matches
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.roles import Mapper, Roles
-from fbsa_db.files.table import GEOMETRY, Chunk, Mask, Table, mask
+from fbsa_db.files.table import GEOMETRY, Chunk, Table, mask
 from fbsa_db.files.whereabouts import FAR_KM, Whereabouts, is_inhabited, kilometres, zone_at
 
 LONGITUDE = r"(?:longitude|long|lon|lng|longitud|laengengrad|langengrad)(?:deg|degrees|dd|wgs84)?"
@@ -106,7 +107,7 @@ class Places:
     ) -> tuple[Floats, Floats]:
         """The points in degrees. `rows` says whose they are, where a row has several."""
 
-        def reject(bad: Mask, cause: str, column: str = column) -> None:
+        def reject(bad: Bools, cause: str, column: str = column) -> None:
             if bad.any():
                 chunk.reject(bad if rows is None else np.isin(every_row, rows[bad]), column, cause)
 

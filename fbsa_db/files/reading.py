@@ -1,6 +1,5 @@
 """Opens a file of any format, and reads the rows that the user wants from it."""
 
-import difflib
 import operator
 import re
 from collections.abc import Iterable, Iterator
@@ -9,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fbsa_db.arrays import Bools
 from fbsa_db.errors import InputError
 from fbsa_db.files.delimited import open_delimited
 from fbsa_db.files.findings import Findings
@@ -18,7 +18,7 @@ from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.roles import Roles, find_column, recogniser
 from fbsa_db.files.sources import Source
 from fbsa_db.files.spreadsheets import open_spreadsheet
-from fbsa_db.files.table import Chunk, Mask, Table, as_text, mask
+from fbsa_db.files.table import Chunk, Table, as_text, mask
 
 _COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
 
@@ -49,17 +49,7 @@ def read_rows(
             yield chunk
 
 
-def near_matches(name: str, known: Iterable[str]) -> str:
-    """The end of a sentence about an unknown name."""
-    by_lower = {one.lower(): one for one in sorted(known)}
-    near = difflib.get_close_matches(name.lower(), by_lower, n=5, cutoff=0.5)
-    if near:
-        return f"Did you mean {' or '.join(repr(by_lower[one]) for one in near)}?"
-    listed = ", ".join(repr(one) for one in list(by_lower.values())[:10])
-    return f"Known are: {listed}{', …' * (len(by_lower) > 10)}." if listed else "None are loaded."
-
-
-def _is_filled(chunk: Chunk) -> Mask:
+def _is_filled(chunk: Chunk) -> Bools:
     """False for rows that are empty, or that repeat the header as in files joined end to end."""
     empty, header = np.ones(len(chunk.lines), bool), np.ones(len(chunk.lines), bool)
     for name in chunk.data.column_names:
@@ -84,7 +74,7 @@ def _condition(table: Table, text: str) -> tuple[str, str, str]:
 
 def _holds(
     chunk: Chunk, table: Table, options: LoadOptions, column: str, comparison: str, value: str
-) -> Mask:
+) -> Bools:
     if comparison in _COMPARISONS:
         try:
             limit = float(value)

@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from fbsa_db.arrays import Bools
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import BadRow, Findings
 from fbsa_db.files.options import MAX_COLUMNS
 from fbsa_db.files.sources import Source
 
-Mask = NDArray[np.bool_]
 # Says whether a header cell is a name that the load knows.
 Recogniser = Callable[[str], bool]
 
@@ -33,7 +33,7 @@ class Chunk:
     lines: NDArray[np.int64]
     findings: Findings
     owners: pa.Array | None = None  # Whose rows they are, in a file of movement.
-    good: Mask = field(init=False)
+    good: Bools = field(init=False)
 
     def __post_init__(self) -> None:
         self.good = np.ones(len(self.lines), bool)
@@ -50,7 +50,7 @@ class Chunk:
     def text(self, column: str) -> pa.Array:
         return as_text(self[column])
 
-    def reject(self, bad: Mask, column: str | None, cause: str) -> None:
+    def reject(self, bad: Bools, column: str | None, cause: str) -> None:
         rows = np.flatnonzero(bad & self.good)
         if not len(rows):
             return
@@ -92,7 +92,7 @@ class Table:
         return self.source.name
 
 
-def mask(condition: pa.Array) -> Mask:
+def mask(condition: pa.Array) -> Bools:
     """An Arrow condition as a numpy one, in which null is false."""
     return np.array(pc.fill_null(condition, False).to_numpy(zero_copy_only=False))
 

@@ -11,9 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from fbsa_db.arrays import Bools
 from fbsa_db.errors import InputError
 from fbsa_db.files.numbers import floats, is_blank, is_numeric, matches
-from fbsa_db.files.table import Chunk, Mask, as_text, mask
+from fbsa_db.files.table import Chunk, as_text, mask
 
 Micros = NDArray[np.int64]
 
@@ -49,9 +50,9 @@ class Times:
     """Clock readings. Those that are not `absolute` still need a zone."""
 
     micros: Micros
-    known: Mask
-    absolute: Mask
-    date_only: Mask
+    known: Bools
+    absolute: Bools
+    date_only: Bools
 
     @classmethod
     def unknown(cls, count: int) -> "Times":
@@ -190,7 +191,7 @@ def _compose(
 ) -> None:
     fields = {field.name: parts.field(field.name) for field in parts.type}
 
-    def has(name: str, text: str | None = None) -> Mask:
+    def has(name: str, text: str | None = None) -> Bools:
         if name not in fields:
             return np.zeros(len(rows), bool)
         return mask(pc.equal(fields[name], text) if text else pc.not_equal(fields[name], ""))

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fbsa_db.errors import InputError
-from fbsa_db.files.numbers import Floats
-from fbsa_db.files.reading import near_matches
+from fbsa_db.arrays import Floats
+from fbsa_db.errors import InputError, near_matches
 
 FAR_KM = 500
 

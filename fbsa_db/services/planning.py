@@ -8,10 +8,10 @@ from sqlalchemy import Connection
 
 from fbsa_db.allocation import Result, allocate
 from fbsa_db.allocation.audience import Entries, number_members
-from fbsa_db.allocation.compiled import NOBODY, Ints
 from fbsa_db.allocation.forecast import check_history, forecast
 from fbsa_db.allocation.history import day_number
 from fbsa_db.allocation.smoothing import choose_smoothing
+from fbsa_db.arrays import NOBODY, Ints
 from fbsa_db.db import audience, views
 from fbsa_db.db.connection import Overtaken, run, transaction
 from fbsa_db.db.results import read_plan

@@ -9,7 +9,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from fbsa_db.allocation.audience import Offer
-from fbsa_db.allocation.compiled import Floats
+from fbsa_db.arrays import Floats
 from fbsa_db.db import inventory
 from fbsa_db.db.audience import Question
 from fbsa_db.db.connection import one

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 
-from fbsa_db.allocation.compiled import Floats
+from fbsa_db.arrays import Floats
 
 FIRST_DAY = date(2025, 1, 6)
 TIMEZONE = "UTC"

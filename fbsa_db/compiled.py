@@ -1,17 +1,9 @@
-"""The one way inner loops are compiled, and the array types they take."""
+"""The one way inner loops are compiled."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from numpy.typing import NDArray
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.integer[Any]]
-Bools = NDArray[np.bool_]
-
-NOBODY = -1
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
