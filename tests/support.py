@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fbsa_db.allocation.audience import Offer
+from fbsa_db.allocation.entries import Offer
 from fbsa_db.db import audience
 from fbsa_db.db.connection import transaction
 from fbsa_db.services.scope import find_scope

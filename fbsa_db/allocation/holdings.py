@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.allocation.problem import Problem
-from fbsa_db.allocation.rows import Rows
+from fbsa_db.allocation.groups import Problem
+from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.compiled import inlined
 

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fbsa_db.allocation import leftovers
-from fbsa_db.allocation.baselines import serve_in_order
-from fbsa_db.allocation.certificate import Certificate, certify
-from fbsa_db.allocation.fair import FairDivision
-from fbsa_db.allocation.fill_bound import fill_upper_bound
+from fbsa_db.allocation.bounds.fill import fill_upper_bound
+from fbsa_db.allocation.bounds.share import Certificate, certify
+from fbsa_db.allocation.groups import TOLERANCE, Problem
 from fbsa_db.allocation.instance import Instance
-from fbsa_db.allocation.neighbours import separate_neighbours
-from fbsa_db.allocation.problem import TOLERANCE, Problem
-from fbsa_db.allocation.replan import replan
+from fbsa_db.allocation.paper.baselines import serve_in_order
+from fbsa_db.allocation.paper.round_robin import guarantee_factor, round_robin
 from fbsa_db.allocation.result import Result, fairness_of, score
-from fbsa_db.allocation.round_robin import guarantee_factor, round_robin
+from fbsa_db.allocation.search import leftovers
+from fbsa_db.allocation.search.fair import FairDivision
+from fbsa_db.allocation.search.keep import replan
+from fbsa_db.allocation.search.neighbours import separate_neighbours
 from fbsa_db.arrays import Ints
 from fbsa_db.errors import InputError
 from fbsa_db.settings import FAIR_METHODS, Leftover, Method, MethodSettings, checked

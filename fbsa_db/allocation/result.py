@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fbsa_db.allocation.certificate import Certificate
+from fbsa_db.allocation.bounds.share import Certificate
+from fbsa_db.allocation.groups import TOLERANCE, Problem
 from fbsa_db.allocation.instance import Instance
-from fbsa_db.allocation.problem import TOLERANCE, Problem
 from fbsa_db.arrays import Bools, Floats, Ints
 
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from fbsa_db.allocation.audience import People
-from fbsa_db.allocation.rows import Rows
+from fbsa_db.allocation.entries import People
+from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.markets import Market

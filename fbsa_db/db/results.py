@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import Connection, insert, select
 
 from fbsa_db.allocation import Result
-from fbsa_db.allocation.audience import People
+from fbsa_db.allocation.entries import People
 from fbsa_db.arrays import Bools, Floats, Ints
 from fbsa_db.db import packed
 from fbsa_db.db.connection import run

@@ -8,16 +8,16 @@ import numpy as np
 from sqlalchemy import insert
 
 from fbsa_db.allocation import Instance, allocate
-from fbsa_db.allocation.forecast import check_history, forecast
-from fbsa_db.allocation.goals import Goals
-from fbsa_db.allocation.history import History, day_date, day_number
-from fbsa_db.allocation.smoothing import choose_smoothing
-from fbsa_db.allocation.yardsticks import random_deal, rotation
+from fbsa_db.allocation.search.goals import Goals
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.db import audience, views
 from fbsa_db.db.connection import transaction
 from fbsa_db.db.models import backtests
 from fbsa_db.errors import InputError
+from fbsa_db.forecast.history import History, day_date, day_number
+from fbsa_db.forecast.rates import check_history, forecast
+from fbsa_db.forecast.smoothing import choose_smoothing
+from fbsa_db.forecast.yardsticks import random_deal, rotation
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.cluster import Cluster
 from fbsa_db.services.scope import find_scope, no_audience

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import delete, insert
 
-from fbsa_db.allocation.audience import Offer
+from fbsa_db.allocation.entries import Offer
 from fbsa_db.db import audience, inventory, views
 from fbsa_db.db.connection import transaction
 from fbsa_db.db.markets import get_market

@@ -9,8 +9,8 @@ import numpy as np
 from sqlalchemy import Connection, select
 from sqlalchemy.dialects.postgresql import insert
 
-from fbsa_db.allocation.audience import Offer
-from fbsa_db.allocation.study import SWEEPS, Cell, cells_of, measure
+from fbsa_db.allocation.entries import Offer
+from fbsa_db.allocation.paper.experiment import SWEEPS, Cell, cells_of, measure
 from fbsa_db.db import audience, inventory
 from fbsa_db.db.connection import one, transaction
 from fbsa_db.db.markets import Market, get_market

@@ -7,15 +7,15 @@ import numpy as np
 from sqlalchemy import Connection
 
 from fbsa_db.allocation import Result, allocate
-from fbsa_db.allocation.audience import Entries, number_members
-from fbsa_db.allocation.forecast import check_history, forecast
-from fbsa_db.allocation.history import day_number
-from fbsa_db.allocation.smoothing import choose_smoothing
+from fbsa_db.allocation.entries import Entries, number_members
 from fbsa_db.arrays import NOBODY, Ints
 from fbsa_db.db import audience, views
 from fbsa_db.db.connection import Overtaken, run, transaction
 from fbsa_db.db.results import read_plan
 from fbsa_db.errors import InputError
+from fbsa_db.forecast.history import day_number
+from fbsa_db.forecast.rates import check_history, forecast
+from fbsa_db.forecast.smoothing import choose_smoothing
 from fbsa_db.progress import Progress
 from fbsa_db.services.scope import Scope, find_scope, no_audience
 from fbsa_db.settings import MethodSettings, RunSettings, duration_text

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from sqlalchemy import Connection
 
-from fbsa_db.allocation.audience import Offer
+from fbsa_db.allocation.entries import Offer
 from fbsa_db.arrays import Floats
 from fbsa_db.db import inventory
 from fbsa_db.db.audience import Question

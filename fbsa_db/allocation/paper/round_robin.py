@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from fbsa_db.allocation import heap
-from fbsa_db.allocation.baselines import scatter_picks
-from fbsa_db.allocation.certificate import Certificate
+from fbsa_db.allocation.bounds.share import Certificate
+from fbsa_db.allocation.groups import Lots, Problem
 from fbsa_db.allocation.holdings import Holdings, gain_of, nothing_held, take
-from fbsa_db.allocation.problem import Lots, Problem
-from fbsa_db.allocation.rows import Rows
+from fbsa_db.allocation.paper import heap
+from fbsa_db.allocation.paper.baselines import scatter_picks
+from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Bools, Floats, Ints
 from fbsa_db.compiled import compiled, inlined
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fbsa_db.allocation.rows import Rows
+from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import NOBODY, Floats, Ints
 from fbsa_db.compiled import compiled
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fbsa_db.allocation.instance import Instance
 from fbsa_db.allocation.members import merge_members
-from fbsa_db.allocation.rows import Rows, group_by, influences, single_influences
+from fbsa_db.allocation.sparse import Rows, group_by, influences, single_influences
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints
 from fbsa_db.compiled import compiled
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.allocation.history import DAY, History
 from fbsa_db.arrays import Bools, Floats, Ints
 from fbsa_db.compiled import compiled
+from fbsa_db.forecast.history import DAY, History
 
 WIDTHS = (900, 1800, 3600, 7200, 14_400)
 POOLINGS = (0.0, 0.5, 0.8, 1.0)

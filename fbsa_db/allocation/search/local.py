@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fbsa_db.allocation import moves
-from fbsa_db.allocation.goals import Goals
+from fbsa_db.allocation.groups import Problem
 from fbsa_db.allocation.holdings import nothing_held
-from fbsa_db.allocation.parcels import cut_into_parcels
-from fbsa_db.allocation.problem import Problem
+from fbsa_db.allocation.search import moves
+from fbsa_db.allocation.search.batches import cut_into_parcels
+from fbsa_db.allocation.search.goals import Goals
 from fbsa_db.arrays import NOBODY, Floats, Ints
 
 # Gentle sweeps find who values what; steep ones close the gaps between advertisers.

@@ -6,7 +6,7 @@ owners can be put in any order without changing a figure; this picks an order wi
 
 import numpy as np
 
-from fbsa_db.allocation.rows import Rows
+from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Ints
 from fbsa_db.compiled import compiled
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fbsa_db.allocation import heap
+from fbsa_db.allocation.groups import TOLERANCE, Lots, Problem
 from fbsa_db.allocation.holdings import Holdings, gain_of, nothing_held, take
-from fbsa_db.allocation.problem import TOLERANCE, Lots, Problem
-from fbsa_db.allocation.rows import Rows
+from fbsa_db.allocation.paper import heap
+from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Ints
 from fbsa_db.compiled import compiled
 

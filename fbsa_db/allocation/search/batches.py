@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.allocation.problem import Problem
-from fbsa_db.allocation.rows import Rows, select_rows
+from fbsa_db.allocation.groups import Problem
+from fbsa_db.allocation.sparse import Rows, select_rows
 from fbsa_db.arrays import Bools, Floats, Ints
 
 # A lot is cut into this many parcels at least, and into more until each is this part of a share.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fbsa_db.allocation.instance import Instance
-from fbsa_db.allocation.rows import Rows
+from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Bools, Floats, Ints, run_starts
 
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fbsa_db.allocation.certificate import ROUNDING, strengths_of
-from fbsa_db.allocation.problem import Problem
-from fbsa_db.allocation.rows import Rows
+from fbsa_db.allocation.bounds.share import ROUNDING, strengths_of
+from fbsa_db.allocation.groups import Problem
+from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.compiled import compiled
 

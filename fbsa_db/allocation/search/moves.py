@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from fbsa_db.allocation.goals import Goals, level_of, levels_of
 from fbsa_db.allocation.holdings import Holdings, gain_of, gains_of, give_up, loss_of, take
-from fbsa_db.allocation.parcels import Parcels
-from fbsa_db.allocation.rows import Rows
+from fbsa_db.allocation.search.batches import Parcels
+from fbsa_db.allocation.search.goals import Goals, level_of, levels_of
+from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import NOBODY, Floats, Ints
 from fbsa_db.compiled import compiled, inlined
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fbsa_db.allocation import moves
-from fbsa_db.allocation.goals import Goals
-from fbsa_db.allocation.problem import TOLERANCE
-from fbsa_db.allocation.search import Search
+from fbsa_db.allocation.groups import TOLERANCE
+from fbsa_db.allocation.search import moves
+from fbsa_db.allocation.search.goals import Goals
+from fbsa_db.allocation.search.local import Search
 from fbsa_db.arrays import NOBODY, Floats, Ints
 
 # Everyone gets at least this part of what a fresh plan would give.

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fbsa_db.allocation.certificate import Certificate
-from fbsa_db.allocation.goals import Goals
-from fbsa_db.allocation.problem import TOLERANCE, Problem
-from fbsa_db.allocation.satisfy import satisfy_most
-from fbsa_db.allocation.search import Search
-from fbsa_db.allocation.tiny import Tiny
+from fbsa_db.allocation.bounds.share import Certificate
+from fbsa_db.allocation.groups import TOLERANCE, Problem
+from fbsa_db.allocation.search.goals import Goals
+from fbsa_db.allocation.search.local import Search
+from fbsa_db.allocation.search.satisfy import satisfy_most
+from fbsa_db.allocation.search.tiny import Tiny
 from fbsa_db.arrays import Floats, Ints
 
 

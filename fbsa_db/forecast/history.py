@@ -8,7 +8,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from fbsa_db.allocation.audience import Entries
+from fbsa_db.allocation.entries import Entries
 from fbsa_db.arrays import Ints, spread_over
 
 DAY = 86_400

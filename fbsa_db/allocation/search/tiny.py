@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fbsa_db.allocation import exact
-from fbsa_db.allocation.goals import Goals, levels_of
-from fbsa_db.allocation.problem import TOLERANCE, Problem
+from fbsa_db.allocation import subsets
+from fbsa_db.allocation.groups import TOLERANCE, Problem
+from fbsa_db.allocation.search.goals import Goals, levels_of
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints
 
 
@@ -16,7 +16,7 @@ class Tiny:
         self.problem = problem
         self.lots = np.repeat(np.arange(len(lots.rows), dtype=np.int32), _valued_sizes(problem))
         tables = [
-            exact.subset_influences(problem.rows, weights, lots.rows[self.lots])
+            subsets.subset_influences(problem.rows, weights, lots.rows[self.lots])
             for weights in problem.weights
         ]
         self.values = np.array(tables)[problem.valuations]
@@ -24,8 +24,8 @@ class Tiny:
 
     @staticmethod
     def fits(problem: Problem) -> bool:
-        few = _valued_sizes(problem).sum() <= exact.MAX_SLOTS
-        return bool(few) and problem.advertiser_count <= exact.MAX_ADVERTISERS
+        few = _valued_sizes(problem).sum() <= subsets.MAX_SLOTS
+        return bool(few) and problem.advertiser_count <= subsets.MAX_ADVERTISERS
 
     def leximin(self, goals: Goals) -> Ints:
         return self._best(goals, np.where(self.permitted, 0.0, -np.inf))
@@ -43,18 +43,18 @@ class Tiny:
     def _permitted(self, advertiser: int) -> Bools:
         lots = self.problem.lots
         booked = lots.booked == advertiser
-        barred = exact.subset_sums(1.0 * ~self.problem.may_hold(advertiser)[self.lots])
-        kept = exact.subset_sums(1.0 * booked[self.lots])
-        spent = exact.subset_sums(np.where(booked, 0.0, lots.costs)[self.lots])
+        barred = subsets.subset_sums(1.0 * ~self.problem.may_hold(advertiser)[self.lots])
+        kept = subsets.subset_sums(1.0 * booked[self.lots])
+        spent = subsets.subset_sums(np.where(booked, 0.0, lots.costs)[self.lots])
         left = self.problem.limits[advertiser] - (lots.costs * lots.sizes)[booked].sum()
         return np.asarray((barred == 0) & (kept == kept[-1]) & (spent <= max(left, 0)))
 
     def _best(self, goals: Goals, scores: Floats) -> Ints:
-        subsets = self.values.shape[1]
-        each = Goals(np.repeat(goals.floors, subsets), np.repeat(goals.aims, subsets))
+        width = self.values.shape[1]
+        each = Goals(np.repeat(goals.floors, width), np.repeat(goals.aims, width))
         fractions, exponents = np.frexp(levels_of(each, self.values.ravel()))
         levels = np.ldexp(np.round(fractions, 11), exponents).reshape(self.values.shape)
-        owners = exact.best_split(scores, levels, len(self.lots))
+        owners = subsets.best_split(scores, levels, len(self.lots))
         owner = self.problem.owner_of_picks(self.lots, owners, np.ones(len(owners), np.int32))
         booked = self.problem.lots.booked[self.problem.slot_lots]
         return np.where(booked != NOBODY, booked, owner)

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from fbsa_db.allocation import Instance, allocate, exact
-from fbsa_db.allocation.rows import Rows
+from fbsa_db.allocation import Instance, allocate, subsets
+from fbsa_db.allocation.sparse import Rows
 from tests.allocation.plain import random_case
 
 
 @pytest.fixture
 def no_exact_search(monkeypatch):
     """Small instances then take the paths of large ones, where brute force can check them."""
-    monkeypatch.setattr(exact, "MAX_SLOTS", 0)
+    monkeypatch.setattr(subsets, "MAX_SLOTS", 0)
 
 
 def test_the_share_of_a_tiny_instance_is_exact():

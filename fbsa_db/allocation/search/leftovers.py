@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from fbsa_db.allocation.groups import TOLERANCE, Lots, Problem
 from fbsa_db.allocation.holdings import Holdings, give_up, loss_of, nothing_held, take
-from fbsa_db.allocation.problem import TOLERANCE, Lots, Problem
-from fbsa_db.allocation.rows import Rows
+from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints
 from fbsa_db.compiled import compiled
 

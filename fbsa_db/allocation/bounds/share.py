@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fbsa_db.allocation import exact
-from fbsa_db.allocation.problem import Problem
-from fbsa_db.allocation.rows import Rows
+from fbsa_db.allocation import subsets
+from fbsa_db.allocation.groups import Problem
+from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Floats, Ints, distinct_rows
 from fbsa_db.compiled import compiled, inlined
 
@@ -49,9 +49,9 @@ def _bound_and_reach(problem: Problem, strengths: Floats, advertiser: int) -> tu
     slot_count = int(copies.sum())
     if slot_count < count:
         return 0.0, reachable
-    if slot_count <= exact.MAX_SLOTS:
+    if slot_count <= subsets.MAX_SLOTS:
         slot_rows = np.repeat(np.arange(len(copies), dtype=np.int32), copies)
-        return exact.maximin_share(problem.rows, weights, slot_rows, count), reachable
+        return subsets.maximin_share(problem.rows, weights, slot_rows, count), reachable
 
     bound = _most_influence(problem.columns, strengths, weights, copies, count) / count
     # Some bundle has at most slots ÷ bundles slots. That says something only if slots are few.

@@ -4,7 +4,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from fbsa_db.allocation import Instance, allocate, exact
+from fbsa_db.allocation import Instance, allocate, subsets
 from tests.allocation.plain import random_case
 
 
@@ -47,7 +47,7 @@ def test_satisfy_is_optimal_on_tiny_instances(floor):
 
 
 def test_the_search_alone_nearly_always_finds_the_optimum(monkeypatch):
-    monkeypatch.setattr(exact, "MAX_SLOTS", 0)
+    monkeypatch.setattr(subsets, "MAX_SLOTS", 0)
     ratios = []
     for seed in range(40):
         case = random_case(seed, slots=8, count=3, alike=True)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.allocation.problem import TOLERANCE
+from fbsa_db.allocation.groups import TOLERANCE
 from fbsa_db.arrays import Floats
 from fbsa_db.compiled import compiled, inlined
 

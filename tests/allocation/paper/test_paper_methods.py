@@ -5,10 +5,10 @@ import pytest
 from scipy.stats import chi2_contingency
 
 from fbsa_db.allocation import Instance, allocate
+from fbsa_db.allocation.groups import Problem
+from fbsa_db.allocation.paper.experiment import with_generated_orders
+from fbsa_db.allocation.paper.round_robin import guarantee_factor, take_turns
 from fbsa_db.allocation.payments import settle
-from fbsa_db.allocation.problem import Problem
-from fbsa_db.allocation.round_robin import guarantee_factor, take_turns
-from fbsa_db.allocation.study import with_generated_orders
 from tests.allocation.plain import literal_round_robin, plain_baseline, random_case
 
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from fbsa_db.allocation.audience import Entries, number_members
-from fbsa_db.allocation.history import DAY, History, day_date
-from fbsa_db.allocation.smoothing import Smoothing
+from fbsa_db.allocation.entries import Entries, number_members
 from fbsa_db.arrays import Bools, Floats, Ints
 from fbsa_db.compiled import compiled
 from fbsa_db.errors import InputError
+from fbsa_db.forecast.history import DAY, History, day_date
+from fbsa_db.forecast.smoothing import Smoothing
 
 FEWEST_DAYS = 3
 _REACH = 3.0  # Of the blur, in standard deviations.

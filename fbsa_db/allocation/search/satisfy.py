@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fbsa_db.allocation.goals import Goals
-from fbsa_db.allocation.problem import TOLERANCE
-from fbsa_db.allocation.search import Search
+from fbsa_db.allocation.groups import TOLERANCE
+from fbsa_db.allocation.search.goals import Goals
+from fbsa_db.allocation.search.local import Search
 from fbsa_db.arrays import Bools, Floats
 
 _MOST_REFUSALS = 6

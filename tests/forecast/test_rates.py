@@ -3,12 +3,12 @@ import math
 import numpy as np
 import pytest
 
-from fbsa_db.allocation.audience import Offer, People
-from fbsa_db.allocation.forecast import forecast
-from fbsa_db.allocation.history import DAY, History
-from fbsa_db.allocation.neighbours import separate_neighbours
-from fbsa_db.allocation.rows import Rows
-from fbsa_db.allocation.smoothing import Smoothing, choose_smoothing
+from fbsa_db.allocation.entries import Offer, People
+from fbsa_db.allocation.search.neighbours import separate_neighbours
+from fbsa_db.allocation.sparse import Rows
+from fbsa_db.forecast.history import DAY, History
+from fbsa_db.forecast.rates import forecast
+from fbsa_db.forecast.smoothing import Smoothing, choose_smoothing
 
 MONDAY = 7 * 6000
 EVERYONE = People(1, np.zeros(0, int), np.zeros(0), [None])

@@ -1,0 +1,1 @@
+"""What is proven of a result, whichever method made it."""

@@ -1,0 +1,1 @@
+"""The paper's own methods: Algorithms 1 and 2, its baselines, its experiment's instances."""

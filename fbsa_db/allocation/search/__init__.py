@@ -1,0 +1,1 @@
+"""Our three methods: maximin, fill and satisfy."""
