@@ -11,8 +11,8 @@ from sqlalchemy.dialects.postgresql import insert
 from fbsa_db.db.connection import run
 from fbsa_db.db.models import markets, orders
 from fbsa_db.db.packed import moment
-from fbsa_db.files.bookings import booking_key
-from fbsa_db.files.listing import Record
+from fbsa_db.files.records.bookings import booking_key
+from fbsa_db.files.records.keyed import Record
 
 Records = dict[str, Record]
 

@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Mapping
 
 from fbsa_db.errors import InputError
+from fbsa_db.files.formats.table import Recogniser, Table
 from fbsa_db.files.options import LoadOptions
-from fbsa_db.files.table import Recogniser, Table
 
 # Per role, patterns for its usual names, the most telling first. They match a `plain` name.
 Roles = Mapping[str, tuple[str, ...]]

@@ -72,7 +72,7 @@ def grant(role: str, level: str) -> None:
 
 def set_market(market: str = "default", **settings: Any) -> dict[str, Any]:
     """Change a market's settings, making it if it is new. Gives its row of fbsa_report.market."""
-    from fbsa_db.files.whereabouts import checked_zone
+    from fbsa_db.files.values.whereabouts import checked_zone
 
     given = checked(_MarketSettings, **settings)
     values = {

@@ -2,14 +2,14 @@ import pyarrow as pa
 import pytest
 
 from fbsa_db.db.packed import moment
-from fbsa_db.files.advertisers import read_advertisers
-from fbsa_db.files.billboards import read_billboards
 from fbsa_db.files.findings import Findings
-from fbsa_db.files.listing import Listing
-from fbsa_db.files.movement import MovementReader
+from fbsa_db.files.formats.sources import find_sources
 from fbsa_db.files.options import BillboardOptions, TrajectoryOptions
-from fbsa_db.files.sources import find_sources
-from fbsa_db.files.whereabouts import Whereabouts
+from fbsa_db.files.records.billboards import read_billboards
+from fbsa_db.files.records.keyed import Listing
+from fbsa_db.files.records.movement import MovementReader
+from fbsa_db.files.records.orders import read_advertisers
+from fbsa_db.files.values.whereabouts import Whereabouts
 
 
 class Reader:

@@ -12,11 +12,11 @@ import pytest
 from distributed import LocalCluster
 
 import fbsa_db
-from fbsa_db.files import geodata
-from fbsa_db.files.movement import MovementReader
+from fbsa_db.files.formats import geodata
+from fbsa_db.files.formats.sources import find_sources
 from fbsa_db.files.options import TrajectoryOptions
-from fbsa_db.files.sources import find_sources
-from fbsa_db.files.whereabouts import Whereabouts
+from fbsa_db.files.records.movement import MovementReader
+from fbsa_db.files.values.whereabouts import Whereabouts
 from fbsa_db.services import synthetic
 from fbsa_db.services.load import parallel
 from tests.support import wait_for

@@ -12,9 +12,9 @@ from fbsa_db.db.markets import Market, change_market, market_to_load
 from fbsa_db.db.models.loads import Load, RejectedRow
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Findings
+from fbsa_db.files.formats.sources import Source, find_sources
 from fbsa_db.files.options import LoadOptions
-from fbsa_db.files.sources import Source, find_sources
-from fbsa_db.files.whereabouts import Whereabouts, checked_zone
+from fbsa_db.files.values.whereabouts import Whereabouts, checked_zone
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 

@@ -9,13 +9,13 @@ from fbsa_db.db.listings import DEFAULTS, Records, delete_records, stored_record
 from fbsa_db.db.packed import moment
 from fbsa_db.db.rules import unknown_names
 from fbsa_db.errors import InputError
-from fbsa_db.files.advertisers import read_advertisers
-from fbsa_db.files.billboards import default_size, read_billboards
-from fbsa_db.files.bookings import read_bookings
-from fbsa_db.files.listing import Listing, Record
+from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.options import BillboardOptions, ListOptions
-from fbsa_db.files.sources import Source
-from fbsa_db.files.zones import read_zones
+from fbsa_db.files.records.billboards import default_size, read_billboards
+from fbsa_db.files.records.bookings import read_bookings
+from fbsa_db.files.records.keyed import Listing, Record
+from fbsa_db.files.records.orders import read_advertisers
+from fbsa_db.files.records.zones import read_zones
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.load.common import Loading, LoadResult, Paths, sources_of
 from fbsa_db.settings import checked

@@ -12,10 +12,10 @@ from fbsa_db.db.connection import database_url, one, run, transaction
 from fbsa_db.db.visits import stage
 from fbsa_db.errors import FbsaError
 from fbsa_db.files.findings import Findings
-from fbsa_db.files.geodata import split_parquet
-from fbsa_db.files.movement import MovementReader
-from fbsa_db.files.nearness import Nearness
-from fbsa_db.files.sources import Source
+from fbsa_db.files.formats.geodata import split_parquet
+from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.records.movement import MovementReader
+from fbsa_db.files.records.nearness import Nearness
 from fbsa_db.progress import Progress
 from fbsa_db.services.cluster import Cluster
 

@@ -14,9 +14,9 @@ from fbsa_db.db.packed import moment
 from fbsa_db.db.visits import VisitWriter
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Findings
-from fbsa_db.files.movement import MovementReader
-from fbsa_db.files.nearness import Nearness
 from fbsa_db.files.options import TrajectoryOptions
+from fbsa_db.files.records.movement import MovementReader
+from fbsa_db.files.records.nearness import Nearness
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.load import parallel
 from fbsa_db.services.load.common import Loading, LoadResult, Paths, sources_of

@@ -6,12 +6,12 @@ import numpy as np
 import pyarrow as pa
 
 from fbsa_db.errors import InputError
+from fbsa_db.files.formats.table import Table
 from fbsa_db.files.options import Shape, TrajectoryOptions
-from fbsa_db.files.periods import TIME_ROLES, map_times
-from fbsa_db.files.places import LATITUDE, LONGITUDE, PLACE_ROLES, map_place
 from fbsa_db.files.roles import Mapper, Roles, plain
-from fbsa_db.files.table import Table
-from fbsa_db.files.times import SECOND, Micros
+from fbsa_db.files.values.periods import TIME_ROLES, map_times
+from fbsa_db.files.values.places import LATITUDE, LONGITUDE, PLACE_ROLES, map_place
+from fbsa_db.files.values.times import SECOND, Micros
 
 _VEHICLE = r"(?:vehicle|taxi|cab|car|bus|truck|track|trip)"
 _PERSON = r"(?:user|person|device|trajectory|traj|visitor|panelist|member|subscriber|respondent)"

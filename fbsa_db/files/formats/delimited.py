@@ -12,11 +12,10 @@ import pyarrow as pa
 import pyarrow.csv
 
 from fbsa_db.errors import InputError
-from fbsa_db.files.decoding import utf8_blocks
 from fbsa_db.files.findings import BadRow, Findings
-from fbsa_db.files.options import MAX_ROW_BYTES, LoadOptions
-from fbsa_db.files.sources import Source
-from fbsa_db.files.table import (
+from fbsa_db.files.formats.decoding import utf8_blocks
+from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.formats.table import (
     HEADER_SEARCH_ROWS,
     Chunk,
     Recogniser,
@@ -24,6 +23,7 @@ from fbsa_db.files.table import (
     column_names,
     header_position,
 )
+from fbsa_db.files.options import MAX_ROW_BYTES, LoadOptions
 
 _DELIMITERS = "\t;,|"
 _END = "\0end\0"

@@ -3,7 +3,8 @@
 import pytest
 
 from fbsa_db import InputError
-from fbsa_db.files import decoding, rules
+from fbsa_db.files.formats import decoding
+from fbsa_db.files.values import targeting
 
 
 @pytest.mark.parametrize(
@@ -166,19 +167,19 @@ def test_impossible_stays(read, end, message):
 
 
 def test_targeting_text():
-    assert rules.parse_hours("7am to 10:30am; 22–24") == [
+    assert targeting.parse_hours("7am to 10:30am; 22–24") == [
         ["07:00:00", "10:30:00"],
         ["22:00:00", "00:00:00"],
     ]
-    assert rules.parse_days("Tues, Thursday - Sat") == [2, 4, 5, 6]
-    assert rules.parse_days("daily") == rules.parse_hours("all day") == []
-    assert rules.parse_zones("Soho, 1.5 km from (40.7, -74)") == (["Soho"], [[-74, 40.7, 1500]])
-    assert rules.parse_attributes("a=x, y|z, b != w") == [
+    assert targeting.parse_days("Tues, Thursday - Sat") == [2, 4, 5, 6]
+    assert targeting.parse_days("daily") == targeting.parse_hours("all day") == []
+    assert targeting.parse_zones("Soho, 1.5 km from (40.7, -74)") == (["Soho"], [[-74, 40.7, 1500]])
+    assert targeting.parse_attributes("a=x, y|z, b != w") == [
         ["a", "x, y", False],
         ["a", "z", False],
         ["b", "w", True],
     ]
-    assert rules.parse_opening_hours("sat 8-20; sun closed") == [[6, "08:00:00", "20:00:00"]]
+    assert targeting.parse_opening_hours("sat 8-20; sun closed") == [[6, "08:00:00", "20:00:00"]]
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,10 @@ import pyarrow as pa
 
 from fbsa_db.arrays import Bools
 from fbsa_db.files.findings import Findings
+from fbsa_db.files.formats.table import Chunk, Table
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.roles import Columns, Mapper, Roles
-from fbsa_db.files.table import Chunk, Table
-from fbsa_db.files.times import DAY, Micros, is_day_first, read_times
+from fbsa_db.files.values.times import DAY, Micros, is_day_first, read_times
 
 _UNIT = r"(?:utc|gmt|local|ms|millis|s|unix|epoch|iso)?"
 _WHEN = r"(?:datetime|timestamp|time|ts|at)"

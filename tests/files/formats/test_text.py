@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fbsa_db import InputError
-from fbsa_db.files import decoding, sources
+from fbsa_db.files.formats import decoding, sources
 
 CLEAN = "id,lon,lat,cost_per_hour,note\n007,-73.98,40.75,1234.5,Café Müller\n8,-73.9,40.7,12,\n"
 ROWS = {

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from fbsa_db.arrays import Bools
 from fbsa_db.errors import InputError
-from fbsa_db.files.numbers import floats, is_blank, is_numeric, matches
-from fbsa_db.files.table import Chunk, as_text, mask
+from fbsa_db.files.formats.table import Chunk, as_text, mask
+from fbsa_db.files.values.numbers import floats, is_blank, is_numeric, matches
 
 Micros = NDArray[np.int64]
 

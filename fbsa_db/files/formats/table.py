@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from fbsa_db.arrays import Bools
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import BadRow, Findings
+from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.options import MAX_COLUMNS
-from fbsa_db.files.sources import Source
 
 # Says whether a header cell is a name that the load knows.
 Recogniser = Callable[[str], bool]

@@ -15,9 +15,9 @@ import pyarrow.parquet
 
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Findings
+from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.formats.table import CHUNK_ROWS, GEOMETRY, Chunk, Table, column_names
 from fbsa_db.files.options import LoadOptions
-from fbsa_db.files.sources import Source
-from fbsa_db.files.table import CHUNK_ROWS, GEOMETRY, Chunk, Table, column_names
 
 PART_BYTES = 64 * 2**20
 _DRIVERS = {".shp": "ESRI Shapefile", ".gpkg": "GPKG", ".gpx": "GPX", ".geojsonl": "GeoJSONSeq"}

@@ -12,18 +12,19 @@ from numpy.typing import NDArray
 
 from fbsa_db.arrays import Floats
 from fbsa_db.files.findings import Findings
-from fbsa_db.files.listing import read_ids
-from fbsa_db.files.movement_columns import ROLES, map_movement, shape_of
-from fbsa_db.files.numbers import Numbers, floats, matches
+from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.formats.table import Chunk, Table
+from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import MAX_STAY_DAYS, Shape, TrajectoryOptions
-from fbsa_db.files.periods import DayOrder, read_period
-from fbsa_db.files.places import Places, geometries
-from fbsa_db.files.reading import open_table, read_rows
+from fbsa_db.files.records.keyed import read_ids
+from fbsa_db.files.records.movement_columns import ROLES, map_movement, shape_of
+from fbsa_db.files.records.selection import read_rows
 from fbsa_db.files.roles import Columns, plain
-from fbsa_db.files.sources import Source
-from fbsa_db.files.table import Chunk, Table
-from fbsa_db.files.times import DAY, SECOND
-from fbsa_db.files.whereabouts import Whereabouts
+from fbsa_db.files.values.numbers import Numbers, floats, matches
+from fbsa_db.files.values.periods import DayOrder, read_period
+from fbsa_db.files.values.places import Places, geometries
+from fbsa_db.files.values.times import DAY, SECOND
+from fbsa_db.files.values.whereabouts import Whereabouts
 
 # Times are microseconds since 1970 in UTC; an instant ends when it starts.
 VISITS = pa.schema(

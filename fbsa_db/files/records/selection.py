@@ -1,4 +1,4 @@
-"""Opens a file of any format, and reads the rows that the user wants from it."""
+"""The rows of a table that the user wants: not empty, and not left out by --where."""
 
 import operator
 import re
@@ -10,26 +10,13 @@ import pyarrow.compute as pc
 
 from fbsa_db.arrays import Bools
 from fbsa_db.errors import InputError
-from fbsa_db.files.delimited import open_delimited
 from fbsa_db.files.findings import Findings
-from fbsa_db.files.geodata import open_gis, open_parquet
-from fbsa_db.files.numbers import Numbers
+from fbsa_db.files.formats.table import Chunk, Table, as_text, mask
 from fbsa_db.files.options import LoadOptions
-from fbsa_db.files.roles import Roles, find_column, recogniser
-from fbsa_db.files.sources import Source
-from fbsa_db.files.spreadsheets import open_spreadsheet
-from fbsa_db.files.table import Chunk, Table, as_text, mask
+from fbsa_db.files.roles import find_column
+from fbsa_db.files.values.numbers import Numbers
 
 _COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
-
-
-def open_table(source: Source, roles: Roles, options: LoadOptions) -> Table:
-    if source.kind == "parquet":
-        return open_parquet(source)
-    if source.kind == "gis":
-        return open_gis(source, options)
-    opener = open_spreadsheet if source.kind == "excel" else open_delimited
-    return opener(source, options, recogniser(roles, options))
 
 
 def read_rows(

@@ -13,9 +13,8 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Findings
-from fbsa_db.files.options import LoadOptions
-from fbsa_db.files.sources import Source
-from fbsa_db.files.table import (
+from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.formats.table import (
     HEADER_SEARCH_ROWS,
     Chunk,
     Recogniser,
@@ -23,6 +22,7 @@ from fbsa_db.files.table import (
     column_names,
     header_position,
 )
+from fbsa_db.files.options import LoadOptions
 
 
 def open_spreadsheet(source: Source, options: LoadOptions, is_known: Recogniser) -> Table:

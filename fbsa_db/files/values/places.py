@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from fbsa_db.arrays import Bools, Floats
 from fbsa_db.errors import InputError
-from fbsa_db.files.numbers import Numbers, floats, is_blank, matches
+from fbsa_db.files.formats.table import GEOMETRY, Chunk, Table, mask
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.roles import Mapper, Roles
-from fbsa_db.files.table import GEOMETRY, Chunk, Table, mask
-from fbsa_db.files.whereabouts import FAR_KM, Whereabouts, is_inhabited, kilometres, zone_at
+from fbsa_db.files.values.numbers import Numbers, floats, is_blank, matches
+from fbsa_db.files.values.whereabouts import FAR_KM, Whereabouts, is_inhabited, kilometres, zone_at
 
 LONGITUDE = r"(?:longitude|long|lon|lng|longitud|laengengrad|langengrad)(?:deg|degrees|dd|wgs84)?"
 LATITUDE = r"(?:latitude|lat|latitud|breitengrad|breite)(?:deg|degrees|dd|wgs84)?"

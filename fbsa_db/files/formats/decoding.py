@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Findings
+from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.options import MAX_ROW_BYTES
-from fbsa_db.files.sources import Source
 
 BLOCK_BYTES = 4 * 2**20
 _WINDOWS_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950)]

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from fbsa_db.errors import InputError
-from fbsa_db.files import rules, sizes
-from fbsa_db.files.listing import Listing, read_each, read_ids, with_none
-from fbsa_db.files.numbers import Numbers, is_blank
+from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.formats.table import GEOMETRY, Chunk
+from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import BillboardOptions
-from fbsa_db.files.places import PLACE_ROLES, Places, map_place
-from fbsa_db.files.reading import open_table
+from fbsa_db.files.records.keyed import Listing, read_each, read_ids, with_none
 from fbsa_db.files.roles import Columns, Mapper, Roles, plain
-from fbsa_db.files.sizes import Pixels, Size
-from fbsa_db.files.sources import Source
-from fbsa_db.files.table import GEOMETRY, Chunk
+from fbsa_db.files.values import sizes, targeting
+from fbsa_db.files.values.numbers import Numbers, is_blank
+from fbsa_db.files.values.places import PLACE_ROLES, Places, map_place
+from fbsa_db.files.values.sizes import Pixels, Size
 
 THING = r"(?:billboard|board|panel|screen|site|unit|face|frame|kiosk|shelter|display|sign|asset)"
 _UNIT = r"(?:in)?(?:m|m2|sqm|cm|mm|ft|ft2|sqft|sf|in|feet|inches|meters|metres|square\w+)?"
@@ -77,8 +77,12 @@ def read_billboards(source: Source, listing: Listing[BillboardOptions]) -> None:
             )
             fields["cost_per_hour"] = with_none(costs)
         for role, parse, like in (
-            ("opening_hours", rules.parse_opening_hours, "mon-fri 06:00-22:00; sat 08:00-20:00"),
-            ("banned_categories", rules.parse_list, "alcohol, gambling"),
+            (
+                "opening_hours",
+                targeting.parse_opening_hours,
+                "mon-fri 06:00-22:00; sat 08:00-20:00",
+            ),
+            ("banned_categories", targeting.parse_list, "alcohol, gambling"),
         ):
             if role in columns:
                 fields[role] = [one or [] for one in read_each(chunk, columns[role], parse, like)]

@@ -7,15 +7,15 @@ from functools import cache
 import numpy as np
 
 from fbsa_db.errors import near_matches
-from fbsa_db.files.advertisers import ADVERTISER
-from fbsa_db.files.billboards import THING
-from fbsa_db.files.listing import Listing, Record, read_ids
+from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.formats.table import Table
+from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import ListOptions
-from fbsa_db.files.periods import TIME_ROLES, DayOrder, map_times, read_period
-from fbsa_db.files.reading import open_table
+from fbsa_db.files.records.billboards import THING
+from fbsa_db.files.records.keyed import Listing, Record, read_ids
+from fbsa_db.files.records.orders import ADVERTISER
 from fbsa_db.files.roles import Columns, Mapper, Roles
-from fbsa_db.files.sources import Source
-from fbsa_db.files.table import Table
+from fbsa_db.files.values.periods import TIME_ROLES, DayOrder, map_times, read_period
 
 ROLES: Roles = {
     "billboard": (rf"{THING}(?:id|code|name)?", "id"),

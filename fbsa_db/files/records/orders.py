@@ -6,14 +6,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from fbsa_db.files import rules
-from fbsa_db.files.listing import Listing, read_each, read_ids, with_none
-from fbsa_db.files.numbers import Numbers
+from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.formats.table import Chunk
+from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import ListOptions
-from fbsa_db.files.reading import open_table
+from fbsa_db.files.records.keyed import Listing, read_each, read_ids, with_none
 from fbsa_db.files.roles import Columns, Mapper, Roles
-from fbsa_db.files.sources import Source
-from fbsa_db.files.table import Chunk
+from fbsa_db.files.values import targeting
+from fbsa_db.files.values.numbers import Numbers
 
 ADVERTISER = r"(?:advertiser|client|customer|brand|company)(?:name)?"
 ROLES: Roles = {
@@ -37,12 +37,12 @@ ROLES: Roles = {
     "segments": (r"(?:audience|target)?segments?",),
 }
 _TARGETING: dict[str, tuple[Callable[[str], Any], str]] = {
-    "hours": (rules.parse_hours, "07:00-10:00, 22:00-02:00"),
-    "days": (rules.parse_days, "mon-fri, sun"),
-    "zones": (rules.parse_zones, "Midtown; 500 m of 40.758, -73.985"),
-    "attributes": (rules.parse_attributes, "Borough=Manhattan|Queens; Type!=Poster"),
-    "exclude": (partial(rules.parse_attributes, excluded=True), "Borough=Bronx"),
-    "segments": (rules.parse_labels, "commuters, students"),
+    "hours": (targeting.parse_hours, "07:00-10:00, 22:00-02:00"),
+    "days": (targeting.parse_days, "mon-fri, sun"),
+    "zones": (targeting.parse_zones, "Midtown; 500 m of 40.758, -73.985"),
+    "attributes": (targeting.parse_attributes, "Borough=Manhattan|Queens; Type!=Poster"),
+    "exclude": (partial(targeting.parse_attributes, excluded=True), "Borough=Bronx"),
+    "segments": (targeting.parse_labels, "commuters, students"),
 }
 
 

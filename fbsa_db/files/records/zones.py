@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fbsa_db.files.listing import Listing, read_ids
+from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import ListOptions
-from fbsa_db.files.places import PLACE_ROLES, Places, geometries
-from fbsa_db.files.reading import open_table
+from fbsa_db.files.records.keyed import Listing, read_ids
 from fbsa_db.files.roles import Mapper, Roles
-from fbsa_db.files.sources import Source
+from fbsa_db.files.values.places import PLACE_ROLES, Places, geometries
 
 ROLES: Roles = {
     "name": (

@@ -6,8 +6,8 @@ import pyarrow.compute as pc
 
 from fbsa_db.arrays import Bools, Floats
 from fbsa_db.errors import InputError
+from fbsa_db.files.formats.table import Chunk, Table, mask
 from fbsa_db.files.options import LoadOptions
-from fbsa_db.files.table import Chunk, Table, mask
 
 _CURRENCY = r"(?:[a-z]{0,2}\p{Sc}|usd|eur|gbp|chf|cad|aud|hkd|jpy|inr|cny|sek|nok|dkk|pln|kr\.?|zł)"
 _NOT_GIVEN = r"^(?:n/?a|null|none|nan|-|–|\\n)$"

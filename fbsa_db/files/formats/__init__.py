@@ -1,0 +1,1 @@
+"""Bytes to tables: text, spreadsheets, Parquet, geodata, folders."""

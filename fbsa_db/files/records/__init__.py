@@ -1,0 +1,1 @@
+"""What a row means: billboards, orders, movement, zones, bookings."""

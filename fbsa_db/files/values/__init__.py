@@ -1,0 +1,1 @@
+"""What a cell means: numbers, times, periods, sizes, places, targeting."""
