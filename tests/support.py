@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from fbsa_db.allocation.entries import Offer
-from fbsa_db.db import audience
+from fbsa_db.db import incidence
 from fbsa_db.db.connection import transaction
 from fbsa_db.services.scope import find_scope
 from fbsa_db.settings import RunSettings, checked
@@ -40,8 +40,8 @@ def market_audience(market="default", **settings):
     """A market's offer and observed entries, to make instances from."""
     with transaction() as connection:
         scope = find_scope(connection, market, checked(RunSettings, **settings))
-        incidence_id = audience.observed_incidence(connection, scope.market, scope.question)
-        return scope.offer, audience.pull_entries(connection, incidence_id, scope.billboards)
+        incidence_id = incidence.observed_incidence(connection, scope.market, scope.question)
+        return scope.offer, incidence.pull_entries(connection, incidence_id, scope.billboards)
 
 
 def with_demands(offer, entries, demands, probabilities=None):

@@ -10,7 +10,7 @@ from sqlalchemy import insert
 from fbsa_db.allocation import Instance, allocate
 from fbsa_db.allocation.search.goals import Goals
 from fbsa_db.arrays import Floats, Ints
-from fbsa_db.db import audience, views
+from fbsa_db.db import incidence, views
 from fbsa_db.db.connection import transaction
 from fbsa_db.db.models import backtests
 from fbsa_db.errors import InputError
@@ -70,7 +70,7 @@ def backtest(
     with transaction(snapshot=True) as connection:
         progress("Finding who passes which billboard")
         scope = find_scope(connection, market, common, is_backtest=True)
-        history = audience.pull_history(connection, scope.market, scope.question, scope.billboards)
+        history = incidence.pull_history(connection, scope.market, scope.question, scope.billboards)
         known, unseen = _split(history, cutoff)
         weekly, grid = scope.grid.cycle == "week", scope.grid
         check_history(known.days, unseen.days, weekly=weekly)

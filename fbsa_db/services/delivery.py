@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import delete, insert
 
 from fbsa_db.allocation.entries import Offer
-from fbsa_db.db import audience, inventory, views
+from fbsa_db.db import incidence, inventory, views
 from fbsa_db.db.connection import transaction
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.models import backtests
@@ -35,10 +35,10 @@ def score_delivery(run_id: int, *, progress: Progress = silent) -> list[dict[str
         since, until = (midnight(day, row["timezone"]) for day in days)
         seconds, periods = row["slot_seconds"], CYCLE_SECONDS[row["cycle"]] // row["slot_seconds"]
         progress("Finding who passed during the flight")
-        question = audience.Question(
+        question = incidence.Question(
             row["radius"], seconds, row["cycle"], since, until, row["count"]
         )
-        history = audience.pull_history(connection, market, question, plan.billboards)
+        history = incidence.pull_history(connection, market, question, plan.billboards)
         if not len(history.days):
             raise InputError(
                 f"No movement is loaded for {row['flight_first']}..{row['flight_last']} yet."

@@ -11,7 +11,7 @@ from sqlalchemy.dialects.postgresql import insert
 
 from fbsa_db.allocation.entries import Offer
 from fbsa_db.allocation.paper.experiment import SWEEPS, Cell, cells_of, measure
-from fbsa_db.db import audience, inventory
+from fbsa_db.db import incidence, inventory
 from fbsa_db.db.connection import one, transaction
 from fbsa_db.db.markets import Market, get_market
 from fbsa_db.db.models.experiments import Experiment, ExperimentCell
@@ -61,7 +61,7 @@ def experiment(
         incidences = {}
         for radius in sorted({cell.radius for cell in wanted}):
             progress(f"Finding who passes which slot within {radius:g} m")
-            incidences[radius] = audience.observed_incidence(
+            incidences[radius] = incidence.observed_incidence(
                 connection, found, replace(question, radius=radius)
             )
 
@@ -69,7 +69,7 @@ def experiment(
     with Cluster(dask if wanted else None) as cluster:
         for radius, incidence_id in incidences.items():
             with transaction() as connection:
-                entries = audience.pull_entries(connection, incidence_id, billboards)
+                entries = incidence.pull_entries(connection, incidence_id, billboards)
                 if not len(entries.billboards) and radius >= 100:
                     raise no_audience(connection, found, replace(question, radius=radius))
             tasks = [

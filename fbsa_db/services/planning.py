@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from fbsa_db.allocation import Result, allocate
 from fbsa_db.allocation.entries import Entries, number_members
 from fbsa_db.arrays import NOBODY, Ints
-from fbsa_db.db import audience, views
+from fbsa_db.db import incidence, views
 from fbsa_db.db.connection import Overtaken, run, transaction
 from fbsa_db.db.results import read_plan
 from fbsa_db.errors import InputError
@@ -73,12 +73,12 @@ def _read(market: str, settings: RunSettings, progress: Progress) -> tuple[Input
                 f" {duration_text(about['seconds'])}."
             )
         else:
-            incidence_id = audience.observed_incidence(connection, scope.market, scope.question)
-        entries = audience.pull_entries(connection, incidence_id, scope.billboards, span)
+            incidence_id = incidence.observed_incidence(connection, scope.market, scope.question)
+        entries = incidence.pull_entries(connection, incidence_id, scope.billboards, span)
         if not len(entries.billboards):
             raise no_audience(connection, scope.market, scope.question)
         keys = {"market_id": scope.market.id, "grid_id": scope.grid.stored_id(connection)}
-        bookings = [row._asdict() for row in run(connection, "rules.bookings", **keys)]
+        bookings = [row._asdict() for row in run(connection, "eligibility.bookings", **keys)]
     if scope.rules.touched_by_bookings and scope.grid.starts_at is None:
         notes.append("With no flight, every booking counts, whatever its date.")
     trajectories = number_members(entries.trajectories, None)[1]
@@ -95,19 +95,19 @@ def _forecast(
     progress: Progress,
 ) -> tuple[int, int, dict[str, float]]:
     """The stored forecast's id, its slots per entry, and how it was made."""
-    key = audience.forecast_key(connection, scope.market, scope.question, flight)
-    if audience.stored_forecast(connection, key, given) is None:
-        history = audience.pull_history(connection, scope.market, scope.question, scope.billboards)
+    key = incidence.forecast_key(connection, scope.market, scope.question, flight)
+    if incidence.stored_forecast(connection, key, given) is None:
+        history = incidence.pull_history(connection, scope.market, scope.question, scope.billboards)
         days = np.arange(day_number(flight[0]), day_number(flight[1]) + 1)
         weekly = scope.grid.cycle == "week"
         check_history(history.days, days, weekly=weekly)
         progress("Forecasting")
         smoothing = choose_smoothing(history, weekly=weekly, seconds=given)
         entries = forecast(history, days, scope.grid.slot_seconds, scope.grid.periods, smoothing)
-        audience.store_forecast(
+        incidence.store_forecast(
             connection, key, given, smoothing, len(history.days), entries, scope.billboards
         )
-    found = audience.stored_forecast(connection, key, given)
+    found = incidence.stored_forecast(connection, key, given)
     return found.id, found.slots_per_entry, found.forecast
 
 

@@ -11,11 +11,11 @@ from sqlalchemy import Connection
 from fbsa_db.allocation.entries import Offer
 from fbsa_db.arrays import Floats
 from fbsa_db.db import inventory
-from fbsa_db.db.audience import Question
 from fbsa_db.db.connection import one
+from fbsa_db.db.eligibility import Rules, pull_rules, unknown_names
+from fbsa_db.db.incidence import Question
 from fbsa_db.db.inventory import Billboard, Grid, Order
 from fbsa_db.db.markets import Market, get_market
-from fbsa_db.db.rules import Rules, pull_rules, unknown_names
 from fbsa_db.errors import InputError
 from fbsa_db.settings import RunSettings
 

@@ -14,7 +14,7 @@ import pyproj
 from scipy.spatial import cKDTree
 
 import fbsa_db
-from fbsa_db.db import audience, inventory
+from fbsa_db.db import incidence, inventory
 from fbsa_db.db.connection import database_url, transaction
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.programs import find_programs
@@ -99,7 +99,7 @@ def settle(server):
 def pull(incidence_id):
     with transaction() as connection:
         billboards = inventory.pull_billboards(connection, get_market(connection, "default"))
-        return timed(lambda: audience.pull_entries(connection, incidence_id, billboards), repeat=3)
+        return timed(lambda: incidence.pull_entries(connection, incidence_id, billboards), repeat=3)
 
 
 def fingerprint(entries):

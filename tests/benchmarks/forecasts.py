@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import fbsa_db
-from fbsa_db.db import audience
+from fbsa_db.db import incidence
 from fbsa_db.db.connection import transaction
 from fbsa_db.services.scope import find_scope
 from fbsa_db.settings import RunSettings
@@ -19,7 +19,7 @@ def ceiling(market):
     """The mean gain over a random deal if no visit ever met one advertiser twice."""
     with transaction() as connection:
         scope = find_scope(connection, market, RunSettings())
-        history = audience.pull_history(connection, scope.market, scope.question, scope.billboards)
+        history = incidence.pull_history(connection, scope.market, scope.question, scope.billboards)
     history = history.on(history.days[history.days // 7 % 2 == 1])
     visits, boards = np.unique(
         history.trajectories.astype(np.int64) << 40 | history.firsts, return_counts=True

@@ -6,10 +6,10 @@ from sqlalchemy import Connection, delete, func, select, update
 
 from fbsa_db.db import views
 from fbsa_db.db.connection import run, transaction
-from fbsa_db.db.listings import delete_records, stored_records, write_records
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.models.loads import Load, RejectedRow
 from fbsa_db.db.models.markets import Market
+from fbsa_db.db.records import delete_records, stored_records, write_records
 from fbsa_db.errors import InputError
 
 

@@ -5,9 +5,9 @@ from itertools import islice
 from typing import Any
 
 from fbsa_db.db.connection import one, transaction
-from fbsa_db.db.listings import DEFAULTS, Records, delete_records, stored_records, write_records
+from fbsa_db.db.eligibility import unknown_names
 from fbsa_db.db.packed import moment
-from fbsa_db.db.rules import unknown_names
+from fbsa_db.db.records import DEFAULTS, Records, delete_records, stored_records, write_records
 from fbsa_db.errors import InputError
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.options import BillboardOptions, ListOptions

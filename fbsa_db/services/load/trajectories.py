@@ -9,8 +9,8 @@ import pyarrow as pa
 from geoalchemy2 import WKTElement
 
 from fbsa_db.db.connection import run, transaction
-from fbsa_db.db.listings import stored_records
 from fbsa_db.db.packed import moment
+from fbsa_db.db.records import stored_records
 from fbsa_db.db.visits import VisitWriter
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Findings

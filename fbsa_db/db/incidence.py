@@ -37,7 +37,7 @@ class Question:
 
 
 def observed_incidence(connection: Connection, market: Market, question: Question) -> int:
-    return int(one(connection, "audience.observed", market=market.name, **vars(question)).id)
+    return int(one(connection, "incidence.observed", market=market.name, **vars(question)).id)
 
 
 def pull_entries(
@@ -50,7 +50,7 @@ def pull_entries(
         "chances": "f8",
         "scales": "f8",
     }
-    found = _pull(connection, "audience.entries", billboards, kinds, incidence_id=incidence_id)
+    found = _pull(connection, "incidence.entries", billboards, kinds, incidence_id=incidence_id)
     keys, chances, scales = (column if len(column) else None for column in found[3:])
     return Entries(found[0], found[1], found[2], keys, chances, scales, span)
 
@@ -61,10 +61,10 @@ def pull_history(
     asked = {"market": market.name, "market_id": market.id, **vars(question)}
     kinds = {"trajectory_ids": "i4", "visit_keys": "i8", "firsts": "i8", "lasts": "i8"}
     places, trajectories, keys, firsts, lasts = _pull(
-        connection, "audience.contacts", billboards, kinds, **asked
+        connection, "incidence.contacts", billboards, kinds, **asked
     )
     lasts = np.maximum(firsts, lasts)
-    busy = packed.unpacked(one(connection, "audience.busy_quarters", **asked).seconds, "i8")
+    busy = packed.unpacked(one(connection, "incidence.busy_quarters", **asked).seconds, "i8")
     seconds = np.concatenate([busy, firsts, lasts])
     span = (
         {"first": int(seconds.min()), "last": int(seconds.max())}
@@ -72,7 +72,7 @@ def pull_history(
         else {"first": 0, "last": 0}
     )
     changes, shifts = np.array(
-        run(connection, "audience.clock", timezone=market.zone, **span).fetchall()
+        run(connection, "incidence.clock", timezone=market.zone, **span).fetchall()
     ).T
     days = np.unique(on_local_days(busy, busy, changes, shifts)[1] // DAY)
     sources, firsts, lasts = on_local_days(firsts, lasts, changes, shifts)
@@ -84,7 +84,7 @@ def forecast_key(
     connection: Connection, market: Market, question: Question, flight: tuple[date, date]
 ) -> dict[str, Any]:
     """The columns by which a stored forecast is known to be for this question and this data."""
-    run(connection, "audience.check_radius", market_id=market.id, radius=question.radius)
+    run(connection, "incidence.check_radius", market_id=market.id, radius=question.radius)
     state = one(connection, "markets.state", market_id=market.id)
     return vars(question) | {
         "market_id": market.id,

@@ -24,7 +24,7 @@ class Rules:
 def unknown_names(connection: Connection, market_id: int) -> list[str]:
     """A sentence for each zone, attribute or segment that an order names and the market lacks."""
     problems = []
-    for row in run(connection, "rules.names", market_id=market_id):
+    for row in run(connection, "eligibility.names", market_id=market_id):
         name, known = row.name, row.known
         if row.kind == "attribute":
             prefix = name.partition("=")[0].lower() + "="
@@ -51,11 +51,11 @@ def pull_rules(
     keys = {"market_id": market_id, "grid_id": grid_id}
     # A last row and column take what is said of retired billboards and advertisers.
     places = np.ones((len(billboards) + 1, len(orders) + 1), bool)
-    for row in run(connection, "rules.barred_billboards", **keys):
+    for row in run(connection, "eligibility.barred_billboards", **keys):
         barred = positions(billboards, unpacked(row.billboard_ids, "i4"))
         places[barred, positions(orders, row.advertiser_id)] = False
     times = np.ones((len(hours), len(orders)), bool)
-    for row in run(connection, "rules.barred_slots", **keys):
+    for row in run(connection, "eligibility.barred_slots", **keys):
         times[unpacked(row.slot_indexes, "i4"), positions(orders, row.advertiser_id)] = False
     place_kinds, billboard_kinds = distinct_rows(places[:-1, :-1])
     time_kinds, period_kinds = distinct_rows(times)
@@ -65,12 +65,12 @@ def pull_rules(
     allowed = np.vstack([np.zeros(len(orders), bool), allowed])
 
     patterns[:, hours == 0] = 0
-    for row in run(connection, "rules.closed_slots", **keys):
+    for row in run(connection, "eligibility.closed_slots", **keys):
         closed = positions(billboards, unpacked(row.billboard_ids, "i4"))
         patterns[np.ix_(closed, unpacked(row.slot_indexes, "i4"))] = 0
     offered, slot_patterns = patterns > 0, patterns.ravel()
 
-    found = one(connection, "rules.booked_slots", **keys) if with_bookings else None
+    found = one(connection, "eligibility.booked_slots", **keys) if with_bookings else None
     if found is None or found.billboard_ids is None:
         return Rules(allowed, slot_patterns, None, offered, 0)
     billboard_ids, slot_indexes, advertiser_ids, whole = (unpacked(part, "i4") for part in found)

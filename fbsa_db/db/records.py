@@ -37,7 +37,7 @@ DEFAULTS: dict[str, Record] = {
 
 
 def stored_records(connection: Connection, market_id: int, kind: str) -> Records:
-    rows = run(connection, f"listings.{kind}", market_id=market_id)
+    rows = run(connection, f"records.{kind}", market_id=market_id)
     if kind == "bookings":
         return {booking_key(row.record): row.record for row in rows}
     return {
@@ -63,7 +63,7 @@ def write_records(connection: Connection, market_id: int, kind: str, records: Re
 def delete_records(connection: Connection, market_id: int, kind: str, keys: Iterable[str]) -> None:
     keys = set(keys)
     if kind == "bookings":
-        rows = run(connection, "listings.bookings", market_id=market_id)
+        rows = run(connection, "records.bookings", market_id=market_id)
         ids = [row.id for row in rows if booking_key(row.record) in keys]
         connection.execute(delete(orders.Booking).where(orders.Booking.id == _any_of(ids)))
         return
