@@ -9,41 +9,41 @@ from typing import TYPE_CHECKING, Any
 from fbsa_db.errors import FbsaError, InputError
 
 if TYPE_CHECKING:
-    from fbsa_db.services.backtest import BacktestResult, backtest
-    from fbsa_db.services.delivery import score_delivery
-    from fbsa_db.services.experiment import experiment
-    from fbsa_db.services.export import export
     from fbsa_db.services.load.common import LoadResult
-    from fbsa_db.services.load.history import undo_load
-    from fbsa_db.services.load.listings import (
+    from fbsa_db.services.load.earlier import undo_load
+    from fbsa_db.services.load.records import (
         load_advertisers,
         load_billboards,
         load_bookings,
         load_zones,
     )
     from fbsa_db.services.load.trajectories import load_trajectories
-    from fbsa_db.services.publishing import publish, unpublish
-    from fbsa_db.services.reading import AdvertiserResult, RunResult, audit, get_run, list_runs
-    from fbsa_db.services.reports import write_report
-    from fbsa_db.services.runs import allocate
-    from fbsa_db.services.schedules import request_run
-    from fbsa_db.services.upkeep import erase, set_market, upgrade
+    from fbsa_db.services.operate.schedules import request_run
+    from fbsa_db.services.operate.upkeep import erase, set_market, upgrade
+    from fbsa_db.services.run.export import export
+    from fbsa_db.services.run.publishing import publish, unpublish
+    from fbsa_db.services.run.reports import write_report
+    from fbsa_db.services.run.results import AdvertiserResult, RunResult, audit, get_run, list_runs
+    from fbsa_db.services.run.store import allocate
+    from fbsa_db.services.study.backtest import BacktestResult, backtest
+    from fbsa_db.services.study.delivery import score_delivery
+    from fbsa_db.services.study.experiment import experiment
 
 _HOMES = {
-    "backtest": "BacktestResult backtest",
-    "delivery": "score_delivery",
-    "experiment": "experiment",
-    "export": "export",
+    "study.backtest": "BacktestResult backtest",
+    "study.delivery": "score_delivery",
+    "study.experiment": "experiment",
+    "run.export": "export",
     "load.common": "LoadResult",
-    "load.history": "undo_load",
-    "load.listings": "load_advertisers load_billboards load_bookings load_zones",
+    "load.earlier": "undo_load",
+    "load.records": "load_advertisers load_billboards load_bookings load_zones",
     "load.trajectories": "load_trajectories",
-    "publishing": "publish unpublish",
-    "reading": "AdvertiserResult RunResult audit get_run list_runs",
-    "reports": "write_report",
-    "runs": "allocate",
-    "schedules": "request_run",
-    "upkeep": "erase set_market upgrade",
+    "run.publishing": "publish unpublish",
+    "run.results": "AdvertiserResult RunResult audit get_run list_runs",
+    "run.reports": "write_report",
+    "run.store": "allocate",
+    "operate.schedules": "request_run",
+    "operate.upkeep": "erase set_market upgrade",
 }
 __all__ = [
     "AdvertiserResult",

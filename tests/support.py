@@ -11,7 +11,7 @@ import numpy as np
 from fbsa_db.allocation.entries import Offer
 from fbsa_db.db import incidence
 from fbsa_db.db.connection import transaction
-from fbsa_db.services.scope import find_scope
+from fbsa_db.services.run.snapshot import find_scope
 from fbsa_db.settings import RunSettings, checked
 
 ROOT = Path(__file__).resolve().parents[1]

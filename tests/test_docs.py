@@ -95,4 +95,4 @@ def test_the_wheel_runs_outside_the_checkout(empty_database, tmp_path):
         [sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True
     )
     assert printed == f"{tmp_path.resolve()}/site/fbsa_db/_sql []\n"
-    assert (tmp_path / "site/fbsa_db/report/templates/plan.html").exists()
+    assert (tmp_path / "site/fbsa_db/report/templates/run.html").exists()

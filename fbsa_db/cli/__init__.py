@@ -8,8 +8,8 @@ import sys
 
 import typer
 
-from fbsa_db.cli import database, jobs, load, plans, runs, studies
-from fbsa_db.cli.output import printable
+from fbsa_db.cli import database, jobs, load, publishing, runs, studies
+from fbsa_db.cli.terminal import printable
 from fbsa_db.errors import FbsaError, InputError
 
 app = typer.Typer(
@@ -28,10 +28,10 @@ for command in (
     runs.runs,
     runs.show,
     runs.audit,
-    plans.report,
-    plans.publish,
-    plans.unpublish,
-    plans.export,
+    publishing.report,
+    publishing.publish,
+    publishing.unpublish,
+    publishing.export,
     studies.backtest,
     studies.delivery,
     studies.experiment,

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 import typer
 
 import fbsa_db
-from fbsa_db.cli.options import AnyMarket, Flags, Json, Market, with_flags
-from fbsa_db.cli.output import cell, say, say_json, say_table
+from fbsa_db.cli.flags import AnyMarket, Flags, Json, Market, with_flags
+from fbsa_db.cli.terminal import cell, say, say_json, say_table
 from fbsa_db.errors import FbsaError, InputError
 
 app = typer.Typer(help="Look after the database.", no_args_is_help=True, rich_markup_mode=None)
@@ -22,7 +22,7 @@ _MARKET: Flags = {
 @with_flags(_MARKET)
 def market(market: AnyMarket = None, json: Json = False, **settings: Any) -> None:
     """List the markets, or change the settings of one."""
-    from fbsa_db.services.reading import list_view
+    from fbsa_db.services.views import list_view
 
     if settings:
         rows = [fbsa_db.set_market(market or "default", **settings)]
@@ -43,7 +43,7 @@ def upgrade() -> None:
 @app.command()
 def status(json: Json = False) -> None:
     """Check versions, rights, the queue and disk use."""
-    from fbsa_db.services import upkeep
+    from fbsa_db.services.operate import upkeep
 
     found = upkeep.status()
     if json:
@@ -92,7 +92,7 @@ def grant(
     level: Annotated[str, typer.Argument(metavar="read|load|operate|none")],
 ) -> None:
     """Set a role's rights: read the views, also load files, or also run and publish."""
-    from fbsa_db.services import upkeep
+    from fbsa_db.services.operate import upkeep
 
     upkeep.grant(role, level)
     say(f"The rights of role {role!r} are now: {level}.")
@@ -110,7 +110,7 @@ def prune(
     json: Json = False,
 ) -> None:
     """Delete the slots and incidence that no run uses. A published plan is never deleted."""
-    from fbsa_db.services import upkeep
+    from fbsa_db.services.operate import upkeep
 
     deleted = upkeep.prune(market, runs=runs, visits=visits)
     counts = ", ".join(f"{count:,} {kind}" for kind, count in deleted.items())

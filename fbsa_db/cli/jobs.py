@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from fbsa_db.cli.options import SETTINGS, AnyMarket, Flags, Json, Market, with_flags
-from fbsa_db.cli.output import cell, say, say_json, say_table
+from fbsa_db.cli.flags import SETTINGS, AnyMarket, Flags, Json, Market, with_flags
+from fbsa_db.cli.terminal import cell, say, say_json, say_table
 
 app = typer.Typer(
     help="Keep cron schedules for `fbsa worker`.", no_args_is_help=True, rich_markup_mode=None
@@ -38,7 +38,7 @@ def add(
     **settings: Any,
 ) -> None:
     """Add a schedule. It takes the flags of `fbsa allocate`."""
-    from fbsa_db.services.schedules import add_schedule
+    from fbsa_db.services.operate.schedules import add_schedule
 
     row = add_schedule(name, cron, market, **settings)
     say(
@@ -50,7 +50,7 @@ def add(
 @app.command("list")
 def list_(market: AnyMarket = None, json: Json = False) -> None:
     """List the schedules."""
-    from fbsa_db.services.reading import list_view
+    from fbsa_db.services.views import list_view
 
     rows = list_view("job", "market", "job", market=market)
     say_json({"schedules": rows}) if json else say_table(rows, empty="No schedule yet.")
@@ -59,7 +59,7 @@ def list_(market: AnyMarket = None, json: Json = False) -> None:
 @app.command()
 def pause(name: Name, market: Market = "default") -> None:
     """Stop a schedule from firing."""
-    from fbsa_db.services.schedules import pause_schedule
+    from fbsa_db.services.operate.schedules import pause_schedule
 
     pause_schedule(name, market, paused=True)
     say(f"Schedule {name!r} is paused.")
@@ -68,7 +68,7 @@ def pause(name: Name, market: Market = "default") -> None:
 @app.command()
 def resume(name: Name, market: Market = "default") -> None:
     """Let a paused schedule fire again, from its next time on."""
-    from fbsa_db.services.schedules import pause_schedule
+    from fbsa_db.services.operate.schedules import pause_schedule
 
     pause_schedule(name, market, paused=False)
     say(f"Schedule {name!r} is resumed.")
@@ -77,7 +77,7 @@ def resume(name: Name, market: Market = "default") -> None:
 @app.command()
 def remove(name: Name, market: Market = "default") -> None:
     """Remove a schedule. Its runs stay."""
-    from fbsa_db.services.schedules import remove_schedule
+    from fbsa_db.services.operate.schedules import remove_schedule
 
     remove_schedule(name, market)
     say(f"Schedule {name!r} is removed.")
@@ -96,7 +96,7 @@ def worker(
     signals = (signal.SIGTERM, signal.SIGINT)
     for number in signals:  # Until the imports are done there is nothing to finish.
         signal.signal(number, lambda *_: sys.exit(0))
-    from fbsa_db.services.worker import Worker
+    from fbsa_db.services.operate.worker import Worker
 
     def log(event: str, **details: Any) -> None:
         say_json({"time": datetime.now(UTC), "event": event, **details})

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 
 import fbsa_db
-from fbsa_db.cli.options import DASK, AnyMarket, Flags, Json, Market, with_flags
-from fbsa_db.cli.output import say, say_json, say_table, showing_progress
+from fbsa_db.cli.flags import DASK, AnyMarket, Flags, Json, Market, with_flags
+from fbsa_db.cli.terminal import say, say_json, say_table, showing_progress
 from fbsa_db.errors import InputError
 
 app = typer.Typer(
@@ -85,7 +85,7 @@ def bookings(files: Files, market: Market = "default", json: Json = False, **fla
 @app.command("list")
 def list_(market: AnyMarket = None, json: Json = False) -> None:
     """List the loads."""
-    from fbsa_db.services.load.history import list_loads
+    from fbsa_db.services.load.earlier import list_loads
 
     loads = list_loads(market)
     if json:
@@ -99,7 +99,7 @@ def list_(market: AnyMarket = None, json: Json = False) -> None:
 @app.command()
 def rejects(load_id: LoadId, json: Json = False) -> None:
     """Show the rows that --skip-bad-rows left out."""
-    from fbsa_db.services.load.history import rejected_rows
+    from fbsa_db.services.load.earlier import rejected_rows
 
     rows = rejected_rows(load_id)
     say_json({"rejects": rows}) if json else say_table(rows, empty="No row was rejected.")

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import fbsa_db
-from fbsa_db.cli.options import SETTINGS, AnyMarket, Json, Market, RunId, with_flags
-from fbsa_db.cli.output import cell, say, say_json, say_table, showing_progress
+from fbsa_db.cli.flags import SETTINGS, AnyMarket, Json, Market, RunId, with_flags
+from fbsa_db.cli.terminal import cell, say, say_json, say_table, showing_progress
 from fbsa_db.errors import FbsaError
 
 if TYPE_CHECKING:
-    from fbsa_db.services.reading import RunResult
+    from fbsa_db.services.run.results import RunResult
 
 HEADLINES = (
     "run_id",

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import typer
 
 import fbsa_db
-from fbsa_db.cli.options import DASK, SETTINGS, Json, Market, RunId, only, with_flags
-from fbsa_db.cli.output import say, say_json, say_table, showing_progress
+from fbsa_db.cli.flags import DASK, SETTINGS, Json, Market, RunId, only, with_flags
 from fbsa_db.cli.runs import HEADLINES, say_run
+from fbsa_db.cli.terminal import say, say_json, say_table, showing_progress
 
 Methods = Annotated[list[str] | None, typer.Option("--method", metavar="NAME", help="Repeatable.")]
 
@@ -20,7 +20,7 @@ def demo(
     ),
 ) -> None:
     """Allocate a small synthetic city by every method, and write a report."""
-    from fbsa_db.services.demo import demo as run_demo
+    from fbsa_db.services.study.demo import demo as run_demo
 
     say("Making and allocating a synthetic city. The first time compiles, for about a minute.\n")
     with showing_progress() as progress:
@@ -124,7 +124,7 @@ def experiment(
     **settings: Any,
 ) -> None:
     """Run the paper's study with generated advertisers. Run it again to resume."""
-    from fbsa_db.services.reports import write_figures
+    from fbsa_db.services.run.reports import write_figures
 
     with showing_progress() as progress:
         grid: dict[str, Any] = {"sweeps": sweeps, "methods": methods, "seeds": seeds, "beta": beta}

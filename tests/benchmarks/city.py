@@ -18,7 +18,7 @@ from fbsa_db.db import incidence, inventory
 from fbsa_db.db.connection import database_url, transaction
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.programs import find_programs
-from fbsa_db.services.synthetic import City
+from fbsa_db.services.study.synthetic import City
 from tests.benchmarks.common import load_new_york, scratch_server, timed
 from tests.support import write_csv
 

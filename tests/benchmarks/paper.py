@@ -6,8 +6,8 @@ from pathlib import Path
 import pyarrow.csv
 
 import fbsa_db
-from fbsa_db.services.reports import write_figures
-from fbsa_db.services.synthetic import City
+from fbsa_db.services.run.reports import write_figures
+from fbsa_db.services.study.synthetic import City
 from fbsa_db.settings import METHODS
 from tests.benchmarks.common import load_new_york, scratch_server
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from fbsa_db.db.connection import transaction
 from fbsa_db.errors import InputError
 from fbsa_db.report.experiment import experiment_page
-from fbsa_db.report.plan import plan_page
-from fbsa_db.services.output import replacing
+from fbsa_db.report.run import run_page
+from fbsa_db.services.atomic_file import replacing
 
 
 def write_report(run_ids: int | Sequence[int], output: str | os.PathLike[str]) -> None:
@@ -16,7 +16,7 @@ def write_report(run_ids: int | Sequence[int], output: str | os.PathLike[str]) -
     if not run_ids:
         raise InputError("Name at least one run to report on.")
     with replacing(output) as file, transaction(snapshot=True) as connection:
-        file.write(plan_page(connection, run_ids).encode())
+        file.write(run_page(connection, run_ids).encode())
 
 
 def write_figures(experiment_id: int, output: str | os.PathLike[str]) -> None:

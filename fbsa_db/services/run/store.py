@@ -12,8 +12,8 @@ from fbsa_db.db import results
 from fbsa_db.db.connection import transaction
 from fbsa_db.db.models.runs import Run
 from fbsa_db.progress import Progress, silent
-from fbsa_db.services.planning import Inputs, make_plan
-from fbsa_db.services.reading import RunResult, run_result
+from fbsa_db.services.run.allocate import Inputs, make_plan
+from fbsa_db.services.run.results import RunResult, run_result
 from fbsa_db.settings import FAIR_METHODS, RunSettings, checked
 
 

@@ -20,7 +20,7 @@ from fbsa_db.forecast.smoothing import choose_smoothing
 from fbsa_db.forecast.yardsticks import random_deal, rotation
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.cluster import Cluster
-from fbsa_db.services.scope import find_scope, no_audience
+from fbsa_db.services.run.snapshot import find_scope, no_audience
 from fbsa_db.settings import (
     MethodSettings,
     RunSettings,

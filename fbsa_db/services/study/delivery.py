@@ -14,7 +14,7 @@ from fbsa_db.db.models import backtests
 from fbsa_db.db.results import read_plan
 from fbsa_db.errors import InputError
 from fbsa_db.progress import Progress, silent
-from fbsa_db.services.scope import midnight
+from fbsa_db.services.run.snapshot import midnight
 from fbsa_db.settings import CYCLE_SECONDS
 
 

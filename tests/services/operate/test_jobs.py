@@ -11,9 +11,10 @@ import pyarrow.csv
 import pytest
 
 import fbsa_db
-from fbsa_db.cli.options import SETTINGS
-from fbsa_db.services import synthetic, worker
-from fbsa_db.services.schedules import next_firing, rolling_flight
+from fbsa_db.cli.flags import SETTINGS
+from fbsa_db.services.operate import worker
+from fbsa_db.services.operate.schedules import next_firing, rolling_flight
+from fbsa_db.services.study import synthetic
 from fbsa_db.settings import RunSettings
 from tests.support import wait_for
 

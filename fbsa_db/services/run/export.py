@@ -17,7 +17,7 @@ from fbsa_db.db.connection import driver, run, transaction
 from fbsa_db.db.resources import query
 from fbsa_db.errors import InputError
 from fbsa_db.progress import Progress, silent
-from fbsa_db.services.output import replacing
+from fbsa_db.services.atomic_file import replacing
 
 SCHEDULE = pa.schema(
     {

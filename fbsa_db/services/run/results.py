@@ -1,4 +1,4 @@
-"""Looking at what is stored. It needs only the views, and none of the heavy libraries."""
+"""Looking at stored runs. It needs only the views, and none of the heavy libraries."""
 
 from dataclasses import dataclass, fields
 from typing import Any
@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from fbsa_db.db import views
 from fbsa_db.db.connection import run, transaction
-from fbsa_db.errors import InputError
+from fbsa_db.services.views import list_view
 
 
 @dataclass(frozen=True)
@@ -61,16 +61,6 @@ def run_result(connection: Connection, run_id: int) -> RunResult:
     ]
     values: views.Row = row | {"advertisers": advertisers, "details": row}
     return RunResult(**{field.name: values[field.name] for field in fields(RunResult)})
-
-
-def list_view(
-    view: str, *order: str, market: str | None = None, limit: int | None = None
-) -> list[views.Row]:
-    with transaction() as connection:
-        found = views.rows(connection, view, *order, market=market, limit=limit)
-        if market and not found and not views.rows(connection, "market", market=market):
-            raise InputError(f"There is no market {market!r}. See `fbsa market`.")
-        return found
 
 
 def list_runs(market: str | None = None, *, limit: int | None = None) -> list[views.Row]:

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 import fbsa_db
-from fbsa_db.cli.options import RunId
-from fbsa_db.cli.output import say, showing_progress
+from fbsa_db.cli.flags import RunId
+from fbsa_db.cli.terminal import say, showing_progress
 
 
 def report(

@@ -7,7 +7,7 @@ from fbsa_db.report import charts
 from fbsa_db.report.page import render
 
 
-def plan_page(connection: Connection, run_ids: list[int]) -> str:
+def run_page(connection: Connection, run_ids: list[int]) -> str:
     runs = [views.run_row(connection, run_id, finished=True) for run_id in run_ids]
     run = runs[0]
 
@@ -37,7 +37,7 @@ def plan_page(connection: Connection, run_ids: list[int]) -> str:
     )
     offered = sum(row["hours_offered"] for row in billboards)
     return render(
-        "plan.html",
+        "run.html",
         specs,
         run=run,
         runs=runs,

@@ -18,7 +18,7 @@ from fbsa_db.db.models.experiments import Experiment, ExperimentCell
 from fbsa_db.errors import InputError
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.cluster import Cluster
-from fbsa_db.services.scope import cut_time, no_audience
+from fbsa_db.services.run.snapshot import cut_time, no_audience
 from fbsa_db.settings import METHODS, MethodSettings, RunSettings, checked
 
 # Per cell: the sweeps that it is part of, each with a gamma.

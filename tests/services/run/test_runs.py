@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fbsa_db
-from fbsa_db.services import planning
+from fbsa_db.services.run import allocate
 from fbsa_db.settings import METHODS
 
 AWKWARD = 'O\'Brien "&" Co; DROP TABLE x -- 100% %s %(a)s \\ [bold] é'
@@ -248,7 +248,7 @@ def test_a_forecast_is_stored_once_and_weights_scale_it(town, sql, monkeypatch):
     assert plain.advertisers[0].reachable == pytest.approx(12 * (1 - np.exp(-1)), rel=0.01)
     assert (plain.details["audience"], plain.details["smoothing_seconds"]) == ("forecast", 900)
     fbsa_db.set_market(default_weight=100)
-    monkeypatch.setattr(planning, "forecast", None)
+    monkeypatch.setattr(allocate, "forecast", None)
     weighted = fbsa_db.allocate(flight="2025-04-01..2025-04-01")
     assert weighted.advertisers[0].reachable == pytest.approx(100 * plain.advertisers[0].reachable)
 

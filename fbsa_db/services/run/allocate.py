@@ -17,7 +17,7 @@ from fbsa_db.forecast.history import day_number
 from fbsa_db.forecast.rates import check_history, forecast
 from fbsa_db.forecast.smoothing import choose_smoothing
 from fbsa_db.progress import Progress
-from fbsa_db.services.scope import Scope, find_scope, no_audience
+from fbsa_db.services.run.snapshot import Scope, find_scope, no_audience
 from fbsa_db.settings import MethodSettings, RunSettings, duration_text
 
 

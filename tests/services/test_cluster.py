@@ -17,8 +17,8 @@ from fbsa_db.files.formats.sources import find_sources
 from fbsa_db.files.options import TrajectoryOptions
 from fbsa_db.files.records.movement import MovementReader
 from fbsa_db.files.values.whereabouts import Whereabouts
-from fbsa_db.services import synthetic
 from fbsa_db.services.load import parallel
+from fbsa_db.services.study import synthetic
 from tests.support import wait_for
 
 VISITS = """

@@ -20,9 +20,9 @@ from sqlalchemy import Connection
 from fbsa_db.db.connection import ConnectionLost, Overtaken, one, run, transaction
 from fbsa_db.errors import FbsaError
 from fbsa_db.progress import silent
-from fbsa_db.services.planning import make_plan
-from fbsa_db.services.runs import write_run
-from fbsa_db.services.schedules import fire_due_schedule
+from fbsa_db.services.operate.schedules import fire_due_schedule
+from fbsa_db.services.run.allocate import make_plan
+from fbsa_db.services.run.store import write_run
 from fbsa_db.settings import RunSettings, checked
 
 MAX_ATTEMPTS = 3

@@ -9,13 +9,14 @@ import pyarrow.csv
 
 from fbsa_db.errors import InputError
 from fbsa_db.progress import Progress
-from fbsa_db.services import synthetic
-from fbsa_db.services.backtest import backtest
-from fbsa_db.services.load.listings import load_advertisers, load_billboards
+from fbsa_db.services.load.records import load_advertisers, load_billboards
 from fbsa_db.services.load.trajectories import load_trajectories
-from fbsa_db.services.reading import RunResult, list_view
-from fbsa_db.services.reports import write_report
-from fbsa_db.services.runs import allocate
+from fbsa_db.services.run.reports import write_report
+from fbsa_db.services.run.results import RunResult
+from fbsa_db.services.run.store import allocate
+from fbsa_db.services.study import synthetic
+from fbsa_db.services.study.backtest import backtest
+from fbsa_db.services.views import list_view
 from fbsa_db.settings import METHODS
 
 MARKET = "demo"

@@ -1,0 +1,1 @@
+"""Running unattended: schedules, the worker, upkeep."""

@@ -1,0 +1,1 @@
+"""A run: making it, storing it, reading it, publishing it."""

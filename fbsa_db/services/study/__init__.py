@@ -1,0 +1,1 @@
+"""Measuring methods: backtests, deliveries, experiments, the demo."""

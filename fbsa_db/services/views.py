@@ -1,0 +1,15 @@
+"""Lists a report view, for the commands that only show what is there."""
+
+from fbsa_db.db import views
+from fbsa_db.db.connection import transaction
+from fbsa_db.errors import InputError
+
+
+def list_view(
+    view: str, *order: str, market: str | None = None, limit: int | None = None
+) -> list[views.Row]:
+    with transaction() as connection:
+        found = views.rows(connection, view, *order, market=market, limit=limit)
+        if market and not found and not views.rows(connection, "market", market=market):
+            raise InputError(f"There is no market {market!r}. See `fbsa market`.")
+        return found
