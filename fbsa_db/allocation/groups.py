@@ -1,4 +1,4 @@
-"""An instance boiled down for the allocators: merged members, and lots in place of slots."""
+"""An instance boiled down for the allocators: merged members, and groups in place of slots."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,8 +15,8 @@ from fbsa_db.compiled import compiled
 TOLERANCE = 1e-9
 
 
-class Lots(NamedTuple):
-    """A lot is a set of slots that nothing tells apart. The many empty slots make a few lots."""
+class SlotGroups(NamedTuple):
+    """A group is a set of slots that nothing tells apart. The many empty slots make a few."""
 
     rows: Ints
     sizes: Ints
@@ -27,21 +27,23 @@ class Lots(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class GroupedInstance:
     rows: Rows  # The last row is empty.
     columns: Rows  # Per member: its rows, likeliest first.
     weights: Floats
     valuations: Ints
     singles: Floats  # Valuations × rows.
-    lots: Lots
-    slot_lots: Ints
-    allowed: Bools  # Patterns × advertisers. A booked lot's pattern allows its holder alone.
+    groups: SlotGroups
+    slot_groups: Ints
+    allowed: Bools  # Patterns × advertisers. A booked group's pattern allows its holder alone.
     demands: Floats
     limits: Floats  # What each may spend on slots; infinite where budgets do not bind.
     periods: int
 
     @classmethod
-    def of(cls, instance: Instance, *, budgets_bind: bool, keep: Ints | None = None) -> "Problem":
+    def of(
+        cls, instance: Instance, *, budgets_bind: bool, keep: Ints | None = None
+    ) -> "GroupedInstance":
         count, slot_count = len(instance.demands), len(instance.slot_rows)
         indptr = np.append(instance.rows.indptr, instance.rows.indptr[-1])
         rows, columns, weights = merge_members(
@@ -64,14 +66,14 @@ class Problem:
         if keep is not None:
             kept = np.where((keep >= 0) & allowed[patterns, keep], keep, nobody)
 
-        slot_lots, firsts, sizes = _find_lots(slot_rows, patterns, costs, kept, empty_row + 1)
+        slot_groups, firsts, sizes = _find_groups(slot_rows, patterns, costs, kept, empty_row + 1)
         return cls(
             rows=rows,
             columns=columns,
             weights=weights,
             valuations=instance.valuations,
             singles=single_influences(rows, weights),
-            lots=Lots(
+            groups=SlotGroups(
                 slot_rows[firsts],
                 sizes,
                 patterns[firsts],
@@ -79,7 +81,7 @@ class Problem:
                 booked[firsts],
                 kept[firsts],
             ),
-            slot_lots=slot_lots,
+            slot_groups=slot_groups,
             allowed=allowed,
             demands=instance.demands,
             limits=limits,
@@ -91,63 +93,63 @@ class Problem:
         return len(self.demands)
 
     def is_offered(self) -> Bools:
-        """Per lot: whether anyone may hold it."""
-        offered: Bools = np.asarray(self.allowed.any(axis=1))[self.lots.patterns]
+        """Per group: whether anyone may hold it."""
+        offered: Bools = np.asarray(self.allowed.any(axis=1))[self.groups.patterns]
         return offered
 
-    def lot_values(self, advertiser: int) -> Floats:
-        """What one slot of each lot is worth alone; nothing where it is not allowed."""
-        values: Floats = self.singles[self.valuations[advertiser]][self.lots.rows]
+    def group_values(self, advertiser: int) -> Floats:
+        """What one slot of each group is worth alone; nothing where it is not allowed."""
+        values: Floats = self.singles[self.valuations[advertiser]][self.groups.rows]
         return values * self.may_hold(advertiser)
 
     def may_hold(self, advertiser: int) -> Bools:
-        allowed: Bools = self.allowed[:, advertiser][self.lots.patterns]
+        allowed: Bools = self.allowed[:, advertiser][self.groups.patterns]
         return allowed
 
     def influence(self, owner: Ints) -> Floats:
-        slot_rows = self.lots.rows[self.slot_lots]
+        slot_rows = self.groups.rows[self.slot_groups]
         return influences(self.rows, self.weights, self.valuations, slot_rows, owner)
 
-    def owner_of_picks(self, lots: Ints, owners: Ints, sizes: Ints) -> Ints:
-        """Each slot's owner, if owners[i] takes the next sizes[i] slots of lots[i]."""
-        return _hand_out(self.slot_lots, len(self.lots.rows), lots, owners, sizes)
+    def owner_of_picks(self, groups: Ints, owners: Ints, sizes: Ints) -> Ints:
+        """Each slot's owner, if owners[i] takes the next sizes[i] slots of groups[i]."""
+        return _hand_out(self.slot_groups, len(self.groups.rows), groups, owners, sizes)
 
 
 @compiled
-def _find_lots(
+def _find_groups(
     rows: Ints, patterns: Ints, costs: Floats, kept: Ints, row_count: int
 ) -> tuple[Ints, Ints, Ints]:
-    """Each slot's lot, and each lot's first slot and size."""
-    slot_lots = np.empty(len(rows), np.int32)
+    """Each slot's group, and each group's first slot and size."""
+    slot_groups = np.empty(len(rows), np.int32)
     firsts, sizes = np.empty(len(rows), np.int32), np.zeros(len(rows), np.int32)
-    # Most slots belong to the lot that their row was last seen in; only the others are hashed.
+    # Most slots belong to the group that their row was last seen in; only the others are hashed.
     latest = np.full(row_count, -1, np.int32)
     known = {(np.int32(-1), np.int32(0), 0.0, np.int32(0)): np.int32(0)}
     count = 0
     for slot, row in enumerate(rows):
         key = (row, patterns[slot], costs[slot], kept[slot])
-        lot = latest[row]
-        if lot >= 0:
-            first = firsts[lot]
+        group = latest[row]
+        if group >= 0:
+            first = firsts[group]
             latest_key = (row, patterns[first], costs[first], kept[first])
             if latest_key != key:
-                known[latest_key] = lot
-                lot = known[key] if key in known else np.int32(-1)
-        if lot < 0:
-            lot = np.int32(count)
-            firsts[lot] = slot
+                known[latest_key] = group
+                group = known[key] if key in known else np.int32(-1)
+        if group < 0:
+            group = np.int32(count)
+            firsts[group] = slot
             count += 1
-        slot_lots[slot] = latest[row] = lot
-        sizes[lot] += 1
-    return slot_lots, firsts[:count].copy(), sizes[:count].copy()
+        slot_groups[slot] = latest[row] = group
+        sizes[group] += 1
+    return slot_groups, firsts[:count].copy(), sizes[:count].copy()
 
 
 @compiled
-def _hand_out(slot_lots: Ints, lot_count: int, lots: Ints, owners: Ints, sizes: Ints) -> Ints:
-    owner = np.full(len(slot_lots), NOBODY, np.int32)
-    next_free, slots = group_by(slot_lots, lot_count)
-    for pick, lot in enumerate(lots):
+def _hand_out(slot_groups: Ints, group_count: int, groups: Ints, owners: Ints, sizes: Ints) -> Ints:
+    owner = np.full(len(slot_groups), NOBODY, np.int32)
+    next_free, slots = group_by(slot_groups, group_count)
+    for pick, group in enumerate(groups):
         for _ in range(sizes[pick]):
-            owner[slots[next_free[lot]]] = owners[pick]
-            next_free[lot] += 1
+            owner[slots[next_free[group]]] = owners[pick]
+            next_free[group] += 1
     return owner

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.allocation.groups import Problem
+from fbsa_db.allocation.groups import GroupedInstance
 from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.compiled import inlined
@@ -24,8 +24,8 @@ class Holdings(NamedTuple):
     spent: Floats
 
 
-def nothing_held(problem: Problem, advertisers: slice = slice(None)) -> Holdings:
-    unreached = np.take(problem.weights.T, problem.valuations[advertisers], axis=1)
+def nothing_held(grouped: GroupedInstance, advertisers: slice = slice(None)) -> Holdings:
+    unreached = np.take(grouped.weights.T, grouped.valuations[advertisers], axis=1)
     count = unreached.shape[1]
     return Holdings(
         unreached, np.zeros(unreached.shape, np.int32), np.zeros(count), np.zeros(count)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from fbsa_db.allocation.bounds.fill import fill_upper_bound
 from fbsa_db.allocation.bounds.share import Certificate, certify
-from fbsa_db.allocation.groups import TOLERANCE, Problem
+from fbsa_db.allocation.groups import TOLERANCE, GroupedInstance
 from fbsa_db.allocation.instance import Instance
 from fbsa_db.allocation.paper.baselines import serve_in_order
 from fbsa_db.allocation.paper.round_robin import guarantee_factor, round_robin
@@ -56,43 +56,43 @@ def allocate(
         raise InputError(f"keep is for the methods {', '.join(FAIR_METHODS)}, not {method}.")
     kept = None if keep is None else instance.checked_owner("keep", keep)
     is_baseline = method not in (*FAIR_METHODS, "round-robin")
-    problem = Problem.of(instance, budgets_bind=within_budget or is_baseline, keep=kept)
-    certificate = certify(problem)
+    grouped = GroupedInstance.of(instance, budgets_bind=within_budget or is_baseline, keep=kept)
+    certificate = certify(grouped)
 
     if is_baseline:
-        owner = serve_in_order(problem, method, np.random.default_rng(settings.seed))
+        owner = serve_in_order(grouped, method, np.random.default_rng(settings.seed))
     elif method == "round-robin":
-        owner = round_robin(problem, certificate, settings.seed, epsilon, lambda_)
+        owner = round_robin(grouped, certificate, settings.seed, epsilon, lambda_)
     else:
-        owner = _divide_fairly(instance, problem, certificate, settings)
-    return _annotated(score(instance, problem, certificate, owner), problem, settings)
+        owner = _divide_fairly(instance, grouped, certificate, settings)
+    return _annotated(score(instance, grouped, certificate, owner), grouped, settings)
 
 
 def _divide_fairly(
-    instance: Instance, problem: Problem, certificate: Certificate, settings: MethodSettings
+    instance: Instance, grouped: GroupedInstance, certificate: Certificate, settings: MethodSettings
 ) -> Ints:
     rng = np.random.default_rng(settings.seed)
-    division = FairDivision(problem, certificate, rng)
+    division = FairDivision(grouped, certificate, rng)
     if settings.method == "maximin":
         owner = _no_worse_than_round_robin(division, division.maximin(), settings)
     elif settings.method == "fill":
         owner = division.fill()
     else:
-        revenues = problem.demands if instance.budgets is None else instance.budgets
+        revenues = grouped.demands if instance.budgets is None else instance.budgets
         owner = division.satisfy(settings.floor, revenues)
 
-    if (problem.lots.kept >= 0).any():
+    if (grouped.groups.kept >= 0).any():
         floor = settings.floor if settings.method == "satisfy" else 0
-        promises = [floor * problem.demands, problem.demands]
-        nearby = replan(division.new_search(), problem.influence(owner), promises)
+        promises = [floor * grouped.demands, grouped.demands]
+        nearby = replan(division.new_search(), grouped.influence(owner), promises)
         owner = owner if nearby is None else nearby
     if settings.leftover == "unsold":
-        owner = leftovers.leave_unsold(problem, owner)
+        owner = leftovers.leave_unsold(grouped, owner)
     else:
-        owner = leftovers.share_out(problem, owner, rng)
+        owner = leftovers.share_out(grouped, owner, rng)
     if instance.neighbours is not None and instance.span > 1:
-        shape = instance.periods, instance.span, problem.advertiser_count
-        separate_neighbours(owner, problem.slot_lots, instance.neighbours, *shape, rng)
+        shape = instance.periods, instance.span, grouped.advertiser_count
+        separate_neighbours(owner, grouped.slot_groups, instance.neighbours, *shape, rng)
     return owner
 
 
@@ -103,18 +103,18 @@ def _no_worse_than_round_robin(
 
     On a large instance that takes longer than the search, so a proven 0.999 is accepted instead.
     """
-    problem = division.problem
-    worst = fairness_of(problem.influence(owner), division.owed).min()
-    is_large = len(problem.lots.rows) * problem.advertiser_count > 1_000_000
+    grouped = division.grouped
+    worst = fairness_of(grouped.influence(owner), division.owed).min()
+    is_large = len(grouped.groups.rows) * grouped.advertiser_count > 1_000_000
     if worst >= (0.999 if is_large else 1) or settings.within_budget:
         return owner
     rival = round_robin(
-        problem, division.certificate, settings.seed, settings.epsilon, settings.lambda_
+        grouped, division.certificate, settings.seed, settings.epsilon, settings.lambda_
     )
-    return rival if fairness_of(problem.influence(rival), division.owed).min() > worst else owner
+    return rival if fairness_of(grouped.influence(rival), division.owed).min() > worst else owner
 
 
-def _annotated(result: Result, problem: Problem, settings: MethodSettings) -> Result:
+def _annotated(result: Result, grouped: GroupedInstance, settings: MethodSettings) -> Result:
     notes, bound, floor_reached = [], None, None
     if settings.method == "round-robin" and guarantee_factor(settings.epsilon) <= 0:
         notes.append(
@@ -122,7 +122,7 @@ def _annotated(result: Result, problem: Problem, settings: MethodSettings) -> Re
             " and its threshold phase is skipped."
         )
     if settings.method in ("fill", "satisfy"):
-        bound = fill_upper_bound(problem, result.reachable, float(result.fill.min()))
+        bound = fill_upper_bound(grouped, result.reachable, float(result.fill.min()))
     if settings.method == "satisfy":
         floor_reached = settings.floor
         if result.fill.min() < settings.floor * (1 - TOLERANCE):
@@ -136,6 +136,6 @@ def _annotated(result: Result, problem: Problem, settings: MethodSettings) -> Re
             f"{hopeless} of {len(result.fill)} orders ask for more than all the slots open to"
             " them could reach."
         )
-    if overdrawn := np.count_nonzero(result.slot_cost > problem.limits * (1 + TOLERANCE)):
+    if overdrawn := np.count_nonzero(result.slot_cost > grouped.limits * (1 + TOLERANCE)):
         notes.append(f"{overdrawn} advertisers' bookings alone cost more than their budgets.")
     return replace(result, fill_upper_bound=bound, floor_reached=floor_reached, notes=tuple(notes))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fbsa_db.allocation.bounds.share import Certificate
-from fbsa_db.allocation.groups import TOLERANCE, Problem
+from fbsa_db.allocation.groups import TOLERANCE, GroupedInstance
 from fbsa_db.allocation.instance import Instance
 from fbsa_db.arrays import Bools, Floats, Ints
 
@@ -36,20 +36,22 @@ def fairness_of(influence: Floats, owed: Floats) -> Floats:
     return np.where(parts >= 1 - TOLERANCE, 1.0, parts)
 
 
-def score(instance: Instance, problem: Problem, certificate: Certificate, owner: Ints) -> Result:
-    count, bins = problem.advertiser_count, owner + 1
-    influence = problem.influence(owner)
-    slot_rows = problem.lots.rows[problem.slot_lots]
-    slot_influence = problem.singles.max(axis=0)[slot_rows]
-    if len(problem.singles) > 1:
-        own = problem.singles[problem.valuations[owner], slot_rows]
+def score(
+    instance: Instance, grouped: GroupedInstance, certificate: Certificate, owner: Ints
+) -> Result:
+    count, bins = grouped.advertiser_count, owner + 1
+    influence = grouped.influence(owner)
+    slot_rows = grouped.groups.rows[grouped.slot_groups]
+    slot_influence = grouped.singles.max(axis=0)[slot_rows]
+    if len(grouped.singles) > 1:
+        own = grouped.singles[grouped.valuations[owner], slot_rows]
         slot_influence = np.where(owner >= 0, own, slot_influence)
     slot_cost = np.zeros(count)
     if instance.costs is not None:
         slot_cost += np.bincount(bins, instance.costs, count + 1)[1:]
-    fill = influence / problem.demands
+    fill = influence / grouped.demands
     satisfied = fill >= 1 - TOLERANCE
-    owed = np.minimum(problem.demands, certificate.mms_upper_bound)
+    owed = np.minimum(grouped.demands, certificate.mms_upper_bound)
     return Result(
         owner=owner,
         slot_influence=slot_influence,
@@ -63,22 +65,22 @@ def score(instance: Instance, problem: Problem, certificate: Certificate, owner:
         fairness=fairness_of(influence, owed),
         reachable=certificate.reachable,
         shortfall=tuple(
-            None if satisfied[one] else _cause(problem, certificate, owner, slot_cost, one)
+            None if satisfied[one] else _cause(grouped, certificate, owner, slot_cost, one)
             for one in range(count)
         ),
     )
 
 
 def _cause(
-    problem: Problem, certificate: Certificate, owner: Ints, spent: Floats, advertiser: int
+    grouped: GroupedInstance, certificate: Certificate, owner: Ints, spent: Floats, advertiser: int
 ) -> str:
-    if certificate.reachable[advertiser] < problem.demands[advertiser] * (1 - TOLERANCE):
+    if certificate.reachable[advertiser] < grouped.demands[advertiser] * (1 - TOLERANCE):
         return "targeting"
-    if np.isfinite(problem.limits[advertiser]):
-        lots = problem.lots
-        held = np.bincount(problem.slot_lots[owner == advertiser], minlength=len(lots.rows))
-        wanted = (problem.lot_values(advertiser) > 0) & (held < lots.sizes)
-        left = problem.limits[advertiser] - spent[advertiser]
-        if wanted.any() and left < np.median(lots.costs[wanted]):
+    if np.isfinite(grouped.limits[advertiser]):
+        groups = grouped.groups
+        held = np.bincount(grouped.slot_groups[owner == advertiser], minlength=len(groups.rows))
+        wanted = (grouped.group_values(advertiser) > 0) & (held < groups.sizes)
+        left = grouped.limits[advertiser] - spent[advertiser]
+        if wanted.any() and left < np.median(groups.costs[wanted]):
             return "budget"
     return "competition"

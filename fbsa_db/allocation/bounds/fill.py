@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fbsa_db.allocation.bounds.share import ROUNDING, strengths_of
-from fbsa_db.allocation.groups import Problem
+from fbsa_db.allocation.groups import GroupedInstance
 from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.compiled import compiled
@@ -14,27 +14,27 @@ _STEPS = 60
 _CERTAIN_STRENGTH = 60.0
 
 
-def fill_upper_bound(problem: Problem, reachable: Floats, achieved: float) -> float:
+def fill_upper_bound(grouped: GroupedInstance, reachable: Floats, achieved: float) -> float:
     """For any prices y, worst fill · Σ y · demand ≤ Σ y · influence ≤ what members can supply.
 
     Every choice of prices gives a valid bound. The search for good ones ends early once the
     bound is close to the worst fill `achieved`.
     """
-    lots = problem.lots
-    sizes = lots.sizes * problem.is_offered()
-    copies = np.bincount(lots.rows, sizes, len(problem.rows.indptr) - 1).astype(np.int64)
-    strengths = np.minimum(strengths_of(problem.columns), _CERTAIN_STRENGTH)
-    weights = problem.weights.max(axis=0)
-    demands = np.sort(problem.demands)[::-1]
+    groups = grouped.groups
+    sizes = groups.sizes * grouped.is_offered()
+    copies = np.bincount(groups.rows, sizes, len(grouped.rows.indptr) - 1).astype(np.int64)
+    strengths = np.minimum(strengths_of(grouped.columns), _CERTAIN_STRENGTH)
+    weights = grouped.weights.max(axis=0)
+    demands = np.sort(grouped.demands)[::-1]
     demanded = np.cumsum(demands)
 
     def bound_at(mix: Floats) -> tuple[float, Floats]:
         """mix[k] is the part of the price put on the k + 1 largest demands together."""
         prices = np.cumsum((mix / demanded)[::-1])[::-1] + 1e-14 / demanded[-1]
-        value, supplied = _most_value(problem.columns, strengths, weights, copies, prices)
+        value, supplied = _most_value(grouped.columns, strengths, weights, copies, prices)
         return value / float(prices @ demands), np.cumsum(supplied) / demanded
 
-    bound = float((reachable / problem.demands).min())
+    bound = float((reachable / grouped.demands).min())
     mix = np.full(len(demands), 1 / len(demands))
     current, fills = bound_at(mix)
     step = 5.0

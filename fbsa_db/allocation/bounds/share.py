@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fbsa_db.allocation import subsets
-from fbsa_db.allocation.groups import Problem
+from fbsa_db.allocation.groups import GroupedInstance
 from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Floats, Ints, distinct_rows
 from fbsa_db.compiled import compiled, inlined
@@ -21,14 +21,14 @@ class Certificate:
     reachable: Floats  # The influence of all the slots that the advertiser may hold.
 
 
-def certify(problem: Problem) -> Certificate:
+def certify(grouped: GroupedInstance) -> Certificate:
     """Bound every advertiser's share by its own valuation, once for those who have the same."""
-    in_use = problem.allowed[np.unique(problem.lots.patterns)]
+    in_use = grouped.allowed[np.unique(grouped.groups.patterns)]
     _, targetings = distinct_rows(in_use.T)
-    _, kinds = distinct_rows(np.column_stack([problem.valuations, targetings]))
-    strengths = strengths_of(problem.columns)
+    _, kinds = distinct_rows(np.column_stack([grouped.valuations, targetings]))
+    strengths = strengths_of(grouped.columns)
     firsts = np.unique(kinds, return_index=True)[1]
-    figures = np.array([_bound_and_reach(problem, strengths, first) for first in firsts])
+    figures = np.array([_bound_and_reach(grouped, strengths, first) for first in firsts])
     return Certificate(figures[kinds, 0], figures[kinds, 1])
 
 
@@ -39,21 +39,23 @@ def strengths_of(columns: Rows) -> Floats:
     return strengths
 
 
-def _bound_and_reach(problem: Problem, strengths: Floats, advertiser: int) -> tuple[float, float]:
-    count, lots = problem.advertiser_count, problem.lots
-    weights = problem.weights[problem.valuations[advertiser]]
-    singles = problem.singles[problem.valuations[advertiser]]
-    sizes = lots.sizes * (problem.lot_values(advertiser) > 0)
-    copies = np.bincount(lots.rows, sizes, len(singles)).astype(np.int64)
-    reachable = _most_influence(problem.columns, strengths, weights, copies, 1)
+def _bound_and_reach(
+    grouped: GroupedInstance, strengths: Floats, advertiser: int
+) -> tuple[float, float]:
+    count, groups = grouped.advertiser_count, grouped.groups
+    weights = grouped.weights[grouped.valuations[advertiser]]
+    singles = grouped.singles[grouped.valuations[advertiser]]
+    sizes = groups.sizes * (grouped.group_values(advertiser) > 0)
+    copies = np.bincount(groups.rows, sizes, len(singles)).astype(np.int64)
+    reachable = _most_influence(grouped.columns, strengths, weights, copies, 1)
     slot_count = int(copies.sum())
     if slot_count < count:
         return 0.0, reachable
     if slot_count <= subsets.MAX_SLOTS:
         slot_rows = np.repeat(np.arange(len(copies), dtype=np.int32), copies)
-        return subsets.maximin_share(problem.rows, weights, slot_rows, count), reachable
+        return subsets.maximin_share(grouped.rows, weights, slot_rows, count), reachable
 
-    bound = _most_influence(problem.columns, strengths, weights, copies, count) / count
+    bound = _most_influence(grouped.columns, strengths, weights, copies, count) / count
     # Some bundle has at most slots ÷ bundles slots. That says something only if slots are few.
     if slot_count <= 50 * count:
         falling = np.sort(np.repeat(singles, copies))[::-1]
@@ -66,7 +68,7 @@ def _bound_and_reach(problem: Problem, strengths: Floats, advertiser: int) -> tu
         if singles[largest] < bound / 2:
             break
         copies[largest] -= 1
-        total = _most_influence(problem.columns, strengths, weights, copies, bundles)
+        total = _most_influence(grouped.columns, strengths, weights, copies, bundles)
         bound = min(bound, total / bundles)
     bound *= 1 + ROUNDING
     if np.isinf(strengths).all() and (weights == np.floor(weights)).all() and weights.max() < 2**53:

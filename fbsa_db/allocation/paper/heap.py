@@ -1,29 +1,29 @@
-"""A heap of lots by gain. Gain and lot share one integer, so a comparison is one instruction."""
+"""A heap of groups by gain. Both share one integer, so a comparison is one instruction."""
 
 import numpy as np
 
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.compiled import inlined
 
-_LOT_BITS = 27
-_LAST_LOT = 2**_LOT_BITS - 1
+_GROUP_BITS = 27
+_LAST_GROUP = 2**_GROUP_BITS - 1
 
 
-def sorted_keys(gains: Floats, lots: Ints) -> Ints:
-    """Keys in falling order, which is a heap. Of equal gains, the lowest lot comes first."""
-    keys: Ints = (gains.view(np.int64) & ~_LAST_LOT) | (_LAST_LOT - lots)
+def sorted_keys(gains: Floats, groups: Ints) -> Ints:
+    """Keys in falling order, which is a heap. Of equal gains, the lowest group comes first."""
+    keys: Ints = (gains.view(np.int64) & ~_LAST_GROUP) | (_LAST_GROUP - groups)
     return np.sort(keys)[::-1].copy()
 
 
 @inlined
-def key_of(gain: float, lot: int) -> int:
+def key_of(gain: float, group: int) -> int:
     # Positive floats sort as their bits do. Seven digits are kept: enough to rank by.
-    return int((np.float64(gain).view(np.int64) & ~_LAST_LOT) | (_LAST_LOT - lot))
+    return int((np.float64(gain).view(np.int64) & ~_LAST_GROUP) | (_LAST_GROUP - group))
 
 
 @inlined
-def lot_of(key: int) -> int:
-    return int(_LAST_LOT - (key & _LAST_LOT))
+def group_of(key: int) -> int:
+    return int(_LAST_GROUP - (key & _LAST_GROUP))
 
 
 @inlined

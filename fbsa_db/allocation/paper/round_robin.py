@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fbsa_db.allocation.bounds.share import Certificate
-from fbsa_db.allocation.groups import Lots, Problem
+from fbsa_db.allocation.groups import GroupedInstance, SlotGroups
 from fbsa_db.allocation.holdings import Holdings, gain_of, nothing_held, take
 from fbsa_db.allocation.paper import heap
 from fbsa_db.allocation.paper.baselines import scatter_picks
@@ -20,73 +20,73 @@ def guarantee_factor(epsilon: float) -> float:
 
 
 def round_robin(
-    problem: Problem, certificate: Certificate, seed: int, epsilon: float, lambda_: float
+    grouped: GroupedInstance, certificate: Certificate, seed: int, epsilon: float, lambda_: float
 ) -> Ints:
     """Algorithm 2: lower the thresholds of those who miss theirs until nobody does."""
     factor = guarantee_factor(epsilon)
     contends = (certificate.mms_upper_bound > 0) & (factor > 0)
     thresholds = np.where(contends, factor * certificate.reachable, np.inf)
-    favourites = _favourites(problem)
+    favourites = _favourites(grouped)
     passes: dict[bytes, tuple[Ints, Ints, Floats]] = {}
     short = contends
     while True:
         thresholds[short] /= 1 + lambda_
-        singles = _large_slots(problem, favourites, thresholds)
+        singles = _large_slots(grouped, favourites, thresholds)
         if singles.tobytes() not in passes:
-            passes = {singles.tobytes(): take_turns(problem, singles, seed, epsilon)}
-        lots, owners, influence = passes[singles.tobytes()]
+            passes = {singles.tobytes(): take_turns(grouped, singles, seed, epsilon)}
+        groups, owners, influence = passes[singles.tobytes()]
         short = contends & (influence < thresholds)
         if not short.any():
-            return scatter_picks(problem, lots, owners, np.random.default_rng(seed))
+            return scatter_picks(grouped, groups, owners, np.random.default_rng(seed))
 
 
-def _favourites(problem: Problem) -> list[tuple[Ints, Floats]]:
-    """Each advertiser's n best lots and their values: the others can take only n − 1 slots."""
+def _favourites(grouped: GroupedInstance) -> list[tuple[Ints, Floats]]:
+    """Each advertiser's n best groups and their values: the others can take only n − 1 slots."""
     favourites: list[tuple[Ints, Floats]] = []
-    for advertiser in range(problem.advertiser_count):
-        values = problem.lot_values(advertiser) * (problem.lots.booked < 0)
+    for advertiser in range(grouped.advertiser_count):
+        values = grouped.group_values(advertiser) * (grouped.groups.booked < 0)
         best = np.flatnonzero(values)
-        best = best[np.argsort(-values[best], kind="stable")[: problem.advertiser_count]]
+        best = best[np.argsort(-values[best], kind="stable")[: grouped.advertiser_count]]
         favourites.append((best, values[best]))
     return favourites
 
 
 def _large_slots(
-    problem: Problem, favourites: list[tuple[Ints, Floats]], thresholds: Floats
+    grouped: GroupedInstance, favourites: list[tuple[Ints, Floats]], thresholds: Floats
 ) -> Ints:
-    """The threshold phase: the lot whose one slot is enough for each advertiser, or -1."""
-    singles = np.full(problem.advertiser_count, -1, np.int32)
-    for advertiser, (lots, values) in enumerate(favourites):
-        for lot in lots[values >= thresholds[advertiser]]:
-            if np.count_nonzero(singles == lot) < problem.lots.sizes[lot]:
-                singles[advertiser] = lot
+    """The threshold phase: the group whose one slot is enough for each advertiser, or -1."""
+    singles = np.full(grouped.advertiser_count, -1, np.int32)
+    for advertiser, (groups, values) in enumerate(favourites):
+        for group in groups[values >= thresholds[advertiser]]:
+            if np.count_nonzero(singles == group) < grouped.groups.sizes[group]:
+                singles[advertiser] = group
                 break
     return singles
 
 
 def take_turns(
-    problem: Problem, singles: Ints, seed: int, epsilon: float
+    grouped: GroupedInstance, singles: Ints, seed: int, epsilon: float
 ) -> tuple[Ints, Ints, Floats]:
-    """The rest of Algorithm 1: the lot and owner of every pick, in order, and the influences."""
-    lots = problem.lots
-    booked = np.flatnonzero(lots.booked >= 0)
-    booked = np.repeat(booked, lots.sizes[booked])
+    """The rest of Algorithm 1: the group and owner of every pick, in order, and the influences."""
+    groups = grouped.groups
+    booked = np.flatnonzero(groups.booked >= 0)
+    booked = np.repeat(booked, groups.sizes[booked])
     served = np.flatnonzero(singles >= 0)
-    picks = np.empty((2, len(problem.slot_lots)), np.int32)
+    picks = np.empty((2, len(grouped.slot_groups)), np.int32)
     count = len(booked) + len(served)
     picks[0, :count] = np.concatenate([booked, singles[served]])
-    picks[1, :count] = np.concatenate([lots.booked[booked], served])
+    picks[1, :count] = np.concatenate([groups.booked[booked], served])
 
-    heaps = np.empty((problem.advertiser_count, len(lots.rows)), np.int64)
-    sizes = np.empty(problem.advertiser_count, np.int64)
-    for advertiser in range(problem.advertiser_count):
-        candidates = np.flatnonzero(problem.may_hold(advertiser))
+    heaps = np.empty((grouped.advertiser_count, len(groups.rows)), np.int64)
+    sizes = np.empty(grouped.advertiser_count, np.int64)
+    for advertiser in range(grouped.advertiser_count):
+        candidates = np.flatnonzero(grouped.may_hold(advertiser))
         sizes[advertiser] = len(candidates)
-        values = problem.lot_values(advertiser)[candidates]
+        values = grouped.group_values(advertiser)[candidates]
         heaps[advertiser, : len(candidates)] = heap.sorted_keys(values, candidates)
 
-    holdings = nothing_held(problem)
-    arrays = holdings, problem.rows, lots, problem.allowed, heaps, sizes, picks
+    holdings = nothing_held(grouped)
+    arrays = holdings, grouped.rows, groups, grouped.allowed, heaps, sizes, picks
     count = _pick_in_turns(
         *arrays, count, singles < 0, -math.log(epsilon), np.random.default_rng(seed)
     )
@@ -97,7 +97,7 @@ def take_turns(
 def _pick_in_turns(
     holdings: Holdings,
     rows: Rows,
-    lots: Lots,
+    groups: SlotGroups,
     allowed: Bools,
     heaps: Ints,
     sizes: Ints,
@@ -108,14 +108,14 @@ def _pick_in_turns(
     rng: np.random.Generator,
 ) -> int:
     """Add to the first `count` picks until no slot is left that anyone may hold."""
-    left = lots.sizes.copy()
+    left = groups.sizes.copy()
     for pick in range(count):
-        take(holdings, rows, lots.rows[picks[0, pick]], 0.0, picks[1, pick])
+        take(holdings, rows, groups.rows[picks[0, pick]], 0.0, picks[1, pick])
         left[picks[0, pick]] -= 1
     remaining = np.zeros(len(active), np.int64)
-    for lot, pattern in enumerate(lots.patterns):
+    for group, pattern in enumerate(groups.patterns):
         for advertiser in range(len(active)):
-            remaining[advertiser] += left[lot] * allowed[pattern, advertiser]
+            remaining[advertiser] += left[group] * allowed[pattern, advertiser]
     passed_over = np.empty(len(left), np.int64)
 
     while remaining.any():
@@ -134,19 +134,19 @@ def _pick_in_turns(
             # Walk down by gain; the first slot that falls in the sample is the sample's best.
             missed, passed, negligible = 1.0, 0, 1e-15 * holdings.influence[advertiser]
             while True:
-                lot = heap.lot_of(keys[0])
-                if left[lot] == 0:
+                group = heap.group_of(keys[0])
+                if left[group] == 0:
                     size = heap.pop(keys, size)
                     continue
-                gain = gain_of(holdings, rows, lots.rows[lot], advertiser)
-                key = heap.key_of(gain if gain > negligible else 0.0, lot)
+                gain = gain_of(holdings, rows, groups.rows[group], advertiser)
+                key = heap.key_of(gain if gain > negligible else 0.0, group)
                 if key < keys[0]:
                     heap.replace_top(keys, size, key)
                     continue
-                missed = _chance_to_miss(missed, slots, left[lot], sample, draw)
+                missed = _chance_to_miss(missed, slots, left[group], sample, draw)
                 if missed < draw:
                     break
-                slots -= left[lot]
+                slots -= left[group]
                 passed_over[passed] = keys[0]
                 passed += 1
                 size = heap.pop(keys, size)
@@ -154,11 +154,11 @@ def _pick_in_turns(
                 size = heap.push(keys, size, passed_over[place])
             sizes[advertiser] = size
 
-            take(holdings, rows, lots.rows[lot], 0.0, advertiser)
-            left[lot] -= 1
+            take(holdings, rows, groups.rows[group], 0.0, advertiser)
+            left[group] -= 1
             for other in range(len(active)):
-                remaining[other] -= allowed[lots.patterns[lot], other]
-            picks[0, count], picks[1, count] = lot, advertiser
+                remaining[other] -= allowed[groups.patterns[group], other]
+            picks[0, count], picks[1, count] = group, advertiser
             count += 1
     return count
 

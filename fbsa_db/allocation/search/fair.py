@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fbsa_db.allocation.bounds.share import Certificate
-from fbsa_db.allocation.groups import TOLERANCE, Problem
+from fbsa_db.allocation.groups import TOLERANCE, GroupedInstance
 from fbsa_db.allocation.search.goals import Goals
 from fbsa_db.allocation.search.local import Search
 from fbsa_db.allocation.search.satisfy import satisfy_most
@@ -15,26 +15,26 @@ from fbsa_db.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class FairDivision:
-    problem: Problem
+    grouped: GroupedInstance
     certificate: Certificate
     rng: np.random.Generator
 
     @property
     def owed(self) -> Floats:
-        return np.minimum(self.problem.demands, self.certificate.mms_upper_bound)
+        return np.minimum(self.grouped.demands, self.certificate.mms_upper_bound)
 
     def maximin(self) -> Ints:
-        return self._leximin(Goals(self.owed, self.problem.demands))
+        return self._leximin(Goals(self.owed, self.grouped.demands))
 
     def fill(self) -> Ints:
         return self._leximin(self._fill_goals(1.0))
 
     def satisfy(self, floor: float, revenues: Floats) -> Ints:
         base = self._fill_goals(floor)
-        if Tiny.fits(self.problem):
-            tiny = Tiny(self.problem)
+        if Tiny.fits(self.grouped):
+            tiny = Tiny(self.grouped)
             owner = tiny.leximin(base)
-            met = base.floors_met(self.problem.influence(owner))
+            met = base.floors_met(self.grouped.influence(owner))
             return tiny.most_satisfied(base, revenues) if met else owner
         search = self.new_search()
         search.solve(base)
@@ -43,7 +43,7 @@ class FairDivision:
         return search.slot_owner()
 
     def new_search(self) -> Search:
-        return Search(self.problem, self.certificate.mms_upper_bound, self.rng)
+        return Search(self.grouped, self.certificate.mms_upper_bound, self.rng)
 
     def _fill_goals(self, part: float) -> Goals:
         """Everyone is to get a part of its demand, and then as much of all of it as can be.
@@ -51,7 +51,7 @@ class FairDivision:
         An order that no allocation could meet would swallow the inventory on its way up, so it
         claims only that part of its maximin share, unless it can have the part of its demand.
         """
-        demands, reachable = self.problem.demands, self.certificate.reachable
+        demands, reachable = self.grouped.demands, self.certificate.reachable
         hopeless = reachable < demands * (1 - TOLERANCE)
         if hopeless.all():
             return Goals(part * demands, demands)
@@ -60,8 +60,8 @@ class FairDivision:
         return Goals(floors, np.where(hopeless & (reachable > 0), reachable, demands))
 
     def _leximin(self, goals: Goals) -> Ints:
-        if Tiny.fits(self.problem):
-            return Tiny(self.problem).leximin(goals)
+        if Tiny.fits(self.grouped):
+            return Tiny(self.grouped).leximin(goals)
         search = self.new_search()
         search.solve(goals)
         return search.slot_owner()

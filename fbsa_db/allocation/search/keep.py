@@ -22,11 +22,11 @@ def replan(search: Search, fresh: Floats, promises: list[Floats]) -> Ints | None
     for promised in promises:
         needs = np.where(fresh >= promised * (1 - TOLERANCE), np.maximum(needs, promised), needs)
     goals = Goals(needs, np.maximum(fresh, 1e-30))
-    parcels = search.parcels
-    kept = search.problem.lots.kept[parcels.lots]
-    search.adopt(np.where(parcels.booked != NOBODY, parcels.booked, _affordable(search, kept)))
+    batches = search.batches
+    kept = search.grouped.groups.kept[batches.groups]
+    search.adopt(np.where(batches.booked != NOBODY, batches.booked, _affordable(search, kept)))
 
-    # Those over their need give to those under it, the largest parcels first.
+    # Those over their need give to those under it, the largest batches first.
     for efficiency in _EFFICIENCIES:
         search.lift(goals, efficiency, ceiling=0.0, largest_first=True)
     for steepness in (5000, 1000, 200, 50):
@@ -38,7 +38,7 @@ def replan(search: Search, fresh: Floats, promises: list[Floats]) -> Ints | None
     if not goals.floors_met(search.influence):
         return None
     moves.give_back(
-        search.held, search.rows, parcels, search.owner, kept, needs * (1 - TOLERANCE / 2)
+        search.held, search.rows, batches, search.owner, kept, needs * (1 - TOLERANCE / 2)
     )
 
     search.lift(goals, efficiency=1e100)  # Hands out what is free, and takes from nobody.
@@ -46,10 +46,10 @@ def replan(search: Search, fresh: Floats, promises: list[Floats]) -> Ints | None
 
 
 def _affordable(search: Search, kept: Ints) -> Ints:
-    """The kept owners, less the smallest parcels of whoever can no longer pay for them all."""
-    parcels, kept = search.parcels, kept.copy()
-    left = parcels.limits - search.held.spent
+    """The kept owners, less the smallest batches of whoever can no longer pay for them all."""
+    batches, kept = search.batches, kept.copy()
+    left = batches.limits - search.held.spent
     for advertiser in np.flatnonzero(np.isfinite(left)):
-        held = np.flatnonzero((kept == advertiser) & (parcels.booked == NOBODY))
-        kept[held[np.cumsum(parcels.costs[held]) > left[advertiser]]] = NOBODY
+        held = np.flatnonzero((kept == advertiser) & (batches.booked == NOBODY))
+        kept[held[np.cumsum(batches.costs[held]) > left[advertiser]]] = NOBODY
     return kept

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fbsa_db.allocation.groups import Problem
+from fbsa_db.allocation.groups import GroupedInstance
 from fbsa_db.allocation.holdings import nothing_held
 from fbsa_db.allocation.search import moves
-from fbsa_db.allocation.search.batches import cut_into_parcels
+from fbsa_db.allocation.search.batches import cut_into_batches
 from fbsa_db.allocation.search.goals import Goals
 from fbsa_db.arrays import NOBODY, Floats, Ints
 
@@ -19,22 +19,22 @@ _MOST_KICKS = 1500
 
 
 class Search:
-    """An allocation of parcels that is improved in place."""
+    """An allocation of batches that is improved in place."""
 
-    def __init__(self, problem: Problem, shares: Floats, rng: np.random.Generator) -> None:
-        self.problem, self.rng = problem, rng
-        self.parcels, self.rows = cut_into_parcels(problem)
-        self.held = nothing_held(problem)
-        self.owner: Ints = np.full(len(self.parcels.rows), NOBODY, np.int32)
-        self._state = (self.held, self.rows, self.parcels, self.owner)
+    def __init__(self, grouped: GroupedInstance, shares: Floats, rng: np.random.Generator) -> None:
+        self.grouped, self.rng = grouped, rng
+        self.batches, self.rows = cut_into_batches(grouped)
+        self.held = nothing_held(grouped)
+        self.owner: Ints = np.full(len(self.batches.rows), NOBODY, np.int32)
+        self._state = (self.held, self.rows, self.batches, self.owner)
         self._smallest_first = np.arange(len(self.owner))[::-1].copy()
         self._pass_effort = (
-            int(np.diff(self.rows.indptr)[self.parcels.rows].sum()) + len(self.owner) + 1
+            int(np.diff(self.rows.indptr)[self.batches.rows].sum()) + len(self.owner) + 1
         )
-        typical = self.parcels.values.mean() if len(self.owner) else 1.0
+        typical = self.batches.values.mean() if len(self.owner) else 1.0
         self._shares = np.where(shares > 0, shares, typical or 1.0)
-        self._thrift = np.zeros(problem.advertiser_count)
-        self.adopt(self.parcels.booked)
+        self._thrift = np.zeros(grouped.advertiser_count)
+        self.adopt(self.batches.booked)
 
     @property
     def influence(self) -> Floats:
@@ -44,7 +44,7 @@ class Search:
         moves.adopt(*self._state, owner)
 
     def slot_owner(self) -> Ints:
-        return self.problem.owner_of_picks(self.parcels.lots, self.owner, self.parcels.sizes)
+        return self.grouped.owner_of_picks(self.batches.groups, self.owner, self.batches.sizes)
 
     def solve(self, goals: Goals) -> None:
         self.build(goals)
@@ -53,7 +53,7 @@ class Search:
         self.refine(goals)
 
     def build(self, goals: Goals) -> None:
-        """Hand out the parcels, largest first, each to whoever is furthest behind for its gain."""
+        """Hand out the batches, largest first, each to whoever is furthest behind for its gain."""
         targets = goals.targets(self._shares)
         scales = targets * (self._shares.sum() / targets.sum())
         rates = 5 / scales
@@ -95,17 +95,17 @@ class Search:
         return moves.lift(*self._state, order, goals, efficiency, ceiling)
 
     def refine(self, goals: Goals, effort: float = 1.0) -> None:
-        """Swaps and, where parcels are few and so matter singly, random restarts from the best."""
-        parcel_count, count = len(self.owner), self.problem.advertiser_count
-        if parcel_count > 100 * count:  # Small parcels have closed the gaps already.
+        """Swaps and, where batches are few and so matter singly, random restarts from the best."""
+        batch_count, count = len(self.owner), self.grouped.advertiser_count
+        if batch_count > 100 * count:  # Small batches have closed the gaps already.
             if goals.floors_met(self.influence):
                 return
             effort /= 50
         self._descend(goals, int(_SWAP_EFFORT * effort) // self._pass_effort)
-        descent_effort = self._pass_effort * (parcel_count + count)
+        descent_effort = self._pass_effort * (batch_count + count)
         kicks = int(effort * min(_MOST_KICKS, _KICK_EFFORT // descent_effort))
-        free = np.flatnonzero(self.parcels.booked == NOBODY)
-        if count == 1 and np.isinf(self.problem.limits[0]):
+        free = np.flatnonzero(self.batches.booked == NOBODY)
+        if count == 1 and np.isinf(self.grouped.limits[0]):
             return
         best, best_rank = self.owner.copy(), goals.rank(self.influence)
         improved_at = 0
@@ -113,7 +113,7 @@ class Search:
             if kick > improved_at + _MOST_KICKS // 5:
                 break
             self._kick(free)
-            self._descend(goals, 4 * parcel_count)
+            self._descend(goals, 4 * batch_count)
             rank = goals.rank(self.influence)
             if rank[0] > best_rank[0] + 1e-4 * abs(best_rank[0]):
                 improved_at = kick
@@ -132,11 +132,11 @@ class Search:
         self.lift(goals, 0.0)
 
     def _kick(self, free: Ints) -> None:
-        parcels = self.parcels
-        for parcel, to in self.rng.integers((len(free), len(self.influence)), size=(3, 2)):
-            fits = self.held.spent[to] + parcels.costs[free[parcel]] <= parcels.limits[to]
-            allowed = fits and parcels.allowed[parcels.patterns[free[parcel]], to]
-            moves.move(*self._state, int(free[parcel]), int(to) if allowed else NOBODY)
+        batches = self.batches
+        for batch, to in self.rng.integers((len(free), len(self.influence)), size=(3, 2)):
+            fits = self.held.spent[to] + batches.costs[free[batch]] <= batches.limits[to]
+            allowed = fits and batches.allowed[batches.patterns[free[batch]], to]
+            moves.move(*self._state, int(free[batch]), int(to) if allowed else NOBODY)
 
     def _needs(self, goals: Goals, steepness: float) -> tuple[Floats, Floats]:
         """Needs that fall as (influence ÷ target) ^ −steepness, and the rates at which they do."""
@@ -160,7 +160,7 @@ class Search:
 
     def _ration(self) -> None:
         """Whoever has spent its budget gives up its worst buys, and takes only better ones."""
-        costs, limits = self.parcels.costs, self.parcels.limits
+        costs, limits = self.batches.costs, self.batches.limits
         if not costs.any():
             return
         exhausted = self.held.spent + np.median(costs[costs > 0]) > limits
@@ -169,7 +169,7 @@ class Search:
         wanted = self.owner.copy()
         for advertiser in np.flatnonzero(exhausted):
             bought = np.flatnonzero(
-                (self.owner == advertiser) & (costs > 0) & (self.parcels.booked < 0)
+                (self.owner == advertiser) & (costs > 0) & (self.batches.booked < 0)
             )
             if len(bought):
                 returns = losses[bought] / costs[bought]

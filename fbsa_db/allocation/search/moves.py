@@ -1,11 +1,11 @@
-"""The compiled steps of the search: each passes over parcels and moves those that help."""
+"""The compiled steps of the search: each passes over batches and moves those that help."""
 
 import math
 
 import numpy as np
 
 from fbsa_db.allocation.holdings import Holdings, gain_of, gains_of, give_up, loss_of, take
-from fbsa_db.allocation.search.batches import Parcels
+from fbsa_db.allocation.search.batches import SlotBatches
 from fbsa_db.allocation.search.goals import Goals, level_of, levels_of
 from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import NOBODY, Floats, Ints
@@ -17,37 +17,39 @@ _NOISE = 1e-11
 
 @inlined
 def _may_take(
-    held: Holdings, parcels: Parcels, parcel: int, advertiser: int, refund: float
+    held: Holdings, batches: SlotBatches, batch: int, advertiser: int, refund: float
 ) -> bool:
     return bool(
-        parcels.allowed[parcels.patterns[parcel], advertiser]
-        and held.spent[advertiser] + parcels.costs[parcel] - refund <= parcels.limits[advertiser]
+        batches.allowed[batches.patterns[batch], advertiser]
+        and held.spent[advertiser] + batches.costs[batch] - refund <= batches.limits[advertiser]
     )
 
 
 @compiled
-def move(held: Holdings, rows: Rows, parcels: Parcels, owner: Ints, parcel: int, to: int) -> None:
-    if owner[parcel] != NOBODY:
-        give_up(held, rows, parcels.rows[parcel], parcels.costs[parcel], owner[parcel])
+def move(
+    held: Holdings, rows: Rows, batches: SlotBatches, owner: Ints, batch: int, to: int
+) -> None:
+    if owner[batch] != NOBODY:
+        give_up(held, rows, batches.rows[batch], batches.costs[batch], owner[batch])
     if to != NOBODY:
-        take(held, rows, parcels.rows[parcel], parcels.costs[parcel], to)
-    owner[parcel] = to
+        take(held, rows, batches.rows[batch], batches.costs[batch], to)
+    owner[batch] = to
 
 
 @compiled
-def adopt(held: Holdings, rows: Rows, parcels: Parcels, owner: Ints, wanted: Ints) -> None:
-    for parcel in range(len(owner)):
-        if owner[parcel] != wanted[parcel]:
-            move(held, rows, parcels, owner, parcel, wanted[parcel])
+def adopt(held: Holdings, rows: Rows, batches: SlotBatches, owner: Ints, wanted: Ints) -> None:
+    for batch in range(len(owner)):
+        if owner[batch] != wanted[batch]:
+            move(held, rows, batches, owner, batch, wanted[batch])
 
 
 @compiled
-def losses(held: Holdings, rows: Rows, parcels: Parcels, owner: Ints) -> Floats:
-    """What each parcel's owner would lose without it."""
+def losses(held: Holdings, rows: Rows, batches: SlotBatches, owner: Ints) -> Floats:
+    """What each batch's owner would lose without it."""
     lost = np.zeros(len(owner))
-    for parcel, holder in enumerate(owner):
+    for batch, holder in enumerate(owner):
         if holder != NOBODY:
-            lost[parcel] = loss_of(held, rows, parcels.rows[parcel], holder)
+            lost[batch] = loss_of(held, rows, batches.rows[batch], holder)
     return lost
 
 
@@ -55,7 +57,7 @@ def losses(held: Holdings, rows: Rows, parcels: Parcels, owner: Ints) -> Floats:
 def sweep(
     held: Holdings,
     rows: Rows,
-    parcels: Parcels,
+    batches: SlotBatches,
     owner: Ints,
     needs: Floats,
     rates: Floats,
@@ -63,15 +65,15 @@ def sweep(
     slack: float,
     waste: float,
 ) -> int:
-    """Give each parcel to whoever most lowers Σ need, and count the moves.
+    """Give each batch to whoever most lowers Σ need, and count the moves.
 
-    An advertiser's need falls by the factor exp(−rate · gain). It takes no parcel that gains it
+    An advertiser's need falls by the factor exp(−rate · gain). It takes no batch that gains it
     less than `thrift` per unit of cost. To get over plateaus, a move may fall short of even by
-    the part `slack`, if it wastes at most the part `waste` of the parcel's influence.
+    the part `slack`, if it wastes at most the part `waste` of the batch's influence.
     """
     gains, moved = np.empty(len(needs)), 0
-    for parcel, holder in enumerate(owner):
-        row = parcels.rows[parcel]
+    for batch, holder in enumerate(owner):
+        row = batches.rows[batch]
         gains_of(held, rows, row, gains)
         loss = raised = 0.0
         if holder != NOBODY:
@@ -85,8 +87,8 @@ def sweep(
                 needs[other] * step > lowered
                 and other != holder
                 and gains[other] > _NOISE * held.influence[other]
-                and gains[other] >= thrift[other] * parcels.costs[parcel]
-                and _may_take(held, parcels, parcel, other, 0.0)
+                and gains[other] >= thrift[other] * batches.costs[batch]
+                and _may_take(held, batches, batch, other, 0.0)
             ):
                 exactly = -needs[other] * math.expm1(-step)
                 if exactly > lowered and (
@@ -97,7 +99,7 @@ def sweep(
             if holder != NOBODY:
                 needs[holder] = min(needs[holder] + raised, 1e200)
             needs[best] = max(needs[best] * math.exp(-rates[best] * gains[best]), 1e-290)
-            move(held, rows, parcels, owner, parcel, best)
+            move(held, rows, batches, owner, batch, best)
             moved += 1
     return moved
 
@@ -106,21 +108,21 @@ def sweep(
 def lift(
     held: Holdings,
     rows: Rows,
-    parcels: Parcels,
+    batches: SlotBatches,
     owner: Ints,
     order: Ints,
     goals: Goals,
     efficiency: float,
     ceiling: float,
 ) -> int:
-    """Move a parcel whenever that improves the leximin order, and count the moves.
+    """Move a batch whenever that improves the leximin order, and count the moves.
 
     It goes to the worst-off advertiser under `ceiling` who gains `efficiency` times what is lost.
     """
     levels = levels_of(goals, held.influence)
     gains, moved, lowest = np.empty(len(levels)), 0, levels.min()
-    for parcel in order:
-        row, holder = parcels.rows[parcel], owner[parcel]
+    for batch in order:
+        row, holder = batches.rows[batch], owner[batch]
         loss, bar = 0.0, ceiling
         if holder != NOBODY:
             loss = loss_of(held, rows, row, holder)
@@ -137,11 +139,11 @@ def lift(
                 and other != holder
                 and gains[other] > _NOISE * held.influence[other]
                 and gains[other] >= efficiency * loss
-                and _may_take(held, parcels, parcel, other, 0.0)
+                and _may_take(held, batches, batch, other, 0.0)
             ):
                 best, bar = other, levels[other]
         if best != NOBODY:
-            move(held, rows, parcels, owner, parcel, best)
+            move(held, rows, batches, owner, batch, best)
             levels[best] = level_of(goals, best, held.influence[best])
             if holder != NOBODY:
                 levels[holder] = level_of(goals, holder, held.influence[holder])
@@ -151,33 +153,33 @@ def lift(
 
 @compiled
 def give_back(
-    held: Holdings, rows: Rows, parcels: Parcels, owner: Ints, kept: Ints, needs: Floats
+    held: Holdings, rows: Rows, batches: SlotBatches, owner: Ints, kept: Ints, needs: Floats
 ) -> None:
-    """Return every moved parcel that its new owner can do without."""
-    for parcel in range(len(owner) - 1, -1, -1):
-        holder, earlier = owner[parcel], kept[parcel]
-        if earlier < 0 or earlier == holder or not _may_take(held, parcels, parcel, earlier, 0.0):
+    """Return every moved batch that its new owner can do without."""
+    for batch in range(len(owner) - 1, -1, -1):
+        holder, earlier = owner[batch], kept[batch]
+        if earlier < 0 or earlier == holder or not _may_take(held, batches, batch, earlier, 0.0):
             continue
         if holder != NOBODY:
-            loss = loss_of(held, rows, parcels.rows[parcel], holder)
+            loss = loss_of(held, rows, batches.rows[batch], holder)
             if held.influence[holder] - loss < needs[holder]:
                 continue
-        move(held, rows, parcels, owner, parcel, earlier)
+        move(held, rows, batches, owner, batch, earlier)
 
 
 @compiled
 def swap(
     held: Holdings,
     rows: Rows,
-    parcels: Parcels,
+    batches: SlotBatches,
     owner: Ints,
     goals: Goals,
     tries: int,
     rng: np.random.Generator,
 ) -> int:
-    """Exchange two parcels whenever that improves the leximin order, and count the exchanges.
+    """Exchange two batches whenever that improves the leximin order, and count the exchanges.
 
-    Advertisers offer their parcels, worst-off first, `tries` in all; each costs a pass.
+    Advertisers offer their batches, worst-off first, `tries` in all; each costs a pass.
     """
     swapped, shuffled = 0, np.arange(len(owner))
     for place in range(len(owner) - 1, 0, -1):
@@ -194,10 +196,10 @@ def swap(
             if owner[offered] != advertiser:
                 continue
             tries -= 1
-            wanted = _best_exchange(held, rows, parcels, owner, goals, offered)
+            wanted = _best_exchange(held, rows, batches, owner, goals, offered)
             if wanted >= 0:
-                move(held, rows, parcels, owner, offered, owner[wanted])
-                move(held, rows, parcels, owner, wanted, advertiser)
+                move(held, rows, batches, owner, offered, owner[wanted])
+                move(held, rows, batches, owner, wanted, advertiser)
                 swapped += 1
                 break
     return swapped
@@ -205,35 +207,35 @@ def swap(
 
 @compiled
 def _best_exchange(
-    held: Holdings, rows: Rows, parcels: Parcels, owner: Ints, goals: Goals, offered: int
+    held: Holdings, rows: Rows, batches: SlotBatches, owner: Ints, goals: Goals, offered: int
 ) -> int:
-    """The parcel to take for the one offered that leaves the worse of the two best off, or -1."""
-    advertiser, row, refund = owner[offered], parcels.rows[offered], parcels.costs[offered]
-    if parcels.booked[offered] != NOBODY:
+    """The batch to take for the one offered that leaves the worse of the two best off, or -1."""
+    advertiser, row, refund = owner[offered], batches.rows[offered], batches.costs[offered]
+    if batches.booked[offered] != NOBODY:
         return -1
     gains = np.empty(len(held.influence))
     gains_of(held, rows, row, gains)
     enough = held.influence[advertiser] * (1 + 100 * _NOISE)
     best, best_level = -1, level_of(goals, advertiser, enough)
     give_up(held, rows, row, 0.0, advertiser)
-    for parcel, other in enumerate(owner):
-        if held.influence[advertiser] + parcels.values[parcel] <= enough:
+    for batch, other in enumerate(owner):
+        if held.influence[advertiser] + batches.values[batch] <= enough:
             break
-        if other == advertiser or not _may_take(held, parcels, parcel, advertiser, refund):
+        if other == advertiser or not _may_take(held, batches, batch, advertiser, refund):
             continue
-        mine = held.influence[advertiser] + gain_of(held, rows, parcels.rows[parcel], advertiser)
+        mine = held.influence[advertiser] + gain_of(held, rows, batches.rows[batch], advertiser)
         level = level_of(goals, advertiser, mine)
         if level <= best_level:
             continue
         if other != NOBODY:
-            if not _may_take(held, parcels, offered, other, parcels.costs[parcel]):
+            if not _may_take(held, batches, offered, other, batches.costs[batch]):
                 continue
-            # Where the two parcels overlap, the other ends up better off than this.
-            loss = loss_of(held, rows, parcels.rows[parcel], other)
+            # Where the two batches overlap, the other ends up better off than this.
+            loss = loss_of(held, rows, batches.rows[batch], other)
             if loss > gains[other]:
                 theirs = held.influence[other] - loss + gains[other]
                 level = min(level, level_of(goals, other, theirs))
         if level > best_level:
-            best, best_level = parcel, level
+            best, best_level = batch, level
     take(held, rows, row, 0.0, advertiser)
     return best

@@ -14,7 +14,7 @@ from fbsa_db.compiled import compiled
 @compiled
 def separate_neighbours(
     owner: Ints,
-    slot_lots: Ints,
+    slot_groups: Ints,
     neighbours: Rows,
     periods: int,
     span: int,
@@ -34,7 +34,7 @@ def separate_neighbours(
         clashes[:, -1] = 0
         for place in range(span - 1, 0, -1):
             other = int(rng.random() * (place + 1))
-            if slot_lots[first + place] == slot_lots[first + other]:
+            if slot_groups[first + place] == slot_groups[first + other]:
                 owner[first + place], owner[first + other] = (
                     owner[first + other],
                     owner[first + place],
@@ -45,6 +45,6 @@ def separate_neighbours(
                 theirs = owner[first + other]
                 saving = clashes[place, mine] + clashes[other, theirs]
                 saving -= clashes[place, theirs] + clashes[other, mine]
-                if saving > saved and slot_lots[first + place] == slot_lots[first + other]:
+                if saving > saved and slot_groups[first + place] == slot_groups[first + other]:
                     best, saved = other, saving
             owner[first + place], owner[first + best] = owner[first + best], mine

@@ -12,7 +12,7 @@ _MOST_REFUSALS = 6
 
 def satisfy_most(search: Search, base: Goals, reachable: Floats, revenues: Floats) -> None:
     """Improve a search that meets the base floors: more demands met, then more revenue."""
-    demands = search.problem.demands
+    demands = search.grouped.demands
     extra = demands - base.floors
     possible = reachable >= demands * (1 - TOLERANCE)
     # Cheapest first, as a part of what each could reach.
@@ -54,9 +54,9 @@ def satisfy_most(search: Search, base: Goals, reachable: Floats, revenues: Float
 
     # With different targeting, one order that does not fit says little about the next.
     if (
-        len(search.problem.allowed) > 1
-        or len(search.problem.weights) > 1
-        or search.parcels.costs.any()
+        len(search.grouped.allowed) > 1
+        or len(search.grouped.weights) > 1
+        or search.batches.costs.any()
     ):
         refusals = 0
         for advertiser in order[low + 1 :]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fbsa_db.allocation import subsets
-from fbsa_db.allocation.groups import TOLERANCE, Problem
+from fbsa_db.allocation.groups import TOLERANCE, GroupedInstance
 from fbsa_db.allocation.search.goals import Goals, levels_of
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints
 
@@ -11,28 +11,28 @@ from fbsa_db.arrays import NOBODY, Bools, Floats, Ints
 class Tiny:
     """Every advertiser's influence for every subset of the slots that are worth something."""
 
-    def __init__(self, problem: Problem) -> None:
-        lots = problem.lots
-        self.problem = problem
-        self.lots = np.repeat(np.arange(len(lots.rows), dtype=np.int32), _valued_sizes(problem))
+    def __init__(self, grouped: GroupedInstance) -> None:
+        groups = grouped.groups
+        self.grouped = grouped
+        self.groups = np.repeat(np.arange(len(groups.rows), dtype=np.int32), _valued_sizes(grouped))
         tables = [
-            subsets.subset_influences(problem.rows, weights, lots.rows[self.lots])
-            for weights in problem.weights
+            subsets.subset_influences(grouped.rows, weights, groups.rows[self.groups])
+            for weights in grouped.weights
         ]
-        self.values = np.array(tables)[problem.valuations]
+        self.values = np.array(tables)[grouped.valuations]
         self.permitted = np.array([self._permitted(one) for one in range(len(self.values))])
 
     @staticmethod
-    def fits(problem: Problem) -> bool:
-        few = _valued_sizes(problem).sum() <= subsets.MAX_SLOTS
-        return bool(few) and problem.advertiser_count <= subsets.MAX_ADVERTISERS
+    def fits(grouped: GroupedInstance) -> bool:
+        few = _valued_sizes(grouped).sum() <= subsets.MAX_SLOTS
+        return bool(few) and grouped.advertiser_count <= subsets.MAX_ADVERTISERS
 
     def leximin(self, goals: Goals) -> Ints:
         return self._best(goals, np.where(self.permitted, 0.0, -np.inf))
 
     def most_satisfied(self, goals: Goals, revenues: Floats) -> Ints:
         """With every floor met: the most demands met, then the most revenue, then leximin."""
-        met = self.values >= self.problem.demands[:, None] * (1 - TOLERANCE)
+        met = self.values >= self.grouped.demands[:, None] * (1 - TOLERANCE)
         above_floor = self.values >= goals.floors[:, None] * (1 - TOLERANCE)
         # Whole numbers, so that equal totals are equal whatever the order of adding.
         worth = 2.0**42 + np.round(revenues / (revenues.sum() or 1) * 2.0**41)
@@ -41,12 +41,12 @@ class Tiny:
         )
 
     def _permitted(self, advertiser: int) -> Bools:
-        lots = self.problem.lots
-        booked = lots.booked == advertiser
-        barred = subsets.subset_sums(1.0 * ~self.problem.may_hold(advertiser)[self.lots])
-        kept = subsets.subset_sums(1.0 * booked[self.lots])
-        spent = subsets.subset_sums(np.where(booked, 0.0, lots.costs)[self.lots])
-        left = self.problem.limits[advertiser] - (lots.costs * lots.sizes)[booked].sum()
+        groups = self.grouped.groups
+        booked = groups.booked == advertiser
+        barred = subsets.subset_sums(1.0 * ~self.grouped.may_hold(advertiser)[self.groups])
+        kept = subsets.subset_sums(1.0 * booked[self.groups])
+        spent = subsets.subset_sums(np.where(booked, 0.0, groups.costs)[self.groups])
+        left = self.grouped.limits[advertiser] - (groups.costs * groups.sizes)[booked].sum()
         return np.asarray((barred == 0) & (kept == kept[-1]) & (spent <= max(left, 0)))
 
     def _best(self, goals: Goals, scores: Floats) -> Ints:
@@ -54,14 +54,14 @@ class Tiny:
         each = Goals(np.repeat(goals.floors, width), np.repeat(goals.aims, width))
         fractions, exponents = np.frexp(levels_of(each, self.values.ravel()))
         levels = np.ldexp(np.round(fractions, 11), exponents).reshape(self.values.shape)
-        owners = subsets.best_split(scores, levels, len(self.lots))
-        owner = self.problem.owner_of_picks(self.lots, owners, np.ones(len(owners), np.int32))
-        booked = self.problem.lots.booked[self.problem.slot_lots]
+        owners = subsets.best_split(scores, levels, len(self.groups))
+        owner = self.grouped.owner_of_picks(self.groups, owners, np.ones(len(owners), np.int32))
+        booked = self.grouped.groups.booked[self.grouped.slot_groups]
         return np.where(booked != NOBODY, booked, owner)
 
 
-def _valued_sizes(problem: Problem) -> Ints:
-    lots = problem.lots
-    valued = (problem.singles.max(axis=0)[lots.rows] > 0) & problem.is_offered()
-    sizes: Ints = lots.sizes * valued
+def _valued_sizes(grouped: GroupedInstance) -> Ints:
+    groups = grouped.groups
+    valued = (grouped.singles.max(axis=0)[groups.rows] > 0) & grouped.is_offered()
+    sizes: Ints = groups.sizes * valued
     return sizes

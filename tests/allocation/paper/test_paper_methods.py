@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import chi2_contingency
 
 from fbsa_db.allocation import Instance, allocate
-from fbsa_db.allocation.groups import Problem
+from fbsa_db.allocation.groups import GroupedInstance
 from fbsa_db.allocation.paper.experiment import with_generated_orders
 from fbsa_db.allocation.paper.round_robin import guarantee_factor, take_turns
 from fbsa_db.allocation.payments import settle
@@ -33,12 +33,12 @@ def test_turns_have_the_distribution_of_literal_sampling(epsilon):
     case, rng, draws = random_case(2, slots=6, count=2, alike=True), np.random.default_rng(0), 1500
     case.probabilities = np.random.default_rng(1).random((6, 3))
     case.weights = np.ones((2, 3))
-    problem = Problem.of(case.instance(), budgets_bind=False)
+    grouped = GroupedInstance.of(case.instance(), budgets_bind=False)
     literal = Counter(tuple(literal_round_robin(case, epsilon, rng)) for _ in range(draws))
     walked = Counter()
     for seed in range(draws):
-        lots, owners, _ = take_turns(problem, np.full(2, -1, np.int32), seed, epsilon)
-        walked[tuple(owners[np.argsort(lots)])] += 1
+        groups, owners, _ = take_turns(grouped, np.full(2, -1, np.int32), seed, epsilon)
+        walked[tuple(owners[np.argsort(groups)])] += 1
     common = [owner for owner, count in (literal + walked).items() if count >= 10]
     assert len(common) > 5
     assert (
