@@ -37,7 +37,7 @@ def find_column(table: Table, name: str, flag: str) -> str:
         return alike[0]
     if name.isdecimal() and 1 <= int(name) <= len(table.columns):
         return table.columns[int(name) - 1]
-    raise InputError(f"{flag}: {table.name} has no column {name!r}. {_listing(table)}")
+    raise InputError(f"{flag}: {table.name} has no column {name!r}. {_choices(table)}")
 
 
 class Mapper:
@@ -84,7 +84,7 @@ class Mapper:
             else f"Name it with --column {role}=NAME."
         )
         raise InputError(
-            f"{self.table.name}: found no column for the {role}. {_listing(self.table)} {way_out}"
+            f"{self.table.name}: found no column for the {role}. {_choices(self.table)} {way_out}"
         )
 
     def unused(self) -> list[str]:
@@ -94,5 +94,5 @@ class Mapper:
         return "Columns: " + ", ".join(f"{role} = {name}" for role, name in self.columns.items())
 
 
-def _listing(table: Table) -> str:
+def _choices(table: Table) -> str:
     return f"Its columns are {', '.join(repr(name[:60]) for name in table.columns[:60])}."

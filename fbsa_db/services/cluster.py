@@ -64,9 +64,9 @@ class Cluster:
         # A task's result, unlike scattered data, is made again if its worker dies.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            sent = self.client.submit(_Parcel(shared).open, pure=False)
+            sent = self.client.submit(_Sealed(shared).open, pure=False)
         futures = [
-            self.client.submit(_Parcel(task).call, function, sent, pure=False, retries=2)
+            self.client.submit(_Sealed(task).call, function, sent, pure=False, retries=2)
             for task in tasks
         ]
         try:
@@ -80,14 +80,14 @@ class Cluster:
             self.client.cancel(futures)
 
 
-class _Parcel:
+class _Sealed:
     """Keeps Dask from looking inside arguments, and from printing them in its logs."""
 
     def __init__(self, content: Any) -> None:
         self.content = content
 
-    def open(self) -> "_Parcel":
+    def open(self) -> "_Sealed":
         return self
 
-    def call(self, function: Callable[[Any, Any], Any], shared: "_Parcel") -> Any:
+    def call(self, function: Callable[[Any, Any], Any], shared: "_Sealed") -> Any:
         return function(shared.content, self.content)

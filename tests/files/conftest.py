@@ -6,7 +6,7 @@ from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.sources import find_sources
 from fbsa_db.files.options import BillboardOptions, TrajectoryOptions
 from fbsa_db.files.records.billboards import read_billboards
-from fbsa_db.files.records.keyed import Listing
+from fbsa_db.files.records.keyed import KeyedRecords
 from fbsa_db.files.records.movement import MovementReader
 from fbsa_db.files.records.orders import read_advertisers
 from fbsa_db.files.values.whereabouts import Whereabouts
@@ -40,12 +40,12 @@ class Reader:
         return [f"{moment(visit['starts_at']):%Y-%m-%d %H:%M:%S}" for visit in visits]
 
     def _listed(self, read, content, options):
-        listing = Listing(BillboardOptions(**options), Whereabouts())
-        self.findings = listing.findings
+        keyed = KeyedRecords(BillboardOptions(**options), Whereabouts())
+        self.findings = keyed.findings
         for source in self._sources(content):
-            read(source, listing)
+            read(source, keyed)
         self._check(options)
-        return listing.records
+        return keyed.records
 
     def _sources(self, content):
         if isinstance(content, str | bytes):

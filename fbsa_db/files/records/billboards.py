@@ -10,7 +10,7 @@ from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import GEOMETRY, Chunk
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import BillboardOptions
-from fbsa_db.files.records.keyed import Listing, read_each, read_ids, with_none
+from fbsa_db.files.records.keyed import KeyedRecords, read_each, read_ids, with_none
 from fbsa_db.files.roles import Columns, Mapper, Roles, plain
 from fbsa_db.files.values import sizes, targeting
 from fbsa_db.files.values.numbers import Numbers, is_blank
@@ -39,17 +39,17 @@ ROLES: Roles = {
 _SIZE_LIKE = "a size: 62.4 m2, 14' x 48' or 12.2 x 17 m"
 
 
-def read_billboards(source: Source, listing: Listing[BillboardOptions]) -> None:
-    options, findings = listing.options, listing.findings
+def read_billboards(source: Source, keyed: KeyedRecords[BillboardOptions]) -> None:
+    options, findings = keyed.options, keyed.findings
     table = open_table(source, ROLES, options)
     mapper = Mapper(table, ROLES, options)
     map_place(mapper, options)
     for role in ("probability", "cost_per_hour", "opening_hours", "banned_categories", "id"):
         mapper.find(role)
     columns = mapper.columns
-    places, numbers = Places(table, options, listing.market), Numbers(table, options)
+    places, numbers = Places(table, options, keyed.market), Numbers(table, options)
     unnamed: Counter[str] = Counter()
-    for number, chunk in enumerate(listing.chunks(table)):
+    for number, chunk in enumerate(keyed.chunks(table)):
         if number == 0:
             _map_size(mapper, chunk, numbers)
             _describe(mapper, chunk)
@@ -96,7 +96,7 @@ def read_billboards(source: Source, listing: Listing[BillboardOptions]) -> None:
             {name: column[row] for name, column in zip(others, cells, strict=True)}
             for row in range(len(ids))
         ]
-        listing.add(chunk, columns.get("id"), ids, fields)
+        keyed.add(chunk, columns.get("id"), ids, fields)
 
 
 def default_size(text: str) -> Size:

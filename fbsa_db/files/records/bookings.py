@@ -12,7 +12,7 @@ from fbsa_db.files.formats.table import Table
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import ListOptions
 from fbsa_db.files.records.billboards import THING
-from fbsa_db.files.records.keyed import Listing, Record, read_ids
+from fbsa_db.files.records.keyed import KeyedRecords, Record, read_ids
 from fbsa_db.files.records.orders import ADVERTISER
 from fbsa_db.files.roles import Columns, Mapper, Roles
 from fbsa_db.files.values.periods import TIME_ROLES, DayOrder, map_times, read_period
@@ -31,13 +31,13 @@ def booking_key(booking: Record) -> str:
 
 def read_bookings(
     sources: list[Source],
-    listing: Listing[ListOptions],
+    keyed: KeyedRecords[ListOptions],
     billboards: Collection[str],
     advertisers: Collection[str],
     standing: Iterable[Record],
 ) -> None:
     """Time that is `standing` or earlier in the files cannot be sold to someone else."""
-    options = listing.options
+    options = keyed.options
 
     def files() -> Iterator[tuple[Table, Columns]]:
         for source in sources:
@@ -46,13 +46,13 @@ def read_bookings(
             map_times(mapper)
             mapper.require("end_time")
             if not mapper.find("advertiser"):
-                listing.findings.note("No advertiser column: all of this time is blocked.")
-            listing.findings.note(mapper.description())
+                keyed.findings.note("No advertiser column: all of this time is blocked.")
+            keyed.findings.note(mapper.description())
             yield mapper.table, mapper.columns
 
     @cache
     def unknown(name: str, is_billboard: bool) -> str:
-        if len(listing.findings.bad_rows) > 20:  # Only the first are shown, and searching is slow.
+        if len(keyed.findings.bad_rows) > 20:  # Only the first are shown, and searching is slow.
             return name
         return f"{name}. {near_matches(name, billboards if is_billboard else advertisers)}"
 
@@ -61,9 +61,9 @@ def read_bookings(
         sold[booking["billboard"]].append(booking)
     day_first = DayOrder(options, files)
     for table, columns in files():
-        for chunk in listing.chunks(table):
+        for chunk in keyed.chunks(table):
             ids = read_ids(chunk, columns["billboard"]).to_pylist()
-            zone = options.times_in or listing.market.zone()
+            zone = options.times_in or keyed.market.zone()
             starts, ends, _ = read_period(
                 chunk, columns, zone, day_first, needs_end=True, whole_days=True
             )
@@ -94,4 +94,4 @@ def read_bookings(
                         "advertiser": name,
                     }
                     sold[ids[row]].append(booking)
-                    listing.records[booking_key(booking)] = booking
+                    keyed.records[booking_key(booking)] = booking

@@ -23,7 +23,7 @@ _Options = TypeVar("_Options", bound=LoadOptions)
 
 
 @dataclass
-class Listing(Generic[_Options]):
+class KeyedRecords(Generic[_Options]):
     """The records of a load so far, by their key."""
 
     options: _Options

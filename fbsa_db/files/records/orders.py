@@ -10,7 +10,7 @@ from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import Chunk
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import ListOptions
-from fbsa_db.files.records.keyed import Listing, read_each, read_ids, with_none
+from fbsa_db.files.records.keyed import KeyedRecords, read_each, read_ids, with_none
 from fbsa_db.files.roles import Columns, Mapper, Roles
 from fbsa_db.files.values import targeting
 from fbsa_db.files.values.numbers import Numbers
@@ -46,18 +46,16 @@ _TARGETING: dict[str, tuple[Callable[[str], Any], str]] = {
 }
 
 
-def read_advertisers(source: Source, listing: Listing[ListOptions]) -> None:
-    table = open_table(source, ROLES, listing.options)
-    mapper = Mapper(table, ROLES, listing.options)
+def read_advertisers(source: Source, keyed: KeyedRecords[ListOptions]) -> None:
+    table = open_table(source, ROLES, keyed.options)
+    mapper = Mapper(table, ROLES, keyed.options)
     for role in ROLES:
         (mapper.require if role in ("name", "demand", "budget") else mapper.find)(role)
-    listing.findings.note(mapper.description())
+    keyed.findings.note(mapper.description())
     if unused := mapper.unused():
-        listing.findings.note(
-            f"Not used: {', '.join(unused)}. --column ROLE=NAME gives one a role."
-        )
-    columns, numbers = mapper.columns, Numbers(table, listing.options)
-    for chunk in listing.chunks(table):
+        keyed.findings.note(f"Not used: {', '.join(unused)}. --column ROLE=NAME gives one a role.")
+    columns, numbers = mapper.columns, Numbers(table, keyed.options)
+    for chunk in keyed.chunks(table):
         names = read_ids(chunk, columns["name"]).to_pylist()
         fields: dict[str, list[Any]] = {}
         for role in ("demand", "budget", "unit_value"):
@@ -69,7 +67,7 @@ def read_advertisers(source: Source, listing: Listing[ListOptions]) -> None:
         _leave_out_total(chunk, names, fields["demand"])
         if "category" in columns:
             fields["category"] = chunk.text(columns["category"]).to_pylist()
-        listing.add(chunk, columns["name"], names, fields | _targeting(chunk, columns))
+        keyed.add(chunk, columns["name"], names, fields | _targeting(chunk, columns))
 
 
 def _leave_out_total(chunk: Chunk, names: list[str], demands: list[float | None]) -> None:

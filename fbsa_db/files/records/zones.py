@@ -5,7 +5,7 @@ import numpy as np
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import ListOptions
-from fbsa_db.files.records.keyed import Listing, read_ids
+from fbsa_db.files.records.keyed import KeyedRecords, read_ids
 from fbsa_db.files.roles import Mapper, Roles
 from fbsa_db.files.values.places import PLACE_ROLES, Places, geometries
 
@@ -19,16 +19,16 @@ ROLES: Roles = {
 }
 
 
-def read_zones(source: Source, listing: Listing[ListOptions]) -> None:
+def read_zones(source: Source, keyed: KeyedRecords[ListOptions]) -> None:
     """Rows with one name make one zone."""
     import shapely
 
-    table = open_table(source, ROLES, listing.options)
-    mapper = Mapper(table, ROLES, listing.options)
+    table = open_table(source, ROLES, keyed.options)
+    mapper = Mapper(table, ROLES, keyed.options)
     column, name_column = mapper.require("geometry"), mapper.require("name")
-    listing.findings.note(mapper.description())
-    places = Places(table, listing.options, listing.market)
-    for chunk in listing.chunks(table):
+    keyed.findings.note(mapper.description())
+    places = Places(table, keyed.options, keyed.market)
+    for chunk in keyed.chunks(table):
         names = read_ids(chunk, name_column).to_pylist()
         shapes = shapely.force_2d(geometries(chunk, column))
         chunk.reject(~np.isin(shapely.get_type_id(shapes), (3, 6)), column, "not a polygon")
@@ -42,7 +42,7 @@ def read_zones(source: Source, listing: Listing[ListOptions]) -> None:
             if not parts:
                 chunk.reject_row(row, column, "the polygon has no area")
                 continue
-            if earlier := listing.records.get(names[row]):
+            if earlier := keyed.records.get(names[row]):
                 parts.append(shapely.from_wkb(earlier["area"]))
             area = shapely.multipolygons(shapely.get_parts(shapely.union_all(parts)))
-            listing.records[names[row]] = {"area": shapely.to_wkb(area, hex=True, byte_order=1)}
+            keyed.records[names[row]] = {"area": shapely.to_wkb(area, hex=True, byte_order=1)}

@@ -43,7 +43,7 @@ def undo_load(load_id: int) -> None:
         if load.kind == "trajectories":
             _undo_movement(connection, load)
         else:
-            _undo_listing(connection, load)
+            _undo_records(connection, load)
         connection.execute(delete(RejectedRow).where(RejectedRow.load_id == load_id))
         connection.execute(
             update(Load).where(Load.id == load_id).values(undone_at=func.now(), undo=None)
@@ -83,7 +83,7 @@ def _undo_movement(connection: Connection, load: Any) -> None:
     run(connection, "movement.tidy", market_id=load.market_id)
 
 
-def _undo_listing(connection: Connection, load: Any) -> None:
+def _undo_records(connection: Connection, load: Any) -> None:
     earlier = load.undo or {}
     same_kind = Load.market_id == load.market_id, Load.kind == load.kind, Load.undone_at.is_(None)
     later = select(Load.id, Load.undo).where(*same_kind, Load.id > load.id).order_by(Load.id.desc())

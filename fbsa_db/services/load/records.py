@@ -13,7 +13,7 @@ from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.options import BillboardOptions, ListOptions
 from fbsa_db.files.records.billboards import default_size, read_billboards
 from fbsa_db.files.records.bookings import read_bookings
-from fbsa_db.files.records.keyed import Listing, Record
+from fbsa_db.files.records.keyed import KeyedRecords, Record
 from fbsa_db.files.records.orders import read_advertisers
 from fbsa_db.files.records.zones import read_zones
 from fbsa_db.progress import Progress, silent
@@ -21,7 +21,7 @@ from fbsa_db.services.load.common import Loading, LoadResult, Paths, sources_of
 from fbsa_db.settings import checked
 
 # Reads the files, and gives the records as they are to be, from those that are stored.
-_Reader = Callable[[Loading, list[Source], Listing[Any], Records], Records]
+_Reader = Callable[[Loading, list[Source], KeyedRecords[Any], Records], Records]
 
 
 def load_billboards(
@@ -66,7 +66,7 @@ def _load(
         market_id = loading.market.id
         stored = stored_records(connection, market_id, kind)
         wanted = read(
-            loading, sources, Listing(options, loading.whereabouts, loading.findings), stored
+            loading, sources, KeyedRecords(options, loading.whereabouts, loading.findings), stored
         )
         loading.check()
 
@@ -103,19 +103,19 @@ def _merged(kind: str, records: Records, stored: Records) -> Records:
 
 
 def _billboards(
-    loading: Loading, sources: list[Source], listing: Listing[BillboardOptions], stored: Records
+    loading: Loading, sources: list[Source], keyed: KeyedRecords[BillboardOptions], stored: Records
 ) -> Records:
-    size = default_size(listing.options.default_size) if listing.options.default_size else None
+    size = default_size(keyed.options.default_size) if keyed.options.default_size else None
     for source in sources:
-        read_billboards(source, listing)
-    records = _merged("billboards", listing.records, stored)
+        read_billboards(source, keyed)
+    records = _merged("billboards", keyed.records, stored)
     for code, record in records.items():
         attributes = stored.get(code, {}).get("attributes", {}) | record["attributes"]
         record["attributes"] = {
             name: value for name, value in attributes.items() if value is not None
         }
     if size:
-        others = {} if listing.options.replace else stored
+        others = {} if keyed.options.replace else stored
         for code, record in (others | records).items():
             if record["size"] is None and not record["retired"]:
                 records[code] = record | {"size": size.value, "size_is_m2": size.is_m2}
@@ -123,13 +123,13 @@ def _billboards(
 
 
 def _advertisers(
-    loading: Loading, sources: list[Source], listing: Listing[ListOptions], stored: Records
+    loading: Loading, sources: list[Source], keyed: KeyedRecords[ListOptions], stored: Records
 ) -> Records:
     for source in sources:
-        read_advertisers(source, listing)
-    records = _merged("advertisers", listing.records, stored)
+        read_advertisers(source, keyed)
+    records = _merged("advertisers", keyed.records, stored)
     # A file that lists everyone sets the order; otherwise newcomers go last.
-    is_whole = listing.options.replace or all(name in records for name in stored)
+    is_whole = keyed.options.replace or all(name in records for name in stored)
     last = 0 if is_whole else max((one["position"] or 0 for one in stored.values()), default=0)
     for record in records.values():
         if is_whole or record["position"] is None:
@@ -138,23 +138,23 @@ def _advertisers(
 
 
 def _zones(
-    loading: Loading, sources: list[Source], listing: Listing[ListOptions], stored: Records
+    loading: Loading, sources: list[Source], keyed: KeyedRecords[ListOptions], stored: Records
 ) -> Records:
     for source in sources:
-        read_zones(source, listing)
-    return listing.records
+        read_zones(source, keyed)
+    return keyed.records
 
 
 def _bookings(
-    loading: Loading, sources: list[Source], listing: Listing[ListOptions], stored: Records
+    loading: Loading, sources: list[Source], keyed: KeyedRecords[ListOptions], stored: Records
 ) -> Records:
     billboards, advertisers = (
         stored_records(loading.connection, loading.market.id, kind).keys()
         for kind in ("billboards", "advertisers")
     )
-    standing = [] if listing.options.replace else list(stored.values())
-    read_bookings(sources, listing, billboards, advertisers, standing)
-    return listing.records
+    standing = [] if keyed.options.replace else list(stored.values())
+    read_bookings(sources, keyed, billboards, advertisers, standing)
+    return keyed.records
 
 
 def _check_sizes(loading: Loading) -> None:
