@@ -3,15 +3,13 @@
 import csv
 import os
 import time
-from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from fbsa_db.allocation.entries import Offer
+from fbsa_db.allocation.entries import instance_of
 from fbsa_db.db import incidence
 from fbsa_db.db.connection import transaction
-from fbsa_db.services.run.snapshot import find_scope
+from fbsa_db.db.inventory import probabilities_of
+from fbsa_db.services.run.snapshot import take_snapshot
 from fbsa_db.settings import RunSettings, checked
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -37,18 +35,16 @@ def wait_for(condition, seconds=120):
 
 
 def market_audience(market="default", **settings):
-    """A market's offer and observed entries, to make instances from."""
+    """A market's snapshot and observed entries, to make instances from."""
     with transaction() as connection:
-        scope = find_scope(connection, market, checked(RunSettings, **settings))
-        incidence_id = incidence.observed_incidence(connection, scope.market, scope.question)
-        return scope.offer, incidence.pull_entries(connection, incidence_id, scope.billboards)
+        snapshot = take_snapshot(connection, market, checked(RunSettings, **settings))
+        incidence_id = incidence.observed_incidence(connection, snapshot.market, snapshot.question)
+        return snapshot, incidence.pull_entries(connection, incidence_id, snapshot.billboards)
 
 
-def with_demands(offer, entries, demands, probabilities=None):
-    demands = np.asarray(demands, float)
-    if probabilities is not None:
-        offer = replace(offer, probabilities=probabilities)
-    valuations = np.zeros(len(demands), int)
-    return Offer(
-        offer.probabilities, offer.periods, offer.people, demands, valuations, demands
-    ).instance(entries)
+def with_demands(snapshot, entries, demands, probabilities=None):
+    if probabilities is None:
+        probabilities = probabilities_of(snapshot.billboards)
+    return instance_of(
+        entries, probabilities, snapshot.grid.periods, snapshot.people, demands, budgets=demands
+    )

@@ -1,12 +1,14 @@
 """Who passes which slot, as columns of entries, and the instance that follows from them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fbsa_db.allocation.instance import Instance
 from fbsa_db.allocation.sparse import Rows
-from fbsa_db.arrays import Bools, Floats, Ints, run_starts
+from fbsa_db.arrays import Floats, Ints, run_starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,63 +52,49 @@ class People:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Offer:
-    """All of an instance but its audience. Slot j is billboard j // periods, index j % periods."""
+def instance_of(
+    entries: Entries,
+    probabilities: Floats,
+    periods: int,
+    people: People,
+    demands: ArrayLike,
+    **terms: Any,
+) -> Instance:
+    """Slot j is billboard j // periods at index j % periods. `terms` are those of `from_rows`."""
+    members, trajectories = number_members(entries.trajectories, entries.visit_keys)
+    member_count, span = max(len(trajectories), 1), entries.span
+    keys = entries.billboards.astype(np.int64) * (periods // span)
+    keys += entries.slot_indexes // span
+    keys *= member_count
+    keys += members
+    weights, chances = people.worth(trajectories), None
+    if entries.chances is None or entries.scales is None:
+        keys.sort()
+        keys = keys[run_starts(keys)]
+    else:
+        scales = np.ones(len(trajectories))
+        scales[members] = entries.scales
+        order = np.argsort(keys)
+        keys, chances, weights = keys[order], entries.chances[order], weights * scales
+    members = (keys % member_count).astype(np.int32)
+    keys //= member_count
 
-    probabilities: Floats  # Per billboard.
-    periods: int
-    people: People
-    demands: Floats
-    valuations: Ints
-    budgets: Floats | None = None
-    costs: Floats | None = None
-    allowed: Bools | None = None
-    slot_patterns: Ints | None = None
-    booked: Ints | None = None
-    neighbours: Rows | None = None
-
-    def instance(self, entries: Entries) -> Instance:
-        members, trajectories = number_members(entries.trajectories, entries.visit_keys)
-        member_count, span = max(len(trajectories), 1), entries.span
-        keys = entries.billboards.astype(np.int64) * (self.periods // span)
-        keys += entries.slot_indexes // span
-        keys *= member_count
-        keys += members
-        weights, chances = self.people.worth(trajectories), None
-        if entries.chances is None or entries.scales is None:
-            keys.sort()
-            keys = keys[run_starts(keys)]
-        else:
-            scales = np.ones(len(trajectories))
-            scales[members] = entries.scales
-            order = np.argsort(keys)
-            keys, chances, weights = keys[order], entries.chances[order], weights * scales
-        members = (keys % member_count).astype(np.int32)
-        keys //= member_count
-
-        starts = np.flatnonzero(run_starts(keys))
-        indptr, stretches = np.append(starts, len(keys)), keys[starts]
-        billboards = stretches // (self.periods // span)
-        probabilities = np.repeat(self.probabilities[billboards], np.diff(indptr))
-        stretch_rows = np.full(len(self.probabilities) * self.periods // span, -1, np.int32)
-        stretch_rows[stretches] = np.arange(len(stretches))
-        return Instance.from_rows(
-            Rows(indptr, members, probabilities if chances is None else probabilities * chances),
-            len(trajectories),
-            self.demands,
-            slot_rows=np.repeat(stretch_rows, span),
-            budgets=self.budgets,
-            weights=weights,
-            valuations=self.valuations,
-            costs=self.costs,
-            allowed=self.allowed,
-            slot_patterns=self.slot_patterns,
-            booked=self.booked,
-            periods=self.periods,
-            span=span,
-            neighbours=self.neighbours,
-        )
+    starts = np.flatnonzero(run_starts(keys))
+    indptr, stretches = np.append(starts, len(keys)), keys[starts]
+    billboards = stretches // (periods // span)
+    influenced = np.repeat(probabilities[billboards], np.diff(indptr))
+    stretch_rows = np.full(len(probabilities) * periods // span, -1, np.int32)
+    stretch_rows[stretches] = np.arange(len(stretches))
+    return Instance.from_rows(
+        Rows(indptr, members, influenced if chances is None else influenced * chances),
+        len(trajectories),
+        demands,
+        slot_rows=np.repeat(stretch_rows, span),
+        weights=weights,
+        periods=periods,
+        span=span,
+        **terms,
+    )
 
 
 def number_members(trajectories: Ints, visit_keys: Ints | None) -> tuple[Ints, Ints]:

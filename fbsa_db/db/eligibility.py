@@ -13,7 +13,7 @@ from fbsa_db.errors import near_matches
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
+class Eligibility:
     allowed: Bools  # Patterns × advertisers. Pattern 0 is for slots that are not on offer.
     slot_patterns: Ints
     booked: Ints | None
@@ -38,7 +38,7 @@ def unknown_names(connection: Connection, market_id: int) -> list[str]:
     return problems
 
 
-def pull_rules(
+def pull_eligibility(
     connection: Connection,
     market_id: int,
     grid_id: int,
@@ -47,7 +47,7 @@ def pull_rules(
     orders: list[Order],
     *,
     with_bookings: bool = True,
-) -> Rules:
+) -> Eligibility:
     keys = {"market_id": market_id, "grid_id": grid_id}
     # A last row and column take what is said of retired billboards and advertisers.
     places = np.ones((len(billboards) + 1, len(orders) + 1), bool)
@@ -72,7 +72,7 @@ def pull_rules(
 
     found = one(connection, "eligibility.booked_slots", **keys) if with_bookings else None
     if found is None or found.billboard_ids is None:
-        return Rules(allowed, slot_patterns, None, offered, 0)
+        return Eligibility(allowed, slot_patterns, None, offered, 0)
     billboard_ids, slot_indexes, advertiser_ids, whole = (unpacked(part, "i4") for part in found)
     slots = positions(billboards, billboard_ids).astype(np.int64) * len(hours) + slot_indexes
     holders = positions(orders, advertiser_ids)
@@ -82,4 +82,4 @@ def pull_rules(
     booked[slots[is_kept]] = holders[is_kept]
     slot_patterns[slots] = 0
     offered.flat[slots] = is_kept
-    return Rules(allowed, slot_patterns, booked, offered, len(slots))
+    return Eligibility(allowed, slot_patterns, booked, offered, len(slots))

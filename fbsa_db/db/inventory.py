@@ -64,6 +64,10 @@ def positions(rows: list[Billboard] | list[Order], ids: Any) -> Ints:
     return np.where(known[places] == ids, places, -1).astype(np.int32)
 
 
+def probabilities_of(billboards: list[Billboard]) -> Floats:
+    return np.array([one.probability for one in billboards])
+
+
 def pull_billboards(connection: Connection, market: Market) -> list[Billboard]:
     billboards = [
         Billboard(*row) for row in run(connection, "inventory.billboards", market_id=market.id)

@@ -19,7 +19,7 @@ _SLOTS_PER_BLOCK = 500_000
 
 
 @dataclass(frozen=True, eq=False)
-class StoredPlan:
+class StoredRun:
     """A finished run's own copy of its billboards and orders, and who holds each slot."""
 
     billboards: list[Billboard]
@@ -108,10 +108,10 @@ def write_bookings(connection: Connection, run_id: int, bookings: list[dict[str,
         connection.execute(insert(RunBooking).values(run_id=run_id), bookings)
 
 
-def read_plan(connection: Connection, run_id: int) -> StoredPlan:
+def read_run(connection: Connection, run_id: int) -> StoredRun:
     rows = run(connection, "results.plan", run_id=run_id).fetchall()
     advertisers = select(RunAdvertiser).where(RunAdvertiser.run_id == run_id)
-    return StoredPlan(
+    return StoredRun(
         billboards=[Billboard(*row[:-1]) for row in rows],
         advertisers=list(connection.execute(advertisers.order_by(RunAdvertiser.position))),
         owners=np.array([packed.unpacked(row.owners, "i2") for row in rows]),

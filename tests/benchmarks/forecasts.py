@@ -7,7 +7,7 @@ import numpy as np
 import fbsa_db
 from fbsa_db.db import incidence
 from fbsa_db.db.connection import transaction
-from fbsa_db.services.run.snapshot import find_scope
+from fbsa_db.services.run.snapshot import take_snapshot
 from fbsa_db.settings import RunSettings
 from tests.benchmarks.common import load_new_york, scratch_server, timed
 
@@ -18,8 +18,10 @@ FLIGHT = "2013-03-01..2013-03-28"
 def ceiling(market):
     """The mean gain over a random deal if no visit ever met one advertiser twice."""
     with transaction() as connection:
-        scope = find_scope(connection, market, RunSettings())
-        history = incidence.pull_history(connection, scope.market, scope.question, scope.billboards)
+        snapshot = take_snapshot(connection, market, RunSettings())
+        history = incidence.pull_history(
+            connection, snapshot.market, snapshot.question, snapshot.billboards
+        )
     history = history.on(history.days[history.days // 7 % 2 == 1])
     visits, boards = np.unique(
         history.trajectories.astype(np.int64) << 40 | history.firsts, return_counts=True

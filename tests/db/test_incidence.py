@@ -263,8 +263,8 @@ def test_new_york_pairs(new_york, sql, radius, figures):
     ],
 )
 def test_new_york_slots(new_york, sql, cycle, slot, figures):
-    offer, entries = market_audience(cycle=cycle, slot=slot)
-    instance = offer.instance(entries)
+    snapshot, entries = market_audience(cycle=cycle, slot=slot)
+    instance = snapshot.instance(entries)
     assert (
         len(instance.slot_rows),
         (instance.slot_rows >= 0).sum(),

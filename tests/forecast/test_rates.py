@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from fbsa_db.allocation.entries import Offer, People
+from fbsa_db.allocation.entries import People, instance_of
 from fbsa_db.allocation.search.neighbours import separate_neighbours
 from fbsa_db.allocation.sparse import Rows
 from fbsa_db.forecast.history import DAY, History
@@ -31,9 +31,7 @@ def history(contacts, days, visits=False):
 
 
 def reach_of_everything(entries, periods, billboards=1):
-    instance = Offer(np.ones(billboards), periods, EVERYONE, np.ones(1), np.zeros(1, int)).instance(
-        entries
-    )
+    instance = instance_of(entries, np.ones(billboards), periods, EVERYONE, [1])
     return instance.influence(np.zeros(billboards * periods, int))[0]
 
 

@@ -21,7 +21,7 @@ from fbsa_db.db.connection import ConnectionLost, Overtaken, one, run, transacti
 from fbsa_db.errors import FbsaError
 from fbsa_db.progress import silent
 from fbsa_db.services.operate.schedules import fire_due_schedule
-from fbsa_db.services.run.allocate import make_plan
+from fbsa_db.services.run.allocate import make_allocation
 from fbsa_db.services.run.store import write_run
 from fbsa_db.settings import RunSettings, checked
 
@@ -103,7 +103,7 @@ class Worker:
 
     def _carry_out(self, job: Any, claim: dict[str, int]) -> dict[str, Any]:
         settings = checked(RunSettings, **job.request)
-        inputs, result = make_plan(job.market, settings, silent)
+        inputs, result = make_allocation(job.market, settings, silent)
         with transaction() as connection:
             run(connection, "jobs.limit_idling", lease=self.lease)
             if not one(connection, "jobs.renew", lease=self.lease, **claim):

@@ -1,4 +1,4 @@
-"""Settings made concrete for one market: its billboards and orders, the slots, and the rules."""
+"""One state of a market as a run sees it: billboards, orders, slots, and who may hold which."""
 
 import math
 from dataclasses import dataclass
@@ -8,11 +8,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from sqlalchemy import Connection
 
-from fbsa_db.allocation.entries import Offer
-from fbsa_db.arrays import Floats
+from fbsa_db.allocation import Instance
+from fbsa_db.allocation.entries import Entries, People, instance_of
+from fbsa_db.allocation.sparse import Rows
+from fbsa_db.arrays import Floats, Ints
 from fbsa_db.db import inventory
 from fbsa_db.db.connection import one
-from fbsa_db.db.eligibility import Rules, pull_rules, unknown_names
+from fbsa_db.db.eligibility import Eligibility, pull_eligibility, unknown_names
 from fbsa_db.db.incidence import Question
 from fbsa_db.db.inventory import Billboard, Grid, Order
 from fbsa_db.db.markets import Market, get_market
@@ -24,24 +26,55 @@ MAX_PERIODS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Scope:
+class Snapshot:
     market: Market
     billboards: list[Billboard]
     orders: list[Order]
     question: Question
     grid: Grid
     hours: Floats
-    rules: Rules
-    offer: Offer
+    eligibility: Eligibility
+    people: People
+    valuations: Ints  # Per order.
+    neighbours: Rows | None  # Only a forecast needs them.
+
+    @property
+    def demands(self) -> Floats:
+        return np.array([order.demand for order in self.orders])
+
+    @property
+    def budgets(self) -> Floats:
+        return np.array([order.budget for order in self.orders])
+
+    def instance(self, entries: Entries) -> Instance:
+        """What there is to divide, if this is the audience."""
+        rates = [one.cost_per_hour for one in self.billboards]
+        has_costs = any(rate is not None for rate in rates)
+        return instance_of(
+            entries,
+            inventory.probabilities_of(self.billboards),
+            self.grid.periods,
+            self.people,
+            self.demands,
+            valuations=self.valuations,
+            budgets=self.budgets,
+            costs=np.outer([rate or 0 for rate in rates], self.hours).ravel()
+            if has_costs
+            else None,
+            allowed=self.eligibility.allowed,
+            slot_patterns=self.eligibility.slot_patterns,
+            booked=self.eligibility.booked,
+            neighbours=self.neighbours,
+        )
 
 
 def midnight(day: date, zone: str) -> datetime:
     return datetime.combine(day, time(), ZoneInfo(zone)).astimezone(UTC)
 
 
-def find_scope(
+def take_snapshot(
     connection: Connection, market_name: str, settings: RunSettings, *, is_backtest: bool = False
-) -> Scope:
+) -> Snapshot:
     market = get_market(connection, market_name)
     billboards, orders = (
         inventory.pull_billboards(connection, market),
@@ -53,39 +86,25 @@ def find_scope(
         connection, market, settings, _cycle(settings, orders), len(billboards)
     )
     hours, grid_id = grid.hours(connection), grid.stored_id(connection)
-    rules = pull_rules(
+    eligible = pull_eligibility(
         connection, market.id, grid_id, hours, billboards, orders, with_bookings=not is_backtest
     )
-    if rules.booked is None and not rules.allowed[np.unique(rules.slot_patterns)].any():
+    if eligible.booked is None and not eligible.allowed[np.unique(eligible.slot_patterns)].any():
         raise InputError(
             "No slot lies wholly within any advertiser's targeting and the billboards' opening"
             " hours. Try a shorter --slot."
         )
-    costs = None
-    if any(one.cost_per_hour is not None for one in billboards):
-        costs = np.outer([one.cost_per_hour or 0 for one in billboards], hours).ravel()
-    elif settings.within_budget:
+    if settings.within_budget and all(one.cost_per_hour is None for one in billboards):
         raise InputError("--within-budget needs costs, and no billboard has a cost_per_hour.")
     people, valuations = inventory.pull_people(
         connection, market, [order.segments for order in orders]
     )
-    is_forecast = is_backtest or settings.flight is not None
-    offer = Offer(
-        probabilities=np.array([one.probability for one in billboards]),
-        periods=grid.periods,
-        people=people,
-        demands=np.array([order.demand for order in orders]),
-        valuations=valuations,
-        budgets=np.array([order.budget for order in orders]),
-        costs=costs,
-        allowed=rules.allowed,
-        slot_patterns=rules.slot_patterns,
-        booked=rules.booked,
-        neighbours=inventory.pull_neighbours(connection, market, billboards, settings.radius)
-        if is_forecast
-        else None,
+    neighbours = None
+    if is_backtest or settings.flight:
+        neighbours = inventory.pull_neighbours(connection, market, billboards, settings.radius)
+    return Snapshot(
+        market, billboards, orders, question, grid, hours, eligible, people, valuations, neighbours
     )
-    return Scope(market, billboards, orders, question, grid, hours, rules, offer)
 
 
 def cut_time(

@@ -12,7 +12,7 @@ from fbsa_db.db import results
 from fbsa_db.db.connection import transaction
 from fbsa_db.db.models.runs import Run
 from fbsa_db.progress import Progress, silent
-from fbsa_db.services.run.allocate import Inputs, make_plan
+from fbsa_db.services.run.allocate import Inputs, make_allocation
 from fbsa_db.services.run.results import RunResult, run_result
 from fbsa_db.settings import FAIR_METHODS, RunSettings, checked
 
@@ -23,11 +23,11 @@ def allocate(market: str = "default", *, progress: Progress = silent, **settings
     Nothing is stored of a run that fails or is killed.
     """
     run_settings, started_at = checked(RunSettings, **settings), datetime.now(UTC)
-    inputs, result = make_plan(market, run_settings, progress)
+    inputs, result = make_allocation(market, run_settings, progress)
     progress("Writing the result")
     with transaction() as connection:
         row = {
-            "market_id": inputs.scope.market.id,
+            "market_id": inputs.snapshot.market.id,
             "requested_at": started_at,
             "started_at": started_at,
         }
@@ -39,21 +39,30 @@ def allocate(market: str = "default", *, progress: Progress = silent, **settings
 def write_run(
     connection: Connection, run_id: int, settings: RunSettings, inputs: Inputs, result: Result
 ) -> None:
-    scope, offer = inputs.scope, inputs.scope.offer
+    snapshot = inputs.snapshot
     incidence_id = results.pin_incidence(connection, inputs.incidence_id)
-    budgets = np.array([order.budget for order in scope.orders])
-    unit_values = np.array([order.unit_value for order in scope.orders])
+    unit_values = np.array([order.unit_value for order in snapshot.orders])
     paid, utility = settle(
-        result.fill, offer.demands, budgets, unit_values, settings.payment, settings.gamma
+        result.fill,
+        snapshot.demands,
+        snapshot.budgets,
+        unit_values,
+        settings.payment,
+        settings.gamma,
     )
-    more: dict[str, Any] = {"payment": paid, "utility": utility, "valuation": offer.valuations}
-    results.write_advertisers(connection, run_id, scope.orders, result, **more)
+    more: dict[str, Any] = {"payment": paid, "utility": utility, "valuation": snapshot.valuations}
+    results.write_advertisers(connection, run_id, snapshot.orders, result, **more)
     results.write_slots(
-        connection, run_id, scope.billboards, result, scope.rules.offered, scope.hours
+        connection,
+        run_id,
+        snapshot.billboards,
+        result,
+        snapshot.eligibility.offered,
+        snapshot.hours,
     )
     results.write_bookings(connection, run_id, inputs.bookings)
     if incidence_id:
-        results.write_valuations(connection, run_id, offer.people, inputs.trajectories)
+        results.write_valuations(connection, run_id, snapshot.people, inputs.trajectories)
 
     as_given = {
         "method",
@@ -71,16 +80,16 @@ def write_run(
         .where(Run.id == run_id)
         .values(
             **settings.model_dump(include=as_given),
-            **vars(scope.question),
+            **vars(snapshot.question),
             leftover=(settings.leftover or "share") if settings.method in FAIR_METHODS else None,
             flight_first=first,
             flight_last=last,
             smoothing_seconds=inputs.smoothing_seconds,
             keep_run_id=settings.keep,
-            grid_id=scope.grid.stored_id(connection),
+            grid_id=snapshot.grid.stored_id(connection),
             incidence_id=incidence_id,
-            default_weight=scope.market.default_weight,
-            billboards_offered=scope.rules.offered.sum(axis=0).tolist(),
+            default_weight=snapshot.market.default_weight,
+            billboards_offered=snapshot.eligibility.offered.sum(axis=0).tolist(),
             fill_upper_bound=result.fill_upper_bound,
             floor_reached=result.floor_reached,
             notes=[*inputs.notes, *result.notes],

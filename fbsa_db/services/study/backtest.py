@@ -20,7 +20,7 @@ from fbsa_db.forecast.smoothing import choose_smoothing
 from fbsa_db.forecast.yardsticks import random_deal, rotation
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.cluster import Cluster
-from fbsa_db.services.run.snapshot import find_scope, no_audience
+from fbsa_db.services.run.snapshot import no_audience, take_snapshot
 from fbsa_db.settings import (
     MethodSettings,
     RunSettings,
@@ -69,20 +69,22 @@ def backtest(
     cutoff = moment_in(cutoff).date() if cutoff else None
     with transaction(snapshot=True) as connection:
         progress("Finding who passes which billboard")
-        scope = find_scope(connection, market, common, is_backtest=True)
-        history = incidence.pull_history(connection, scope.market, scope.question, scope.billboards)
+        snapshot = take_snapshot(connection, market, common, is_backtest=True)
+        history = incidence.pull_history(
+            connection, snapshot.market, snapshot.question, snapshot.billboards
+        )
         known, unseen = _split(history, cutoff)
-        weekly, grid = scope.grid.cycle == "week", scope.grid
+        weekly, grid = snapshot.grid.cycle == "week", snapshot.grid
         check_history(known.days, unseen.days, weekly=weekly)
         if not (len(known.firsts) and len(unseen.firsts)):
-            raise no_audience(connection, scope.market, scope.question)
+            raise no_audience(connection, snapshot.market, snapshot.question)
 
     progress("Forecasting")
     smoothing = choose_smoothing(known, weekly=weekly, seconds=given)
-    expected = scope.offer.instance(
+    expected = snapshot.instance(
         forecast(known, unseen.days, grid.slot_seconds, grid.periods, smoothing)
     )
-    happened = scope.offer.instance(unseen.observed(grid.slot_seconds, grid.periods))
+    happened = snapshot.instance(unseen.observed(grid.slot_seconds, grid.periods))
     tasks: list[tuple[str, int, RunSettings]] = [(one.method, 0, one) for one in chosen]
     tasks += [("rotation", 0, common), *(("random-deal", deal, common) for deal in range(DEALS))]
     scores: list[_Score] = []
@@ -94,10 +96,10 @@ def backtest(
 
     with transaction() as connection:
         about = insert(backtests.Backtest).values(
-            market_id=scope.market.id,
+            market_id=snapshot.market.id,
             settings=common.model_dump(mode="json", exclude={"method"}),
             **{
-                name: getattr(scope.question, name)
+                name: getattr(snapshot.question, name)
                 for name in ("radius", "slot_seconds", "cycle", "count")
             },
             cutoff=cutoff,
@@ -108,7 +110,7 @@ def backtest(
         backtest_id = connection.execute(about.returning(backtests.Backtest.id)).scalar_one()
         plans = list(dict.fromkeys(plan for plan, _, _ in tasks))
         for plan in plans:
-            figures = _figures(plan, scores, scope.offer.demands)
+            figures = _figures(plan, scores, snapshot.demands)
             keys = {"backtest_id": backtest_id, "plan": plan}
             connection.execute(insert(backtests.BacktestPlan).values(keys | figures))
             promised, delivered = np.mean(
@@ -121,7 +123,7 @@ def backtest(
                     "promised": hope,
                     "delivered": got,
                 }
-                for order, hope, got in zip(scope.orders, promised, delivered, strict=True)
+                for order, hope, got in zip(snapshot.orders, promised, delivered, strict=True)
             ]
             connection.execute(insert(backtests.BacktestAdvertiser).values(keys), rows)
         found = views.rows(connection, "backtest", backtest_id=backtest_id)

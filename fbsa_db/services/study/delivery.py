@@ -3,15 +3,14 @@
 from datetime import timedelta
 from typing import Any
 
-import numpy as np
 from sqlalchemy import delete, insert
 
-from fbsa_db.allocation.entries import Offer
+from fbsa_db.allocation.entries import instance_of
 from fbsa_db.db import incidence, inventory, views
 from fbsa_db.db.connection import transaction
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.models import backtests
-from fbsa_db.db.results import read_plan
+from fbsa_db.db.results import read_run
 from fbsa_db.errors import InputError
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.run.snapshot import midnight
@@ -24,9 +23,9 @@ def score_delivery(run_id: int, *, progress: Progress = silent) -> list[dict[str
         row = views.run_row(connection, run_id, finished=True)
         if row["flight_first"] is None:
             raise InputError(f"Run {run_id} has no flight, so it promised nothing to compare with.")
-        market, plan = get_market(connection, row["market"]), read_plan(connection, run_id)
+        market, stored = get_market(connection, row["market"]), read_run(connection, run_id)
         standing = {one[:4] for one in inventory.pull_billboards(connection, market)}
-        if gone := [one.code for one in plan.billboards if one[:4] not in standing]:
+        if gone := [one.code for one in stored.billboards if one[:4] not in standing]:
             raise InputError(
                 f"Billboard {gone[0]!r} was moved or retired since run {run_id}, so it cannot"
                 " be scored."
@@ -38,24 +37,23 @@ def score_delivery(run_id: int, *, progress: Progress = silent) -> list[dict[str
         question = incidence.Question(
             row["radius"], seconds, row["cycle"], since, until, row["count"]
         )
-        history = incidence.pull_history(connection, market, question, plan.billboards)
+        history = incidence.pull_history(connection, market, question, stored.billboards)
         if not len(history.days):
             raise InputError(
                 f"No movement is loaded for {row['flight_first']}..{row['flight_last']} yet."
             )
         people, valuations = inventory.pull_people(
-            connection, market, [one.segments for one in plan.advertisers]
+            connection, market, [one.segments for one in stored.advertisers]
         )
 
-    probabilities = np.array([one.probability for one in plan.billboards])
-    offer = Offer(
-        probabilities,
+    delivered = instance_of(
+        history.observed(seconds, periods),
+        inventory.probabilities_of(stored.billboards),
         periods,
         people,
-        np.array([one.demand for one in plan.advertisers]),
-        valuations,
-    )
-    delivered = offer.instance(history.observed(seconds, periods)).influence(plan.owners.ravel())
+        [one.demand for one in stored.advertisers],
+        valuations=valuations,
+    ).influence(stored.owners.ravel())
     with transaction() as connection:
         connection.execute(delete(backtests.Delivery).where(backtests.Delivery.run_id == run_id))
         rows = [

@@ -5,12 +5,12 @@ from collections import defaultdict
 from dataclasses import asdict, fields, replace
 from typing import Any
 
-import numpy as np
 from sqlalchemy import Connection, select
 from sqlalchemy.dialects.postgresql import insert
 
-from fbsa_db.allocation.entries import Offer
+from fbsa_db.allocation.entries import People, instance_of
 from fbsa_db.allocation.paper.experiment import SWEEPS, Cell, cells_of, measure
+from fbsa_db.arrays import Floats
 from fbsa_db.db import incidence, inventory
 from fbsa_db.db.connection import one, transaction
 from fbsa_db.db.markets import Market, get_market
@@ -48,15 +48,9 @@ def experiment(
         found = get_market(connection, market)
         billboards = inventory.pull_billboards(connection, found)
         question, grid = cut_time(connection, found, common, common.cycle or "day", len(billboards))
-        people, valuations = inventory.pull_people(connection, found, [[]])
-        offer = Offer(
-            np.array([one.probability for one in billboards]),
-            grid.periods,
-            people,
-            np.ones(1),
-            valuations,
-        )
-        experiment_id = _find_or_start(connection, found, offer, about)
+        people, _ = inventory.pull_people(connection, found, [[]])
+        probabilities = inventory.probabilities_of(billboards)
+        experiment_id = _find_or_start(connection, found, probabilities, people, about)
         wanted = _not_yet_done(connection, experiment_id, wanted)
         incidences = {}
         for radius in sorted({cell.radius for cell in wanted}):
@@ -77,7 +71,8 @@ def experiment(
                 for cell, uses in wanted.items()
                 if cell.radius == radius
             ]
-            for cell, figures in cluster.map(measure, offer.instance(entries), tasks):
+            instance = instance_of(entries, probabilities, grid.periods, people, [1])
+            for cell, figures in cluster.map(measure, instance, tasks):
                 rows = [
                     asdict(cell) | {"sweep": sweep, "gamma": gamma} | figures[gamma]
                     for sweep, gamma in wanted[cell]
@@ -109,11 +104,15 @@ def _grid(sweeps: list[str], methods: list[str], seeds: int, beta: float) -> _Wa
 
 
 def _find_or_start(
-    connection: Connection, market: Market, offer: Offer, about: dict[str, Any]
+    connection: Connection,
+    market: Market,
+    probabilities: Floats,
+    people: People,
+    about: dict[str, Any],
 ) -> int:
     state = one(connection, "markets.state", market_id=market.id)
     digest = hashlib.sha256(repr((about, tuple(state), market.default_weight)).encode())
-    for array in (offer.probabilities, offer.people.weighted, offer.people.weights):
+    for array in (probabilities, people.weighted, people.weights):
         digest.update(array.tobytes())
     key = {"market_id": market.id, "digest": digest.hexdigest()}
     found = connection.execute(select(Experiment.id).filter_by(**key)).scalar()
