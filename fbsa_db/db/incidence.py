@@ -22,6 +22,14 @@ from fbsa_db.forecast.smoothing import Smoothing
 
 # Raised when the model changes, so that stored forecasts of the old one are not reused.
 FORECAST_MODEL = 1
+# Per array column of incidence_billboard: its numpy kind, and its field of `Entries`.
+_ENTRY_COLUMNS = {
+    "slot_indexes": ("i4", "slot_indexes"),
+    "trajectory_ids": ("i4", "trajectories"),
+    "visit_keys": ("i8", "visit_keys"),
+    "chances": ("f8", "chances"),
+    "scales": ("f8", "scales"),
+}
 
 
 @dataclass(frozen=True)
@@ -43,13 +51,7 @@ def observed_incidence(connection: Connection, market: Market, question: Questio
 def pull_entries(
     connection: Connection, incidence_id: int, billboards: list[Billboard], span: int = 1
 ) -> Entries:
-    kinds = {
-        "slot_indexes": "i4",
-        "trajectory_ids": "i4",
-        "visit_keys": "i8",
-        "chances": "f8",
-        "scales": "f8",
-    }
+    kinds = {column: kind for column, (kind, _) in _ENTRY_COLUMNS.items()}
     found = _pull(connection, "incidence.entries", billboards, kinds, incidence_id=incidence_id)
     keys, chances, scales = (column if len(column) else None for column in found[3:])
     return Entries(found[0], found[1], found[2], keys, chances, scales, span)
@@ -114,15 +116,10 @@ def store_forecast(
     about = {"model": FORECAST_MODEL, "given": given, "days": days, **smoothing._asdict()}
     statement = insert(Incidence).values(**key, forecast=about, slots_per_entry=entries.span)
     incidence_id = connection.execute(statement.returning(Incidence.id)).scalar_one()
-    columns = {
-        "slot_indexes": ("i4", entries.slot_indexes),
-        "trajectory_ids": ("i4", entries.trajectories),
-        "visit_keys": ("i8", entries.visit_keys),
-        "chances": ("f8", entries.chances),
-        "scales": ("f8", entries.scales),
-    }
     present = {
-        name: (kind, values) for name, (kind, values) in columns.items() if values is not None
+        column: (kind, values)
+        for column, (kind, field) in _ENTRY_COLUMNS.items()
+        if (values := getattr(entries, field)) is not None
     }
     starts, order = group_by(entries.billboards, len(billboards))
 

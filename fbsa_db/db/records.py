@@ -4,12 +4,13 @@ from collections.abc import Iterable
 from datetime import time
 from typing import Any
 
-from geoalchemy2 import WKBElement, WKTElement
+from geoalchemy2 import WKBElement
 from sqlalchemy import ARRAY, Connection, Integer, Text, any_, delete, literal, select
 from sqlalchemy.dialects.postgresql import insert
 
 from fbsa_db.db.connection import run
 from fbsa_db.db.models import markets, orders
+from fbsa_db.db.models.base import columns_among, point_at
 from fbsa_db.db.packed import moment
 from fbsa_db.files.records.bookings import booking_key
 from fbsa_db.files.records.keyed import Record
@@ -77,10 +78,9 @@ def delete_records(connection: Connection, market_id: int, kind: str, keys: Iter
 
 
 def _write_billboards(connection: Connection, market_id: int, records: Records) -> None:
-    names = ("size", "size_is_m2", "probability", "cost_per_hour", "attributes", "retired")
     rows = [
-        {"code": code, "location": _point(one["longitude"], one["latitude"])}
-        | {name: one[name] for name in names}
+        {"code": code, "location": point_at(one["longitude"], one["latitude"])}
+        | columns_among(markets.Billboard, one)
         for code, one in records.items()
     ]
     owned = _upsert(connection, markets.Billboard.code, market_id, rows, records)
@@ -90,8 +90,7 @@ def _write_billboards(connection: Connection, market_id: int, records: Records) 
 
 
 def _write_advertisers(connection: Connection, market_id: int, records: Records) -> None:
-    names = ("position", "demand", "budget", "unit_value", "category", "retired")
-    rows = [{"name": key} | {name: one[name] for name in names} for key, one in records.items()]
+    rows = [{"name": key} | columns_among(orders.Advertiser, one) for key, one in records.items()]
     owned = _upsert(connection, orders.Advertiser.name, market_id, rows, records)
     owned = {
         number: one | {"places": one["zones"] + one["circles"]} for number, one in owned.items()
@@ -163,10 +162,6 @@ def _any_of(ids: list[int]) -> Any:
     return any_(literal(ids, ARRAY(Integer)))
 
 
-def _point(longitude: float, latitude: float) -> WKTElement:
-    return WKTElement(f"POINT({longitude!r} {latitude!r})", 4326)
-
-
 def _hours_row(start: str, end: str) -> Record:
     def clock(text: str) -> time:
         return time() if text.startswith("24") else time.fromisoformat(text)
@@ -185,4 +180,4 @@ def _attribute_row(name: str, value: str, excluded: bool) -> Record:
 def _place_row(place: str | list[float]) -> Record:
     if isinstance(place, str):
         return {"zone": place, "location": None, "distance_m": None}
-    return {"zone": None, "location": _point(*place[:2]), "distance_m": place[2]}
+    return {"zone": None, "location": point_at(*place[:2]), "distance_m": place[2]}

@@ -1,5 +1,6 @@
 """Writes a run's result, and reads an earlier run's slots back."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,8 +13,9 @@ from fbsa_db.arrays import Bools, Floats, Ints
 from fbsa_db.db import packed
 from fbsa_db.db.connection import run
 from fbsa_db.db.inventory import Billboard, Order
+from fbsa_db.db.models.base import columns_among, point_at
 from fbsa_db.db.models.incidence import Incidence
-from fbsa_db.db.models.runs import RunAdvertiser, RunBooking
+from fbsa_db.db.models.runs import RunAdvertiser, RunBillboard, RunBooking
 
 _SLOTS_PER_BLOCK = 500_000
 
@@ -34,20 +36,38 @@ def pin_incidence(connection: Connection, incidence_id: int) -> int | None:
 
 
 def write_advertisers(
-    connection: Connection, run_id: int, orders: list[Order], result: Result, **more: Floats | Ints
+    connection: Connection, run_id: int, orders: list[Order], figures: Mapping[str, Any]
 ) -> None:
-    names = ("slots", "influence", "impressions", "fill", "satisfied", "slot_cost", "fairness")
-    figures = {
-        name: getattr(result, name) for name in (*names, "mms_upper_bound", "reachable")
-    } | more
-    copied = ("name", "category", "demand", "budget", "unit_value", "segments")
+    """A column comes from `figures`, which have an element per order, or else from the order."""
+    columns = {
+        name: np.asarray(values).tolist()
+        for name, values in columns_among(RunAdvertiser, figures).items()
+    }
     rows = [
-        {"run_id": run_id, "position": position, "shortfall": result.shortfall[position]}
-        | {name: getattr(order, name) for name in copied}
-        | {name: values[position].item() for name, values in figures.items()}
+        columns_among(RunAdvertiser, order._asdict())
+        | {name: values[position] for name, values in columns.items()}
+        | {"position": position}
         for position, order in enumerate(orders)
     ]
-    connection.execute(insert(RunAdvertiser), rows)
+    connection.execute(insert(RunAdvertiser).values(run_id=run_id), rows)
+
+
+def write_billboards(
+    connection: Connection,
+    run_id: int,
+    billboards: list[Billboard],
+    hours_offered: Floats,
+    impressions_offered: Floats,
+) -> None:
+    rows = [
+        columns_among(RunBillboard, one._asdict())
+        | {"billboard_id": one.id, "location": point_at(one.longitude, one.latitude)}
+        | {"hours_offered": hours, "impressions_offered": impressions}
+        for one, hours, impressions in zip(
+            billboards, hours_offered.tolist(), impressions_offered.tolist(), strict=True
+        )
+    ]
+    connection.execute(insert(RunBillboard).values(run_id=run_id), rows)
 
 
 def write_slots(
@@ -60,19 +80,9 @@ def write_slots(
 ) -> None:
     owners = result.owner.reshape(offered.shape)
     influences = result.slot_influence.reshape(offered.shape)
-    columns = {
-        name: list(values)
-        for name, values in zip(Billboard._fields, zip(*billboards, strict=True), strict=True)
-    }
-    run(
-        connection,
-        "results.add_billboards",
-        run_id=run_id,
-        hours_offered=(offered * hours).sum(axis=1).tolist(),
-        impressions_offered=(offered * influences).sum(axis=1).tolist(),
-        **columns,
-    )
-    ids, step = np.array(columns["id"]), max(_SLOTS_PER_BLOCK // len(hours), 1)
+    totals = ((offered * values).sum(axis=1) for values in (hours, influences))
+    write_billboards(connection, run_id, billboards, *totals)
+    ids, step = np.array([one.id for one in billboards]), max(_SLOTS_PER_BLOCK // len(hours), 1)
 
     def block(part: slice) -> memoryview:
         row = {
@@ -109,7 +119,7 @@ def write_bookings(connection: Connection, run_id: int, bookings: list[dict[str,
 
 
 def read_run(connection: Connection, run_id: int) -> StoredRun:
-    rows = run(connection, "results.plan", run_id=run_id).fetchall()
+    rows = run(connection, "results.owners", run_id=run_id).fetchall()
     advertisers = select(RunAdvertiser).where(RunAdvertiser.run_id == run_id)
     return StoredRun(
         billboards=[Billboard(*row[:-1]) for row in rows],

@@ -1,27 +1,4 @@
--- name: add_billboards
--- A run's own copy of the billboards.
-INSERT INTO fbsa.run_billboard (
-    run_id, billboard_id, code, location, probability, cost_per_hour, hours_offered,
-    impressions_offered
-)
-SELECT
-    %(run_id)s AS run_id,
-    b.id,
-    b.code,
-    st_setsrid(st_makepoint(b.longitude, b.latitude), 4326) AS location,
-    b.probability,
-    b.cost_per_hour,
-    b.hours_offered,
-    b.impressions_offered
-FROM unnest(
-    %(id)s::integer[], %(code)s::text[], %(longitude)s::float8[], %(latitude)s::float8[],
-    %(probability)s::float8[], %(cost_per_hour)s::float8[], %(hours_offered)s::float8[],
-    %(impressions_offered)s::float8[]
-) AS b (
-    id, code, longitude, latitude, probability, cost_per_hour, hours_offered, impressions_offered
-);
-
--- name: plan
+-- name: owners
 -- A run's billboards, each with its owners.
 SELECT
     b.billboard_id,
@@ -51,16 +28,7 @@ SELECT fbsa.unpublish(%(run_id)s) AS done;
 -- name: schedule
 -- One billboard's dated rows, in order.
 COPY (
-    SELECT
-        billboard,
-        advertiser,
-        starts_local,
-        ends_local,
-        starts_at,
-        ends_at,
-        longitude,
-        latitude
-    FROM fbsa_report.schedule
+    SELECT * FROM fbsa_report.schedule
     WHERE run_id = %(run_id)s AND billboard = any(%(billboards)s::text[])
     ORDER BY billboard COLLATE "C", starts_at
 ) TO STDOUT (FORMAT csv, HEADER);

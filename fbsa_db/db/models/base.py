@@ -1,9 +1,10 @@
 """What all tables share: the schema, constraint names and a few kinds of column."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, ClassVar
 
-from geoalchemy2 import Geometry
+from geoalchemy2 import Geometry, WKTElement
 from sqlalchemy import CheckConstraint, DateTime, Double, ForeignKey, MetaData, Text
 from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.orm import DeclarativeBase
@@ -27,6 +28,15 @@ class Base(DeclarativeBase):
         datetime: DateTime(timezone=True),
         dict[str, Any]: JSONB(none_as_null=True),
     }
+
+
+def columns_among(table: Any, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the values that the table has a column for, so that no writer lists them again."""
+    return {name: values[name] for name in values if name in table.__mapper__.columns}
+
+
+def point_at(longitude: float, latitude: float) -> WKTElement:
+    return WKTElement(f"POINT({longitude!r} {latitude!r})", 4326)
 
 
 def point() -> Geometry:

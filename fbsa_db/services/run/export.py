@@ -71,7 +71,9 @@ def _tables(connection: Connection, run_id: int) -> Iterator[pa.Table]:
         table = pyarrow.csv.read_csv(
             pa.py_buffer(text),
             parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True),
-            convert_options=pyarrow.csv.ConvertOptions(column_types=SCHEDULE),
+            convert_options=pyarrow.csv.ConvertOptions(
+                column_types=SCHEDULE, include_columns=SCHEDULE.names
+            ),
         )
         yield table
         start += step

@@ -10,6 +10,7 @@ from fbsa_db.allocation import Result
 from fbsa_db.allocation.payments import settle
 from fbsa_db.db import results
 from fbsa_db.db.connection import transaction
+from fbsa_db.db.models.base import columns_among
 from fbsa_db.db.models.runs import Run
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.run.allocate import Inputs, make_allocation
@@ -51,7 +52,7 @@ def write_run(
         settings.gamma,
     )
     more: dict[str, Any] = {"payment": paid, "utility": utility, "valuation": snapshot.valuations}
-    results.write_advertisers(connection, run_id, snapshot.orders, result, **more)
+    results.write_advertisers(connection, run_id, snapshot.orders, vars(result) | more)
     results.write_slots(
         connection,
         run_id,
@@ -64,23 +65,12 @@ def write_run(
     if incidence_id:
         results.write_valuations(connection, run_id, snapshot.people, inputs.trajectories)
 
-    as_given = {
-        "method",
-        "payment",
-        "gamma",
-        "epsilon",
-        "lambda_",
-        "floor",
-        "seed",
-        "within_budget",
-    }
     first, last = settings.flight or (None, None)
     statement = (
         update(Run)
         .where(Run.id == run_id)
+        .values(columns_among(Run, settings.model_dump() | vars(snapshot.question)))
         .values(
-            **settings.model_dump(include=as_given),
-            **vars(snapshot.question),
             leftover=(settings.leftover or "share") if settings.method in FAIR_METHODS else None,
             flight_first=first,
             flight_last=last,
