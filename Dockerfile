@@ -10,6 +10,5 @@ RUN pip install --no-cache-dir /source \
 
 USER fbsa
 WORKDIR /home/fbsa
-ENV NUMBA_CACHE_DIR=/home/fbsa/.cache/numba
 ENTRYPOINT ["fbsa"]
 CMD ["worker"]

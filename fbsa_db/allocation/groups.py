@@ -112,44 +112,72 @@ class GroupedInstance:
 
     def owner_of_picks(self, groups: Ints, owners: Ints, sizes: Ints) -> Ints:
         """Each slot's owner, if owners[i] takes the next sizes[i] slots of groups[i]."""
-        return _hand_out(self.slot_groups, len(self.groups.rows), groups, owners, sizes)
+        owner = np.full(len(self.slot_groups), NOBODY, np.int32)
+        _hand_out(owner, *group_by(self.slot_groups, len(self.groups.rows)), groups, owners, sizes)
+        return owner
 
 
-@compiled
 def _find_groups(
     rows: Ints, patterns: Ints, costs: Floats, kept: Ints, row_count: int
 ) -> tuple[Ints, Ints, Ints]:
     """Each slot's group, and each group's first slot and size."""
-    slot_groups = np.empty(len(rows), np.int32)
-    firsts, sizes = np.empty(len(rows), np.int32), np.zeros(len(rows), np.int32)
-    # Most slots belong to the group that their row was last seen in; only the others are hashed.
-    latest = np.full(row_count, -1, np.int32)
-    known = {(np.int32(-1), np.int32(0), 0.0, np.int32(0)): np.int32(0)}
-    count = 0
-    for slot, row in enumerate(rows):
-        key = (row, patterns[slot], costs[slot], kept[slot])
-        group = latest[row]
-        if group >= 0:
-            first = firsts[group]
-            latest_key = (row, patterns[first], costs[first], kept[first])
-            if latest_key != key:
-                known[latest_key] = group
-                group = known[key] if key in known else np.int32(-1)
-        if group < 0:
-            group = np.int32(count)
-            firsts[group] = slot
-            count += 1
-        slot_groups[slot] = latest[row] = group
-        sizes[group] += 1
-    return slot_groups, firsts[:count].copy(), sizes[:count].copy()
+    slot_groups, firsts = np.empty((2, len(rows)), np.int32)
+    table = np.zeros(2 << len(rows).bit_length(), np.int32)
+    keys = rows, patterns, (costs + 0.0).view(np.int64), kept
+    count = _number_groups(*keys, slot_groups, firsts, np.zeros(row_count, np.int32), table)
+    return slot_groups, firsts[:count], np.bincount(slot_groups, minlength=count).astype(np.int32)
 
 
 @compiled
-def _hand_out(slot_groups: Ints, group_count: int, groups: Ints, owners: Ints, sizes: Ints) -> Ints:
-    owner = np.full(len(slot_groups), NOBODY, np.int32)
-    next_free, slots = group_by(slot_groups, group_count)
+def _number_groups(
+    rows: Ints,
+    patterns: Ints,
+    costs: Ints,
+    kept: Ints,
+    slot_groups: Ints,
+    firsts: Ints,
+    latest: Ints,
+    table: Ints,
+) -> int:
+    """`latest` (per row) and the hash `table` hold groups from 1, and 0 for none.
+
+    Most slots belong to the group that their row was last seen in; only the others are hashed.
+    """
+    count = 0
+    for slot in range(len(rows)):
+        row, place = rows[slot], -1
+        group = latest[row]
+        while True:
+            if group:
+                first = firsts[group - 1]
+                if (
+                    rows[first] == row
+                    and patterns[first] == patterns[slot]
+                    and costs[first] == costs[slot]
+                    and kept[first] == kept[slot]
+                ):
+                    break
+            if place < 0:
+                mixed = (costs[slot] ^ (costs[slot] >> 32)) * 40_503 + patterns[slot]
+                mixed = (mixed * 10_007 + kept[slot]) * 0x5851F42D4C957F2D
+                place = (mixed >> 32) + 2 * row  # Neighbouring rows stay close in memory.
+            place = (place + 7919) & (len(table) - 1)
+            group = table[place]
+            if not group:
+                firsts[count] = slot
+                count += 1
+                group = table[place] = count
+                break
+        latest[row] = group
+        slot_groups[slot] = group - 1
+    return count
+
+
+@compiled
+def _hand_out(
+    owner: Ints, next_free: Ints, slots: Ints, groups: Ints, owners: Ints, sizes: Ints
+) -> None:
     for pick, group in enumerate(groups):
         for _ in range(sizes[pick]):
             owner[slots[next_free[group]]] = owners[pick]
             next_free[group] += 1
-    return owner

@@ -38,13 +38,15 @@ def _mixed(bits: np.uint64) -> np.uint64:
     return bits ^ (bits >> np.uint64(32))
 
 
-@compiled
 def _fingerprints(rows: Rows, member_count: int) -> tuple[Ints, Ints]:
     """Two hashes of each member's entries. The first sorts by first row, which suits the cache."""
-    keys = np.zeros(member_count, np.uint64)
-    checks = np.zeros(member_count, np.uint64)
-    first_rows = np.zeros(member_count, np.uint64)
-    bits = rows.probabilities.view(np.uint64)
+    keys, checks, first_rows = np.zeros((3, member_count), np.uint64)
+    _add_hashes(rows, rows.probabilities.view(np.uint64), keys, checks, first_rows)
+    return (first_rows << np.uint64(38)) | (keys >> np.uint64(26)), checks
+
+
+@compiled
+def _add_hashes(rows: Rows, bits: Ints, keys: Ints, checks: Ints, first_rows: Ints) -> None:
     for row in range(len(rows.indptr) - 2, -1, -1):
         salt = _mixed(np.uint64(row + 1))
         for entry in range(rows.indptr[row], rows.indptr[row + 1]):
@@ -54,19 +56,19 @@ def _fingerprints(rows: Rows, member_count: int) -> tuple[Ints, Ints]:
                 keys[member] += mixed
                 checks[member] += _mixed(mixed ^ salt)
                 first_rows[member] = row
-    return (first_rows << np.uint64(38)) | (keys >> np.uint64(26)), checks
+
+
+def _transposed(rows: Rows, count: int) -> Rows:
+    """Rows and members change places. Member -1 and probability 0 are left out."""
+    kept = rows.members[(rows.members >= 0) & (rows.probabilities > 0)]
+    indptr = np.append(0, np.cumsum(np.bincount(kept, minlength=count)))
+    columns = Rows(indptr, np.empty(len(kept), np.int32), np.empty(len(kept)))
+    _fill_columns(rows, indptr.copy(), columns.members, columns.probabilities)
+    return columns
 
 
 @compiled
-def _transposed(rows: Rows, count: int) -> Rows:
-    """Rows and members change places. Member -1 and probability 0 are left out."""
-    indptr = np.zeros(count + 1, np.int64)
-    for entry, member in enumerate(rows.members):
-        if member >= 0 and rows.probabilities[entry] > 0:
-            indptr[member + 1] += 1
-    indptr = np.cumsum(indptr)
-    filled = indptr[:-1].copy()
-    numbers, probabilities = np.empty(indptr[-1], np.int32), np.empty(indptr[-1])
+def _fill_columns(rows: Rows, filled: Ints, numbers: Ints, probabilities: Floats) -> None:
     for row in range(len(rows.indptr) - 1):
         for entry in range(rows.indptr[row], rows.indptr[row + 1]):
             member = rows.members[entry]
@@ -74,16 +76,23 @@ def _transposed(rows: Rows, count: int) -> Rows:
                 numbers[filled[member]] = row
                 probabilities[filled[member]] = rows.probabilities[entry]
                 filled[member] += 1
-    return Rows(indptr, numbers, probabilities)
 
 
 @compiled
 def _put_likeliest_first(columns: Rows) -> None:
+    """A shell sort of each member's entries; numba's own sorts take seconds to compile."""
+    rows, chances = columns.members, columns.probabilities
     for member in range(len(columns.indptr) - 1):
         start, end = columns.indptr[member], columns.indptr[member + 1]
-        for entry in range(start + 1, end):
-            if columns.probabilities[entry] > columns.probabilities[entry - 1]:
-                order = np.argsort(-columns.probabilities[start:end], kind="mergesort") + start
-                columns.members[start:end] = columns.members[order]
-                columns.probabilities[start:end] = columns.probabilities[order]
-                break
+        gap = end - start
+        while gap > 1:
+            gap = gap * 5 // 11 if gap > 4 else 1
+            for entry in range(start + gap, end):
+                row, chance, place = rows[entry], chances[entry], entry
+                while place - gap >= start and (
+                    chances[place - gap] < chance
+                    or (chances[place - gap] == chance and rows[place - gap] > row)
+                ):
+                    rows[place], chances[place] = rows[place - gap], chances[place - gap]
+                    place -= gap
+                rows[place], chances[place] = row, chance

@@ -16,64 +16,82 @@ class Rows(NamedTuple):
     probabilities: Floats
 
 
-@compiled
 def single_influences(rows: Rows, weights: Floats) -> Floats:
     """The influence of each row alone, per valuation."""
     singles = np.zeros((len(weights), len(rows.indptr) - 1))
+    _add_singles(rows, weights, singles)
+    return singles
+
+
+@compiled
+def _add_singles(rows: Rows, weights: Floats, singles: Floats) -> None:
     for valuation in range(len(weights)):
         for row in range(len(rows.indptr) - 1):
             total = 0.0
             for entry in range(rows.indptr[row], rows.indptr[row + 1]):
                 total += weights[valuation, rows.members[entry]] * rows.probabilities[entry]
             singles[valuation, row] = total
-    return singles
+
+
+def group_by(labels: Ints, count: int) -> tuple[Ints, Ints]:
+    """A counting sort: label k is at order[starts[k]:starts[k + 1]]. Those of -1 are left out."""
+    starts, order = np.zeros(count + 2, np.int64), np.empty(len(labels), np.int32)
+    _sort_by_label(labels, starts, order)
+    return starts[:-1], order[: starts[count]]
 
 
 @compiled
-def group_by(labels: Ints, count: int) -> tuple[Ints, Ints]:
-    """A counting sort: label k is at order[starts[k]:starts[k + 1]]. Negative ones are left out."""
-    starts = np.zeros(count + 1, np.int64)
+def _sort_by_label(labels: Ints, starts: Ints, order: Ints) -> None:
+    # Counted two places on and filled one place on, each start ends up in its own.
     for label in labels:
         if label >= 0:
-            starts[label + 1] += 1
-    starts = np.cumsum(starts)
-    order = np.empty(starts[-1], np.int32)
-    filled = starts[:-1].copy()
-    for position, label in enumerate(labels):
-        if label >= 0:
-            order[filled[label]] = position
-            filled[label] += 1
-    return starts, order
+            starts[label + 2] += 1
+    for label in range(1, len(starts)):
+        starts[label] += starts[label - 1]
+    for position in range(len(labels)):
+        if labels[position] >= 0:
+            order[starts[labels[position] + 1]] = position
+            starts[labels[position] + 1] += 1
 
 
-@compiled
 def influences(
     rows: Rows, weights: Floats, valuations: Ints, slot_rows: Ints, owner: Ints
 ) -> Floats:
     """Each advertiser's Σ weight · (1 − Π(1 − probability)) over the slots that it holds."""
     starts, slots = group_by(owner, len(valuations))
-    totals = np.zeros(len(valuations))
-    copies = np.zeros(len(rows.indptr) - 1, np.int32)
-    for advertiser, valuation in enumerate(valuations):
-        held = slot_rows[slots[starts[advertiser] : starts[advertiser + 1]]]
-        for row in held:
-            if row >= 0:
-                copies[row] += 1
-        unreached = weights[valuation].copy()
-        for row in held:
-            if row < 0 or copies[row] == 0:
-                continue
-            gained = 0.0
-            for entry in range(rows.indptr[row], rows.indptr[row + 1]):
-                chance = rows.probabilities[entry]
-                if copies[row] > 1:
-                    chance = 1 - (1 - chance) ** copies[row]
-                gain = unreached[rows.members[entry]] * chance
-                unreached[rows.members[entry]] -= gain
-                gained += gain
-            totals[advertiser] += gained
-            copies[row] = 0
-    return totals
+    held, copies = (
+        np.split(slot_rows[slots], starts[1:-1]),
+        np.zeros(len(rows.indptr) - 1, np.int32),
+    )
+    return np.array(
+        [
+            _influence(rows, weights[valuation].copy(), own, copies)
+            for valuation, own in zip(valuations, held, strict=True)
+        ]
+    )
+
+
+@compiled
+def _influence(rows: Rows, unreached: Floats, held: Ints, copies: Ints) -> float:
+    """`copies` is all zero, before and after."""
+    total = 0.0
+    for row in held:
+        if row >= 0:
+            copies[row] += 1
+    for row in held:
+        if row < 0 or copies[row] == 0:
+            continue
+        gained = 0.0
+        for entry in range(rows.indptr[row], rows.indptr[row + 1]):
+            chance = rows.probabilities[entry]
+            if copies[row] > 1:
+                chance = 1 - (1 - chance) ** copies[row]
+            gain = unreached[rows.members[entry]] * chance
+            unreached[rows.members[entry]] -= gain
+            gained += gain
+        total += gained
+        copies[row] = 0
+    return total
 
 
 def select_rows(rows: Rows, chosen: Ints) -> Rows:

@@ -22,7 +22,7 @@ def demo(
     """Allocate a small synthetic city by every method, and write a report."""
     from fbsa_db.services.study.demo import demo as run_demo
 
-    say("Making and allocating a synthetic city. The first time compiles, for about a minute.\n")
+    say("Making and allocating a synthetic city. The first time compiles, for half a minute.\n")
     with showing_progress() as progress:
         results = run_demo(output, progress)
     say_run(results[0])

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from datetime import date, datetime
 from typing import Any
 
-from fbsa_db.progress import Progress, silent
+from fbsa_db.progress import Progress, listeners, silent
 
 _PARTS = ("fill", "fairness", "worst_to_best", "promised_to_delivered", "gain_over_chance")
 
@@ -88,5 +88,19 @@ def showing_progress() -> Iterator[Progress]:
     from rich.console import Console
     from rich.text import Text
 
-    with Console(stderr=True).status("Starting") as status:
-        yield lambda step: status.update(Text(step))
+    current = "Starting"
+
+    def show(step: str) -> None:
+        nonlocal current
+        current = step
+        status.update(Text(step))
+
+    def remark(text: str) -> None:
+        status.update(Text(f"{current} ({text})" if text else current))
+
+    with Console(stderr=True).status(current) as status:
+        listeners.append(remark)
+        try:
+            yield show
+        finally:
+            listeners.remove(remark)

@@ -51,7 +51,8 @@ def forecast(
     pairs = members.astype(np.int64) << 24 | history.billboards
     order = np.lexsort((history.lasts, history.firsts, pairs))
     pairs, firsts, lasts = pairs[order], history.firsts[order], history.lasts[order]
-    is_start = _joined(pairs, firsts, lasts)
+    is_start = np.ones(len(pairs), bool)
+    _join(pairs, firsts, lasts, is_start)
     shape = slot_seconds, span, periods // span, float(smoothing.seconds)
     contacts, stretches, rates = _rates(
         pairs[is_start], firsts[is_start], lasts[is_start], scales, *shape
@@ -80,16 +81,15 @@ def forecast(
 
 
 @compiled
-def _joined(groups: Ints, firsts: Ints, lasts: Ints) -> Bools:
-    """Joins a group's contacts that touch: marks each first one, and extends its `lasts`."""
-    is_start, start = np.ones(len(groups), np.bool_), 0
+def _join(groups: Ints, firsts: Ints, lasts: Ints, is_start: Bools) -> None:
+    """Joins a group's contacts that touch: the first one's `lasts` grows, and it alone starts."""
+    start = 0
     for contact in range(1, len(groups)):
         if groups[contact] == groups[start] and firsts[contact] <= lasts[start] + 1:
             is_start[contact] = False
             lasts[start] = max(lasts[start], lasts[contact])
         else:
             start = contact
-    return is_start
 
 
 @compiled
@@ -144,7 +144,7 @@ def _member_scales(
     Slots are treated as independent, though one stay or visit meets several. With chances of
     hit ÷ scale, one slot is worth its hit at any scale, and the scale sets the overlap right.
     """
-    scales, start = np.ones(len(totals)), 0
+    scales, start = np.empty(len(totals)), 0
     while start < len(members):
         member, end = members[start], start + 1
         while end < len(members) and members[end] == member:

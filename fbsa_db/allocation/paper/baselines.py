@@ -34,12 +34,12 @@ def serve_in_order(grouped: GroupedInstance, method: str, rng: np.random.Generat
             useful = np.flatnonzero((values > 0) & (left > 0))
             if method == "greedy":
                 keys = heap.sorted_keys(values[useful], useful)
-                chosen = _take_by_gain(holdings, rows, groups, left, keys, *goal)
+                chosen = _take_by_gain(holdings, rows, groups, left, keys, int(left.sum()), *goal)
             else:
                 useful = useful[np.argsort(-values[useful], kind="stable")].astype(np.int32)
                 order = np.repeat(useful, left[useful])
                 chosen = order[_take_in_order(holdings, rows, groups, left, order, *goal)]
-        picks[-1] = np.concatenate([picks[-1], chosen])
+        picks[-1] = np.concatenate([picks[-1], chosen], dtype=np.int32)
     owners = np.repeat(np.arange(len(picks), dtype=np.int32), [len(part) for part in picks])
     return scatter_picks(grouped, np.concatenate(picks), owners, rng)
 
@@ -85,11 +85,12 @@ def _take_by_gain(
     groups: SlotGroups,
     left: Ints,
     keys: Ints,
+    slots: int,
     demand: float,
     limit: float,
 ) -> Ints:
     """The groups picked. Gains only fall, so only the top of the heap need be priced again."""
-    picks, count, size = np.empty(left.sum(), np.int32), 0, len(keys)
+    picks, count, size = np.empty(slots, np.int64), 0, len(keys)
     while size and holdings.influence[0] < demand:
         group = heap.group_of(keys[0])
         gain = gain_of(holdings, rows, groups.rows[group], 0)
@@ -103,4 +104,4 @@ def _take_by_gain(
             left[group] -= 1
             picks[count] = group
             count += 1
-    return picks[:count].copy()
+    return picks[:count]

@@ -87,8 +87,15 @@ def take_turns(
 
     holdings = nothing_held(grouped)
     arrays = holdings, grouped.rows, groups, grouped.allowed, heaps, sizes, picks
+    left, remaining = groups.sizes.copy(), np.zeros_like(sizes)
     count = _pick_in_turns(
-        *arrays, count, singles < 0, -math.log(epsilon), np.random.default_rng(seed)
+        *arrays,
+        left,
+        remaining,
+        count,
+        singles < 0,
+        -math.log(epsilon),
+        np.random.default_rng(seed),
     )
     return picks[0, :count], picks[1, :count], holdings.influence
 
@@ -102,26 +109,29 @@ def _pick_in_turns(
     heaps: Ints,
     sizes: Ints,
     picks: Ints,
+    left: Ints,
+    remaining: Ints,
     count: int,
     active: Bools,
     log_inverse_epsilon: float,
     rng: np.random.Generator,
 ) -> int:
     """Add to the first `count` picks until no slot is left that anyone may hold."""
-    left = groups.sizes.copy()
     for pick in range(count):
         take(holdings, rows, groups.rows[picks[0, pick]], 0.0, picks[1, pick])
         left[picks[0, pick]] -= 1
-    remaining = np.zeros(len(active), np.int64)
     for group, pattern in enumerate(groups.patterns):
         for advertiser in range(len(active)):
             remaining[advertiser] += left[group] * allowed[pattern, advertiser]
     passed_over = np.empty(len(left), np.int64)
 
-    while remaining.any():
-        players = 0
+    while True:
+        players = waiting = 0
         for advertiser in range(len(active)):
+            waiting += remaining[advertiser] > 0
             players += active[advertiser] and remaining[advertiser] > 0
+        if waiting == 0:
+            return count
         if players == 0:  # Those who left with one large slot come back for the rest.
             active[:] = True
             continue
@@ -160,7 +170,6 @@ def _pick_in_turns(
                 remaining[other] -= allowed[groups.patterns[group], other]
             picks[0, count], picks[1, count] = group, advertiser
             count += 1
-    return count
 
 
 @inlined

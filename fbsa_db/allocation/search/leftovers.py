@@ -20,7 +20,11 @@ def share_out(grouped: GroupedInstance, owner: Ints, rng: np.random.Generator) -
     left = grouped.limits - spent
     if (groups.kept >= 0).any():
         _keep_most(grouped, owner, left, rng)
-    _deal(owner, grouped.slot_groups, groups, grouped.allowed, left, grouped.periods)
+    counts = (
+        np.zeros((min(grouped.periods, len(owner)), count), np.int32),
+        np.zeros(count, np.int64),
+    )
+    _deal(owner, grouped.slot_groups, groups, grouped.allowed, left, *counts)
     return owner
 
 
@@ -47,17 +51,22 @@ def _keep_most(
 
 @compiled
 def _deal(
-    owner: Ints, slot_groups: Ints, groups: SlotGroups, allowed: Bools, left: Floats, periods: int
+    owner: Ints,
+    slot_groups: Ints,
+    groups: SlotGroups,
+    allowed: Bools,
+    left: Floats,
+    at_time: Ints,
+    elsewhere: Ints,
 ) -> None:
     """Each slot to whoever was dealt least on its billboard, then at its time, then in all."""
-    count = len(left)
+    periods, count = at_time.shape
     # One number orders all three: billboard << 46 | time << 28 | total.
-    at_time = np.zeros((min(periods, len(owner)), count), np.int32)
-    elsewhere = np.zeros(count, np.int64)
     for slot in range(len(owner)):
         period, group = slot % periods, slot_groups[slot]
         if period == 0:
-            elsewhere &= (1 << 28) - 1
+            for advertiser in range(count):
+                elsewhere[advertiser] &= (1 << 28) - 1
         if owner[slot] != NOBODY:
             continue
         best, least, pattern, cost = NOBODY, 1 << 62, groups.patterns[group], groups.costs[group]
@@ -71,7 +80,8 @@ def _deal(
             at_time[period, best] += 1
             elsewhere[best] += (1 << 46) + 1
             if elsewhere[best] >> 61:
-                elsewhere -= (elsewhere >> 46) // 2 << 46
+                for advertiser in range(count):
+                    elsewhere[advertiser] -= (elsewhere[advertiser] >> 46) // 2 << 46
 
 
 def leave_unsold(grouped: GroupedInstance, owner: Ints) -> Ints:

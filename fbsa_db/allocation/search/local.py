@@ -136,7 +136,9 @@ class Search:
         for batch, to in self.rng.integers((len(free), len(self.influence)), size=(3, 2)):
             fits = self.held.spent[to] + batches.costs[free[batch]] <= batches.limits[to]
             allowed = fits and batches.allowed[batches.patterns[free[batch]], to]
-            moves.move(*self._state, int(free[batch]), int(to) if allowed else NOBODY)
+            wanted = self.owner.copy()
+            wanted[free[batch]] = to if allowed else NOBODY
+            self.adopt(wanted)
 
     def _needs(self, goals: Goals, steepness: float) -> tuple[Floats, Floats]:
         """Needs that fall as (influence ÷ target) ^ −steepness, and the rates at which they do."""

@@ -9,7 +9,7 @@ from fbsa_db.allocation.search.batches import SlotBatches
 from fbsa_db.allocation.search.goals import Goals, level_of, levels_of
 from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import NOBODY, Floats, Ints
-from fbsa_db.compiled import compiled, inlined
+from fbsa_db.compiled import compiled, inlined, wide
 
 # A gain below this part of an advertiser's influence is rounding, and no reason to move.
 _NOISE = 1e-11
@@ -25,8 +25,17 @@ def _may_take(
     )
 
 
-@compiled
-def move(
+@inlined
+def _lowest(levels: Floats) -> int:
+    lowest = 0
+    for place in range(len(levels)):
+        if levels[place] < levels[lowest]:
+            lowest = place
+    return lowest
+
+
+@inlined
+def _move(
     held: Holdings, rows: Rows, batches: SlotBatches, owner: Ints, batch: int, to: int
 ) -> None:
     if owner[batch] != NOBODY:
@@ -40,7 +49,7 @@ def move(
 def adopt(held: Holdings, rows: Rows, batches: SlotBatches, owner: Ints, wanted: Ints) -> None:
     for batch in range(len(owner)):
         if owner[batch] != wanted[batch]:
-            move(held, rows, batches, owner, batch, wanted[batch])
+            _move(held, rows, batches, owner, batch, wide(wanted[batch]))
 
 
 @compiled
@@ -99,7 +108,7 @@ def sweep(
             if holder != NOBODY:
                 needs[holder] = min(needs[holder] + raised, 1e200)
             needs[best] = max(needs[best] * math.exp(-rates[best] * gains[best]), 1e-290)
-            move(held, rows, batches, owner, batch, best)
+            _move(held, rows, batches, owner, wide(batch), wide(best))
             moved += 1
     return moved
 
@@ -120,7 +129,7 @@ def lift(
     It goes to the worst-off advertiser under `ceiling` who gains `efficiency` times what is lost.
     """
     levels = levels_of(goals, held.influence)
-    gains, moved, lowest = np.empty(len(levels)), 0, levels.min()
+    gains, moved, lowest = np.empty(len(levels)), 0, levels[_lowest(levels)]
     for batch in order:
         row, holder = batches.rows[batch], owner[batch]
         loss, bar = 0.0, ceiling
@@ -143,11 +152,11 @@ def lift(
             ):
                 best, bar = other, levels[other]
         if best != NOBODY:
-            move(held, rows, batches, owner, batch, best)
+            _move(held, rows, batches, owner, wide(batch), wide(best))
             levels[best] = level_of(goals, best, held.influence[best])
             if holder != NOBODY:
                 levels[holder] = level_of(goals, holder, held.influence[holder])
-            moved, lowest = moved + 1, levels.min()
+            moved, lowest = moved + 1, levels[_lowest(levels)]
     return moved
 
 
@@ -164,7 +173,7 @@ def give_back(
             loss = loss_of(held, rows, batches.rows[batch], holder)
             if held.influence[holder] - loss < needs[holder]:
                 continue
-        move(held, rows, batches, owner, batch, earlier)
+        _move(held, rows, batches, owner, batch, wide(earlier))
 
 
 @compiled
@@ -181,13 +190,15 @@ def swap(
 
     Advertisers offer their batches, worst-off first, `tries` in all; each costs a pass.
     """
-    swapped, shuffled = 0, np.arange(len(owner))
+    swapped, shuffled = 0, np.empty(len(owner), np.int64)
+    for place in range(len(owner)):
+        shuffled[place] = place
     for place in range(len(owner) - 1, 0, -1):
         pick = int(rng.random() * (place + 1))
         shuffled[place], shuffled[pick] = shuffled[pick], shuffled[place]
     waiting = levels_of(goals, held.influence)
     for _ in range(len(waiting)):
-        advertiser = int(np.argmin(waiting))
+        advertiser = _lowest(waiting)
         waiting[advertiser] = np.inf
         for place in range(len(owner)):
             offered = int(shuffled[place])
@@ -198,14 +209,14 @@ def swap(
             tries -= 1
             wanted = _best_exchange(held, rows, batches, owner, goals, offered)
             if wanted >= 0:
-                move(held, rows, batches, owner, offered, owner[wanted])
-                move(held, rows, batches, owner, wanted, advertiser)
+                _move(held, rows, batches, owner, offered, wide(owner[wanted]))
+                _move(held, rows, batches, owner, wanted, advertiser)
                 swapped += 1
                 break
     return swapped
 
 
-@compiled
+@inlined
 def _best_exchange(
     held: Holdings, rows: Rows, batches: SlotBatches, owner: Ints, goals: Goals, offered: int
 ) -> int:

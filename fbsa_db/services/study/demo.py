@@ -51,7 +51,7 @@ def demo(output: Path, progress: Progress) -> list[RunResult]:
     first = synthetic.FIRST_DAY + timedelta(days=city.days)
     runs = []
     for method in METHODS:
-        progress(f"Allocating by {method} (the first time compiles, which takes a minute)")
+        progress(f"Allocating by {method}")
         runs.append(allocate(MARKET, method=method, flight=(first, first + timedelta(days=27))))
     progress("Backtesting")
     backtest(MARKET)
