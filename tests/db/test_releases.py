@@ -1,0 +1,108 @@
+"""Databases that a release stored open, whole, in this one."""
+
+import csv
+import subprocess
+from datetime import datetime
+from pathlib import Path
+
+import psycopg
+import pytest
+
+import fbsa_db
+from fbsa_db.db import schema
+from fbsa_db.db.connection import unchecked_transaction
+from fbsa_db.db.programs import find_programs
+
+SCHEDULE = "billboard,advertiser,starts_local,ends_local,starts_at,ends_at,longitude,latitude"
+
+
+@pytest.fixture
+def old(empty_database, monkeypatch):
+    monkeypatch.setenv("FBSA_DATABASE_URL", empty_database)
+    with psycopg.connect(empty_database, autocommit=True, options="-c timezone=UTC") as connection:
+        yield connection
+
+
+def columns_of(connection, condition):
+    return dict(
+        connection.execute(
+            f"""SELECT format('%I.%I', table_schema, table_name),
+                string_agg(quote_ident(column_name), ', ' ORDER BY ordinal_position)
+            FROM information_schema.columns WHERE {condition} GROUP BY 1"""
+        ).fetchall()
+    )
+
+
+def contents(connection, columns):
+    return {
+        name: sorted(map(repr, connection.execute(f"SELECT {listed} FROM {name}")))
+        for name, listed in columns.items()
+    }
+
+
+def exported(run_id, path):
+    fbsa_db.export(run_id, path)
+    header, *lines = path.read_text().splitlines()
+    assert header == SCHEDULE
+    return [
+        (*row[:2], *map(datetime.fromisoformat, row[2:6]), *map(float, row[6:]))
+        for row in csv.reader(lines)
+    ]
+
+
+def test_the_dump_of_format_1(old, empty_database, shared_data, cli, tmp_path):
+    dump = shared_data.parent / "releases/2b0cc88.dump"
+    if not dump.exists():
+        pytest.skip(f"{dump} is not there")
+    restore = [find_programs() / "pg_restore", "--exit-on-error", "--no-owner"]
+    subprocess.run([*restore, "--dbname", empty_database, dump], check=True)
+    views = columns_of(
+        old, "table_schema = 'fbsa_report' AND table_name <> 'version' OR table_name = 'my_own'"
+    )
+    before = contents(old, views)
+    schedule = old.execute(
+        f"SELECT {SCHEDULE} FROM fbsa_report.schedule WHERE run_id = 2"
+        ' ORDER BY billboard COLLATE "C", starts_at'
+    ).fetchall()
+    assert schedule and before["public.my_own"] and before["fbsa_report.delivery"]
+
+    cli("db", "upgrade")
+    assert contents(old, views) == before
+    for run_id in range(1, 5):
+        cli("audit", run_id)
+    assert exported(2, tmp_path / "schedule.csv") == schedule
+    cli("report", 2, "--output", tmp_path / "report.html")
+    assert fbsa_db.get_run(5).status == "queued"
+    cli("worker", "--drain")
+    assert fbsa_db.get_run(5).status == "succeeded"
+    cli("audit", 5)
+
+
+def test_tables_filled_at_revision_0006(old, empty_database, cli, tmp_path):
+    with unchecked_transaction(empty_database) as connection:
+        schema.upgrade(connection, "0006")
+    old.execute(Path(__file__).with_name("format_1.sql").read_text())
+    tables = columns_of(
+        old,
+        """table_schema = 'fbsa' AND table_name NOT IN ('alembic_version', 'installed_sql')
+        AND table_name IN (SELECT tablename FROM pg_tables)""",
+    )
+    before = contents(old, tables)
+
+    cli("db", "upgrade")
+    assert contents(old, tables) == before
+    assert old.execute(
+        """SELECT advertiser, billboard, slot_index, slot_influence, slot_cost
+        FROM fbsa_report.current_allocation ORDER BY 1"""
+    ).fetchall() == [("Ant", "A", 0, 1, 24), ("Bee", "B", 1, 1, 0)]
+    assert [(row["recomputed"], row["agrees"]) for row in fbsa_db.audit(1)] == [(1, True)] * 2
+    spots = [(*row[:2], row[4].hour, row[5].hour) for row in exported(1, tmp_path / "spots.csv")]
+    assert spots == [("A", "Ant", 0, 12), ("B", "Bee", 12, 0)]
+    cli("worker", "--drain")
+    assert fbsa_db.get_run(2).status == "succeeded"
+    fbsa_db.undo_load(1)
+    fbsa_db.undo_load(2)
+    assert old.execute(
+        """SELECT demand, probability FROM fbsa_report.advertiser, fbsa_report.billboard
+        WHERE advertiser = 'Bee' AND billboard = 'B'"""
+    ).fetchall() == [(5, 0.9)]
