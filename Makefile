@@ -1,7 +1,7 @@
 # Every target sets up what it needs: PostgreSQL with PostGIS, and a virtual environment in .venv.
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark server
+.PHONY: demo test test-lowest lint benchmark server
 
 demo: server .venv/.installed
 	$(BIN)/fbsa demo
@@ -11,6 +11,14 @@ demo: server .venv/.installed
 test: server .venv/.installed-dev
 	@sh scripts/install-system.sh tests
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# The same tests with each dependency at the lowest version that pyproject.toml allows.
+test-lowest: server .venv/.installed-dev
+	@sh scripts/install-system.sh tests
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --editable '.[dev]'
+	.venv/lowest/bin/pytest -n 2 --dist loadfile
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -9,7 +9,6 @@ from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, distinct_rows
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.inventory import Billboard, Order, positions
 from fbsa_db.db.packed import unpacked
-from fbsa_db.errors import near_matches
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,23 +18,6 @@ class Eligibility:
     booked: Ints | None
     offered: Bools  # Billboards × periods: open and not held back.
     touched_by_bookings: int
-
-
-def unknown_names(connection: Connection, market_id: int) -> list[str]:
-    """A sentence for each zone, attribute or segment that an order names and the market lacks."""
-    problems = []
-    for row in run(connection, "eligibility.names", market_id=market_id):
-        name, known = row.name, row.known
-        if row.kind == "attribute":
-            prefix = name.partition("=")[0].lower() + "="
-            values = [pair for pair in known if pair.lower().startswith(prefix)]
-            name = name if values else name.partition("=")[0]
-            known = values or {pair.partition("=")[0] for pair in known}
-        problems.append(
-            f"Advertiser {row.advertiser!r} targets the unknown {row.kind} {name!r}."
-            f" {near_matches(name, known)}"
-        )
-    return problems
 
 
 def pull_eligibility(

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, update
 
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.models import markets
-from fbsa_db.errors import InputError
+from fbsa_db.errors import InputError, near_matches
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,23 @@ def market_to_load(connection: Connection, name: str) -> Market:
 
 def change_market(connection: Connection, market: Market, **values: Any) -> None:
     connection.execute(update(markets.Market).where(markets.Market.id == market.id).values(values))
+
+
+def unknown_names(connection: Connection, market_id: int) -> list[str]:
+    """A sentence for each zone, attribute or segment that an order names and the market lacks."""
+    problems = []
+    for row in run(connection, "eligibility.names", market_id=market_id):
+        name, known = row.name, row.known
+        if row.kind == "attribute":
+            prefix = name.partition("=")[0].lower() + "="
+            values = [pair for pair in known if pair.lower().startswith(prefix)]
+            name = name if values else name.partition("=")[0]
+            known = values or {pair.partition("=")[0] for pair in known}
+        problems.append(
+            f"Advertiser {row.advertiser!r} targets the unknown {row.kind} {name!r}."
+            f" {near_matches(name, known)}"
+        )
+    return problems
 
 
 def _checked(name: str) -> str:

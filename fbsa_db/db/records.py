@@ -12,8 +12,7 @@ from fbsa_db.db.connection import run
 from fbsa_db.db.models import markets, orders
 from fbsa_db.db.models.base import columns_among, point_at
 from fbsa_db.db.packed import moment
-from fbsa_db.files.records.bookings import booking_key
-from fbsa_db.files.records.keyed import Record
+from fbsa_db.files.records import Record, booking_key
 
 Records = dict[str, Record]
 

@@ -2,8 +2,11 @@ import contextlib
 import json
 import os
 import pty
+import shlex
 import subprocess
 import sys
+
+import pytest
 
 import fbsa_db
 
@@ -16,6 +19,36 @@ def test_help_needs_no_heavy_library():
     printed = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "--default-size" in printed
     assert not {"numpy", "numba", "pyarrow", "sqlalchemy", "psycopg", "altair"} & set(printed)
+
+
+@pytest.mark.parametrize(
+    ("command", "needed"),
+    [
+        ("runs", set()),
+        ("show 1", set()),
+        ("audit 1", set()),
+        ("publish 1", set()),
+        ("db status", set()),
+        ("load list", set()),
+        ("market --timezone America/New_York", set()),
+        ("schedule add daily --cron '0 6 * * *'", set()),
+        ("load advertisers {advertisers}", {"pyarrow"}),
+        ("export 1 --output {folder}/schedule.csv", {"pyarrow"}),
+        ("allocate", {"numba"}),
+    ],
+)
+def test_a_command_imports_only_the_heavy_libraries_it_uses(
+    town, town_files, tmp_path, command, needed
+):
+    fbsa_db.allocate(cycle="none")
+    words = [word.format(folder=tmp_path, **town_files) for word in shlex.split(command)]
+    script = (
+        "import sys, fbsa_db.cli as cli; cli.app(sys.argv[1:], standalone_mode=False);"
+        " print(*sys.modules)"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script, *words], text=True).split()
+    heavy = {"numba", "pyarrow", "altair", "vl_convert", "pyogrio", "pyproj", "tzfpy", "dask"}
+    assert heavy & set(printed) == needed
 
 
 def test_json_is_alone_on_stdout_while_a_terminal_shows_progress(town):

@@ -11,8 +11,9 @@ from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import Table
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import ListOptions
+from fbsa_db.files.records import Record, booking_key
 from fbsa_db.files.records.billboards import THING
-from fbsa_db.files.records.keyed import KeyedRecords, Record, read_ids
+from fbsa_db.files.records.keyed import KeyedRecords, read_ids
 from fbsa_db.files.records.orders import ADVERTISER
 from fbsa_db.files.roles import Columns, Mapper, Roles
 from fbsa_db.files.values.periods import TIME_ROLES, DayOrder, map_times, read_period
@@ -23,10 +24,6 @@ ROLES: Roles = {
     **TIME_ROLES,
 }
 _NOBODY = ("blocked", "block", "none", "-")
-
-
-def booking_key(booking: Record) -> str:
-    return repr([booking[name] for name in ("billboard", "starts", "ends", "advertiser")])
 
 
 def read_bookings(

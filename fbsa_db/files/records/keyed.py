@@ -15,10 +15,10 @@ from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.table import Chunk, Table, mask
 from fbsa_db.files.options import MAX_ID_LENGTH, MAX_LISTED_ROWS, LoadOptions
+from fbsa_db.files.records import Record
 from fbsa_db.files.records.selection import read_rows
 from fbsa_db.files.values.whereabouts import Whereabouts
 
-Record = dict[str, Any]
 _Options = TypeVar("_Options", bound=LoadOptions)
 
 

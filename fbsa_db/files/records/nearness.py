@@ -29,9 +29,9 @@ class Nearness:
 
     @cached_property
     def _tree(self) -> Any:
-        from scipy.spatial import cKDTree
+        from pykdtree.kdtree import KDTree
 
-        return cKDTree(_in_space(*np.array(self.billboards).T))
+        return KDTree(_in_space(*np.array(self.billboards).T))
 
 
 def _in_space(longitudes: Floats, latitudes: Floats) -> Floats:

@@ -5,15 +5,16 @@ from itertools import islice
 from typing import Any
 
 from fbsa_db.db.connection import one, transaction
-from fbsa_db.db.eligibility import unknown_names
+from fbsa_db.db.markets import unknown_names
 from fbsa_db.db.packed import moment
 from fbsa_db.db.records import DEFAULTS, Records, delete_records, stored_records, write_records
 from fbsa_db.errors import InputError
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.options import BillboardOptions, ListOptions
+from fbsa_db.files.records import Record
 from fbsa_db.files.records.billboards import default_size, read_billboards
 from fbsa_db.files.records.bookings import read_bookings
-from fbsa_db.files.records.keyed import KeyedRecords, Record
+from fbsa_db.files.records.keyed import KeyedRecords
 from fbsa_db.files.records.orders import read_advertisers
 from fbsa_db.files.records.zones import read_zones
 from fbsa_db.progress import Progress, silent

@@ -14,10 +14,10 @@ from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.db import inventory
 from fbsa_db.db.connection import one
-from fbsa_db.db.eligibility import Eligibility, pull_eligibility, unknown_names
+from fbsa_db.db.eligibility import Eligibility, pull_eligibility
 from fbsa_db.db.incidence import Question
 from fbsa_db.db.inventory import Billboard, Grid, Order
-from fbsa_db.db.markets import Market, get_market
+from fbsa_db.db.markets import Market, get_market, unknown_names
 from fbsa_db.errors import InputError
 from fbsa_db.settings import RunSettings
 
