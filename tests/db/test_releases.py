@@ -34,8 +34,11 @@ def columns_of(connection, condition):
 
 
 def contents(connection, columns):
+    def text(row):  # The last digits of a sum depend on the order in which rows are read.
+        return repr([f"{one:.10g}" if isinstance(one, float) else one for one in row])
+
     return {
-        name: sorted(map(repr, connection.execute(f"SELECT {listed} FROM {name}")))
+        name: sorted(map(text, connection.execute(f"SELECT {listed} FROM {name}")))
         for name, listed in columns.items()
     }
 

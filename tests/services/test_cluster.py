@@ -65,9 +65,13 @@ def test_a_load_survives_a_killed_worker_and_appears_at_once(
         blocker.execute("LOCK fbsa.staged_visit")
 
         def kill_in_mid_copy():
-            wait_for(lambda: len(sql("SELECT FROM pg_locks WHERE NOT granted")) == 2)
-            kill_a_worker(cluster)
-            blocker.rollback()
+            # Dask may have given every part to one worker, so both go.
+            try:
+                wait_for(lambda: sql("SELECT FROM pg_locks WHERE NOT granted"))
+                for worker in cluster.workers.values():
+                    os.kill(worker.pid, signal.SIGKILL)
+            finally:
+                blocker.rollback()
 
         killer = threading.Thread(target=kill_in_mid_copy)
         killer.start()
