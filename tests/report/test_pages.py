@@ -25,7 +25,7 @@ def visit(browser):
         page = browser.new_context(
             offline=True, viewport={"width": width, "height": 900}
         ).new_page()
-        page.on("pageerror", problems.append)
+        page.on("pageerror", lambda event: problems.append(event))
         page.on(
             "console", lambda message: message.type == "error" and problems.append(message.text)
         )

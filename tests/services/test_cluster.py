@@ -52,8 +52,8 @@ def city(database, tmp_path):
     return folder
 
 
-def kill_a_worker(cluster):
-    os.kill(cluster.workers[0].pid, signal.SIGKILL)
+def kill_a_worker(cluster, name=0):
+    os.kill(cluster.workers[name].pid, signal.SIGKILL)
 
 
 def test_a_load_survives_a_killed_worker_and_appears_at_once(
@@ -65,11 +65,11 @@ def test_a_load_survives_a_killed_worker_and_appears_at_once(
         blocker.execute("LOCK fbsa.staged_visit")
 
         def kill_in_mid_copy():
-            # Dask may have given every part to one worker, so both go.
             try:
                 wait_for(lambda: sql("SELECT FROM pg_locks WHERE NOT granted"))
-                for worker in cluster.workers.values():
-                    os.kill(worker.pid, signal.SIGKILL)
+                # Dask may have given every part to one worker.
+                busy = [one.name for one in cluster.scheduler.workers.values() if one.processing]
+                kill_a_worker(cluster, busy[0])
             finally:
                 blocker.rollback()
 
