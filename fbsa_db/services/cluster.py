@@ -1,7 +1,9 @@
 """Runs tasks in this process, or spread over a Dask cluster, with the same results."""
 
 import os
+import pickle
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, Self, TypeVar
 
 from fbsa_db.errors import FbsaError, InputError
@@ -81,10 +83,21 @@ class Cluster:
 
 
 class _Sealed:
-    """Keeps Dask from looking inside arguments, and from printing them in its logs."""
+    """Keeps Dask from looking inside arguments, and from printing them in its logs.
+
+    It travels as it was sealed: what a worker has used may hold open files, and could not be
+    handed on to another.
+    """
 
     def __init__(self, content: Any) -> None:
-        self.content = content
+        self.pickled = pickle.dumps(content)
+
+    def __getstate__(self) -> dict[str, bytes]:
+        return {"pickled": self.pickled}
+
+    @cached_property
+    def content(self) -> Any:
+        return pickle.loads(self.pickled)
 
     def open(self) -> "_Sealed":
         return self

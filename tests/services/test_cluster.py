@@ -1,6 +1,7 @@
 """A real scheduler with worker processes on loopback, against the same work in one process."""
 
 import os
+import pickle
 import signal
 import threading
 from uuid import uuid4
@@ -17,6 +18,7 @@ from fbsa_db.files.formats.sources import find_sources
 from fbsa_db.files.options import TrajectoryOptions
 from fbsa_db.files.records.movement import MovementReader
 from fbsa_db.files.values.whereabouts import Whereabouts
+from fbsa_db.services.cluster import _Sealed
 from fbsa_db.services.load import parallel
 from fbsa_db.services.study import synthetic
 from tests.support import wait_for
@@ -88,6 +90,12 @@ def test_a_load_survives_a_killed_worker_and_appears_at_once(
     assert 0 < spread.rows_added == alone.rows_added < spread.rows_read == 20_000
     assert sql(VISITS, "spread") == sql(VISITS, "default")
     assert sql("SELECT FROM fbsa.staged_visit") == []
+
+
+def test_what_a_worker_has_used_can_still_be_handed_on():
+    sealed = _Sealed({"files": 3})
+    sealed.content["open"] = threading.Lock()
+    assert pickle.loads(pickle.dumps(sealed)).content == {"files": 3}
 
 
 def test_a_part_that_is_tried_twice_is_staged_once(city, database, sql):
