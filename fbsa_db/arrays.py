@@ -38,3 +38,18 @@ def run_starts(keys: Ints) -> Bools:
     is_first = np.ones(len(keys), bool)
     is_first[1:] = keys[1:] != keys[:-1]
     return is_first
+
+
+def renumbered(keys: Any) -> tuple[Ints, Ints]:
+    """Whole numbers from 0 as their ranks, in the same shape; and where in `flat` each rank is."""
+    if keys.max(initial=0) > 4 * keys.size:
+        _, places, ranks = np.unique(keys, return_index=True, return_inverse=True)
+        return ranks.reshape(keys.shape).astype(np.int32), places
+    places = np.full(keys.max(initial=0) + 1, -1)
+    places[keys.ravel()] = np.arange(keys.size)
+    return (np.cumsum(places >= 0, dtype=np.int32) - 1)[keys], places[places >= 0]
+
+
+def sums_by(labels: Ints, values: Any, count: int = 0) -> Floats:
+    """Per label from 0, the sum of its values. Floats even where there is none."""
+    return np.bincount(labels, values, count).astype(np.float64, copy=False)

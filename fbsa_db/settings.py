@@ -28,26 +28,45 @@ FAIR_METHODS = METHODS[:3]
 CYCLE_SECONDS = {"day": 86_400, "week": 604_800}
 MAX_RADIUS = 10_000
 MAX_FLIGHT_DAYS = 731
+MAX_LOOP_POSITIONS = 3600
 
 _UNITS = {"w": 604_800, "d": 86_400, "h": 3600, "min": 60, "s": 1}
 _UNIT_NAMES = "w(?:eeks?)?|d(?:ays?)?|h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?"
 
 
+def _exact_seconds(duration: object) -> float:
+    if isinstance(duration, timedelta):
+        return duration.total_seconds()
+    text, part = str(duration).lower().strip(), rf"(\d+(?:\.\d+)?)\s*({_UNIT_NAMES})\s*"
+    if text != "0" and not re.fullmatch(f"(?:{part})+", text):
+        raise InputError(f"{duration!r} is not a duration such as 30s, 15min, 1h, 1d or 8w")
+    by_initial = {unit[0]: length for unit, length in _UNITS.items()}
+    return sum(float(number) * by_initial[unit[0]] for number, unit in re.findall(part, text))
+
+
 def seconds_in(duration: object) -> int:
     """The whole seconds of a timedelta, or of text such as 15min, 1h30m or 8w."""
-    if isinstance(duration, timedelta):
-        seconds = duration.total_seconds()
-    else:
-        text, part = str(duration).lower().strip(), rf"(\d+(?:\.\d+)?)\s*({_UNIT_NAMES})\s*"
-        if text != "0" and not re.fullmatch(f"(?:{part})+", text):
-            raise InputError(f"{duration!r} is not a duration such as 30s, 15min, 1h, 1d or 8w")
-        by_initial = {unit[0]: length for unit, length in _UNITS.items()}
-        seconds = sum(
-            float(number) * by_initial[unit[0]] for number, unit in re.findall(part, text)
-        )
+    seconds = _exact_seconds(duration)
     if abs(seconds - round(seconds, 0)) > 1e-6 or not 0 <= seconds < 2**31:
         raise InputError(f"{duration} is not a whole number of seconds, from none to 68 years")
     return round(seconds)
+
+
+def screen_seconds(length: object) -> float:
+    """The length of a loop, a spot or a dwell: 7.5, 60s, 2 min or 0:02:00. `none` is 0."""
+    text = str(length).lower().strip().replace(",", ".")
+    if re.fullmatch(r"(\d*:){0,2}\d+(\.\d+)?", text):
+        parts = reversed(text.split(":"))
+        seconds = sum(float(part or 0) * 60.0**place for place, part in enumerate(parts))
+    else:
+        seconds = 0 if text == "none" else _exact_seconds(text.removesuffix("."))
+    if seconds > CYCLE_SECONDS["day"]:
+        raise InputError(f"{length} is longer than a day")
+    return seconds
+
+
+def seconds_of(duration: timedelta | None) -> float | None:
+    return None if duration is None else duration.total_seconds()
 
 
 def duration_text(seconds: float) -> str:
@@ -94,6 +113,10 @@ Flight = Annotated[
     BeforeValidator(_flight_in),
     PlainSerializer(lambda flight: f"{flight[0]}..{flight[1]}"),
 ]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+Floor = Annotated[float, Field(ge=0, le=1)]
+Radius = Annotated[float, Field(gt=0, le=MAX_RADIUS)]
+RunId = Annotated[int, Field(ge=1, lt=2**31)]
 
 
 class Settings(BaseModel):
@@ -104,11 +127,11 @@ class MethodSettings(Settings):
     """How slots are divided."""
 
     method: Method = "maximin"
-    seed: int = Field(default=0, ge=0, lt=2**63)
+    seed: Seed = 0
     epsilon: float = Field(default=0.3, gt=0, lt=1)
     lambda_: float = Field(default=0.1, ge=0.001, le=1000)
     leftover: Leftover | None = None
-    floor: float = Field(default=0.5, ge=0, le=1)
+    floor: Floor = 0.5
     within_budget: bool = False
 
     @model_validator(mode="after")
@@ -123,7 +146,7 @@ class MethodSettings(Settings):
 class RunSettings(MethodSettings):
     """Everything that `fbsa allocate` can be told."""
 
-    radius: float = Field(default=100, gt=0, le=MAX_RADIUS)
+    radius: Radius = 100
     slot: Duration = timedelta(hours=1)
     cycle: Cycle | None = None  # Day, or week if an order names days.
     since: Moment | None = None
@@ -133,7 +156,7 @@ class RunSettings(MethodSettings):
     gamma: float = Field(default=0.5, ge=0, le=1)
     flight: Flight | None = None
     smoothing: Duration | None = None
-    keep: int | None = Field(default=None, ge=1, lt=2**31)
+    keep: RunId | None = None
 
     @property
     def slot_seconds(self) -> int:
@@ -152,6 +175,32 @@ class RunSettings(MethodSettings):
         return self
 
 
+class PlanSettings(Settings):
+    """Everything that `fbsa plan` can be told."""
+
+    flight: Flight | None = None  # The span of the orders' dates.
+    method: Literal["maximin", "fill", "satisfy"] = "maximin"
+    floor: Floor = 0.5
+    slot: Duration = timedelta(hours=1)
+    radius: Radius = 100
+    since: Moment | None = None
+    until: Moment | None = None
+    smoothing: Duration | None = None
+    leftover: Leftover = "share"
+    keep: RunId | None = None
+    seed: Seed = 0
+
+    @property
+    def slot_seconds(self) -> int:
+        return int(self.slot.total_seconds())
+
+    @model_validator(mode="after")
+    def _divides_a_day(self) -> Self:
+        if not self.slot or CYCLE_SECONDS["day"] % self.slot_seconds:
+            raise InputError("a plan's slots must divide a day evenly, as 15min, 1h or 1d do")
+        return self
+
+
 _Settings = TypeVar("_Settings", bound=Settings)
 
 
@@ -165,6 +214,14 @@ def checked(model: type[_Settings], /, **given: Any) -> _Settings:
     except ValidationError as error:
         problems = (_problem(model, dict(problem)) for problem in error.errors())
         raise InputError(" ".join(problems)) from None
+
+
+def requested(**given: Any) -> RunSettings | PlanSettings:
+    """The settings of a queued run, which is an allocation unless its `kind` is plan."""
+    kind = given.pop("kind", None) or "allocation"
+    if kind not in ("allocation", "plan"):
+        raise InputError(f"Bad kind: it must be allocation or plan, not {kind!r}.")
+    return checked(PlanSettings, **given) if kind == "plan" else checked(RunSettings, **given)
 
 
 def _problem(model: type[Settings], problem: dict[str, Any]) -> str:

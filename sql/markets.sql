@@ -35,8 +35,20 @@ SELECT
             WHEN count(size) OVER market = 0 THEN 1
             ELSE size / max(size) OVER market
         END
-    ) AS probability
+    ) AS probability,
+    -- Its own, or else its market's. A loop of 0 is none.
+    coalesce(loop_seconds, usual_loop) AS loop_seconds,
+    coalesce(spot_seconds, usual_spot) AS spot_seconds,
+    coalesce(dwell_seconds, usual_dwell) AS dwell_seconds
 FROM fbsa.billboard
+INNER JOIN (
+    SELECT
+        id AS market_id,
+        loop_seconds AS usual_loop,
+        spot_seconds AS usual_spot,
+        dwell_seconds AS usual_dwell
+    FROM fbsa.market
+) AS usual USING (market_id) -- noqa: ST07
 WHERE NOT retired
 WINDOW market AS (PARTITION BY market_id);
 

@@ -8,6 +8,7 @@ from sqlalchemy import Connection, update
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.models import markets
 from fbsa_db.errors import InputError, near_matches
+from fbsa_db.settings import MAX_LOOP_POSITIONS
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,9 @@ class Market:
     default_weight: float
     max_gap_seconds: float
     max_speed_kmh: float
+    loop_seconds: float
+    spot_seconds: float
+    dwell_seconds: float
 
     @property
     def zone(self) -> str:
@@ -42,6 +46,18 @@ def market_to_load(connection: Connection, name: str) -> Market:
 
 def change_market(connection: Connection, market: Market, **values: Any) -> None:
     connection.execute(update(markets.Market).where(markets.Market.id == market.id).values(values))
+
+
+def check_loops(connection: Connection, market_id: int) -> None:
+    found = one(connection, "markets.odd_loop", market_id=market_id, most=MAX_LOOP_POSITIONS)
+    if found:
+        is_short = found.loop_seconds < found.spot_seconds
+        fault = "is longer than" if is_short else f"fits over {MAX_LOOP_POSITIONS:,} times into"
+        raise InputError(
+            f"On billboard {found.code!r} the spot of {found.spot_seconds:g} s {fault} the loop of"
+            f" {found.loop_seconds:g} s. Each comes from the billboard's row, or else from"
+            " `fbsa market --loop --spot`."
+        )
 
 
 def unknown_names(connection: Connection, market_id: int) -> list[str]:

@@ -76,3 +76,16 @@ SELECT
     count(DISTINCT size_is_m2) FILTER (WHERE size IS NOT NULL) > 1 AS mixes_units
 FROM fbsa.active_billboard
 WHERE market_id = %(market_id)s;
+
+-- name: odd_loop
+-- A billboard whose loop has no position, or more than a plan can store.
+SELECT
+    code,
+    loop_seconds,
+    spot_seconds
+FROM fbsa.active_billboard
+WHERE
+    market_id = %(market_id)s AND loop_seconds > 0
+    AND loop_seconds / spot_seconds NOT BETWEEN 1 AND %(most)s
+ORDER BY code COLLATE "C"
+LIMIT 1;

@@ -9,6 +9,7 @@ from fbsa_db.db.models import (
     markets,
     movement,
     orders,
+    plans,
     publishing,
     runs,
 )
@@ -22,6 +23,7 @@ __all__ = [
     "markets",
     "movement",
     "orders",
+    "plans",
     "publishing",
     "runs",
 ]

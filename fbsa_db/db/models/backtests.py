@@ -24,6 +24,9 @@ class Backtest(Base):
     days_planned: Mapped[int]
     days_scored: Mapped[int]
     smoothing_seconds: Mapped[float]
+    # Only in a backtest of plans.
+    flights: Mapped[int | None]
+    flight_days: Mapped[int | None]
     finished_at: Mapped[datetime] = mapped_column(server_default=func.now())
 
 
@@ -40,6 +43,12 @@ class BacktestPlan(Base):
     promised_to_delivered: Mapped[float | None]
     gain_over_chance: Mapped[float | None]
     beat_chance: Mapped[bool]
+    # Only in a backtest of plans.
+    mean_gain_over_chance: Mapped[float | None]
+    promise_miss: Mapped[float | None]
+    same_again_miss: Mapped[float | None]
+    range_held: Mapped[float | None]
+    range_width: Mapped[float | None]
 
 
 class BacktestAdvertiser(Base):
@@ -57,6 +66,22 @@ class BacktestAdvertiser(Base):
     advertiser: Mapped[str] = mapped_column(primary_key=True)
     demand: Mapped[float]
     promised: Mapped[float]
+    delivered: Mapped[float]
+
+
+class BacktestFlight(Base):
+    """One order in one flight of a backtest of plans, over the days that could be scored."""
+
+    __tablename__ = "backtest_flight"
+
+    backtest_id: Mapped[int] = mapped_column(part_of("backtest"), primary_key=True)
+    plan: Mapped[str] = mapped_column(primary_key=True)
+    flight_first: Mapped[date] = mapped_column(primary_key=True)
+    advertiser: Mapped[str] = mapped_column(primary_key=True)
+    days_scored: Mapped[int]
+    promised: Mapped[float]
+    promised_low: Mapped[float]
+    promised_high: Mapped[float]
     delivered: Mapped[float]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date, datetime, time
 from typing import Any
 
-from sqlalchemy import ARRAY, BigInteger, Double, Identity, Integer, SmallInteger, func
+from sqlalchemy import ARRAY, BigInteger, Double, Identity, Index, Integer, SmallInteger, func, text
 from sqlalchemy.dialects.postgresql import INT4MULTIRANGE, TSTZMULTIRANGE, Range
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -12,10 +12,13 @@ from fbsa_db.db.models.base import Base, one_of, part_of
 
 
 class SlotGrid(Base):
-    """One way to cut time into slots. Every billboard is cut the same way."""
+    """One way to cut time into slots. Every billboard is cut the same way.
+
+    A plan's cycle is `dated`: its slots follow the local clock, and each occurs once.
+    """
 
     __tablename__ = "slot_grid"
-    __table_args__ = (one_of("cycle", "day", "week", "none"),)
+    __table_args__ = (one_of("cycle", "day", "week", "none", "dated"),)
 
     id: Mapped[int] = mapped_column(Identity(), primary_key=True)
     timezone: Mapped[str]
@@ -31,6 +34,7 @@ class Slot(Base):
     """One stretch of a grid. With a billboard it makes a slot."""
 
     __tablename__ = "slot"
+    __table_args__ = (Index(None, "grid_id", "day", postgresql_where=text("day IS NOT NULL")),)
 
     grid_id: Mapped[int] = mapped_column(part_of("slot_grid"), primary_key=True)
     slot_index: Mapped[int] = mapped_column(primary_key=True)
@@ -44,6 +48,9 @@ class Slot(Base):
     # Its occurrences, if the grid has dates, and the seconds of the local week that they cover.
     occurs: Mapped[Sequence[Range[datetime]] | None] = mapped_column(TSTZMULTIRANGE)
     week_seconds: Mapped[Sequence[Range[int]]] = mapped_column(INT4MULTIRANGE)
+    # Only in a plan: its local date, and its place among that day's slots, from 0.
+    day: Mapped[date | None]
+    place_in_day: Mapped[int | None]
 
 
 class Incidence(Base):
@@ -90,3 +97,5 @@ class IncidenceBillboard(Base):
     # Only in a forecast: the chance of passing during one slot, and what the member counts for.
     chances: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
     scales: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    # The expected passes of one slot: in the whole flight, or for a plan on a typical day.
+    rates: Mapped[list[float] | None] = mapped_column(ARRAY(Double))

@@ -19,6 +19,10 @@ from fbsa_db.db.models.base import (
 )
 
 
+def _loop_checks() -> list[CheckConstraint]:
+    return [not_negative("loop_seconds"), positive("spot_seconds"), not_negative("dwell_seconds")]
+
+
 class InstalledSql(Base):
     """One row: which state of sql/ the last upgrade applied."""
 
@@ -35,6 +39,7 @@ class Market(Base):
         positive("default_weight"),
         positive("max_gap_seconds"),
         positive("max_speed_kmh"),
+        *_loop_checks(),
     )
 
     id: Mapped[int] = mapped_column(Identity(), primary_key=True)
@@ -45,6 +50,10 @@ class Market(Base):
     # Two GPS fixes are joined only within both limits.
     max_gap_seconds: Mapped[float] = mapped_column(server_default="120")
     max_speed_kmh: Mapped[float] = mapped_column(server_default="200")
+    # For billboards that have none of their own. A loop of 0 is no loop.
+    loop_seconds: Mapped[float] = mapped_column(server_default="0")
+    spot_seconds: Mapped[float] = mapped_column(server_default="10")
+    dwell_seconds: Mapped[float] = mapped_column(server_default="10")
 
 
 class Billboard(Base):
@@ -57,6 +66,7 @@ class Billboard(Base):
         not_negative("cost_per_hour"),
         CheckConstraint("probability BETWEEN 0 AND 1", "probability_is_0_to_1"),
         CheckConstraint("jsonb_typeof(attributes) = 'object'", "attributes_is_an_object"),
+        *_loop_checks(),
     )
 
     id: Mapped[int] = mapped_column(Identity(), primary_key=True)
@@ -69,6 +79,9 @@ class Billboard(Base):
     cost_per_hour: Mapped[float | None]
     attributes: Mapped[dict[str, Any]] = mapped_column(server_default="{}")
     retired: Mapped[bool] = mapped_column(server_default="false")
+    loop_seconds: Mapped[float | None]
+    spot_seconds: Mapped[float | None]
+    dwell_seconds: Mapped[float | None]
 
 
 class OpeningHours(Base):

@@ -25,18 +25,26 @@ from sqlalchemy.orm import Mapped, mapped_column
 from fbsa_db.db.models.base import Base, one_of, part_of, point
 
 
+def part_of_run_billboard() -> ForeignKeyConstraint:
+    columns = ["run_id", "billboard_id"]
+    parents = [f"fbsa.run_billboard.{name}" for name in columns]
+    return ForeignKeyConstraint(columns, parents, ondelete="CASCADE")
+
+
 class Run(Base):
     """A run, and its place in the queue."""
 
     __tablename__ = "run"
     __table_args__ = (
         one_of("status", "queued", "running", "succeeded", "failed"),
+        one_of("kind", "allocation", "plan"),
         Index("run_unfinished_idx", "id", postgresql_where=text("status IN ('queued', 'running')")),
     )
 
     id: Mapped[int] = mapped_column(Identity(), primary_key=True)
     market_id: Mapped[int] = mapped_column(part_of("market"), index=True)
     status: Mapped[str] = mapped_column(server_default="queued")
+    kind: Mapped[str] = mapped_column(server_default="allocation")
 
     # The settings as a queued run was asked for; the columns below hold what they came to.
     request: Mapped[dict[str, Any]] = mapped_column(server_default="{}")
@@ -112,6 +120,15 @@ class RunAdvertiser(Base):
     fairness: Mapped[float]
     reachable: Mapped[float]
     shortfall: Mapped[str | None]
+    # Whether anything narrows what it may hold or whom it counts.
+    targeted: Mapped[bool | None]
+    unit: Mapped[str] = mapped_column(server_default="reach")
+    starts_on: Mapped[date | None]
+    ends_on: Mapped[date | None]
+    promised: Mapped[float | None]
+    promised_low: Mapped[float | None]
+    promised_high: Mapped[float | None]
+    plays: Mapped[float | None]
 
 
 class RunBillboard(Base):
@@ -162,11 +179,7 @@ class Assignment(Base):
 
     __tablename__ = "assignment"
     __table_args__ = (
-        ForeignKeyConstraint(
-            ["run_id", "billboard_id"],
-            ["fbsa.run_billboard.run_id", "fbsa.run_billboard.billboard_id"],
-            ondelete="CASCADE",
-        ),
+        part_of_run_billboard(),
         CheckConstraint(
             "array_ndims(owners) = 1 AND cardinality(owners) = cardinality(slot_influences)",
             "one_owner_per_slot",
@@ -177,3 +190,5 @@ class Assignment(Base):
     billboard_id: Mapped[int] = mapped_column(primary_key=True)
     owners: Mapped[list[int]] = mapped_column(ARRAY(SmallInteger))
     slot_influences: Mapped[list[float]] = mapped_column(ARRAY(Double))
+    # Only where they differ from the influences: in a forecast, where people come again and again.
+    slot_impressions: Mapped[list[float] | None] = mapped_column(ARRAY(Double))

@@ -1,0 +1,66 @@
+"""What a plan stores beside its run: positions, packed by screen and day, and their sums."""
+
+from datetime import date
+
+from sqlalchemy import ARRAY, REAL, Double, ForeignKeyConstraint, Integer, SmallInteger
+from sqlalchemy.orm import Mapped, mapped_column
+
+from fbsa_db.db.models.base import Base
+from fbsa_db.db.models.runs import part_of_run_billboard
+
+
+class PlanBillboard(Base):
+    """A screen's loop and audience, and what each order holds on it: element i + 1 is order i."""
+
+    __tablename__ = "plan_billboard"
+    __table_args__ = (part_of_run_billboard(),)
+
+    run_id: Mapped[int] = mapped_column(primary_key=True)
+    billboard_id: Mapped[int] = mapped_column(primary_key=True)
+    positions: Mapped[int]
+    spot_seconds: Mapped[float]
+    # That a pass meets one given position.
+    chance: Mapped[float]
+    # Per valuation and then stretch of the day: a typical slot's impressions at a chance of 1.
+    audience: Mapped[list[float]] = mapped_column(ARRAY(Double))
+    stretches: Mapped[int]
+    slots: Mapped[list[int]] = mapped_column(ARRAY(Integer))
+    hours: Mapped[list[float]] = mapped_column(ARRAY(Double))
+    impressions: Mapped[list[float]] = mapped_column(ARRAY(Double))
+
+
+class PlanDay(Base):
+    """One screen's day. Each slot has as many `holders` as the loop has positions; -1 is nobody.
+
+    A position is one element of one row, so the key makes it impossible to give it away twice.
+    """
+
+    __tablename__ = "plan_day"
+    __table_args__ = (part_of_run_billboard(),)
+
+    run_id: Mapped[int] = mapped_column(primary_key=True)
+    billboard_id: Mapped[int] = mapped_column(primary_key=True)
+    day: Mapped[date] = mapped_column(primary_key=True)
+    holders: Mapped[list[int]] = mapped_column(ARRAY(SmallInteger))
+    # Per slot: its audience ÷ that of a typical day at that time.
+    factors: Mapped[list[float]] = mapped_column(ARRAY(REAL))
+
+
+class PlanOrder(Base):
+    """What an order holds over all screens: element i + 1 is slot index i."""
+
+    __tablename__ = "plan_order"
+    __table_args__ = (
+        ForeignKeyConstraint(
+            ["run_id", "position"],
+            ["fbsa.run_advertiser.run_id", "fbsa.run_advertiser.position"],
+            ondelete="CASCADE",
+        ),
+    )
+
+    run_id: Mapped[int] = mapped_column(primary_key=True)
+    position: Mapped[int] = mapped_column(SmallInteger, primary_key=True)
+    slots: Mapped[list[int]] = mapped_column(ARRAY(Integer))
+    hours: Mapped[list[float]] = mapped_column(ARRAY(Double))
+    impressions: Mapped[list[float]] = mapped_column(ARRAY(Double))
+    plays: Mapped[list[float]] = mapped_column(ARRAY(Double))
