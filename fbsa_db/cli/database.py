@@ -16,6 +16,9 @@ _MARKET: Flags = {
     "default_weight": (float, "PEOPLE", "Real people per trajectory without a weight. Default 1."),
     "max_gap": (str, "LENGTH", "Longest time between GPS fixes that are joined. Default 2min."),
     "max_speed": (float, "KMH", "Highest speed between GPS fixes that are joined. Default 200."),
+    "loop": (str, "LENGTH", "The loop of screens that name none, such as 60s. Default none."),
+    "spot": (str, "LENGTH", "One spot of a loop. Default 10s."),
+    "dwell": (str, "LENGTH", "How long a pass has a screen in view. Default 10s."),
 }
 
 

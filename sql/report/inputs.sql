@@ -30,7 +30,10 @@ SELECT
     counted.last_visit_at,
     m.default_weight,
     m.max_gap_seconds,
-    m.max_speed_kmh
+    m.max_speed_kmh,
+    nullif(m.loop_seconds, 0) AS loop_seconds,
+    m.spot_seconds,
+    m.dwell_seconds
 FROM fbsa.market AS m
 LEFT JOIN fbsa.visit_summary AS s
     ON
@@ -60,7 +63,10 @@ SELECT
     st_y(b.location) AS latitude,
     CASE WHEN b.size_is_m2 THEN b.size END AS size_m2,
     b.probability,
-    b.cost_per_hour
+    b.cost_per_hour,
+    nullif(b.loop_seconds, 0) AS loop_seconds,
+    b.spot_seconds,
+    b.dwell_seconds
 FROM fbsa.active_billboard AS b
 INNER JOIN fbsa.market AS m ON b.market_id = m.id;
 

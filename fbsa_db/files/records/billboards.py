@@ -1,6 +1,9 @@
 """A file of billboards."""
 
+import re
 from collections import Counter
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,9 +19,11 @@ from fbsa_db.files.values import sizes, targeting
 from fbsa_db.files.values.numbers import Numbers, is_blank
 from fbsa_db.files.values.places import PLACE_ROLES, Places, map_place
 from fbsa_db.files.values.sizes import Pixels, Size
+from fbsa_db.settings import screen_seconds
 
 THING = r"(?:billboard|board|panel|screen|site|unit|face|frame|kiosk|shelter|display|sign|asset)"
 _UNIT = r"(?:in)?(?:m|m2|sqm|cm|mm|ft|ft2|sqft|sf|in|feet|inches|meters|metres|square\w+)?"
+_SECONDS = r"(?:in)?(?:s|secs?|seconds|mins?|minutes)?"
 ROLES: Roles = {
     "id": (
         rf"{THING}?(?:id|code|ref|number|no|nr)|billboard",
@@ -35,7 +40,14 @@ ROLES: Roles = {
     ),
     "opening_hours": (r"(?:opening|open|operating)hours|hours",),
     "banned_categories": (r"(?:banned|prohibited|excluded)(?:categories|category)|banned|bans",),
+    "loop_seconds": (rf"(?:loop|rotation)(?:length|duration|time)?{_SECONDS}",),
+    "spot_seconds": (
+        rf"(?:spot|slot|ad)(?:length|duration|time){_SECONDS}|spot(?:in)?(?:s|secs?|seconds)",
+    ),
+    "dwell_seconds": (rf"(?:average|avg|mean)?dwell(?:time)?{_SECONDS}",),
 }
+# These columns are attributes as well, so that orders can target them.
+_LENGTHS = ("loop_seconds", "spot_seconds", "dwell_seconds")
 _SIZE_LIKE = "a size: 62.4 m2, 14' x 48' or 12.2 x 17 m"
 
 
@@ -52,6 +64,7 @@ def read_billboards(source: Source, keyed: KeyedRecords[BillboardOptions]) -> No
     for number, chunk in enumerate(keyed.chunks(table)):
         if number == 0:
             _map_size(mapper, chunk, numbers)
+            _map_lengths(mapper, chunk)
             _describe(mapper, chunk)
         longitudes, latitudes = places.read(chunk, columns)
         fields: dict[str, list[Any]] = {
@@ -91,6 +104,10 @@ def read_billboards(source: Source, keyed: KeyedRecords[BillboardOptions]) -> No
             fields["size"] = [size and size.value for size in found]
             fields["size_is_m2"] = [size is None or size.is_m2 for size in found]
         others = [name for name in mapper.unused() if not (table.has_geometry and name == GEOMETRY)]
+        for role in filter(columns.get, _LENGTHS):
+            seconds = partial(_seconds, role, columns[role])
+            fields[role] = read_each(chunk, columns[role], seconds, "10, 7.5 s or 2 min")
+            others.append(columns[role])
         cells = [chunk.text(name).to_pylist() for name in others]
         fields["attributes"] = [
             {name: column[row] for name, column in zip(others, cells, strict=True)}
@@ -114,6 +131,35 @@ def _describe(mapper: Mapper, chunk: Chunk) -> None:
             f"{prices[0]!r} names no period, so it is only an attribute. If it is per hour, add"
             f" --column 'cost_per_hour={prices[0]}'."
         )
+
+
+def _seconds(role: str, heading: str, text: str) -> float | None:
+    if text.lower() in ("-", "–", "n/a", "na"):
+        return None
+    in_minutes = re.search("min(ute)?s?$", plain(heading)) and re.fullmatch(r"[\d.,]+", text)
+    seconds = screen_seconds(f"{text} min" if in_minutes else text)
+    if role == "spot_seconds" and not seconds:
+        raise ValueError(text)
+    return seconds
+
+
+def _map_lengths(mapper: Mapper, chunk: Chunk) -> None:
+    """A column that only has such a name (`Loop: yes`) is no more than an attribute."""
+
+    def is_length(role: str, name: str, text: str | None) -> bool:
+        with suppress(ValueError):
+            return _seconds(role, name, text or "-") is not None
+        return False
+
+    for role in _LENGTHS:
+        for name in mapper.candidates(role):
+            cells = chunk.text(name).drop_null().to_pylist()
+            if role not in mapper.columns and (
+                not cells or any(is_length(role, name, text) for text in cells)
+            ):
+                mapper.columns[role] = name
+            elif mapper.columns.get(role) != name:
+                chunk.findings.note(f"Not used as the {role}: {name!r}.")
 
 
 def _map_size(mapper: Mapper, chunk: Chunk, numbers: Numbers) -> None:

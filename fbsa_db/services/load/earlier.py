@@ -9,7 +9,7 @@ from fbsa_db.db.connection import run, transaction
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.models.loads import Load, RejectedRow
 from fbsa_db.db.models.markets import Market
-from fbsa_db.db.records import delete_records, stored_records, write_records
+from fbsa_db.db.records import DEFAULTS, delete_records, stored_records, write_records
 from fbsa_db.errors import InputError
 
 
@@ -101,7 +101,8 @@ def _undo_records(connection: Connection, load: Any) -> None:
                     f"The {role} {booking[role]!r} has bookings. Undo their load first."
                 )
     delete_records(connection, load.market_id, load.kind, added)
-    restored = {key: record for key, record in earlier.items() if record}
+    # A record of an earlier release lacks what was added since.
+    restored = {key: DEFAULTS[load.kind] | record for key, record in earlier.items() if record}
     write_records(connection, load.market_id, load.kind, restored)
 
 

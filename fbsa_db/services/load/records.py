@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Any
 
 from fbsa_db.db.connection import one, transaction
-from fbsa_db.db.markets import unknown_names
+from fbsa_db.db.markets import check_loops, unknown_names
 from fbsa_db.db.packed import moment
 from fbsa_db.db.records import DEFAULTS, Records, delete_records, stored_records, write_records
 from fbsa_db.errors import InputError
@@ -83,6 +83,7 @@ def _load(
             delete_records(connection, market_id, kind, unlisted)
         if kind == "billboards":
             _check_sizes(loading)
+            check_loops(connection, market_id)
         if kind == "advertisers":
             for problem in unknown_names(connection, market_id):
                 loading.findings.note(f"{problem} Runs are refused until it is loaded.")

@@ -2,9 +2,9 @@
 
 import shutil
 from datetime import timedelta
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from fbsa_db.db import schema, views
 from fbsa_db.db.connection import (
@@ -15,10 +15,12 @@ from fbsa_db.db.connection import (
     transaction,
     unchecked_transaction,
 )
-from fbsa_db.db.markets import change_market, market_to_load
+from fbsa_db.db.markets import change_market, check_loops, get_market, market_to_load
 from fbsa_db.db.server import PrivateServer
 from fbsa_db.errors import InputError
-from fbsa_db.settings import Duration, Settings, checked, seconds_in
+from fbsa_db.settings import Duration, Settings, checked, screen_seconds, seconds_in
+
+_ScreenSeconds = Annotated[float, BeforeValidator(screen_seconds)]
 
 
 class _MarketSettings(Settings):
@@ -26,6 +28,9 @@ class _MarketSettings(Settings):
     default_weight: float | None = Field(default=None, gt=0, le=1e9)
     max_gap: Duration | None = Field(default=None, gt=timedelta(0), le=timedelta(hours=6))
     max_speed: float | None = Field(default=None, gt=0, le=2000)
+    loop: _ScreenSeconds | None = None
+    spot: _ScreenSeconds | None = Field(default=None, gt=0)
+    dwell: _ScreenSeconds | None = None
 
 
 def upgrade() -> None:
@@ -80,11 +85,22 @@ def set_market(market: str = "default", **settings: Any) -> dict[str, Any]:
         "default_weight": given.default_weight,
         "max_gap_seconds": given.max_gap and given.max_gap.total_seconds(),
         "max_speed_kmh": given.max_speed,
+        "loop_seconds": given.loop,
+        "spot_seconds": given.spot,
+        "dwell_seconds": given.dwell,
     }
     with transaction() as connection:
         found = market_to_load(connection, market)
-        if changes := {name: value for name, value in values.items() if value}:
+        if changes := {name: value for name, value in values.items() if value not in (None, "")}:
             change_market(connection, found, **changes)
+        if given.loop is not None or given.spot is not None:
+            found = get_market(connection, market)
+            if 0 < found.loop_seconds < found.spot_seconds:
+                raise InputError(
+                    f"A spot of {found.spot_seconds:g} s is longer than the loop of"
+                    f" {found.loop_seconds:g} s. Give --loop and --spot together."
+                )
+            check_loops(connection, found.id)
         return views.rows(connection, "market", market=market)[0]
 
 
