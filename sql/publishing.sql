@@ -22,7 +22,7 @@ BEGIN
     ELSIF draft.starts_at IS NULL THEN
         PERFORM fbsa.refuse(
             format('Run %s has no dates to be published for.', run_id),
-            'Allocate with --flight FIRST..LAST, or with --cycle none.'
+            'Use `fbsa plan`, or allocate with --flight FIRST..LAST or --cycle none.'
         );
     END IF;
 

@@ -76,6 +76,55 @@ BEGIN
 END
 $$;
 
+-- A plan's slots. One starts whenever the local clock reads a multiple of their length, so the
+-- hour that autumn repeats is two hourly slots, but only part of one longer slot.
+CREATE OR REPLACE FUNCTION fbsa.add_dated_slots(grid fbsa.slot_grid) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    seconds CONSTANT bigint := grid.slot_seconds;
+BEGIN
+    WITH piece AS (
+        SELECT
+            n, c.shift,
+            greatest(n * seconds - c.shift, c.first_second) AS first_second,
+            least((n + 1) * seconds - c.shift, c.end_second) AS end_second
+        FROM fbsa.clock_stretches(grid.timezone, grid.starts_at, grid.ends_at) AS c,
+            generate_series(
+                (c.first_second + c.shift) / seconds, (c.end_second - 1 + c.shift) / seconds
+            ) AS n
+    ), marked AS (
+        SELECT *, first_second + shift = n * seconds
+            OR n IS DISTINCT FROM lag(n) OVER (ORDER BY first_second) AS is_start
+        FROM piece
+    ), numbered AS (
+        SELECT *, count(*) FILTER (WHERE is_start) OVER (ORDER BY first_second) - 1 AS slot_index
+        FROM marked
+    ), dated AS (
+        SELECT
+            slot_index,
+            timestamp '1899-12-25' + make_interval(secs => min(n) * seconds) AS clock,
+            to_timestamp(min(first_second)) AS starts_at,
+            to_timestamp(max(end_second)) AS ends_at,
+            range_agg(fbsa.in_week(first_second + shift, end_second - first_second)) AS week_seconds
+        FROM numbered
+        GROUP BY slot_index
+    )
+    INSERT INTO fbsa.slot (
+        grid_id, slot_index, weekday, start_time, end_time, starts_at, ends_at,
+        hours, occurs, week_seconds, day, place_in_day
+    )
+    SELECT
+        grid.id, slot_index, extract(ISODOW FROM clock), clock::time,
+        (clock + make_interval(secs => seconds))::time, starts_at, ends_at,
+        extract(EPOCH FROM ends_at - starts_at) / 3600,
+        tstzmultirange(tstzrange(starts_at, ends_at)), week_seconds, clock::date,
+        row_number() OVER (PARTITION BY clock::date ORDER BY slot_index) - 1
+    FROM dated;
+    UPDATE fbsa.slot_grid SET periods = (SELECT count(*) FROM fbsa.slot WHERE grid_id = grid.id)
+    WHERE id = grid.id;
+END
+$$;
+
 -- The id of a grid, made with its slots if it is new. Recurring slots may have no dates.
 CREATE OR REPLACE FUNCTION fbsa.slot_grid_for(
     zone text, of_cycle text, seconds integer, since timestamptz, until timestamptz
@@ -84,7 +133,8 @@ LANGUAGE plpgsql AS $$
 DECLARE
     origin CONSTANT bigint := floor(extract(EPOCH FROM since));
     period_count CONSTANT integer := coalesce(
-        fbsa.check_slots(seconds, of_cycle), ceil(extract(EPOCH FROM until - since) / seconds)
+        fbsa.check_slots(seconds, replace(of_cycle, 'dated', 'none')),
+        ceil(extract(EPOCH FROM until - since) / seconds)
     );
     grid integer;
 BEGIN
@@ -98,6 +148,10 @@ BEGIN
     INSERT INTO fbsa.slot_grid (timezone, cycle, slot_seconds, periods, starts_at, ends_at)
     VALUES (zone, of_cycle, seconds, period_count, since, until)
     RETURNING id INTO grid;
+    IF of_cycle = 'dated' THEN
+        PERFORM fbsa.add_dated_slots(g) FROM fbsa.slot_grid AS g WHERE g.id = grid;
+        RETURN grid;
+    END IF;
 
     WITH stretch AS (
         SELECT *, CASE WHEN of_cycle = 'none' THEN -origin ELSE shift END AS slot_shift

@@ -14,7 +14,8 @@ SELECT
     array_send(trajectory_ids) AS trajectory_ids,
     array_send(visit_keys) AS visit_keys,
     array_send(chances) AS chances,
-    array_send(scales) AS scales
+    array_send(scales) AS scales,
+    array_send(rates) AS rates
 FROM fbsa.incidence_billboard
 WHERE incidence_id = any((SELECT fbsa.layers(%(incidence_id)s))::integer[]);
 
@@ -34,10 +35,14 @@ FROM fbsa.contacts(%(market)s, %(radius)s, %(since)s, %(until)s)
 GROUP BY billboard_id;
 
 -- name: busy_quarters
--- The quarters of an hour in which any visit starts: enough to tell local days in any zone.
-SELECT array_send(array_agg(quarter * 900)) AS seconds
+-- How many visits start in each quarter of an hour: enough to tell local days in any zone.
+SELECT
+    array_send(array_agg(quarter * 900)) AS seconds,
+    array_send(array_agg(visits)) AS visits
 FROM (
-    SELECT floor(date_part('epoch', starts_at) / 900)::bigint AS quarter
+    SELECT
+        floor(date_part('epoch', starts_at) / 900)::bigint AS quarter,
+        count(*) AS visits
     FROM fbsa.visit
     WHERE
         market_id = %(market_id)s

@@ -11,6 +11,15 @@ FROM fbsa.active_billboard
 WHERE market_id = %(market_id)s
 ORDER BY code COLLATE "C";
 
+-- name: loops
+-- In the order of the billboards, packed.
+SELECT
+    array_send(array_agg(loop_seconds ORDER BY code COLLATE "C")) AS loops,
+    array_send(array_agg(spot_seconds ORDER BY code COLLATE "C")) AS spots,
+    array_send(array_agg(dwell_seconds ORDER BY code COLLATE "C")) AS dwells
+FROM fbsa.active_billboard
+WHERE market_id = %(market_id)s;
+
 -- name: orders
 -- In file order.
 SELECT

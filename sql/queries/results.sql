@@ -30,7 +30,7 @@ SELECT fbsa.unpublish(%(run_id)s) AS done;
 COPY (
     SELECT * FROM fbsa_report.schedule
     WHERE run_id = %(run_id)s AND billboard = any(%(billboards)s::text[])
-    ORDER BY billboard COLLATE "C", starts_at
+    ORDER BY billboard COLLATE "C", starts_at, advertiser COLLATE "C"
 ) TO STDOUT (FORMAT csv, HEADER);
 
 -- name: codes

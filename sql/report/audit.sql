@@ -5,6 +5,92 @@
 -- It runs with its owner's rights so that readers can call it; it returns totals only.
 -- needs: incidence.sql report/runs.sql
 
+-- What each person of a run's audience was worth then. A run with no such rows counts all alike.
+CREATE OR REPLACE VIEW fbsa.run_weight AS
+SELECT
+    run_id,
+    valuation,
+    unnest(trajectory_ids) AS trajectory_id,
+    unnest(weights) AS weight
+FROM fbsa.run_valuation;
+
+CREATE OR REPLACE FUNCTION fbsa.agrees(stored float8, recomputed float8) RETURNS boolean
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN abs(coalesce(recomputed, 0) - stored) <= 1e-7 * stored + 1e-12;
+
+-- What each order of a plan holds on one billboard, by stretch of the day.
+CREATE OR REPLACE FUNCTION fbsa.held_on(of_run integer, of_billboard integer)
+RETURNS TABLE (holder smallint, stretch bigint, seen float8, plays float8, slots bigint)
+LANGUAGE plpgsql STABLE ROWS 500
+SET plan_cache_mode = force_generic_plan SET enable_nestloop = on AS $$
+BEGIN
+    RETURN QUERY
+    SELECT h.position, h.stretch, sum(h.seen), sum(h.plays), count(*)
+    FROM fbsa.plan_holding AS h
+    WHERE h.run_id = of_run AND h.billboard_id = of_billboard
+    GROUP BY h.position, h.stretch;
+END
+$$;
+
+-- For a plan, `agrees` also covers each order's impressions, plays and slots.
+CREATE OR REPLACE FUNCTION fbsa.audit_plan(audited fbsa.run, advertiser text, is_weighted boolean)
+RETURNS TABLE (name text, stored float8, recomputed float8, agrees boolean)
+LANGUAGE plpgsql
+SET plan_cache_mode = force_custom_plan SET enable_nestloop = off SET enable_mergejoin = off
+SET enable_sort = off SET jit = off SET work_mem = '256MB' AS $$
+#variable_conflict use_column
+DECLARE
+    span CONSTANT integer := (
+        SELECT i.slots_per_entry FROM fbsa.incidence AS i WHERE i.id = audited.incidence_id
+    );
+BEGIN
+    RETURN QUERY
+    WITH asked AS (
+        SELECT a.* FROM fbsa.run_advertiser AS a
+        WHERE a.run_id = audited.id AND a.name = coalesce(advertiser, a.name)
+    ), held AS MATERIALIZED (
+        SELECT b.billboard_id, h.holder AS position, h.stretch, h.seen * b.probability AS seen,
+            h.plays, h.slots
+        FROM fbsa.run_billboard AS b, fbsa.held_on(audited.id, b.billboard_id) AS h
+        WHERE b.run_id = audited.id AND h.holder IN (SELECT position FROM asked)
+    ), expected AS MATERIALIZED (
+        SELECT b.billboard_id, e.slot_index / span AS stretch, e.trajectory_id, e.rate, e.scale
+        FROM fbsa.incidence_billboard AS b,
+            unnest(b.slot_indexes, b.trajectory_ids, b.rates, b.scales)
+                AS e (slot_index, trajectory_id, rate, scale)
+        WHERE b.incidence_id = audited.incidence_id
+    ), met AS (
+        SELECT h.position, e.trajectory_id, max(e.scale) AS scale, sum(e.rate * h.seen) AS times
+        FROM expected AS e
+        INNER JOIN held AS h ON h.billboard_id = e.billboard_id AND h.stretch = e.stretch
+        GROUP BY h.position, e.trajectory_id
+    ), audience AS (
+        SELECT
+            m.position, sum(m.times * worth) AS impressions,
+            -- 1 − e^−x, in a form that stays exact for small x.
+            sum(m.scale * worth * 2 / (1 + 1 / tanh(greatest(m.times / m.scale / 2, 1e-100))))
+                AS reach
+        FROM met AS m
+        INNER JOIN asked AS a ON a.position = m.position
+        LEFT JOIN (SELECT * FROM fbsa.run_weight WHERE run_id = audited.id) AS w
+            ON w.valuation = a.valuation AND w.trajectory_id = m.trajectory_id
+        CROSS JOIN coalesce(w.weight, CASE WHEN NOT is_weighted THEN audited.default_weight END)
+            AS worth
+        GROUP BY m.position
+    ), screen_time AS (
+        SELECT position, sum(plays) AS plays, sum(slots) AS slots FROM held GROUP BY position
+    )
+    SELECT
+        a.name, a.influence, coalesce(u.reach, 0),
+        fbsa.agrees(a.influence, u.reach) AND fbsa.agrees(a.impressions, u.impressions)
+            AND fbsa.agrees(a.plays, t.plays) AND a.slots = coalesce(t.slots, 0)
+    FROM asked AS a
+    LEFT JOIN audience AS u ON u.position = a.position
+    LEFT JOIN screen_time AS t ON t.position = a.position
+    ORDER BY a.position;
+END
+$$;
+
 CREATE OR REPLACE FUNCTION fbsa_report.audit(run_id integer, advertiser text DEFAULT NULL)
 RETURNS TABLE (name text, stored float8, recomputed float8, agrees boolean)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
@@ -30,6 +116,9 @@ BEGIN
         WHERE a.run_id = audited.id AND a.name = audit.advertiser
     ) THEN
         PERFORM fbsa.refuse(format('Run %s has no advertiser %L.', run_id, advertiser));
+    ELSIF audited.kind = 'plan' THEN
+        RETURN QUERY SELECT * FROM fbsa.audit_plan(audited, advertiser, is_weighted);
+        RETURN;
     END IF;
 
     RETURN QUERY
@@ -56,9 +145,7 @@ BEGIN
             ON b.run_id = audited.id AND b.billboard_id = e.billboard_id
         GROUP BY h.position, e.trajectory_id, e.visit_key
     ), worth AS (
-        SELECT v.valuation, unnest(v.trajectory_ids) AS trajectory_id, unnest(v.weights) AS weight
-        FROM fbsa.run_valuation AS v
-        WHERE v.run_id = audited.id
+        SELECT w.* FROM fbsa.run_weight AS w WHERE w.run_id = audited.id
     ), total AS (
         SELECT a.position, a.name, a.influence, coalesce(sum(
             r.part * CASE WHEN is_weighted THEN w.weight ELSE audited.default_weight END
@@ -68,7 +155,7 @@ BEGIN
         LEFT JOIN worth AS w ON w.valuation = a.valuation AND w.trajectory_id = r.trajectory_id
         GROUP BY a.position, a.name, a.influence
     )
-    SELECT t.name, t.influence, t.summed, abs(t.summed - t.influence) <= 1e-7 * t.influence + 1e-12
+    SELECT t.name, t.influence, t.summed, fbsa.agrees(t.influence, t.summed)
     FROM total AS t
     ORDER BY t.position;
 END

@@ -11,32 +11,46 @@ SELECT
     lower(spot.during) AS starts_at,
     upper(spot.during) AS ends_at,
     st_x(b.location) AS longitude,
-    st_y(b.location) AS latitude
+    st_y(b.location) AS latitude,
+    spot.share
 FROM fbsa.run_billboard AS b
-INNER JOIN fbsa.assignment AS a ON b.run_id = a.run_id AND b.billboard_id = a.billboard_id
 INNER JOIN fbsa.run AS r ON b.run_id = r.id
 INNER JOIN fbsa.slot_grid AS g ON r.grid_id = g.id AND g.starts_at IS NOT NULL
 CROSS JOIN LATERAL (
     -- range_agg merges what is adjacent, over midnight too.
     SELECT
         held.advertiser,
+        held.share,
         unnest(range_agg(held.occurs)) AS during
     FROM (
         SELECT
             result.name AS advertiser,
+            1::float8 AS share,
             s.occurs
-        FROM unnest(a.owners) WITH ORDINALITY AS owners (position, place)
+        FROM fbsa.assignment AS a
+        CROSS JOIN LATERAL unnest(a.owners) WITH ORDINALITY AS owners (position, place)
         INNER JOIN fbsa.slot AS s ON g.id = s.grid_id AND s.slot_index = owners.place - 1
         INNER JOIN fbsa.run_advertiser AS result
             ON r.id = result.run_id AND owners.position = result.position
+        WHERE a.run_id = b.run_id AND a.billboard_id = b.billboard_id
+        UNION ALL
+        SELECT
+            result.name AS advertiser,
+            h.share,
+            tstzmultirange(tstzrange(h.starts_at, h.ends_at)) AS occurs
+        FROM fbsa.plan_holding AS h
+        INNER JOIN fbsa.run_advertiser AS result
+            ON h.run_id = result.run_id AND h.position = result.position
+        WHERE h.run_id = b.run_id AND h.billboard_id = b.billboard_id
         UNION ALL
         SELECT
             k.advertiser,
+            1::float8 AS share,
             tstzmultirange(tstzrange(k.starts_at, k.ends_at)) AS occurs
         FROM fbsa.run_booking AS k
         WHERE k.run_id = b.run_id AND k.billboard_id = b.billboard_id
     ) AS held
-    GROUP BY held.advertiser
+    GROUP BY held.advertiser, held.share
 ) AS spot;
 
 CREATE OR REPLACE VIEW fbsa_report.publication AS

@@ -1,4 +1,5 @@
 -- Runs and their results.
+-- needs: plans.sql
 
 CREATE OR REPLACE VIEW fbsa_report.run AS
 SELECT
@@ -47,7 +48,8 @@ SELECT
     nullif(array_to_string(r.notes, e'\n'), '') AS notes,
     s.name AS job,
     r.attempts,
-    r.error
+    r.error,
+    r.kind
 FROM fbsa.run AS r
 INNER JOIN fbsa.market AS m ON r.market_id = m.id
 LEFT JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
@@ -85,21 +87,30 @@ SELECT
     reachable,
     shortfall,
     category,
-    unit_value
+    unit_value,
+    unit,
+    starts_on,
+    ends_on,
+    promised,
+    promised_low,
+    promised_high,
+    plays,
+    targeted
 FROM fbsa.run_advertiser;
 
--- One row per slot that is held, unpacked from the assignment's arrays.
+-- One row per slot that is held in an allocation, unpacked from the assignment's arrays.
 CREATE OR REPLACE VIEW fbsa.held_slot AS
 SELECT
     a.run_id,
     a.billboard_id,
     (held.place - 1)::integer AS slot_index,
     held.position,
-    held.slot_influence
+    held.slot_influence,
+    coalesce(held.impressions, held.slot_influence) AS impressions
 FROM fbsa.assignment AS a
 CROSS JOIN
-    LATERAL unnest(a.owners, a.slot_influences)
-    WITH ORDINALITY AS held (position, slot_influence, place)
+    LATERAL unnest(a.owners, a.slot_influences, a.slot_impressions)
+    WITH ORDINALITY AS held (position, slot_influence, impressions, place)
 WHERE held.position >= 0;
 
 CREATE OR REPLACE VIEW fbsa_report.allocation AS
@@ -117,12 +128,56 @@ SELECT
     s.ends_at,
     h.slot_influence,
     s.hours,
-    s.hours * coalesce(b.cost_per_hour, 0) AS slot_cost
+    s.hours * coalesce(b.cost_per_hour, 0) AS slot_cost,
+    1 AS positions,
+    1::float8 AS share,
+    NULL::float8 AS plays,
+    h.impressions
 FROM fbsa.held_slot AS h
 INNER JOIN fbsa.run AS r ON h.run_id = r.id
 INNER JOIN fbsa.run_advertiser AS a ON h.run_id = a.run_id AND h.position = a.position
 INNER JOIN fbsa.run_billboard AS b ON h.run_id = b.run_id AND h.billboard_id = b.billboard_id
-INNER JOIN fbsa.slot AS s ON r.grid_id = s.grid_id AND h.slot_index = s.slot_index;
+INNER JOIN fbsa.slot AS s ON r.grid_id = s.grid_id AND h.slot_index = s.slot_index
+UNION ALL
+SELECT
+    h.run_id,
+    a.name AS advertiser,
+    b.code AS billboard,
+    st_x(b.location) AS longitude,
+    st_y(b.location) AS latitude,
+    h.slot_index,
+    h.weekday,
+    h.start_time,
+    h.end_time,
+    h.starts_at,
+    h.ends_at,
+    h.seen * h.audience[a.valuation * h.stretches + h.stretch + 1] AS slot_influence,
+    h.hours * h.share AS hours,
+    h.hours * h.share * coalesce(b.cost_per_hour, 0) AS slot_cost,
+    h.positions,
+    h.share,
+    h.plays,
+    h.seen * h.audience[a.valuation * h.stretches + h.stretch + 1] AS impressions
+FROM fbsa.plan_holding AS h
+INNER JOIN fbsa.run_advertiser AS a ON h.run_id = a.run_id AND h.position = a.position
+INNER JOIN fbsa.run_billboard AS b ON h.run_id = b.run_id AND h.billboard_id = b.billboard_id;
+
+-- The names that hold one loop more often than another, with null for an unsold position.
+CREATE OR REPLACE FUNCTION fbsa.surplus(
+    holders smallint[], names text[], other_holders smallint[], other_names text[]
+) RETURNS text[]
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN ARRAY(
+    SELECT names[one + 1] AS name FROM unnest(holders) AS one
+    EXCEPT ALL
+    SELECT other_names[one + 1] AS name FROM unnest(other_holders) AS one
+    ORDER BY name
+);
+
+CREATE OR REPLACE FUNCTION fbsa.start_alike(one text[], other text[]) RETURNS boolean
+LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
+    SELECT one[:cardinality(other)] = other[:cardinality(one)]
+$$;
 
 -- Filter by both runs: without that it compares every pair of a market's runs.
 CREATE OR REPLACE VIEW fbsa_report.run_difference AS
@@ -135,13 +190,15 @@ SELECT
     s.start_time,
     s.end_time,
     d.advertiser,
-    d.other_advertiser
+    d.other_advertiser,
+    s.starts_at
 FROM fbsa.run AS r
 INNER JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
 INNER JOIN fbsa.run AS o ON r.market_id = o.market_id AND r.id <> o.id
 INNER JOIN fbsa.slot_grid AS og
     ON
         o.grid_id = og.id AND g.cycle = og.cycle AND g.slot_seconds = og.slot_seconds
+        AND g.cycle <> 'dated'
         AND (g.cycle <> 'none' OR g.id = og.id)
 CROSS JOIN
     LATERAL (
@@ -171,4 +228,75 @@ CROSS JOIN
             ON o.id = theirs.run_id AND held.other_position = theirs.position
         WHERE mine.name IS DISTINCT FROM theirs.name
     ) AS d
-INNER JOIN fbsa.slot AS s ON g.id = s.grid_id AND d.slot_index = s.slot_index;
+INNER JOIN fbsa.slot AS s ON g.id = s.grid_id AND d.slot_index = s.slot_index
+UNION ALL
+SELECT
+    r.id AS run_id,
+    o.id AS other_run_id,
+    b.code AS billboard,
+    s.slot_index,
+    s.weekday,
+    s.start_time,
+    s.end_time,
+    moved.advertiser,
+    moved.other_advertiser,
+    s.starts_at
+FROM fbsa.run AS r
+INNER JOIN fbsa.run AS o
+    ON
+        r.market_id = o.market_id AND r.id <> o.id AND r.slot_seconds = o.slot_seconds
+        AND r.kind = 'plan' AND o.kind = 'plan'
+CROSS JOIN
+    LATERAL (
+        SELECT
+            array_agg(a.name ORDER BY a.position) FILTER (WHERE a.run_id = r.id) AS own,
+            array_agg(a.name ORDER BY a.position) FILTER (WHERE a.run_id = o.id) AS other
+        FROM fbsa.run_advertiser AS a
+        WHERE a.run_id IN (r.id, o.id)
+    ) AS named
+INNER JOIN fbsa.run_billboard AS b ON r.id = b.run_id
+CROSS JOIN
+    LATERAL (
+        -- Most loops stay as they are, which shows at once if the runs number their orders alike.
+        WITH day_pair AS MATERIALIZED (
+            SELECT
+                mine.day,
+                mine.holders AS own,
+                theirs.holders AS other,
+                p.positions,
+                op.positions AS other_positions,
+                fbsa.start_alike(named.own, named.other) AS alike
+            FROM fbsa.plan_billboard AS p
+            INNER JOIN fbsa.plan_billboard AS op ON p.billboard_id = op.billboard_id
+            INNER JOIN fbsa.plan_day AS mine
+                ON p.run_id = mine.run_id AND p.billboard_id = mine.billboard_id
+            INNER JOIN fbsa.plan_day AS theirs
+                ON
+                    op.run_id = theirs.run_id AND op.billboard_id = theirs.billboard_id
+                    AND mine.day = theirs.day
+            WHERE p.run_id = r.id AND op.run_id = o.id AND p.billboard_id = b.billboard_id
+        )
+
+        SELECT
+            t.slot_index,
+            t.weekday,
+            t.start_time,
+            t.end_time,
+            t.starts_at,
+            fbsa.loop_at(d.own, t.place_in_day, d.positions) AS own,
+            fbsa.loop_at(d.other, t.place_in_day, d.other_positions) AS other
+        FROM day_pair AS d
+        INNER JOIN fbsa.slot AS t ON r.grid_id = t.grid_id AND d.day = t.day
+        WHERE
+            (d.own <> d.other OR NOT d.alike) AND (
+                NOT d.alike
+                OR fbsa.loop_at(d.own, t.place_in_day, d.positions)
+                <> fbsa.loop_at(d.other, t.place_in_day, d.other_positions)
+            )
+    ) AS s
+CROSS JOIN
+    LATERAL unnest(
+        fbsa.surplus(s.own, named.own, s.other, named.other),
+        fbsa.surplus(s.other, named.other, s.own, named.own)
+    ) AS moved (advertiser, other_advertiser)
+WHERE moved.advertiser IS DISTINCT FROM moved.other_advertiser;

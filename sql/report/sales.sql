@@ -33,12 +33,30 @@ CROSS JOIN
             slot.position,
             count(*) AS slots,
             sum(slot.hours) AS hours,
-            sum(slot.influence) AS impressions
-        FROM unnest(a.owners, a.slot_influences, grid.hours) AS slot (position, influence, hours)
+            sum(slot.impressions) AS impressions
+        FROM
+            unnest(a.owners, coalesce(a.slot_impressions, a.slot_influences), grid.hours)
+                AS slot (position, impressions, hours)
         GROUP BY slot.position
     ) AS held
 INNER JOIN fbsa.run_advertiser AS result
-    ON a.run_id = result.run_id AND held.position = result.position;
+    ON a.run_id = result.run_id AND held.position = result.position
+UNION ALL
+SELECT
+    p.run_id,
+    p.billboard_id,
+    result.name AS advertiser,
+    held.slots::bigint AS slots,
+    held.hours,
+    held.impressions,
+    fbsa.revenue_of(result, held.slots, held.impressions) AS revenue
+FROM fbsa.plan_billboard AS p
+CROSS JOIN
+    LATERAL unnest(p.slots, p.hours, p.impressions)
+    WITH ORDINALITY AS held (slots, hours, impressions, place)
+INNER JOIN fbsa.run_advertiser AS result
+    ON p.run_id = result.run_id AND held.place - 1 = result.position
+WHERE held.slots > 0;
 
 CREATE OR REPLACE VIEW fbsa_report.advertiser_billboard AS
 SELECT
@@ -105,17 +123,27 @@ CROSS JOIN
             s.weekday,
             extract(HOUR FROM s.start_time)::integer AS hour,
             sum(by_slot.slots)::bigint AS slots,
-            sum(by_slot.slots * s.hours) AS hours,
+            sum(coalesce(by_slot.hours, by_slot.slots * s.hours)) AS hours,
             sum(by_slot.impressions) AS impressions
         FROM (
             SELECT
                 h.position,
                 h.slot_index,
                 count(*) AS slots,
-                sum(h.slot_influence) AS impressions
+                NULL::float8 AS hours,
+                sum(h.impressions) AS impressions
             FROM fbsa.held_slot AS h
             WHERE h.run_id = r.id
             GROUP BY h.position, h.slot_index
+            UNION ALL
+            SELECT
+                p.position,
+                p.slot_index,
+                p.slots,
+                p.hours,
+                p.impressions
+            FROM fbsa.plan_period AS p
+            WHERE p.run_id = r.id
         ) AS by_slot
         INNER JOIN fbsa.slot AS s ON r.grid_id = s.grid_id AND by_slot.slot_index = s.slot_index
         GROUP BY by_slot.position, s.weekday, extract(HOUR FROM s.start_time)

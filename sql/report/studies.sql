@@ -19,7 +19,14 @@ SELECT
     t.cycle,
     t.count,
     t.smoothing_seconds,
-    t.finished_at
+    t.finished_at,
+    t.flights,
+    t.flight_days,
+    p.mean_gain_over_chance,
+    p.promise_miss,
+    p.same_again_miss,
+    p.range_held,
+    p.range_width
 FROM fbsa.backtest AS t
 INNER JOIN fbsa.market AS m ON t.market_id = m.id
 INNER JOIN fbsa.backtest_plan AS p ON t.id = p.backtest_id;
@@ -34,16 +41,32 @@ SELECT
     delivered
 FROM fbsa.backtest_advertiser;
 
+CREATE OR REPLACE VIEW fbsa_report.backtest_flight AS
+SELECT
+    backtest_id,
+    plan,
+    flight_first,
+    advertiser,
+    days_scored,
+    promised,
+    promised_low,
+    promised_high,
+    delivered
+FROM fbsa.backtest_flight;
+
 CREATE OR REPLACE VIEW fbsa_report.delivery AS
 SELECT
     d.run_id,
     a.name AS advertiser,
     a.demand,
-    a.influence AS promised,
+    coalesce(a.promised, a.influence) AS promised,
     d.delivered,
     d.days_scored,
     r.flight_last - r.flight_first + 1 AS days_in_flight,
-    d.scored_at
+    d.scored_at,
+    a.unit,
+    a.promised_low,
+    a.promised_high
 FROM fbsa.delivery AS d
 INNER JOIN fbsa.run AS r ON d.run_id = r.id
 INNER JOIN fbsa.run_advertiser AS a ON d.run_id = a.run_id AND d.position = a.position;

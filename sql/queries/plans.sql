@@ -1,0 +1,37 @@
+-- name: calendar
+-- A plan's slots in order, packed: day of the flight, slot of the day, hours and Unix start.
+SELECT
+    array_send(array_agg(day - %(first)s::date ORDER BY slot_index)) AS days,
+    array_send(array_agg(
+        extract(EPOCH FROM start_time)::integer / %(slot_seconds)s::integer ORDER BY slot_index
+    )) AS slots,
+    array_send(array_agg(hours ORDER BY slot_index)) AS hours,
+    array_send(array_agg(extract(EPOCH FROM starts_at)::bigint ORDER BY slot_index)) AS starts
+FROM fbsa.slot
+WHERE grid_id = %(grid_id)s;
+
+-- name: screens
+-- A plan's billboards in its own order, each with its loop and all its holders.
+SELECT
+    b.billboard_id,
+    b.code,
+    st_x(b.location) AS longitude,
+    st_y(b.location) AS latitude,
+    b.probability,
+    b.cost_per_hour,
+    p.positions,
+    p.spot_seconds,
+    p.chance,
+    (
+        SELECT string_agg(substring(array_send(d.holders) FROM 21), '' ORDER BY d.day)
+        FROM fbsa.plan_day AS d
+        WHERE d.run_id = b.run_id AND d.billboard_id = b.billboard_id
+    ) AS holders
+FROM fbsa.run_billboard AS b
+INNER JOIN fbsa.plan_billboard AS p ON b.run_id = p.run_id AND b.billboard_id = p.billboard_id
+WHERE b.run_id = %(run_id)s
+ORDER BY b.code COLLATE "C";
+
+-- name: analyze
+-- See the function.
+SELECT fbsa.after_plan() AS done;
