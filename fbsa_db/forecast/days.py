@@ -1,0 +1,148 @@
+"""What counts per day say: which days are gaps, how fast the past fades, and how sure that is."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fbsa_db.arrays import Bools, Floats, Ints, sums_by
+
+HALF_LIVES = (7, 14, 28, 56, 112, 224)  # In days with data.
+# Of a normal distribution, four fifths lie within so many standard deviations.
+FOUR_IN_FIVE = 1.2816
+_GAP_PART = 0.25
+_NEAREST_WEEKS = 13
+# So much history must come before a day for its forecast to be worth judging.
+_FEWEST_BEFORE = 7
+# Until a history shows otherwise, a month's drift is taken to be half a day's unexplained noise.
+_DRIFT_PER_NOISE = 0.5**2
+
+
+class Level(NamedTuple):
+    """How busy days will be."""
+
+    typical: float  # On a mean day of the week.
+    weekdays: Floats  # Each as a multiple of that, from Monday.
+    half_life: int
+    spread: float  # In four flights of five, ln(real ÷ expected) is within ± this.
+
+
+def gaps_among(days: Ints, counts: Ints) -> Bools:
+    """The days with far less than is usual for their weekday at that time of the year."""
+    usual = np.zeros(len(days))
+    for weekday in range(7):
+        (alike,) = np.nonzero(days % 7 == weekday)
+        for place, day in enumerate(alike):
+            first = max(min(place - _NEAREST_WEEKS // 2, len(alike) - _NEAREST_WEEKS), 0)
+            near = np.sort(counts[alike[first : first + _NEAREST_WEEKS]])
+            usual[day] = near[len(near) // 2]
+    # Small counts fall that far by chance.
+    is_gap: Bools = counts < np.minimum(_GAP_PART * usual, usual - 3 * np.sqrt(usual))
+    return is_gap
+
+
+def with_quiet_weekdays(days: Ints) -> Ints:
+    """Adds the weekdays on which, week after week, nobody comes at all."""
+    seen = np.bincount(days % 7, minlength=7)
+    if not len(days) or (seen == 1).any():
+        return days
+    span = np.arange(days[0], days[-1] + 1)
+    return np.union1d(days, span[seen[span % 7] == 0])
+
+
+def fading(count: int, half_life: float) -> Floats:
+    """Weights for so many days in a row, the last of them 1."""
+    return 0.5 ** (np.arange(count)[::-1] / half_life)
+
+
+def choose_half_life(days: Ints, counts: Floats, horizon: int, *, slack: float = 0) -> int:
+    """The one by which earlier days best foretell the next `horizon`. `counts` is days × places.
+
+    With `slack`, the shortest that misses by at most that part more, in a single trial.
+    """
+    weekdays = _weekday_levels(days, counts.sum(axis=1))[days % 7]
+    misses = np.zeros(len(HALF_LIVES))
+    for place, half_life in enumerate(HALF_LIVES):
+        expected, real = _rehearsals(counts, weekdays, half_life, horizon, lead=0)
+        misses[place] = round(np.abs(expected - real).sum() / max(real.sum(), 1e-300), 3)
+    trials = 1 + len(real) / _testable(len(days), horizon, 0)[0]
+    (best,) = np.nonzero(misses <= misses.min() * (1 + slack / math.sqrt(trials)))
+    return HALF_LIVES[best[0 if slack else -1]]
+
+
+def level_of(days: Ints, counts: Floats, flight: Ints) -> Level:
+    by_weekday = _weekday_levels(days, counts)
+    weekdays = by_weekday[days % 7]
+    # Forgetting too fast costs a little noise; too slowly, a whole change of level.
+    half_life = choose_half_life(days, counts[:, None], len(flight), slack=0.75)
+    weights = fading(len(days), half_life)
+    lead = max(int(flight[0] - days[-1]) - 1, 0)
+    trend, spread = _errors(counts, weekdays, half_life, len(flight), lead)
+    typical = float(weights @ counts / (weights @ weekdays)) * math.exp(trend)
+    return Level(typical, by_weekday, half_life, spread)
+
+
+def _weekday_levels(days: Ints, counts: Floats) -> Floats:
+    seen = np.bincount(days % 7, minlength=7)
+    means = sums_by(days % 7, counts, 7) / np.maximum(seen, 1)
+    if not means.any():
+        return np.ones(7)
+    return np.where(seen > 0, means / means[seen > 0].mean(), 1)
+
+
+def _rehearsals(
+    counts: Floats, weekdays: Floats, half_life: int, horizon: int, lead: int
+) -> tuple[Floats, Floats]:
+    """For each day that could have ended the history: the forecast from it, and what came."""
+    horizon, lead = _testable(len(counts), horizon, lead)
+    sums = np.column_stack([counts, weekdays]).astype(float)
+    to_date = np.cumsum(sums, axis=0)
+    for day in range(1, len(sums)):
+        sums[day] += 0.5 ** (1 / half_life) * sums[day - 1]
+    lasts = np.arange(_FEWEST_BEFORE - 1, len(counts) - lead - horizon)
+    came = to_date[lasts + lead + horizon] - to_date[lasts + lead]
+    return sums[lasts, :-1] * came[:, -1:] / np.maximum(sums[lasts, -1:], 1e-300), came[:, :-1]
+
+
+def _testable(count: int, horizon: int, lead: int) -> tuple[int, int]:
+    """As much of a horizon and its lead as half of a history has room for."""
+    room = max((count - _FEWEST_BEFORE) // 2, 1)
+    return min(horizon, room), min(lead, max(room - horizon, 0))
+
+
+def _errors(
+    counts: Floats, weekdays: Floats, half_life: int, horizon: int, lead: int
+) -> tuple[float, float]:
+    """By how much such forecasts have lagged, as a logarithm, and their spread.
+
+    Noise averages out over a longer flight, while drift grows with the time that passes.
+    """
+    if not counts.any():
+        return 0.0, 0.0
+    is_open, count = weekdays > 0, len(counts)
+    is_short = count < 2 * _FEWEST_BEFORE  # Weekdays cannot be told from noise yet.
+    levels = counts[is_open] / (1 if is_short else weekdays[is_open])
+    weights = fading(count, half_life)
+    known = weights.sum() ** 2 / (weights @ weights)
+    steps = np.diff(levels) / (levels[1:] + levels[:-1] + 1e-300) * 2
+    noise = steps @ steps / max(2 * len(steps), 1)
+    unexplained = max(noise - 1 / levels.mean(), 0)
+
+    def distance(days: int, ahead: int) -> float:
+        """In months, from the middle of the days that count to the middle of a flight."""
+        return float((known + days) / 2 + ahead) / 28
+
+    trend, drift, trials = 0.0, _DRIFT_PER_NOISE * unexplained, 1.0
+    expected, real = _rehearsals(counts[:, None], weekdays, half_life, horizon, lead)
+    if not is_short and (judged := (expected > 0) & (real > 0)).any():
+        tried = _testable(count, horizon, lead)
+        errors = np.log(real[judged] / expected[judged])
+        trials += len(errors) / tried[0]
+        square = errors @ errors / len(errors)
+        shown = max(square - noise * (1 / tried[0] + 1 / known), 0) / distance(*tried)
+        drift += (shown - drift) * (trials - 1) / trials
+        # Only as much of the mean error as chance would not have made.
+        trend = errors.mean() * max(1 - square / trials / max(errors.mean() ** 2, 1e-300), 0)
+    variance = noise * (1 / horizon + 1 / known) + drift * distance(horizon, lead)
+    # Student's t, to its first order: a spread that rests on few trials is itself unsure.
+    return trend, FOUR_IN_FIVE * (1 + 0.66 / trials) * math.sqrt(variance)
