@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fbsa_db.allocation.instance import Instance
 from fbsa_db.allocation.sparse import Rows
-from fbsa_db.arrays import Floats, Ints, run_starts
+from fbsa_db.arrays import Floats, Ints, run_starts, sums_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,7 @@ class Entries:
     chances: Floats | None = None
     scales: Floats | None = None
     span: int = 1
+    rates: Floats | None = None  # The expected passes of one slot.
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +95,25 @@ def instance_of(
         periods=periods,
         span=span,
         **terms,
+    )
+
+
+def impressions_of(
+    entries: Entries, instance: Instance, probabilities: Floats, people: People
+) -> Floats | None:
+    """Valuations × runs of `span` slots: the impressions of one slot. Only a forecast has any."""
+    if entries.rates is None:
+        return None
+    stretches = (
+        entries.billboards.astype(np.int64) * instance.periods + entries.slot_indexes
+    ) // entries.span
+    members, trajectories = number_members(entries.trajectories, None)
+    seen, size = (
+        entries.rates * probabilities[entries.billboards],
+        len(instance.slot_rows) // entries.span,
+    )
+    return np.array(
+        [sums_by(stretches, seen * one[members], size) for one in people.worth(trajectories)]
     )
 
 

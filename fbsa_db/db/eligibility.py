@@ -18,6 +18,7 @@ class Eligibility:
     booked: Ints | None
     offered: Bools  # Billboards × periods: open and not held back.
     touched_by_bookings: int
+    is_limited: Bools  # Per advertiser: whether targeting or bans keep it from any slot.
 
 
 def pull_eligibility(
@@ -44,6 +45,7 @@ def pull_eligibility(
     both = (place_kinds[:, None] & time_kinds).reshape(-1, len(orders))
     allowed, kinds = distinct_rows(both)
     patterns = (kinds + 1).reshape(len(place_kinds), -1)[:, period_kinds][billboard_kinds]
+    is_limited = ~allowed.all(axis=0)
     allowed = np.vstack([np.zeros(len(orders), bool), allowed])
 
     patterns[:, hours == 0] = 0
@@ -54,7 +56,7 @@ def pull_eligibility(
 
     found = one(connection, "eligibility.booked_slots", **keys) if with_bookings else None
     if found is None or found.billboard_ids is None:
-        return Eligibility(allowed, slot_patterns, None, offered, 0)
+        return Eligibility(allowed, slot_patterns, None, offered, 0, is_limited)
     billboard_ids, slot_indexes, advertiser_ids, whole = (unpacked(part, "i4") for part in found)
     slots = positions(billboards, billboard_ids).astype(np.int64) * len(hours) + slot_indexes
     holders = positions(orders, advertiser_ids)
@@ -64,4 +66,4 @@ def pull_eligibility(
     booked[slots[is_kept]] = holders[is_kept]
     slot_patterns[slots] = 0
     offered.flat[slots] = is_kept
-    return Eligibility(allowed, slot_patterns, booked, offered, len(slots))
+    return Eligibility(allowed, slot_patterns, booked, offered, len(slots), is_limited)

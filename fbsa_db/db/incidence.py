@@ -21,7 +21,7 @@ from fbsa_db.forecast.history import DAY, History, on_local_days
 from fbsa_db.forecast.smoothing import Smoothing
 
 # Raised when the model changes, so that stored forecasts of the old one are not reused.
-FORECAST_MODEL = 1
+FORECAST_MODEL = 2
 # Per array column of incidence_billboard: its numpy kind, and its field of `Entries`.
 _ENTRY_COLUMNS = {
     "slot_indexes": ("i4", "slot_indexes"),
@@ -29,6 +29,7 @@ _ENTRY_COLUMNS = {
     "visit_keys": ("i8", "visit_keys"),
     "chances": ("f8", "chances"),
     "scales": ("f8", "scales"),
+    "rates": ("f8", "rates"),
 }
 
 
@@ -53,8 +54,8 @@ def pull_entries(
 ) -> Entries:
     kinds = {column: kind for column, (kind, _) in _ENTRY_COLUMNS.items()}
     found = _pull(connection, "incidence.entries", billboards, kinds, incidence_id=incidence_id)
-    keys, chances, scales = (column if len(column) else None for column in found[3:])
-    return Entries(found[0], found[1], found[2], keys, chances, scales, span)
+    keys, chances, scales, rates = (column if len(column) else None for column in found[3:])
+    return Entries(found[0], found[1], found[2], keys, chances, scales, span, rates)
 
 
 def pull_history(
@@ -66,7 +67,8 @@ def pull_history(
         connection, "incidence.contacts", billboards, kinds, **asked
     )
     lasts = np.maximum(firsts, lasts)
-    busy = packed.unpacked(one(connection, "incidence.busy_quarters", **asked).seconds, "i8")
+    quarters = one(connection, "incidence.busy_quarters", **asked)
+    busy, counts = (packed.unpacked(column, "i8") for column in quarters)
     seconds = np.concatenate([busy, firsts, lasts])
     span = (
         {"first": int(seconds.min()), "last": int(seconds.max())}
@@ -76,45 +78,38 @@ def pull_history(
     changes, shifts = np.array(
         run(connection, "incidence.clock", timezone=market.zone, **span).fetchall()
     ).T
-    days = np.unique(on_local_days(busy, busy, changes, shifts)[1] // DAY)
+    busy_days = on_local_days(busy, busy, changes, shifts)[1] // DAY
+    days, day_places = np.unique(busy_days, return_inverse=True)
+    visits = np.bincount(day_places, counts).astype(np.int64)
     sources, firsts, lasts = on_local_days(firsts, lasts, changes, shifts)
     visit_keys = keys[sources] if question.count == "visits" else None
-    return History(places[sources], trajectories[sources], visit_keys, firsts, lasts, days).on(days)
+    return History.of(
+        places[sources], trajectories[sources], visit_keys, firsts, lasts, days, visits
+    )
 
 
-def forecast_key(
-    connection: Connection, market: Market, question: Question, flight: tuple[date, date]
-) -> dict[str, Any]:
-    """The columns by which a stored forecast is known to be for this question and this data."""
-    run(connection, "incidence.check_radius", market_id=market.id, radius=question.radius)
+def store_forecast(
+    connection: Connection,
+    market: Market,
+    question: Question,
+    flight: tuple[date, date],
+    smoothing: Smoothing,
+    entries: Entries,
+    billboards: list[Billboard],
+) -> int:
+    """Its id, for audits. The same forecast from the same data is stored once."""
     state = one(connection, "markets.state", market_id=market.id)
-    return vars(question) | {
+    key = vars(question) | {
         "market_id": market.id,
         "market_digest": state.digest,
         "change_ids": state.change_ids,
         "flight_first": flight[0],
         "flight_last": flight[1],
+        "forecast": {"model": FORECAST_MODEL, **smoothing._asdict()},
     }
-
-
-def stored_forecast(connection: Connection, key: dict[str, Any], given: float | None) -> Any:
-    """Its `id`, `slots_per_entry` and `forecast`, or None."""
-    wanted = Incidence.forecast.contains({"model": FORECAST_MODEL, "given": given})
-    statement = select(Incidence.id, Incidence.slots_per_entry, Incidence.forecast)
-    return connection.execute(statement.filter_by(**key).where(wanted)).first()
-
-
-def store_forecast(
-    connection: Connection,
-    key: dict[str, Any],
-    given: float | None,
-    smoothing: Smoothing,
-    days: int,
-    entries: Entries,
-    billboards: list[Billboard],
-) -> None:
-    about = {"model": FORECAST_MODEL, "given": given, "days": days, **smoothing._asdict()}
-    statement = insert(Incidence).values(**key, forecast=about, slots_per_entry=entries.span)
+    if found := connection.execute(select(Incidence.id).filter_by(**key)).first():
+        return int(found.id)
+    statement = insert(Incidence).values(**key, slots_per_entry=entries.span)
     incidence_id = connection.execute(statement.returning(Incidence.id)).scalar_one()
     present = {
         column: (kind, values)
@@ -137,6 +132,7 @@ def store_forecast(
     packed.copy_blocks(
         connection, "incidence_billboard", ["incidence_id", "billboard_id", *present], rows()
     )
+    return incidence_id
 
 
 def _pull(

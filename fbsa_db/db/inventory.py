@@ -11,9 +11,10 @@ from fbsa_db.allocation.entries import People
 from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.db.connection import one, run
-from fbsa_db.db.markets import Market
+from fbsa_db.db.markets import Market, check_loops
 from fbsa_db.db.packed import unpacked
 from fbsa_db.errors import InputError
+from fbsa_db.planning.instance import Screens
 
 
 class Billboard(NamedTuple):
@@ -81,6 +82,13 @@ def pull_billboards(connection: Connection, market: Market) -> list[Billboard]:
             " a size. Give it one."
         )
     return billboards
+
+
+def pull_screens(connection: Connection, market: Market, billboards: list[Billboard]) -> Screens:
+    check_loops(connection, market.id)
+    found = one(connection, "inventory.loops", market_id=market.id)
+    loops, spots, dwells = (unpacked(column, "f8") for column in found)
+    return Screens.of(loops, spots, dwells, probabilities_of(billboards))
 
 
 def pull_orders(connection: Connection, market: Market) -> list[Order]:

@@ -1,6 +1,6 @@
 """Arrays in and out of PostgreSQL in its binary formats, with no Python per row."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from fbsa_db.db.connection import driver
 Fields = list[tuple[str, Any]]
 
 _HEADER, _TRAILER = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
-_ELEMENT_TYPES = {"i2": 21, "i4": 23, "i8": 20, "f8": 701}
+_ELEMENT_TYPES = {"i2": 21, "i4": 23, "i8": 20, "f4": 700, "f8": 701}
 _POINT_WITH_SRID = 0x20000001
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROS_TO_2000 = 946_684_800_000_000
@@ -26,9 +26,12 @@ def unpacked(data: bytes | None, kind: str) -> NDArray[Any]:
     """The result of `array_send` on an array without nulls; `kind` is a numpy code such as i4."""
     if data is None or len(data) <= 20:
         return np.zeros(0, kind)
-    return np.frombuffer(data, [("size", ">i4"), ("value", f">{kind}")], offset=20)["value"].astype(
-        kind
-    )
+    return elements(memoryview(data)[20:], kind)
+
+
+def elements(data: bytes | memoryview, kind: str) -> NDArray[Any]:
+    """The same without its header, so that several can be joined."""
+    return np.frombuffer(data, [("size", ">i4"), ("value", f">{kind}")])["value"].astype(kind)
 
 
 def plain(kind: str, values: Any) -> Fields:
@@ -37,6 +40,10 @@ def plain(kind: str, values: Any) -> Fields:
 
 def timestamps(micros: NDArray[np.int64]) -> Fields:
     return plain("i8", micros - _MICROS_TO_2000)
+
+
+def dates(first: date, days: NDArray[Any]) -> Fields:
+    return plain("i4", days + (first - date(2000, 1, 1)).days)
 
 
 def points(longitudes: NDArray[Any], latitudes: NDArray[Any]) -> Fields:
@@ -52,11 +59,11 @@ def points(longitudes: NDArray[Any], latitudes: NDArray[Any]) -> Fields:
 
 def arrays(kind: str, values: NDArray[Any]) -> Fields:
     """An array per row, from a matrix."""
-    elements = np.empty(values.shape, [("size", ">i4"), ("value", f">{kind}")])
-    elements["size"], elements["value"] = np.dtype(kind).itemsize, values
-    length, width = values.shape[1], values.shape[1] * elements.itemsize
+    cells = np.empty(values.shape, [("size", ">i4"), ("value", f">{kind}")])
+    cells["size"], cells["value"] = np.dtype(kind).itemsize, values
+    length, width = values.shape[1], values.shape[1] * cells.itemsize
     header = [(">i4", part) for part in (1, 0, _ELEMENT_TYPES[kind], length, 1)]
-    return [*header, (f"V{width}", elements.view(f"V{width}")[:, 0])]
+    return [*header, (f"V{width}", cells.view(f"V{width}")[:, 0])]
 
 
 def encoded(count: int, columns: dict[str, Fields]) -> memoryview:

@@ -75,12 +75,15 @@ def write_slots(
     run_id: int,
     billboards: list[Billboard],
     result: Result,
+    impressions: Floats | None,
     offered: Bools,
     hours: Floats,
 ) -> None:
-    owners = result.owner.reshape(offered.shape)
-    influences = result.slot_influence.reshape(offered.shape)
-    totals = ((offered * values).sum(axis=1) for values in (hours, influences))
+    """`impressions` has an element per slot, unless they are the influences."""
+    figures = {"slot_influences": result.slot_influence, "slot_impressions": impressions}
+    columns = {name: one.reshape(offered.shape) for name, one in figures.items() if one is not None}
+    owners, seen = result.owner.reshape(offered.shape), [*columns.values()][-1]
+    totals = ((offered * values).sum(axis=1) for values in (hours, seen))
     write_billboards(connection, run_id, billboards, *totals)
     ids, step = np.array([one.id for one in billboards]), max(_SLOTS_PER_BLOCK // len(hours), 1)
 
@@ -89,13 +92,13 @@ def write_slots(
             "run_id": packed.plain("i4", run_id),
             "billboard_id": packed.plain("i4", ids[part]),
             "owners": packed.arrays("i2", owners[part]),
-            "slot_influences": packed.arrays("f8", influences[part]),
+            **{name: packed.arrays("f8", values[part]) for name, values in columns.items()},
         }
         return packed.encoded(len(ids[part]), row)
 
     blocks = (block(slice(start, start + step)) for start in range(0, len(ids), step))
     packed.copy_blocks(
-        connection, "assignment", ["run_id", "billboard_id", "owners", "slot_influences"], blocks
+        connection, "assignment", ["run_id", "billboard_id", "owners", *columns], blocks
     )
 
 
@@ -118,11 +121,15 @@ def write_bookings(connection: Connection, run_id: int, bookings: list[dict[str,
         connection.execute(insert(RunBooking).values(run_id=run_id), bookings)
 
 
+def advertisers_of(connection: Connection, run_id: int) -> list[Any]:
+    statement = select(RunAdvertiser).where(RunAdvertiser.run_id == run_id)
+    return list(connection.execute(statement.order_by(RunAdvertiser.position)))
+
+
 def read_run(connection: Connection, run_id: int) -> StoredRun:
     rows = run(connection, "results.owners", run_id=run_id).fetchall()
-    advertisers = select(RunAdvertiser).where(RunAdvertiser.run_id == run_id)
     return StoredRun(
         billboards=[Billboard(*row[:-1]) for row in rows],
-        advertisers=list(connection.execute(advertisers.order_by(RunAdvertiser.position))),
+        advertisers=advertisers_of(connection, run_id),
         owners=np.array([packed.unpacked(row.owners, "i2") for row in rows]),
     )

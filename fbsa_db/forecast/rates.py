@@ -1,95 +1,86 @@
 """The expected audience of a flight, from smoothed history. docs/forecasts.md has the model."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from fbsa_db.allocation.entries import Entries, number_members
-from fbsa_db.arrays import Bools, Floats, Ints
+from fbsa_db.arrays import Floats, Ints, sums_by
 from fbsa_db.compiled import compiled
-from fbsa_db.errors import InputError
-from fbsa_db.forecast.history import DAY, History, day_date
+from fbsa_db.forecast.history import DAY, History
+from fbsa_db.forecast.shapes import daily_shapes
 from fbsa_db.forecast.smoothing import Smoothing
 
-FEWEST_DAYS = 3
 _REACH = 3.0  # Of the blur, in standard deviations.
-
-
-def check_history(days: Ints, flight_days: Ints, *, weekly: bool) -> None:
-    if len(days) < FEWEST_DAYS:
-        raise InputError(
-            f"A forecast needs at least {FEWEST_DAYS} days of history, and there are {len(days)}."
-            " Load more movement, or widen --since and --until."
-        )
-    if weekly and len(unseen := np.setdiff1d(flight_days % 7, days % 7)):
-        names = ", ".join(f"{day_date(weekday):%A}" for weekday in unseen)
-        raise InputError(
-            f"A forecast by weekday needs history of each one, and there is none of {names}."
-            " Load more movement, or use --cycle day."
-        )
+_LONGEST_STRETCH = 3600
+_RAKINGS = 4
 
 
 def forecast(
-    history: History, flight_days: Ints, slot_seconds: int, periods: int, smoothing: Smoothing
+    history: History,
+    weights: Floats,
+    flight_days: Ints,
+    slot_seconds: int,
+    periods: int,
+    smoothing: Smoothing,
 ) -> Entries:
-    """Slots closer together than the smoothing share one entry, so short slots cost no more."""
-    weekly = slot_seconds * periods > DAY
-    spans = np.arange(1, max(int(smoothing.seconds // slot_seconds), 1) + 1)
-    span = int(
-        spans[(DAY if weekly else slot_seconds * periods) % (spans * slot_seconds) == 0].max(
-            initial=1
-        )
-    )
-    members, trajectories = number_members(history.trajectories, history.visit_keys)
-    # scales[s, t]: how many contacts on weekday t of the flight one on weekday s stands for.
-    seen, wanted = (np.bincount(days % 7, minlength=7) for days in (history.days, flight_days))
-    scales = np.full((7, 1), len(flight_days) / len(history.days))
-    if weekly:
-        own = np.eye(7) * (1 - smoothing.pooling) / np.maximum(seen, 1)
-        scales = (own + smoothing.pooling / len(history.days)) * wanted
-
-    pairs = members.astype(np.int64) << 24 | history.billboards
-    order = np.lexsort((history.lasts, history.firsts, pairs))
-    pairs, firsts, lasts = pairs[order], history.firsts[order], history.lasts[order]
-    is_start = np.ones(len(pairs), bool)
-    _join(pairs, firsts, lasts, is_start)
-    shape = slot_seconds, span, periods // span, float(smoothing.seconds)
-    contacts, stretches, rates = _rates(
-        pairs[is_start], firsts[is_start], lasts[is_start], scales, *shape
-    )
-    contacts = order[is_start][contacts]
+    """Who passes which recurring slot during a flight. `weights` are those of an `Outlook`."""
+    # repeats[s, t]: how many passes on weekday t of the flight one on weekday s stands for.
+    repeats = np.full((7, 1), float(len(flight_days)))
+    if slot_seconds * periods > DAY:
+        seen = sums_by(history.days % 7, weights, 7)
+        own = np.eye(7) * (1 - smoothing.pooling) * weights.sum() / np.where(seen > 0, seen, 1)
+        repeats = (own + smoothing.pooling) * np.bincount(flight_days % 7, minlength=7)
+    entries = blurred(history, weights, repeats, slot_seconds, smoothing)
 
     # A person is reached once however often they come; every visit counts anew.
     counts_people = history.visit_keys is None
-    passes = order[is_start]
-    repeats = scales.sum(axis=1)[history.firsts[passes] // DAY % 7]
+    members, trajectories = number_members(history.trajectories, history.visit_keys)
+    times = (weights * repeats.sum(axis=1)[history.days % 7])[history.day_places]
     expected = np.zeros(len(trajectories))
-    (np.add if counts_people else np.maximum).at(expected, members[passes], repeats)
-    hits, totals = (-np.expm1(-one) if counts_people else one for one in (rates, expected))
-    member_scales = _member_scales(members[contacts], hits, totals, span, counts_people)[
-        members[contacts]
-    ]
-    return Entries(
-        billboards=history.billboards[contacts],
-        slot_indexes=stretches * span,
-        trajectories=history.trajectories[contacts],
-        visit_keys=None if history.visit_keys is None else history.visit_keys[contacts],
-        chances=np.minimum(hits / member_scales, 1),
-        scales=member_scales,
-        span=span,
-    )
+    (np.add if counts_people else np.maximum).at(expected, members, times)
+    assert entries.rates is not None
+    hits, totals = (-np.expm1(-one) if counts_people else one for one in (entries.rates, expected))
+    members = number_members(entries.trajectories, entries.visit_keys)[0]
+    scales = _member_scales(members, hits, totals, entries.span, counts_people)[members]
+    return replace(entries, chances=np.minimum(hits / scales, 1), scales=scales)
 
 
-@compiled
-def _join(groups: Ints, firsts: Ints, lasts: Ints, is_start: Bools) -> None:
-    """Joins a group's contacts that touch: the first one's `lasts` grows, and it alone starts."""
-    start = 0
-    for contact in range(1, len(groups)):
-        if groups[contact] == groups[start] and firsts[contact] <= lasts[start] + 1:
-            is_start[contact] = False
-            lasts[start] = max(lasts[start], lasts[contact])
-        else:
-            start = contact
+def blurred(
+    history: History, weights: Floats, repeats: Floats, slot_seconds: int, smoothing: Smoothing
+) -> Entries:
+    """The expected passes of each member, billboard and time of the day or week.
+
+    Slots closer together than the blur share one entry, so short slots cost no more.
+    """
+    width = smoothing.seconds
+    spans = np.arange(1, max(int(min(width, _LONGEST_STRETCH) // slot_seconds), 1) + 1)
+    span = int(spans[DAY % (spans * slot_seconds) == 0].max(initial=1))
+    count = max(DAY * repeats.shape[1] // (slot_seconds * span), 1)
+    members = number_members(history.trajectories, history.visit_keys)[0]
+    pairs = members.astype(np.int64) << 24 | history.billboards
+    passes = pairs, history.firsts, history.lasts, weights[history.day_places]
+    sources, stretches, rates = _rates(*passes, repeats, slot_seconds, span, count, float(width))
+    if smoothing.keeps_shape and DAY % slot_seconds == 0 and len(rates):
+        _sharpen(history, weights, sources, stretches, rates, DAY // (slot_seconds * span))
+        sources, stretches, rates = sources[rates > 0], stretches[rates > 0], rates[rates > 0]
+    keys = None if history.visit_keys is None else history.visit_keys[sources]
+    places = history.billboards[sources], stretches * span, history.trajectories[sources]
+    return Entries(*places, keys, span=span, rates=rates)
+
+
+def _sharpen(
+    history: History, weights: Floats, sources: Ints, stretches: Ints, rates: Floats, count: int
+) -> None:
+    """Rakes the rates to each billboard's daily shape. A member keeps its total at a billboard."""
+    size = (int(history.billboards.max()) + 1) * count
+    bins = history.billboards[sources].astype(np.int64) * count + stretches % count
+    totals = sums_by(sources, rates)
+    wanted = daily_shapes(history, weights, sums_by(bins, rates, size).reshape(-1, count))
+    for _ in range(_RAKINGS):
+        rates *= (wanted.ravel() / np.maximum(sums_by(bins, rates, size), 1e-300))[bins]
+        rates *= (totals / np.maximum(sums_by(sources, rates), 1e-300))[sources]
 
 
 @compiled
@@ -97,20 +88,22 @@ def _rates(
     pairs: Ints,
     firsts: Ints,
     lasts: Ints,
-    scales: Floats,
+    weights: Floats,
+    repeats: Floats,
     slot_seconds: int,
     span: int,
     count: int,
     width: float,
 ) -> tuple[Ints, Ints, Floats]:
-    """Per member, billboard and stretch of slots: a contact of theirs, the stretch, and the
-    expected contacts with one of its slots."""
+    """Per member, billboard and stretch of slots: a pass of theirs, the stretch, and the
+    expected passes of one of its slots."""
     contacts, stretches, rates = [np.int32(0)], [np.int32(0)], [0.0]
     length, spread = slot_seconds * span, max(width, 1e-3) * math.sqrt(2)
     sums, touched, filled = np.zeros(count), np.empty(count, np.int32), 0
     for contact, pair in enumerate(pairs):
         day = firsts[contact] // DAY
-        for weekday, scale in enumerate(scales[day % 7]):
+        for weekday, repeat in enumerate(repeats[day % 7]):
+            scale = repeat * weights[contact]
             # Moved to that weekday of the second week, which keeps every time positive.
             first = firsts[contact] + (7 + weekday - day) * DAY + 0.5
             last = first + min(lasts[contact] - firsts[contact], length * count)

@@ -9,7 +9,7 @@ from fbsa_db.arrays import Bools, Floats, Ints
 from fbsa_db.compiled import compiled
 from fbsa_db.forecast.history import DAY, History
 
-WIDTHS = (900, 1800, 3600, 7200, 14_400)
+WIDTHS = (300, 900, 1800, 3600, 7200, 14_400)
 POOLINGS = (0.0, 0.5, 0.8, 1.0)
 # The part of contacts that no habit explains; it keeps one surprise from deciding.
 _SURPRISE = 0.1
@@ -19,6 +19,7 @@ _MOST_PER_PAIR = 30
 class Smoothing(NamedTuple):
     seconds: float  # The standard deviation of the blur over the time of day.
     pooling: float  # With cycle week: the part of a weekday's rate that is that of all days.
+    keeps_shape: bool = False  # Of the day. A blur that the user names is applied as it is.
 
 
 def choose_smoothing(history: History, *, weekly: bool, seconds: float | None = None) -> Smoothing:
@@ -40,9 +41,15 @@ def choose_smoothing(history: History, *, weekly: bool, seconds: float | None = 
         pairs[order], halves[order], days[order] % 7, times[order], votes, widths, poolings
     )
     if not scores.any():  # Nobody came back, so there is nothing to go by.
-        return Smoothing(3600 if seconds is None else seconds, 0.8 if weekly else 1)
+        return Smoothing(
+            3600 if seconds is None else seconds, 0.8 if weekly else 1, seconds is None
+        )
     width, pooling = np.unravel_index(scores.round(6).argmax(), scores.shape)
-    return Smoothing(float(widths[width]) if seconds is None else seconds, float(poolings[pooling]))
+    return Smoothing(
+        float(widths[width]) if seconds is None else seconds,
+        float(poolings[pooling]),
+        seconds is None,
+    )
 
 
 @compiled

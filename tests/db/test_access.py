@@ -82,7 +82,7 @@ def test_revenue_and_time_add_up_in_every_view(town, sql):
         " '06:00', '18:00')"
     )
     run = fbsa_db.allocate(flight=FLIGHT, slot="30min", leftover="unsold")
-    [held] = sql("SELECT sum(hours), sum(slot_influence) FROM fbsa_report.allocation")
+    [held] = sql("SELECT sum(hours), sum(impressions) FROM fbsa_report.allocation")
     for view in ("billboard_result", "hour_result", "advertiser_hour", "advertiser_billboard"):
         assert sql(f"SELECT sum(hours), sum(impressions), sum(revenue) FROM fbsa_report.{view}")[
             0

@@ -3,31 +3,17 @@ import math
 import numpy as np
 import pytest
 
-from fbsa_db.allocation.entries import People, instance_of
+from fbsa_db.allocation.entries import instance_of
 from fbsa_db.allocation.search.neighbours import separate_neighbours
 from fbsa_db.allocation.sparse import Rows
-from fbsa_db.forecast.history import DAY, History
-from fbsa_db.forecast.rates import forecast
+from fbsa_db.forecast.history import DAY
+from fbsa_db.forecast.rates import forecast as weighted_forecast
 from fbsa_db.forecast.smoothing import Smoothing, choose_smoothing
-
-MONDAY = 7 * 6000
-EVERYONE = People(1, np.zeros(0, int), np.zeros(0), [None])
+from tests.forecast.histories import EVERYONE, MONDAY, history
 
 
-def history(contacts, days, visits=False):
-    """Contacts are (billboard, person, day, hour, hours stayed)."""
-    billboards, people, day, hour, stayed = np.array(contacts).T
-    firsts = ((MONDAY + day) * DAY + hour * 3600).astype(np.int64)
-    lasts = firsts + np.maximum(stayed * 3600 - 1, 0).astype(np.int64)
-    keys = firsts * 7919 if visits else None
-    return History(
-        billboards.astype(np.int32),
-        people.astype(np.int32),
-        keys,
-        firsts,
-        lasts,
-        MONDAY + np.arange(days),
-    )
+def forecast(past, *terms):
+    return weighted_forecast(past, np.full(len(past.days), 1 / len(past.days)), *terms)
 
 
 def reach_of_everything(entries, periods, billboards=1):
@@ -80,7 +66,7 @@ def test_entries_do_not_grow_as_slots_get_shorter():
     assert len(sizes) == 1
 
 
-@pytest.mark.parametrize(("spread", "chosen"), [(0.2, {900}), (3, {7200, 14_400})])
+@pytest.mark.parametrize(("spread", "chosen"), [(0.2, {300, 900}), (3, {7200, 14_400})])
 def test_the_smoothing_follows_how_punctual_people_are(spread, chosen):
     rng = np.random.default_rng(0)
     contacts = [

@@ -1,129 +1,171 @@
 """Makes an allocation: reads one state of the data, then allocates with no transaction open."""
 
-from dataclasses import dataclass
-from datetime import date
+import math
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection
 
-from fbsa_db.allocation import Result, allocate
-from fbsa_db.allocation.entries import Entries, number_members
-from fbsa_db.arrays import NOBODY, Ints
-from fbsa_db.db import incidence, views
-from fbsa_db.db.connection import Overtaken, run, transaction
+from fbsa_db import allocation
+from fbsa_db.allocation import Result
+from fbsa_db.allocation.entries import Entries, impressions_of
+from fbsa_db.arrays import NOBODY, Floats, Ints, sums_by
+from fbsa_db.db import incidence, results
 from fbsa_db.db.results import read_run
 from fbsa_db.errors import InputError
-from fbsa_db.forecast.history import day_number
-from fbsa_db.forecast.rates import check_history, forecast
+from fbsa_db.forecast.history import DAY
+from fbsa_db.forecast.outlook import Outlook, outlook_of
+from fbsa_db.forecast.rates import forecast
+from fbsa_db.forecast.replay import Passes, Promise, Showing, promise
 from fbsa_db.forecast.smoothing import choose_smoothing
-from fbsa_db.progress import Progress
-from fbsa_db.services.run.snapshot import Snapshot, no_audience, take_snapshot
-from fbsa_db.settings import MethodSettings, RunSettings, duration_text
+from fbsa_db.progress import Progress, silent
+from fbsa_db.services.run.results import RunResult
+from fbsa_db.services.run.snapshot import (
+    Snapshot,
+    flight_days,
+    renumbering,
+    run_to_keep,
+    take_snapshot,
+)
+from fbsa_db.services.run.store import Inputs, promised_columns, read_twice, stored_run, write_run
+from fbsa_db.settings import (
+    FAIR_METHODS,
+    MethodSettings,
+    RunSettings,
+    checked,
+    duration_text,
+    seconds_of,
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Inputs:
-    snapshot: Snapshot
-    incidence_id: int
-    smoothing_seconds: float | None
-    trajectories: Ints  # Of the audience.
-    bookings: list[views.Row]
-    keep: Ints | None
-    notes: list[str]
+class Allocated:
+    inputs: Inputs
+    settings: RunSettings
+    result: Result
+    # Only with a flight: impressions per slot, and the promise.
+    slot_impressions: Floats | None
+    promise: Promise | None
+
+    def write(self, connection: Connection, run_id: int) -> None:
+        snapshot, settings, result = self.inputs.snapshot, self.settings, self.result
+        figures = dict(vars(result))
+        if settings.flight and self.promise:
+            ends = ([day] * len(snapshot.orders) for day in settings.flight)
+            figures |= dict(zip(("starts_on", "ends_on"), ends, strict=True))
+            figures |= promised_columns(Promise(*(one[0] for one in self.promise)))
+        offered = snapshot.eligibility.offered
+        write_run(
+            connection,
+            run_id,
+            self.inputs,
+            settings,
+            figures,
+            leftover=(settings.leftover or "share") if settings.method in FAIR_METHODS else None,
+            fill_upper_bound=result.fill_upper_bound,
+            floor_reached=result.floor_reached,
+            notes=[*self.inputs.notes, *result.notes],
+        )
+        slots = result, self.slot_impressions, offered, snapshot.hours
+        results.write_slots(connection, run_id, snapshot.billboards, *slots)
 
 
-def make_allocation(
-    market: str, settings: RunSettings, progress: Progress
-) -> tuple[Inputs, Result]:
-    try:
-        inputs, entries = _read(market, settings, progress)
-    except Overtaken:  # A person was erased, or incidence pruned, under the snapshot.
-        inputs, entries = _read(market, settings, progress)
-    instance = inputs.snapshot.instance(entries)
+def allocate(market: str = "default", *, progress: Progress = silent, **settings: Any) -> RunResult:
+    """Divide a market's slots and store the run. The settings are the flags of `fbsa allocate`.
+
+    Nothing is stored of a run that fails or is killed.
+    """
+    given = checked(RunSettings, **settings)
+    return stored_run(lambda: make_allocation(market, given, progress), progress)
+
+
+def make_allocation(market: str, settings: RunSettings, progress: Progress) -> Allocated:
+    inputs, entries, outlook, keep = read_twice(
+        lambda connection: _read(connection, market, settings, progress)
+    )
+    snapshot = inputs.snapshot
+    instance = snapshot.instance(entries)
+    expected = impressions_of(entries, instance, snapshot.probabilities, snapshot.people)
     del entries
     progress(f"Allocating {len(instance.slot_rows):,} slots")
     arguments = settings.model_dump(include=set(MethodSettings.model_fields))
-    result = allocate(instance, keep=inputs.keep, **arguments)
+    result = allocation.allocate(instance, keep=keep, **arguments)
     if not result.reachable.any():
         raise InputError(
             "Nobody can be reached: every slot with an audience is closed, booked, outside all"
             " targeting, or on a billboard with probability 0."
         )
-    if inputs.keep is not None:
-        moved = np.count_nonzero((inputs.keep != result.owner) & (inputs.keep != NOBODY))
+    if keep is not None:
+        moved = np.count_nonzero((keep != result.owner) & (keep != NOBODY))
         inputs.notes.append(
             f"{moved:,} of {len(result.owner):,} slots moved from run {settings.keep}."
         )
-    return inputs, result
+    if outlook is None or expected is None:
+        return Allocated(inputs, settings, result, None, None)
+    owner, stretches = result.owner, np.arange(len(result.owner)) // instance.span
+    per_slot = np.where(
+        owner >= 0, expected[instance.valuations[owner], stretches], expected.max(axis=0)[stretches]
+    )
+    sums = sums_by(owner + 1, per_slot, len(snapshot.orders) + 1)[1:]
+    promised = recurring_promise(outlook, snapshot, owner)
+    return Allocated(inputs, settings, replace(result, impressions=sums), per_slot, promised)
 
 
-def _read(market: str, settings: RunSettings, progress: Progress) -> tuple[Inputs, Entries]:
-    with transaction(snapshot=True) as connection:
-        progress("Reading the market")
-        snapshot, notes = take_snapshot(connection, market, settings), []
-        keep = _kept_owners(connection, snapshot, settings.keep) if settings.keep else None
-        progress("Finding who passes which slot")
-        span, smoothing_seconds = 1, None
-        if settings.flight:
-            given = None if settings.smoothing is None else settings.smoothing.total_seconds()
-            incidence_id, span, about = _forecast(
-                connection, snapshot, settings.flight, given, progress
-            )
-            smoothing_seconds = about["seconds"]
-            notes.append(
-                f"Forecast from {about['days']:,} days of history, smoothed over"
-                f" {duration_text(about['seconds'])}."
-            )
-        else:
-            incidence_id = incidence.observed_incidence(
-                connection, snapshot.market, snapshot.question
-            )
-        entries = incidence.pull_entries(connection, incidence_id, snapshot.billboards, span)
-        if not len(entries.billboards):
-            raise no_audience(connection, snapshot.market, snapshot.question)
-        keys = {"market_id": snapshot.market.id, "grid_id": snapshot.grid.stored_id(connection)}
-        bookings = [row._asdict() for row in run(connection, "eligibility.bookings", **keys)]
-    if snapshot.eligibility.touched_by_bookings and snapshot.grid.starts_at is None:
-        notes.append("With no flight, every booking counts, whatever its date.")
-    trajectories = number_members(entries.trajectories, None)[1]
-    return Inputs(
-        snapshot, incidence_id, smoothing_seconds, trajectories, bookings, keep, notes
-    ), entries
+def recurring_promise(outlook: Outlook, snapshot: Snapshot, owner: Ints) -> Promise:
+    grid, count = snapshot.grid, len(snapshot.billboards)
+    step = math.gcd(grid.slot_seconds, DAY)
+    starts = np.arange(0, grid.slot_seconds * grid.periods, step).reshape(-1, DAY // step)
+    periods = (starts // grid.slot_seconds).astype(np.int32)
+    showing = Showing(
+        np.ascontiguousarray(owner.reshape(count, -1).T, np.int16),
+        np.arange(count + 1),
+        np.ones(count),
+        snapshot.probabilities,
+        snapshot.valuations,
+        periods,
+        outlook.flight % len(periods),
+    )
+    return promise(outlook, Passes(outlook.judging, step, snapshot.people), showing)
 
 
-def _forecast(
-    connection: Connection,
-    snapshot: Snapshot,
-    flight: tuple[date, date],
-    given: float | None,
-    progress: Progress,
-) -> tuple[int, int, dict[str, float]]:
-    """The stored forecast's id, its slots per entry, and how it was made."""
-    key = incidence.forecast_key(connection, snapshot.market, snapshot.question, flight)
-    if incidence.stored_forecast(connection, key, given) is None:
-        history = incidence.pull_history(
-            connection, snapshot.market, snapshot.question, snapshot.billboards
-        )
-        days = np.arange(day_number(flight[0]), day_number(flight[1]) + 1)
-        weekly = snapshot.grid.cycle == "week"
-        check_history(history.days, days, weekly=weekly)
+def _read(
+    connection: Connection, market: str, settings: RunSettings, progress: Progress
+) -> tuple[Inputs, Entries, Outlook | None, Ints | None]:
+    progress("Reading the market")
+    snapshot = take_snapshot(connection, market, settings)
+    grid, asked = snapshot.grid, (snapshot.market, snapshot.question)
+    keep = _kept_owners(connection, snapshot, settings.keep) if settings.keep else None
+    progress("Finding who passes which slot")
+    outlook, smoothing, notes = None, None, []
+    if settings.flight:
+        history = incidence.pull_history(connection, *asked, snapshot.billboards)
         progress("Forecasting")
-        smoothing = choose_smoothing(history, weekly=weekly, seconds=given)
-        entries = forecast(
-            history, days, snapshot.grid.slot_seconds, snapshot.grid.periods, smoothing
+        days, weekly = flight_days(settings.flight), grid.cycle == "week"
+        outlook = outlook_of(history, days, weekly=weekly)
+        past = outlook.shaping
+        smoothing = choose_smoothing(past, weekly=weekly, seconds=seconds_of(settings.smoothing))
+        notes = outlook.notes(smoothing.seconds)
+        entries = forecast(past, outlook.weights, days, grid.slot_seconds, grid.periods, smoothing)
+        incidence_id = incidence.store_forecast(
+            connection, *asked, settings.flight, smoothing, entries, snapshot.billboards
         )
-        incidence.store_forecast(
-            connection, key, given, smoothing, len(history.days), entries, snapshot.billboards
-        )
-    found = incidence.stored_forecast(connection, key, given)
-    return found.id, found.slots_per_entry, found.forecast
+    else:
+        incidence_id = incidence.observed_incidence(connection, *asked)
+        entries = incidence.pull_entries(connection, incidence_id, snapshot.billboards)
+    if snapshot.eligibility.touched_by_bookings and grid.starts_at is None:
+        notes.append("With no flight, every booking counts, whatever its date.")
+    return (
+        Inputs.of(connection, snapshot, incidence_id, entries, smoothing, notes),
+        entries,
+        outlook,
+        keep,
+    )
 
 
 def _kept_owners(connection: Connection, snapshot: Snapshot, run_id: int) -> Ints:
     """An earlier run's owners, as positions among today's billboards and orders."""
-    earlier, grid = views.run_row(connection, run_id, finished=True), snapshot.grid
-    if earlier["market"] != snapshot.market.name:
-        raise InputError(f"--keep: run {run_id} is of market {earlier['market']!r}.")
+    earlier, grid = run_to_keep(connection, snapshot, run_id), snapshot.grid
     window = snapshot.question.since, snapshot.question.until
     if (earlier["cycle"], earlier["slot_seconds"]) != (grid.cycle, grid.slot_seconds) or (
         grid.cycle == "none" and (earlier["since"], earlier["until"]) != window
@@ -133,10 +175,7 @@ def _kept_owners(connection: Connection, snapshot: Snapshot, run_id: int) -> Int
             f" {duration_text(earlier['slot_seconds'])}, and with cycle none the same window."
         )
     stored = read_run(connection, run_id)
-    names = {order.name: position for position, order in enumerate(snapshot.orders)}
-    renumbered = np.array(
-        [*(names.get(one.name, NOBODY) for one in stored.advertisers), NOBODY], np.int32
-    )
+    renumbered = renumbering(stored.advertisers, snapshot.orders)
     places = {billboard.code: place for place, billboard in enumerate(stored.billboards)}
     rows = np.array([places.get(billboard.code, -1) for billboard in snapshot.billboards])
     return np.where(rows[:, None] >= 0, renumbered[stored.owners[rows]], np.int32(NOBODY)).ravel()

@@ -31,6 +31,7 @@ SCHEDULE = pa.schema(
         "latitude": pa.float64(),
     }
 )
+PLAN_SCHEDULE = SCHEDULE.append(pa.field("share", pa.float64()))
 _ROWS_PER_QUERY = 200_000
 
 
@@ -53,15 +54,16 @@ def export(run_id: int, output: str | os.PathLike[str], *, progress: Progress = 
         row = views.run_row(connection, run_id, finished=True)
         if row["flight_first"] is None and row["cycle"] != "none":
             raise InputError(
-                f"Run {run_id} has no dates to make a schedule of. Allocate with --flight"
-                " FIRST..LAST, or with --cycle none."
+                f"Run {run_id} has no dates to make a schedule of. Use `fbsa plan`, or allocate"
+                " with --flight FIRST..LAST or --cycle none."
             )
+        schema = PLAN_SCHEDULE if row["kind"] == "plan" else SCHEDULE
         with replacing(output) as file:
-            write(file, counted(_tables(connection, run_id)))
+            write(file, schema, counted(_tables(connection, run_id, schema)))
     return count
 
 
-def _tables(connection: Connection, run_id: int) -> Iterator[pa.Table]:
+def _tables(connection: Connection, run_id: int, schema: pa.Schema) -> Iterator[pa.Table]:
     codes = [row.billboard for row in run(connection, "results.codes", run_id=run_id)]
     start, step = 0, 1
     while start < len(codes):
@@ -72,7 +74,7 @@ def _tables(connection: Connection, run_id: int) -> Iterator[pa.Table]:
             pa.py_buffer(text),
             parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True),
             convert_options=pyarrow.csv.ConvertOptions(
-                column_types=SCHEDULE, include_columns=SCHEDULE.names
+                column_types=schema, include_columns=schema.names
             ),
         )
         yield table
@@ -91,8 +93,8 @@ def _with_iso_times(table: pa.Table) -> pa.Table:
     return table
 
 
-def _write_csv(file: BinaryIO, tables: Iterator[pa.Table]) -> None:
-    file.write(",".join(SCHEDULE.names).encode() + b"\n")
+def _write_csv(file: BinaryIO, schema: pa.Schema, tables: Iterator[pa.Table]) -> None:
+    file.write(",".join(schema.names).encode() + b"\n")
     for table in map(_with_iso_times, tables):
         for place in range(2):
             # The apostrophe keeps a spreadsheet from running a name as a formula.
@@ -101,13 +103,13 @@ def _write_csv(file: BinaryIO, tables: Iterator[pa.Table]) -> None:
         pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
 
 
-def _write_parquet(file: BinaryIO, tables: Iterator[pa.Table]) -> None:
-    with pyarrow.parquet.ParquetWriter(file, SCHEDULE) as writer:
+def _write_parquet(file: BinaryIO, schema: pa.Schema, tables: Iterator[pa.Table]) -> None:
+    with pyarrow.parquet.ParquetWriter(file, schema) as writer:
         for table in tables:
             writer.write_table(table)
 
 
-def _write_geojson(file: BinaryIO, tables: Iterator[pa.Table]) -> None:
+def _write_geojson(file: BinaryIO, schema: pa.Schema, tables: Iterator[pa.Table]) -> None:
     file.write(b'{"type": "FeatureCollection", "features": [')
     separator = b""
     for table in filter(len, map(_with_iso_times, tables)):
@@ -118,6 +120,8 @@ def _write_geojson(file: BinaryIO, tables: Iterator[pa.Table]) -> None:
             quoted = pa.array([json.dumps(text) for text in coded.dictionary.to_pylist()])
             opening = ", " if place else ']}, "properties": {'
             parts += [f'{opening}"{name}": ', quoted.take(coded.indices)]
+        if "share" in schema.names:
+            parts += [', "share": ', table["share"].cast(pa.string())]
         features = pc.binary_join_element_wise(*parts, "}}", "").combine_chunks()
         joined = pc.binary_join(pa.ListArray.from_arrays([0, len(features)], features), ",")
         file.write(separator + joined[0].as_buffer().to_pybytes())

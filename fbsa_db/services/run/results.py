@@ -1,6 +1,7 @@
 """Looking at stored runs. It needs only the views, and none of the heavy libraries."""
 
 from dataclasses import dataclass, fields
+from datetime import date
 from typing import Any
 
 from sqlalchemy import Connection
@@ -30,6 +31,14 @@ class AdvertiserResult:
     fairness: float
     reachable: float
     shortfall: str | None
+    unit: str = "reach"
+    starts_on: date | None = None
+    ends_on: date | None = None
+    promised: float | None = None
+    promised_low: float | None = None
+    promised_high: float | None = None
+    plays: float | None = None
+    targeted: bool | None = None
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,15 +12,17 @@ from sqlalchemy import Connection
 from fbsa_db.allocation import Instance
 from fbsa_db.allocation.entries import Entries, People, instance_of
 from fbsa_db.allocation.sparse import Rows
-from fbsa_db.arrays import Floats, Ints
+from fbsa_db.arrays import NOBODY, Bools, Floats, Ints
 from fbsa_db.db import inventory
-from fbsa_db.db.connection import one
+from fbsa_db.db.connection import one, run
 from fbsa_db.db.eligibility import Eligibility, pull_eligibility
 from fbsa_db.db.incidence import Question
 from fbsa_db.db.inventory import Billboard, Grid, Order
 from fbsa_db.db.markets import Market, get_market, unknown_names
+from fbsa_db.db.views import Row, run_row
 from fbsa_db.errors import InputError
-from fbsa_db.settings import RunSettings
+from fbsa_db.forecast.history import day_number
+from fbsa_db.settings import PlanSettings, RunSettings
 
 MAX_SLOTS = 50_000_000
 MAX_PERIODS = 1_000_000
@@ -46,13 +49,21 @@ class Snapshot:
     def budgets(self) -> Floats:
         return np.array([order.budget for order in self.orders])
 
+    @property
+    def probabilities(self) -> Floats:
+        return inventory.probabilities_of(self.billboards)
+
+    @property
+    def targeted(self) -> Bools:
+        return self.eligibility.is_limited | [bool(order.segments) for order in self.orders]
+
     def instance(self, entries: Entries) -> Instance:
         """What there is to divide, if this is the audience."""
         rates = [one.cost_per_hour for one in self.billboards]
         has_costs = any(rate is not None for rate in rates)
         return instance_of(
             entries,
-            inventory.probabilities_of(self.billboards),
+            self.probabilities,
             self.grid.periods,
             self.people,
             self.demands,
@@ -73,7 +84,11 @@ def midnight(day: date, zone: str) -> datetime:
 
 
 def take_snapshot(
-    connection: Connection, market_name: str, settings: RunSettings, *, is_backtest: bool = False
+    connection: Connection,
+    market_name: str,
+    settings: RunSettings | PlanSettings,
+    *,
+    is_backtest: bool = False,
 ) -> Snapshot:
     market = get_market(connection, market_name)
     billboards, orders = (
@@ -94,7 +109,8 @@ def take_snapshot(
             "No slot lies wholly within any advertiser's targeting and the billboards' opening"
             " hours. Try a shorter --slot."
         )
-    if settings.within_budget and all(one.cost_per_hour is None for one in billboards):
+    has_costs = any(one.cost_per_hour is not None for one in billboards)
+    if isinstance(settings, RunSettings) and settings.within_budget and not has_costs:
         raise InputError("--within-budget needs costs, and no billboard has a cost_per_hour.")
     people, valuations = inventory.pull_people(
         connection, market, [order.segments for order in orders]
@@ -108,7 +124,11 @@ def take_snapshot(
 
 
 def cut_time(
-    connection: Connection, market: Market, settings: RunSettings, cycle: str, billboard_count: int
+    connection: Connection,
+    market: Market,
+    settings: RunSettings | PlanSettings,
+    cycle: str,
+    billboard_count: int,
 ) -> tuple[Question, Grid]:
     zone, seconds = market.zone, settings.slot_seconds
     since, until = (_in_utc(moment, zone) for moment in (settings.since, settings.until))
@@ -125,7 +145,8 @@ def cut_time(
             f" {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, local time."
         )
 
-    periods = one(connection, "inventory.periods", slot_seconds=seconds, cycle=cycle).periods
+    repeating = "day" if cycle == "dated" else cycle
+    periods = one(connection, "inventory.periods", slot_seconds=seconds, cycle=repeating).periods
     dates: tuple[datetime, ...] = ()
     if cycle == "none":
         since = since or midnight(first.date(), zone)
@@ -136,13 +157,20 @@ def cut_time(
             midnight(settings.flight[0], zone),
             midnight(settings.flight[1] + timedelta(days=1), zone),
         )
+        periods *= (settings.flight[1] - settings.flight[0]).days + 1 if cycle == "dated" else 1
     if periods * billboard_count > MAX_SLOTS or periods > MAX_PERIODS:
+        way_out = (
+            "The flight is too long: shorten it, or use a longer --slot."
+            if cycle == "dated"
+            else "Use a longer --slot, a shorter cycle, or with --cycle none a narrower --since and"
+            " --until."
+        )
         raise InputError(
             f"That makes {periods * billboard_count:,} slots ({periods:,} on each billboard). The"
-            f" limits are {MAX_SLOTS:,} and {MAX_PERIODS:,}. Use a longer --slot, a shorter cycle,"
-            " or with --cycle none a narrower --since and --until."
+            f" limits are {MAX_SLOTS:,} and {MAX_PERIODS:,}. {way_out}"
         )
-    question = Question(settings.radius, seconds, cycle, since, until, settings.count)
+    count = settings.count if isinstance(settings, RunSettings) else "people"
+    question = Question(settings.radius, seconds, cycle, since, until, count)
     return question, Grid(zone, cycle, seconds, periods, *dates)
 
 
@@ -159,7 +187,35 @@ def no_audience(connection: Connection, market: Market, question: Question) -> I
     )
 
 
-def _cycle(settings: RunSettings, orders: list[Order]) -> str:
+def flight_days(flight: tuple[date, date]) -> Ints:
+    return np.arange(day_number(flight[0]), day_number(flight[1]) + 1)
+
+
+def bookings_of(connection: Connection, snapshot: Snapshot) -> list[Row]:
+    keys = {"market_id": snapshot.market.id, "grid_id": snapshot.grid.stored_id(connection)}
+    return [row._asdict() for row in run(connection, "eligibility.bookings", **keys)]
+
+
+def run_to_keep(connection: Connection, snapshot: Snapshot, run_id: int) -> Row:
+    """The row of the run that `--keep` names, if it is of this market and kind."""
+    earlier = run_row(connection, run_id, finished=True)
+    if earlier["market"] != snapshot.market.name:
+        raise InputError(f"--keep: run {run_id} is of market {earlier['market']!r}.")
+    if (earlier["kind"] == "plan") != (snapshot.grid.cycle == "dated"):
+        command = "plan" if earlier["kind"] == "plan" else "allocate"
+        raise InputError(f"--keep: run {run_id} was made by `fbsa {command}`, which can keep it.")
+    return earlier
+
+
+def renumbering(earlier: list[Any], orders: list[Order]) -> Ints:
+    """Where each advertiser of an earlier run is among today's. A last element is for nobody."""
+    names = {order.name: position for position, order in enumerate(orders)}
+    return np.array([*(names.get(one.name, NOBODY) for one in earlier), NOBODY], np.int32)
+
+
+def _cycle(settings: RunSettings | PlanSettings, orders: list[Order]) -> str:
+    if isinstance(settings, PlanSettings):
+        return "dated"
     by_day = [order.name for order in orders if order.has_days]
     if by_day and settings.cycle == "day":
         raise InputError(f"Advertiser {by_day[0]!r} targets days, which needs --cycle week.")

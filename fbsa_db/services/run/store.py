@@ -1,92 +1,130 @@
-"""Makes a run, and stores it with its result in one transaction."""
+"""What allocations and plans share: reading one state of the data, and storing the run whole."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 from sqlalchemy import Connection, func, insert, update
 
-from fbsa_db.allocation import Result
+from fbsa_db.allocation.entries import Entries, number_members
 from fbsa_db.allocation.payments import settle
-from fbsa_db.db import results
-from fbsa_db.db.connection import transaction
+from fbsa_db.arrays import Floats, Ints
+from fbsa_db.db import results, views
+from fbsa_db.db.connection import Overtaken, transaction
 from fbsa_db.db.models.base import columns_among
 from fbsa_db.db.models.runs import Run
-from fbsa_db.progress import Progress, silent
-from fbsa_db.services.run.allocate import Inputs, make_allocation
+from fbsa_db.forecast.replay import Promise
+from fbsa_db.forecast.smoothing import Smoothing
+from fbsa_db.progress import Progress
 from fbsa_db.services.run.results import RunResult, run_result
-from fbsa_db.settings import FAIR_METHODS, RunSettings, checked
+from fbsa_db.services.run.snapshot import Snapshot, bookings_of, no_audience
+from fbsa_db.settings import PlanSettings, RunSettings
+
+_Read = TypeVar("_Read")
 
 
-def allocate(market: str = "default", *, progress: Progress = silent, **settings: Any) -> RunResult:
-    """Divide a market's slots and store the run. The settings are the flags of `fbsa allocate`.
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """What a run keeps of what it read."""
 
-    Nothing is stored of a run that fails or is killed.
-    """
-    run_settings, started_at = checked(RunSettings, **settings), datetime.now(UTC)
-    inputs, result = make_allocation(market, run_settings, progress)
+    snapshot: Snapshot
+    incidence_id: int
+    smoothing_seconds: float | None
+    trajectories: Ints  # Of the audience.
+    bookings: list[views.Row]
+    notes: list[str]
+
+    @classmethod
+    def of(
+        cls,
+        connection: Connection,
+        snapshot: Snapshot,
+        incidence_id: int,
+        entries: Entries,
+        smoothing: Smoothing | None,
+        notes: list[str],
+    ) -> Self:
+        if not len(entries.billboards):
+            raise no_audience(connection, snapshot.market, snapshot.question)
+        seconds = None if smoothing is None else smoothing.seconds
+        trajectories = number_members(entries.trajectories, None)[1]
+        bookings = bookings_of(connection, snapshot)
+        return cls(snapshot, incidence_id, seconds, trajectories, bookings, notes)
+
+
+class Made(Protocol):
+    """A run that is worked out, and not yet stored."""
+
+    @property
+    def inputs(self) -> Inputs: ...
+
+    def write(self, connection: Connection, run_id: int) -> None: ...
+
+
+def read_twice(read: Callable[[Connection], _Read]) -> _Read:
+    """Reads one state of the data; again, if a person was erased or incidence pruned under it."""
+    try:
+        with transaction(snapshot=True) as connection:
+            return read(connection)
+    except Overtaken:
+        with transaction(snapshot=True) as connection:
+            return read(connection)
+
+
+def stored_run(make: Callable[[], Made], progress: Progress) -> RunResult:
+    started_at = datetime.now(UTC)
+    made = make()
     progress("Writing the result")
     with transaction() as connection:
-        row = {
-            "market_id": inputs.snapshot.market.id,
-            "requested_at": started_at,
-            "started_at": started_at,
-        }
-        run_id = connection.execute(insert(Run).values(row).returning(Run.id)).scalar_one()
-        write_run(connection, run_id, run_settings, inputs, result)
+        row = {"market_id": made.inputs.snapshot.market.id}
+        statement = insert(Run).values(**row, requested_at=started_at, started_at=started_at)
+        run_id = connection.execute(statement.returning(Run.id)).scalar_one()
+        made.write(connection, run_id)
         return run_result(connection, run_id)
 
 
+def promised_columns(promise: Promise) -> dict[str, Floats]:
+    return dict(zip(("promised", "promised_low", "promised_high"), promise, strict=True))
+
+
 def write_run(
-    connection: Connection, run_id: int, settings: RunSettings, inputs: Inputs, result: Result
+    connection: Connection,
+    run_id: int,
+    inputs: Inputs,
+    settings: RunSettings | PlanSettings,
+    figures: dict[str, Any],
+    **columns: Any,
 ) -> None:
+    """The run and its orders. `figures` have an element per order, and `columns` are the run's."""
     snapshot = inputs.snapshot
     incidence_id = results.pin_incidence(connection, inputs.incidence_id)
+    model = settings if isinstance(settings, RunSettings) else RunSettings()
     unit_values = np.array([order.unit_value for order in snapshot.orders])
-    paid, utility = settle(
-        result.fill,
-        snapshot.demands,
-        snapshot.budgets,
-        unit_values,
-        settings.payment,
-        settings.gamma,
-    )
-    more: dict[str, Any] = {"payment": paid, "utility": utility, "valuation": snapshot.valuations}
-    results.write_advertisers(connection, run_id, snapshot.orders, vars(result) | more)
-    results.write_slots(
-        connection,
-        run_id,
-        snapshot.billboards,
-        result,
-        snapshot.eligibility.offered,
-        snapshot.hours,
-    )
+    terms = snapshot.demands, snapshot.budgets, unit_values, model.payment, model.gamma
+    paid, utility = settle(figures["fill"], *terms)
+    more = {"payment": paid, "utility": utility, "valuation": snapshot.valuations}
+    figures = figures | more | {"targeted": snapshot.targeted}
+    results.write_advertisers(connection, run_id, snapshot.orders, figures)
     results.write_bookings(connection, run_id, inputs.bookings)
     if incidence_id:
         results.write_valuations(connection, run_id, snapshot.people, inputs.trajectories)
 
     first, last = settings.flight or (None, None)
-    statement = (
-        update(Run)
-        .where(Run.id == run_id)
-        .values(columns_among(Run, settings.model_dump() | vars(snapshot.question)))
-        .values(
-            leftover=(settings.leftover or "share") if settings.method in FAIR_METHODS else None,
-            flight_first=first,
-            flight_last=last,
-            smoothing_seconds=inputs.smoothing_seconds,
-            keep_run_id=settings.keep,
-            grid_id=snapshot.grid.stored_id(connection),
-            incidence_id=incidence_id,
-            default_weight=snapshot.market.default_weight,
-            billboards_offered=snapshot.eligibility.offered.sum(axis=0).tolist(),
-            fill_upper_bound=result.fill_upper_bound,
-            floor_reached=result.floor_reached,
-            notes=[*inputs.notes, *result.notes],
-            status="succeeded",
-            error=None,
-            lease_ends_at=None,
-            finished_at=func.clock_timestamp(),
-        )
-    )
-    connection.execute(statement)
+    row = columns_among(Run, settings.model_dump() | vars(snapshot.question)) | {
+        "payment": model.payment,
+        "flight_first": first,
+        "flight_last": last,
+        "smoothing_seconds": inputs.smoothing_seconds,
+        "keep_run_id": settings.keep,
+        "grid_id": snapshot.grid.stored_id(connection),
+        "incidence_id": incidence_id,
+        "default_weight": snapshot.market.default_weight,
+        "billboards_offered": snapshot.eligibility.offered.sum(axis=0).tolist(),
+        "status": "succeeded",
+        "error": None,
+        "lease_ends_at": None,
+        "finished_at": func.clock_timestamp(),
+    }
+    connection.execute(update(Run).where(Run.id == run_id).values(row | columns))

@@ -1,7 +1,9 @@
 """Scores plans on movement that they have not seen."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,12 +17,16 @@ from fbsa_db.db.connection import transaction
 from fbsa_db.db.models import backtests
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.history import History, day_date, day_number
-from fbsa_db.forecast.rates import check_history, forecast
+from fbsa_db.forecast.outlook import outlook_of
+from fbsa_db.forecast.rates import forecast
+from fbsa_db.forecast.replay import Promise
 from fbsa_db.forecast.smoothing import choose_smoothing
-from fbsa_db.forecast.yardsticks import random_deal, rotation
+from fbsa_db.forecast.yardsticks import DEALS, random_deal, rotation
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.cluster import Cluster
+from fbsa_db.services.run.allocate import recurring_promise
 from fbsa_db.services.run.snapshot import no_audience, take_snapshot
+from fbsa_db.services.study.flights import DAILY_DEAL, backtest_plans
 from fbsa_db.settings import (
     MethodSettings,
     RunSettings,
@@ -28,8 +34,6 @@ from fbsa_db.settings import (
     moment_in,
     seconds_in,
 )
-
-DEALS = 20
 
 
 @dataclass(frozen=True)
@@ -52,11 +56,24 @@ def backtest(
     *,
     methods: list[str] | None = None,
     cutoff: date | str | None = None,
+    plan: bool = False,
+    flight_days: int | None = None,
     dask: str | None = None,
     progress: Progress = silent,
     **settings: Any,
 ) -> BacktestResult:
-    """Plan on alternate weeks, or before `cutoff`, and score on the other days."""
+    """Plan on alternate weeks, or before `cutoff`, and score on the other days.
+
+    With `plan`, roll flights of `flight_days` through the history, from `cutoff` on.
+    """
+    cutoff = moment_in(cutoff).date() if cutoff else None
+    if plan:
+        backtest_id = backtest_plans(market, methods, cutoff, flight_days, progress, settings)
+        with transaction() as connection:
+            found = views.rows(connection, "backtest", "plan", backtest_id=backtest_id)
+        return BacktestResult(backtest_id, sorted(found, key=lambda row: row["plan"] == DAILY_DEAL))
+    if flight_days is not None:
+        raise InputError("--flight-days is for a backtest of plans: add --plan.")
     smoothing_given = settings.pop("smoothing", None)
     given = None if smoothing_given is None else seconds_in(smoothing_given)
     common = checked(RunSettings, **settings)
@@ -66,7 +83,6 @@ def backtest(
         checked(RunSettings, **settings | {"method": one})
         for one in dict.fromkeys(methods or [common.method])
     ]
-    cutoff = moment_in(cutoff).date() if cutoff else None
     with transaction(snapshot=True) as connection:
         progress("Finding who passes which billboard")
         snapshot = take_snapshot(connection, market, common, is_backtest=True)
@@ -75,21 +91,26 @@ def backtest(
         )
         known, unseen = _split(history, cutoff)
         weekly, grid = snapshot.grid.cycle == "week", snapshot.grid
-        check_history(known.days, unseen.days, weekly=weekly)
+        outlook = outlook_of(known, unseen.days, weekly=weekly)
         if not (len(known.firsts) and len(unseen.firsts)):
             raise no_audience(connection, snapshot.market, snapshot.question)
 
     progress("Forecasting")
-    smoothing = choose_smoothing(known, weekly=weekly, seconds=given)
+    # Alternate weeks lie among those scored, so none of them is more recent than another.
+    past, weights = known, np.full(len(known.days), 1 / len(known.days))
+    if cutoff:
+        past, weights = outlook.shaping, outlook.weights
+    smoothing = choose_smoothing(past, weekly=weekly, seconds=given)
     expected = snapshot.instance(
-        forecast(known, unseen.days, grid.slot_seconds, grid.periods, smoothing)
+        forecast(past, weights, unseen.days, grid.slot_seconds, grid.periods, smoothing)
     )
     happened = snapshot.instance(unseen.observed(grid.slot_seconds, grid.periods))
     tasks: list[tuple[str, int, RunSettings]] = [(one.method, 0, one) for one in chosen]
     tasks += [("rotation", 0, common), *(("random-deal", deal, common) for deal in range(DEALS))]
     scores: list[_Score] = []
     with Cluster(dask) as cluster:
-        for score in cluster.map(_score, (expected, happened), tasks):
+        promise_of = partial(recurring_promise, outlook, snapshot) if cutoff else None
+        for score in cluster.map(_score, (expected, happened, promise_of), tasks):
             scores.append(score)
             progress(f"Scored {len(scores)} of {len(tasks)} plans")
     scores.sort(key=lambda score: score.number)
@@ -109,12 +130,12 @@ def backtest(
         )
         backtest_id = connection.execute(about.returning(backtests.Backtest.id)).scalar_one()
         plans = list(dict.fromkeys(plan for plan, _, _ in tasks))
-        for plan in plans:
-            figures = _figures(plan, scores, snapshot.demands)
-            keys = {"backtest_id": backtest_id, "plan": plan}
+        for name in plans:
+            figures = _figures(name, scores, snapshot.demands)
+            keys = {"backtest_id": backtest_id, "plan": name}
             connection.execute(insert(backtests.BacktestPlan).values(keys | figures))
             promised, delivered = np.mean(
-                [(one.promised, one.delivered) for one in scores if one.plan == plan], axis=0
+                [(one.promised, one.delivered) for one in scores if one.plan == name], axis=0
             ).tolist()
             rows = [
                 {
@@ -143,8 +164,11 @@ def _split(history: History, cutoff: date | None) -> tuple[History, History]:
     return history.on(days[~is_scored]), history.on(days[is_scored])
 
 
-def _score(instances: tuple[Instance, Instance], task: tuple[str, int, RunSettings]) -> _Score:
-    (expected, happened), (plan, number, settings) = instances, task
+def _score(
+    shared: tuple[Instance, Instance, Callable[[Ints], Promise] | None],
+    task: tuple[str, int, RunSettings],
+) -> _Score:
+    (expected, happened, promise_of), (plan, number, settings) = shared, task
     owner: Ints
     owed = None
     if plan == "rotation":
@@ -154,7 +178,8 @@ def _score(instances: tuple[Instance, Instance], task: tuple[str, int, RunSettin
     else:
         result = allocate(expected, **settings.model_dump(include=set(MethodSettings.model_fields)))
         owner, owed = result.owner, np.minimum(expected.demands, result.mms_upper_bound)
-    return _Score(plan, number, expected.influence(owner), happened.influence(owner), owed)
+    promised = promise_of(owner).expected[0] if promise_of else expected.influence(owner)
+    return _Score(plan, number, promised, happened.influence(owner), owed)
 
 
 def _figures(plan: str, scores: list[_Score], demands: Floats) -> dict[str, Any]:

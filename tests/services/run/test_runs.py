@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import fbsa_db
-from fbsa_db.services.run import allocate
 from fbsa_db.settings import METHODS
 
 AWKWARD = 'O\'Brien "&" Co; DROP TABLE x -- 100% %s %(a)s \\ [bold] é'
@@ -73,7 +72,7 @@ def test_sql_agrees_with_python(town, sql, method):
             [one.influence for one in run.advertisers]
         )
         held = sql(
-            "SELECT count(*), sum(slot_influence), sum(slot_cost) FROM fbsa_report.allocation"
+            "SELECT count(*), sum(impressions), sum(slot_cost) FROM fbsa_report.allocation"
             " WHERE run_id = %s AND advertiser = 'Ant'",
             run.run_id,
         )
@@ -243,14 +242,14 @@ def test_users_text_stays_text(database, town_files, csv_file, cli, sql, tmp_pat
     assert "1 visits" in cli("db", "erase", AWKWARD, *market)
 
 
-def test_a_forecast_is_stored_once_and_weights_scale_it(town, sql, monkeypatch):
+def test_a_forecast_is_stored_once_and_weights_scale_it(town, sql):
     plain = fbsa_db.allocate(flight="2025-04-01..2025-04-01")
     assert plain.advertisers[0].reachable == pytest.approx(12 * (1 - np.exp(-1)), rel=0.01)
-    assert (plain.details["audience"], plain.details["smoothing_seconds"]) == ("forecast", 900)
+    assert (plain.details["audience"], plain.details["smoothing_seconds"]) == ("forecast", 300)
     fbsa_db.set_market(default_weight=100)
-    monkeypatch.setattr(allocate, "forecast", None)
     weighted = fbsa_db.allocate(flight="2025-04-01..2025-04-01")
     assert weighted.advertisers[0].reachable == pytest.approx(100 * plain.advertisers[0].reachable)
+    assert sql("SELECT count(*) FROM fbsa.incidence") == [(1,)]
 
 
 def test_days_without_data_are_not_history(town, sql):

@@ -1,0 +1,126 @@
+"""Writes a plan's positions and their sums, and reads them back."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from itertools import product
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, select
+
+from fbsa_db.arrays import Ints, run_starts
+from fbsa_db.db import packed
+from fbsa_db.db.connection import one, run
+from fbsa_db.db.inventory import Billboard
+from fbsa_db.db.models.runs import Run
+from fbsa_db.db.results import advertisers_of
+from fbsa_db.planning.figures import SUMS, Figures
+from fbsa_db.planning.instance import Calendar, DatedInstance, Screens
+
+_POSITIONS_PER_BLOCK = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class StoredPlan:
+    """A plan's own copy of its billboards and orders, and who holds each position."""
+
+    billboards: list[Billboard]
+    advertisers: list[Any]
+    screens: Screens
+    calendar: Calendar
+    starts: Ints  # Per period, in Unix seconds.
+    holders: Ints
+
+
+def pull_calendar(
+    connection: Connection, grid_id: int, first: date, slot_seconds: int
+) -> tuple[Calendar, Ints]:
+    """The periods of a grid, and the Unix second at which each starts."""
+    found = one(
+        connection, "plans.calendar", grid_id=grid_id, first=first, slot_seconds=slot_seconds
+    )
+    days, slots = (packed.unpacked(part, "i4").astype(np.int64) for part in found[:2])
+    calendar = Calendar(days, slots, packed.unpacked(found.hours, "f8"), 86_400 // slot_seconds)
+    return calendar, packed.unpacked(found.starts, "i8")
+
+
+def write_plan(
+    connection: Connection,
+    run_id: int,
+    billboards: list[Billboard],
+    first: date,
+    instance: DatedInstance,
+    holders: Ints,
+    figures: Figures,
+) -> None:
+    ids, screens, audience = (
+        np.array([one.id for one in billboards]),
+        instance.screens,
+        instance.audience,
+    )
+    key = {"run_id": packed.plain("i4", run_id)}
+
+    def sums(table: Any, *names: str) -> dict[str, packed.Fields]:
+        kinds = {name: "i4" if name == "slots" else "f8" for name in names}
+        return {name: packed.arrays(kind, table[SUMS.index(name)]) for name, kind in kinds.items()}
+
+    by_billboard = {
+        "billboard_id": packed.plain("i4", ids),
+        "positions": packed.plain("i4", instance.positions),
+        "spot_seconds": packed.plain("f8", screens.spots),
+        "chance": packed.plain("f8", screens.chances),
+        "audience": packed.arrays("f8", audience.impressions.swapaxes(0, 1).reshape(len(ids), -1)),
+        "stretches": packed.plain("i4", audience.impressions.shape[2]),
+        **sums(figures.by_billboard, "slots", "hours", "impressions"),
+    }
+    packed.copy_rows(connection, "plan_billboard", len(ids), key | by_billboard)
+    count = len(instance.book.units)
+    by_order = {"position": packed.plain("i2", np.arange(count))}
+    by_order |= sums(figures.by_period.swapaxes(1, 2), *SUMS)
+    packed.copy_rows(connection, "plan_order", count, key | by_order)
+
+    def block(boards: Ints, days: Ints, periods: Ints) -> memoryview:
+        """Rows of one length: billboards with the same loop, on days with as many slots."""
+        places = screens.firsts[boards, None] + np.arange(instance.positions[boards[0]])
+        loops = holders[periods[None, :, :, None], places[:, None, None, :]]
+        rows = len(boards) * len(days)
+        factors = audience.factors[periods[None], boards[:, None, None]]
+        row = {
+            "billboard_id": packed.plain("i4", np.repeat(ids[boards], len(days))),
+            "day": packed.dates(first, np.tile(days, len(boards))),
+            "holders": packed.arrays("i2", loops.reshape(rows, -1)),
+            "factors": packed.arrays("f4", factors.reshape(rows, -1)),
+        }
+        return packed.encoded(rows, key | row)
+
+    starts = np.flatnonzero(run_starts(instance.calendar.days))
+    lengths = np.diff(starts, append=len(holders))
+
+    def blocks() -> Iterator[memoryview]:
+        for length, size in product(np.unique(lengths), np.unique(instance.positions)):
+            some, alike = starts[lengths == length], np.flatnonzero(instance.positions == size)
+            step = max(_POSITIONS_PER_BLOCK // (size * len(some) * length), 1)
+            for start in range(0, len(alike), step):
+                days, periods = instance.calendar.days[some], some[:, None] + np.arange(length)
+                yield block(alike[start : start + step], days, periods)
+
+    names = ["run_id", "billboard_id", "day", "holders", "factors"]
+    packed.copy_blocks(connection, "plan_day", names, blocks())
+    run(connection, "plans.analyze")
+
+
+def read_plan(connection: Connection, run_id: int) -> StoredPlan:
+    about = select(Run.grid_id, Run.flight_first, Run.slot_seconds).where(Run.id == run_id)
+    grid: Any = connection.execute(about).one()
+    calendar, starts = pull_calendar(connection, *grid)
+    billboards, loops, columns = [], [], []
+    for row in run(connection, "plans.screens", run_id=run_id):
+        billboards.append(Billboard(*row[: len(Billboard._fields)]))
+        loops.append((row.positions, row.spot_seconds, row.chance, row.probability))
+        columns.append(packed.elements(row.holders, "i2").reshape(len(starts), row.positions))
+    positions, spots, chances, probabilities = np.array(loops).T.copy()
+    firsts = np.concatenate([[0], np.cumsum(positions)]).astype(np.int64)
+    screens = Screens(firsts, chances, 3600 / spots / positions, probabilities)
+    advertisers = advertisers_of(connection, run_id)
+    return StoredPlan(billboards, advertisers, screens, calendar, starts, np.hstack(columns))

@@ -1,0 +1,1 @@
+"""Dated plans on arrays. It knows no database, file or terminal."""
