@@ -1,0 +1,145 @@
+"""Drafts a plan, sees what it promises, and corrects what the orders need until the two agree."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fbsa_db.arrays import Bools, Floats, Ints
+from fbsa_db.forecast.replay import Promise
+from fbsa_db.planning.cells import Cells
+from fbsa_db.planning.figures import Figures, figures_of
+from fbsa_db.planning.instance import IMPRESSIONS, REACH
+from fbsa_db.planning.ladder import MET
+from fbsa_db.planning.positions import carried_over, deal
+from fbsa_db.planning.settling import settle
+from fbsa_db.planning.shares import with_leftovers
+from fbsa_db.planning.tiers import Wishes, share_book
+from fbsa_db.settings import PlanSettings
+
+_MOST_DRAFTS = 5
+# A correction that changes no order's amount by this part is not worth another draft.
+_WORTH_CORRECTING = 0.005
+# What an order may lose so that fewer positions move.
+_KEEPING_COSTS = 0.01
+_WHOLE_POSITIONS_COST = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    holders: Ints
+    shares: Floats
+    figures: Figures
+    promise: Promise  # Per order, in its unit.
+
+
+@dataclass(frozen=True, eq=False)
+class Drafting:
+    cells: Cells
+    settings: PlanSettings
+    promise_of: Callable[[Ints], Promise]
+
+    def best(self, earlier: Ints | None) -> Draft:
+        demands = self.cells.instance.book.demands
+        wishes = Wishes(demands, demands, self.settings.method, self.settings.floor)
+        fresh, wishes = self._corrected(wishes, None)
+        if earlier is None:
+            return fresh
+        kept = self._scored(*carried_over(self.cells, earlier))
+        if self._is_as_good(kept, fresh) and self._sells_as_much(kept, fresh):
+            return kept
+        moved = self._corrected(wishes, earlier)[0]
+        return moved if self._is_as_good(moved, fresh) else fresh
+
+    def _corrected(self, wishes: Wishes, earlier: Ints | None) -> tuple[Draft, Wishes]:
+        cells, rng = self.cells, np.random.default_rng(self.settings.seed)
+        drafts: list[tuple[Draft, Wishes]] = []
+        amounts = np.zeros(0)
+        for attempt in range(_MOST_DRAFTS):
+            shares = share_book(cells, wishes)
+            if self.settings.leftover != "unsold":
+                shares = with_leftovers(cells, shares)
+            before, amounts = amounts, cells.value(shares)[0]
+            has_room = amounts >= wishes.needed * MET
+            if drafts:
+                let_down = has_room & ~self._is_met(drafts[-1][0])
+                has_moved = np.abs(amounts - before) > _WORTH_CORRECTING * before
+                if not let_down.any() and not (attempt == 1 and has_moved.any()):
+                    break
+            draft = self._dealt(shares, amounts, wishes, rng, earlier)
+            drafts.append((draft, wishes))
+            if self._is_met(draft).all() and (attempt or self.settings.leftover != "unsold"):
+                break
+            earlier, wishes = draft.holders, self._revised(wishes, draft, amounts, attempt)
+        return min(reversed(drafts), key=lambda one: (has_room & ~self._is_met(one[0])).sum())
+
+    def _dealt(
+        self,
+        shares: Floats,
+        amounts: Floats,
+        wishes: Wishes,
+        rng: np.random.Generator,
+        earlier: Ints | None,
+    ) -> Draft:
+        instance, units = self.cells.instance, self.cells.instance.book.units
+        holders = deal(self.cells, shares, rng, earlier)
+        figures = figures_of(instance, holders)
+        got = figures.own(units)
+        targets = np.minimum(amounts, np.maximum(wishes.needed, wishes.owed))
+        # Whole positions always reach a little less than their shares; no move can mend that.
+        attainable = np.clip(got, amounts * (1 - _WHOLE_POSITIONS_COST), amounts)
+        targets = np.where((units == REACH) & (targets == amounts), attainable, targets)
+        linear = figures.own(np.maximum(units, IMPRESSIONS))
+        per_unit = np.divide(linear, got, out=np.ones(len(got)), where=got > 0)
+        gaps, targets = (got - targets) * per_unit, targets * per_unit
+        has_changed = settle(self.cells, shares, holders, gaps, targets)
+        return self._scored(holders, shares, None if has_changed else figures)
+
+    def _scored(self, holders: Ints, shares: Floats, figures: Figures | None = None) -> Draft:
+        book = self.cells.instance.book
+        figures = figures or figures_of(self.cells.instance, holders)
+        own = np.minimum(book.units, IMPRESSIONS), np.arange(len(book.units))
+        ends = (
+            np.where(book.is_contract, figures.own(book.units), end[own])
+            for end in self.promise_of(holders)
+        )
+        return Draft(holders, shares, figures, Promise(*ends))
+
+    def _counted(self, draft: Draft) -> Floats:
+        """Where the rest is to be sold, the low end of the range must meet the demand."""
+        return draft.promise.low if self.settings.leftover == "unsold" else draft.promise.expected
+
+    def _is_met(self, draft: Draft) -> Bools:
+        return self._counted(draft) >= self.cells.instance.book.demands * MET
+
+    def _revised(self, wishes: Wishes, draft: Draft, amounts: Floats, attempt: int) -> Wishes:
+        book = self.cells.instance.book
+
+        def needed(outcome: Floats) -> Floats:
+            is_known = ~book.is_contract & (outcome > 0) & (amounts > 0)
+            ratios = np.divide(amounts, outcome, out=np.ones(len(amounts)), where=is_known)
+            return book.demands * np.asarray(ratios.clip(0.2, 20), np.float64)
+
+        owed, need = needed(draft.figures.own(book.units)), needed(self._counted(draft))
+        # Those who keep falling just short get a growing margin.
+        need *= np.where(self._is_met(draft) | book.is_contract, 1, 1 + 0.002 * 3**attempt)
+        need = np.maximum(need, wishes.needed) if attempt else need
+        # What an order does not need goes to others, so it must not be less than it is owed.
+        is_capped = book.is_held.any() or self.settings.leftover == "unsold"
+        return replace(wishes, owed=owed, needed=np.maximum(need, owed) if is_capped else need)
+
+    def _is_as_good(self, draft: Draft, fresh: Draft) -> bool:
+        book = self.cells.instance.book
+        got, wanted = (one.figures.own(book.units) for one in (draft, fresh))
+        # Which orders a deal happens to favour is luck, and need not be matched.
+        shared = self.cells.value(fresh.shares)[0]
+        luck = np.minimum(wanted, shared)[shared > 0] / shared[shared > 0]
+        least = np.minimum(wanted, shared * luck.min(initial=1)) * (1 - _KEEPING_COSTS)
+        return bool((got >= least).all() and (self._is_met(draft) >= self._is_met(fresh)).all())
+
+    def _sells_as_much(self, draft: Draft, fresh: Draft) -> bool:
+        book = self.cells.instance.book
+        got, wanted = (one.figures.own(book.units)[book.is_contract] for one in (draft, fresh))
+        sold, could_be = ((one.holders >= 0).sum() for one in (draft, fresh))
+        slack = _KEEPING_COSTS * could_be * (self.settings.leftover == "unsold")
+        return bool(np.allclose(got, wanted, rtol=1e-9) and abs(sold - could_be) <= slack)

@@ -1,0 +1,74 @@
+"""`plan`: a dated instance in, and the plan with every figure that follows from it out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fbsa_db.allocation.result import fairness_of
+from fbsa_db.arrays import Bools, Floats, Ints
+from fbsa_db.forecast.replay import Promise
+from fbsa_db.planning import bounds
+from fbsa_db.planning.cells import cells_of
+from fbsa_db.planning.drafts import Drafting
+from fbsa_db.planning.figures import Figures
+from fbsa_db.planning.instance import DatedInstance
+from fbsa_db.planning.ladder import MET
+from fbsa_db.settings import PlanSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Arrays but the first have an element per order, and amounts are in its unit."""
+
+    holders: Ints  # Periods × positions: an order, or NOBODY.
+    figures: Figures
+    promise: Promise
+    fill: Floats
+    satisfied: Bools
+    mms_upper_bound: Floats
+    fairness: Floats
+    reachable: Floats  # As it would be promised.
+    shortfall: tuple[str | None, ...]
+    fill_upper_bound: float | None
+
+
+def plan(
+    instance: DatedInstance,
+    settings: PlanSettings,
+    promise_of: Callable[[Ints], Promise],
+    earlier: Ints | None = None,
+) -> Plan:
+    """`promise_of` judges holders. `earlier` are those of another plan, to stay close to."""
+    was_planned = None if earlier is None else np.asarray((earlier >= 0).any(axis=1))
+    cells, book = cells_of(instance, was_planned), instance.book
+    draft = Drafting(cells, settings, promise_of).best(earlier)
+    got, promised = draft.figures.own(book.units), draft.promise.expected
+    is_known = (got > 0) & (promised > 0)
+    to_promise = np.divide(promised, got, out=np.ones(len(got)), where=is_known)
+    reachable = np.maximum(bounds.reachable(cells) * to_promise, promised)
+    shares = bounds.share_bounds(cells, draft.holders)
+    satisfied = promised >= book.demands * MET
+    fill = np.where(satisfied, np.maximum(promised / book.demands, 1), promised / book.demands)
+
+    fill_bound = None
+    if settings.method != "maximin":
+        demands = book.demands / to_promise
+        fill_bound = bounds.fill_bound(cells, draft.shares, draft.holders, draft.figures, demands)
+        alone = np.where(book.is_contract, fill, reachable / book.demands)
+        fill_bound = max(min(fill_bound, float(alone.min())), float(fill.min()))
+    causes = np.where(reachable < book.demands * MET, "targeting", "competition")
+    return Plan(
+        holders=draft.holders,
+        figures=draft.figures,
+        promise=draft.promise,
+        fill=fill,
+        satisfied=satisfied,
+        mms_upper_bound=shares,
+        fairness=fairness_of(got, np.minimum(book.demands, shares)),
+        reachable=reachable,
+        shortfall=tuple(
+            None if met else str(why) for met, why in zip(satisfied, causes, strict=True)
+        ),
+        fill_upper_bound=fill_bound,
+    )
