@@ -11,6 +11,8 @@ from .services.operate.schedules import request_run as request_run
 from .services.operate.upkeep import erase as erase
 from .services.operate.upkeep import set_market as set_market
 from .services.operate.upkeep import upgrade as upgrade
+from .services.plan.make import plan as plan
+from .services.run.allocate import allocate as allocate
 from .services.run.export import export as export
 from .services.run.publishing import publish as publish
 from .services.run.publishing import unpublish as unpublish
@@ -20,7 +22,6 @@ from .services.run.results import RunResult as RunResult
 from .services.run.results import audit as audit
 from .services.run.results import get_run as get_run
 from .services.run.results import list_runs as list_runs
-from .services.run.store import allocate as allocate
 from .services.study.backtest import BacktestResult as BacktestResult
 from .services.study.backtest import backtest as backtest
 from .services.study.delivery import score_delivery as score_delivery

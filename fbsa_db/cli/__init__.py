@@ -24,6 +24,7 @@ app.command()(studies.demo)
 app.add_typer(load.app, name="load")
 for command in (
     database.market,
+    runs.plan,
     runs.allocate,
     runs.runs,
     runs.show,

@@ -54,6 +54,15 @@ def only(flags: Flags, names: str) -> Flags:
     return {name: flags[name] for name in names.split()}
 
 
+PLAN_SETTINGS: Flags = {
+    "flight": (str, "FIRST..LAST", "The local dates to plan, both included."),
+    "method": (str, "NAME", "maximin (default), fill or satisfy."),
+    **only(SETTINGS, "floor slot radius since until smoothing"),
+    "leftover": (str, "share|unsold", "What becomes of time that nobody needs. Default share."),
+    **only(SETTINGS, "keep seed"),
+}
+
+
 def with_flags(flags: Flags) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Adds flags to a command. Those that are given reach it as its `**` arguments."""
 

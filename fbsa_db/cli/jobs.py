@@ -35,12 +35,13 @@ def add(
         str, typer.Option(metavar="EXPRESSION", help="On the market's clock: '0 6 * * mon'.")
     ],
     market: Market = "default",
+    plan: Annotated[bool, typer.Option("--plan", help="Make plans, not allocations.")] = False,
     **settings: Any,
 ) -> None:
-    """Add a schedule. It takes the flags of `fbsa allocate`."""
+    """Add a schedule. It takes the flags of `fbsa plan`, or else of `fbsa allocate`."""
     from fbsa_db.services.operate.schedules import add_schedule
 
-    row = add_schedule(name, cron, market, **settings)
+    row = add_schedule(name, cron, market, kind="plan" if plan else None, **settings)
     say(
         f"Schedule {name!r} first fires at {cell('next_at', row['next_at'])}, if `fbsa worker`"
         " runs."

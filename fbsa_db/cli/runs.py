@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import fbsa_db
-from fbsa_db.cli.flags import SETTINGS, AnyMarket, Json, Market, RunId, with_flags
+from fbsa_db.cli.flags import PLAN_SETTINGS, SETTINGS, AnyMarket, Json, Market, RunId, with_flags
 from fbsa_db.cli.terminal import cell, say, say_json, say_table, showing_progress
 from fbsa_db.errors import FbsaError
 
@@ -24,15 +24,25 @@ HEADLINES = (
     "revenue",
 )
 _CAUSES = {
-    "targeting": "all the slots open to it cannot reach its demand",
+    "market size": "the market is too small: all of it could not meet that demand",
+    "open slots": "all the slots open to it could not meet its demand",
+    "targeting": "all the slots that it targets could not meet its demand",
     "budget": "its budget ran out",
     "competition": "others compete for the same slots",
 }
 
 
+@with_flags(PLAN_SETTINGS)
+def plan(market: Market = "default", json: Json = False, **settings: Any) -> None:
+    """Plan a flight: who holds each position of each screen's loop, hour by hour."""
+    with showing_progress() as progress:
+        result = fbsa_db.plan(market, progress=progress, **settings)
+    say_run(result, json)
+
+
 @with_flags(SETTINGS)
 def allocate(market: Market = "default", json: Json = False, **settings: Any) -> None:
-    """Divide a market's slots among its advertisers, and store the run."""
+    """Divide whole, recurring slots among the advertisers, as the paper does."""
     with showing_progress() as progress:
         result = fbsa_db.allocate(market, progress=progress, **settings)
     say_run(result, json)
@@ -49,7 +59,12 @@ def runs(
         say_json({"runs": rows})
     else:
         say_table(
-            rows, *HEADLINES, "published", "finished_at", empty="No run yet. Try `fbsa allocate`."
+            rows,
+            *HEADLINES,
+            "published",
+            "finished_at",
+            "kind",
+            empty="No run yet. Try `fbsa plan`.",
         )
 
 
@@ -59,13 +74,13 @@ def show(run_id: RunId, json: Json = False) -> None:
 
 
 def audit(run_id: RunId, json: Json = False) -> None:
-    """Work a run's influences out again in SQL, from the stored tables."""
+    """Work a run's figures out again in SQL, from the stored tables."""
     with showing_progress() as progress:
         progress("Auditing")
         rows = fbsa_db.audit(run_id)
     say_json({"run_id": run_id, "advertisers": rows}) if json else say_table(rows)
     if not all(row["agrees"] for row in rows):
-        raise FbsaError(f"The stored influences of run {run_id} do not follow from its slots.")
+        raise FbsaError(f"The stored figures of run {run_id} do not follow from its slots.")
 
 
 def say_run(result: "RunResult", json: bool = False) -> None:
@@ -85,22 +100,21 @@ def say_run(result: "RunResult", json: bool = False) -> None:
         else "as observed"
     )
     say(f"{title}{', published' * run['published']}.")
+    is_plan = run["kind"] == "plan"
+    slots = "each on its own date" if is_plan else f"cycle {run['cycle']}"
     say(
-        f"Slots of {duration_text(run['slot_seconds'])}, cycle {run['cycle']}; {run['count']}"
-        " within"
+        f"Slots of {duration_text(run['slot_seconds'])}, {slots}; {run['count']} within"
         f" {run['radius']:g} m, {audience}.\n"
     )
-    say_table(
-        advertisers,
-        "advertiser",
-        "slots",
-        "influence",
-        "demand",
-        "fill",
-        "fairness",
-        "payment",
-        "shortfall",
-    )
+    for row in advertisers:
+        row["short_by"] = row["shortfall"]
+        if row["shortfall"] == "targeting" and not row["targeted"]:
+            row["short_by"] = "open slots" if row["targeted"] is None else "market size"
+        if row["promised"] is not None:
+            row["range"] = " to ".join(cell("", row[f"promised_{end}"]) for end in ("low", "high"))
+    got = ("plays",) if is_plan else ("slots", "influence")
+    outcome = "promised", "range", "demand", "fill", "fairness", "payment", "short_by"
+    say_table(advertisers, "advertiser", *got, *outcome)
     say(
         f"\n{result.satisfied} of {len(advertisers)} advertisers are satisfied; the worst fill is"
         f" {cell('fill', result.min_fill)}, and revenue {cell('revenue', result.revenue)}.\n"
@@ -108,9 +122,9 @@ def say_run(result: "RunResult", json: bool = False) -> None:
         " owed."
     )
     if run["fill_upper_bound"] is not None:
-        say(f"No allocation has a worst fill above {run['fill_upper_bound']:.2%}.")
+        say(f"No {run['kind']} has a worst fill above {run['fill_upper_bound']:.2%}.")
     for cause, meaning in _CAUSES.items():
-        if any(one.shortfall == cause for one in result.advertisers):
+        if any(row["short_by"] == cause for row in advertisers):
             say(f"Short by {cause}: {meaning}.")
     if run["notes"]:
         say(run["notes"])

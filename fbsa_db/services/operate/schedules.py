@@ -14,13 +14,13 @@ from fbsa_db.db.connection import one, transaction
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.models.jobs import Firing, Schedule
 from fbsa_db.errors import InputError
-from fbsa_db.settings import RunSettings, checked, seconds_in
+from fbsa_db.settings import PlanSettings, RunSettings, requested, seconds_in
 
 
 def request_run(market: str = "default", **settings: Any) -> int:
-    """Queue a run for `fbsa worker`, and give its id."""
+    """Queue a run for `fbsa worker`, and give its id. With `kind="plan"` it is a plan."""
     with transaction() as connection:
-        request = _as_json(checked(RunSettings, **settings))
+        request = _as_json(requested(**settings))
         return int(one(connection, "jobs.request", market=market, settings=Jsonb(request)).run_id)
 
 
@@ -39,9 +39,10 @@ def add_schedule(
     history_days = _whole_days(history, "--history") if history else None
     if history and (settings.get("since") or settings.get("until")):
         raise InputError("--history takes the place of --since and --until.")
-    trial = checked(
-        RunSettings, **settings | _windows(history_days, rolling, datetime.now(UTC).date())
-    )
+    trial = requested(**settings | _windows(history_days, rolling, datetime.now(UTC).date()))
+    is_plan = isinstance(trial, PlanSettings)
+    if is_plan and not flight:
+        raise InputError("A scheduled plan needs a --flight, such as next-week.")
     if publish_at_fairness is not None and not (flight and 0 <= publish_at_fairness <= 1):
         raise InputError("--publish-at-fairness needs a number from 0 to 1, and a --flight.")
     moving = _windows(history_days, rolling, datetime.now(UTC).date())
@@ -51,7 +52,7 @@ def add_schedule(
             connection,
             "inventory.periods",
             slot_seconds=trial.slot_seconds,
-            cycle=trial.cycle or "week",
+            cycle=getattr(trial, "cycle", None) or "week",
         )
         statement = insert(Schedule).values(
             market_id=found.id,
@@ -99,7 +100,7 @@ def fire_due_schedule() -> dict[str, Any] | None:
         try:
             today = due.now.astimezone(ZoneInfo(due.timezone)).date()
             request = due.settings | _windows(due.history_days, due.rolling_flight, today)
-            checked(RunSettings, **request)
+            requested(**request)
             next_at = next_firing(due.cron, due.now, due.timezone)
         except (InputError, TypeError, OverflowError) as error:
             # It was edited by hand; it must not hold up the others.
@@ -163,8 +164,9 @@ def _whole_days(text: str, flag: str) -> int:
     return days
 
 
-def _as_json(settings: RunSettings) -> dict[str, Any]:
+def _as_json(settings: RunSettings | PlanSettings) -> dict[str, Any]:
     values = settings.model_dump(mode="json", exclude_defaults=True)
+    values |= {"kind": "plan"} if isinstance(settings, PlanSettings) else {}
     return {name.strip("_").replace("_", "-"): value for name, value in values.items()}
 
 

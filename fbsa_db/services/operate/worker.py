@@ -18,12 +18,14 @@ import psycopg
 from sqlalchemy import Connection
 
 from fbsa_db.db.connection import ConnectionLost, Overtaken, one, run, transaction
+from fbsa_db.db.views import run_row
 from fbsa_db.errors import FbsaError
 from fbsa_db.progress import silent
 from fbsa_db.services.operate.schedules import fire_due_schedule
+from fbsa_db.services.plan.make import make_plan
 from fbsa_db.services.run.allocate import make_allocation
-from fbsa_db.services.run.store import write_run
-from fbsa_db.settings import RunSettings, checked
+from fbsa_db.services.run.store import Made
+from fbsa_db.settings import PlanSettings, requested
 
 MAX_ATTEMPTS = 3
 POLL_SECONDS = 1.0
@@ -102,14 +104,18 @@ class Worker:
             self.log("run_succeeded", **outcome, **claim)
 
     def _carry_out(self, job: Any, claim: dict[str, int]) -> dict[str, Any]:
-        settings = checked(RunSettings, **job.request)
-        inputs, result = make_allocation(job.market, settings, silent)
+        settings = requested(**job.request)
+        made: Made = (
+            make_plan(job.market, settings, silent)
+            if isinstance(settings, PlanSettings)
+            else make_allocation(job.market, settings, silent)
+        )
         with transaction() as connection:
             run(connection, "jobs.limit_idling", lease=self.lease)
             if not one(connection, "jobs.renew", lease=self.lease, **claim):
                 raise _TakenOver
-            write_run(connection, job.id, settings, inputs, result)
-            fairness = float(result.fairness.min())
+            made.write(connection, job.id)
+            fairness = run_row(connection, job.id)["min_fairness"]
             return {
                 "min_fairness": fairness,
                 "published": _publish_if_fair(connection, job.id, fairness),

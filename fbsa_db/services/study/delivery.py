@@ -10,11 +10,13 @@ from fbsa_db.db import incidence, inventory, views
 from fbsa_db.db.connection import transaction
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.models import backtests
+from fbsa_db.db.plans import StoredPlan, read_plan
 from fbsa_db.db.results import read_run
 from fbsa_db.errors import InputError
+from fbsa_db.forecast.replay import Passes
+from fbsa_db.planning.instance import REACH, showing_of
 from fbsa_db.progress import Progress, silent
-from fbsa_db.services.run.snapshot import midnight
-from fbsa_db.settings import CYCLE_SECONDS
+from fbsa_db.services.run.snapshot import flight_days, midnight
 
 
 def score_delivery(run_id: int, *, progress: Progress = silent) -> list[dict[str, Any]]:
@@ -23,7 +25,10 @@ def score_delivery(run_id: int, *, progress: Progress = silent) -> list[dict[str
         row = views.run_row(connection, run_id, finished=True)
         if row["flight_first"] is None:
             raise InputError(f"Run {run_id} has no flight, so it promised nothing to compare with.")
-        market, stored = get_market(connection, row["market"]), read_run(connection, run_id)
+        market = get_market(connection, row["market"])
+        stored = (
+            read_plan(connection, run_id) if row["kind"] == "plan" else read_run(connection, run_id)
+        )
         standing = {one[:4] for one in inventory.pull_billboards(connection, market)}
         if gone := [one.code for one in stored.billboards if one[:4] not in standing]:
             raise InputError(
@@ -32,7 +37,7 @@ def score_delivery(run_id: int, *, progress: Progress = silent) -> list[dict[str
             )
         days = row["flight_first"], row["flight_last"] + timedelta(days=1)
         since, until = (midnight(day, row["timezone"]) for day in days)
-        seconds, periods = row["slot_seconds"], CYCLE_SECONDS[row["cycle"]] // row["slot_seconds"]
+        seconds = row["slot_seconds"]
         progress("Finding who passed during the flight")
         question = incidence.Question(
             row["radius"], seconds, row["cycle"], since, until, row["count"]
@@ -46,14 +51,20 @@ def score_delivery(run_id: int, *, progress: Progress = silent) -> list[dict[str
             connection, market, [one.segments for one in stored.advertisers]
         )
 
-    delivered = instance_of(
-        history.observed(seconds, periods),
-        inventory.probabilities_of(stored.billboards),
-        periods,
-        people,
-        [one.demand for one in stored.advertisers],
-        valuations=valuations,
-    ).influence(stored.owners.ravel())
+    if isinstance(stored, StoredPlan):
+        showing = showing_of(stored.holders, stored.screens, stored.calendar, valuations)
+        flight = flight_days((row["flight_first"], row["flight_last"]))
+        delivered = Passes(history, seconds, people).delivered(showing, flight)[REACH]
+    else:
+        periods = stored.owners.shape[1]
+        delivered = instance_of(
+            history.observed(seconds, periods),
+            inventory.probabilities_of(stored.billboards),
+            periods,
+            people,
+            [one.demand for one in stored.advertisers],
+            valuations=valuations,
+        ).influence(stored.owners.ravel())
     with transaction() as connection:
         connection.execute(delete(backtests.Delivery).where(backtests.Delivery.run_id == run_id))
         rows = [

@@ -11,11 +11,11 @@ import pyarrow.csv
 import pytest
 
 import fbsa_db
-from fbsa_db.cli.flags import SETTINGS
+from fbsa_db.cli.flags import PLAN_SETTINGS, SETTINGS
 from fbsa_db.services.operate import worker
 from fbsa_db.services.operate.schedules import next_firing, rolling_flight
 from fbsa_db.services.study import synthetic
-from fbsa_db.settings import RunSettings
+from fbsa_db.settings import PlanSettings, RunSettings
 from tests.support import wait_for
 
 STATUS = "SELECT status, attempts FROM fbsa_report.run ORDER BY run_id"
@@ -33,14 +33,18 @@ def events_of(process):
     return [json.loads(line) for line in printed.splitlines()]
 
 
-def test_sql_python_and_flags_have_the_same_settings(town, sql):
-    assert set(SETTINGS) == set(RunSettings.model_fields)
+@pytest.mark.parametrize(
+    ("kind", "flags", "model"),
+    [("allocation", SETTINGS, RunSettings), ("plan", PLAN_SETTINGS, PlanSettings)],
+)
+def test_sql_python_and_flags_have_the_same_settings(town, sql, kind, flags, model):
+    assert set(flags) == set(model.model_fields)
     with pytest.raises(psycopg.errors.InvalidParameterValue) as raised:
-        sql("""SELECT fbsa.request_run('default', '{"metod": "fill"}')""")
+        sql("SELECT fbsa.request_run('default', %s)", json.dumps({"kind": kind, "metod": "fill"}))
     known = (
         raised.value.diag.message_hint.removeprefix("The settings are: ").rstrip(".").split(", ")
     )
-    assert set(known) == {name.strip("_").replace("_", "-") for name in SETTINGS}
+    assert set(known) == {"kind", *(name.strip("_").replace("_", "-") for name in flags)}
 
 
 def test_a_queued_run_is_the_same_as_a_direct_one_and_failures_keep_their_cause(town, sql):
