@@ -19,18 +19,18 @@ def demo(
         "fbsa-demo.html"
     ),
 ) -> None:
-    """Allocate a small synthetic city by every method, and write a report."""
+    """Plan four weeks for a small synthetic city, and write a report."""
     from fbsa_db.services.study.demo import demo as run_demo
 
-    say("Making and allocating a synthetic city. The first time compiles, for half a minute.\n")
+    say("Making and planning a synthetic city. The first time compiles, for half a minute.\n")
     with showing_progress() as progress:
         results = run_demo(output, progress)
     say_run(results[0])
-    say("\nThe same city by every method:\n")
+    say("\nThe same city by each method:\n")
     say_table([result.details for result in results], *HEADLINES[:1], "method", *HEADLINES[4:])
     say(
         f"\nWrote {output}; open it in a browser. Then try SQL:\n\n"
-        '  psql "$(fbsa db url)" -c "SELECT advertiser, influence, fairness'
+        '  psql "$(fbsa db url)" -c "SELECT advertiser, promised, fairness'
         f' FROM fbsa_report.advertiser_result WHERE run_id = {results[0].run_id}"'
     )
 
@@ -49,16 +49,26 @@ def backtest(
         str | None,
         typer.Option(metavar="DATE", help="Score from this day on. Default: alternate weeks."),
     ] = None,
+    plan: Annotated[
+        bool, typer.Option("--plan", help="Test `fbsa plan`, on a flight from every week.")
+    ] = False,
+    flight_days: Annotated[
+        int | None, typer.Option(metavar="N", help="With --plan: a flight's length. Default 28.")
+    ] = None,
     json: Json = False,
     **settings: Any,
 ) -> None:
     """Plan on one part of the history, score on the rest, and compare with chance."""
+    settings |= {"plan": plan, "flight_days": flight_days}
     with showing_progress() as progress:
         result = fbsa_db.backtest(
             market, methods=methods, cutoff=cutoff, progress=progress, **settings
         )
     if json:
         say_json(asdict(result))
+        return
+    if plan:
+        _say_flights(result.backtest_id, result.plans)
         return
     first = result.plans[0]
     say(
@@ -74,16 +84,37 @@ def backtest(
         "gain_over_chance",
     )
     say()
-    for plan in result.plans[:-2]:
-        if plan["beat_chance"]:
+    for row in result.plans[:-2]:
+        say(_verdict(row, "chance"))
+
+
+def _verdict(row: dict[str, Any], rival: str) -> str:
+    if row["beat_chance"]:
+        return (
+            f"{row['plan']} beat {rival}: its worst-off did better than in 19 or all of 20"
+            " random deals."
+        )
+    return f"{row['plan']} did not beat {rival}: random deals often served the worst-off as well."
+
+
+def _say_flights(backtest_id: int, plans: list[dict[str, Any]]) -> None:
+    first = plans[0]
+    say(
+        f"Backtest {backtest_id}: {first['flights']} flight{'s' * (first['flights'] > 1)} of"
+        f" {first['flight_days']} days, a week apart from {first['cutoff']}, each planned from"
+        " earlier days only.\n"
+    )
+    gains = "gain_over_chance", "mean_gain_over_chance"
+    say_table(plans, "plan", "worst_delivered", "worst_to_best", *gains)
+    for row in plans[:-1]:
+        say(f"\n{_verdict(row, 'the daily deal')}")
+        if row["promise_miss"] is not None:
             say(
-                f"{plan['plan']} beat chance: its worst-off did better than in 19 or all of 20"
-                " random deals."
-            )
-        else:
-            say(
-                f"{plan['plan']} did not beat chance: random deals often served the worst-off"
-                " as well."
+                f"Its promises were off by {row['promise_miss']:.1%} on average, and came to"
+                f" {row['promised_to_delivered']:.0%} of what was delivered. Promising the same as"
+                f" in the days before would have been off by {row['same_again_miss']:.1%}.\n"
+                f"The range held for {row['range_held']:.0%} of the orders, where it is meant to"
+                f" for 80%. It was {row['range_width'] or 0:.0%} of the promise wide."
             )
 
 
@@ -94,7 +125,9 @@ def delivery(run_id: RunId, json: Json = False) -> None:
     if json:
         say_json({"run_id": run_id, "advertisers": rows})
         return
-    say_table(rows, "advertiser", "demand", "promised", "delivered")
+    say_table(
+        rows, "advertiser", "demand", "promised", "promised_low", "promised_high", "delivered"
+    )
     say(
         f"\nThere is movement for {rows[0]['days_scored']} of the flight's"
         f" {rows[0]['days_in_flight']} days."

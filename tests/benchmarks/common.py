@@ -3,6 +3,8 @@
 import os
 import platform
 import shutil
+import subprocess
+import sys
 import tempfile
 import time
 from contextlib import contextmanager
@@ -50,6 +52,15 @@ def timed(work, repeat=1):
         result = work()
         times.append(time.perf_counter() - started)
     return min(times), result
+
+
+def command(*arguments):
+    """The seconds and peak megabytes of a whole `fbsa` command."""
+    started = time.perf_counter()
+    line = [sys.executable, "-m", "fbsa_db", *arguments]
+    _, status, usage = os.wait4(subprocess.Popen(line, stdout=subprocess.DEVNULL).pid, 0)
+    assert status == 0
+    return time.perf_counter() - started, usage.ru_maxrss / 1024
 
 
 def data_folder():

@@ -53,8 +53,8 @@ def test_the_demo_ends_in_a_page_that_fits_a_phone(database, cli, visit, tmp_pat
     page = visit(tmp_path / "demo.html", width=375)
     run = fbsa_db.get_run(1)
     assert f"{run.satisfied} of 6" in page.inner_text(".tiles")
-    assert page.locator("#runs tbody tr").count() == 7
-    assert page.locator("#backtest tbody tr").count() == 3
+    assert page.locator("#runs tbody tr").count() == 3
+    assert page.locator("#backtest tbody tr").count() == 2
     assert len(dots(page, "map-audience")) == 120
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
     assert page.pdf().startswith(b"%PDF")

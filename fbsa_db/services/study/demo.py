@@ -11,13 +11,14 @@ from fbsa_db.errors import InputError
 from fbsa_db.progress import Progress
 from fbsa_db.services.load.records import load_advertisers, load_billboards
 from fbsa_db.services.load.trajectories import load_trajectories
+from fbsa_db.services.operate.upkeep import set_market
+from fbsa_db.services.plan.make import plan
 from fbsa_db.services.run.reports import write_report
 from fbsa_db.services.run.results import RunResult
-from fbsa_db.services.run.store import allocate
 from fbsa_db.services.study import synthetic
 from fbsa_db.services.study.backtest import backtest
 from fbsa_db.services.views import list_view
-from fbsa_db.settings import METHODS
+from fbsa_db.settings import FAIR_METHODS
 
 MARKET = "demo"
 _ORDERS = {
@@ -29,7 +30,7 @@ _ORDERS = {
 
 
 def demo(output: Path, progress: Progress) -> list[RunResult]:
-    """Load the city, run every method and a backtest, and write the report."""
+    """Load the city, plan by each method, backtest, and write the report."""
     if any(row["market"] == MARKET for row in list_view("market")):
         billboards, orders = (
             list_view(view, market=MARKET) for view in ("billboard", "advertiser")
@@ -49,12 +50,13 @@ def demo(output: Path, progress: Progress) -> list[RunResult]:
             pyarrow.csv.write_csv(table, path)
             load(path, MARKET, timezone=synthetic.TIMEZONE)
     first = synthetic.FIRST_DAY + timedelta(days=city.days)
+    set_market(MARKET, loop="60s")
     runs = []
-    for method in METHODS:
-        progress(f"Allocating by {method}")
-        runs.append(allocate(MARKET, method=method, flight=(first, first + timedelta(days=27))))
+    for method in FAIR_METHODS:
+        progress(f"Planning by {method}")
+        runs.append(plan(MARKET, method=method, flight=(first, first + timedelta(days=27))))
     progress("Backtesting")
-    backtest(MARKET)
+    backtest(MARKET, plan=True, flight_days=14)
     progress("Writing the report")
     write_report([run.run_id for run in runs], output)
     return runs

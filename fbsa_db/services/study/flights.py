@@ -1,0 +1,254 @@
+"""Rolls flights through the history, each planned from earlier days only, beside the daily deal."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, insert
+
+from fbsa_db.allocation.search.goals import Goals
+from fbsa_db.arrays import Floats, Ints, spread_over
+from fbsa_db.db import incidence
+from fbsa_db.db.connection import transaction
+from fbsa_db.db.models import backtests
+from fbsa_db.db.views import Row
+from fbsa_db.errors import InputError
+from fbsa_db.forecast.history import DAY, History, day_date, day_number
+from fbsa_db.forecast.outlook import outlook_of, usable_days
+from fbsa_db.forecast.replay import Passes, Promise, promise
+from fbsa_db.forecast.yardsticks import DEALS, in_turn
+from fbsa_db.planning.instance import IMPRESSIONS, DatedInstance
+from fbsa_db.planning.result import plan
+from fbsa_db.progress import Progress
+from fbsa_db.services.plan.offer import Offer, read_offer
+from fbsa_db.services.run.snapshot import no_audience
+from fbsa_db.settings import MAX_FLIGHT_DAYS, PlanSettings, checked
+
+DAILY_DEAL = "daily-deal"
+_DAYS_BEFORE = 28  # The first flight, if the history has room; else half as many.
+
+
+@dataclass(frozen=True, eq=False)
+class Flight:
+    """One method on one flight. Arrays have an element per order, over the days scored."""
+
+    first: date
+    days_planned: int
+    days_scored: int
+    smoothing_seconds: float
+    fairness: float
+    demands: Floats
+    due: Floats  # What the method aims to give, to say who is worst off.
+    promise: Promise
+    delivered: Floats
+    same_again: Floats  # What the days just before the flight would have given.
+    deals: Floats  # Deals × orders.
+
+
+def backtest_plans(
+    market: str,
+    methods: list[str] | None,
+    cutoff: date | None,
+    flight_days: int | None,
+    progress: Progress,
+    given: dict[str, Any],
+) -> int:
+    """Stores the backtest, and gives its id."""
+    length = 28 if flight_days is None else flight_days
+    if not 1 <= length <= MAX_FLIGHT_DAYS:
+        raise InputError(f"--flight-days must be from 1 to {MAX_FLIGHT_DAYS}, not {length}.")
+    settings = checked(PlanSettings, **given)
+    if settings.flight or settings.keep:
+        raise InputError("A backtest makes its own flights: it takes no flight or keep.")
+    chosen = dict.fromkeys(methods or [settings.method])
+    for method in chosen:
+        checked(PlanSettings, method=method)
+
+    def offer_from(connection: Connection, day: int, method: str, days: int = length) -> Offer:
+        dates = day_date(day), day_date(day + days - 1)
+        dated = settings.model_copy(update={"flight": dates, "method": method})
+        return read_offer(connection, market, dated, is_backtest=True)
+
+    with transaction(snapshot=True) as connection:
+        progress("Finding who passes which billboard")
+        snapshot = offer_from(connection, day_number(date(2001, 1, 1)), settings.method, 1).snapshot
+        asked = snapshot.market, snapshot.question
+        history = incidence.pull_history(connection, *asked, snapshot.billboards)
+        if not len(history.firsts):
+            raise no_audience(connection, *asked)
+    starts = _starts(history, cutoff, length)
+    flights: dict[str, list[Flight]] = {}
+    for method in chosen:
+        flights[method] = []
+        for start in starts:
+            progress(f"Planning flight {len(flights[method]) + 1} of {len(starts)} by {method}")
+            with transaction(snapshot=True) as connection:
+                offer = offer_from(connection, start, method)
+            if (
+                offer.snapshot.billboards != snapshot.billboards
+                or offer.snapshot.orders != snapshot.orders
+            ):
+                raise InputError("The market changed during the backtest. Run it again.")
+            flights[method].append(fly(offer, history))
+
+    some, names = next(iter(flights.values())), [order.name for order in snapshot.orders]
+    with transaction() as connection:
+        about = insert(backtests.Backtest).values(
+            market_id=snapshot.market.id,
+            settings=settings.model_dump(mode="json", exclude={"method"}),
+            radius=settings.radius,
+            slot_seconds=settings.slot_seconds,
+            cycle="none",
+            count="people",
+            cutoff=some[0].first,
+            days_planned=some[-1].days_planned,
+            days_scored=sum(one.days_scored for one in some),
+            smoothing_seconds=some[-1].smoothing_seconds,
+            flights=len(some),
+            flight_days=length,
+        )
+        backtest_id = connection.execute(about.returning(backtests.Backtest.id)).scalar_one()
+        flights[DAILY_DEAL] = [replace(one, delivered=one.deals) for one in some]
+        for name, flown in flights.items():
+            _write(connection, {"backtest_id": backtest_id, "plan": name}, flown, names)
+    return backtest_id
+
+
+def fly(offer: Offer, history: History) -> Flight:
+    """Days on which the feed nearly stopped are not scored, and nothing is promised for them."""
+    settings, people, days = offer.settings, offer.snapshot.people, offer.days
+    known = history.on(history.days[history.days < days[0]])
+    outlook, scored = outlook_of(known, days), np.intersect1d(days, usable_days(history))
+    forecast = offer.forecast(outlook)
+    instance, seconds = offer.instance(forecast), settings.slot_seconds
+    judging, happened = Passes(outlook.judging, seconds, people), history.on(scored)
+    made = plan(instance, settings, instance.promiser(outlook, judging))
+    book, showing, passes = (
+        instance.book,
+        instance.showing(made.holders),
+        Passes(happened, seconds, people),
+    )
+    own = np.minimum(book.units, IMPRESSIONS), np.arange(len(book.units))
+
+    earlier = -(-len(days) // 7) * 7
+    before = Passes(history.on(scored - earlier), seconds, people)
+    due, owed = book.demands, np.minimum(book.demands, made.mms_upper_bound)
+    if settings.method == "maximin" and owed.any():
+        due = Goals(owed, book.demands).targets(made.figures.own(book.units))
+    rng, (periods, places, patterns) = (
+        np.random.default_rng(settings.seed),
+        _passed(instance, happened, days),
+    )
+    dealt, deals = np.full_like(made.holders, -1), []
+    for _ in range(DEALS):
+        turns = rng.integers(2**31, size=len(places))
+        dealt[periods, places] = in_turn(instance.allowed, patterns, turns)
+        deals.append(passes.delivered(instance.showing(dealt), days)[own])
+    return Flight(
+        first=day_date(days[0]),
+        days_planned=len(known.days),
+        days_scored=len(scored),
+        smoothing_seconds=forecast.smoothing.seconds,
+        fairness=float(made.fairness.min()),
+        demands=book.demands,
+        due=np.where(owed > 0, due, np.nan) if owed.any() else due,
+        promise=Promise(*(one[own] for one in promise(outlook, judging, showing, scored))),
+        delivered=passes.delivered(showing, days)[own],
+        same_again=before.delivered(showing, days - earlier)[own],
+        deals=np.array(deals),
+    )
+
+
+def _starts(history: History, cutoff: date | None, length: int) -> list[int]:
+    """A flight starts every week, if at least half of its days can be scored."""
+    days = usable_days(history)
+    for before in (_DAYS_BEFORE, _DAYS_BEFORE // 2):
+        first = day_number(cutoff) if cutoff else int(days[0]) + before
+        starts = [
+            start
+            for start in range(first, int(days[-1]) - length + 2, 7)
+            if 2 * np.isin(np.arange(start, start + length), days).sum() >= length
+        ]
+        if starts:
+            return starts
+    raise InputError(
+        f"There is too little history: it runs from {day_date(days[0])} to {day_date(days[-1])},"
+        f" and a flight of {length} days must fit after {cutoff or 'its first two weeks'}."
+        " Load more, or lower --flight-days."
+    )
+
+
+def _passed(instance: DatedInstance, history: History, days: Ints) -> tuple[Ints, Ints, Ints]:
+    """The positions that anyone passed, which are all that a deal needs: period, place, pattern."""
+    width, firsts = instance.calendar.slots_per_day, instance.screens.firsts
+    sources, slots = spread_over(history.firsts // (DAY // width), history.lasts // (DAY // width))
+    periods = instance.showing(instance.booked).periods.ravel()[slots - days[0] * width]
+    slots = periods.astype(np.int64) * len(firsts) + history.billboards[sources]
+    periods, boards = np.divmod(np.unique(slots[periods >= 0]), len(firsts))
+    which, places = spread_over(firsts[boards], firsts[boards + 1] - 1)
+    return periods[which], places, instance.patterns[periods, boards][which]
+
+
+def summary(flights: list[Flight]) -> Row:
+    """Means over the flights. The `delivered` of a yardstick has a row for each deal."""
+
+    def mean(figure: Any) -> float | None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = np.concatenate([np.ravel(figure(one)) for one in flights])
+        return float(values[np.isfinite(values)].mean()) if np.isfinite(values).any() else None
+
+    def worst(one: Flight, delivered: Floats) -> Floats:
+        return np.asarray(np.nanmin(delivered / one.due, axis=-1))
+
+    # Each deal runs through all flights, as the plan does.
+    own = np.mean([worst(one, one.delivered).mean() for one in flights])
+    by_chance = np.mean([worst(one, one.deals) for one in flights], axis=0)
+    figures = {
+        "worst_delivered": mean(lambda one: one.delivered.min(axis=-1)),
+        "worst_to_best": mean(lambda one: one.delivered.min(axis=-1) / one.delivered.max(axis=-1)),
+        "worst_fill": mean(lambda one: (one.delivered / one.demands).min(axis=-1)),
+        "gain_over_chance": mean(
+            lambda one: worst(one, one.delivered).mean() / worst(one, one.deals).mean() - 1
+        ),
+        "mean_gain_over_chance": mean(lambda one: one.delivered.mean() / one.deals.mean() - 1),
+        "beat_chance": bool((own > by_chance).sum() >= DEALS - 1),
+    }
+    if flights[0].delivered.ndim > 1:
+        return figures
+    return figures | {
+        "promised_to_delivered": mean(lambda one: one.promise.expected.sum() / one.delivered.sum()),
+        "promise_miss": mean(lambda one: np.abs(one.promise.expected / one.delivered - 1)),
+        "same_again_miss": mean(lambda one: np.abs(one.same_again / one.delivered - 1)),
+        "range_held": mean(
+            lambda one: (
+                (one.promise.low <= one.delivered * (1 + 1e-6))
+                & (one.delivered <= one.promise.high * (1 + 1e-6))
+            )
+        ),
+        "range_width": mean(
+            lambda one: (one.promise.high - one.promise.low) / one.promise.expected
+        ),
+    }
+
+
+def _write(connection: Connection, keys: Row, flights: list[Flight], names: list[str]) -> None:
+    connection.execute(insert(backtests.BacktestPlan).values(keys | summary(flights)))
+    if keys["plan"] == DAILY_DEAL:
+        return
+    means = np.mean([(one.demands, one.promise.expected, one.delivered) for one in flights], axis=0)
+    rows = [
+        {"advertiser": name, "demand": demand, "promised": promised, "delivered": delivered}
+        for name, (demand, promised, delivered) in zip(names, means.T.tolist(), strict=True)
+    ]
+    connection.execute(insert(backtests.BacktestAdvertiser).values(keys), rows)
+    columns = "promised", "promised_low", "promised_high", "delivered"
+    rows = [
+        {"flight_first": one.first, "days_scored": one.days_scored, "advertiser": name}
+        | dict(zip(columns, values, strict=True))
+        for one in flights
+        for name, values in zip(
+            names, np.array([*one.promise, one.delivered]).T.tolist(), strict=True
+        )
+    ]
+    connection.execute(insert(backtests.BacktestFlight).values(keys), rows)
