@@ -22,7 +22,7 @@ _MOST_DRAFTS = 5
 _WORTH_CORRECTING = 0.005
 # What an order may lose so that fewer positions move.
 _KEEPING_COSTS = 0.01
-_WHOLE_POSITIONS_COST = 0.02
+_EVEN_ENOUGH = 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +86,14 @@ class Drafting:
         figures = figures_of(instance, holders)
         got = figures.own(units)
         targets = np.minimum(amounts, np.maximum(wishes.needed, wishes.owed))
-        # Whole positions always reach a little less than their shares; no move can mend that.
-        attainable = np.clip(got, amounts * (1 - _WHOLE_POSITIONS_COST), amounts)
-        targets = np.where((units == REACH) & (targets == amounts), attainable, targets)
+        # Whole positions reach a little less than their shares. That loss can only be shared.
+        loses = (units == REACH) & (targets == amounts) & (amounts > 0)
+        if loses.any():
+            kept = min((got[loses] / amounts[loses]).mean(), 1) - _EVEN_ENOUGH
+            targets = np.where(loses, amounts * kept, targets)
         linear = figures.own(np.maximum(units, IMPRESSIONS))
-        per_unit = np.divide(linear, got, out=np.ones(len(got)), where=got > 0)
+        # Impressions for one more person: about the frequency squared, as many meet old faces.
+        per_unit = np.divide(linear, got, out=np.ones(len(got)), where=got > 0) ** 2
         gaps, targets = (got - targets) * per_unit, targets * per_unit
         has_changed = settle(self.cells, shares, holders, gaps, targets)
         return self._scored(holders, shares, None if has_changed else figures)
