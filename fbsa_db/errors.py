@@ -20,3 +20,7 @@ def near_matches(name: str, known: Iterable[str]) -> str:
         return f"Did you mean {' or '.join(repr(by_lower[one]) for one in near)}?"
     listed = ", ".join(repr(one) for one in list(by_lower.values())[:10])
     return f"Known are: {listed}{', …' * (len(by_lower) > 10)}." if listed else "None are loaded."
+
+
+def listed(names: list[str], most: int) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)

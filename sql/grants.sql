@@ -11,7 +11,7 @@ DECLARE
         ' fbsa.zone, fbsa.load, fbsa.rejected_row, fbsa.trajectory, fbsa.segment, fbsa.visit,'
         ' fbsa.visit_summary, fbsa.staged_part, fbsa.staged_visit, fbsa.advertiser,'
         ' fbsa.target_hours, fbsa.target_day, fbsa.target_zone, fbsa.target_attribute,'
-        ' fbsa.target_segment, fbsa.booking';
+        ' fbsa.target_segment, fbsa.target_billboard, fbsa.booking';
     schema_owner CONSTANT name := (
         SELECT pg_get_userbyid(nspowner) FROM pg_namespace WHERE nspname = 'fbsa'
     );
@@ -53,6 +53,23 @@ BEGIN
             ' GRANT SELECT, INSERT, UPDATE, DELETE ON TABLES TO %1$I'
     ] END LOOP
         EXECUTE format(change, role_name, schema_owner);
+    END LOOP;
+END
+$$;
+
+-- A role that may load keeps that right when an upgrade adds a table to the inputs.
+DO $$
+DECLARE
+    loader regrole;
+BEGIN
+    FOR loader IN
+        SELECT a.grantee FROM pg_class AS c, aclexplode(c.relacl) AS a
+        WHERE c.oid = 'fbsa.target_segment'::regclass AND a.privilege_type = 'INSERT'
+            AND a.grantee NOT IN (0, c.relowner)
+    LOOP
+        EXECUTE format(
+            'GRANT SELECT, INSERT, UPDATE, DELETE ON fbsa.target_billboard TO %s', loader
+        );
     END LOOP;
 END
 $$;

@@ -1,6 +1,37 @@
 -- Which billboards and which times each advertiser may have. Names match in any letter case.
 -- needs: slots.sql
 
+-- The orders that count today: not retired, not cancelled, and not a hold that has lapsed.
+CREATE OR REPLACE VIEW fbsa.live_order AS
+SELECT
+    a.id,
+    a.market_id,
+    a.name
+FROM fbsa.advertiser AS a
+INNER JOIN fbsa.market AS m ON a.market_id = m.id
+WHERE
+    NOT a.retired AND a.status <> 'cancelled' AND (
+        a.status = 'held' AND a.hold_until < timezone(coalesce(m.timezone, 'UTC'), now())::date
+    ) IS NOT TRUE;
+
+-- The bookings that count. `buyer` is null for blocked time, and `advertiser_id` also for a buyer
+-- that has no order of its name.
+CREATE OR REPLACE VIEW fbsa.live_booking AS
+SELECT
+    b.market_id,
+    k.billboard_id,
+    coalesce(a.name, k.client) AS buyer,
+    coalesce(k.advertiser_id, namesake.id) AS advertiser_id,
+    k.starts_at,
+    k.ends_at,
+    k.share
+FROM fbsa.booking AS k
+INNER JOIN fbsa.billboard AS b ON k.billboard_id = b.id
+LEFT JOIN fbsa.advertiser AS a ON k.advertiser_id = a.id
+LEFT JOIN fbsa.advertiser AS namesake
+    ON b.market_id = namesake.market_id AND k.client = namesake.name
+WHERE NOT b.retired AND k.status <> 'cancelled';
+
 -- Seconds of the local week: its hours, on its days. Both go by the calendar, so Friday's
 -- 22:00-02:00 ends at midnight unless Saturday is wanted too.
 CREATE OR REPLACE VIEW fbsa.advertiser_times AS
@@ -27,7 +58,7 @@ FROM fbsa.billboard AS b
 CROSS JOIN LATERAL jsonb_each_text(b.attributes) AS e
 WHERE NOT b.retired;
 
--- The billboards that an advertiser's zones, attributes or category rule out. Repeats may occur.
+-- The billboards that an advertiser's targeting or category rules out. Repeats may occur.
 CREATE OR REPLACE FUNCTION fbsa.barred_billboards(of_market integer)
 RETURNS TABLE (advertiser_id integer, billboard_id integer)
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
@@ -65,6 +96,16 @@ BEGIN
     );
 
     RETURN QUERY
+    SELECT a.id, b.id
+    FROM fbsa.advertiser AS a
+    INNER JOIN fbsa.billboard AS b ON b.market_id = a.market_id
+    WHERE a.market_id = of_market AND a.id IN (SELECT advertiser_id FROM fbsa.target_billboard)
+        AND NOT EXISTS (
+            SELECT FROM fbsa.target_billboard AS t
+            WHERE t.advertiser_id = a.id AND lower(t.billboard) = lower(b.code)
+        );
+
+    RETURN QUERY
     SELECT a.id, c.billboard_id
     FROM fbsa.advertiser AS a
     INNER JOIN fbsa.banned_category AS c ON lower(c.category) = lower(a.category)
@@ -88,10 +129,9 @@ BEGIN
             range_agg(tstzrange(k.starts_at, k.ends_at)) AS occurs,
             range_agg(fbsa.in_week(c.first_second + c.shift, c.end_second - c.first_second))
                 AS week_seconds
-        FROM fbsa.booking AS k
-        INNER JOIN fbsa.billboard AS b ON b.id = k.billboard_id
+        FROM fbsa.live_booking AS k
         CROSS JOIN fbsa.clock_stretches(grid.timezone, k.starts_at, k.ends_at) AS c
-        WHERE b.market_id = of_market AND NOT b.retired
+        WHERE k.market_id = of_market
             AND tstzrange(k.starts_at, k.ends_at) && tstzrange(grid.starts_at, grid.ends_at)
         GROUP BY k.billboard_id, k.advertiser_id
     )

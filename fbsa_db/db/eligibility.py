@@ -1,6 +1,7 @@
 """Who may hold which slot: targeting, opening hours and bookings, pulled into arrays."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
@@ -21,6 +22,23 @@ class Eligibility:
     is_limited: Bools  # Per advertiser: whether targeting or bans keep it from any slot.
 
 
+class BookedShares(NamedTuple):
+    """One buyer's bookings of one billboard. Times are Unix seconds."""
+
+    billboard_id: int
+    buyer: str | None  # None for blocked time.
+    starts: Floats
+    ends: Floats
+    shares: Floats
+
+
+def pull_bookings(connection: Connection, market_id: int, grid_id: int) -> list[BookedShares]:
+    rows = run(connection, "eligibility.booked_shares", market_id=market_id, grid_id=grid_id)
+    return [
+        BookedShares(row[0], row[1], *(unpacked(part, "f8") for part in row[2:])) for row in rows
+    ]
+
+
 def pull_eligibility(
     connection: Connection,
     market_id: int,
@@ -30,22 +48,25 @@ def pull_eligibility(
     orders: list[Order],
     *,
     with_bookings: bool = True,
+    within_dates: Bools | None = None,
 ) -> Eligibility:
+    """`within_dates` is periods × orders."""
     keys = {"market_id": market_id, "grid_id": grid_id}
-    # A last row and column take what is said of retired billboards and advertisers.
+    # A last row and column take what is said of billboards and orders that do not count.
     places = np.ones((len(billboards) + 1, len(orders) + 1), bool)
     for row in run(connection, "eligibility.barred_billboards", **keys):
         barred = positions(billboards, unpacked(row.billboard_ids, "i4"))
         places[barred, positions(orders, row.advertiser_id)] = False
-    times = np.ones((len(hours), len(orders)), bool)
+    times = np.ones((len(hours), len(orders) + 1), bool)
     for row in run(connection, "eligibility.barred_slots", **keys):
         times[unpacked(row.slot_indexes, "i4"), positions(orders, row.advertiser_id)] = False
+    is_limited = np.asarray(~(places[:-1, :-1].all(axis=0) & times[:, :-1].all(axis=0)))
+    times = times[:, :-1] if within_dates is None else times[:, :-1] & within_dates
     place_kinds, billboard_kinds = distinct_rows(places[:-1, :-1])
     time_kinds, period_kinds = distinct_rows(times)
     both = (place_kinds[:, None] & time_kinds).reshape(-1, len(orders))
     allowed, kinds = distinct_rows(both)
     patterns = (kinds + 1).reshape(len(place_kinds), -1)[:, period_kinds][billboard_kinds]
-    is_limited = ~allowed.all(axis=0)
     allowed = np.vstack([np.zeros(len(orders), bool), allowed])
 
     patterns[:, hours == 0] = 0

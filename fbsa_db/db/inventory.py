@@ -1,7 +1,7 @@
 """What is for sale and who wants it, pulled into arrays."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,7 +34,15 @@ class Order(NamedTuple):
     budget: float
     unit_value: float
     segments: list[str]
-    has_days: bool
+    days: list[int]  # The weekdays that it targets, from 1 for Monday.
+    unit: str
+    starts_on: date | None
+    ends_on: date | None
+    status: str
+    client: str | None
+    creative: str | None
+    is_live: bool  # Not cancelled, and no hold that has lapsed.
+    is_order: bool = True  # Else a client that only has bookings.
 
 
 @dataclass(frozen=True)

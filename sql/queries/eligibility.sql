@@ -52,32 +52,60 @@ SELECT
 FROM fbsa.booked_slots(%(market_id)s, %(grid_id)s);
 
 -- name: bookings
--- Time sold within a grid's dates, merged, for the run to keep.
+-- Time sold within a grid's dates, merged, for an allocation to keep. A buyer has the whole screen,
+-- except while it shares it with another.
 WITH sold AS (
     SELECT
         k.billboard_id,
-        a.name AS advertiser,
-        unnest(
-            range_agg(tstzrange(k.starts_at, k.ends_at))
-            * tstzmultirange(tstzrange(g.starts_at, g.ends_at))
-        ) AS during
-    FROM fbsa.booking AS k
-    INNER JOIN fbsa.billboard AS b ON k.billboard_id = b.id
-    INNER JOIN fbsa.advertiser AS a ON k.advertiser_id = a.id
+        k.buyer,
+        max(k.share) AS share,
+        range_agg(tstzrange(k.starts_at, k.ends_at))
+        * tstzmultirange(tstzrange(g.starts_at, g.ends_at)) AS during
+    FROM fbsa.live_booking AS k
     INNER JOIN fbsa.slot_grid AS g ON g.id = %(grid_id)s AND g.starts_at IS NOT NULL
-    WHERE b.market_id = %(market_id)s AND NOT b.retired
-    GROUP BY k.billboard_id, a.name, g.id
+    WHERE k.market_id = %(market_id)s AND k.buyer IS NOT NULL
+    GROUP BY k.billboard_id, k.buyer, g.id
+),
+
+shared AS (
+    SELECT
+        s.*,
+        coalesce((
+            SELECT range_agg(o.during) FROM sold AS o
+            WHERE o.billboard_id = s.billboard_id AND o.buyer <> s.buyer
+        ), '{}') AS others
+    FROM sold AS s
 )
 
 SELECT
-    billboard_id,
-    advertiser,
-    lower(during) AS starts_at,
-    upper(during) AS ends_at
-FROM sold;
+    s.billboard_id,
+    s.buyer AS advertiser,
+    lower(piece) AS starts_at,
+    upper(piece) AS ends_at,
+    part.share
+FROM shared AS s
+CROSS JOIN
+    LATERAL (VALUES (s.during - s.others, 1), (s.during * s.others, s.share))
+        AS part (during, share)
+CROSS JOIN LATERAL unnest(part.during) AS piece;
+
+-- name: booked_shares
+-- The bookings that meet a grid's dates, if it has any. Times are Unix seconds.
+SELECT
+    k.billboard_id,
+    k.buyer,
+    array_send(array_agg(date_part('epoch', k.starts_at))) AS starts,
+    array_send(array_agg(date_part('epoch', k.ends_at))) AS ends,
+    array_send(array_agg(k.share)) AS shares
+FROM fbsa.live_booking AS k
+INNER JOIN fbsa.slot_grid AS g
+    ON tstzrange(k.starts_at, k.ends_at) && tstzrange(g.starts_at, g.ends_at)
+WHERE k.market_id = %(market_id)s AND g.id = %(grid_id)s
+GROUP BY k.billboard_id, k.buyer
+ORDER BY k.buyer COLLATE "C", k.billboard_id;
 
 -- name: names
--- Each zone, segment, attribute and value that orders name, beside those that the market has.
+-- Each zone, segment, billboard, attribute and value that orders name, beside the market's own.
 WITH wish AS (
     SELECT
         advertiser_id,
@@ -94,6 +122,12 @@ WITH wish AS (
     UNION ALL
     SELECT
         advertiser_id,
+        'billboard' AS kind,
+        billboard AS name
+    FROM fbsa.target_billboard
+    UNION ALL
+    SELECT
+        advertiser_id,
         'attribute' AS kind,
         name || '=' || value AS name
     FROM fbsa.target_attribute
@@ -106,7 +140,7 @@ asked AS (
         w.name
     FROM wish AS w
     INNER JOIN fbsa.advertiser AS a ON w.advertiser_id = a.id
-    WHERE a.market_id = %(market_id)s AND NOT a.retired
+    WHERE a.market_id = %(market_id)s AND NOT a.retired AND a.status <> 'cancelled'
 ),
 
 known AS MATERIALIZED (
@@ -115,6 +149,12 @@ known AS MATERIALIZED (
         name
     FROM fbsa.zone
     WHERE market_id = %(market_id)s
+    UNION
+    SELECT
+        'billboard' AS kind,
+        code AS name
+    FROM fbsa.billboard
+    WHERE market_id = %(market_id)s AND 'billboard' IN (SELECT asked.kind FROM asked)
     UNION
     SELECT
         'segment' AS kind,

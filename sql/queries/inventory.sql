@@ -21,7 +21,7 @@ FROM fbsa.active_billboard
 WHERE market_id = %(market_id)s;
 
 -- name: orders
--- In file order.
+-- In file order, with those that no longer count.
 SELECT
     a.id,
     a.name,
@@ -34,10 +34,18 @@ SELECT
         WHERE t.advertiser_id = a.id
         ORDER BY segment
     ) AS segments,
-    EXISTS(
-        SELECT 1 FROM fbsa.target_day AS t
+    ARRAY(
+        SELECT t.weekday FROM fbsa.target_day AS t
         WHERE t.advertiser_id = a.id
-    ) AS has_days
+        ORDER BY t.weekday
+    ) AS days,
+    a.unit,
+    a.starts_on,
+    a.ends_on,
+    a.status,
+    a.client,
+    a.creative,
+    a.id IN (SELECT l.id FROM fbsa.live_order AS l) AS is_live
 FROM fbsa.advertiser AS a
 WHERE a.market_id = %(market_id)s AND NOT a.retired
 ORDER BY a.position, a.name COLLATE "C";

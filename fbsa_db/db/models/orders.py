@@ -4,7 +4,7 @@ An advertiser with no row in a target table is not limited in that way. Rows of 
 alternatives; the tables apply together.
 """
 
-from datetime import datetime, time
+from datetime import date, datetime, time
 
 from geoalchemy2 import WKBElement
 from sqlalchemy import CheckConstraint, Identity, SmallInteger, UniqueConstraint
@@ -16,6 +16,7 @@ from fbsa_db.db.models.base import (
     not_blank,
     not_negative,
     on_earth,
+    one_of,
     part_of,
     point,
     positive,
@@ -23,6 +24,8 @@ from fbsa_db.db.models.base import (
 
 
 class Advertiser(Base):
+    """An order."""
+
     __tablename__ = "advertiser"
     __table_args__ = (
         UniqueConstraint("market_id", "name"),
@@ -30,6 +33,10 @@ class Advertiser(Base):
         positive("demand"),
         not_negative("budget"),
         not_negative("unit_value"),
+        one_of("unit", "reach", "impressions", "plays", "share"),
+        one_of("status", "booked", "held", "cancelled"),
+        CheckConstraint("unit <> 'share' OR demand <= 1", "share_is_at_most_1"),
+        CheckConstraint("starts_on <= ends_on", "ends_on_or_after_its_start"),
     )
 
     id: Mapped[int] = mapped_column(Identity(), primary_key=True)
@@ -38,10 +45,20 @@ class Advertiser(Base):
     # The place in the file. Baselines serve advertisers in this order, those without one last.
     position: Mapped[int | None]
     demand: Mapped[float]
-    budget: Mapped[float]
+    budget: Mapped[float] = mapped_column(server_default="0")
     unit_value: Mapped[float | None]
     category: Mapped[str | None]
     retired: Mapped[bool] = mapped_column(server_default="false")
+    unit: Mapped[str] = mapped_column(server_default="reach")
+    # Local dates, all three included. Without its own, an order has those of the flight.
+    starts_on: Mapped[date | None]
+    ends_on: Mapped[date | None]
+    status: Mapped[str] = mapped_column(server_default="booked")
+    hold_until: Mapped[date | None]
+    client: Mapped[str | None]
+    # The owner's reference. With the client, it tells a later load which order this is.
+    number: Mapped[str | None]
+    creative: Mapped[str | None]
 
 
 class TargetHours(Base):
@@ -82,6 +99,15 @@ class TargetZone(Base):
     distance_m: Mapped[float | None]
 
 
+class TargetBillboard(Base):
+    """By the owner's id, so that files can be loaded in any order."""
+
+    __tablename__ = "target_billboard"
+
+    advertiser_id: Mapped[int] = mapped_column(part_of("advertiser"), primary_key=True)
+    billboard: Mapped[str] = mapped_column(primary_key=True)
+
+
 class TargetAttribute(Base):
     """Required values of one attribute are alternatives; different attributes must all match."""
 
@@ -103,7 +129,7 @@ class TargetSegment(Base):
 
 
 class Booking(Base):
-    """Time on a billboard that is sold to an advertiser or, without one, blocked."""
+    """A share of a billboard's time: sold to an advertiser or a client, or else blocked."""
 
     __tablename__ = "booking"
     __table_args__ = (
@@ -111,6 +137,8 @@ class Booking(Base):
             "starts_at >= '1900-01-01Z' AND starts_at < ends_at AND ends_at < '2200-01-01Z'",
             "ends_after_its_start_in_1900_to_2199",
         ),
+        CheckConstraint("share > 0 AND share <= 1", "share_is_over_0_to_1"),
+        one_of("status", "booked", "held", "cancelled"),
     )
 
     id: Mapped[int] = mapped_column(Identity(), primary_key=True)
@@ -118,3 +146,7 @@ class Booking(Base):
     advertiser_id: Mapped[int | None] = mapped_column(part_of("advertiser"), index=True)
     starts_at: Mapped[datetime]
     ends_at: Mapped[datetime]
+    share: Mapped[float] = mapped_column(server_default="1")
+    status: Mapped[str] = mapped_column(server_default="booked")
+    # The name of a buyer that had no order.
+    client: Mapped[str | None]

@@ -1,11 +1,12 @@
 """What a plan stores beside its run: positions, packed by screen and day, and their sums."""
 
 from datetime import date
+from typing import Any
 
 from sqlalchemy import ARRAY, REAL, Double, ForeignKeyConstraint, Integer, SmallInteger
 from sqlalchemy.orm import Mapped, mapped_column
 
-from fbsa_db.db.models.base import Base
+from fbsa_db.db.models.base import Base, part_of
 from fbsa_db.db.models.runs import part_of_run_billboard
 
 
@@ -64,3 +65,14 @@ class PlanOrder(Base):
     hours: Mapped[list[float]] = mapped_column(ARRAY(Double))
     impressions: Mapped[list[float]] = mapped_column(ARRAY(Double))
     plays: Mapped[list[float]] = mapped_column(ARRAY(Double))
+
+
+class AvailsAnswer(Base):
+    """What `avails` said, for as long as nothing that it read has changed."""
+
+    __tablename__ = "avails_answer"
+
+    market_id: Mapped[int] = mapped_column(part_of("market"), primary_key=True)
+    question: Mapped[str] = mapped_column(primary_key=True)
+    state: Mapped[str]
+    answer: Mapped[dict[str, Any]]

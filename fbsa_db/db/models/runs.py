@@ -129,6 +129,13 @@ class RunAdvertiser(Base):
     promised_low: Mapped[float | None]
     promised_high: Mapped[float | None]
     plays: Mapped[float | None]
+    # False for a client that only holds bookings in a plan. It has no result of its own.
+    is_order: Mapped[bool] = mapped_column(server_default="true")
+    status: Mapped[str] = mapped_column(server_default="booked")
+    client: Mapped[str | None]
+    creative: Mapped[str | None]
+    # If it is short: those who hold most of the time that is open to it.
+    contending: Mapped[str | None]
 
 
 class RunBillboard(Base):
@@ -160,7 +167,7 @@ class RunValuation(Base):
 
 
 class RunBooking(Base):
-    """Time that had been sold before the run, cut to the run's dates."""
+    """Time that had been sold before an allocation, cut to the run's dates."""
 
     __tablename__ = "run_booking"
 
@@ -169,6 +176,7 @@ class RunBooking(Base):
     advertiser: Mapped[str] = mapped_column(primary_key=True)
     starts_at: Mapped[datetime] = mapped_column(primary_key=True)
     ends_at: Mapped[datetime]
+    share: Mapped[float] = mapped_column(server_default="1")
 
 
 class Assignment(Base):
