@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import fbsa_db
-from fbsa_db.cli.flags import DASK, AnyMarket, Flags, Json, Market, with_flags
+from fbsa_db.cli.flags import DASK, AnyMarket, Flags, Json, Market, only, with_flags
 from fbsa_db.cli.terminal import say, say_json, say_table, showing_progress
 from fbsa_db.errors import InputError
 
@@ -62,9 +62,9 @@ def trajectories(
 
 
 @app.command()
-@with_flags(_READING | _REPLACE)
+@with_flags(_READING | only(_TIMES, "date_order") | _REPLACE)
 def advertisers(files: Files, market: Market = "default", json: Json = False, **flags: Any) -> None:
-    """Orders: a name, a demand and a budget; perhaps targeting."""
+    """Orders: a name and a demand; perhaps a budget, dates, a unit, a status and targeting."""
     _load("advertisers", files, market, json, flags)
 
 
@@ -78,7 +78,7 @@ def zones(files: Files, market: Market = "default", json: Json = False, **flags:
 @app.command()
 @with_flags(_READING | _TIMES | _REPLACE)
 def bookings(files: Files, market: Market = "default", json: Json = False, **flags: Any) -> None:
-    """Time already taken: a billboard, a start, an end, and an advertiser unless blocked."""
+    """Time already taken: a billboard, a start, an end, a buyer unless blocked, perhaps a share."""
     _load("bookings", files, market, json, flags)
 
 

@@ -1,7 +1,8 @@
 """Reads and writes billboards, advertisers, zones and bookings as records, by their key."""
 
 from collections.abc import Iterable
-from datetime import time
+from datetime import date, time
+from itertools import product
 from typing import Any
 
 from geoalchemy2 import WKBElement
@@ -28,12 +29,17 @@ DEFAULTS: dict[str, Record] = {
         "retired": False,
     },
     "advertisers": {
-        **dict.fromkeys(("unit_value", "category", "position")),
+        **dict.fromkeys(("unit_value", "category", "position", "client", "number", "creative")),
+        **dict.fromkeys(("starts_on", "ends_on", "hold_until")),
+        "budget": 0,
+        "unit": "reach",
+        "status": "booked",
+        "billboards": [],
         **{part: [] for part in ("hours", "days", "zones", "circles", "attributes", "segments")},
         "retired": False,
     },
     "zones": {},
-    "bookings": {},
+    "bookings": {"share": 1, "status": "booked"},
 }
 
 
@@ -91,6 +97,8 @@ def _write_billboards(connection: Connection, market_id: int, records: Records) 
 
 def _write_advertisers(connection: Connection, market_id: int, records: Records) -> None:
     rows = [{"name": key} | columns_among(orders.Advertiser, one) for key, one in records.items()]
+    for row, name in product(rows, ("starts_on", "ends_on", "hold_until")):
+        row[name] = row[name] and date.fromisoformat(row[name])
     owned = _upsert(connection, orders.Advertiser.name, market_id, rows, records)
     owned = {
         number: one | {"places": one["zones"] + one["circles"]} for number, one in owned.items()
@@ -100,6 +108,7 @@ def _write_advertisers(connection: Connection, market_id: int, records: Records)
         (orders.TargetDay, "days", lambda day: {"weekday": day}),
         (orders.TargetZone, "places", _place_row),
         (orders.TargetAttribute, "attributes", lambda wish: _attribute_row(*wish)),
+        (orders.TargetBillboard, "billboards", lambda code: {"billboard": code}),
         (orders.TargetSegment, "segments", lambda name: {"segment": name}),
     ):
         _replace(connection, table.advertiser_id, owned, part, row_of)
@@ -111,12 +120,16 @@ def _write_zones(connection: Connection, market_id: int, records: Records) -> No
 
 
 def _write_bookings(connection: Connection, market_id: int, records: Records) -> None:
+    delete_records(connection, market_id, "bookings", records)
     billboards = _ids(connection, markets.Billboard.code, market_id)
     advertisers = _ids(connection, orders.Advertiser.name, market_id)
     rows = [
         {
             "billboard_id": billboards[one["billboard"]],
             "advertiser_id": advertisers.get(one["advertiser"]),
+            "client": None if one["advertiser"] in advertisers else one["advertiser"],
+            "share": one["share"],
+            "status": one["status"],
             "starts_at": moment(one["starts"]),
             "ends_at": moment(one["ends"]),
         }

@@ -28,7 +28,13 @@ SELECT
     a.name AS key,
     jsonb_build_object(
         'position', a.position, 'demand', a.demand, 'budget', a.budget, 'unit_value', a.unit_value,
-        'category', a.category, 'retired', a.retired,
+        'category', a.category, 'retired', a.retired, 'unit', a.unit, 'starts_on', a.starts_on,
+        'ends_on', a.ends_on, 'status', a.status, 'hold_until', a.hold_until, 'client', a.client,
+        'number', a.number, 'creative', a.creative,
+        'billboards', ARRAY(
+            SELECT t.billboard FROM fbsa.target_billboard AS t
+            WHERE t.advertiser_id = a.id
+        ),
         'hours', ARRAY(
             SELECT jsonb_build_array(t.start_time, t.end_time) FROM fbsa.target_hours AS t
             WHERE t.advertiser_id = a.id
@@ -70,8 +76,11 @@ WHERE market_id = %(market_id)s;
 -- Times are microseconds since 1970.
 SELECT
     k.id,
+    b.code AS billboard,
+    a.name AS advertiser,
     jsonb_build_object(
-        'billboard', b.code, 'advertiser', a.name,
+        'billboard', b.code, 'advertiser', coalesce(a.name, k.client), 'share', k.share,
+        'status', k.status,
         'starts', (extract(EPOCH FROM k.starts_at) * 1000000)::bigint,
         'ends', (extract(EPOCH FROM k.ends_at) * 1000000)::bigint
     ) AS record

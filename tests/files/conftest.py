@@ -1,3 +1,5 @@
+from functools import partial
+
 import pyarrow as pa
 import pytest
 
@@ -23,7 +25,8 @@ class Reader:
         return self._listed(read_billboards, content, options)
 
     def advertisers(self, content, **options):
-        return self._listed(read_advertisers, content, options)
+        records = self._listed(partial(read_advertisers, billboards=set()), content, options)
+        return {record["name"]: record for record in records.values()}
 
     def visits(self, content, **options):
         sources, self.findings = self._sources(content), Findings()

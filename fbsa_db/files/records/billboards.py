@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -13,7 +12,7 @@ from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import GEOMETRY, Chunk
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import BillboardOptions
-from fbsa_db.files.records.keyed import KeyedRecords, read_each, read_ids, with_none
+from fbsa_db.files.records.keyed import KeyedRecords, find_by_values, read_each, read_ids, with_none
 from fbsa_db.files.roles import Columns, Mapper, Roles, plain
 from fbsa_db.files.values import sizes, targeting
 from fbsa_db.files.values.numbers import Numbers, is_blank
@@ -64,7 +63,8 @@ def read_billboards(source: Source, keyed: KeyedRecords[BillboardOptions]) -> No
     for number, chunk in enumerate(keyed.chunks(table)):
         if number == 0:
             _map_size(mapper, chunk, numbers)
-            _map_lengths(mapper, chunk)
+            for role in _LENGTHS:
+                find_by_values(mapper, chunk, role, partial(_seconds, role))
             _describe(mapper, chunk)
         longitudes, latitudes = places.read(chunk, columns)
         fields: dict[str, list[Any]] = {
@@ -141,25 +141,6 @@ def _seconds(role: str, heading: str, text: str) -> float | None:
     if role == "spot_seconds" and not seconds:
         raise ValueError(text)
     return seconds
-
-
-def _map_lengths(mapper: Mapper, chunk: Chunk) -> None:
-    """A column that only has such a name (`Loop: yes`) is no more than an attribute."""
-
-    def is_length(role: str, name: str, text: str | None) -> bool:
-        with suppress(ValueError):
-            return _seconds(role, name, text or "-") is not None
-        return False
-
-    for role in _LENGTHS:
-        for name in mapper.candidates(role):
-            cells = chunk.text(name).drop_null().to_pylist()
-            if role not in mapper.columns and (
-                not cells or any(is_length(role, name, text) for text in cells)
-            ):
-                mapper.columns[role] = name
-            elif mapper.columns.get(role) != name:
-                chunk.findings.note(f"Not used as the {role}: {name!r}.")
 
 
 def _map_size(mapper: Mapper, chunk: Chunk, numbers: Numbers) -> None:

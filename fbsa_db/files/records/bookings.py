@@ -1,27 +1,35 @@
 """A file of time that is already sold, or blocked."""
 
+import difflib
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fbsa_db.errors import near_matches
 from fbsa_db.files.formats.sources import Source
-from fbsa_db.files.formats.table import Table
+from fbsa_db.files.formats.table import Chunk
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import ListOptions
 from fbsa_db.files.records import Record, booking_key
 from fbsa_db.files.records.billboards import THING
-from fbsa_db.files.records.keyed import KeyedRecords, read_ids
+from fbsa_db.files.records.keyed import KeyedRecords, find_by_values, read_each, read_ids
 from fbsa_db.files.records.orders import ADVERTISER
-from fbsa_db.files.roles import Columns, Mapper, Roles
-from fbsa_db.files.values.periods import TIME_ROLES, DayOrder, map_times, read_period
+from fbsa_db.files.records.orders import ROLES as ORDER_ROLES
+from fbsa_db.files.roles import Mapper, Roles
+from fbsa_db.files.values import targeting, terms
+from fbsa_db.files.values.numbers import Numbers, is_blank
+from fbsa_db.files.values.periods import TIME_ROLES, DayOrder, map_times, read_period, weekly_spans
+from fbsa_db.files.values.times import DAY
 
 ROLES: Roles = {
     "billboard": (rf"{THING}(?:id|code|name)?", "id"),
     "advertiser": (rf"{ADVERTISER}|soldto",),
     **TIME_ROLES,
+    "share": (terms.SHARE,),
+    **{role: ORDER_ROLES[role] for role in ("status", "hours", "days")},
 }
 _NOBODY = ("blocked", "block", "none", "-")
 
@@ -33,10 +41,10 @@ def read_bookings(
     advertisers: Collection[str],
     standing: Iterable[Record],
 ) -> None:
-    """Time that is `standing` or earlier in the files cannot be sold to someone else."""
+    """With what is `standing` and earlier in the files, a screen's shares cannot exceed 100%."""
     options = keyed.options
 
-    def files() -> Iterator[tuple[Table, Columns]]:
+    def mappers() -> Iterator[Mapper]:
         for source in sources:
             mapper = Mapper(open_table(source, ROLES, options), ROLES, options)
             mapper.require("billboard")
@@ -44,51 +52,166 @@ def read_bookings(
             mapper.require("end_time")
             if not mapper.find("advertiser"):
                 keyed.findings.note("No advertiser column: all of this time is blocked.")
-            keyed.findings.note(mapper.description())
-            yield mapper.table, mapper.columns
+            yield mapper
 
     @cache
-    def unknown(name: str, is_billboard: bool) -> str:
+    def unknown(name: str) -> str:
         if len(keyed.findings.bad_rows) > 20:  # Only the first are shown, and searching is slow.
             return name
-        return f"{name}. {near_matches(name, billboards if is_billboard else advertisers)}"
+        return f"{name}. {near_matches(name, billboards)}"
 
-    sold = defaultdict(list)
+    sold: dict[str, dict[str, Record]] = defaultdict(dict)
     for booking in standing:
-        sold[booking["billboard"]].append(booking)
-    day_first = DayOrder(options, files)
-    for table, columns in files():
-        for chunk in keyed.chunks(table):
-            ids = read_ids(chunk, columns["billboard"]).to_pylist()
+        sold[booking["billboard"]][booking_key(booking)] = booking
+    day_first = DayOrder(options, lambda: ((one.table, one.columns) for one in mappers()))
+    rows: list[_Row] = []
+    orders = {name.casefold(): name for name in advertisers}
+    for mapper in mappers():
+        for number, chunk in enumerate(keyed.chunks(mapper.table)):
+            if number == 0:
+                _map_terms(mapper, chunk)
             zone = options.times_in or keyed.market.zone()
-            starts, ends, _ = read_period(
-                chunk, columns, zone, day_first, needs_end=True, whole_days=True
-            )
-            chunk.reject(starts == ends, columns["end_time"], "it ends when it starts")
-            column = columns.get("advertiser")
-            names = chunk.text(column).to_pylist() if column else [None] * len(ids)
-            for row in np.flatnonzero(chunk.good).tolist():
-                name = names[row]
-                if name and name not in advertisers and name.lower() in _NOBODY:
-                    name = None
-                start, end = int(starts[row]), int(ends[row])
-                if ids[row] not in billboards:
-                    chunk.reject_row(
-                        row, columns["billboard"], "unknown billboard", unknown(ids[row], True)
-                    )
-                elif name and name not in advertisers:
-                    chunk.reject_row(row, column, "unknown advertiser", unknown(name, False))
-                elif any(
-                    other["starts"] < end and start < other["ends"] and other["advertiser"] != name
-                    for other in sold[ids[row]]
-                ):
-                    chunk.reject_row(row, columns["time"], "this time is already sold or blocked")
+            for row, booking, hours, days in _read(chunk, mapper, options, zone, day_first):
+                name = booking["advertiser"]
+                if name and name not in advertisers:
+                    is_nobody = name.lower() in _NOBODY
+                    booking["advertiser"] = orders.get(name.casefold(), None if is_nobody else name)
+                pieces = _within(
+                    booking, hours, days, keyed.market.zone() if hours or days else zone
+                )
+                if booking["billboard"] not in billboards:
+                    cause = unknown(booking["billboard"])
+                    chunk.reject_row(row, mapper.columns["billboard"], "unknown billboard", cause)
+                elif not pieces:
+                    chunk.reject_row(row, mapper.columns["time"], "its hours and days never occur")
                 else:
-                    booking = {
-                        "billboard": ids[row],
-                        "starts": start,
-                        "ends": end,
-                        "advertiser": name,
-                    }
-                    sold[ids[row]].append(booking)
-                    keyed.records[booking_key(booking)] = booking
+                    rows.append(_Row(chunk, row, mapper.columns["time"], pieces))
+
+    # What a file changes or cancels makes room for its other rows, wherever it stands.
+    for one in rows:
+        for key, piece in one.pieces.items():
+            sold[piece["billboard"]].pop(key, None)
+    for one in sorted(rows, key=lambda one: _is_cancelled(one.first)):
+        _add(one, sold[one.first["billboard"]], keyed)
+    clients = sorted({one["advertiser"] for one in keyed.records.values()} - {None, *advertisers})
+    if clients:
+        hints = [f"{name!r}{_did_you_mean(name, advertisers)}" for name in clients[:10]]
+        keyed.findings.note(f"Booked for {len(clients):,} with no order: {', '.join(hints)}.")
+
+
+class _Row(NamedTuple):
+    chunk: Chunk
+    row: int
+    column: str
+    pieces: dict[str, Record]  # A booking for each unbroken stretch, by its key.
+
+    @property
+    def first(self) -> Record:
+        return next(iter(self.pieces.values()))
+
+
+def _map_terms(mapper: Mapper, chunk: Chunk) -> None:
+    mapper.find("share")
+    find_by_values(mapper, chunk, "status", lambda heading, text: terms.parse_status(text))
+    # `Hours: 72` and `Days: 7` are lengths.
+    find_by_values(mapper, chunk, "hours", lambda heading, text: targeting.parse_hours(text))
+    find_by_values(mapper, chunk, "days", lambda heading, text: targeting.parse_days(text))
+    chunk.findings.note(mapper.description())
+
+
+def _read(
+    chunk: Chunk, mapper: Mapper, options: ListOptions, zone: str, day_first: DayOrder
+) -> Iterator[tuple[int, Record, Any, Any]]:
+    """Each good row with its booking, its hours and its days."""
+    columns, nothing = mapper.columns, [None] * len(chunk.lines)
+
+    def each(role: str, parse: Callable[[str], Any], like: str) -> list[Any]:
+        return read_each(chunk, columns[role], parse, like) if role in columns else nothing
+
+    statuses, names = (
+        each("status", terms.parse_status, terms.STATUS_LIKE),
+        each("advertiser", str, ""),
+    )
+    timing = [is_blank(chunk, columns[role]) for role in TIME_ROLES if role in columns]
+    is_empty = np.all(timing, axis=0) & [name is None for name in names]
+    is_vacant = chunk.good & (is_empty | [status == "vacant" for status in statuses])
+    if is_vacant.any():
+        chunk.good[is_vacant] = False
+        chunk.findings.note(f"Passed over as vacant: {is_vacant.sum():,} of {len(names):,} rows.")
+    ids = read_ids(chunk, columns["billboard"]).to_pylist()
+    starts, ends, _ = read_period(chunk, columns, zone, day_first, needs_end=True, whole_days=True)
+    chunk.reject(starts == ends, columns["end_time"], "it ends when it starts")
+    shares = np.ones(len(ids))
+    if column := columns.get("share"):
+        found = terms.read_shares(chunk, column, Numbers(mapper.table, options), chunk.good.copy())
+        shares = np.nan_to_num(found, nan=1)
+    hours = each("hours", targeting.parse_hours, "07:00-10:00, 22:00-02:00")
+    days = each("days", targeting.parse_days, "mon-fri, sun")
+    is_long = chunk.good & (ends - starts > DAY) & ((ends - starts) % DAY > 0)
+    if "date" in columns and "hours" not in columns and is_long.any():
+        row = int(is_long.argmax())
+        times = "-".join(str(chunk.text(columns[role])[row]) for role in ("time", "end_time"))
+        chunk.findings.note(
+            f"Line {chunk.lines[row]} runs without a break from its start to its end:"
+            f" {(ends[row] - starts[row]) * 24 / DAY:,.4g} hours. For {times} on each day, write"
+            " that in a column `hours`, in place of the two times."
+        )
+    for row in np.flatnonzero(chunk.good).tolist():
+        booking = {"billboard": ids[row], "starts": int(starts[row]), "ends": int(ends[row])}
+        booking |= {"advertiser": names[row], "share": float(shares[row])}
+        yield row, booking | {"status": statuses[row] or "booked"}, hours[row], days[row]
+
+
+def _within(booking: Record, hours: Any, days: Any, zone: str) -> dict[str, Record]:
+    spans = [(booking["starts"], booking["ends"])]
+    if hours or days:
+        spans = weekly_spans(*spans[0], hours or [], days or [], zone)
+    pieces = (booking | {"starts": start, "ends": end} for start, end in spans)
+    return {booking_key(piece): piece for piece in pieces}
+
+
+def _is_cancelled(booking: Record) -> bool:
+    return bool(booking["status"] == "cancelled")
+
+
+def _add(row: _Row, sold: dict[str, Record], keyed: KeyedRecords[ListOptions]) -> None:
+    if _is_cancelled(row.first):  # A line that stands goes before one that it replaced.
+        for key, piece in row.pieces.items():
+            keyed.records.setdefault(key, piece)
+        return
+    if any(keyed.records.get(key, piece) != piece for key, piece in row.pieces.items()):
+        row.chunk.reject_row(row.row, row.column, "it is listed twice, with different values")
+        return
+    first, last = row.first["starts"], max(piece["ends"] for piece in row.pieces.values())
+    near = {
+        key: one
+        for key, one in sold.items()
+        if one["starts"] < last and first < one["ends"] and not _is_cancelled(one)
+    }
+    if near and _is_oversold((near | row.pieces).values()):
+        row.chunk.reject_row(row.row, row.column, "this time is already sold or blocked")
+        return
+    sold |= row.pieces
+    keyed.records |= row.pieces
+
+
+def _is_oversold(bookings: Collection[Record]) -> bool:
+    """One party's bookings add up, but to no more than the whole screen."""
+    changes = sorted(
+        (one[end], sign * one["share"], one["advertiser"] or "")
+        for one in bookings
+        for end, sign in (("starts", 1), ("ends", -1))
+    )
+    held: dict[str, float] = defaultdict(float)
+    for _, change, party in changes:
+        held[party] += change
+        # Six sixths, each written as 16.7%, still fit.
+        if change > 0 and sum(min(share, 1) for share in held.values()) > 1.005:
+            return True
+    return False
+
+
+def _did_you_mean(name: str, known: Collection[str]) -> str:
+    return "".join(
+        f" (is it {near!r}?)" for near in difflib.get_close_matches(name, known, 1, 0.75)
+    )

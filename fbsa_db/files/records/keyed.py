@@ -4,6 +4,7 @@ Each row becomes a record: a dict of plain values, holding only what the file sp
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
@@ -17,6 +18,7 @@ from fbsa_db.files.formats.table import Chunk, Table, mask
 from fbsa_db.files.options import MAX_ID_LENGTH, MAX_LISTED_ROWS, LoadOptions
 from fbsa_db.files.records import Record
 from fbsa_db.files.records.selection import read_rows
+from fbsa_db.files.roles import Mapper
 from fbsa_db.files.values.whereabouts import Whereabouts
 
 _Options = TypeVar("_Options", bound=LoadOptions)
@@ -70,6 +72,24 @@ def read_each(chunk: Chunk, column: str, parse: Callable[[str], Any], like: str)
         except ValueError:
             chunk.reject_row(row, column, f"not like {like}")
     return found
+
+
+def find_by_values(
+    mapper: Mapper, chunk: Chunk, role: str, parse: Callable[[str, str], Any]
+) -> None:
+    """Takes a column only if some cell parses, given with its heading: `Loop: yes` is no loop."""
+
+    def parses(name: str, text: str) -> bool:
+        with suppress(ValueError):
+            return parse(name, text) is not None
+        return False
+
+    for name in [] if role in mapper.columns else mapper.candidates(role):
+        cells = chunk.text(name).drop_null().to_pylist()
+        if role not in mapper.columns and (not cells or any(parses(name, one) for one in cells)):
+            mapper.columns[role] = name
+        else:
+            chunk.findings.note(f"Not used as the {role}: {name!r}.")
 
 
 def with_none(numbers: Floats) -> list[float | None]:

@@ -1,31 +1,49 @@
-"""A file of advertisers and their targeting."""
+"""A file of orders and their targeting."""
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from fbsa_db.errors import InputError
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import Chunk
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import ListOptions
-from fbsa_db.files.records.keyed import KeyedRecords, read_each, read_ids, with_none
-from fbsa_db.files.roles import Columns, Mapper, Roles
-from fbsa_db.files.values import targeting
+from fbsa_db.files.records import Record
+from fbsa_db.files.records.demands import AMOUNTS, read_demands
+from fbsa_db.files.records.keyed import KeyedRecords, find_by_values, read_each, read_ids, with_none
+from fbsa_db.files.roles import Columns, Mapper, Roles, plain
+from fbsa_db.files.values import targeting, terms
 from fbsa_db.files.values.numbers import Numbers
+from fbsa_db.files.values.periods import DayOrder
+from fbsa_db.files.values.times import read_times
 
 ADVERTISER = r"(?:advertiser|client|customer|brand|company)(?:name)?"
+_ORDER_NUMBER = (
+    r"(?:order|io|insertionorder|contract|booking|campaign|line)(?:id|no|nr|num|number|ref)"
+    r"|io|contract"
+)
 ROLES: Roles = {
     "name": (
         rf"name|{ADVERTISER}",
         r"(?:campaign|order)(?:name)?",
         r"(?:advertiser|client|order)?id",
+        _ORDER_NUMBER,
     ),
     "demand": (
         r"(?:influence)?demand(?:people|visits)?",
         r"(?:target)?(?:reach|audience|influence)|goal",
+        r"(?:reach|audience)(?:goal|target)|(?:goal|target)(?:amount|value)?|quantity|qty",
     ),
+    **{
+        unit: (rf"(?:target|total|booked)?(?:{terms.UNITS[unit]})(?:goal|target|demand|booked)?",)
+        for unit in ("impressions", "plays")
+    },
+    "share": (terms.SHARE,),
     "budget": (r"(?:total)?budget\w{0,3}", r"(?:payment|price|spend)\w{0,3}"),
     "unit_value": (r"unitvalue|valueperunit|v",),
     "category": (r"category|industry|sector",),
@@ -35,7 +53,26 @@ ROLES: Roles = {
     "attributes": (r"(?:billboard|target)?attributes?|requires?|required",),
     "exclude": (r"excludes?|excluded|exclusions?",),
     "segments": (r"(?:audience|target)?segments?",),
+    "billboards": (
+        r"(?:target)?(?:(?:billboard|screen)s?|panels|frames|faces|sites)(?:ids?|list)?",
+    ),
+    "start": (
+        r"(?:flight|campaign|order)?(?:starts?|begins?|from|first)(?:date|day|on)?|date(?:from|start)",
+    ),
+    "end": (
+        r"(?:flight|campaign|order)?(?:ends?|finish|to|until|thru|through|last)(?:date|day|on)?|date(?:to|end)",
+    ),
+    "hold_until": (
+        r"(?:hold|held|option)(?:until|till|to|expires?|expiry|expiration|ends?)(?:date|on)?",
+        r"expires?|expiry",
+    ),
+    "unit": (r"(?:goal|demand|buy)?units?|(?:goal|buy)type|metric|soldas",),
+    "status": (r"(?:order|booking|campaign)?(?:status|state)",),
+    "client": (r"(?:client|customer)(?:name)?", ADVERTISER),
+    "number": (_ORDER_NUMBER, r"(?:campaign|order)(?:name)?", r"id|no|nr|number|ref|reference"),
+    "creative": (r"(?:creative|adcopy|artwork|copy|asset|media)(?:name|file|id|url|ref)?",),
 }
+_DATES = {"start": "starts_on", "end": "ends_on", "hold_until": "hold_until"}
 _TARGETING: dict[str, tuple[Callable[[str], Any], str]] = {
     "hours": (targeting.parse_hours, "07:00-10:00, 22:00-02:00"),
     "days": (targeting.parse_days, "mon-fri, sun"),
@@ -43,31 +80,103 @@ _TARGETING: dict[str, tuple[Callable[[str], Any], str]] = {
     "attributes": (targeting.parse_attributes, "Borough=Manhattan|Queens; Type!=Poster"),
     "exclude": (partial(targeting.parse_attributes, excluded=True), "Borough=Bronx"),
     "segments": (targeting.parse_labels, "commuters, students"),
+    "billboards": (targeting.parse_labels, "A1, A2"),
 }
 
 
-def read_advertisers(source: Source, keyed: KeyedRecords[ListOptions]) -> None:
+def read_advertisers(
+    source: Source, keyed: KeyedRecords[ListOptions], billboards: Collection[str]
+) -> None:
+    """Records are keyed by name and number, until `order_names.py` says which orders they are."""
     table = open_table(source, ROLES, keyed.options)
     mapper = Mapper(table, ROLES, keyed.options)
-    for role in ROLES:
-        (mapper.require if role in ("name", "demand", "budget") else mapper.find)(role)
-    keyed.findings.note(mapper.description())
-    if unused := mapper.unused():
-        keyed.findings.note(f"Not used: {', '.join(unused)}. --column ROLE=NAME gives one a role.")
     columns, numbers = mapper.columns, Numbers(table, keyed.options)
-    for chunk in keyed.chunks(table):
+    _map_names(mapper)
+    day_first = DayOrder(keyed.options, lambda: iter([(table, columns)]), _DATES)
+    for number, chunk in enumerate(keyed.chunks(table)):
+        if number == 0:
+            _map_terms(mapper, chunk, billboards)
         names = read_ids(chunk, columns["name"]).to_pylist()
-        fields: dict[str, list[Any]] = {}
-        for role in ("demand", "budget", "unit_value"):
+        fields = read_demands(chunk, columns, numbers)
+        for role in ("budget", "unit_value"):
             if column := columns.get(role):
-                values = numbers.read(chunk, column, required=role != "unit_value")
-                chunk.reject((values < 1e-9) & (role == "demand"), column, "not more than zero")
+                values = numbers.read(chunk, column, required=False)
                 chunk.reject((values < 0) | (values > 1e18), column, "negative or too large")
-                fields[role] = with_none(values)
+                fields[role] = with_none(np.nan_to_num(values) if role == "budget" else values)
         _leave_out_total(chunk, names, fields["demand"])
-        if "category" in columns:
-            fields["category"] = chunk.text(columns["category"]).to_pylist()
-        keyed.add(chunk, columns["name"], names, fields | _targeting(chunk, columns))
+        for role in ("category", "client", "number", "creative"):
+            if role in columns:
+                fields[role] = chunk.text(columns[role]).to_pylist()
+        if column := columns.get("status"):
+            statuses = read_each(chunk, column, _parse_status, terms.STATUS_LIKE)
+            fields["status"] = [status or "booked" for status in statuses]
+        fields |= _dates(chunk, columns, day_first) | _targeting(chunk, columns)
+        # A column headed just `id` may be no more than a row number.
+        is_firm = not re.fullmatch(ROLES["number"][-1], plain(columns.get("number", "id")))
+        fields |= {"name": names, "has_firm_number": [is_firm] * len(names)}
+        keys = map(repr, zip(names, fields.get("number", names), strict=True))
+        keyed.add(chunk, columns["name"], list(keys), fields)
+
+
+def _map_names(mapper: Mapper) -> None:
+    """Of `advertiser` and `client`, or `name` and `advertiser`, the second is the client."""
+    clients = mapper.candidates("client")
+    if len(mapper.candidates("name")) > 1 and len(clients) == 1:
+        mapper.columns["client"] = clients[0]
+    mapper.require("name")
+    mapper.find("client")
+    if len(references := mapper.candidates("number")) > 0:
+        mapper.columns["number"] = references[0]
+
+
+def _map_terms(mapper: Mapper, chunk: Chunk, billboards: Collection[str]) -> None:
+    def ids(heading: str, text: str) -> bool | None:
+        """`Screens: 12` says how many, not which."""
+        return not (billboards and text.isdecimal() and text not in billboards) or None
+
+    judged: dict[str, Callable[[str, str], Any]] = {
+        "unit": lambda heading, text: terms.parse_unit(text),
+        "status": lambda heading, text: _parse_status(text),
+        "billboards": ids,
+        **dict.fromkeys(
+            _DATES, lambda heading, text: re.search(r"\d{4}|\d[-/. ]\w+[-/. ,]+\d", text)
+        ),
+    }
+    has_demand = mapper.find("demand") and chunk.text(mapper.columns["demand"]).null_count == 0
+    for role in ROLES:
+        if role in judged:
+            find_by_values(mapper, chunk, role, judged[role])
+        # Beside a demand in every row, these are only remarks.
+        elif not (has_demand and role in AMOUNTS) and role != "number":
+            mapper.find(role)
+    if not mapper.columns.keys() & AMOUNTS:
+        mapper.require("demand")
+    chunk.findings.note(mapper.description())
+    if unused := mapper.unused():
+        chunk.findings.note(f"Not used: {', '.join(unused)}. --column ROLE=NAME gives one a role.")
+    if "budget" not in mapper.columns:
+        chunk.findings.note("No budget column: new orders bring no revenue.")
+
+
+def _parse_status(text: str) -> str:
+    if (status := terms.parse_status(text)) == "vacant":
+        raise ValueError(text)
+    return status
+
+
+def _dates(chunk: Chunk, columns: Columns, day_first: DayOrder) -> dict[str, list[Any]]:
+    days = {}
+    for role in filter(columns.get, _DATES):
+        times = read_times(chunk, columns[role], None, day_first, required=False)
+        days[role] = np.where(
+            times.known, times.micros.astype("M8[us]"), np.datetime64("NaT")
+        ).astype("M8[D]")
+    if "start" in days and "end" in days:
+        chunk.reject(days["end"] < days["start"], columns["end"], "the end is before the start")
+    return {
+        _DATES[role]: [day and day.isoformat() for day in found.tolist()]
+        for role, found in days.items()
+    }
 
 
 def _leave_out_total(chunk: Chunk, names: list[str], demands: list[float | None]) -> None:
@@ -78,20 +187,42 @@ def _leave_out_total(chunk: Chunk, names: list[str], demands: list[float | None]
         chunk.findings.note(f"Line {chunk.lines[-1]} adds up the others, and was left out.")
 
 
+def targeting_in(flags: Mapping[str, Any]) -> Record:
+    """The part of a record that flags give, each written as its column would be."""
+    parsed = {}
+    for role, (parse, like) in _TARGETING.items():
+        try:
+            parsed[role] = parse(flags[role].strip()) if flags.get(role) else None
+        except ValueError:
+            raise InputError(f"--{role} {flags[role]!r} is not like {like}.") from None
+    try:
+        return _joined(parsed)
+    except ValueError as error:
+        raise InputError(f"--exclude: a value is {error}.") from None
+
+
 def _targeting(chunk: Chunk, columns: Columns) -> dict[str, list[Any]]:
-    fields = {
-        role: [one or [] for one in read_each(chunk, columns[role], parse, like)]
+    parsed = {
+        role: read_each(chunk, columns[role], parse, like)
         for role, (parse, like) in _TARGETING.items()
         if role in columns
     }
-    if zones := fields.get("zones"):
-        fields["zones"], fields["circles"] = ([one and one[at] for one in zones] for at in (0, 1))
-    if excluded := fields.pop("exclude", None):
-        required = fields.get("attributes", excluded)
-        fields["attributes"] = []
-        for row, parts in enumerate(zip(required, excluded, strict=True)):
-            wishes = sorted({tuple(wish) for part in parts for wish in part})
-            if len({wish[:2] for wish in wishes}) < len(wishes):
-                chunk.reject_row(row, columns["exclude"], "both required and excluded")
-            fields["attributes"].append([list(wish) for wish in wishes])
-    return fields
+    records = [_joined(dict.fromkeys(parsed))] * len(chunk.lines)
+    for row in range(len(records)):
+        try:
+            records[row] = _joined({role: values[row] for role, values in parsed.items()})
+        except ValueError as error:
+            chunk.reject_row(row, columns["exclude"], str(error))
+    return {part: [record[part] for record in records] for part in records[0]}
+
+
+def _joined(parsed: Record) -> Record:
+    record = {role: value or [] for role, value in parsed.items()}
+    if "zones" in record:
+        record["zones"], record["circles"] = record["zones"] or ([], [])
+    if "exclude" in record:
+        wishes = sorted({*map(tuple, record.get("attributes", []) + record.pop("exclude"))})
+        if len({wish[:2] for wish in wishes}) < len(wishes):
+            raise ValueError("both required and excluded")
+        record["attributes"] = [list(wish) for wish in wishes]
+    return record

@@ -1,6 +1,8 @@
 """The columns that say when: a start and perhaps an end, each in one column or in two."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime, time, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +12,7 @@ from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.table import Chunk, Table
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.roles import Columns, Mapper, Roles
-from fbsa_db.files.values.times import DAY, Micros, is_day_first, read_times
+from fbsa_db.files.values.times import DAY, SECOND, Micros, is_day_first, read_times
 
 _UNIT = r"(?:utc|gmt|local|ms|millis|s|unix|epoch|iso)?"
 _WHEN = r"(?:datetime|timestamp|time|ts|at)"
@@ -36,8 +38,8 @@ TIME_ROLES: Roles = {
 def map_times(mapper: Mapper) -> None:
     """A date column alone holds the whole time. An end without a date is on the start's."""
     for prefix in ("end_", ""):
-        time, date = mapper.find(f"{prefix}time"), mapper.find(f"{prefix}date")
-        if date and not time:
+        clock, date = mapper.find(f"{prefix}time"), mapper.find(f"{prefix}date")
+        if date and not clock:
             mapper.columns[f"{prefix}time"] = mapper.columns.pop(f"{prefix}date")
     mapper.require("time")
 
@@ -46,10 +48,13 @@ class DayOrder:
     """Whether the day comes first. The files are searched for that only if it comes up."""
 
     def __init__(
-        self, options: LoadOptions, files: Callable[[], Iterator[tuple[Table, Columns]]]
+        self,
+        options: LoadOptions,
+        files: Callable[[], Iterator[tuple[Table, Columns]]],
+        roles: Iterable[str] = TIME_ROLES,
     ) -> None:
         self.day_first = options.date_order == "dmy" if options.date_order else None
-        self.files = files
+        self.files, self.roles = files, roles
 
     def __call__(self) -> bool:
         if self.day_first is None:
@@ -58,7 +63,7 @@ class DayOrder:
 
     def _columns(self) -> Iterator[tuple[str, pa.Array]]:
         for table, columns in self.files():
-            names = list({columns[role]: None for role in TIME_ROLES if role in columns})
+            names = list({columns[role]: None for role in self.roles if role in columns})
             for chunk in table.read(Findings(), names):
                 yield from ((f"{table.name}, column {name!r}", chunk[name]) for name in names)
 
@@ -89,3 +94,32 @@ def read_period(
     ends = np.where(last.known, ends, starts)
     chunk.reject(ends < starts, column, "the end is before the start")
     return starts, ends, first.date_only
+
+
+def weekly_spans(
+    start: int, end: int, hours: list[list[str]], days: list[int], zone: str
+) -> list[tuple[int, int]]:
+    """The unbroken stretches of a period that lie in some hours of some weekdays."""
+    first, last = (
+        datetime.fromtimestamp(one // SECOND, ZoneInfo(zone)).date() for one in (start, end)
+    )
+    daily = []
+    for pair in hours or [["00:00", "00:00"]]:
+        opens, closes = (
+            datetime.combine(first, time.fromisoformat(one)) - datetime.combine(first, time())
+            for one in pair
+        )
+        daily += (
+            [(opens, closes)] if opens < closes else [(opens, timedelta(1)), (timedelta(), closes)]
+        )
+    spans: list[tuple[int, int]] = []
+    for number in range((last - first).days + 1):
+        midnight = datetime.combine(first + timedelta(number), time(), ZoneInfo(zone))
+        for offsets in sorted(daily) if not days or midnight.isoweekday() in days else []:
+            since, until = (int((midnight + one).timestamp()) * SECOND for one in offsets)
+            since, until = max(since, start), min(until, end)
+            if since < until and spans and since <= spans[-1][1]:
+                spans[-1] = spans[-1][0], max(until, spans[-1][1])
+            elif since < until:
+                spans.append((since, until))
+    return spans

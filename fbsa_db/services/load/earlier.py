@@ -9,7 +9,7 @@ from fbsa_db.db.connection import run, transaction
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.models.loads import Load, RejectedRow
 from fbsa_db.db.models.markets import Market
-from fbsa_db.db.records import DEFAULTS, delete_records, stored_records, write_records
+from fbsa_db.db.records import DEFAULTS, delete_records, write_records
 from fbsa_db.errors import InputError
 
 
@@ -95,11 +95,9 @@ def _undo_records(connection: Connection, load: Any) -> None:
     added = {key for key, record in earlier.items() if record is None}
     if load.kind in ("billboards", "advertisers"):
         role = load.kind.removesuffix("s")
-        for booking in stored_records(connection, load.market_id, "bookings").values():
-            if booking[role] in added:
-                raise InputError(
-                    f"The {role} {booking[role]!r} has bookings. Undo their load first."
-                )
+        for row in run(connection, "records.bookings", market_id=load.market_id):
+            if (name := getattr(row, role)) in added:
+                raise InputError(f"The {role} {name!r} has bookings. Undo their load first.")
     delete_records(connection, load.market_id, load.kind, added)
     # A record of an earlier release lacks what was added since.
     restored = {key: DEFAULTS[load.kind] | record for key, record in earlier.items() if record}

@@ -15,6 +15,7 @@ from fbsa_db.files.records import Record
 from fbsa_db.files.records.billboards import default_size, read_billboards
 from fbsa_db.files.records.bookings import read_bookings
 from fbsa_db.files.records.keyed import KeyedRecords
+from fbsa_db.files.records.order_names import named_orders
 from fbsa_db.files.records.orders import read_advertisers
 from fbsa_db.files.records.zones import read_zones
 from fbsa_db.progress import Progress, silent
@@ -127,9 +128,18 @@ def _billboards(
 def _advertisers(
     loading: Loading, sources: list[Source], keyed: KeyedRecords[ListOptions], stored: Records
 ) -> Records:
+    billboards = stored_records(loading.connection, loading.market.id, "billboards").keys()
     for source in sources:
-        read_advertisers(source, keyed)
-    records = _merged("advertisers", keyed.records, stored)
+        read_advertisers(source, keyed, billboards)
+    named = named_orders(list(keyed.records.values()), stored, replace=keyed.options.replace)
+    records = _merged("advertisers", named, stored)
+    for name, order in records.items():
+        is_backward = (order["starts_on"] or "") > (order["ends_on"] or "9")
+        if is_backward or (order["unit"] == "share" and order["demand"] > 1):
+            raise InputError(
+                f"Nothing was loaded: with what is stored of it, order {name!r} would end before it"
+                " starts, or ask for a share of over 100%. Give its dates and its unit too."
+            )
     # A file that lists everyone sets the order; otherwise newcomers go last.
     is_whole = keyed.options.replace or all(name in records for name in stored)
     last = 0 if is_whole else max((one["position"] or 0 for one in stored.values()), default=0)

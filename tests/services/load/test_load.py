@@ -126,7 +126,6 @@ def test_a_file_far_from_its_market_or_in_another_zone(town, csv_file, cli):
     ("row", "message"),
     [
         (("a", "2025-04-03", "2025-04-04", "Ant"), "unknown billboard.*Did you mean 'A'"),
-        (("A", "2025-04-03", "2025-04-04", "Anty"), "unknown advertiser.*Did you mean 'Ant'"),
         (("A", "2025-04-02 23:00", "2025-04-04", "Bee"), "already sold"),
         (("A", "2025-04-05", "2025-04-03", ""), "before the start"),
     ],
