@@ -54,7 +54,9 @@ def blurred(
 
     Slots closer together than the blur share one entry, so short slots cost no more.
     """
-    width = smoothing.seconds
+    # People who keep so well to their slot need no blur.
+    is_sharp = smoothing.keeps_shape and 2 * _REACH * smoothing.seconds <= slot_seconds
+    width = 0 if is_sharp else smoothing.seconds
     spans = np.arange(1, max(int(min(width, _LONGEST_STRETCH) // slot_seconds), 1) + 1)
     span = int(spans[DAY % (spans * slot_seconds) == 0].max(initial=1))
     count = max(DAY * repeats.shape[1] // (slot_seconds * span), 1)
@@ -62,7 +64,7 @@ def blurred(
     pairs = members.astype(np.int64) << 24 | history.billboards
     passes = pairs, history.firsts, history.lasts, weights[history.day_places]
     sources, stretches, rates = _rates(*passes, repeats, slot_seconds, span, count, float(width))
-    if smoothing.keeps_shape and DAY % slot_seconds == 0 and len(rates):
+    if smoothing.keeps_shape and width and DAY % slot_seconds == 0 and len(rates):
         _sharpen(history, weights, sources, stretches, rates, DAY // (slot_seconds * span))
         sources, stretches, rates = sources[rates > 0], stretches[rates > 0], rates[rates > 0]
     keys = None if history.visit_keys is None else history.visit_keys[sources]

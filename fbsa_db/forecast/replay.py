@@ -11,7 +11,7 @@ from fbsa_db.forecast.days import FOUR_IN_FIVE
 from fbsa_db.forecast.history import DAY, History
 from fbsa_db.forecast.outlook import Outlook
 
-_MOST_ROUNDS = 4
+_MOST_TURNS = 4
 
 
 class Showing(NamedTuple):
@@ -54,7 +54,6 @@ class Passes:
         outings = np.flatnonzero(run_starts(keys))
         people_at = np.flatnonzero(run_starts(keys[outings] >> 20))
         self.days, self.weights = history.days, people.worth(trajectories)
-        self.counts = np.bincount(history.day_places, minlength=len(history.days))
         self.sorted = _Sorted(
             np.append(people_at, len(outings)),
             np.append(outings, len(keys)),
@@ -89,22 +88,32 @@ class Passes:
         return self.replay(showing, sources, kinds).amounts
 
 
+def stand_ins(outlook: Outlook, days: Ints) -> tuple[Ints, float]:
+    """Turns × days: the judging day that plays each, of its weekday; and the scale to the level."""
+    past = outlook.judging
+    pools = [np.flatnonzero(past.days % 7 == weekday)[::-1] for weekday in range(7)]
+    count = min(max(map(len, pools)), _MOST_TURNS)
+    pools = [pool if len(pool) else np.arange(len(past.days)) for pool in pools]
+    turns = np.array(
+        [
+            [pools[day % 7][(day // 7 + turn) % len(pools[day % 7])] for day in days]
+            for turn in range(count)
+        ]
+    )
+    played = np.bincount(past.day_places, minlength=len(past.days))[turns].sum() / count
+    return turns, float(
+        outlook.level.typical * outlook.level.weekdays[days % 7].sum() / max(played, 1)
+    )
+
+
 def promise(
     outlook: Outlook, judging: Passes, showing: Showing, days: Ints | None = None
 ) -> Promise:
-    """For the whole flight, or some `days` of it. Each is played by a day of its weekday."""
+    """For the whole flight, or some `days` of it."""
     days = outlook.flight if days is None else days
     kinds = showing.day_kinds[np.searchsorted(outlook.flight, days)]
-    pools = [np.flatnonzero(judging.days % 7 == weekday)[::-1] for weekday in range(7)]
-    rounds = min(max(map(len, pools)), _MOST_ROUNDS)
-    pools = [pool if len(pool) else np.arange(len(judging.days)) for pool in pools]
-    wanted = outlook.level.typical * outlook.level.weekdays[days % 7].sum()
-    turns = [
-        np.array([pools[day % 7][(day // 7 + turn) % len(pools[day % 7])] for day in days])
-        for turn in range(rounds)
-    ]
-    scale = wanted / max(np.mean([judging.counts[sources].sum() for sources in turns]), 1)
-    tallies = [judging.replay(showing, sources, kinds, float(scale)) for sources in turns]
+    turns, scale = stand_ins(outlook, days)
+    tallies = [judging.replay(showing, sources, kinds, scale) for sources in turns]
     expected, variances, elasticities = np.mean(tallies, axis=0)
     luck = FOUR_IN_FIVE * np.sqrt(variances) / np.maximum(expected, 1e-300)
     # Passes change partly as people come more often, and partly as more people come.

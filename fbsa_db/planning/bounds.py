@@ -26,10 +26,13 @@ def share_bounds(cells: Cells, holders: Ints) -> Floats:
     return bounds * (1 + ROUNDING)
 
 
-def reachable(cells: Cells) -> Floats:
+def reachable(cells: Cells, only: int | None = None) -> Floats:
     """What each order would have with its bookings and every free position that is open to it."""
     free = cells.instance.positions - cells.instance.taken
-    return _even_cut(cells, free, np.ones(len(cells.booked)), with_bookings=True)[0]
+    parts = (
+        np.ones(len(cells.booked)) if only is None else 1.0 * (np.arange(len(cells.booked)) == only)
+    )
+    return _even_cut(cells, free, parts, with_bookings=True)[0]
 
 
 def fill_bound(

@@ -63,6 +63,13 @@ class Cells:
         is_contract = self.instance.book.is_contract[orders]
         return np.where(is_contract, self.positions[cells], most[cells])
 
+    @cached_property
+    def last_parts(self) -> Floats:
+        """Per claim: what the last useful position adds ÷ what the first does."""
+        parts = np.minimum(1 / self.chances[self.claims.cells] - self.useful + 1, 1)
+        is_contract = self.instance.book.is_contract[self.claims.orders]
+        return np.where(is_contract | (parts > 1 - 1e-9), 1, parts)
+
     def linear(self, shares: Floats) -> tuple[Floats, Floats]:
         """Per claim, with so many positions of each slot: their yield, and that of one more."""
         chances = self.chances[self.claims.cells]
@@ -72,10 +79,14 @@ class Cells:
         seen = np.where(is_contract, shares, below + shares % 1 * slopes)
         return seen * self.worth, np.where(is_contract, 1, slopes)
 
-    def value(self, shares: Floats) -> tuple[Floats, Floats]:
-        """Each order's amount in its unit, and per claim what one more position would add."""
+    def value(self, shares: Floats, as_first: bool = False) -> tuple[Floats, Floats]:
+        """Each order's amount in its unit, and per claim what one more position would add.
+
+        With `as_first`, that position counts in full even if passes have met the order already.
+        """
         book, audience = self.instance.book, self.instance.audience
         yields, slopes = self.linear(shares)
+        slopes = self.linear(0 * shares)[1] if as_first else slopes
         amounts = self.booked + sums_by(self.claims.orders, yields, len(book.units))
         worth, reaches = self.worth, book.units == REACH
         if reaches.any():
@@ -85,6 +96,13 @@ class Cells:
             worth = np.where(reaches[self.claims.orders], 0, worth)
             _walk(self._links, self.claims, self._columns, self.chances, worth, gains, True)
         return amounts, worth * slopes
+
+    def rivalry(self, shares: Floats, wanted: Bools) -> Floats:
+        """Orders × orders: what the second holds where the first has `wanted` claims."""
+        held = np.zeros((len(self.booked),) * 2)
+        add_pairs(self.claims, wanted.astype(float), shares * self.sizes[self.claims.cells], held)
+        np.fill_diagonal(held, 0)
+        return held
 
     def met(self, shares: Floats) -> Floats:
         """Members × orders for reach: impressions, with those of bookings."""
@@ -226,3 +244,13 @@ def _walk(
                 by_claim[claim] += slots * by_lane[lane, column]
             elif column >= 0:
                 by_lane[lane, column] += slots * chance_of(by_claim[claim], chances[cell])
+
+
+@compiled
+def add_pairs(claims: Claims, ones: Floats, others: Floats, sums: Floats) -> None:
+    """Adds to orders × orders the product of the two values, for every two claims of a cell."""
+    for claim, order in enumerate(claims.orders):
+        if ones[claim] > 0:
+            cell = claims.cells[claim]
+            for other in range(claims.starts[cell], claims.starts[cell + 1]):
+                sums[order, claims.orders[other]] += ones[claim] * others[other]

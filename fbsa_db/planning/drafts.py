@@ -123,10 +123,14 @@ class Drafting:
             ratios = np.divide(amounts, outcome, out=np.ones(len(amounts)), where=is_known)
             return book.demands * np.asarray(ratios.clip(0.2, 20), np.float64)
 
-        owed, need = needed(draft.figures.own(book.units)), needed(self._counted(draft))
-        # Those who keep falling just short get a growing margin.
-        need *= np.where(self._is_met(draft) | book.is_contract, 1, 1 + 0.002 * 3**attempt)
+        got = draft.figures.own(book.units)
+        # Impressions lose nothing to whole positions but luck, which the next deal will not repeat.
+        amounts = np.where(book.units == IMPRESSIONS, got, amounts)
+        owed, need = needed(got), needed(self._counted(draft))
         need = np.maximum(need, wishes.needed) if attempt else need
+        # Those who keep falling just short get a growing margin.
+        margins = np.where(self._is_met(draft), 0.002, 0.002 * 3**attempt) * ~book.is_contract
+        wishes = replace(wishes, margins=np.maximum(margins, wishes.margins))
         # What an order does not need goes to others, so it must not be less than it is owed.
         is_capped = book.is_held.any() or self.settings.leftover == "unsold"
         return replace(wishes, owed=owed, needed=np.maximum(need, owed) if is_capped else need)

@@ -28,6 +28,7 @@ from fbsa_db.planning.instance import (
 # What speaks against an order. Being a position ahead on the screen at this time of day counts 1.
 _AT_ONCE = 6.0  # A neighbour shows it now, so that one walk would meet it twice.
 _EVER = 0.1  # It is a position ahead on the screen in all.
+_EVER_OF_CONTRACTS = 2.0  # They are owed evenness on every day.
 _PACE = 50.0  # It is ahead by as much as it has still to get.
 _MOST_PACE = 0.25
 
@@ -217,7 +218,8 @@ def _deal_period(
                 loop[place] = order if one < count else NOBODY
                 place += 1
             cost = habits[hour, board, order] + given[one] - due[one] + 1e-3 * luck[order]
-            cost += _EVER * ever[board, order]
+            is_contract = one < count and units[order] >= PLAYS
+            cost += (_EVER_OF_CONTRACTS if is_contract else _EVER) * ever[board, order]
             pace = 0.0
             if one < count and worths[one] > 0:
                 pace = _PACE * ahead[order] / (max(to_come[order], 0.0) + worths[one])

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fbsa_db.allocation.result import fairness_of
-from fbsa_db.arrays import Bools, Floats, Ints
+from fbsa_db.arrays import Bools, Floats, Ints, sums_by
 from fbsa_db.forecast.replay import Promise
 from fbsa_db.planning import bounds
-from fbsa_db.planning.cells import cells_of
+from fbsa_db.planning.cells import Cells, cells_of
 from fbsa_db.planning.drafts import Drafting
 from fbsa_db.planning.figures import Figures
 from fbsa_db.planning.instance import DatedInstance
@@ -30,6 +30,7 @@ class Plan:
     fairness: Floats
     reachable: Floats  # As it would be promised.
     shortfall: tuple[str | None, ...]
+    rivals: list[list[int]]  # If it is short: who holds the time that it lacks, most first.
     fill_upper_bound: float | None
 
 
@@ -70,5 +71,21 @@ def plan(
         shortfall=tuple(
             None if met else str(why) for met, why in zip(satisfied, causes, strict=True)
         ),
+        rivals=_rivals(cells, draft.shares, satisfied),
         fill_upper_bound=fill_bound,
     )
+
+
+def _rivals(cells: Cells, shares: Floats, satisfied: Bools) -> list[list[int]]:
+    """Others are in a booked contract's way only where such contracts fill the screen."""
+    claims, is_first = cells.claims, cells.instance.book.tiers == 0
+    contracts = sums_by(claims.cells, shares * is_first[claims.orders], len(cells.free))
+    is_in_the_way = (contracts > cells.free - 1e-3)[claims.cells] | ~is_first[claims.orders]
+    held = cells.rivalry(shares, ~satisfied[claims.orders] & is_in_the_way)
+    return [ranked(row) for row in held]
+
+
+def ranked(held: Floats) -> list[int]:
+    """Those who hold anything to speak of, most first."""
+    order = np.argsort(-held, kind="stable")
+    return [int(one) for one in order[held[order] > 0.01]]

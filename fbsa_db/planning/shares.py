@@ -13,7 +13,7 @@ import numpy as np
 
 from fbsa_db.arrays import Floats, sums_by
 from fbsa_db.compiled import compiled
-from fbsa_db.planning.cells import Cells, Claims
+from fbsa_db.planning.cells import Cells, Claims, add_pairs
 from fbsa_db.planning.instance import REACH
 from fbsa_db.planning.ladder import MET, Ladder
 
@@ -24,6 +24,9 @@ _MOST_STEPS = 40
 _BENDS = (1, 1, 2, 4, 8, 16, 32, 64)
 # Bending stops once it gains the worst-off less than this.
 _WORTH_BENDING = 0.002
+# Where a last position counts in part, gains drop at a step. Only short strides come to rest on it.
+_SHORT_STRIDE = 0.1
+_WORK_OF_A_BEND = 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +37,14 @@ class Shares:
     weights: Floats  # Per order, as a logarithm.
 
 
-def share_out(cells: Cells, free: Floats, ladder: Ladder, *, bend: bool = True) -> Shares:
+def share_out(cells: Cells, free: Floats, ladder: Ladder) -> Shares:
     """Orders that have no step get nothing. Shares bend only if an even plan leaves one short."""
     balance = _Balance(cells, free, ladder)
     best, halfway = balance.climb(np.zeros(ladder.amounts.shape[1]), 0)
     kinds = np.column_stack([cells.instance.book.units, cells.instance.book.valuations])
-    bend &= len(np.unique(kinds[balance.takes_part], axis=0)) > 1 or balance.is_curved(best)
+    can_gain = len(np.unique(kinds[balance.takes_part], axis=0)) > 1 or balance.is_curved(best)
     idle = 0
-    for strength in _BENDS if bend else ():
+    for strength in _BENDS if can_gain else ():
         if np.isinf(ladder.standing(best.amounts)).all() or idle == 2:
             break
         halfway = balance.bend(halfway, strength)
@@ -146,9 +149,15 @@ class _Balance:
         steepness, shares = _STEEPNESS[_BENDING_STEEPNESS], self.at(weights)[0]
         # Gains fall as an order takes more, so long strides would overshoot.
         strides = min(2 * strength, 8)
+        if (self.cells.last_parts < 1).any():
+            affordable = _WORK_OF_A_BEND // (len(orders) + self.cells.booked_met.size)
+            strides = max(strides, min(round(strength / _SHORT_STRIDE), 80, affordable))
         for _ in range(strides):
             held = shares.positions + 1e-9
-            gains = self.cells.value(np.minimum(shares.positions, self.useful - 1e-9))[1]
+            # The step in the gains is smoothed over the length of a stride.
+            past = (shares.positions - self.useful + 1) * strides / min(strength, strides / 2)
+            gains = self.cells.value(shares.positions, as_first=True)[1]
+            gains *= self.cells.last_parts ** np.clip(past + 0.5, 0, 1)
             best = np.zeros(len(self.free))
             mean = sums_by(orders, gains * held) / sums_by(orders, held).clip(1e-300)
             gains = gains / np.maximum(mean[orders], 1e-300)
@@ -162,9 +171,9 @@ class _Balance:
 
     def _slopes(self, shares: Shares, yielding: Floats) -> Floats:
         """Orders × orders: how the one's ln(amount) follows the other's weight."""
-        slopes = np.zeros((len(shares.weights),) * 2)
         moving = shares.gains * shares.positions * (shares.positions < self.useful)
-        _add_slopes(self.cells.claims, moving, yielding, slopes)
+        slopes = np.diag(sums_by(self.cells.claims.orders, moving, len(shares.weights)))
+        add_pairs(self.cells.claims, moving, -yielding, slopes)
         scaled: Floats = slopes / (shares.amounts + self.slack)[:, None]
         return scaled
 
@@ -201,13 +210,3 @@ def _divide(
                     if got[claim] == useful[claim]:
                         left, is_done = left - useful[claim], False
                 yielding[claim] = yielding[claim] / total if is_full else 0.0
-
-
-@compiled
-def _add_slopes(claims: Claims, moving: Floats, yielding: Floats, slopes: Floats) -> None:
-    for claim, order in enumerate(claims.orders):
-        if moving[claim] > 0:
-            cell = claims.cells[claim]
-            slopes[order, order] += moving[claim]
-            for other in range(claims.starts[cell], claims.starts[cell + 1]):
-                slopes[order, claims.orders[other]] -= moving[claim] * yielding[other]

@@ -20,6 +20,7 @@ class Wishes:
     needed: Floats  # What makes its promise meet its demand.
     method: str
     floor: float
+    margins: Floats | float = 0.0  # Against rounding: parts of the needs, given once all are met.
 
 
 def share_book(cells: Cells, wishes: Wishes) -> Floats:
@@ -33,12 +34,14 @@ def share_book(cells: Cells, wishes: Wishes) -> Floats:
     settled = np.zeros(len(book.units))
     for tier in np.unique(book.tiers).tolist():
         members = book.tiers == tier
-        free, left = (_left(cells, taken) for taken in (fixed, positions))
+        free, left = (left_by(cells, taken) for taken in (fixed, positions))
         # What it could have if earlier orders moved, and what it is sure of where they stand.
         reachable = cells.value(np.minimum(free[claims.cells], cells.useful))[0]
         rivals = cells.instance.rivals(tier, cells.patterns[left > 1e-6])
         even = cells.value(left[claims.cells] / rivals[claims.orders])[0]
         aims = np.minimum(wishes.needed, reachable) * members
+        margins = wishes.margins * (tier == book.tiers.max())
+        ample = np.minimum((aims + settled) * (1 + margins), reachable)
         first = {
             "maximin": np.minimum(wishes.owed, even) * members,
             "satisfy": np.minimum(wishes.floor * wishes.needed, aims),
@@ -48,9 +51,12 @@ def share_book(cells: Cells, wishes: Wishes) -> Floats:
             # Cheapest first, as a part of what is open to it; then the larger budget.
             costs = (aims - first) / np.maximum(even * rivals, 1e-300)
             queue = np.lexsort((-book.budgets, costs.round(9)))
-            shares = _satisfying(cells, free, settled, first, aims, queue[can_be_met[queue]])
+            shares = _satisfying(
+                cells, free, settled, first, ample * members, queue[can_be_met[queue]]
+            )
         else:
-            shares = share_out(cells, free, Ladder.of(settled, first, aims))
+            steps = (aims, ample) if np.any(margins) else (aims,)
+            shares = share_out(cells, free, Ladder.of(settled, first, *steps))
         positions = fixed + shares.positions
         if book.is_contract[members].all():
             fixed = fixed + shares.positions * members[claims.orders]
@@ -59,7 +65,7 @@ def share_book(cells: Cells, wishes: Wishes) -> Floats:
     return positions
 
 
-def _left(cells: Cells, positions: Floats) -> Floats:
+def left_by(cells: Cells, positions: Floats) -> Floats:
     left = cells.free - sums_by(cells.claims.cells, positions, len(cells.free))
     return np.where(left > 1e-9, left, 0)
 
