@@ -11,6 +11,8 @@ from .services.operate.schedules import request_run as request_run
 from .services.operate.upkeep import erase as erase
 from .services.operate.upkeep import set_market as set_market
 from .services.operate.upkeep import upgrade as upgrade
+from .services.plan.avails import AvailsResult as AvailsResult
+from .services.plan.avails import avails as avails
 from .services.plan.make import plan as plan
 from .services.run.allocate import allocate as allocate
 from .services.run.export import export as export

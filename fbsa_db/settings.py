@@ -201,6 +201,21 @@ class PlanSettings(Settings):
         return self
 
 
+class Enquiry(Settings):
+    """The flags of `fbsa avails`. Targeting is written as in a file of orders."""
+
+    flight: Flight
+    unit: Literal["reach", "impressions", "plays", "share"] = "impressions"
+    hours: str | None = None
+    days: str | None = None
+    zones: str | None = None
+    attributes: str | None = None
+    exclude: str | None = None
+    billboards: str | None = None
+    category: str | None = None
+    radius: Radius = 100
+
+
 _Settings = TypeVar("_Settings", bound=Settings)
 
 
@@ -231,6 +246,8 @@ def _problem(model: type[Settings], problem: dict[str, Any]) -> str:
         near = difflib.get_close_matches(name, known) or known
         return f"There is no setting {name!r}. Did you mean {', '.join(near)}?"
     cause = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "missing":
+        return f"--{name} is required."
     if problem["type"] != "value_error":
         cause = f"{cause.replace('Input should', 'it must')}, not {problem['input']!r}"
     return f"Bad {name or 'settings'}: {cause}."

@@ -1,4 +1,5 @@
 -- Unpacks plans. A filter on run, billboard or slot reads only the days that it needs.
+-- needs: markets.sql
 
 CREATE OR REPLACE FUNCTION fbsa.loop_at(holders smallint[], place integer, positions integer)
 RETURNS smallint[]
@@ -74,5 +75,39 @@ BEGIN
     ANALYZE (SKIP_LOCKED) fbsa.plan_day (run_id, billboard_id, day),
         fbsa.plan_billboard (run_id, billboard_id), fbsa.run_billboard (run_id, billboard_id, code),
         fbsa.slot (grid_id, day, starts_at, ends_at), fbsa.run_advertiser (run_id, position, name);
+END
+$$;
+
+-- A fingerprint of everything that an answer of `avails` rests on, today's date included.
+CREATE OR REPLACE FUNCTION fbsa.book_state(of_market integer) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    parts text[] := ARRAY(
+        SELECT concat(m, timezone(m.timezone, now())::date, fbsa.change_ids(m.id), s)
+        FROM fbsa.market AS m, fbsa.installed_sql AS s
+        WHERE m.id = of_market
+    );
+    source record;
+    part text;
+BEGIN
+    FOR source IN
+        SELECT * FROM (VALUES
+            ('billboard', '{billboard,opening_hours,banned_category,booking}'::text[]),
+            ('zone', '{zone}'),
+            ('trajectory', '{trajectory,segment}'),
+            ('advertiser', '{advertiser,target_hours,target_day,target_zone,target_billboard,
+                target_attribute,target_segment}')
+        ) AS family (parent, tables), unnest(tables) AS name
+    LOOP
+        EXECUTE format(
+            'SELECT sum(hashtextextended(t::text, 0)) FROM fbsa.%I AS t'
+            ' WHERE t.%I IN (SELECT id FROM fbsa.%I WHERE market_id = $1)',
+            source.name,
+            CASE WHEN source.name = source.parent THEN 'id' ELSE source.parent || '_id' END,
+            source.parent
+        ) INTO part USING of_market;
+        parts := parts || part;
+    END LOOP;
+    RETURN md5(parts::text);
 END
 $$;

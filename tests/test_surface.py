@@ -9,7 +9,7 @@ import fbsa_db
 from fbsa_db import allocation
 from fbsa_db.cli import app
 from fbsa_db.files.options import BillboardOptions, TrajectoryOptions
-from fbsa_db.settings import PlanSettings, RunSettings
+from fbsa_db.settings import Enquiry, PlanSettings, RunSettings
 from tests.support import ROOT
 
 FUNCTIONS = (
@@ -19,6 +19,7 @@ FUNCTIONS = (
 TABLES = (
     "market billboard opening_hours banned_category zone trajectory segment visit advertiser"
     " booking target_hours target_day target_zone target_attribute target_segment"
+    " target_billboard"
 )
 
 
@@ -48,7 +49,7 @@ def python_names():
             for place, one in enumerate(inspect.signature(thing).parameters.values()):
                 position = f" at {place}" * (one.kind is one.POSITIONAL_OR_KEYWORD)
                 yield f"{name}({one.name}{position})"
-    for model in (RunSettings, PlanSettings, BillboardOptions, TrajectoryOptions):
+    for model in (RunSettings, PlanSettings, Enquiry, BillboardOptions, TrajectoryOptions):
         yield from (f"{model.__name__} {name}" for name in model.model_fields)
 
 

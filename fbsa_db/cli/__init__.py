@@ -25,6 +25,7 @@ app.add_typer(load.app, name="load")
 for command in (
     database.market,
     runs.plan,
+    runs.avails,
     runs.allocate,
     runs.runs,
     runs.show,

@@ -55,11 +55,23 @@ def only(flags: Flags, names: str) -> Flags:
 
 
 PLAN_SETTINGS: Flags = {
-    "flight": (str, "FIRST..LAST", "The local dates to plan, both included."),
+    "flight": (str, "FIRST..LAST", "The local dates to plan. Default: those of the orders."),
     "method": (str, "NAME", "maximin (default), fill or satisfy."),
     **only(SETTINGS, "floor slot radius since until smoothing"),
     "leftover": (str, "share|unsold", "What becomes of time that nobody needs. Default share."),
     **only(SETTINGS, "keep seed"),
+}
+ENQUIRY: Flags = {
+    "flight": (str, "FIRST..LAST", "The new order's local dates, both included. Required."),
+    "unit": (str, "UNIT", "impressions (default), reach, plays or share."),
+    "hours": (str, "HOURS", "Such as 07:00-10:00."),
+    "days": (str, "DAYS", "Such as mon-fri."),
+    "zones": (str, "ZONES", "Such as Midtown, or '500 m of 40.758, -73.985'."),
+    "attributes": (str, "NAME=VALUE", "Only billboards that match, such as Borough=Queens."),
+    "exclude": (str, "NAME=VALUE", "No billboards that match."),
+    "billboards": (str, "IDS", "Only these, such as A1,A2."),
+    "category": (str, "NAME", "The advertiser's category, which billboards may ban."),
+    **only(SETTINGS, "radius"),
 }
 
 

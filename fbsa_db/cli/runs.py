@@ -1,14 +1,24 @@
 """Making runs and looking at them."""
 
+import math
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import fbsa_db
-from fbsa_db.cli.flags import PLAN_SETTINGS, SETTINGS, AnyMarket, Json, Market, RunId, with_flags
+from fbsa_db.cli.flags import (
+    ENQUIRY,
+    PLAN_SETTINGS,
+    SETTINGS,
+    AnyMarket,
+    Json,
+    Market,
+    RunId,
+    with_flags,
+)
 from fbsa_db.cli.terminal import cell, say, say_json, say_table, showing_progress
-from fbsa_db.errors import FbsaError
+from fbsa_db.errors import FbsaError, listed
 
 if TYPE_CHECKING:
     from fbsa_db.services.run.results import RunResult
@@ -38,6 +48,24 @@ def plan(market: Market = "default", json: Json = False, **settings: Any) -> Non
     with showing_progress() as progress:
         result = fbsa_db.plan(market, progress=progress, **settings)
     say_run(result, json)
+
+
+@with_flags(ENQUIRY)
+def avails(market: Market = "default", json: Json = False, **flags: Any) -> None:
+    """Can I sell this? The most that a new order could get without harming the book."""
+    with showing_progress() as progress:
+        found = fbsa_db.avails(market, progress=progress, **flags)
+    if json:
+        say_json(asdict(found))
+        return
+    # Rounded down, so that what is printed can be booked.
+    available, capacity = (
+        cell("fill", one) if found.unit == "share" else f"{math.floor(one + 1e-9):,}"
+        for one in (found.available, found.capacity)
+    )
+    say(f"Available: {available} {found.unit}, of a capacity of {capacity}.")
+    if found.contending:
+        say(f"Contending: {listed(found.contending, 20)}.")
 
 
 @with_flags(SETTINGS)
@@ -110,9 +138,14 @@ def say_run(result: "RunResult", json: bool = False) -> None:
         row["short_by"] = row["shortfall"]
         if row["shortfall"] == "targeting" and not row["targeted"]:
             row["short_by"] = "open slots" if row["targeted"] is None else "market size"
-        if row["promised"] is not None:
+        if row["unit"] == "share":
+            row |= {name: f"{row[name]:.2%}" for name in ("promised", "demand")}
+        elif row["promised"] is not None and row["unit"] != "plays":
             row["range"] = " to ".join(cell("", row[f"promised_{end}"]) for end in ("low", "high"))
-    got = ("plays",) if is_plan else ("slots", "influence")
+        if (row["starts_on"], row["ends_on"]) != (run["flight_first"], run["flight_last"]):
+            row["dates"] = f"{row['starts_on']}..{row['ends_on']}" if is_plan else None
+        row["held"] = row["status"] == "held" or None
+    got = ("dates", "held", "unit") if is_plan else ("slots", "influence")
     outcome = "promised", "range", "demand", "fill", "fairness", "payment", "short_by"
     say_table(advertisers, "advertiser", *got, *outcome)
     say(

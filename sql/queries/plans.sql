@@ -35,3 +35,7 @@ ORDER BY b.code COLLATE "C";
 -- name: analyze
 -- See the function.
 SELECT fbsa.after_plan() AS done;
+
+-- name: book_state
+-- See the function.
+SELECT fbsa.book_state(%(market_id)s) AS digest;

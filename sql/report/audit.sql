@@ -47,7 +47,7 @@ BEGIN
     RETURN QUERY
     WITH asked AS (
         SELECT a.* FROM fbsa.run_advertiser AS a
-        WHERE a.run_id = audited.id AND a.name = coalesce(advertiser, a.name)
+        WHERE a.run_id = audited.id AND a.is_order AND a.name = coalesce(advertiser, a.name)
     ), held AS MATERIALIZED (
         SELECT b.billboard_id, h.holder AS position, h.stretch, h.seen * b.probability AS seen,
             h.plays, h.slots

@@ -87,7 +87,14 @@ SELECT
     a.category,
     a.demand,
     a.budget,
-    coalesce(a.unit_value, a.budget / a.demand) AS unit_value
+    coalesce(a.unit_value, a.budget / a.demand) AS unit_value,
+    a.unit,
+    a.starts_on,
+    a.ends_on,
+    a.status,
+    a.hold_until,
+    a.client,
+    a.creative
 FROM fbsa.advertiser AS a
 INNER JOIN fbsa.market AS m ON a.market_id = m.id
 WHERE NOT a.retired;

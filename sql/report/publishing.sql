@@ -45,7 +45,7 @@ CROSS JOIN LATERAL (
         UNION ALL
         SELECT
             k.advertiser,
-            1::float8 AS share,
+            k.share,
             tstzmultirange(tstzrange(k.starts_at, k.ends_at)) AS occurs
         FROM fbsa.run_booking AS k
         WHERE k.run_id = b.run_id AND k.billboard_id = b.billboard_id

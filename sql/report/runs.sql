@@ -63,7 +63,7 @@ LEFT JOIN LATERAL (
         min(a.fairness) AS min_fairness,
         sum(a.payment ORDER BY a.position) AS revenue
     FROM fbsa.run_advertiser AS a
-    WHERE a.run_id = r.id
+    WHERE a.run_id = r.id AND a.is_order
     HAVING count(*) > 0
 ) AS totals ON TRUE;
 
@@ -95,8 +95,13 @@ SELECT
     promised_low,
     promised_high,
     plays,
-    targeted
-FROM fbsa.run_advertiser;
+    targeted,
+    status,
+    client,
+    creative,
+    contending
+FROM fbsa.run_advertiser
+WHERE is_order;
 
 -- One row per slot that is held in an allocation, unpacked from the assignment's arrays.
 CREATE OR REPLACE VIEW fbsa.held_slot AS

@@ -187,6 +187,39 @@ LEFT JOIN (
         r.id = sold.run_id AND offered.hour = sold.hour
         AND offered.weekday IS NOT DISTINCT FROM sold.weekday;
 
+CREATE OR REPLACE VIEW fbsa_report.day_hour_result AS
+SELECT
+    r.id AS run_id,
+    sold.day,
+    sold.hour,
+    sold.hours_offered,
+    sold.hours,
+    sold.hours / nullif(sold.hours_offered, 0) AS sell_through,
+    sold.impressions
+FROM fbsa.run AS r
+CROSS JOIN
+    LATERAL (
+        SELECT
+            s.day,
+            extract(HOUR FROM s.start_time)::integer AS hour,
+            sum(s.hours * n.billboards) AS hours_offered,
+            coalesce(sum(held.hours), 0) AS hours,
+            coalesce(sum(held.impressions), 0) AS impressions
+        FROM unnest(r.billboards_offered) WITH ORDINALITY AS n (billboards, place)
+        INNER JOIN fbsa.slot AS s ON r.grid_id = s.grid_id AND s.slot_index = n.place - 1
+        LEFT JOIN (
+            SELECT
+                p.slot_index,
+                sum(p.hours) AS hours,
+                sum(p.impressions) AS impressions
+            FROM fbsa.plan_period AS p
+            WHERE p.run_id = r.id
+            GROUP BY p.slot_index
+        ) AS held ON s.slot_index = held.slot_index
+        GROUP BY s.day, extract(HOUR FROM s.start_time)
+    ) AS sold
+WHERE r.kind = 'plan';
+
 CREATE OR REPLACE VIEW fbsa_report.fairness_history AS
 SELECT
     m.name AS market,
@@ -200,7 +233,8 @@ SELECT
     a.payment
 FROM fbsa.run_advertiser AS a
 INNER JOIN fbsa.run AS r ON a.run_id = r.id
-INNER JOIN fbsa.market AS m ON r.market_id = m.id;
+INNER JOIN fbsa.market AS m ON r.market_id = m.id
+WHERE a.is_order;
 
 CREATE OR REPLACE VIEW fbsa_report.billboard_map AS
 SELECT

@@ -40,10 +40,8 @@ def add_schedule(
     if history and (settings.get("since") or settings.get("until")):
         raise InputError("--history takes the place of --since and --until.")
     trial = requested(**settings | _windows(history_days, rolling, datetime.now(UTC).date()))
-    is_plan = isinstance(trial, PlanSettings)
-    if is_plan and not flight:
-        raise InputError("A scheduled plan needs a --flight, such as next-week.")
-    if publish_at_fairness is not None and not (flight and 0 <= publish_at_fairness <= 1):
+    has_dates = flight or isinstance(trial, PlanSettings)
+    if publish_at_fairness is not None and not (has_dates and 0 <= publish_at_fairness <= 1):
         raise InputError("--publish-at-fairness needs a number from 0 to 1, and a --flight.")
     moving = _windows(history_days, rolling, datetime.now(UTC).date())
     with transaction() as connection:

@@ -1,5 +1,6 @@
 """Makes a plan: reads one state of the data, plans with no transaction open, and stores it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,7 +10,7 @@ from sqlalchemy import Connection
 
 from fbsa_db.arrays import NOBODY, Ints, spread_over
 from fbsa_db.db import incidence, plans, results
-from fbsa_db.errors import InputError
+from fbsa_db.errors import InputError, listed
 from fbsa_db.forecast.dated import DatedForecast
 from fbsa_db.forecast.outlook import Outlook, outlook_of
 from fbsa_db.forecast.replay import Passes
@@ -38,14 +39,19 @@ class Planned:
         assert settings.flight
         sums = dict(zip(SUMS, made.figures.by_billboard.sum(axis=1), strict=True))
         rates = np.array([one.cost_per_hour or 0 for one in snapshot.billboards])
-        figures = vars(made) | sums | promised_columns(made.promise)
+        amounts = promised_columns(made.promise)
+        amounts |= {"mms_upper_bound": made.mms_upper_bound, "reachable": made.reachable}
+        names = [order.name for order in snapshot.orders]
+        figures = (
+            vars(made) | sums | {name: one / self.offer.scales for name, one in amounts.items()}
+        )
         figures |= {
             "slots": sums["slots"].astype(int),
             "influence": made.figures.amounts[REACH],
             "slot_cost": rates @ made.figures.by_billboard[SUMS.index("hours")],
-            "starts_on": [settings.flight[0]] * len(snapshot.orders),
-            "ends_on": [settings.flight[1]] * len(snapshot.orders),
+            "contending": [listed([names[one] for one in some], 3) or None for some in made.rivals],
         }
+        offered = 1 - (self.offer.blocked / self.instance.positions).T
         worst = float(made.fill.min())
         floor = settings.floor if worst >= settings.floor * MET else worst
         write_run(
@@ -58,9 +64,10 @@ class Planned:
             cycle="none",
             fill_upper_bound=made.fill_upper_bound,
             floor_reached=floor if settings.method == "satisfy" else None,
+            billboards_offered=(offered > 0).sum(axis=0).tolist(),
             notes=self.inputs.notes,
         )
-        offered, audience = snapshot.eligibility.offered, self.instance.audience
+        audience = self.instance.audience
         impressions = audience.impressions.max(axis=0)[:, audience.stretches] * audience.factors.T
         # One pass can meet several positions, so a loop holds more impressions than passes.
         impressions *= (self.instance.positions * self.instance.screens.chances)[:, None]
@@ -94,12 +101,33 @@ def make_plan(market: str, settings: PlanSettings, progress: Progress) -> Planne
         inputs.notes.append(
             f"{moved:,} of {earlier.size:,} positions moved from run {settings.keep}."
         )
+    inputs.notes.extend(_shortages(offer, made))
     if settings.method == "satisfy" and made.fill.min() < settings.floor * MET:
         inputs.notes.append(
             f"A floor of {settings.floor:g} is out of reach. The best floor found is"
             f" {made.fill.min():.4g}, and none above {made.fill_upper_bound:.4g} is possible."
         )
     return Planned(inputs, offer, instance, made)
+
+
+def _shortages(offer: Offer, made: result.Plan) -> Iterator[str]:
+    """A sentence for each booked contract for time that does not fit."""
+    orders, got = offer.snapshot.orders, made.promise.expected / offer.scales
+    for place, order in enumerate(orders):
+        if (
+            order.unit in ("plays", "share")
+            and order.status == "booked"
+            and not made.satisfied[place]
+        ):
+            missing = order.demand - got[place]
+            amount = (
+                f"{missing:.2%} of its screens' time"
+                if order.unit == "share"
+                else f"{missing:,.0f} plays"
+            )
+            rivals = listed([repr(orders[one].name) for one in made.rivals[place]], 8)
+            cause = f"it contends with {rivals}" if rivals else "no more time is open and unbooked"
+            yield f"{order.name!r} is short by {amount}: {cause}."
 
 
 def _read(

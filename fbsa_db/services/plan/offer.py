@@ -1,18 +1,34 @@
 """A market's flight as arrays: its screens, slots and book, waiting for an audience."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
 
 import numpy as np
 from sqlalchemy import Connection
 
-from fbsa_db.arrays import NOBODY, Ints
+from fbsa_db.arrays import NOBODY, Floats, Ints, sums_by
 from fbsa_db.db import inventory, plans
+from fbsa_db.db.eligibility import BookedShares, pull_bookings
+from fbsa_db.db.inventory import Order
+from fbsa_db.db.markets import get_market
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.dated import DatedForecast, dated_forecast
 from fbsa_db.forecast.outlook import Outlook
-from fbsa_db.planning.instance import REACH, Audience, Book, Calendar, DatedInstance, Screens
+from fbsa_db.planning.bookings import share_of_slots, whole_positions
+from fbsa_db.planning.instance import (
+    SHARE,
+    UNITS,
+    Audience,
+    Book,
+    Calendar,
+    DatedInstance,
+    Screens,
+)
+from fbsa_db.services.run.book import span_of
 from fbsa_db.services.run.snapshot import Snapshot, flight_days, take_snapshot
-from fbsa_db.settings import PlanSettings, seconds_of
+from fbsa_db.settings import PlanSettings, checked, seconds_of
 
 MAX_POSITIONS = 400_000_000
 
@@ -25,6 +41,30 @@ class Offer:
     screens: Screens
     calendar: Calendar
     starts: Ints  # Per period, in Unix seconds.
+    booked: Ints  # As in a `DatedInstance`, like the next.
+    taken: Ints
+    blocked: Ints  # Periods × billboards: positions that nobody can have.
+
+    @cached_property
+    def patterns(self) -> Ints:
+        by_billboard = self.snapshot.eligibility.slot_patterns.reshape(
+            len(self.screens.chances), -1
+        )
+        return np.ascontiguousarray(by_billboard.T, np.int32)
+
+    @cached_property
+    def units(self) -> Ints:
+        return np.array([UNITS.index(order.unit) for order in self.snapshot.orders])
+
+    @cached_property
+    def scales(self) -> Floats:
+        """Per order: what the planner counts for 1 of its unit. A share of 1 is all its hours."""
+        if not (self.units == SHARE).any():
+            return np.ones(len(self.units))
+        allowed = self.snapshot.eligibility.allowed
+        hours = self.calendar.hours[:, None] * (1 - self.blocked / np.diff(self.screens.firsts))
+        open_to = sums_by(self.patterns.ravel(), hours.ravel(), len(allowed)) @ allowed
+        return np.where(self.units == SHARE, np.maximum(open_to, 1e-9), 1)
 
     def forecast(self, outlook: Outlook) -> DatedForecast:
         assert self.snapshot.neighbours is not None
@@ -34,25 +74,18 @@ class Offer:
         )
 
     def instance(self, forecast: DatedForecast) -> DatedInstance:
-        snapshot, eligibility = self.snapshot, self.snapshot.eligibility
-        positions, count = np.diff(self.screens.firsts), len(snapshot.orders)
-        patterns = np.ascontiguousarray(
-            eligibility.slot_patterns.reshape(len(positions), -1).T, np.int32
-        )
-        booked = np.full((len(patterns), positions.sum()), NOBODY, np.int16)
-        if eligibility.booked is not None:
-            whole = eligibility.booked.reshape(len(positions), -1).T.astype(np.int16)
-            booked[:] = np.repeat(whole, positions, axis=1)
-        units, is_held = np.full(count, REACH), np.zeros(count, bool)
+        snapshot = self.snapshot
+        is_held = np.array([order.status == "held" for order in snapshot.orders])
+        demands = snapshot.demands * self.scales
         return DatedInstance(
             self.screens,
             self.calendar,
-            Book(units, snapshot.demands, snapshot.budgets, is_held, snapshot.valuations),
+            Book(self.units, demands, snapshot.budgets, is_held, snapshot.valuations),
             Audience.of(forecast, snapshot.people, self.screens, self.calendar, int(self.days[0])),
-            eligibility.allowed,
-            patterns,
-            booked,
-            (patterns == 0) * positions.astype(np.int16),
+            snapshot.eligibility.allowed,
+            self.patterns,
+            self.booked,
+            self.taken,
             forecast.neighbours,
             forecast.smoothing.seconds / 3600,
         )
@@ -62,7 +95,9 @@ def read_offer(
     connection: Connection, market: str, settings: PlanSettings, *, is_backtest: bool = False
 ) -> Offer:
     if settings.flight is None:
-        raise InputError("Name the dates to plan, as in --flight 2027-03-01..2027-03-28.")
+        span = span_of(inventory.pull_orders(connection, get_market(connection, market)))
+        settings = checked(PlanSettings, **vars(settings) | {"flight": span})
+    assert settings.flight
     snapshot = take_snapshot(connection, market, settings, is_backtest=is_backtest)
     screens = inventory.pull_screens(connection, snapshot.market, snapshot.billboards)
     if (total := len(snapshot.hours) * int(screens.firsts[-1])) > MAX_POSITIONS:
@@ -70,6 +105,68 @@ def read_offer(
             f"That makes {total:,} positions, and the limit is {MAX_POSITIONS:,}. The flight is too"
             " long: shorten it, or use a longer --slot."
         )
-    grid = snapshot.grid.stored_id(connection), settings.flight[0], settings.slot_seconds
-    calendar, starts = plans.pull_calendar(connection, *grid)
-    return Offer(snapshot, settings, flight_days(settings.flight), screens, calendar, starts)
+    grid_id = snapshot.grid.stored_id(connection)
+    calendar, starts = plans.pull_calendar(
+        connection, grid_id, settings.flight[0], settings.slot_seconds
+    )
+    bookings = [] if is_backtest else pull_bookings(connection, snapshot.market.id, grid_id)
+    names = [order.name for order in snapshot.orders]
+    positions = _booked_positions(snapshot, screens, calendar, starts, bookings, names)
+    snapshot = _with_clients(connection, snapshot, names[len(snapshot.orders) :], settings.flight)
+    return Offer(
+        snapshot, settings, flight_days(settings.flight), screens, calendar, starts, *positions
+    )
+
+
+def _booked_positions(
+    snapshot: Snapshot,
+    screens: Screens,
+    calendar: Calendar,
+    starts: Ints,
+    bookings: list[BookedShares],
+    names: list[str],
+) -> tuple[Ints, Ints, Ints]:
+    """The `booked`, `taken` and `blocked` of an offer. Buyers with no order join `names`."""
+    is_open, sizes = snapshot.eligibility.offered.T, np.diff(screens.firsts).astype(np.int16)
+    booked = np.full((len(starts), screens.firsts[-1]), NOBODY, np.int16)
+    blocked = np.ascontiguousarray(~is_open * sizes)
+    taken, edges = blocked.copy(), np.append(starts, starts[-1] + 3600 * calendar.hours[-1])
+    by_billboard = defaultdict(list)
+    boards = inventory.positions(snapshot.billboards, [one.billboard_id for one in bookings])
+    for board, booking in zip(boards.tolist(), bookings, strict=True):
+        by_billboard[board].append(booking)
+    for board, parties in sorted(by_billboard.items()):
+        shares = np.column_stack([share_of_slots(*one[2:], edges) for one in parties])
+        counts = whole_positions(
+            shares * is_open[:, board, None], int(sizes[board]), calendar.slots
+        )
+        loops, places = (
+            booked[:, screens.firsts[board] : screens.firsts[board + 1]],
+            np.arange(sizes[board]),
+        )
+        for party, count in zip(parties, counts.T, strict=True):
+            if party.buyer is None:
+                blocked[:, board] += count
+            elif count.any():
+                names += [party.buyer] * (party.buyer not in names)
+                offsets = places - taken[:, board, None]
+                loops[(offsets >= 0) & (offsets < count[:, None])] = names.index(party.buyer)
+            taken[:, board] += count
+    return booked, taken, blocked
+
+
+def _with_clients(
+    connection: Connection, snapshot: Snapshot, names: list[str], flight: tuple[date, date]
+) -> Snapshot:
+    """A buyer with no order stands in the plan as one for next to no plays, with no slot open."""
+    if not names:
+        return snapshot
+    nobody = Order(-1, "", None, 1e-30, 0, 0, [], [], "plays", *flight, "booked", None, None, True)
+    clients = [nobody._replace(name=name, client=name, is_order=False) for name in names]
+    orders, rules = snapshot.orders + clients, snapshot.eligibility
+    people, valuations = inventory.pull_people(
+        connection, snapshot.market, [one.segments for one in orders]
+    )
+    allowed = np.pad(rules.allowed, ((0, 0), (0, len(names))))
+    rules = replace(rules, allowed=allowed, is_limited=np.pad(rules.is_limited, (0, len(names))))
+    return replace(snapshot, orders=orders, eligibility=rules, people=people, valuations=valuations)

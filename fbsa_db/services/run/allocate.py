@@ -11,7 +11,9 @@ from fbsa_db import allocation
 from fbsa_db.allocation import Result
 from fbsa_db.allocation.entries import Entries, impressions_of
 from fbsa_db.arrays import NOBODY, Floats, Ints, sums_by
-from fbsa_db.db import incidence, results
+from fbsa_db.db import incidence, results, views
+from fbsa_db.db.connection import run
+from fbsa_db.db.eligibility import pull_bookings
 from fbsa_db.db.results import read_run
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.history import DAY
@@ -44,6 +46,7 @@ class Allocated:
     inputs: Inputs
     settings: RunSettings
     result: Result
+    bookings: list[views.Row]
     # Only with a flight: impressions per slot, and the promise.
     slot_impressions: Floats | None
     promise: Promise | None
@@ -51,9 +54,7 @@ class Allocated:
     def write(self, connection: Connection, run_id: int) -> None:
         snapshot, settings, result = self.inputs.snapshot, self.settings, self.result
         figures = dict(vars(result))
-        if settings.flight and self.promise:
-            ends = ([day] * len(snapshot.orders) for day in settings.flight)
-            figures |= dict(zip(("starts_on", "ends_on"), ends, strict=True))
+        if self.promise:
             figures |= promised_columns(Promise(*(one[0] for one in self.promise)))
         offered = snapshot.eligibility.offered
         write_run(
@@ -69,6 +70,7 @@ class Allocated:
         )
         slots = result, self.slot_impressions, offered, snapshot.hours
         results.write_slots(connection, run_id, snapshot.billboards, *slots)
+        results.write_bookings(connection, run_id, self.bookings)
 
 
 def allocate(market: str = "default", *, progress: Progress = silent, **settings: Any) -> RunResult:
@@ -81,7 +83,7 @@ def allocate(market: str = "default", *, progress: Progress = silent, **settings
 
 
 def make_allocation(market: str, settings: RunSettings, progress: Progress) -> Allocated:
-    inputs, entries, outlook, keep = read_twice(
+    inputs, entries, outlook, keep, bookings = read_twice(
         lambda connection: _read(connection, market, settings, progress)
     )
     snapshot = inputs.snapshot
@@ -102,14 +104,16 @@ def make_allocation(market: str, settings: RunSettings, progress: Progress) -> A
             f"{moved:,} of {len(result.owner):,} slots moved from run {settings.keep}."
         )
     if outlook is None or expected is None:
-        return Allocated(inputs, settings, result, None, None)
+        return Allocated(inputs, settings, result, bookings, None, None)
     owner, stretches = result.owner, np.arange(len(result.owner)) // instance.span
     per_slot = np.where(
         owner >= 0, expected[instance.valuations[owner], stretches], expected.max(axis=0)[stretches]
     )
     sums = sums_by(owner + 1, per_slot, len(snapshot.orders) + 1)[1:]
     promised = recurring_promise(outlook, snapshot, owner)
-    return Allocated(inputs, settings, replace(result, impressions=sums), per_slot, promised)
+    return Allocated(
+        inputs, settings, replace(result, impressions=sums), bookings, per_slot, promised
+    )
 
 
 def recurring_promise(outlook: Outlook, snapshot: Snapshot, owner: Ints) -> Promise:
@@ -131,7 +135,7 @@ def recurring_promise(outlook: Outlook, snapshot: Snapshot, owner: Ints) -> Prom
 
 def _read(
     connection: Connection, market: str, settings: RunSettings, progress: Progress
-) -> tuple[Inputs, Entries, Outlook | None, Ints | None]:
+) -> tuple[Inputs, Entries, Outlook | None, Ints | None, list[views.Row]]:
     progress("Reading the market")
     snapshot = take_snapshot(connection, market, settings)
     grid, asked = snapshot.grid, (snapshot.market, snapshot.question)
@@ -155,12 +159,15 @@ def _read(
         entries = incidence.pull_entries(connection, incidence_id, snapshot.billboards)
     if snapshot.eligibility.touched_by_bookings and grid.starts_at is None:
         notes.append("With no flight, every booking counts, whatever its date.")
-    return (
-        Inputs.of(connection, snapshot, incidence_id, entries, smoothing, notes),
-        entries,
-        outlook,
-        keep,
-    )
+    keys = {"market_id": snapshot.market.id, "grid_id": grid.stored_id(connection)}
+    if any((one.shares < 1).any() for one in pull_bookings(connection, **keys)):
+        notes.append(
+            "Warning: some bookings are for a share of a screen. An allocation gives whole slots,"
+            " so they took all of it; `fbsa plan` gives them just their share."
+        )
+    bookings = [row._asdict() for row in run(connection, "eligibility.bookings", **keys)]
+    inputs = Inputs.of(connection, snapshot, incidence_id, entries, smoothing, notes)
+    return inputs, entries, outlook, keep, bookings
 
 
 def _kept_owners(connection: Connection, snapshot: Snapshot, run_id: int) -> Ints:

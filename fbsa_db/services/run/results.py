@@ -39,6 +39,10 @@ class AdvertiserResult:
     promised_high: float | None = None
     plays: float | None = None
     targeted: bool | None = None
+    status: str = "booked"
+    client: str | None = None
+    creative: str | None = None
+    contending: str | None = None
 
 
 @dataclass(frozen=True)

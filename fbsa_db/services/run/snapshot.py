@@ -14,14 +14,16 @@ from fbsa_db.allocation.entries import Entries, People, instance_of
 from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints
 from fbsa_db.db import inventory
-from fbsa_db.db.connection import one, run
+from fbsa_db.db.connection import one
 from fbsa_db.db.eligibility import Eligibility, pull_eligibility
 from fbsa_db.db.incidence import Question
 from fbsa_db.db.inventory import Billboard, Grid, Order
 from fbsa_db.db.markets import Market, get_market, unknown_names
+from fbsa_db.db.plans import pull_calendar
 from fbsa_db.db.views import Row, run_row
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.history import day_number
+from fbsa_db.services.run import book
 from fbsa_db.settings import PlanSettings, RunSettings
 
 MAX_SLOTS = 50_000_000
@@ -40,6 +42,7 @@ class Snapshot:
     people: People
     valuations: Ints  # Per order.
     neighbours: Rows | None  # Only a forecast needs them.
+    notes: list[str]
 
     @property
     def demands(self) -> Floats:
@@ -91,20 +94,41 @@ def take_snapshot(
     is_backtest: bool = False,
 ) -> Snapshot:
     market = get_market(connection, market_name)
-    billboards, orders = (
-        inventory.pull_billboards(connection, market),
-        inventory.pull_orders(connection, market),
-    )
+    billboards = inventory.pull_billboards(connection, market)
+    notes: list[str] = []
+    orders = book.live_orders(inventory.pull_orders(connection, market), notes)
+    flight = settings.flight if isinstance(settings, PlanSettings) else None
+    if flight is None:
+        orders = book.as_reach(orders, settings.flight, notes)
+    else:
+        orders = (
+            book.moved_to(orders, flight) if is_backtest else book.within(orders, flight, notes)
+        )
     if problems := unknown_names(connection, market.id):
         raise InputError("\n".join(problems))
     question, grid = cut_time(
         connection, market, settings, _cycle(settings, orders), len(billboards)
     )
     hours, grid_id = grid.hours(connection), grid.stored_id(connection)
+    within_dates = None
+    if flight:
+        calendar, _ = pull_calendar(connection, grid_id, flight[0], grid.slot_seconds)
+        days = np.datetime64(flight[0]) + calendar.days[:, None]
+        firsts, lasts = np.array([(one.starts_on, one.ends_on) for one in orders], "M8[D]").T
+        within_dates = (firsts <= days) & (days <= lasts)
+    # A plan takes bookings by their shares, and not by whole slots.
     eligible = pull_eligibility(
-        connection, market.id, grid_id, hours, billboards, orders, with_bookings=not is_backtest
+        connection,
+        market.id,
+        grid_id,
+        hours,
+        billboards,
+        orders,
+        with_bookings=not (is_backtest or flight),
+        within_dates=within_dates,
     )
-    if eligible.booked is None and not eligible.allowed[np.unique(eligible.slot_patterns)].any():
+    is_open = np.bincount(eligible.slot_patterns, minlength=len(eligible.allowed)) > 0
+    if eligible.booked is None and not eligible.allowed[is_open].any():
         raise InputError(
             "No slot lies wholly within any advertiser's targeting and the billboards' opening"
             " hours. Try a shorter --slot."
@@ -119,7 +143,17 @@ def take_snapshot(
     if is_backtest or settings.flight:
         neighbours = inventory.pull_neighbours(connection, market, billboards, settings.radius)
     return Snapshot(
-        market, billboards, orders, question, grid, hours, eligible, people, valuations, neighbours
+        market,
+        billboards,
+        orders,
+        question,
+        grid,
+        hours,
+        eligible,
+        people,
+        valuations,
+        neighbours,
+        notes,
     )
 
 
@@ -191,11 +225,6 @@ def flight_days(flight: tuple[date, date]) -> Ints:
     return np.arange(day_number(flight[0]), day_number(flight[1]) + 1)
 
 
-def bookings_of(connection: Connection, snapshot: Snapshot) -> list[Row]:
-    keys = {"market_id": snapshot.market.id, "grid_id": snapshot.grid.stored_id(connection)}
-    return [row._asdict() for row in run(connection, "eligibility.bookings", **keys)]
-
-
 def run_to_keep(connection: Connection, snapshot: Snapshot, run_id: int) -> Row:
     """The row of the run that `--keep` names, if it is of this market and kind."""
     earlier = run_row(connection, run_id, finished=True)
@@ -216,7 +245,7 @@ def renumbering(earlier: list[Any], orders: list[Order]) -> Ints:
 def _cycle(settings: RunSettings | PlanSettings, orders: list[Order]) -> str:
     if isinstance(settings, PlanSettings):
         return "dated"
-    by_day = [order.name for order in orders if order.has_days]
+    by_day = [order.name for order in orders if order.days]
     if by_day and settings.cycle == "day":
         raise InputError(f"Advertiser {by_day[0]!r} targets days, which needs --cycle week.")
     return settings.cycle or ("week" if by_day else "day")

@@ -11,7 +11,7 @@ from sqlalchemy import Connection, func, insert, update
 from fbsa_db.allocation.entries import Entries, number_members
 from fbsa_db.allocation.payments import settle
 from fbsa_db.arrays import Floats, Ints
-from fbsa_db.db import results, views
+from fbsa_db.db import results
 from fbsa_db.db.connection import Overtaken, transaction
 from fbsa_db.db.models.base import columns_among
 from fbsa_db.db.models.runs import Run
@@ -19,7 +19,7 @@ from fbsa_db.forecast.replay import Promise
 from fbsa_db.forecast.smoothing import Smoothing
 from fbsa_db.progress import Progress
 from fbsa_db.services.run.results import RunResult, run_result
-from fbsa_db.services.run.snapshot import Snapshot, bookings_of, no_audience
+from fbsa_db.services.run.snapshot import Snapshot, no_audience
 from fbsa_db.settings import PlanSettings, RunSettings
 
 _Read = TypeVar("_Read")
@@ -33,7 +33,6 @@ class Inputs:
     incidence_id: int
     smoothing_seconds: float | None
     trajectories: Ints  # Of the audience.
-    bookings: list[views.Row]
     notes: list[str]
 
     @classmethod
@@ -50,8 +49,7 @@ class Inputs:
             raise no_audience(connection, snapshot.market, snapshot.question)
         seconds = None if smoothing is None else smoothing.seconds
         trajectories = number_members(entries.trajectories, None)[1]
-        bookings = bookings_of(connection, snapshot)
-        return cls(snapshot, incidence_id, seconds, trajectories, bookings, notes)
+        return cls(snapshot, incidence_id, seconds, trajectories, [*notes, *snapshot.notes])
 
 
 class Made(Protocol):
@@ -107,7 +105,6 @@ def write_run(
     more = {"payment": paid, "utility": utility, "valuation": snapshot.valuations}
     figures = figures | more | {"targeted": snapshot.targeted}
     results.write_advertisers(connection, run_id, snapshot.orders, figures)
-    results.write_bookings(connection, run_id, inputs.bookings)
     if incidence_id:
         results.write_valuations(connection, run_id, snapshot.people, inputs.trajectories)
 

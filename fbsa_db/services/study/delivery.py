@@ -14,9 +14,11 @@ from fbsa_db.db.plans import StoredPlan, read_plan
 from fbsa_db.db.results import read_run
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.replay import Passes
-from fbsa_db.planning.instance import REACH, showing_of
+from fbsa_db.planning.instance import PLAYS, UNITS, showing_of
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.run.snapshot import flight_days, midnight
+
+_AUDIENCE = UNITS[:PLAYS]
 
 
 def score_delivery(run_id: int, *, progress: Progress = silent) -> list[dict[str, Any]]:
@@ -29,6 +31,10 @@ def score_delivery(run_id: int, *, progress: Progress = silent) -> list[dict[str
         stored = (
             read_plan(connection, run_id) if row["kind"] == "plan" else read_run(connection, run_id)
         )
+        if not any(one.unit in _AUDIENCE for one in stored.advertisers):
+            raise InputError(
+                f"Run {run_id} has only plays and shares, which movement cannot score."
+            )
         standing = {one[:4] for one in inventory.pull_billboards(connection, market)}
         if gone := [one.code for one in stored.billboards if one[:4] not in standing]:
             raise InputError(
@@ -54,7 +60,10 @@ def score_delivery(run_id: int, *, progress: Progress = silent) -> list[dict[str
     if isinstance(stored, StoredPlan):
         showing = showing_of(stored.holders, stored.screens, stored.calendar, valuations)
         flight = flight_days((row["flight_first"], row["flight_last"]))
-        delivered = Passes(history, seconds, people).delivered(showing, flight)[REACH]
+        units = [int(one.unit == "impressions") for one in stored.advertisers]
+        delivered = Passes(history, seconds, people).delivered(showing, flight)[
+            units, range(len(units))
+        ]
     else:
         periods = stored.owners.shape[1]
         delivered = instance_of(
@@ -68,7 +77,9 @@ def score_delivery(run_id: int, *, progress: Progress = silent) -> list[dict[str
     with transaction() as connection:
         connection.execute(delete(backtests.Delivery).where(backtests.Delivery.run_id == run_id))
         rows = [
-            {"position": place, "delivered": got} for place, got in enumerate(delivered.tolist())
+            {"position": place, "delivered": got}
+            for place, got in enumerate(delivered.tolist())
+            if stored.advertisers[place].unit in _AUDIENCE
         ]
         connection.execute(
             insert(backtests.Delivery).values(run_id=run_id, days_scored=len(history.days)), rows

@@ -18,7 +18,7 @@ from fbsa_db.forecast.history import DAY, History, day_date, day_number
 from fbsa_db.forecast.outlook import outlook_of, usable_days
 from fbsa_db.forecast.replay import Passes, Promise, promise
 from fbsa_db.forecast.yardsticks import DEALS, in_turn
-from fbsa_db.planning.instance import IMPRESSIONS, DatedInstance
+from fbsa_db.planning.instance import PLAYS, UNITS, DatedInstance
 from fbsa_db.planning.result import plan
 from fbsa_db.progress import Progress
 from fbsa_db.services.plan.offer import Offer, read_offer
@@ -31,7 +31,7 @@ _DAYS_BEFORE = 28  # The first flight, if the history has room; else half as man
 
 @dataclass(frozen=True, eq=False)
 class Flight:
-    """One method on one flight. Arrays have an element per order, over the days scored."""
+    """One method on one flight's scored days. Arrays have an element per order for audience."""
 
     first: date
     days_planned: int
@@ -73,6 +73,9 @@ def backtest_plans(
     with transaction(snapshot=True) as connection:
         progress("Finding who passes which billboard")
         snapshot = offer_from(connection, day_number(date(2001, 1, 1)), settings.method, 1).snapshot
+        names = [order.name for order in snapshot.orders if order.unit in UNITS[:PLAYS]]
+        if not names:
+            raise InputError("A backtest needs an order for reach or impressions.")
         asked = snapshot.market, snapshot.question
         history = incidence.pull_history(connection, *asked, snapshot.billboards)
         if not len(history.firsts):
@@ -85,14 +88,13 @@ def backtest_plans(
             progress(f"Planning flight {len(flights[method]) + 1} of {len(starts)} by {method}")
             with transaction(snapshot=True) as connection:
                 offer = offer_from(connection, start, method)
-            if (
-                offer.snapshot.billboards != snapshot.billboards
-                or offer.snapshot.orders != snapshot.orders
-            ):
+            if offer.snapshot.billboards != snapshot.billboards or [
+                one.id for one in offer.snapshot.orders
+            ] != [one.id for one in snapshot.orders]:
                 raise InputError("The market changed during the backtest. Run it again.")
             flights[method].append(fly(offer, history))
 
-    some, names = next(iter(flights.values())), [order.name for order in snapshot.orders]
+    some = next(iter(flights.values()))
     with transaction() as connection:
         about = insert(backtests.Backtest).values(
             market_id=snapshot.market.id,
@@ -129,21 +131,25 @@ def fly(offer: Offer, history: History) -> Flight:
         instance.showing(made.holders),
         Passes(happened, seconds, people),
     )
-    own = np.minimum(book.units, IMPRESSIONS), np.arange(len(book.units))
+    (judged,) = np.nonzero(~book.is_contract)
+    own, demands = (book.units[judged], judged), book.demands[judged]
 
     earlier = -(-len(days) // 7) * 7
     before = Passes(history.on(scored - earlier), seconds, people)
-    due, owed = book.demands, np.minimum(book.demands, made.mms_upper_bound)
+    due, owed = demands, np.minimum(demands, made.mms_upper_bound[judged])
     if settings.method == "maximin" and owed.any():
-        due = Goals(owed, book.demands).targets(made.figures.own(book.units))
+        due = Goals(owed, demands).targets(made.figures.amounts[own])
     rng, (periods, places, patterns) = (
         np.random.default_rng(settings.seed),
         _passed(instance, happened, days),
     )
+    # Contracts for time keep their positions.
+    is_dealt = ~np.append(book.is_contract, False)[made.holders[periods, places]]
+    periods, places, patterns = periods[is_dealt], places[is_dealt], patterns[is_dealt]
     dealt, deals = np.full_like(made.holders, -1), []
     for _ in range(DEALS):
         turns = rng.integers(2**31, size=len(places))
-        dealt[periods, places] = in_turn(instance.allowed, patterns, turns)
+        dealt[periods, places] = in_turn(instance.allowed & ~book.is_contract, patterns, turns)
         deals.append(passes.delivered(instance.showing(dealt), days)[own])
     return Flight(
         first=day_date(days[0]),
@@ -151,7 +157,7 @@ def fly(offer: Offer, history: History) -> Flight:
         days_scored=len(scored),
         smoothing_seconds=forecast.smoothing.seconds,
         fairness=float(made.fairness.min()),
-        demands=book.demands,
+        demands=demands,
         due=np.where(owed > 0, due, np.nan) if owed.any() else due,
         promise=Promise(*(one[own] for one in promise(outlook, judging, showing, scored))),
         delivered=passes.delivered(showing, days)[own],

@@ -1,0 +1,51 @@
+"""Answers "can I sell this?", by trying the order in a transaction that is never committed."""
+
+from dataclasses import asdict, dataclass
+from hashlib import sha256
+from typing import Any
+
+from sqlalchemy import delete, select
+from sqlalchemy.dialects.postgresql import insert
+
+from fbsa_db.db.connection import one, transaction
+from fbsa_db.db.markets import get_market
+from fbsa_db.db.models.plans import AvailsAnswer
+from fbsa_db.progress import Progress, silent
+from fbsa_db.settings import Enquiry, checked
+
+
+@dataclass(frozen=True)
+class AvailsResult:
+    unit: str
+    capacity: float  # What the dates and targeting hold for one order, with nothing sold.
+    available: float
+    contending: list[str]  # The orders and bookings in the way.
+
+
+def avails(market: str = "default", *, progress: Progress = silent, **flags: Any) -> AvailsResult:
+    """The most that a new order could get. The flags are those of `fbsa avails`."""
+    enquiry = checked(Enquiry, **flags)
+    with transaction(snapshot=True) as connection:
+        market_id = get_market(connection, market).id
+        state = one(connection, "plans.book_state", market_id=market_id).digest
+        key = {
+            "market_id": market_id,
+            "question": sha256(enquiry.model_dump_json().encode()).hexdigest(),
+        }
+        known = select(AvailsAnswer.answer).filter_by(**key, state=state)
+        if answer := connection.execute(known).scalar():
+            return AvailsResult(**answer)
+        # Imported here, so that an answer that is known needs none of the heavy libraries.
+        from fbsa_db.services.plan.enquiry import read_enquiry
+
+        trial = read_enquiry(connection, market, enquiry, progress)
+        connection.rollback()
+    progress("Weighing the book")
+    result = AvailsResult(enquiry.unit, *trial.weigh())
+    with transaction() as connection:
+        connection.execute(
+            delete(AvailsAnswer).filter_by(market_id=market_id).where(AvailsAnswer.state != state)
+        )
+        statement = insert(AvailsAnswer).values(**key, state=state, answer=asdict(result))
+        connection.execute(statement.on_conflict_do_nothing())
+    return result

@@ -1,0 +1,98 @@
+"""The book with one more order in it, as `avails` weighs it."""
+
+import uuid
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from sqlalchemy import Connection
+
+from fbsa_db.arrays import NOBODY
+from fbsa_db.db import incidence, inventory
+from fbsa_db.db.inventory import Order
+from fbsa_db.db.markets import get_market
+from fbsa_db.db.records import DEFAULTS, write_records
+from fbsa_db.errors import InputError
+from fbsa_db.files.records.orders import targeting_in
+from fbsa_db.forecast.outlook import Outlook, outlook_of
+from fbsa_db.planning.avails import promise_ratios, room_for
+from fbsa_db.planning.bounds import reachable
+from fbsa_db.planning.cells import cells_of
+from fbsa_db.progress import Progress
+from fbsa_db.services.plan.offer import Offer, read_offer
+from fbsa_db.settings import Enquiry, PlanSettings, checked
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    offer: Offer
+    outlook: Outlook
+    newcomer: int
+
+    def weigh(self) -> tuple[float, float, list[str]]:
+        """Capacity, what is available, and who contends."""
+        offer, new = self.offer, self.newcomer
+        instance = offer.instance(offer.forecast(self.outlook))
+        cells = cells_of(instance)
+        ratios = promise_ratios(cells, self.outlook, offer.snapshot.people)
+        room = room_for(cells, new, instance.book.demands / ratios)
+        is_open = instance.allowed[:, new][instance.patterns]
+        buyers, unsold = [], cells
+        if (offer.taken > offer.blocked)[is_open].any():
+            holders = offer.booked[np.repeat(is_open, instance.positions, axis=1)]
+            buyers = np.flatnonzero(np.bincount(holders + 1)[1:]).tolist()
+            booked = np.full_like(offer.booked, NOBODY)
+            unsold = cells_of(replace(instance, booked=booked, taken=offer.blocked))
+        scale = float(ratios[new] / offer.scales[new])
+        capacity = float(reachable(unsold, only=new)[new]) * scale
+        names = [offer.snapshot.orders[one].name for one in dict.fromkeys(room.rivals + buyers)]
+        available = min(room.available * scale, capacity)
+        return float(f"{capacity:.10g}"), float(f"{available:.10g}"), names
+
+
+def read_enquiry(
+    connection: Connection, market: str, enquiry: Enquiry, progress: Progress
+) -> Trial:
+    """Adds the order to the market, so the caller must roll back."""
+    progress("Reading the market")
+    found, name = get_market(connection, market), f"new {uuid.uuid4().hex}"
+    dates = dict(zip(("starts_on", "ends_on"), map(str, enquiry.flight), strict=True))
+    terms = {"demand": 1, "unit": enquiry.unit, "category": enquiry.category, **dates}
+    record = DEFAULTS["advertisers"] | terms | targeting_in(enquiry.model_dump())
+    write_records(connection, found.id, "advertisers", {name: record})
+    orders = [one for one in inventory.pull_orders(connection, found) if one.is_live]
+    span = _span(orders, enquiry.flight, datetime.now(ZoneInfo(found.zone)).date())
+    try:
+        offer = read_offer(
+            connection, market, checked(PlanSettings, flight=span, radius=enquiry.radius)
+        )
+    except InputError as error:
+        raise InputError(str(error).replace(f"Advertiser {name!r}", "The question")) from None
+    snapshot = offer.snapshot
+    names = [order.name for order in snapshot.orders]
+    progress("Finding who passes which billboard")
+    history = incidence.pull_history(connection, found, snapshot.question, snapshot.billboards)
+    return Trial(offer, outlook_of(history, offer.days), names.index(name))
+
+
+def _span(orders: list[Order], asked: tuple[date, date], today: date) -> tuple[date, date]:
+    """The dates of the orders that the question can push, and of those that they can in turn.
+
+    An order without dates runs through the whole book, so it ties all others together.
+    """
+    first, last = asked
+    is_tied = any(not (one.starts_on and one.ends_on) for one in orders)
+    while True:
+        days = [
+            day
+            for one in orders
+            if is_tied or ((one.starts_on or first) <= last and first <= (one.ends_on or last))
+            for day in (one.starts_on, one.ends_on)
+            if day
+        ]
+        # Nothing can move into the past.
+        wider = max(min(days), today if today <= asked[0] else date.min), max(days)
+        if wider == (first, last):
+            return wider
+        first, last = wider

@@ -1,0 +1,86 @@
+"""The orders that take part in a run, and what each asks for in its flight."""
+
+from datetime import date
+
+import numpy as np
+
+from fbsa_db.db.inventory import Order
+from fbsa_db.errors import InputError, listed
+
+Flight = tuple[date, date]
+
+
+def span_of(orders: list[Order]) -> Flight:
+    firsts = [one.starts_on for one in orders if one.is_live and one.starts_on]
+    lasts = [one.ends_on for one in orders if one.is_live and one.ends_on]
+    if not firsts or not lasts:
+        raise InputError(
+            "The orders have no dates, so name those to plan, as in --flight"
+            " 2027-03-01..2027-03-28."
+        )
+    return min(firsts + lasts), max(firsts + lasts)
+
+
+def live_orders(orders: list[Order], notes: list[str]) -> list[Order]:
+    return _kept(
+        orders, [one for one in orders if one.is_live], "cancelled or a lapsed hold", notes
+    )
+
+
+def as_reach(orders: list[Order], flight: Flight | None, notes: list[str]) -> list[Order]:
+    """As an allocation sees them."""
+    if any(
+        one.unit != "reach" or one.starts_on or one.ends_on or one.status == "held"
+        for one in orders
+    ):
+        notes.append(
+            "Warning: some orders have dates, units or holds, which only `fbsa plan` reads. Here"
+            " every demand is reach, over the whole run."
+        )
+    first, last = flight or (None, None)
+    return [one._replace(unit="reach", starts_on=first, ends_on=last) for one in orders]
+
+
+def within(orders: list[Order], flight: Flight, notes: list[str]) -> list[Order]:
+    """Each cut to the flight, with the part of its demand and budget that falls in it."""
+    cut = []
+    for order in orders:
+        own = order.starts_on or flight[0], order.ends_on or flight[1]
+        inside = max(own[0], flight[0]), min(own[1], flight[1])
+        if inside[0] <= inside[1] and (days := _days(order, inside)) + (inside == own):
+            cut.append(_scaled(order, days / _days(order, own) if days else 1, inside))
+    return _kept(orders, cut, f"outside {flight[0]}..{flight[1]}", notes)
+
+
+def moved_to(orders: list[Order], flight: Flight) -> list[Order]:
+    """For a backtest: each runs through the flight, at its own daily pace."""
+
+    def part(order: Order) -> float:
+        if not (order.starts_on and order.ends_on):
+            return 1
+        return ((flight[1] - flight[0]).days + 1) / ((order.ends_on - order.starts_on).days + 1)
+
+    return [_scaled(order, part(order), flight) for order in orders]
+
+
+def _scaled(order: Order, part: float, dates: Flight) -> Order:
+    if order.unit == "share":
+        order = order._replace(unit_value=order.unit_value * part)
+    else:
+        order = order._replace(demand=order.demand * part)
+    return order._replace(budget=order.budget * part, starts_on=dates[0], ends_on=dates[1])
+
+
+def _days(order: Order, dates: Flight) -> int:
+    """Those that it targets."""
+    weekdays = [day in order.days or not order.days for day in range(1, 8)]
+    return int(np.busday_count(dates[0], np.datetime64(dates[1]) + 1, weekdays))
+
+
+def _kept(orders: list[Order], kept: list[Order], why: str, notes: list[str]) -> list[Order]:
+    if not kept:
+        raise InputError(f"No order is left to plan: each is {why}.")
+    names = {order.name for order in kept}
+    if gone := [repr(order.name) for order in orders if order.name not in names]:
+        notes.append(f"Left out as {why}: {listed(gone, 5)}.")
+    return kept
