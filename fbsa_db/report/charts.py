@@ -150,6 +150,29 @@ def hours(holdings: list[Row], advertisers: list[str]) -> Spec:
     return specification(chart.properties(width="container", height=alt.Step(18)), rows)
 
 
+def sell_through(periods: list[Row]) -> Spec:
+    rows = [
+        {"day": str(row["day"]), "hour": row["hour"], "sold": round(row["sell_through"], 3)}
+        for row in periods
+        if row["sell_through"] is not None
+    ]
+    chart = (
+        base()
+        .mark_rect()
+        .encode(
+            x=alt.X("day:O", title=None).axis(labelAngle=0, labelOverlap=True, labelSeparation=12),
+            y=alt.Y("hour:O", title="Local hour").axis(labelOverlap=True),
+            color=alt.Color(
+                "sold:Q",
+                title="Part of the open time that is given out",
+                scale=alt.Scale(range=["#f1f5f9", "#14508f"], domain=[0, 1]),
+            ).legend(orient="bottom", format=".0%", titleLimit=300),
+            tooltip=["day:O", "hour:O", alt.Tooltip("sold:Q", format=".0%")],
+        )
+    )
+    return specification(chart.properties(width="container", height=260), rows)
+
+
 def fills(rows: list[Row]) -> Spec:
     """A dot per advertiser and run: the further left the leftmost, the worse someone fares."""
     dots = (

@@ -1,5 +1,7 @@
 """The page on a run: who got what, who is short and why, and how fair that provably is."""
 
+from typing import Any
+
 from sqlalchemy import Connection
 
 from fbsa_db.db import views
@@ -18,7 +20,9 @@ def run_page(connection: Connection, run_ids: list[int]) -> str:
     names = [row["advertiser"] for row in results]
     billboards = rows("billboard_result", "billboard")
     specs = charts.maps(billboards, rows("advertiser_billboard"), names)
-    specs["hours"] = charts.hours(rows("advertiser_hour"), names)
+    specs["hours"] = charts.hours(
+        [row for row in rows("advertiser_hour") if row["advertiser"] in names], names
+    )
     if len(runs) > 1:
         specs["fills"] = charts.fills(
             [
@@ -36,25 +40,51 @@ def run_page(connection: Connection, run_ids: list[int]) -> str:
         connection, "backtest", "-backtest_id", limit=1, plan=run["method"], **alike
     )
     offered = sum(row["hours_offered"] for row in billboards)
+    sold = sum(row["hours"] for row in billboards)
+    own = _allocation_values(results)
+    if run["kind"] == "plan":
+        specs["sold"] = charts.sell_through(rows("day_hour_result", "day", "hour"))
+        own = _plan_values(run, results) | {"unsold_hours": max(offered - sold, 0)}
     return render(
-        "run.html",
+        "plan.html" if run["kind"] == "plan" else "run.html",
         specs,
+        **own,
         run=run,
         runs=runs,
         results=results,
-        # A demand far beyond the rest runs off the end, and does not squash the others.
-        widest=max(
-            max(
-                row["influence"], row["mms_upper_bound"], min(row["demand"], 1.2 * row["reachable"])
-            )
-            for row in results
-        )
-        or 1,
         billboards=len(billboards),
-        sell_through=sum(row["hours"] for row in billboards) / offered if offered else None,
+        sell_through=sold / offered if offered else None,
         backtest=latest
         and views.rows(
             connection, "backtest", "-worst_delivered", backtest_id=latest[0]["backtest_id"]
         ),
         delivery=rows("delivery", "advertiser"),
     )
+
+
+def _allocation_values(results: list[views.Row]) -> dict[str, Any]:
+    # A demand far beyond the rest runs off the end, and does not squash the others.
+    ends = (
+        max(row["influence"], row["mms_upper_bound"], min(row["demand"], 1.2 * row["reachable"]))
+        for row in results
+    )
+    return {"widest": max(ends) or 1}
+
+
+def _plan_values(run: views.Row, results: list[views.Row]) -> dict[str, Any]:
+    at_risk = [
+        row | {"at_stake": row["budget"] * (1 - row["promised_low"] / row["demand"])}
+        for row in results
+        if row["promised_low"] < row["demand"] * (1 - 1e-6)
+    ]
+    return {
+        "at_risk": sorted(at_risk, key=lambda row: (row["satisfied"], -row["at_stake"])),
+        "book": sorted(
+            results, key=lambda row: (row["starts_on"], row["ends_on"], row["advertiser"])
+        ),
+        "days": (run["flight_last"] - run["flight_first"]).days + 1,
+        # Bars are in parts of each order's own demand.
+        "widest": min(max(1.1, *(row["promised_high"] / row["demand"] for row in results)), 2),
+        "held_revenue": sum(row["payment"] for row in results if row["status"] == "held"),
+        "warnings": [one for one in (run["notes"] or "").splitlines() if one.startswith("Warning")],
+    }

@@ -52,7 +52,10 @@ def test_the_demo_ends_in_a_page_that_fits_a_phone(database, cli, visit, tmp_pat
     assert "fbsa_report.advertiser_result" in printed
     page = visit(tmp_path / "demo.html", width=375)
     run = fbsa_db.get_run(1)
-    assert f"{run.satisfied} of 6" in page.inner_text(".tiles")
+    assert f"{6 - run.satisfied} of 6\norders at risk" in page.inner_text(".tiles")
+    assert {one.unit for one in run.advertisers} == {"reach", "impressions", "plays", "share"}
+    assert page.locator("#advertisers .dates").count() == 6
+    assert page.locator("#sold .role-mark path").count() == 28 * 24
     assert page.locator("#runs tbody tr").count() == 3
     assert page.locator("#backtest tbody tr").count() == 2
     assert len(dots(page, "map-audience")) == 120
@@ -68,7 +71,7 @@ def test_names_are_text_and_the_map_is_true_in_shape(town, csv_file, visit, tmp_
     page = visit(tmp_path / "plan.html")
     assert page.title() == "Plan for default: run 1"
     assert HOSTILE in page.inner_text("#advertisers")
-    assert "Its slots reach 12 at most" in page.inner_text("#advertisers")
+    assert "The market is too small: it holds 12 at most" in page.inner_text("#advertisers")
     assert page.locator("img").count() == 0
 
     def extent():
@@ -112,3 +115,18 @@ def test_a_hundred_advertisers_and_three_million_slots_stay_under_5_mb(
     fbsa_db.write_report(fbsa_db.allocate(slot="1min").run_id, tmp_path / "plan.html")
     assert (tmp_path / "plan.html").stat().st_size < 5_000_000
     assert visit(tmp_path / "plan.html").locator("#advertisers tbody tr").count() == 100
+
+
+def test_a_plans_page_opens_with_the_orders_at_risk(town, csv_file, visit, tmp_path):
+    rows = [(f"o{number}", 1, "reach", 1) for number in range(12)]
+    rows += [(HOSTILE, "70%", "share", 900), ("Other", "70%", "share", 100)]
+    fbsa_db.load_advertisers(csv_file("name,demand,unit,budget", *rows), replace=True)
+    fbsa_db.set_market(loop="60s")
+    fbsa_db.write_report(fbsa_db.plan(flight="2025-03-17..2025-03-18").run_id, tmp_path / "p.html")
+    page = visit(tmp_path / "p.html")
+    first, second = (page.locator(".risks tbody tr").nth(row).inner_text() for row in (0, 1))
+    assert first.startswith(HOSTILE)
+    assert "20.0% share" in first
+    assert f"It contends with {HOSTILE}." in second
+    assert "4 more, with less at stake" in page.inner_text("summary")
+    assert page.title() == "Plan for default: run 1"

@@ -1,7 +1,6 @@
 """The whole job on a small synthetic city."""
 
 import tempfile
-from datetime import timedelta
 from pathlib import Path
 
 import pyarrow as pa
@@ -21,12 +20,15 @@ from fbsa_db.services.views import list_view
 from fbsa_db.settings import FAIR_METHODS
 
 MARKET = "demo"
-_ORDERS = {
-    "name": [f"Synthetic {trade}" for trade in "airline bakery bank cinema gym museum".split()],  # noqa: SIM905
-    "demand": [700, 160, 620, 330, 300, 480],
-    "budget": [7000, 1700, 6400, 3200, 3100, 4700],
-    "hours": ["", "06:00-11:00", "", "16:00-24:00", "", ""],
-}
+_BOOK = """\
+order,start,end,goal,unit,status,budget,hours
+Synthetic airline,2025-03-03,2025-03-30,420,reach,booked,7000,
+Synthetic bakery,2025-03-03,2025-03-16,150,impressions,booked,1700,06:00-11:00
+Synthetic bank,2025-03-10,2025-03-30,25%,share,booked,6400,
+Synthetic cinema,2025-03-14,2025-03-23,260,reach,booked,3200,16:00-24:00
+Synthetic gym,2025-03-03,2025-03-23,3000000,plays,booked,3100,
+Synthetic museum,2025-03-17,2025-03-30,900,impressions,held,4700,
+"""
 
 
 def demo(output: Path, progress: Progress) -> list[RunResult]:
@@ -44,17 +46,16 @@ def demo(output: Path, progress: Progress) -> list[RunResult]:
         for name, load, table in (
             ("billboards", load_billboards, city.billboards()),
             ("visits", load_trajectories, next(city.visits())),
-            ("advertisers", load_advertisers, pa.table(_ORDERS)),
+            ("advertisers", load_advertisers, pyarrow.csv.read_csv(pa.py_buffer(_BOOK.encode()))),
         ):
             path = Path(folder) / f"synthetic-{name}.csv"
             pyarrow.csv.write_csv(table, path)
             load(path, MARKET, timezone=synthetic.TIMEZONE)
-    first = synthetic.FIRST_DAY + timedelta(days=city.days)
     set_market(MARKET, loop="60s")
     runs = []
     for method in FAIR_METHODS:
         progress(f"Planning by {method}")
-        runs.append(plan(MARKET, method=method, flight=(first, first + timedelta(days=27))))
+        runs.append(plan(MARKET, method=method, leftover="unsold"))
     progress("Backtesting")
     backtest(MARKET, plan=True, flight_days=14)
     progress("Writing the report")
