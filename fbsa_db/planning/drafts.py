@@ -128,11 +128,14 @@ class Drafting:
         amounts = np.where(book.units == IMPRESSIONS, got, amounts)
         owed, need = needed(got), needed(self._counted(draft))
         need = np.maximum(need, wishes.needed) if attempt else need
-        # Those who keep falling just short get a growing margin.
-        margins = np.where(self._is_met(draft), 0.002, 0.002 * 3**attempt) * ~book.is_contract
+        # A growing margin against rounding, and against the luck that each deal has anew.
+        luck = 1 - (draft.promise.low + 1e-300) / (draft.promise.expected + 1e-300)
+        is_met, is_for_sale = self._is_met(draft), self.settings.leftover == "unsold"
+        margins = np.where(is_met, 0.002, 0.002 * 3**attempt) * ~book.is_contract
+        margins += 0.2 * luck * (attempt * ~is_met if is_for_sale else 1 + attempt * ~is_met)
         wishes = replace(wishes, margins=np.maximum(margins, wishes.margins))
         # What an order does not need goes to others, so it must not be less than it is owed.
-        is_capped = book.is_held.any() or self.settings.leftover == "unsold"
+        is_capped = book.is_held.any() or is_for_sale
         return replace(wishes, owed=owed, needed=np.maximum(need, owed) if is_capped else need)
 
     def _is_as_good(self, draft: Draft, fresh: Draft) -> bool:

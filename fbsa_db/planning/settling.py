@@ -11,6 +11,8 @@ from fbsa_db.planning.instance import PLAYS
 from fbsa_db.planning.positions import Ground, worth_of
 
 _SWEEPS = 8
+# Past so many slots, a sweep goes on only for contracts: they alone must come out exactly.
+_SLOTS_FOR_AUDIENCE = 150_000
 
 
 def settle(cells: Cells, shares: Floats, holders: Ints, gaps: Floats, targets: Floats) -> bool:
@@ -58,10 +60,13 @@ def _count(loop: Ints, order: int) -> int:
 
 
 @inlined
-def _is_unsettled(units: Ints, gaps: Floats, scales: Floats) -> bool:
+def _is_unsettled(units: Ints, gaps: Floats, scales: Floats, visit: int) -> bool:
     found = False
     for order, gap in enumerate(gaps):
-        found |= gap < 0 or (units[order] >= PLAYS and gap >= scales[order])
+        if units[order] >= PLAYS:
+            found |= gap < 0 or gap >= scales[order]
+        else:
+            found |= gap < 0 and visit < _SLOTS_FOR_AUDIENCE
     return found
 
 
@@ -79,8 +84,10 @@ def _sweep(
 ) -> int:
     """The first sweep harms nobody. From the third on, a slot may depart from its cell's shares."""
     claims, firsts, units = ground.claims, ground.screens.firsts, ground.book.units
-    slot, moves, is_unsettled = 0, 0, _is_unsettled(units, gaps, scales)
-    for _ in range(ground.of_slot.size):
+    slot, moves, is_unsettled = sweep * _SLOTS_FOR_AUDIENCE * stride, 0, True
+    for visit in range(ground.of_slot.size):
+        if visit % _SLOTS_FOR_AUDIENCE == 0:
+            is_unsettled = _is_unsettled(units, gaps, scales, visit)
         if not is_unsettled:
             break
         slot = (slot + stride) % ground.of_slot.size
@@ -129,5 +136,5 @@ def _sweep(
             if taker >= 0:
                 gaps[taker] += _change(ground, period, board, taker, _count(loop, taker))
             loop[chosen], moves = taker, moves + 1
-            is_unsettled = _is_unsettled(units, gaps, scales)
+            is_unsettled = _is_unsettled(units, gaps, scales, visit)
     return moves
