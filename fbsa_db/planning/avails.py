@@ -12,14 +12,13 @@ from fbsa_db.forecast.outlook import Outlook
 from fbsa_db.forecast.replay import stand_ins
 from fbsa_db.planning.cells import Cells
 from fbsa_db.planning.instance import REACH
-from fbsa_db.planning.ladder import MET, Ladder
+from fbsa_db.planning.ladder import Ladder
 from fbsa_db.planning.result import ranked
 from fbsa_db.planning.shares import share_out
 from fbsa_db.planning.tiers import Wishes, left_by, share_book
 
 # Of what shares would allow, this much is not offered: a plan stops short of the very best.
 _RESERVE = 0.003
-_EASE = 1.05
 _HALVINGS = 10
 
 
@@ -70,19 +69,16 @@ def room_for(cells: Cells, newcomer: int, needed: Floats) -> Room:
     fixed = before * is_fixed[claims.orders]
     free = left_by(cells, fixed)
     reachable = cells.value(np.minimum(free[claims.cells], cells.useful))[0]
-    alone = cells.value(np.minimum(cells.free[claims.cells], cells.useful))[0][newcomer]
-    # All of it is offered only if the others would fit with ease.
-    roomy = np.where(is_new, reachable, np.minimum(keeps * _EASE, reachable) * ~is_fixed)
-    shares = share_out(cells, free, Ladder.of(roomy * ~is_new, roomy * is_new))
-    if shares.amounts[newcomer] >= alone * MET:
-        return Room(float(alone), [])
     shares = share_out(cells, free, Ladder.of(keeps * ~is_fixed, reachable * is_new))
     most, positions = float(shares.amounts[newcomer]), fixed + shares.positions
+    alone = cells.value(np.minimum(cells.free[claims.cells], cells.useful))[0][newcomer]
+    is_full = is_new[claims.orders] & (left_by(cells, positions) < 1e-3)[claims.cells]
+    rivals = ranked(cells.rivalry(positions, is_full)[newcomer])
+    if most >= alone * (1 - 1e-4) and book.is_contract[rivals].all():
+        return Room(float(alone), [])
 
-    lacks = is_new[claims.orders] & (
-        positions < np.minimum(cells.useful, cells.free[claims.cells]) - 1e-3
-    )
-    rivals = ranked(cells.rivalry(positions, lacks)[newcomer])
+    lacks = is_full & (positions < np.minimum(cells.useful, cells.free[claims.cells]) - 1e-3)
+    rivals = ranked(cells.rivalry(positions, lacks)[newcomer]) or rivals
     if book.is_contract[newcomer] and (keeps * ~book.is_contract).any():
         evenly = _most_evenly(cells, is_new, keeps, most)
         if evenly < most:
