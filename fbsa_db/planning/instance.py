@@ -14,10 +14,13 @@ from fbsa_db.compiled import inlined
 from fbsa_db.forecast.dated import DatedForecast
 from fbsa_db.forecast.outlook import Outlook
 from fbsa_db.forecast.replay import Passes, Promise, Showing, promise
+from fbsa_db.planning.ladder import MET
 
 # In the order of an order's figures: reach, impressions, plays, and hours of a whole screen.
 UNITS = ("reach", "impressions", "plays", "share")
 REACH, IMPRESSIONS, PLAYS, SHARE = range(4)
+# Of one that only holds bookings, or the past of a plan.
+NO_DEMAND = 1e-30
 
 
 class Screens(NamedTuple):
@@ -60,10 +63,18 @@ class Book(NamedTuple):
     budgets: Floats
     is_held: Bools
     valuations: Ints
+    categories: Ints  # From 0; -1 if no other order has the same.
 
     @property
     def is_contract(self) -> Bools:
         return self.units >= PLAYS
+
+    @property
+    def asks_nothing(self) -> Bools:
+        return self.demands <= NO_DEMAND
+
+    def is_met_by(self, amounts: Floats) -> Bools:
+        return (amounts >= self.demands * MET) | self.asks_nothing
 
     @property
     def tiers(self) -> Ints:

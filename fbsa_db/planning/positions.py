@@ -31,6 +31,7 @@ _EVER = 0.1  # It is a position ahead on the screen in all.
 _EVER_OF_CONTRACTS = 2.0  # They are owed evenness on every day.
 _PACE = 50.0  # It is ahead by as much as it has still to get.
 _MOST_PACE = 0.25
+_CROWDED = 1e6  # Its category has half of the loop, and the shares do not ask for more.
 
 
 class Ground(NamedTuple):
@@ -91,7 +92,7 @@ def deal(
         np.zeros(count + 1),
         to_come.astype(float),
     )
-    scratch = np.zeros((7, count + 1)), np.zeros(count + 1, np.int64)
+    scratch = np.zeros((9, count + 1)), np.zeros(count + 1, np.int64)
     blur = np.where(blur > 0.05, blur, 0).astype(np.float32)
     fixed = ground, instance.neighbours, blur, staying, gaining, earlier is None, memory
     for period, slot in enumerate(instance.calendar.slots.tolist()):
@@ -180,10 +181,12 @@ def _deal_period(
     unsold, loop = len(units), holders[period]
     before, due, given, most = scratch[0], scratch[1], scratch[2], scratch[3]
     against, worths, around = scratch[4], scratch[5], scratch[6]
+    category_due, category_given, categories = scratch[7], scratch[8], ground.book.categories
     habits, ever, nearby, ahead, to_come = memory
     for board in turns:
         cell, chance = ground.of_slot[period, board], screens.chances[board]
-        first, end = screens.firsts[board] + ground.taken[period, board], screens.firsts[board + 1]
+        start_of_loop, end = screens.firsts[board], screens.firsts[board + 1]
+        first = start_of_loop + ground.taken[period, board]
         start, count = claims.starts[cell], claims.starts[cell + 1] - claims.starts[cell]
         if count == 0:
             continue
@@ -231,12 +234,30 @@ def _deal_period(
                 if may_stack and due[one] > 0.01:
                     most[one] = max(most[one], float(int(1 / chance + 1e-9)))
             against[one] = cost + pace
+        # Both count from half of the loop. Orders with no rival use the last element, unread.
+        for one in range(count):
+            category = categories[orders[one]]
+            category_due[category] = category_given[category] = -((end - start_of_loop) // 2)
+        for holder in loop[start_of_loop:first]:
+            category_due[categories[holder]] += holder >= 0
+            category_given[categories[holder]] += holder >= 0
+        for one in range(count):
+            category_due[categories[orders[one]]] += due[one]
+            category_given[categories[orders[one]]] += given[one]
         while place < end:
             best, lowest = count, 1e300
             for one in range(count + 1):
-                if given[one] < most[one] and against[one] < lowest:
-                    best, lowest = one, against[one]
+                cost, category = against[one], categories[orders[one]] if one < count else -1
+                if (
+                    category >= 0
+                    and category_given[category] >= 0
+                    and category_due[category] < 1e-3
+                ):
+                    cost += _CROWDED
+                if given[one] < most[one] and cost < lowest:
+                    best, lowest = one, cost
             loop[place] = orders[best] if best < count else NOBODY
+            category_given[categories[orders[best]] if best < count else -1] += 1
             given[best] += 1
             # Where one walk passes more positions than there are orders, an order must come twice.
             # It loses least if that is on one screen.

@@ -8,6 +8,7 @@ from fbsa_db.arrays import NOBODY, Floats, Ints, sums_by
 from fbsa_db.compiled import compiled, inlined
 from fbsa_db.planning.cells import Cells
 from fbsa_db.planning.instance import PLAYS
+from fbsa_db.planning.loops import would_clash
 from fbsa_db.planning.positions import Ground, worth_of
 
 _SWEEPS = 8
@@ -38,7 +39,7 @@ def settle(cells: Cells, shares: Floats, holders: Ints, gaps: Floats, targets: F
     for sweep in range(_SWEEPS):
         moved = _sweep(*terms, stride, sweep)
         moves += moved
-        if sweep >= 2 and not moved:
+        if sweep >= 3 and not moved:
             break
     return moves > 0
 
@@ -82,7 +83,10 @@ def _sweep(
     stride: int,
     sweep: int,
 ) -> int:
-    """The first sweep harms nobody. From the third on, a slot may depart from its cell's shares."""
+    """The first sweep harms nobody. From the third on, a slot may depart from its cell's shares.
+
+    Only from the fourth on may a category get more than half of a loop.
+    """
     claims, firsts, units = ground.claims, ground.screens.firsts, ground.book.units
     slot, moves, is_unsettled = sweep * _SLOTS_FOR_AUDIENCE * stride, 0, True
     for visit in range(ground.of_slot.size):
@@ -102,6 +106,7 @@ def _sweep(
             if gaps[order] / scales[order] < lowest:
                 held = _count(loop, order)
                 fits = sweep >= 2 or held < shares[claim] - 1e-6
+                fits &= sweep >= 3 or not would_clash(loop, ground.book.categories, order)
                 if fits and _change(ground, period, board, order, held) > 0:
                     taker, lowest = order, gaps[order] / scales[order]
             elif (
@@ -131,6 +136,8 @@ def _sweep(
                 chosen, best = place, after
         if chosen >= 0:
             taker, giver = heirs[cell] if taker == NOBODY else taker, loop[chosen]
+            if taker == heirs[cell] >= 0 and giver == spare and sweep < 3:
+                taker = NOBODY if would_clash(loop, ground.book.categories, taker) else taker
             if giver >= 0:
                 gaps[giver] = best * scales[giver]
             if taker >= 0:

@@ -54,20 +54,6 @@ def share_out(cells: Cells, free: Floats, ladder: Ladder) -> Shares:
     return best
 
 
-def with_leftovers(cells: Cells, positions: Floats) -> Floats:
-    """What is still free goes to the orders for audience, in proportion to what they have."""
-    claims, count = cells.claims, len(cells.free)
-    takes = ~cells.instance.book.is_contract[claims.orders]
-    free = cells.free - sums_by(claims.cells, positions * ~takes, count)
-    wanted = np.where(takes, np.log(positions + 1e-12) + 40, -np.inf)
-    more = np.zeros(len(wanted))
-    _divide(claims, wanted, cells.positions, free, cells.useful, more, np.zeros(len(wanted)))
-    # Positions past those that add impressions still add plays.
-    left = np.maximum(free - sums_by(claims.cells, more, count), 0)
-    more += (left / np.maximum(sums_by(claims.cells, takes, count), 1))[claims.cells]
-    return np.where(takes, more, positions)
-
-
 def _gain(before: Floats, after: Floats) -> float:
     """By what part the lowest standing that has changed has risen."""
     before, after = (np.minimum(np.sort(one), 1e9) for one in (before, after))
@@ -93,7 +79,7 @@ class _Balance:
         positions, yielding = np.zeros(len(claims.orders)), np.zeros(len(claims.orders))
         wanted = weights[claims.orders] + self.bias
         limits = self.cells.positions, self.free, self.useful
-        _divide(claims, wanted, *limits, positions, yielding)
+        divide(claims, wanted, *limits, positions, yielding)
         return Shares(positions, *self.cells.value(positions), weights), yielding
 
     def climb(self, weights: Floats, first: int) -> tuple[Shares, Floats]:
@@ -179,7 +165,7 @@ class _Balance:
 
 
 @compiled
-def _divide(
+def divide(
     claims: Claims,
     wanted: Floats,
     positions: Floats,

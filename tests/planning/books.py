@@ -21,7 +21,9 @@ from fbsa_db.planning.result import plan
 from fbsa_db.settings import PlanSettings
 
 
-def instance_with(passes, allowed, units, demands, loops, days, dwell=10, weights=None, held=None):
+def instance_with(
+    passes, allowed, units, demands, loops, days, dwell=10, weights=None, held=None, categories=None
+):
     """`passes`: billboards × slots of a day × members. `allowed`: periods × boards × orders."""
     boards, width, members = passes.shape
     count, periods = len(units), days * width
@@ -48,10 +50,13 @@ def instance_with(passes, allowed, units, demands, loops, days, dwell=10, weight
         np.broadcast_to(allowed, (periods, boards, count)).reshape(-1, count)
     )
     held = np.zeros(count, bool) if held is None else np.array(held, bool)
+    categories = np.full(count, -1) if categories is None else np.array(categories)
     return DatedInstance(
         screens,
         calendar,
-        Book(np.array(units), np.array(demands, float), np.ones(count), held, valuations),
+        Book(
+            np.array(units), np.array(demands, float), np.ones(count), held, valuations, categories
+        ),
         audience,
         np.vstack([np.zeros(count, bool), kinds]),
         (patterns + 1).reshape(periods, boards),
