@@ -1,9 +1,11 @@
 """The settings of a run. Flags, Python arguments and the JSON of a queued run all end up here."""
 
 import difflib
+import keyword
 import re
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     BaseModel,
@@ -87,6 +89,16 @@ def moment_in(given: object) -> datetime:
     if not 1900 <= moment.year < 2200:
         raise InputError(f"{given} is not in the years 1900 to 2199")
     return moment
+
+
+def midnight(day: date, zone: str) -> datetime:
+    return datetime.combine(day, time(), ZoneInfo(zone)).astimezone(UTC)
+
+
+def in_utc(moment: datetime | None, zone: str) -> datetime | None:
+    if moment is None:
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or ZoneInfo(zone), microsecond=0).astimezone(UTC)
 
 
 def _flight_in(given: Any) -> tuple[date, date]:
@@ -201,6 +213,19 @@ class PlanSettings(Settings):
         return self
 
 
+class RebalanceSettings(Settings):
+    run: RunId | None = None  # The plan on air.
+    from_: Moment | None = None
+
+
+Request = RunSettings | PlanSettings | RebalanceSettings
+_KINDS: dict[str, type[Request]] = {
+    "allocation": RunSettings,
+    "plan": PlanSettings,
+    "rebalance": RebalanceSettings,
+}
+
+
 class Enquiry(Settings):
     """The flags of `fbsa avails`. Targeting is written as in a file of orders."""
 
@@ -216,14 +241,24 @@ class Enquiry(Settings):
     radius: Radius = 100
 
 
+class ExportSettings(Settings):
+    """The flags of `fbsa export`."""
+
+    format: Literal["schedule", "playlist", "smil"] | None = None
+    billboard: Annotated[
+        tuple[str, ...], BeforeValidator(lambda ids: [ids] if isinstance(ids, str) else ids)
+    ] = ()
+    since: Moment | None = None
+    until: Moment | None = None
+
+
 _Settings = TypeVar("_Settings", bound=Settings)
 
 
 def checked(model: type[_Settings], /, **given: Any) -> _Settings:
     """Settings from names as flags or Python spell them. None means the default."""
     named = {name.replace("-", "_"): value for name, value in given.items() if value is not None}
-    if "lambda" in named:
-        named["lambda_"] = named.pop("lambda")
+    named = {name + "_" * keyword.iskeyword(name): value for name, value in named.items()}
     try:
         return model(**named)
     except ValidationError as error:
@@ -231,12 +266,19 @@ def checked(model: type[_Settings], /, **given: Any) -> _Settings:
         raise InputError(" ".join(problems)) from None
 
 
-def requested(**given: Any) -> RunSettings | PlanSettings:
-    """The settings of a queued run, which is an allocation unless its `kind` is plan."""
+def requested(**given: Any) -> Request:
+    """The settings of a queued run, which is an allocation unless its `kind` says otherwise."""
     kind = given.pop("kind", None) or "allocation"
-    if kind not in ("allocation", "plan"):
-        raise InputError(f"Bad kind: it must be allocation or plan, not {kind!r}.")
-    return checked(PlanSettings, **given) if kind == "plan" else checked(RunSettings, **given)
+    if kind not in _KINDS:
+        raise InputError(f"Bad kind: it must be allocation, plan or rebalance, not {kind!r}.")
+    return checked(_KINDS[kind], **given)
+
+
+def as_request(settings: Request) -> dict[str, Any]:
+    values = settings.model_dump(mode="json", exclude_defaults=True)
+    kind = next(name for name, model in _KINDS.items() if isinstance(settings, model))
+    values |= {} if kind == "allocation" else {"kind": kind}
+    return {name.strip("_").replace("_", "-"): value for name, value in values.items()}
 
 
 def _problem(model: type[Settings], problem: dict[str, Any]) -> str:

@@ -82,6 +82,13 @@ def bookings(files: Files, market: Market = "default", json: Json = False, **fla
     _load("bookings", files, market, json, flags)
 
 
+@app.command()
+@with_flags(_READING | _TIMES)
+def plays(files: Files, market: Market = "default", json: Json = False, **flags: Any) -> None:
+    """Proof of play: plain columns, or the logs of Xibo, Broadsign or UK Playout."""
+    _load("plays", files, market, json, flags)
+
+
 @app.command("list")
 def list_(market: AnyMarket = None, json: Json = False) -> None:
     """List the loads."""
@@ -125,9 +132,8 @@ def _load(kind: str, files: list[str], market: str, json: bool, flags: dict[str,
         return
     for note in result.notes:
         say(note)
-    counts = (
-        f"{result.rows_added:,} new {'visits' if kind == 'trajectories' else f'or changed {kind}'}"
-    )
+    what = {"trajectories": "visits", "plays": "plays"}.get(kind, f"or changed {kind}")
+    counts = f"{result.rows_added:,} new {what}"
     counts += f" from {result.rows_read:,} rows"
     counts += f", {result.rows_removed:,} no longer listed" * bool(result.rows_removed)
     if flags.get("dry_run"):

@@ -21,7 +21,7 @@ Records = dict[str, Record]
 DEFAULTS: dict[str, Record] = {
     "billboards": {
         **dict.fromkeys(("size", "probability", "cost_per_hour")),
-        **dict.fromkeys(("loop_seconds", "spot_seconds", "dwell_seconds")),
+        **dict.fromkeys(("loop_seconds", "spot_seconds", "dwell_seconds", "player_ref")),
         "size_is_m2": True,
         "attributes": {},
         "opening_hours": [],

@@ -10,6 +10,7 @@ from fbsa_db.db.models import (
     movement,
     orders,
     plans,
+    plays,
     publishing,
     runs,
 )
@@ -24,6 +25,7 @@ __all__ = [
     "movement",
     "orders",
     "plans",
+    "plays",
     "publishing",
     "runs",
 ]

@@ -13,7 +13,7 @@ from fbsa_db.db.models.base import Base, one_of, part_of, positive
 class Load(Base):
     __tablename__ = "load"
     __table_args__ = (
-        one_of("kind", "billboards", "trajectories", "advertisers", "zones", "bookings"),
+        one_of("kind", "billboards", "trajectories", "advertisers", "zones", "bookings", "plays"),
         positive("near_m"),
     )
 

@@ -82,6 +82,8 @@ class Billboard(Base):
     loop_seconds: Mapped[float | None]
     spot_seconds: Mapped[float | None]
     dwell_seconds: Mapped[float | None]
+    # What play logs call it, if not its code.
+    player_ref: Mapped[str | None]
 
 
 class OpeningHours(Base):

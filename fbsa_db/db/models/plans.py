@@ -31,8 +31,9 @@ class PlanBillboard(Base):
 
 
 class PlanDay(Base):
-    """One screen's day. Each slot has as many `holders` as the loop has positions; -1 is nobody.
+    """One screen's day. A slot has a holder for each position of the loop, in playing order.
 
+    -1 is nobody, and -2 a screen that is closed or blocked.
     A position is one element of one row, so the key makes it impossible to give it away twice.
     """
 

@@ -85,6 +85,9 @@ class Run(Base):
     billboards_offered: Mapped[list[int] | None] = mapped_column(ARRAY(Integer))
     fill_upper_bound: Mapped[float | None]
     floor_reached: Mapped[float | None]
+    category_clashes: Mapped[int | None]
+    # Before this, its rows are those of the plan `keep_run_id`.
+    rebalanced_from: Mapped[datetime | None]
     notes: Mapped[list[str]] = mapped_column(ARRAY(Text), server_default="{}")
 
 
@@ -129,13 +132,15 @@ class RunAdvertiser(Base):
     promised_low: Mapped[float | None]
     promised_high: Mapped[float | None]
     plays: Mapped[float | None]
-    # False for a client that only holds bookings in a plan. It has no result of its own.
+    # False for one that only holds bookings or the past of a plan. It has no result of its own.
     is_order: Mapped[bool] = mapped_column(server_default="true")
     status: Mapped[str] = mapped_column(server_default="booked")
     client: Mapped[str | None]
     creative: Mapped[str | None]
     # If it is short: those who hold most of the time that is open to it.
     contending: Mapped[str | None]
+    # In a plan: the promise for each unit of the forecast; for a share, for each hour of a screen.
+    unit_scale: Mapped[float | None]
 
 
 class RunBillboard(Base):

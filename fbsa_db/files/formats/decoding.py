@@ -52,6 +52,23 @@ def utf8_blocks(source: Source, encoding: str | None, findings: Findings) -> Ite
             ) from None
 
 
+def text_blocks(source: Source, encoding: str | None) -> Iterator[str]:
+    """For formats that are in Unicode, and whose lines may have any length."""
+    with source.open() as file:
+        encoding = _checked(encoding) if encoding else _announced(file.read(4096)) or "utf-8"
+        file.seek(0)
+        text, unpacked = io.TextIOWrapper(file, encoding), 0
+        try:
+            while block := text.read(BLOCK_BYTES):
+                yield block if unpacked else block.removeprefix("\ufeff")
+                source.check_unpacked(unpacked := unpacked + len(block))
+        except UnicodeError:
+            raise InputError(
+                f"{source.name} is not {encoding} text. If the file is whole, name its encoding, as"
+                " in --encoding cp1252."
+            ) from None
+
+
 def _checked(encoding: str) -> str:
     try:
         "".encode(encoding).decode(encoding)

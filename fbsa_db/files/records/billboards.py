@@ -44,6 +44,10 @@ ROLES: Roles = {
         rf"(?:spot|slot|ad)(?:length|duration|time){_SECONDS}|spot(?:in)?(?:s|secs?|seconds)",
     ),
     "dwell_seconds": (rf"(?:average|avg|mean)?dwell(?:time)?{_SECONDS}",),
+    "player_ref": (
+        r"player(?:ref(?:erence)?)?",
+        r"(?:player|frame|display(?:unit)?)(?:id|name)",
+    ),
 }
 # These columns are attributes as well, so that orders can target them.
 _LENGTHS = ("loop_seconds", "spot_seconds", "dwell_seconds")
@@ -65,6 +69,8 @@ def read_billboards(source: Source, keyed: KeyedRecords[BillboardOptions]) -> No
             _map_size(mapper, chunk, numbers)
             for role in _LENGTHS:
                 find_by_values(mapper, chunk, role, partial(_seconds, role))
+            if references := mapper.candidates("player_ref"):
+                columns["player_ref"] = references[0]
             _describe(mapper, chunk)
         longitudes, latitudes = places.read(chunk, columns)
         fields: dict[str, list[Any]] = {
@@ -108,6 +114,9 @@ def read_billboards(source: Source, keyed: KeyedRecords[BillboardOptions]) -> No
             seconds = partial(_seconds, role, columns[role])
             fields[role] = read_each(chunk, columns[role], seconds, "10, 7.5 s or 2 min")
             others.append(columns[role])
+        if column := columns.get("player_ref"):
+            fields["player_ref"] = chunk.text(column).to_pylist()
+            others.append(column)
         cells = [chunk.text(name).to_pylist() for name in others]
         fields["attributes"] = [
             {name: column[row] for name, column in zip(others, cells, strict=True)}

@@ -107,6 +107,10 @@ def read_advertisers(
         for role in ("category", "client", "number", "creative"):
             if role in columns:
                 fields[role] = chunk.text(columns[role]).to_pylist()
+        if "number" in fields:  # As a spreadsheet may write it.
+            fields["number"] = [
+                one and re.sub(r"^(\d+)\.0$", r"\1", one) for one in fields["number"]
+            ]
         if column := columns.get("status"):
             statuses = read_each(chunk, column, _parse_status, terms.STATUS_LIKE)
             fields["status"] = [status or "booked" for status in statuses]

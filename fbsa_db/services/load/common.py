@@ -1,9 +1,10 @@
 """The steps that every load takes: finding its market, and leaving its record."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from sqlalchemy import Connection, insert, update
 
@@ -16,6 +17,7 @@ from fbsa_db.files.formats.sources import Source, find_sources
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.values.whereabouts import Whereabouts, checked_zone
 
+_Batch = TypeVar("_Batch")
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
@@ -28,7 +30,7 @@ class LoadResult:
     kind: str
     timezone: str | None
     rows_read: int
-    rows_added: int  # New visits, or other rows that are new or changed.
+    rows_added: int  # New visits or plays, or other rows that are new or changed.
     rows_removed: int  # By `replace`.
     rows_rejected: int
     rejected: dict[str, int]  # By cause.
@@ -38,6 +40,15 @@ class LoadResult:
 
 def sources_of(paths: Paths) -> list[Source]:
     return find_sources([paths] if isinstance(paths, str | os.PathLike) else paths)
+
+
+def read_ahead(batches: Iterator[_Batch]) -> Iterator[_Batch]:
+    """Makes the next batch while this one is used."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = pool.submit(next, batches, None)
+            yield batch
 
 
 class Loading:

@@ -8,7 +8,8 @@ from fbsa_db.db import views
 from fbsa_db.db.connection import run, transaction
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.models.loads import Load, RejectedRow
-from fbsa_db.db.models.markets import Market
+from fbsa_db.db.models.markets import Billboard, Market
+from fbsa_db.db.models.plays import play
 from fbsa_db.db.records import DEFAULTS, delete_records, write_records
 from fbsa_db.errors import InputError
 
@@ -42,6 +43,8 @@ def undo_load(load_id: int) -> None:
             raise InputError(f"Load {load_id} was undone already.")
         if load.kind == "trajectories":
             _undo_movement(connection, load)
+        elif load.kind == "plays":
+            connection.execute(delete(play).where(play.c.load_id == load_id))
         else:
             _undo_records(connection, load)
         connection.execute(delete(RejectedRow).where(RejectedRow.load_id == load_id))
@@ -98,6 +101,11 @@ def _undo_records(connection: Connection, load: Any) -> None:
         for row in run(connection, "records.bookings", market_id=load.market_id):
             if (name := getattr(row, role)) in added:
                 raise InputError(f"The {role} {name!r} has bookings. Undo their load first.")
+    if load.kind == "billboards":
+        played = select(play.c.billboard_id).where(play.c.market_id == load.market_id)
+        for code in connection.scalars(select(Billboard.code).where(Billboard.id.in_(played))):
+            if code in added:
+                raise InputError(f"The billboard {code!r} has plays. Undo their load first.")
     delete_records(connection, load.market_id, load.kind, added)
     # A record of an earlier release lacks what was added since.
     restored = {key: DEFAULTS[load.kind] | record for key, record in earlier.items() if record}

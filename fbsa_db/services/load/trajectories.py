@@ -1,7 +1,6 @@
 """Loads movement. Files stream through in batches, so memory does not grow with them."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any
 
@@ -19,7 +18,7 @@ from fbsa_db.files.records.movement import MovementReader
 from fbsa_db.files.records.nearness import Nearness
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.load import parallel
-from fbsa_db.services.load.common import Loading, LoadResult, Paths, sources_of
+from fbsa_db.services.load.common import Loading, LoadResult, Paths, read_ahead, sources_of
 from fbsa_db.settings import checked
 
 BATCH_VISITS = 500_000
@@ -51,7 +50,7 @@ def load_trajectories(
             progress("Moving the visits in")
             writer.take_staged(load_key)
         else:
-            for visits in _read_ahead(_batches(reader, nearness, findings)):
+            for visits in read_ahead(_batches(reader, nearness, findings)):
                 first = first or visits[:5]
                 if settings.skip_bad_rows or not findings.rows_rejected:
                     writer.write(visits)
@@ -110,15 +109,6 @@ def _batch(parts: list[pa.Table]) -> pa.Table:
     """One table with its codes numbered: work that is best done beside the COPY, not before it."""
     visits = pa.concat_tables(parts).combine_chunks()
     return visits.set_column(0, "trajectory", visits["trajectory"].dictionary_encode())
-
-
-def _read_ahead(batches: Iterator[pa.Table]) -> Iterator[pa.Table]:
-    """Reads the next batch while the server takes this one."""
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, batches, None)
-        while (batch := coming.result()) is not None:
-            coming = pool.submit(next, batches, None)
-            yield batch
 
 
 def _shown(visits: pa.Table | None) -> list[dict[str, Any]]:

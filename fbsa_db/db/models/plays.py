@@ -1,0 +1,21 @@
+"""What the screens really played."""
+
+from sqlalchemy import Column, DateTime, Double, Index, Integer, Table, Text
+
+from fbsa_db.db.models.base import Base
+
+# A roll-up: so many plays of one order on one screen in a stretch of time, which it covers.
+# It has no foreign keys, which would make loading several times slower.
+play = Table(
+    "play",
+    Base.metadata,
+    Column("load_id", Integer, nullable=False, index=True),
+    Column("market_id", Integer, nullable=False),
+    Column("billboard_id", Integer, nullable=False),
+    Column("starts_at", DateTime(timezone=True), nullable=False),
+    Column("ends_at", DateTime(timezone=True), nullable=False),
+    Column("plays", Double, nullable=False),
+    # Null for filler and unknown ads, which only show that the screen was on.
+    Column("advertiser", Text),
+    Index(None, "market_id", "ends_at"),
+)

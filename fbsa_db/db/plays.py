@@ -1,0 +1,72 @@
+"""Roll-ups of plays, in and out."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+from psycopg.rows import namedtuple_row
+from sqlalchemy import Connection
+
+from fbsa_db.arrays import Ints
+from fbsa_db.db import packed
+from fbsa_db.db.connection import driver, one, run
+from fbsa_db.db.inventory import Billboard, positions
+from fbsa_db.db.resources import query
+from fbsa_db.planning.past import Played
+from fbsa_db.planning.tally import PLAY
+
+_KINDS = {"start": "i8", "end": "i8", "plays": "f8", "order": "i4"}
+
+
+def stored_plays(
+    connection: Connection, market_id: int, first: datetime, last: datetime, names: list[str]
+) -> Iterator[Any]:
+    """Those that meet a stretch of time, as `PLAY`s with orders by their place in `names`."""
+    cursor: Any = driver(connection).cursor(binary=True, row_factory=namedtuple_row)
+    asked = {"market_id": market_id, "first": first, "last": last, "names": names}
+    for screen in cursor.stream(query("plays.stored"), asked):
+        columns = [packed.unpacked(*pair) for pair in zip(screen[1:], _KINDS.values(), strict=True)]
+        rows = np.zeros(len(columns[0]), PLAY)
+        rows["screen"] = screen.billboard_id
+        for name, values in zip(_KINDS, columns, strict=True):
+            rows[name] = values
+        yield rows
+
+
+def write_plays(
+    connection: Connection, market_id: int, load_id: int, rows: Any, names: list[str]
+) -> None:
+    own = {name: np.ascontiguousarray(rows[name]) for name in ("screen", *_KINDS)}
+    table = pa.table(
+        {
+            "load_id": pa.repeat(load_id, len(rows)),
+            "market_id": pa.repeat(market_id, len(rows)),
+            "billboard_id": own["screen"],
+            "starts_at": pa.array(own["start"], pa.timestamp("ms")).cast(pa.string()),
+            "ends_at": pa.array(own["end"], pa.timestamp("ms")).cast(pa.string()),
+            "plays": own["plays"],
+            "advertiser": pa.array([None, *names], pa.string()).take(own["order"] + 1),
+        }
+    )
+    text = pa.BufferOutputStream()
+    pyarrow.csv.write_csv(table, text)
+    with driver(connection).cursor().copy(query("plays.write")) as copy:
+        copy.write(memoryview(text.getvalue()))
+
+
+def pull_played(
+    connection: Connection, run_id: int, before: int, billboards: list[Billboard], orders: Ints
+) -> Played:
+    """For a plan's periods before one. `orders` says where each of its own is now."""
+    found = run(connection, "plays.played", run_id=run_id, before=before).fetchall()
+    ids, periods, holders, plays, hours = (
+        np.concatenate([np.zeros(0, kind), *(packed.unpacked(row[place], kind) for row in found)])
+        for place, kind in enumerate(("i4", "i4", "i2", "f8", "f8"))
+    )
+    logged = np.array(one(connection, "plays.logged", run_id=run_id).slots)[:before]
+    columns = periods, positions(billboards, ids), orders[holders], plays, hours
+    is_kept = (columns[1] >= 0) & (columns[2] >= 0)
+    return Played(logged, *(column[is_kept] for column in columns))

@@ -1,0 +1,94 @@
+"""Finds the billboard and the order that a log's names stand for."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, sums_by
+from fbsa_db.errors import listed
+from fbsa_db.files.formats.table import Chunk, as_text
+
+_MOST_NAMED = 10_000
+
+
+class Known(NamedTuple):
+    """A billboard or an order."""
+
+    number: int
+    names: list[str | None]  # The most telling first.
+    # In Unix microseconds. Of two with one name, that one is meant which runs at the time.
+    since: int = -(2**62)
+    until: int = 2**62
+
+
+class Names:
+    """Matches names, and keeps count of the plays whose names it does not know."""
+
+    def __init__(self, known: Iterable[Known]) -> None:
+        self.by_name: dict[tuple[int, str], list[Known]] = defaultdict(list)
+        for one in known:
+            for rank, name in enumerate(one.names):
+                if name:
+                    self.by_name[2 * rank, name].append(one)
+                    self.by_name[2 * rank + 1, name.casefold()].append(one)
+        self.ranks = sorted({rank for rank, _ in self.by_name})
+        self.found: dict[str | None, list[Known]] = {None: []}
+        self.unknown: Counter[str] = Counter()
+
+    def match(self, chunk: Chunk, columns: list[str], times: Ints) -> Ints:
+        """Per row: a number, or NOBODY."""
+        numbers = np.full(len(times), NOBODY, np.int32)
+        for column in columns:
+            if (numbers >= 0).all():
+                break
+            names, codes = coded(chunk, column)
+            options = [self._called(name) for name in names]
+            found = np.array([one[0].number if len(one) == 1 else NOBODY for one in options])[codes]
+            for code, several in enumerate(options):
+                if len(several) > 1:
+                    rows = codes == code
+                    runs = np.array(
+                        [(k.since <= times[rows]) & (times[rows] < k.until) for k in several]
+                    )
+                    meant = np.array([one.number for one in several])[runs.argmax(axis=0)]
+                    found[rows] = np.where(runs.sum(axis=0) == 1, meant, NOBODY)
+            numbers = np.where(numbers < 0, found, numbers)
+        return numbers
+
+    def count_unknown(self, chunk: Chunk, columns: list[str], rows: Bools, plays: Floats) -> None:
+        """Each row goes by the first of its names that is given."""
+        for column in columns if rows.any() else []:
+            names, codes = coded(chunk, column)
+            is_given = np.array([name not in (None, "Not Found") for name in names])[codes]
+            is_given |= column == columns[-1]
+            sums = sums_by(codes, plays * (rows & is_given))
+            for code in np.flatnonzero(sums).tolist():
+                name = (names[code] or "")[:100]
+                has_room = len(self.unknown) < _MOST_NAMED or name in self.unknown
+                self.unknown[name if has_room else "…"] += sums[code]
+            rows = rows & ~is_given
+
+    def summary(self, matters: Callable[[str], bool]) -> tuple[float, str]:
+        counts = [(name, plays) for name, plays in self.unknown.most_common() if matters(name)]
+        shown = [
+            f"{name!r} ({plays:,.0f}{', which fits several' * (len(self._called(name)) > 1)})"
+            for name, plays in counts
+        ]
+        return sum(plays for _, plays in counts), listed(shown, 20)
+
+    def _called(self, name: str | None) -> list[Known]:
+        if name is not None and name not in self.found:
+            keys = ((rank, name.casefold() if rank % 2 else name) for rank in self.ranks)
+            known = next((self.by_name[key] for key in keys if key in self.by_name), [])
+            if not known:
+                return known
+            self.found[name] = known
+        return self.found[name]
+
+
+def coded(chunk: Chunk, column: str) -> tuple[list[str | None], Ints]:
+    """A column's distinct texts, and which of them each row has."""
+    values = chunk[column].dictionary_encode(null_encoding="encode")
+    return as_text(values.dictionary).to_pylist(), values.indices.to_numpy()

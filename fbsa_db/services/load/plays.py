@@ -1,0 +1,143 @@
+"""Loads proof of play. Rows are sorted on disk, a part at a time, so memory does not grow."""
+
+import tempfile
+from collections.abc import Iterator
+from datetime import date, timedelta
+from itertools import pairwise
+from typing import IO, Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from fbsa_db.arrays import Ints
+from fbsa_db.db import plays
+from fbsa_db.db.connection import run, transaction
+from fbsa_db.db.packed import moment
+from fbsa_db.errors import InputError
+from fbsa_db.files.options import LoadOptions
+from fbsa_db.files.records.play_names import Known, Names
+from fbsa_db.files.records.plays import PlayReader
+from fbsa_db.planning.tally import PLAY, STORED, tally
+from fbsa_db.progress import Progress, silent
+from fbsa_db.services.load.common import Loading, LoadResult, Paths, read_ahead, sources_of
+from fbsa_db.settings import checked, midnight
+
+_BINS = 4096
+_ROWS_AT_ONCE = 200_000
+
+
+def load_plays(
+    paths: Paths, market: str = "default", *, progress: Progress = silent, **options: Any
+) -> LoadResult:
+    """Load play logs. The options are the flags of `fbsa load plays`."""
+    settings, sources = checked(LoadOptions, **options), sources_of(paths)
+    with transaction() as connection, tempfile.TemporaryFile() as file:
+        loading = Loading(connection, market, "plays", settings)
+        market_id, findings, zone = loading.market.id, loading.findings, loading.market.timezone
+        screens = run(connection, "plays.screens", market_id=market_id).fetchall()
+        if not screens or zone is None:
+            raise InputError(f"Market {market!r} has no billboards. Use `fbsa load billboards`.")
+        ads = run(connection, "plays.ads", market_id=market_id).fetchall()
+        names, codes = [ad.name for ad in ads], {one.id: one.code for one in screens}
+        reader = PlayReader(
+            sources,
+            settings,
+            zone,
+            Names(Known(one.id, [one.code, one.player_ref]) for one in screens),
+            Names(_known(number, ad, zone) for number, ad in enumerate(ads)),
+        )
+        bins, matched = _Bins(file), 0.0
+        preview: list[dict[str, Any]] = []
+        for rows in read_ahead(reader.plays(findings)):
+            bins.add(rows)
+            matched += rows["plays"] @ (rows["order"] >= 0)
+            preview += [_shown(row, codes, names) for row in rows[: 5 - len(preview)]]
+            progress(f"Read {findings.rows_read:,} rows")
+        loading.check()
+
+        progress("Counting new plays")
+        load_id, added, written = loading.begin(sources), 0.0, 0
+        if preview:
+            first, last = (moment(1000 * end).astimezone(ZoneInfo(zone)) for end in bins.extent)
+            findings.note(f"The plays run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}.")
+            for rows in plays.stored_plays(connection, market_id, first, last, names):
+                rows["file"] = STORED
+                bins.add(rows)
+            offset = (first.utcoffset() or timedelta()) // timedelta(milliseconds=1)
+            for fresh in read_ahead(tally(rows, offset) for rows in bins.parts()):
+                plays.write_plays(connection, market_id, load_id, fresh, names)
+                added, written = (
+                    added + fresh["plays"] @ (fresh["order"] >= 0),
+                    written + len(fresh),
+                )
+        if skipped := round(matched - added):
+            findings.note(f"{skipped:,} plays were counted already, and were skipped.")
+        for note in reader.notes():
+            findings.note(note)
+        undo = {"roll_ups": written} if written else None
+        result = loading.end(load_id, added=round(added), undo=undo, preview=preview)
+    if result.load_id:
+        with transaction() as connection:
+            run(connection, "plays.analyze")
+    return result
+
+
+class _Bins:
+    """Rows in a file, such that all those of one screen and order can be read back together."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file, self.extent = file, (2**62, -(2**62))
+        self.waiting: list[Any] = []
+        self.starts: list[Ints] = []  # Per batch and bin: its first row in the file.
+
+    def add(self, rows: Any) -> None:
+        if len(rows):
+            first, last = self.extent
+            self.extent = min(first, int(rows["start"].min())), max(last, int(rows["end"].max()))
+            self.waiting.append(rows)
+        if sum(map(len, self.waiting)) >= _ROWS_AT_ONCE:
+            self._flush()
+
+    def parts(self) -> Iterator[Any]:
+        self._flush()
+        totals = sum(starts - starts[0] for starts in self.starts)
+        cuts = np.searchsorted(totals, np.arange(0, np.max(totals), _ROWS_AT_ONCE), "right") - 1
+        cuts = np.unique([*cuts, _BINS])
+        for first, end in pairwise(cuts):
+            data = bytearray()
+            for starts in self.starts:
+                self.file.seek(int(starts[first]) * PLAY.itemsize)
+                data += self.file.read(int(starts[end] - starts[first]) * PLAY.itemsize)
+            yield np.frombuffer(data, PLAY)
+
+    def _flush(self) -> None:
+        if self.waiting:
+            rows, self.waiting = np.concatenate(self.waiting, dtype=PLAY), []
+            bins = (rows["screen"] * 67 + rows["order"]).astype(np.uint16) % _BINS
+            counts = np.bincount(bins, minlength=_BINS)
+            self.starts.append(np.append(0, counts.cumsum()) + self.file.tell() // PLAY.itemsize)
+            try:
+                self.file.write(rows.take(np.argsort(bins, kind="stable")).view(np.uint8).data)
+            except OSError as error:
+                raise InputError(
+                    f"Cannot sort the plays in {tempfile.gettempdir()}: {error.strerror}. TMPDIR"
+                    " names another folder."
+                ) from None
+
+
+def _known(number: int, ad: Any, zone: str) -> Known:
+    file_name = ad.creative and ad.creative.rsplit("/", 1)[-1]
+    dates = ad.starts_on or date(1900, 1, 1), (ad.ends_on or date(2199, 1, 1)) + timedelta(days=1)
+    since, until = (int(midnight(day, zone).timestamp()) * 10**6 for day in dates)
+    names = [ad.name, ad.creative, ad.number, file_name, ad.client]
+    return Known(number, names, since, until if ad.is_live else since)
+
+
+def _shown(row: Any, codes: dict[int, str], names: list[str]) -> dict[str, Any]:
+    return {
+        "billboard": codes[row["screen"]],
+        "advertiser": names[row["order"]] if row["order"] >= 0 else None,
+        "starts_at": moment(1000 * int(row["start"])),
+        "ends_at": moment(1000 * int(row["end"])),
+        "plays": float(row["plays"]),
+    }

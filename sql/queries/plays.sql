@@ -1,0 +1,78 @@
+-- name: screens
+-- What logs may call each billboard. Retired ones have played too.
+SELECT
+    id,
+    code,
+    player_ref
+FROM fbsa.billboard
+WHERE market_id = %(market_id)s;
+
+-- name: ads
+-- What logs may call each order, and each buyer that has only bookings.
+SELECT
+    a.name,
+    a.creative,
+    a.number,
+    a.client,
+    a.starts_on,
+    a.ends_on,
+    NOT a.retired AND a.status <> 'cancelled' AS is_live
+FROM fbsa.advertiser AS a
+WHERE a.market_id = %(market_id)s
+UNION
+SELECT
+    k.client AS name,
+    NULL AS creative,
+    NULL AS number,
+    NULL AS client,
+    NULL AS starts_on,
+    NULL AS ends_on,
+    TRUE AS is_live
+FROM fbsa.booking AS k
+INNER JOIN fbsa.billboard AS b ON k.billboard_id = b.id
+WHERE
+    b.market_id = %(market_id)s AND k.client IS NOT NULL
+    AND k.client NOT IN (
+        SELECT a.name FROM fbsa.advertiser AS a
+        WHERE a.market_id = %(market_id)s
+    );
+
+-- name: stored
+-- Per billboard, the roll-ups that meet a stretch of time, packed. Times are Unix milliseconds.
+SELECT
+    p.billboard_id,
+    array_send(array_agg(round(date_part('epoch', p.starts_at) * 1000)::bigint)) AS starts,
+    array_send(array_agg(round(date_part('epoch', p.ends_at) * 1000)::bigint)) AS ends,
+    array_send(array_agg(p.plays)) AS plays,
+    array_send(array_agg(coalesce(known.place, 0)::integer - 1)) AS orders
+FROM fbsa.play AS p
+LEFT JOIN unnest(%(names)s::text[]) WITH ORDINALITY AS known (name, place)
+    ON p.advertiser = known.name
+WHERE p.market_id = %(market_id)s AND p.ends_at > %(first)s AND p.starts_at < %(last)s
+GROUP BY p.billboard_id;
+
+-- name: write
+-- Times come without a zone, and the transaction is in UTC.
+COPY fbsa.play (load_id, market_id, billboard_id, starts_at, ends_at, plays, advertiser)
+FROM STDIN (FORMAT csv, HEADER);
+
+-- name: analyze
+-- See the function.
+SELECT fbsa.after_plays() AS done;
+
+-- name: logged
+-- See the function.
+SELECT fbsa.logged_slots(r) AS slots FROM fbsa.run AS r
+WHERE r.id = %(run_id)s;
+
+-- name: played
+-- What the function gives for the slots before one, packed.
+SELECT
+    array_send(array_agg(p.billboard_id)) AS billboard_ids,
+    array_send(array_agg(p.slot_index)) AS periods,
+    array_send(array_agg(p.holder)) AS holders,
+    array_send(array_agg(p.plays)) AS plays,
+    array_send(array_agg(p.hours)) AS hours
+FROM fbsa.run AS r, fbsa.played(r) AS p
+WHERE r.id = %(run_id)s AND p.slot_index < %(before)s
+GROUP BY p.billboard_id;
