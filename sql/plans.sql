@@ -6,11 +6,12 @@ RETURNS smallint[]
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN holders[place * positions + 1:(place + 1) * positions];
 
--- One row per slot of a plan. `holders` is its loop: orders by their position in the run, or -1.
+-- One row per slot of a plan. `holders` is its loop: orders by their position in the run, or < 0.
 CREATE OR REPLACE VIEW fbsa.plan_slot AS
 SELECT
     d.run_id,
     d.billboard_id,
+    s.grid_id,
     s.slot_index,
     s.day,
     s.weekday,

@@ -26,11 +26,33 @@ SELECT fbsa.publish(%(run_id)s, %(replaces)s::integer[]) AS done;
 SELECT fbsa.unpublish(%(run_id)s) AS done;
 
 -- name: schedule
--- One billboard's dated rows, in order.
+-- Some billboards' dated rows in order, cut to a window.
 COPY (
-    SELECT * FROM fbsa_report.schedule
-    WHERE run_id = %(run_id)s AND billboard = any(%(billboards)s::text[])
+    SELECT
+        billboard,
+        advertiser,
+        timezone(%(timezone)s, greatest(starts_at, %(since)s)) AS starts_local,
+        timezone(%(timezone)s, least(ends_at, %(until)s)) AS ends_local,
+        greatest(starts_at, %(since)s) AS starts_at,
+        least(ends_at, %(until)s) AS ends_at,
+        longitude,
+        latitude,
+        share
+    FROM fbsa_report.schedule
+    WHERE
+        run_id = %(run_id)s AND billboard = any(%(billboards)s::text[])
+        AND ends_at > %(since)s AND starts_at < %(until)s
     ORDER BY billboard COLLATE "C", starts_at, advertiser COLLATE "C"
+) TO STDOUT (FORMAT csv, HEADER);
+
+-- name: playlist
+-- Some billboards' loops in order, in the slots that meet a window.
+COPY (
+    SELECT * FROM fbsa_report.playlist
+    WHERE
+        run_id = %(run_id)s AND billboard = any(%(billboards)s::text[])
+        AND ends_at > %(since)s AND starts_at < %(until)s
+    ORDER BY billboard COLLATE "C", starts_at, position
 ) TO STDOUT (FORMAT csv, HEADER);
 
 -- name: codes

@@ -53,6 +53,25 @@ CROSS JOIN LATERAL (
     GROUP BY held.advertiser, held.share
 ) AS spot;
 
+CREATE OR REPLACE VIEW fbsa_report.playlist AS
+SELECT
+    s.run_id,
+    b.code AS billboard,
+    s.starts_at,
+    s.ends_at,
+    timezone(g.timezone, s.starts_at) AS starts_local,
+    timezone(g.timezone, s.ends_at) AS ends_local,
+    (held.place - 1)::integer AS position,
+    a.name AS advertiser,
+    a.creative,
+    s.spot_seconds
+FROM fbsa.plan_slot AS s
+INNER JOIN fbsa.run_billboard AS b ON s.run_id = b.run_id AND s.billboard_id = b.billboard_id
+INNER JOIN fbsa.slot_grid AS g ON s.grid_id = g.id
+CROSS JOIN LATERAL unnest(s.holders) WITH ORDINALITY AS held (holder, place)
+LEFT JOIN fbsa.run_advertiser AS a ON s.run_id = a.run_id AND held.holder = a.position
+WHERE held.holder >= -1;
+
 CREATE OR REPLACE VIEW fbsa_report.publication AS
 SELECT
     m.name AS market,
@@ -94,6 +113,16 @@ BEGIN
     END LOOP;
 END
 $$;
+
+CREATE OR REPLACE VIEW fbsa_report.current_playlist AS
+SELECT
+    p.market,
+    p.plan_starts_at,
+    p.plan_ends_at,
+    p.on_air,
+    v.*
+FROM fbsa.current_plan AS p
+INNER JOIN fbsa_report.playlist AS v ON p.run_id = v.run_id;
 
 CREATE OR REPLACE VIEW fbsa_report.job AS
 SELECT

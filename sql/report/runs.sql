@@ -49,7 +49,9 @@ SELECT
     s.name AS job,
     r.attempts,
     r.error,
-    r.kind
+    r.kind,
+    r.category_clashes,
+    r.rebalanced_from
 FROM fbsa.run AS r
 INNER JOIN fbsa.market AS m ON r.market_id = m.id
 LEFT JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
