@@ -1,23 +1,26 @@
 """What is done with a finished run: its report, publishing it, its schedule."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import fbsa_db
-from fbsa_db.cli.flags import RunId
+from fbsa_db.cli.flags import Flags, RunId, with_flags
 from fbsa_db.cli.terminal import say, showing_progress
 
 
 def report(
     run_ids: Annotated[list[int], typer.Argument(metavar="RUN", help="Further runs are compared.")],
     output: Annotated[Path, typer.Option(metavar="FILE", help="The HTML file to write.")],
+    order: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only this order of a plan, for its client.")
+    ] = None,
 ) -> None:
     """Write a self-contained HTML page on a run."""
     with showing_progress() as progress:
         progress("Writing the report")
-        fbsa_db.write_report(run_ids, output)
+        fbsa_db.write_report(run_ids, output, order=order)
     say(f"Wrote {output}.")
 
 
@@ -39,13 +42,26 @@ def unpublish(run_id: RunId) -> None:
     say(f"Run {run_id} is a draft again. Its dates have no plan until you publish one.")
 
 
+_EXPORT: Flags = {
+    "format": (str, "NAME", "schedule (default), playlist or smil."),
+    "billboard": (list[str], "ID", "Only this screen. Repeatable."),
+    "since": (str, "TIME", "From this local date or time on."),
+    "until": (str, "TIME", "Before this local date or time."),
+}
+
+
+@with_flags(_EXPORT)
 def export(
     run_id: RunId,
     output: Annotated[
-        Path, typer.Option(metavar="FILE", help="A .csv, .parquet or .geojson file.")
+        Path,
+        typer.Option(
+            metavar="FILE", help="A .csv, .parquet or .geojson; for smil a .smil, .zip or folder."
+        ),
     ],
+    **flags: Any,
 ) -> None:
-    """Write a run's dated schedule, for a content system."""
+    """Write a run's dated schedule or its playlists, for a content system."""
     with showing_progress() as progress:
-        count = fbsa_db.export(run_id, output, progress=progress)
+        count = fbsa_db.export(run_id, output, progress=progress, **flags)
     say(f"Wrote {count:,} rows to {output}.")

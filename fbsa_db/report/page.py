@@ -22,7 +22,9 @@ def render(template: str, charts: dict[str, Any], **values: Any) -> str:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters |= {"amount": _amount, "percent": _percent, "duration": duration_text}
-    library = vl_convert.javascript_bundle(_SCRIPT).replace("</script", r"<\/script")
+    environment.filters["in_unit"] = _in_unit
+    library = vl_convert.javascript_bundle(_SCRIPT) if charts else ""
+    library = library.replace("</script", r"<\/script")
     return environment.get_template(template).render(
         charts=charts, library=Markup(library), **values
     )
@@ -35,6 +37,10 @@ def _amount(number: float | None) -> str:
     return (
         f"{number + 0:,.0f}" if abs(number) >= 100 or number == round(number) else f"{number:.2f}"
     )
+
+
+def _in_unit(number: float, unit: str) -> str:
+    return f"{number:.1%}" if unit == "share" else _amount(number)
 
 
 def _percent(part: float | None) -> str:

@@ -6,6 +6,7 @@ from sqlalchemy import Connection
 
 from fbsa_db.db import views
 from fbsa_db.report import charts
+from fbsa_db.report.pacing import progress_of
 from fbsa_db.report.page import render
 
 
@@ -45,6 +46,7 @@ def run_page(connection: Connection, run_ids: list[int]) -> str:
     if run["kind"] == "plan":
         specs["sold"] = charts.sell_through(rows("day_hour_result", "day", "hour"))
         own = _plan_values(run, results) | {"unsold_hours": max(offered - sold, 0)}
+        own["progress"] = progress_of(connection, run["run_id"])
     return render(
         "plan.html" if run["kind"] == "plan" else "run.html",
         specs,

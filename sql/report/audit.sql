@@ -18,75 +18,113 @@ CREATE OR REPLACE FUNCTION fbsa.agrees(stored float8, recomputed float8) RETURNS
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN abs(coalesce(recomputed, 0) - stored) <= 1e-7 * stored + 1e-12;
 
--- What each order of a plan holds on one billboard, by stretch of the day.
-CREATE OR REPLACE FUNCTION fbsa.held_on(of_run integer, of_billboard integer)
-RETURNS TABLE (holder smallint, stretch bigint, seen float8, plays float8, slots bigint)
+-- What each order of a plan holds on one billboard, by stretch of the day. Element i + 1 of
+-- `logged` says whether slot i counts toward `seen_to_date`.
+CREATE OR REPLACE FUNCTION fbsa.held_on(of_run integer, of_billboard integer, logged boolean[])
+RETURNS TABLE (
+    holder smallint, stretch bigint, seen float8, seen_to_date float8, plays float8, slots bigint
+)
 LANGUAGE plpgsql STABLE ROWS 500
 SET plan_cache_mode = force_generic_plan SET enable_nestloop = on AS $$
 BEGIN
     RETURN QUERY
-    SELECT h.position, h.stretch, sum(h.seen), sum(h.plays), count(*)
+    SELECT
+        h.position, h.stretch, sum(h.seen),
+        coalesce(sum(h.seen) FILTER (WHERE logged[h.slot_index + 1]), 0), sum(h.plays), count(*)
     FROM fbsa.plan_holding AS h
     WHERE h.run_id = of_run AND h.billboard_id = of_billboard
     GROUP BY h.position, h.stretch;
 END
 $$;
 
--- For a plan, `agrees` also covers each order's impressions, plays and slots.
-CREATE OR REPLACE FUNCTION fbsa.audit_plan(audited fbsa.run, advertiser text, is_weighted boolean)
-RETURNS TABLE (name text, stored float8, recomputed float8, agrees boolean)
-LANGUAGE plpgsql
+-- Reach and impressions on a plan's forecast, if order holders[i] is seen in seen[i] typical slots
+-- of billboards[i] at stretches[i]. Each version is worked out by itself.
+CREATE OR REPLACE FUNCTION fbsa.audience_of(
+    of_run fbsa.run,
+    versions integer[],
+    holders smallint[],
+    billboards integer[],
+    stretches bigint[],
+    seen float8[]
+) RETURNS TABLE (version integer, holder smallint, reach float8, impressions float8)
+LANGUAGE plpgsql STABLE
 SET plan_cache_mode = force_custom_plan SET enable_nestloop = off SET enable_mergejoin = off
 SET enable_sort = off SET jit = off SET work_mem = '256MB' AS $$
 #variable_conflict use_column
 DECLARE
     span CONSTANT integer := (
-        SELECT i.slots_per_entry FROM fbsa.incidence AS i WHERE i.id = audited.incidence_id
+        SELECT i.slots_per_entry FROM fbsa.incidence AS i WHERE i.id = of_run.incidence_id
     );
+    usual_weight CONSTANT float8 := CASE
+        WHEN NOT EXISTS (SELECT FROM fbsa.run_valuation AS v WHERE v.run_id = of_run.id)
+        THEN of_run.default_weight
+    END;
+BEGIN
+    RETURN QUERY
+    WITH held AS MATERIALIZED (
+        SELECT h.version, h.holder, h.billboard_id, h.stretch, h.part * b.probability AS part
+        FROM unnest(versions, holders, billboards, stretches, seen)
+            AS h (version, holder, billboard_id, stretch, part)
+        INNER JOIN fbsa.run_billboard AS b
+            ON b.run_id = of_run.id AND b.billboard_id = h.billboard_id
+    ), expected AS MATERIALIZED (
+        SELECT b.billboard_id, e.slot_index / span AS stretch, e.trajectory_id, e.rate, e.scale
+        FROM fbsa.incidence_billboard AS b,
+            unnest(b.slot_indexes, b.trajectory_ids, b.rates, b.scales)
+                AS e (slot_index, trajectory_id, rate, scale)
+        WHERE b.incidence_id = of_run.incidence_id
+    ), met AS (
+        SELECT h.version, h.holder, e.trajectory_id, max(e.scale) AS scale,
+            sum(e.rate * h.part) AS times
+        FROM expected AS e
+        INNER JOIN held AS h ON h.billboard_id = e.billboard_id AND h.stretch = e.stretch
+        GROUP BY h.version, h.holder, e.trajectory_id
+    )
+    SELECT
+        m.version, m.holder,
+        -- 1 − e^−x, in a form that stays exact for small x.
+        sum(m.scale * worth * 2 / (1 + 1 / tanh(greatest(m.times / m.scale / 2, 1e-100)))),
+        sum(m.times * worth)
+    FROM met AS m
+    INNER JOIN fbsa.run_advertiser AS a ON a.run_id = of_run.id AND a.position = m.holder
+    LEFT JOIN (SELECT * FROM fbsa.run_weight WHERE run_id = of_run.id) AS w
+        ON w.valuation = a.valuation AND w.trajectory_id = m.trajectory_id
+    CROSS JOIN coalesce(w.weight, usual_weight) AS worth
+    GROUP BY m.version, m.holder;
+END
+$$;
+
+-- For a plan, `agrees` also covers each order's impressions, plays and slots.
+CREATE OR REPLACE FUNCTION fbsa.audit_plan(audited fbsa.run, advertiser text)
+RETURNS TABLE (name text, stored float8, recomputed float8, agrees boolean)
+LANGUAGE plpgsql SET plan_cache_mode = force_custom_plan SET jit = off SET work_mem = '256MB' AS $$
+#variable_conflict use_column
 BEGIN
     RETURN QUERY
     WITH asked AS (
         SELECT a.* FROM fbsa.run_advertiser AS a
         WHERE a.run_id = audited.id AND a.is_order AND a.name = coalesce(advertiser, a.name)
     ), held AS MATERIALIZED (
-        SELECT b.billboard_id, h.holder AS position, h.stretch, h.seen * b.probability AS seen,
-            h.plays, h.slots
-        FROM fbsa.run_billboard AS b, fbsa.held_on(audited.id, b.billboard_id) AS h
+        SELECT b.billboard_id, h.*
+        FROM fbsa.run_billboard AS b, fbsa.held_on(audited.id, b.billboard_id, NULL) AS h
         WHERE b.run_id = audited.id AND h.holder IN (SELECT position FROM asked)
-    ), expected AS MATERIALIZED (
-        SELECT b.billboard_id, e.slot_index / span AS stretch, e.trajectory_id, e.rate, e.scale
-        FROM fbsa.incidence_billboard AS b,
-            unnest(b.slot_indexes, b.trajectory_ids, b.rates, b.scales)
-                AS e (slot_index, trajectory_id, rate, scale)
-        WHERE b.incidence_id = audited.incidence_id
-    ), met AS (
-        SELECT h.position, e.trajectory_id, max(e.scale) AS scale, sum(e.rate * h.seen) AS times
-        FROM expected AS e
-        INNER JOIN held AS h ON h.billboard_id = e.billboard_id AND h.stretch = e.stretch
-        GROUP BY h.position, e.trajectory_id
-    ), audience AS (
-        SELECT
-            m.position, sum(m.times * worth) AS impressions,
-            -- 1 − e^−x, in a form that stays exact for small x.
-            sum(m.scale * worth * 2 / (1 + 1 / tanh(greatest(m.times / m.scale / 2, 1e-100))))
-                AS reach
-        FROM met AS m
-        INNER JOIN asked AS a ON a.position = m.position
-        LEFT JOIN (SELECT * FROM fbsa.run_weight WHERE run_id = audited.id) AS w
-            ON w.valuation = a.valuation AND w.trajectory_id = m.trajectory_id
-        CROSS JOIN coalesce(w.weight, CASE WHEN NOT is_weighted THEN audited.default_weight END)
-            AS worth
-        GROUP BY m.position
+    ), audience AS MATERIALIZED (
+        SELECT u.* FROM (
+            SELECT array_agg(0) AS versions, array_agg(holder) AS holders,
+                array_agg(billboard_id) AS ids, array_agg(stretch) AS stretches,
+                array_agg(seen) AS seen
+            FROM held
+        ) AS h, fbsa.audience_of(audited, h.versions, h.holders, h.ids, h.stretches, h.seen) AS u
     ), screen_time AS (
-        SELECT position, sum(plays) AS plays, sum(slots) AS slots FROM held GROUP BY position
+        SELECT holder, sum(plays) AS plays, sum(slots) AS slots FROM held GROUP BY holder
     )
     SELECT
         a.name, a.influence, coalesce(u.reach, 0),
         fbsa.agrees(a.influence, u.reach) AND fbsa.agrees(a.impressions, u.impressions)
             AND fbsa.agrees(a.plays, t.plays) AND a.slots = coalesce(t.slots, 0)
     FROM asked AS a
-    LEFT JOIN audience AS u ON u.position = a.position
-    LEFT JOIN screen_time AS t ON t.position = a.position
+    LEFT JOIN audience AS u ON u.holder = a.position
+    LEFT JOIN screen_time AS t ON t.holder = a.position
     ORDER BY a.position;
 END
 $$;
@@ -117,7 +155,7 @@ BEGIN
     ) THEN
         PERFORM fbsa.refuse(format('Run %s has no advertiser %L.', run_id, advertiser));
     ELSIF audited.kind = 'plan' THEN
-        RETURN QUERY SELECT * FROM fbsa.audit_plan(audited, advertiser, is_weighted);
+        RETURN QUERY SELECT * FROM fbsa.audit_plan(audited, advertiser);
         RETURN;
     END IF;
 

@@ -1,6 +1,6 @@
 -- The comment on every view and column. A word means one thing, so it is explained once;
 -- `view.column` overrides that where a view needs more.
--- needs: report/inputs.sql report/publishing.sql report/studies.sql
+-- needs: report/inputs.sql report/pacing.sql report/publishing.sql report/studies.sql
 
 DO $$
 DECLARE
@@ -18,6 +18,8 @@ DECLARE
         "billboard_attribute": "Further columns of the billboards file, one row per value.",
         "billboard_map": "Map layer of the billboards on sale now.",
         "billboard_result": "Sales per billboard in a run.",
+        "dark_screen":
+            "Days on which a screen that was to play an order was silent while others reported.",
         "day_hour_result": "Sales per date and hour in a plan, by the slot''s start.",
         "delivery": "A run''s promises against the movement of its own flight.",
         "experiment": "One row per cell of an experiment, with generated advertisers.",
@@ -26,6 +28,10 @@ DECLARE
         "job": "Cron schedules that queue runs.",
         "load": "Every load of files.",
         "market": "Markets, and how much data each has.",
+        "pacing": "Each order of a plan against the play logs, in its own unit.",
+        "pacing_day": "Planned and logged plays per order and day.",
+        "playlist":
+            "Each screen''s loop in each open slot of a plan. Filter by run_id and billboard.",
         "publication": "Every publication, withdrawn ones included.",
         "run": "Runs, with their settings and headline figures.",
         "run_difference":
@@ -49,6 +55,8 @@ DECLARE
         "billboards": "Number of billboards on sale.",
         "budget": "What the advertiser pays if its demand is met.",
         "category": "The advertiser''s category, which billboards can ban.",
+        "category_clashes":
+            "Loops of a plan in which two orders of one category have to be neighbours.",
         "client": "Whose order it is.",
         "contending": "If it is short in a plan: who holds most of the time that is open to it.",
         "cost_per_hour": "Price of one hour of screen time.",
@@ -63,6 +71,7 @@ DECLARE
         "days_scored": "Days with data that the plan was scored on.",
         "default_weight": "Real people that a trajectory without a weight of its own stands for.",
         "delivered": "What the scored movement gave, in the order''s unit. Never sum a reach.",
+        "delivered_to_date": "What the logged plays gave it.",
         "demand": "What it asks for, in its unit; in a plan, the part that falls in the flight.",
         "dwell_seconds": "How long a pass has the screen in view.",
         "end_time": "Local time of day at which the slot ends; 00:00 is midnight.",
@@ -110,6 +119,7 @@ DECLARE
         "leftover": "What became of slots that nobody needed: share or unsold.",
         "load_id": "The load.",
         "loaded_at": "When it was loaded.",
+        "logged_plays": "Plays in the logs; null if no log of that day has arrived.",
         "longitude": "WGS 84 degrees east.",
         "loop_seconds": "Length of the loop; null for none.",
         "map_id": "Unique key, for map tools.",
@@ -134,9 +144,13 @@ DECLARE
         "plan": "A method, or a yardstick: rotation, random-deal or daily-deal (means of 20).",
         "plan_ends_at": "End of the plan''s dates, not included.",
         "plan_starts_at": "Start of the plan''s dates.",
+        "planned_plays": "Plays in the plan.",
+        "planned_to_date": "What the plan gave it on the days that have logs.",
         "plays": "Times that its spot plays. Only in a plan.",
         "positions": "Positions of the loop held; 1 in an allocation.",
         "probability": "Chance that a passer-by is influenced.",
+        "projected": "Where it will end, if all days with no logs go as planned.",
+        "projected_fill": "projected divided by demand.",
         "promise_miss": "Mean distance of promised from delivered, as a part of delivered.",
         "promised": "What to expect, in the order''s unit. Never sum a reach.",
         "promised_high": "High end of a range that holds four times in five.",
@@ -149,6 +163,7 @@ DECLARE
         "range_held": "Part of the orders whose delivery lay within their range.",
         "range_width": "Mean of promised_high less promised_low, as a part of promised.",
         "reachable": "Influence of all slots open to the advertiser. A reach: never sum it.",
+        "rebalanced_from": "When this plan takes over from the one that it rebalances.",
         "release": "The release of fbsa.",
         "requested_at": "When it was asked for.",
         "revenue": "Payments; by billboard or hour, each is spread by impressions. It adds up.",
@@ -213,6 +228,9 @@ DECLARE
         "advertiser_result.status": "booked or held.",
         "experiment.influence": "Total over the advertisers; one member can count for several.",
         "experiment.satisfied": "Number of advertisers whose demand is met.",
+        "pacing_day.billboards": "Number of screens that logged a play of it.",
+        "playlist.advertiser": "The order that plays; null for filler.",
+        "playlist.position": "Its place in the loop, from 0.",
         "run.kind": "allocation or plan.",
         "run.payment": "The payment model: prorata, penalty or published.",
         "run.satisfied": "Number of advertisers whose demand is met."

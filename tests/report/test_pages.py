@@ -1,5 +1,6 @@
 """The pages in headless Chromium, with the network off."""
 
+import re
 import shutil
 
 import pytest
@@ -130,3 +131,20 @@ def test_a_plans_page_opens_with_the_orders_at_risk(town, csv_file, visit, tmp_p
     assert f"It contends with {HOSTILE}." in second
     assert "4 more, with less at stake" in page.inner_text("summary")
     assert page.title() == "Plan for default: run 1"
+
+
+def test_a_client_sees_its_own_order_and_no_other(town, csv_file, visit, tmp_path):
+    orders = (HOSTILE, "50%", "Own client"), ("Secret", "50%", "Rival")
+    fbsa_db.load_advertisers(csv_file("name,SoV,client", *orders), replace=True)
+    run_id = fbsa_db.plan(flight="2025-03-17..2025-03-23").run_id
+    rows = [("A", name, "2025-03-17", 4000) for name, _, _ in orders]
+    fbsa_db.load_plays(csv_file("billboard,advertiser,date,plays", *rows))
+    fbsa_db.write_report(run_id, tmp_path / "own.html", order=HOSTILE)
+    assert not {"Secret", "Rival"} & set(re.findall(r"\w+", (tmp_path / "own.html").read_text()))
+    page = visit(tmp_path / "own.html", width=375)
+    assert page.inner_text("h1") == HOSTILE
+    assert "4,000\nplays logged" in page.inner_text(".tiles")
+    fbsa_db.write_report(run_id, tmp_path / "all.html")
+    page = visit(tmp_path / "all.html")
+    assert "B (1 d), C (1 d)" in page.inner_text("#dark")
+    assert page.locator(".pacing tbody tr").count() == 2

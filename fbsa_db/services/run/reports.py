@@ -6,17 +6,26 @@ from collections.abc import Sequence
 from fbsa_db.db.connection import transaction
 from fbsa_db.errors import InputError
 from fbsa_db.report.experiment import experiment_page
+from fbsa_db.report.pacing import order_page
 from fbsa_db.report.run import run_page
 from fbsa_db.services.atomic_file import replacing
+from fbsa_db.services.run.results import plan_row
 
 
-def write_report(run_ids: int | Sequence[int], output: str | os.PathLike[str]) -> None:
-    """One self-contained page on the first run, compared with any others."""
+def write_report(
+    run_ids: int | Sequence[int], output: str | os.PathLike[str], *, order: str | None = None
+) -> None:
+    """One self-contained page on the first run, compared with any others; or on one `order`."""
     run_ids = [run_ids] if isinstance(run_ids, int) else list(dict.fromkeys(run_ids))
     if not run_ids:
         raise InputError("Name at least one run to report on.")
+    if order is not None and len(run_ids) > 1:
+        raise InputError("The page of an order is about one run.")
     with replacing(output) as file, transaction(snapshot=True) as connection:
-        file.write(run_page(connection, run_ids).encode())
+        if order is None:
+            file.write(run_page(connection, run_ids).encode())
+        else:
+            file.write(order_page(connection, plan_row(connection, run_ids[0]), order).encode())
 
 
 def write_figures(experiment_id: int, output: str | os.PathLike[str]) -> None:

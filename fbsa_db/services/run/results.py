@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from fbsa_db.db import views
 from fbsa_db.db.connection import run, transaction
+from fbsa_db.errors import InputError
 from fbsa_db.services.views import list_view
 
 
@@ -74,6 +75,13 @@ def run_result(connection: Connection, run_id: int) -> RunResult:
     ]
     values: views.Row = row | {"advertisers": advertisers, "details": row}
     return RunResult(**{field.name: values[field.name] for field in fields(RunResult)})
+
+
+def plan_row(connection: Connection, run_id: int) -> views.Row:
+    row = views.run_row(connection, run_id, finished=True)
+    if row["kind"] != "plan":
+        raise InputError(f"Run {run_id} is an allocation, which has no loops. Use `fbsa plan`.")
+    return row
 
 
 def list_runs(market: str | None = None, *, limit: int | None = None) -> list[views.Row]:
