@@ -2,6 +2,7 @@ from .errors import FbsaError as FbsaError
 from .errors import InputError as InputError
 from .services.load.common import LoadResult as LoadResult
 from .services.load.earlier import undo_load as undo_load
+from .services.load.plays import load_plays as load_plays
 from .services.load.records import load_advertisers as load_advertisers
 from .services.load.records import load_billboards as load_billboards
 from .services.load.records import load_bookings as load_bookings
@@ -14,6 +15,9 @@ from .services.operate.upkeep import upgrade as upgrade
 from .services.plan.avails import AvailsResult as AvailsResult
 from .services.plan.avails import avails as avails
 from .services.plan.make import plan as plan
+from .services.plan.pacing import PacingResult as PacingResult
+from .services.plan.pacing import pacing as pacing
+from .services.plan.rebalance import rebalance as rebalance
 from .services.run.allocate import allocate as allocate
 from .services.run.export import export as export
 from .services.run.publishing import publish as publish

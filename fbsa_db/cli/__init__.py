@@ -8,7 +8,7 @@ import sys
 
 import typer
 
-from fbsa_db.cli import database, jobs, load, publishing, runs, studies
+from fbsa_db.cli import database, jobs, load, playing, publishing, runs, studies
 from fbsa_db.cli.terminal import printable
 from fbsa_db.errors import FbsaError, InputError
 
@@ -34,6 +34,8 @@ for command in (
     publishing.publish,
     publishing.unpublish,
     publishing.export,
+    playing.pacing,
+    playing.rebalance,
     studies.backtest,
     studies.delivery,
     studies.experiment,

@@ -9,6 +9,7 @@ import typer
 
 from fbsa_db.cli.flags import SETTINGS, AnyMarket, Flags, Json, Market, with_flags
 from fbsa_db.cli.terminal import cell, say, say_json, say_table
+from fbsa_db.errors import InputError
 
 app = typer.Typer(
     help="Keep cron schedules for `fbsa worker`.", no_args_is_help=True, rich_markup_mode=None
@@ -36,12 +37,20 @@ def add(
     ],
     market: Market = "default",
     plan: Annotated[bool, typer.Option("--plan", help="Make plans, not allocations.")] = False,
+    rebalance: Annotated[
+        bool, typer.Option("--rebalance", help="Rebalance the plan on air, with its own settings.")
+    ] = False,
     **settings: Any,
 ) -> None:
     """Add a schedule. It takes the flags of `fbsa plan`, or else of `fbsa allocate`."""
     from fbsa_db.services.operate.schedules import add_schedule
 
-    row = add_schedule(name, cron, market, kind="plan" if plan else None, **settings)
+    if rebalance and (plan or settings.keys() - {"publish_at_fairness"}):
+        raise InputError(
+            "--rebalance takes the settings of the plan, and only --publish-at-fairness."
+        )
+    kind = "rebalance" if rebalance else "plan" if plan else None
+    row = add_schedule(name, cron, market, kind=kind, **settings)
     say(
         f"Schedule {name!r} first fires at {cell('next_at', row['next_at'])}, if `fbsa worker`"
         " runs."

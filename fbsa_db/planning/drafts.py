@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fbsa_db.arrays import Bools, Floats, Ints
+from fbsa_db.arrays import Bools, Floats, Ints, sums_by
 from fbsa_db.forecast.replay import Promise
 from fbsa_db.planning.cells import Cells
 from fbsa_db.planning.figures import Figures, figures_of
 from fbsa_db.planning.instance import IMPRESSIONS, REACH
 from fbsa_db.planning.ladder import MET
+from fbsa_db.planning.leftovers import with_held, with_leftovers
+from fbsa_db.planning.past import Past
 from fbsa_db.planning.positions import carried_over, deal
 from fbsa_db.planning.settling import settle
-from fbsa_db.planning.shares import with_leftovers
 from fbsa_db.planning.tiers import Wishes, share_book
 from fbsa_db.settings import PlanSettings
 
@@ -51,13 +52,38 @@ class Drafting:
         moved = self._corrected(wishes, earlier)[0]
         return moved if self._is_as_good(moved, fresh) else fresh
 
-    def _corrected(self, wishes: Wishes, earlier: Ints | None) -> tuple[Draft, Wishes]:
+    def rebalanced(self, earlier: Ints, past: Past) -> Draft:
+        """Moves only what makes up for the past, and for what has changed in the book."""
+        cells, book = self.cells, self.cells.instance.book
+        kept = self._scored(*carried_over(cells, earlier))
+        got, demands = kept.promise.expected, book.demands + past.credits
+        position = np.zeros(len(got))
+        np.maximum.at(position, cells.claims.orders, cells.worth / cells.sizes[cells.claims.cells])
+        has_shrunk = demands < past.demands * MET
+        has_spare = has_shrunk | (book.is_contract & (got >= book.demands + position / MET))
+        has_spare &= sums_by(cells.claims.orders, kept.shares, len(got)) > 0
+        is_as_before = np.allclose([demands, got + past.credits], [past.demands, past.promised])
+        if (is_as_before and past.is_supply_alike) or (self._is_met(kept) & ~has_spare).all():
+            return kept
+        wishes = Wishes(book.demands, book.demands, self.settings.method, self.settings.floor)
+        wishes = self._revised(wishes, kept, cells.value(kept.shares)[0], 0)
+        stays = kept.shares * ~(book.is_contract | has_shrunk)[cells.claims.orders]
+        moved = self._corrected(replace(wishes, lost=np.maximum(past.lost, 0)), earlier, stays)[0]
+        is_enough = self._is_as_good(kept, moved) and self._sells_as_much(kept, moved)
+        return kept if is_enough else moved
+
+    def _corrected(
+        self, wishes: Wishes, earlier: Ints | None, stays: Floats | None = None
+    ) -> tuple[Draft, Wishes]:
+        """`stays` are shares that their orders keep for as long as no other needs them."""
         cells, rng = self.cells, np.random.default_rng(self.settings.seed)
         drafts: list[tuple[Draft, Wishes]] = []
         amounts = np.zeros(0)
         for attempt in range(_MOST_DRAFTS):
             shares = share_book(cells, wishes)
-            if self.settings.leftover != "unsold":
+            if stays is not None:
+                shares = with_held(cells, shares, stays)
+            elif self.settings.leftover != "unsold":
                 shares = with_leftovers(cells, shares)
             before, amounts = amounts, cells.value(shares)[0]
             has_room = amounts >= wishes.needed * MET
@@ -113,7 +139,7 @@ class Drafting:
         return draft.promise.low if self.settings.leftover == "unsold" else draft.promise.expected
 
     def _is_met(self, draft: Draft) -> Bools:
-        return self._counted(draft) >= self.cells.instance.book.demands * MET
+        return self.cells.instance.book.is_met_by(self._counted(draft))
 
     def _revised(self, wishes: Wishes, draft: Draft, amounts: Floats, attempt: int) -> Wishes:
         book = self.cells.instance.book

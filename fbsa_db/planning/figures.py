@@ -25,6 +25,7 @@ class Figures(NamedTuple):
 
 
 def figures_of(instance: DatedInstance, holders: Ints) -> Figures:
+    """`holders` may end before the flight does."""
     audience, valuations = instance.audience, instance.book.valuations
     count, (periods, billboards) = len(valuations), instance.patterns.shape
     by_billboard, by_period = np.zeros((4, billboards, count)), np.zeros((4, periods, count))
@@ -89,7 +90,7 @@ def _add_up(
 ) -> None:
     for board in range(len(screens.chances)):
         first, end = screens.firsts[board], screens.firsts[board + 1]
-        for period, hours in enumerate(calendar.hours):
+        for period, hours in enumerate(calendar.hours[: len(holders)]):
             for place in range(first, end):
                 if holders[period, place] >= 0:
                     held[holders[period, place]] += 1

@@ -1,7 +1,7 @@
 """`plan`: a dated instance in, and the plan with every figure that follows from it out."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from fbsa_db.planning.drafts import Drafting
 from fbsa_db.planning.figures import Figures
 from fbsa_db.planning.instance import DatedInstance
 from fbsa_db.planning.ladder import MET
+from fbsa_db.planning.past import Past
 from fbsa_db.settings import PlanSettings
 
 
@@ -24,6 +25,7 @@ class Plan:
     holders: Ints  # Periods × positions: an order, or NOBODY.
     figures: Figures
     promise: Promise
+    to_promise: Floats  # The promise for each unit of the forecast.
     fill: Floats
     satisfied: Bools
     mms_upper_bound: Floats
@@ -39,18 +41,26 @@ def plan(
     settings: PlanSettings,
     promise_of: Callable[[Ints], Promise],
     earlier: Ints | None = None,
+    past: Past | None = None,
 ) -> Plan:
     """`promise_of` judges holders. `earlier` are those of another plan, to stay close to."""
     was_planned = None if earlier is None else np.asarray((earlier >= 0).any(axis=1))
-    cells, book = cells_of(instance, was_planned), instance.book
-    draft = Drafting(cells, settings, promise_of).best(earlier)
+    credits = np.zeros(len(instance.book.units)) if past is None else past.credits
+    book, whole = instance.book, instance.book.demands
+    book = book._replace(demands=np.maximum(whole - credits, 1e-9 * whole))
+    cells = cells_of(replace(instance, book=book), was_planned)
+    drafting = Drafting(cells, settings, promise_of)
+    if earlier is None or past is None:
+        draft = drafting.best(earlier)
+    else:
+        draft = drafting.rebalanced(earlier, past)
     got, promised = draft.figures.own(book.units), draft.promise.expected
     is_known = (got > 0) & (promised > 0)
     to_promise = np.divide(promised, got, out=np.ones(len(got)), where=is_known)
     reachable = np.maximum(bounds.reachable(cells) * to_promise, promised)
     shares = bounds.share_bounds(cells, draft.holders)
-    satisfied = promised >= book.demands * MET
-    fill = np.where(satisfied, np.maximum(promised / book.demands, 1), promised / book.demands)
+    satisfied = book.is_met_by(promised)
+    fill = np.maximum((promised + credits) / whole, satisfied)
 
     fill_bound = None
     if settings.method != "maximin":
@@ -62,12 +72,13 @@ def plan(
     return Plan(
         holders=draft.holders,
         figures=draft.figures,
-        promise=draft.promise,
+        promise=Promise(*(end + credits for end in draft.promise)),
+        to_promise=to_promise,
         fill=fill,
         satisfied=satisfied,
         mms_upper_bound=shares,
         fairness=fairness_of(got, np.minimum(book.demands, shares)),
-        reachable=reachable,
+        reachable=reachable + credits,
         shortfall=tuple(
             None if met else str(why) for met, why in zip(satisfied, causes, strict=True)
         ),

@@ -20,6 +20,7 @@ class Wishes:
     needed: Floats  # What makes its promise meet its demand.
     method: str
     floor: float
+    lost: Floats | float = 0.0  # In the past of a flight. Its fair share makes up for that.
     margins: Floats | float = 0.0  # Against rounding: parts of the needs, given once all are met.
 
 
@@ -43,7 +44,7 @@ def share_book(cells: Cells, wishes: Wishes) -> Floats:
         margins = wishes.margins * (tier == book.tiers.max())
         ample = np.minimum((aims + settled) * (1 + margins), reachable)
         first = {
-            "maximin": np.minimum(wishes.owed, even) * members,
+            "maximin": np.minimum(wishes.owed, even + wishes.lost) * members,
             "satisfy": np.minimum(wishes.floor * wishes.needed, aims),
         }.get(wishes.method, 0 * aims)
         if wishes.method == "satisfy":

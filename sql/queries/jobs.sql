@@ -79,7 +79,7 @@ RETURNING id;
 
 -- name: to_publish
 -- For a run that its schedule wants published: the fairness needed, and the plans of the same
--- schedule that it would replace.
+-- schedule that it would replace. A rebalanced plan replaces the one that it came from.
 SELECT
     f.publish_at_fairness,
     ARRAY(
@@ -87,7 +87,9 @@ SELECT
         INNER JOIN fbsa.firing AS earlier ON p.run_id = earlier.run_id
         WHERE
             earlier.schedule_id = f.schedule_id AND p.withdrawn_at IS NULL AND p.run_id < r.id
-            AND p.starts_at < g.ends_at AND g.starts_at < p.ends_at
+            AND p.starts_at < g.ends_at AND g.starts_at < p.ends_at AND r.rebalanced_from IS NULL
+        UNION
+        SELECT r.keep_run_id WHERE r.rebalanced_from IS NOT NULL
     ) AS replaces
 FROM fbsa.firing AS f
 INNER JOIN fbsa.run AS r ON f.run_id = r.id

@@ -39,3 +39,21 @@ SELECT fbsa.after_plan() AS done;
 -- name: book_state
 -- See the function.
 SELECT fbsa.book_state(%(market_id)s) AS digest;
+
+-- name: retire
+-- Sets whether a run's billboards are retired, and gives those that it changed.
+UPDATE fbsa.billboard SET retired = %(retired)s
+WHERE id = any(%(ids)s::integer[]) AND retired <> %(retired)s
+RETURNING id;
+
+-- name: on_air
+-- The published plan that covers a moment, by default the market's next midnight.
+SELECT p.run_id FROM fbsa.publication AS p
+INNER JOIN fbsa.market AS m ON p.market_id = m.id
+INNER JOIN fbsa.run AS r ON p.run_id = r.id
+CROSS JOIN coalesce(
+    %(moment)s::timestamptz, date_trunc('day', now() + interval '1 day', m.timezone)
+) AS moment
+WHERE
+    m.name = %(market)s AND p.withdrawn_at IS NULL AND r.kind = 'plan'
+    AND p.starts_at <= moment AND moment < p.ends_at;

@@ -70,20 +70,20 @@ def first_come(cells, needs):
 
 
 def by_highs(cells, needs, shares):
-    """The best worst fill of the orders for audience. Reach is its tangent at our own shares."""
+    """The best worst fill in the time that contracts leave. Reach is its tangent at our shares."""
     claims, is_contract = cells.claims, cells.instance.book.is_contract
     amounts, gains = cells.value(np.minimum(shares, cells.useful - 1e-9))
     bases = amounts - sums_by(claims.orders, gains * shares)
     columns, size = np.arange(len(shares)), len(shares) + 1
-    room = sparse.coo_array(
-        (np.ones(len(shares)), (claims.cells, columns)), (len(cells.free), size)
-    )
+    room = sparse.coo_array((0 * shares + 1, (claims.cells, columns)), (len(cells.free), size))
     gets = sparse.coo_array((-gains / needs[claims.orders], (claims.orders, columns)))
+    fixed = shares * is_contract[claims.orders]
+    most = np.where(is_contract[claims.orders], fixed, cells.useful)
     found = linprog(
         np.append(0 * shares, -1),
         sparse.vstack([room, sparse.hstack([gets, ~is_contract[:, None] * 1.0])]),
-        np.concatenate([cells.free, bases / needs - is_contract]),
-        bounds=np.column_stack([np.zeros(size), np.append(cells.useful, np.inf)]),
+        np.concatenate([cells.free + 1e-9, bases / needs]),
+        bounds=np.column_stack([np.append(fixed, 0), np.append(most, np.inf)]),
         options={"time_limit": HIGHS_SECONDS},
     )
     return f"{-found.fun:.3f}" if found.success else "unfinished"
@@ -91,7 +91,7 @@ def by_highs(cells, needs, shares):
 
 def measure(cells, needs):
     for method in ("maximin", "fill", "satisfy"):
-        seconds, megabytes = command("plan", "--flight", FLIGHT, "--method", method)
+        seconds, megabytes = command("plan", "--flight", FLIGHT, "--method", method, "--floor", "0")
         [run] = fbsa_db.list_runs(limit=1)
         print(
             f"  {method}: {seconds:.1f} s, {megabytes:.0f} MB,",

@@ -14,13 +14,19 @@ from fbsa_db.db.connection import one, transaction
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.models.jobs import Firing, Schedule
 from fbsa_db.errors import InputError
-from fbsa_db.settings import PlanSettings, RunSettings, requested, seconds_in
+from fbsa_db.settings import (
+    RebalanceSettings,
+    RunSettings,
+    as_request,
+    requested,
+    seconds_in,
+)
 
 
 def request_run(market: str = "default", **settings: Any) -> int:
     """Queue a run for `fbsa worker`, and give its id. With `kind="plan"` it is a plan."""
     with transaction() as connection:
-        request = _as_json(requested(**settings))
+        request = as_request(requested(**settings))
         return int(one(connection, "jobs.request", market=market, settings=Jsonb(request)).run_id)
 
 
@@ -40,23 +46,20 @@ def add_schedule(
     if history and (settings.get("since") or settings.get("until")):
         raise InputError("--history takes the place of --since and --until.")
     trial = requested(**settings | _windows(history_days, rolling, datetime.now(UTC).date()))
-    has_dates = flight or isinstance(trial, PlanSettings)
+    has_dates = flight or not isinstance(trial, RunSettings)
     if publish_at_fairness is not None and not (has_dates and 0 <= publish_at_fairness <= 1):
         raise InputError("--publish-at-fairness needs a number from 0 to 1, and a --flight.")
     moving = _windows(history_days, rolling, datetime.now(UTC).date())
     with transaction() as connection:
         found = get_market(connection, market)
-        one(
-            connection,
-            "inventory.periods",
-            slot_seconds=trial.slot_seconds,
-            cycle=getattr(trial, "cycle", None) or "week",
-        )
+        if not isinstance(trial, RebalanceSettings):
+            cycle = getattr(trial, "cycle", None) or "week"
+            one(connection, "inventory.periods", slot_seconds=trial.slot_seconds, cycle=cycle)
         statement = insert(Schedule).values(
             market_id=found.id,
             name=name,
             cron=cron,
-            settings={key: value for key, value in _as_json(trial).items() if key not in moving},
+            settings={key: value for key, value in as_request(trial).items() if key not in moving},
             history_days=history_days,
             rolling_flight=rolling,
             publish_at_fairness=publish_at_fairness,
@@ -160,12 +163,6 @@ def _whole_days(text: str, flag: str) -> int:
     if rest or not days:
         raise InputError(f"{flag} needs whole days or weeks, such as 14d or 8w, not {text!r}.")
     return days
-
-
-def _as_json(settings: RunSettings | PlanSettings) -> dict[str, Any]:
-    values = settings.model_dump(mode="json", exclude_defaults=True)
-    values |= {"kind": "plan"} if isinstance(settings, PlanSettings) else {}
-    return {name.strip("_").replace("_", "-"): value for name, value in values.items()}
 
 
 def _now(connection: Connection) -> datetime:

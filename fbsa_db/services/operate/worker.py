@@ -23,9 +23,10 @@ from fbsa_db.errors import FbsaError
 from fbsa_db.progress import silent
 from fbsa_db.services.operate.schedules import fire_due_schedule
 from fbsa_db.services.plan.make import make_plan
+from fbsa_db.services.plan.rebalance import make_rebalance
 from fbsa_db.services.run.allocate import make_allocation
 from fbsa_db.services.run.store import Made
-from fbsa_db.settings import PlanSettings, requested
+from fbsa_db.settings import PlanSettings, RebalanceSettings, requested
 
 MAX_ATTEMPTS = 3
 POLL_SECONDS = 1.0
@@ -105,11 +106,13 @@ class Worker:
 
     def _carry_out(self, job: Any, claim: dict[str, int]) -> dict[str, Any]:
         settings = requested(**job.request)
-        made: Made = (
-            make_plan(job.market, settings, silent)
-            if isinstance(settings, PlanSettings)
-            else make_allocation(job.market, settings, silent)
-        )
+        made: Made
+        if isinstance(settings, RebalanceSettings):
+            made = make_rebalance(job.market, settings, silent)
+        elif isinstance(settings, PlanSettings):
+            made = make_plan(job.market, settings, silent)
+        else:
+            made = make_allocation(job.market, settings, silent)
         with transaction() as connection:
             run(connection, "jobs.limit_idling", lease=self.lease)
             if not one(connection, "jobs.renew", lease=self.lease, **claim):
@@ -141,7 +144,7 @@ class Worker:
 
 
 def _publish_if_fair(connection: Connection, run_id: int, fairness: float) -> bool:
-    """A schedule replaces its own earlier plans, never anyone else's."""
+    """A schedule replaces its own earlier plans, or the one that it rebalances, and no other."""
     wish = one(connection, "jobs.to_publish", run_id=run_id)
     if wish is None:
         return False

@@ -1,30 +1,29 @@
 """Makes a plan: reads one state of the data, plans with no transaction open, and stores it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection
 
-from fbsa_db.arrays import NOBODY, Ints, spread_over
-from fbsa_db.db import incidence, plans, results
+from fbsa_db.arrays import NOBODY, Ints
+from fbsa_db.db import plans, results
 from fbsa_db.errors import InputError, listed
-from fbsa_db.forecast.dated import DatedForecast
-from fbsa_db.forecast.outlook import Outlook, outlook_of
-from fbsa_db.forecast.replay import Passes
 from fbsa_db.planning import result
-from fbsa_db.planning.figures import SUMS
+from fbsa_db.planning.figures import SUMS, figures_of
 from fbsa_db.planning.instance import REACH, DatedInstance
 from fbsa_db.planning.ladder import MET
+from fbsa_db.planning.loops import CLOSED, arrange
 from fbsa_db.planning.positions import moves_between
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.plan.offer import Offer, read_offer
+from fbsa_db.services.plan.prospect import Prospect, read_prospect
 from fbsa_db.services.run.results import RunResult
-from fbsa_db.services.run.snapshot import no_audience, renumbering, run_to_keep
+from fbsa_db.services.run.snapshot import run_to_keep
 from fbsa_db.services.run.store import Inputs, promised_columns, read_twice, stored_run, write_run
-from fbsa_db.settings import PlanSettings, checked, duration_text
+from fbsa_db.settings import PlanSettings, as_request, checked, duration_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +32,8 @@ class Planned:
     offer: Offer
     instance: DatedInstance
     plan: result.Plan
+    playing: Ints  # The holders as they are stored: in playing order.
+    columns: dict[str, Any]  # More of its row.
 
     def write(self, connection: Connection, run_id: int) -> None:
         snapshot, settings, made = self.offer.snapshot, self.offer.settings, self.plan
@@ -41,6 +42,7 @@ class Planned:
         rates = np.array([one.cost_per_hour or 0 for one in snapshot.billboards])
         amounts = promised_columns(made.promise)
         amounts |= {"mms_upper_bound": made.mms_upper_bound, "reachable": made.reachable}
+        amounts |= {"unit_scale": made.to_promise}
         names = [order.name for order in snapshot.orders]
         figures = (
             vars(made) | sums | {name: one / self.offer.scales for name, one in amounts.items()}
@@ -66,6 +68,7 @@ class Planned:
             floor_reached=floor if settings.method == "satisfy" else None,
             billboards_offered=(offered > 0).sum(axis=0).tolist(),
             notes=self.inputs.notes,
+            **self.columns,
         )
         audience = self.instance.audience
         impressions = audience.impressions.max(axis=0)[:, audience.stretches] * audience.factors.T
@@ -73,7 +76,7 @@ class Planned:
         impressions *= (self.instance.positions * self.instance.screens.chances)[:, None]
         totals = ((offered * values).sum(axis=1) for values in (snapshot.hours, impressions))
         results.write_billboards(connection, run_id, snapshot.billboards, *totals)
-        positions = self.instance, made.holders, made.figures
+        positions = self.instance, self.playing, made.figures
         plans.write_plan(connection, run_id, snapshot.billboards, settings.flight[0], *positions)
 
 
@@ -87,27 +90,51 @@ def plan(market: str = "default", *, progress: Progress = silent, **settings: An
 
 
 def make_plan(market: str, settings: PlanSettings, progress: Progress) -> Planned:
-    read = partial(_read, market=market, settings=settings, progress=progress)
-    inputs, offer, outlook, forecast, earlier = read_twice(read)
-    instance = offer.instance(forecast)
-    del forecast
+    def read(connection: Connection) -> tuple[Prospect, Ints | None]:
+        progress("Reading the market")
+        offer = read_offer(connection, market, settings)
+        earlier = _kept_holders(connection, offer, settings.keep) if settings.keep else None
+        return read_prospect(connection, offer, progress), earlier
+
+    prospect, earlier = read_twice(read)
+    instance = prospect.instance
     progress(f"Planning {instance.booked.size:,} positions")
-    judging = Passes(outlook.judging, settings.slot_seconds, offer.snapshot.people)
-    made = result.plan(instance, settings, instance.promiser(outlook, judging), earlier)
-    if not made.reachable.any():
-        inputs.notes.append("Warning: nobody is expected to pass any slot that an order may hold.")
+    made = result.plan(instance, settings, prospect.promiser(), earlier)
     if earlier is not None:
         moved = moves_between(instance.screens, earlier, made.holders)
-        inputs.notes.append(
+        prospect.inputs.notes.append(
             f"{moved:,} of {earlier.size:,} positions moved from run {settings.keep}."
         )
+    return finished(prospect, made)
+
+
+def finished(prospect: Prospect, made: result.Plan, carried: Ints | None = None) -> Planned:
+    """With its loops in order and its notes. `carried` are the rows that its first periods keep."""
+    inputs, offer, instance = prospect.inputs, prospect.offer, prospect.instance
+    settings, playing = offer.settings, made.holders.copy()
+    if not made.reachable.any():
+        inputs.notes.append("Warning: nobody is expected to pass any slot that an order may hold.")
     inputs.notes.extend(_shortages(offer, made))
     if settings.method == "satisfy" and made.fill.min() < settings.floor * MET:
         inputs.notes.append(
             f"A floor of {settings.floor:g} is out of reach. The best floor found is"
             f" {made.fill.min():.4g}, and none above {made.fill_upper_bound:.4g} is possible."
         )
-    return Planned(inputs, offer, instance, made)
+    first = 0 if carried is None else len(carried)
+    clashes = arrange(playing[first:], instance.screens.firsts, instance.book.categories).sum()
+    if clashes:
+        inputs.notes.append(
+            f"In {clashes:,} of {offer.blocked[first:].size:,} loops, two orders of one category"
+            " are neighbours: the category holds too much of them."
+        )
+    playing[offer.closed()] = CLOSED
+    if carried is not None:
+        playing[:first] = carried
+        made = replace(made, figures=figures_of(instance, playing))
+    columns = {"category_clashes": int(clashes), "request": as_request(settings)}
+    if carried is not None:
+        columns["rebalanced_from"] = datetime.fromtimestamp(offer.starts[first], UTC)
+    return Planned(inputs, offer, instance, made, playing, columns)
 
 
 def _shortages(offer: Offer, made: result.Plan) -> Iterator[str]:
@@ -130,32 +157,6 @@ def _shortages(offer: Offer, made: result.Plan) -> Iterator[str]:
             yield f"{order.name!r} is short by {amount}: {cause}."
 
 
-def _read(
-    connection: Connection, market: str, settings: PlanSettings, progress: Progress
-) -> tuple[Inputs, Offer, Outlook, DatedForecast, Ints | None]:
-    progress("Reading the market")
-    offer = read_offer(connection, market, settings)
-    snapshot, flight = offer.snapshot, offer.settings.flight
-    assert flight
-    earlier = _kept_holders(connection, offer, settings.keep) if settings.keep else None
-    progress("Finding who passes which billboard")
-    asked = snapshot.market, snapshot.question
-    outlook = outlook_of(
-        incidence.pull_history(connection, *asked, snapshot.billboards), offer.days
-    )
-    if not len(outlook.shaping.firsts):
-        raise no_audience(connection, *asked)
-    progress("Forecasting")
-    forecast = offer.forecast(outlook)
-    made = forecast.smoothing, forecast.entries
-    incidence_id = incidence.store_forecast(connection, *asked, flight, *made, snapshot.billboards)
-    notes = outlook.notes(forecast.smoothing.seconds)
-    inputs = Inputs.of(
-        connection, snapshot, incidence_id, forecast.entries, forecast.smoothing, notes
-    )
-    return inputs, offer, outlook, forecast, earlier
-
-
 def _kept_holders(connection: Connection, offer: Offer, run_id: int) -> Ints:
     """An earlier plan's holders on today's screens and dates, as positions among today's orders."""
     seconds = run_to_keep(connection, offer.snapshot, run_id)["slot_seconds"]
@@ -164,21 +165,6 @@ def _kept_holders(connection: Connection, offer: Offer, run_id: int) -> Ints:
             f"--keep needs the slots of run {run_id}: --slot {duration_text(seconds)}."
         )
     stored = plans.read_plan(connection, run_id)
-    _, periods, stored_periods = np.intersect1d(offer.starts, stored.starts, return_indices=True)
-    if not len(periods):
+    if not np.isin(offer.starts, stored.starts).any():
         raise InputError(f"--keep: run {run_id} has no date in common with this flight.")
-    places = {billboard.code: place for place, billboard in enumerate(stored.billboards)}
-    sources = np.array([places.get(billboard.code, -1) for billboard in offer.snapshot.billboards])
-    sizes = np.minimum(
-        np.diff(offer.screens.firsts), np.append(np.diff(stored.screens.firsts), 0)[sources]
-    )
-    (boards,) = np.nonzero(sizes)
-    which, offsets = spread_over(0 * boards, sizes[boards] - 1)
-    columns = offer.screens.firsts[boards[which]] + offsets
-    stored_columns = stored.screens.firsts[sources[boards[which]]] + offsets
-    holders = np.full((len(offer.starts), offer.screens.firsts[-1]), NOBODY, np.int16)
-    renumbered = renumbering(stored.advertisers, offer.snapshot.orders).astype(np.int16)
-    holders[np.ix_(periods, columns)] = renumbered[
-        stored.holders[np.ix_(stored_periods, stored_columns)]
-    ]
-    return holders
+    return np.maximum(offer.as_today(stored), NOBODY)

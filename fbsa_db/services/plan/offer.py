@@ -8,16 +8,18 @@ from functools import cached_property
 import numpy as np
 from sqlalchemy import Connection
 
-from fbsa_db.arrays import NOBODY, Floats, Ints, sums_by
+from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, sums_by
 from fbsa_db.db import inventory, plans
 from fbsa_db.db.eligibility import BookedShares, pull_bookings
 from fbsa_db.db.inventory import Order
 from fbsa_db.db.markets import get_market
+from fbsa_db.db.plans import StoredPlan
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.dated import DatedForecast, dated_forecast
 from fbsa_db.forecast.outlook import Outlook
 from fbsa_db.planning.bookings import share_of_slots, whole_positions
 from fbsa_db.planning.instance import (
+    NO_DEMAND,
     SHARE,
     UNITS,
     Audience,
@@ -26,8 +28,9 @@ from fbsa_db.planning.instance import (
     DatedInstance,
     Screens,
 )
-from fbsa_db.services.run.book import span_of
-from fbsa_db.services.run.snapshot import Snapshot, flight_days, take_snapshot
+from fbsa_db.planning.loops import CLOSED
+from fbsa_db.services.run.book import Resumed, span_of
+from fbsa_db.services.run.snapshot import Snapshot, flight_days, renumbering, take_snapshot
 from fbsa_db.settings import PlanSettings, checked, seconds_of
 
 MAX_POSITIONS = 400_000_000
@@ -57,6 +60,11 @@ class Offer:
         return np.array([UNITS.index(order.unit) for order in self.snapshot.orders])
 
     @cached_property
+    def categories(self) -> Ints:
+        names = [(order.category or "").lower() for order in self.snapshot.orders]
+        return np.array([names.index(one) if one and names.count(one) > 1 else -1 for one in names])
+
+    @cached_property
     def scales(self) -> Floats:
         """Per order: what the planner counts for 1 of its unit. A share of 1 is all its hours."""
         if not (self.units == SHARE).any():
@@ -65,6 +73,24 @@ class Offer:
         hours = self.calendar.hours[:, None] * (1 - self.blocked / np.diff(self.screens.firsts))
         open_to = sums_by(self.patterns.ravel(), hours.ravel(), len(allowed)) @ allowed
         return np.where(self.units == SHARE, np.maximum(open_to, 1e-9), 1)
+
+    def closed(self) -> Bools:
+        """Periods × positions: those of screens that show nothing then."""
+        sizes = np.diff(self.screens.firsts)
+        return np.repeat(self.blocked == sizes, sizes, axis=1)
+
+    def as_today(self, stored: StoredPlan) -> Ints:
+        """A plan's holders on these screens and dates, as positions among these orders."""
+        _, periods, stored_periods = np.intersect1d(self.starts, stored.starts, return_indices=True)
+        numbers = np.insert(renumbering(stored.advertisers, self.snapshot.orders), -1, CLOSED)
+        places = {billboard.code: place for place, billboard in enumerate(stored.billboards)}
+        holders = np.full(self.booked.shape, CLOSED, np.int16)
+        for board, billboard in enumerate(self.snapshot.billboards):
+            if (place := places.get(billboard.code)) is not None:
+                first, end = self.screens.firsts[board : board + 2]
+                loops = stored.holders[stored_periods, slice(*stored.screens.firsts[place:][:2])]
+                holders[periods, first:end] = numbers[_resized(loops, end - first)]
+        return holders
 
     def forecast(self, outlook: Outlook) -> DatedForecast:
         assert self.snapshot.neighbours is not None
@@ -80,7 +106,9 @@ class Offer:
         return DatedInstance(
             self.screens,
             self.calendar,
-            Book(self.units, demands, snapshot.budgets, is_held, snapshot.valuations),
+            Book(
+                self.units, demands, snapshot.budgets, is_held, snapshot.valuations, self.categories
+            ),
             Audience.of(forecast, snapshot.people, self.screens, self.calendar, int(self.days[0])),
             snapshot.eligibility.allowed,
             self.patterns,
@@ -92,13 +120,18 @@ class Offer:
 
 
 def read_offer(
-    connection: Connection, market: str, settings: PlanSettings, *, is_backtest: bool = False
+    connection: Connection,
+    market: str,
+    settings: PlanSettings,
+    *,
+    is_backtest: bool = False,
+    resumed: Resumed | None = None,
 ) -> Offer:
     if settings.flight is None:
         span = span_of(inventory.pull_orders(connection, get_market(connection, market)))
         settings = checked(PlanSettings, **vars(settings) | {"flight": span})
     assert settings.flight
-    snapshot = take_snapshot(connection, market, settings, is_backtest=is_backtest)
+    snapshot = take_snapshot(connection, market, settings, is_backtest=is_backtest, resumed=resumed)
     screens = inventory.pull_screens(connection, snapshot.market, snapshot.billboards)
     if (total := len(snapshot.hours) * int(screens.firsts[-1])) > MAX_POSITIONS:
         raise InputError(
@@ -112,10 +145,24 @@ def read_offer(
     bookings = [] if is_backtest else pull_bookings(connection, snapshot.market.id, grid_id)
     names = [order.name for order in snapshot.orders]
     positions = _booked_positions(snapshot, screens, calendar, starts, bookings, names)
-    snapshot = _with_clients(connection, snapshot, names[len(snapshot.orders) :], settings.flight)
+    earlier = resumed.orders if resumed else {}
+    names += [name for name in earlier if name not in names]
+    others = {
+        name: earlier[name].creative if name in earlier else None
+        for name in names[len(snapshot.orders) :]
+    }
+    snapshot = _with_clients(connection, snapshot, others, settings.flight)
     return Offer(
         snapshot, settings, flight_days(settings.flight), screens, calendar, starts, *positions
     )
+
+
+def _resized(loops: Ints, size: int) -> Ints:
+    """Loops of another length, with the same shares on average."""
+    if loops.shape[1] == size:
+        return loops
+    places = (np.arange(size) + np.arange(len(loops))[:, None] * 0.618 % 1) * loops.shape[1] / size
+    return np.take_along_axis(np.sort(loops), places.astype(int), axis=1)
 
 
 def _booked_positions(
@@ -156,13 +203,21 @@ def _booked_positions(
 
 
 def _with_clients(
-    connection: Connection, snapshot: Snapshot, names: list[str], flight: tuple[date, date]
+    connection: Connection,
+    snapshot: Snapshot,
+    names: dict[str, str | None],
+    flight: tuple[date, date],
 ) -> Snapshot:
-    """A buyer with no order stands in the plan as one for next to no plays, with no slot open."""
+    """Each name, with its creative, stands in the plan as an order for nothing, with no slot."""
     if not names:
         return snapshot
-    nobody = Order(-1, "", None, 1e-30, 0, 0, [], [], "plays", *flight, "booked", None, None, True)
-    clients = [nobody._replace(name=name, client=name, is_order=False) for name in names]
+    nobody = Order(
+        -1, "", None, NO_DEMAND, 0, 0, [], [], "plays", *flight, "booked", None, None, True
+    )
+    clients = [
+        nobody._replace(name=name, client=name, creative=creative, is_order=False)
+        for name, creative in names.items()
+    ]
     orders, rules = snapshot.orders + clients, snapshot.eligibility
     people, valuations = inventory.pull_people(
         connection, snapshot.market, [one.segments for one in orders]

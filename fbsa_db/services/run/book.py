@@ -1,6 +1,7 @@
 """The orders that take part in a run, and what each asks for in its flight."""
 
 from datetime import date
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,23 @@ from fbsa_db.db.inventory import Order
 from fbsa_db.errors import InputError, listed
 
 Flight = tuple[date, date]
+
+
+class Resumed(NamedTuple):
+    """A plan that is taken up again in mid-flight."""
+
+    day: date
+    orders: dict[str, Any]  # Its own copies of them, by name.
+
+    def dated(self, orders: list[Order]) -> list[Order]:
+        """An order that names no start began when it joined the plan."""
+        starts = {name: one.starts_on for name, one in self.orders.items()}
+        return [
+            one
+            if one.starts_on or (one.ends_on or date.max) < self.day
+            else one._replace(starts_on=starts.get(one.name, self.day))
+            for one in orders
+        ]
 
 
 def span_of(orders: list[Order]) -> Flight:

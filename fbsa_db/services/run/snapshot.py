@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -24,7 +24,7 @@ from fbsa_db.db.views import Row, run_row
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.history import day_number
 from fbsa_db.services.run import book
-from fbsa_db.settings import PlanSettings, RunSettings
+from fbsa_db.settings import PlanSettings, RunSettings, in_utc, midnight
 
 MAX_SLOTS = 50_000_000
 MAX_PERIODS = 1_000_000
@@ -82,16 +82,13 @@ class Snapshot:
         )
 
 
-def midnight(day: date, zone: str) -> datetime:
-    return datetime.combine(day, time(), ZoneInfo(zone)).astimezone(UTC)
-
-
 def take_snapshot(
     connection: Connection,
     market_name: str,
     settings: RunSettings | PlanSettings,
     *,
     is_backtest: bool = False,
+    resumed: book.Resumed | None = None,
 ) -> Snapshot:
     market = get_market(connection, market_name)
     billboards = inventory.pull_billboards(connection, market)
@@ -101,6 +98,7 @@ def take_snapshot(
     if flight is None:
         orders = book.as_reach(orders, settings.flight, notes)
     else:
+        orders = resumed.dated(orders) if resumed else orders
         orders = (
             book.moved_to(orders, flight) if is_backtest else book.within(orders, flight, notes)
         )
@@ -165,7 +163,7 @@ def cut_time(
     billboard_count: int,
 ) -> tuple[Question, Grid]:
     zone, seconds = market.zone, settings.slot_seconds
-    since, until = (_in_utc(moment, zone) for moment in (settings.since, settings.until))
+    since, until = (in_utc(moment, zone) for moment in (settings.since, settings.until))
     if since and until and since >= until:
         raise InputError("The window is empty: --until must be later than --since.")
     first, last = one(connection, "markets.extent", market=market.name)
@@ -249,9 +247,3 @@ def _cycle(settings: RunSettings | PlanSettings, orders: list[Order]) -> str:
     if by_day and settings.cycle == "day":
         raise InputError(f"Advertiser {by_day[0]!r} targets days, which needs --cycle week.")
     return settings.cycle or ("week" if by_day else "day")
-
-
-def _in_utc(moment: datetime | None, zone: str) -> datetime | None:
-    if moment is None:
-        return None
-    return moment.replace(tzinfo=moment.tzinfo or ZoneInfo(zone), microsecond=0).astimezone(UTC)

@@ -16,7 +16,8 @@ from fbsa_db.errors import InputError
 from fbsa_db.forecast.replay import Passes
 from fbsa_db.planning.instance import PLAYS, UNITS, showing_of
 from fbsa_db.progress import Progress, silent
-from fbsa_db.services.run.snapshot import flight_days, midnight
+from fbsa_db.services.run.snapshot import flight_days
+from fbsa_db.settings import midnight
 
 _AUDIENCE = UNITS[:PLAYS]
 
