@@ -11,7 +11,6 @@ CREATE OR REPLACE VIEW fbsa.plan_slot AS
 SELECT
     d.run_id,
     d.billboard_id,
-    s.grid_id,
     s.slot_index,
     s.day,
     s.weekday,
@@ -19,6 +18,8 @@ SELECT
     s.end_time,
     s.starts_at,
     s.ends_at,
+    s.starts_local,
+    s.ends_local,
     s.hours,
     p.positions AS loop_positions,
     p.spot_seconds,
@@ -75,7 +76,8 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     ANALYZE (SKIP_LOCKED) fbsa.plan_day (run_id, billboard_id, day),
         fbsa.plan_billboard (run_id, billboard_id), fbsa.run_billboard (run_id, billboard_id, code),
-        fbsa.slot (grid_id, day, starts_at, ends_at), fbsa.run_advertiser (run_id, position, name);
+        fbsa.slot (grid_id, day, starts_at, ends_at, starts_local, ends_local),
+        fbsa.run_advertiser (run_id, position, name);
 END
 $$;
 

@@ -111,14 +111,15 @@ BEGIN
     )
     INSERT INTO fbsa.slot (
         grid_id, slot_index, weekday, start_time, end_time, starts_at, ends_at,
-        hours, occurs, week_seconds, day, place_in_day
+        hours, occurs, week_seconds, day, place_in_day, starts_local, ends_local
     )
     SELECT
         grid.id, slot_index, extract(ISODOW FROM clock), clock::time,
         (clock + make_interval(secs => seconds))::time, starts_at, ends_at,
         extract(EPOCH FROM ends_at - starts_at) / 3600,
         tstzmultirange(tstzrange(starts_at, ends_at)), week_seconds, clock::date,
-        row_number() OVER (PARTITION BY clock::date ORDER BY slot_index) - 1
+        row_number() OVER (PARTITION BY clock::date ORDER BY slot_index) - 1,
+        timezone(grid.timezone, starts_at), timezone(grid.timezone, ends_at)
     FROM dated;
     UPDATE fbsa.slot_grid SET periods = (SELECT count(*) FROM fbsa.slot WHERE grid_id = grid.id)
     WHERE id = grid.id;

@@ -16,7 +16,7 @@ from fbsa_db.db.inventory import Billboard
 from fbsa_db.db.models.runs import Run
 from fbsa_db.db.results import advertisers_of
 from fbsa_db.planning.figures import SUMS, Figures
-from fbsa_db.planning.instance import Calendar, DatedInstance, Screens
+from fbsa_db.planning.instance import REACH, Calendar, DatedInstance, Screens
 
 _POSITIONS_PER_BLOCK = 2_000_000
 
@@ -65,7 +65,9 @@ def write_plan(
         kinds = {name: "i4" if name == "slots" else "f8" for name in names}
         return {name: packed.arrays(kind, table[SUMS.index(name)]) for name, kind in kinds.items()}
 
+    seen = (figures.exposure * (instance.book.units == REACH)).swapaxes(1, 2)
     by_billboard = {
+        "seen": packed.arrays("f8", seen.reshape(len(ids), -1)),
         "billboard_id": packed.plain("i4", ids),
         "positions": packed.plain("i4", instance.positions),
         "spot_seconds": packed.plain("f8", screens.spots),

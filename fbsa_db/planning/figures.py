@@ -18,6 +18,7 @@ class Figures(NamedTuple):
     by_billboard: Floats
     by_period: Floats
     met: Floats  # Members × orders: impressions.
+    exposure: Floats  # Billboards × stretches × orders: the typical slots in which it is seen.
 
     def own(self, units: Ints) -> Floats:
         own: Floats = self.amounts[units, np.arange(len(units))]
@@ -36,7 +37,7 @@ def figures_of(instance: DatedInstance, holders: Ints) -> Figures:
     met = met_by(audience.rows, exposure, len(audience.scales))
     reach = reach_of(audience, valuations, met)
     amounts = np.array([reach, impressions, plays, hours])
-    return Figures(amounts, by_billboard, by_period, met)
+    return Figures(amounts, by_billboard, by_period, met, exposure)
 
 
 def met_by(rows: Rows, exposure: Floats, member_count: int) -> Floats:

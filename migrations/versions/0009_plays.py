@@ -13,6 +13,9 @@ def upgrade() -> None:
         ("run", "category_clashes", sa.Integer()),
         ("run", "rebalanced_from", sa.DateTime(timezone=True)),
         ("run_advertiser", "unit_scale", sa.Double()),
+        ("plan_billboard", "seen", sa.ARRAY(sa.Double())),
+        ("slot", "starts_local", sa.DateTime()),
+        ("slot", "ends_local", sa.DateTime()),
     ):
         op.add_column(table, sa.Column(name, kind), schema="fbsa")
     op.drop_constraint("kind_is_known", "load", schema="fbsa")

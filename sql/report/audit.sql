@@ -18,21 +18,17 @@ CREATE OR REPLACE FUNCTION fbsa.agrees(stored float8, recomputed float8) RETURNS
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN abs(coalesce(recomputed, 0) - stored) <= 1e-7 * stored + 1e-12;
 
--- What each order of a plan holds on one billboard, by stretch of the day. Element i + 1 of
--- `logged` says whether slot i counts toward `seen_to_date`.
-CREATE OR REPLACE FUNCTION fbsa.held_on(of_run integer, of_billboard integer, logged boolean[])
-RETURNS TABLE (
-    holder smallint, stretch bigint, seen float8, seen_to_date float8, plays float8, slots bigint
-)
+-- What each order of a plan holds on one billboard, by stretch of the day, in some slots or all.
+CREATE OR REPLACE FUNCTION fbsa.held_on(of_run integer, of_billboard integer, wanted boolean[])
+RETURNS TABLE (holder smallint, stretch bigint, seen float8, plays float8, slots bigint)
 LANGUAGE plpgsql STABLE ROWS 500
 SET plan_cache_mode = force_generic_plan SET enable_nestloop = on AS $$
 BEGIN
     RETURN QUERY
-    SELECT
-        h.position, h.stretch, sum(h.seen),
-        coalesce(sum(h.seen) FILTER (WHERE logged[h.slot_index + 1]), 0), sum(h.plays), count(*)
+    SELECT h.position, h.stretch, sum(h.seen), sum(h.plays), count(*)
     FROM fbsa.plan_holding AS h
     WHERE h.run_id = of_run AND h.billboard_id = of_billboard
+        AND wanted[h.slot_index + 1] IS NOT FALSE
     GROUP BY h.position, h.stretch;
 END
 $$;

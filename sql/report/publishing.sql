@@ -59,15 +59,14 @@ SELECT
     b.code AS billboard,
     s.starts_at,
     s.ends_at,
-    timezone(g.timezone, s.starts_at) AS starts_local,
-    timezone(g.timezone, s.ends_at) AS ends_local,
+    s.starts_local,
+    s.ends_local,
     (held.place - 1)::integer AS position,
     a.name AS advertiser,
     a.creative,
     s.spot_seconds
 FROM fbsa.plan_slot AS s
 INNER JOIN fbsa.run_billboard AS b ON s.run_id = b.run_id AND s.billboard_id = b.billboard_id
-INNER JOIN fbsa.slot_grid AS g ON s.grid_id = g.id
 CROSS JOIN LATERAL unnest(s.holders) WITH ORDINALITY AS held (holder, place)
 LEFT JOIN fbsa.run_advertiser AS a ON s.run_id = a.run_id AND held.holder = a.position
 WHERE held.holder >= -1;

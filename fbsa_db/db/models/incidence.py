@@ -4,7 +4,18 @@ from collections.abc import Sequence
 from datetime import date, datetime, time
 from typing import Any
 
-from sqlalchemy import ARRAY, BigInteger, Double, Identity, Index, Integer, SmallInteger, func, text
+from sqlalchemy import (
+    ARRAY,
+    BigInteger,
+    DateTime,
+    Double,
+    Identity,
+    Index,
+    Integer,
+    SmallInteger,
+    func,
+    text,
+)
 from sqlalchemy.dialects.postgresql import INT4MULTIRANGE, TSTZMULTIRANGE, Range
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -48,9 +59,11 @@ class Slot(Base):
     # Its occurrences, if the grid has dates, and the seconds of the local week that they cover.
     occurs: Mapped[Sequence[Range[datetime]] | None] = mapped_column(TSTZMULTIRANGE)
     week_seconds: Mapped[Sequence[Range[int]]] = mapped_column(INT4MULTIRANGE)
-    # Only in a plan: its local date, and its place among that day's slots, from 0.
+    # Only in a plan: its local date, its place among that day's slots from 0, and its wall clock.
     day: Mapped[date | None]
     place_in_day: Mapped[int | None]
+    starts_local: Mapped[datetime | None] = mapped_column(DateTime)
+    ends_local: Mapped[datetime | None] = mapped_column(DateTime)
 
 
 class Incidence(Base):

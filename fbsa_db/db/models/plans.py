@@ -25,6 +25,8 @@ class PlanBillboard(Base):
     # Per valuation and then stretch of the day: a typical slot's impressions at a chance of 1.
     audience: Mapped[list[float]] = mapped_column(ARRAY(Double))
     stretches: Mapped[int]
+    # Per order for reach and then stretch: the typical slots in which it is seen; 0 for others.
+    seen: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
     slots: Mapped[list[int]] = mapped_column(ARRAY(Integer))
     hours: Mapped[list[float]] = mapped_column(ARRAY(Double))
     impressions: Mapped[list[float]] = mapped_column(ARRAY(Double))
