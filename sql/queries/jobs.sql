@@ -89,7 +89,8 @@ SELECT
             earlier.schedule_id = f.schedule_id AND p.withdrawn_at IS NULL AND p.run_id < r.id
             AND p.starts_at < g.ends_at AND g.starts_at < p.ends_at AND r.rebalanced_from IS NULL
         UNION
-        SELECT r.keep_run_id WHERE r.rebalanced_from IS NOT NULL
+        SELECT r.keep_run_id
+        WHERE r.rebalanced_from IS NOT NULL
     ) AS replaces
 FROM fbsa.firing AS f
 INNER JOIN fbsa.run AS r ON f.run_id = r.id

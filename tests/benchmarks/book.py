@@ -90,7 +90,7 @@ def by_highs(cells, needs, shares):
 
 
 def measure(cells, needs):
-    for method in ("maximin", "fill", "satisfy"):
+    for method in ("satisfy", "fill", "maximin"):  # The last promises something to everyone.
         seconds, megabytes = command("plan", "--flight", FLIGHT, "--method", method, "--floor", "0")
         [run] = fbsa_db.list_runs(limit=1)
         print(
