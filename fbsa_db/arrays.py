@@ -53,3 +53,10 @@ def renumbered(keys: Any) -> tuple[Ints, Ints]:
 def sums_by(labels: Ints, values: Any, count: int = 0) -> Floats:
     """Per label from 0, the sum of its values. Floats even where there is none."""
     return np.bincount(labels, values, count).astype(np.float64, copy=False)
+
+
+def ratio(above: Any, below: Any) -> Floats:
+    """0 where `below` is not over 0."""
+    out = np.zeros(np.broadcast_shapes(np.shape(above), np.shape(below)))
+    ratios: Floats = np.divide(above, below, out=out, where=below > 0)
+    return ratios

@@ -23,8 +23,20 @@ _PASSES_OF_OVERLAP = 5
 class DatedForecast:
     entries: Entries  # With rates for a typical day, and scales.
     factors: Floats  # Billboards × weekdays × stretches of the day.
+    dates: Floats  # Per day of the flight: a further factor for all.
     smoothing: Smoothing
     neighbours: Rows  # Per billboard: others, and the part of its passes that meet them too.
+
+    @classmethod
+    def of_nobody(cls, billboards: int, slot_seconds: int, days: int) -> "DatedForecast":
+        nobody, nothing = np.zeros(0, np.int32), np.zeros(0)
+        return cls(
+            Entries(nobody, nobody, nobody, scales=nothing, rates=nothing),
+            np.ones((billboards, 7, DAY // slot_seconds), np.float32),
+            np.ones(days),
+            Smoothing(0, 1),
+            Rows(np.zeros(billboards + 1, np.int64), nobody, nothing),
+        )
 
 
 def dated_forecast(
@@ -42,6 +54,7 @@ def dated_forecast(
     return DatedForecast(
         replace(entries, scales=scales[members]),
         weekday_factors(history, weights, outlook.level.weekdays, shape),
+        outlook.level.dates,
         smoothing,
         _neighbours(history, overlaps),
     )

@@ -4,8 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fbsa_db.arrays import Bools, Floats, Ints, sums_by
+from fbsa_db.forecast.season import YEAR, season_of
 
 HALF_LIVES = (7, 14, 28, 56, 112, 224)  # In days with data.
 # Of a normal distribution, four fifths lie within so many standard deviations.
@@ -21,24 +23,37 @@ _DRIFT_PER_NOISE = 0.5**2
 class Level(NamedTuple):
     """How busy days will be."""
 
-    typical: float  # On a mean day of the week.
+    typical: float  # On a mean day of the week, in the flight's season.
     weekdays: Floats  # Each as a multiple of that, from Monday.
+    dates: Floats  # Per day of the flight: a further multiple, for season and holidays.
     half_life: int
     spread: float  # In four flights of five, ln(real ÷ expected) is within ± this.
+
+    def on(self, flight: Ints) -> Floats:
+        return self.typical * self.weekdays[flight % 7] * self.dates
+
+
+def usual_counts(days: Ints, counts: Floats) -> Floats:
+    """The median of each day's weekday at that time of the year."""
+    usual = np.zeros(len(days))
+    for weekday in np.unique(days % 7):
+        (alike,) = np.nonzero(days % 7 == weekday)
+        width = min(_NEAREST_WEEKS, len(alike))
+        medians = np.sort(sliding_window_view(counts[alike], width))[:, width // 2]
+        firsts = np.arange(len(alike)) - _NEAREST_WEEKS // 2
+        usual[alike] = medians[firsts.clip(0, len(medians) - 1)]
+    return usual
+
+
+def far_below(counts: Floats, usual: Floats) -> Bools:
+    # Small counts fall that far by chance.
+    is_far: Bools = counts < np.minimum(_GAP_PART * usual, usual - 3 * np.sqrt(usual))
+    return is_far
 
 
 def gaps_among(days: Ints, counts: Ints) -> Bools:
     """The days with far less than is usual for their weekday at that time of the year."""
-    usual = np.zeros(len(days))
-    for weekday in range(7):
-        (alike,) = np.nonzero(days % 7 == weekday)
-        for place, day in enumerate(alike):
-            first = max(min(place - _NEAREST_WEEKS // 2, len(alike) - _NEAREST_WEEKS), 0)
-            near = np.sort(counts[alike[first : first + _NEAREST_WEEKS]])
-            usual[day] = near[len(near) // 2]
-    # Small counts fall that far by chance.
-    is_gap: Bools = counts < np.minimum(_GAP_PART * usual, usual - 3 * np.sqrt(usual))
-    return is_gap
+    return far_below(counts.astype(float), usual_counts(days, counts.astype(float)))
 
 
 def with_quiet_weekdays(days: Ints) -> Ints:
@@ -55,34 +70,49 @@ def fading(count: int, half_life: float) -> Floats:
     return 0.5 ** (np.arange(count)[::-1] / half_life)
 
 
-def choose_half_life(days: Ints, counts: Floats, horizon: int, *, slack: float = 0) -> int:
-    """The one by which earlier days best foretell the next `horizon`. `counts` is days × places.
+def choose_half_life(counts: Floats, usual: Floats, horizon: int, *, slack: float = 0) -> int:
+    """The one by which earlier days best foretell the next `horizon`.
 
-    With `slack`, the shortest that misses by at most that part more, in a single trial.
+    `counts` is days × places, and each is taken to follow its element of `usual`. With `slack`,
+    the shortest that misses by at most that part more, in a single trial.
     """
-    weekdays = _weekday_levels(days, counts.sum(axis=1))[days % 7]
     misses = np.zeros(len(HALF_LIVES))
     for place, half_life in enumerate(HALF_LIVES):
-        expected, real = _rehearsals(counts, weekdays, half_life, horizon, lead=0)
+        expected, real = rehearsals(counts, usual, half_life, horizon, lead=0)
         misses[place] = round(np.abs(expected - real).sum() / max(real.sum(), 1e-300), 3)
-    trials = 1 + len(real) / _testable(len(days), horizon, 0)[0]
+    trials = 1 + len(real) / _testable(len(counts), horizon, 0)[0]
     (best,) = np.nonzero(misses <= misses.min() * (1 + slack / math.sqrt(trials)))
     return HALF_LIVES[best[0 if slack else -1]]
 
 
-def level_of(days: Ints, counts: Floats, flight: Ints) -> Level:
-    by_weekday = _weekday_levels(days, counts)
-    weekdays = by_weekday[days % 7]
+def level_of(days: Ints, counts: Floats, flight: Ints, zone: str = "UTC") -> Level:
+    recent = recent_part(flight)
+    by_weekday = weekday_levels(days[recent], counts[recent])
+    levels = counts / np.maximum(by_weekday[days % 7], 1e-300) * (by_weekday[days % 7] > 0)
+    season = season_of(days, levels, np.concatenate([flight, days[recent]]), zone)
+    ahead, season = np.split(season, [len(flight)])
+    days, counts = days[recent], counts[recent]
+    usual = by_weekday[days % 7] * season
     # Forgetting too fast costs a little noise; too slowly, a whole change of level.
-    half_life = choose_half_life(days, counts[:, None], len(flight), slack=0.75)
-    weights = fading(len(days), half_life)
-    lead = max(int(flight[0] - days[-1]) - 1, 0)
-    trend, spread = _errors(counts, weekdays, half_life, len(flight), lead)
-    typical = float(weights @ counts / (weights @ weekdays)) * math.exp(trend)
-    return Level(typical, by_weekday, half_life, spread)
+    half_life = choose_half_life(counts[:, None], usual[:, None], len(flight), slack=0.75)
+    weights, lead = fading(len(days), half_life), lead_of(days, flight)
+    trend, spread = errors_of(counts, usual, half_life, len(flight), lead)
+    typical = float(weights @ counts / (weights @ usual)) * math.exp(trend)
+    weekdays = by_weekday[flight % 7] + 1e-300
+    mean = float(np.average(ahead, weights=weekdays))
+    return Level(typical * mean, by_weekday, ahead / mean, half_life, spread)
 
 
-def _weekday_levels(days: Ints, counts: Floats) -> Floats:
+def recent_part(flight: Ints) -> slice:
+    """Of a history's days. A year's rehearsals are enough, and older ones are of other times."""
+    return slice(-YEAR - len(flight), None)
+
+
+def lead_of(days: Ints, flight: Ints) -> int:
+    return max(int(flight[0] - days[-1]) - 1, 0)
+
+
+def weekday_levels(days: Ints, counts: Floats) -> Floats:
     seen = np.bincount(days % 7, minlength=7)
     means = sums_by(days % 7, counts, 7) / np.maximum(seen, 1)
     if not means.any():
@@ -90,18 +120,19 @@ def _weekday_levels(days: Ints, counts: Floats) -> Floats:
     return np.where(seen > 0, means / means[seen > 0].mean(), 1)
 
 
-def _rehearsals(
-    counts: Floats, weekdays: Floats, half_life: int, horizon: int, lead: int
+def rehearsals(
+    counts: Floats, usual: Floats, half_life: int, horizon: int, lead: int
 ) -> tuple[Floats, Floats]:
     """For each day that could have ended the history: the forecast from it, and what came."""
     horizon, lead = _testable(len(counts), horizon, lead)
-    sums = np.column_stack([counts, weekdays]).astype(float)
+    sums, width = np.column_stack([counts, usual]).astype(float), counts.shape[1]
     to_date = np.cumsum(sums, axis=0)
-    for day in range(1, len(sums)):
-        sums[day] += 0.5 ** (1 / half_life) * sums[day - 1]
+    weights = fading(len(sums), half_life)[:, None]
+    sums = np.cumsum(sums * weights, axis=0) / weights
     lasts = np.arange(_FEWEST_BEFORE - 1, len(counts) - lead - horizon)
     came = to_date[lasts + lead + horizon] - to_date[lasts + lead]
-    return sums[lasts, :-1] * came[:, -1:] / np.maximum(sums[lasts, -1:], 1e-300), came[:, :-1]
+    expected = sums[lasts, :width] * came[:, width:] / np.maximum(sums[lasts, width:], 1e-300)
+    return expected, came[:, :width]
 
 
 def _testable(count: int, horizon: int, lead: int) -> tuple[int, int]:
@@ -110,8 +141,8 @@ def _testable(count: int, horizon: int, lead: int) -> tuple[int, int]:
     return min(horizon, room), min(lead, max(room - horizon, 0))
 
 
-def _errors(
-    counts: Floats, weekdays: Floats, half_life: int, horizon: int, lead: int
+def errors_of(
+    counts: Floats, usual: Floats, half_life: int, horizon: int, lead: int
 ) -> tuple[float, float]:
     """By how much such forecasts have lagged, as a logarithm, and their spread.
 
@@ -119,9 +150,9 @@ def _errors(
     """
     if not counts.any():
         return 0.0, 0.0
-    is_open, count = weekdays > 0, len(counts)
+    is_open, count = usual > 0, len(counts)
     is_short = count < 2 * _FEWEST_BEFORE  # Weekdays cannot be told from noise yet.
-    levels = counts[is_open] / (1 if is_short else weekdays[is_open])
+    levels = counts[is_open] / (1 if is_short else usual[is_open])
     weights = fading(count, half_life)
     known = weights.sum() ** 2 / (weights @ weights)
     steps = np.diff(levels) / (levels[1:] + levels[:-1] + 1e-300) * 2
@@ -133,7 +164,7 @@ def _errors(
         return float((known + days) / 2 + ahead) / 28
 
     trend, drift, trials = 0.0, _DRIFT_PER_NOISE * unexplained, 1.0
-    expected, real = _rehearsals(counts[:, None], weekdays, half_life, horizon, lead)
+    expected, real = rehearsals(counts[:, None], usual[:, None], half_life, horizon, lead)
     if not is_short and (judged := (expected > 0) & (real > 0)).any():
         tried = _testable(count, horizon, lead)
         errors = np.log(real[judged] / expected[judged])

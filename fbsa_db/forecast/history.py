@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from fbsa_db.allocation.entries import Entries, number_members
-from fbsa_db.arrays import Bools, Ints, spread_over
+from fbsa_db.arrays import Bools, Floats, Ints, spread_over
 from fbsa_db.compiled import compiled
 
 DAY = 86_400
@@ -39,6 +39,8 @@ class History:
     lasts: Ints
     days: Ints  # Those on which the market has any data, near a billboard or not.
     visits: Ints  # How many, on each of those days.
+    zone: str = "UTC"
+    dwells: Floats | None = None  # In seconds where a facing measures it, else NaN.
 
     @classmethod
     def of(
@@ -50,6 +52,8 @@ class History:
         lasts: Ints,
         days: Ints,
         visits: Ints,
+        zone: str = "UTC",
+        dwells: Floats | None = None,
     ) -> "History":
         """From contacts in any order. Those of a member with a billboard that touch are joined."""
         pairs = number_members(trajectories, visit_keys)[0].astype(np.int64) << 24 | billboards
@@ -59,7 +63,7 @@ class History:
         kept = order[is_start]
         keys = None if visit_keys is None else visit_keys[kept]
         passes = billboards[kept], trajectories[kept], keys, firsts[kept], lasts[is_start]
-        return cls(*passes, days, visits).on(days)
+        return cls(*passes, days, visits, zone, None if dwells is None else dwells[kept]).on(days)
 
     @cached_property
     def day_places(self) -> Ints:
@@ -79,6 +83,8 @@ class History:
             self.lasts[kept],
             days,
             visits,
+            self.zone,
+            None if self.dwells is None else self.dwells[kept],
         )
 
     def observed(self, slot_seconds: int, periods: int) -> Entries:

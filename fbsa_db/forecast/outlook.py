@@ -1,5 +1,6 @@
 """Sorts a history's days for a flight: gaps, days that shape the plan, and days that judge it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +13,12 @@ from fbsa_db.forecast.days import (
     fading,
     gaps_among,
     level_of,
+    recent_part,
+    weekday_levels,
     with_quiet_weekdays,
 )
 from fbsa_db.forecast.history import History, day_date
+from fbsa_db.forecast.season import has_season
 from fbsa_db.settings import duration_text
 
 FEWEST_DAYS = 3
@@ -61,7 +65,9 @@ def outlook_of(history: History, flight: Ints, *, weekly: bool = False) -> Outlo
     counts = np.bincount(history.day_places * width + history.billboards, None, len(days) * width)
     passes = counts.reshape(len(days), width).astype(float)
     totals = passes.sum(axis=1)
-    level, half_life = level_of(days, totals, flight), choose_half_life(days, passes, len(flight))
+    level = level_of(days, totals, flight, history.zone)
+    recent, usual = recent_part(flight), weekday_levels(days, totals)[days % 7, None]
+    half_life = choose_half_life(passes[recent], usual[recent], len(flight))
 
     is_held = _held_out(days, max(_RECENT_DAYS, len(flight)))
     is_split = len(days) >= 14 and min(totals[is_held].sum(), totals[~is_held].sum()) >= (
@@ -84,13 +90,19 @@ def outlook_of(history: History, flight: Ints, *, weekly: bool = False) -> Outlo
             f"The feed nearly stopped on {len(gaps):,} day{'s' * (len(gaps) > 1)}, left out as"
             f" gaps; the latest is {day_date(gaps[-1])}."
         )
-    if flight[0] - days[-1] > STALE_DAYS:
-        notes.append(
-            f"Warning: the history ends on {day_date(days[-1])}, {flight[0] - days[-1]:,} days"
-            " before the flight. Load newer movement before you rely on these promises."
-        )
+    notes += timing_notes(days, flight, "movement")
     judging = history.on(days[is_held]) if is_split else shaping
     return Outlook(flight, level, shaping, weights, half_life, judging, len(days), notes)
+
+
+def timing_notes(days: Ints, flight: Ints, what: str) -> Iterator[str]:
+    if has_season(days):
+        yield "There is over a year of history, so season and public holidays are allowed for."
+    if flight[0] - days[-1] > STALE_DAYS:
+        yield (
+            f"Warning: the history ends on {day_date(days[-1])}, {flight[0] - days[-1]:,} days"
+            f" before the flight. Load newer {what} before you rely on these promises."
+        )
 
 
 def _held_out(days: Ints, recent: int) -> Bools:
@@ -106,7 +118,7 @@ def _check(days: Ints, by_weekday: Ints) -> None:
     if len(days) < FEWEST_DAYS:
         raise InputError(
             f"A forecast needs at least {FEWEST_DAYS} days of history, and there are {len(days)}."
-            " Load more movement, or widen --since and --until."
+            " Load more, or widen --since and --until."
         )
     if len(unseen := np.setdiff1d(by_weekday % 7, days % 7)):
         names = ", ".join(f"{day_date(weekday):%A}" for weekday in unseen)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fbsa_db.allocation.entries import People, number_members
-from fbsa_db.arrays import Floats, Ints, run_starts, spread_over
+from fbsa_db.arrays import Floats, Ints, run_starts, spread_over, sums_by
 from fbsa_db.compiled import compiled
 from fbsa_db.forecast.days import FOUR_IN_FIVE
 from fbsa_db.forecast.history import DAY, History
@@ -45,7 +45,10 @@ class Promise(NamedTuple):
 class Passes:
     """A history's passes, a slot at a time, by member and day."""
 
-    def __init__(self, history: History, slot_seconds: int, people: People) -> None:
+    def __init__(
+        self, history: History, slot_seconds: int, people: People, ratios: Floats | None = None
+    ) -> None:
+        """With `ratios`, a member counts for the mean of those of the billboards that it passes."""
         members, trajectories = number_members(history.trajectories, history.visit_keys)
         sources, slots = spread_over(history.firsts // slot_seconds, history.lasts // slot_seconds)
         keys = members[sources].astype(np.int64) << 20 | history.day_places[sources]
@@ -54,6 +57,8 @@ class Passes:
         outings = np.flatnonzero(run_starts(keys))
         people_at = np.flatnonzero(run_starts(keys[outings] >> 20))
         self.days, self.weights = history.days, people.worth(trajectories)
+        if ratios is not None:
+            self.weights *= sums_by(members, ratios[history.billboards]) / np.bincount(members)
         self.sorted = _Sorted(
             np.append(people_at, len(outings)),
             np.append(outings, len(keys)),
@@ -62,14 +67,14 @@ class Passes:
             (slots[order] % (DAY // slot_seconds)).astype(np.int32),
         )
 
-    def replay(self, showing: Showing, sources: Ints, kinds: Ints, scale: float = 1.0) -> Tally:
-        """Day `sources[i]` of these passes happens on a day of kind `kinds[i]`, `scale` times."""
+    def replay(self, showing: Showing, sources: Ints, kinds: Ints, scales: Floats) -> Tally:
+        """Day `sources[i]` happens on a day of kind `kinds[i]`, `scales[i]` times over."""
         order = np.argsort(sources, kind="stable")
         uses = np.searchsorted(sources[order], np.arange(len(self.days) + 1))
         count = len(showing.valuations)
         sums, scratch = np.zeros((7, count)), np.zeros((12, count))
         arrays = uses, kinds[order].astype(np.int64), self.weights, sums, scratch
-        _replay(self.sorted, showing, scale, len(np.unique(sources)), *arrays)
+        _replay(self.sorted, showing, scales[order], len(np.unique(sources)), *arrays)
         reach, impressions, *variances, once, twice, surplus = sums
         # Those met on one day only stand for others, who are not met yet (Chao's estimator).
         unmet = np.maximum(once**2 / np.maximum(2 * twice, 1e-12 * once + 1e-100), 1e-100)
@@ -85,11 +90,11 @@ class Passes:
         """Reach and impressions × orders, on the days of the flight that these passes are of."""
         (sources,) = np.nonzero(np.isin(self.days, flight))
         kinds = showing.day_kinds[np.searchsorted(flight, self.days[sources])]
-        return self.replay(showing, sources, kinds).amounts
+        return self.replay(showing, sources, kinds, np.ones(len(kinds))).amounts
 
 
-def stand_ins(outlook: Outlook, days: Ints) -> tuple[Ints, float]:
-    """Turns × days: the judging day that plays each, of its weekday; and the scale to the level."""
+def stand_ins(outlook: Outlook, days: Ints) -> tuple[Ints, Floats]:
+    """Turns × days: the judging day that plays each, of its weekday; and its scale to the level."""
     past = outlook.judging
     pools = [np.flatnonzero(past.days % 7 == weekday)[::-1] for weekday in range(7)]
     count = min(max(map(len, pools)), _MOST_TURNS)
@@ -100,10 +105,10 @@ def stand_ins(outlook: Outlook, days: Ints) -> tuple[Ints, float]:
             for turn in range(count)
         ]
     )
-    played = np.bincount(past.day_places, minlength=len(past.days))[turns].sum() / count
-    return turns, float(
-        outlook.level.typical * outlook.level.weekdays[days % 7].sum() / max(played, 1)
-    )
+    places = np.searchsorted(outlook.flight, days)
+    dates, expected = outlook.level.dates[places], outlook.level.on(outlook.flight)[places].sum()
+    played = np.bincount(past.day_places, minlength=len(past.days))[turns].mean(axis=0) @ dates
+    return turns, dates * expected / max(played, 1)
 
 
 def promise(
@@ -112,8 +117,8 @@ def promise(
     """For the whole flight, or some `days` of it."""
     days = outlook.flight if days is None else days
     kinds = showing.day_kinds[np.searchsorted(outlook.flight, days)]
-    turns, scale = stand_ins(outlook, days)
-    tallies = [judging.replay(showing, sources, kinds, scale) for sources in turns]
+    turns, scales = stand_ins(outlook, days)
+    tallies = [judging.replay(showing, sources, kinds, scales) for sources in turns]
     expected, variances, elasticities = np.mean(tallies, axis=0)
     luck = FOUR_IN_FIVE * np.sqrt(variances) / np.maximum(expected, 1e-300)
     # Passes change partly as people come more often, and partly as more people come.
@@ -136,7 +141,7 @@ class _Sorted(NamedTuple):
 def _replay(
     passes: _Sorted,
     showing: Showing,
-    scale: float,
+    scales: Floats,
     day_count: int,
     uses: Ints,
     kinds: Ints,
@@ -168,6 +173,7 @@ def _replay(
                 continue
             outings += 1
             for use in range(uses[day], uses[day + 1]):
+                scale = scales[use]
                 for one in range(passes.outing_starts[outing], passes.outing_starts[outing + 1]):
                     period = showing.periods[kinds[use], passes.slots[one]]
                     if period < 0:

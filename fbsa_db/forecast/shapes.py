@@ -4,9 +4,11 @@ What was observed is trusted as far as it repeats from one half of the days to t
 falls back on something smoother: the blur, or the whole market.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from fbsa_db.arrays import Floats, Ints, spread_over, sums_by
+from fbsa_db.arrays import Floats, Ints, ratio, spread_over, sums_by
 from fbsa_db.forecast.history import DAY, History
 
 
@@ -16,11 +18,11 @@ def daily_shapes(history: History, weights: Floats, blurred: Floats) -> Floats:
         _binned(history, one, blurred.shape, 1)[:, 0]
         for one in (weights, _signed(history, weights))
     )
-    scale = _ratio(blurred.sum(axis=1), observed.sum(axis=1))[:, None]
+    scale = ratio(blurred.sum(axis=1), observed.sum(axis=1))[:, None]
     observed, noise = observed * scale, noise * scale
     pooled = [one.sum(axis=0, keepdims=True) for one in (observed, noise, blurred)]
-    usual = blurred * _ratio(_trusted(*pooled), pooled[2])
-    usual *= _ratio(blurred.sum(axis=1), usual.sum(axis=1))[:, None]
+    usual = blurred * ratio(_trusted(*pooled), pooled[2])
+    usual *= ratio(blurred.sum(axis=1), usual.sum(axis=1))[:, None]
     return _trusted(observed, noise, usual)
 
 
@@ -39,10 +41,18 @@ def weekday_factors(
         rows = (one[:, is_seen].reshape(len(found), -1) for one in (found, unsure, usual))
         kept = usual.copy()
         kept[:, is_seen] = _trusted(*rows).reshape(len(found), -1, shape[1])
-        return np.where(mean > 0, _ratio(kept, mean), otherwise)
+        return np.where(mean > 0, ratio(kept, mean), otherwise)
 
     pooled = (one.sum(axis=0, keepdims=True) for one in (observed, noise))
     return factors(observed, noise, factors(next(pooled), next(pooled), levels[None, :, None]))
+
+
+def week_profile(history: History, weights: Floats, stretches: int) -> Floats:
+    """Weekdays × stretches: the passes of all billboards. A weekday with no history is average."""
+    pooled = replace(history, billboards=0 * history.billboards)
+    profile, is_seen = _binned(pooled, weights, (1, stretches), 7)[0], np.unique(history.days % 7)
+    profile[np.setdiff1d(range(7), is_seen)] = profile[is_seen].mean(axis=0)
+    return np.asarray(profile)
 
 
 def _signed(history: History, weights: Floats) -> Floats:
@@ -54,7 +64,7 @@ def _signed(history: History, weights: Floats) -> Floats:
     signs = 1.0 - 2 * (turns % 2)
     # A weekday with one day can only be set against the others of its kind.
     groups = np.where(np.bincount(weekdays)[weekdays] > 1, weekdays, 7)
-    means = _ratio(sums_by(groups, signs * weights), sums_by(groups, weights))
+    means = ratio(sums_by(groups, signs * weights), sums_by(groups, weights))
     signed: Floats = weights * (signs - np.where(np.abs(means) < 1 - 1e-9, means, 0)[groups])
     return signed
 
@@ -71,14 +81,8 @@ def _binned(history: History, weights: Floats, shape: tuple[int, ...], weekdays:
 
 def _trusted(observed: Floats, noise: Floats, usual: Floats) -> Floats:
     """Per row, `usual` moved toward `observed` by the part of their difference that is no noise."""
-    scale = _ratio(np.ones(usual.shape), np.maximum(usual, observed))
+    scale = ratio(np.ones(usual.shape), np.maximum(usual, observed))
     apart, by_chance = ((one**2 * scale).sum(axis=1) for one in (observed - usual, noise))
-    trust = np.clip(1 - _ratio(by_chance, apart), 0, 1).round(9)[:, None]
+    trust = np.clip(1 - ratio(by_chance, apart), 0, 1).round(9)[:, None]
     shaped: Floats = (1 - trust) * usual + trust * observed
     return shaped
-
-
-def _ratio(above: Floats, below: Floats) -> Floats:
-    out = np.zeros(np.broadcast_shapes(above.shape, below.shape))
-    ratios: Floats = np.divide(above, below, out=out, where=below > 0)
-    return ratios

@@ -38,7 +38,7 @@ def promise_ratios(cells: Cells, outlook: Outlook, people: People) -> Floats:
     passes, slots = spread_over(past.firsts // length, past.lasts // length)
     boards = past.billboards[passes]
     worth = people.worth(past.trajectories)[:, passes] * instance.screens.probabilities[boards]
-    turns, scale = stand_ins(outlook, outlook.flight)
+    turns, scales = stand_ins(outlook, outlook.flight)
     starts, order = group_by(past.day_places[passes].astype(np.int32), len(past.days))
     periods = instance.showing(instance.booked).periods
     promised = np.zeros((len(worth), len(cells.free)))
@@ -48,8 +48,8 @@ def promise_ratios(cells: Cells, outlook: Outlook, people: People) -> Floats:
         own = order[starts[source] : starts[source + 1]]
         rows = periods[day, slots[own] % calendar.slots_per_day]
         places, own = cells.of_slot[rows, boards[own]][rows >= 0], own[rows >= 0]
-        promised += [sums_by(places, one[own], len(cells.free)) for one in worth]
-    promised = promised[book.valuations[claims.orders], claims.cells] * scale / len(turns)
+        promised += [sums_by(places, one[own] * scales[day], len(cells.free)) for one in worth]
+    promised = promised[book.valuations[claims.orders], claims.cells] / len(turns)
     above, below = (sums_by(claims.orders, one, len(book.units)) for one in (promised, cells.worth))
     is_known = ~book.is_contract & (above > 0) & (below > 0)
     ratios = np.divide(above, below, out=np.ones(len(above)), where=is_known)
