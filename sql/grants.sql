@@ -11,7 +11,7 @@ DECLARE
         ' fbsa.zone, fbsa.load, fbsa.rejected_row, fbsa.trajectory, fbsa.segment, fbsa.visit,'
         ' fbsa.visit_summary, fbsa.staged_part, fbsa.staged_visit, fbsa.advertiser,'
         ' fbsa.target_hours, fbsa.target_day, fbsa.target_zone, fbsa.target_attribute,'
-        ' fbsa.target_segment, fbsa.target_billboard, fbsa.booking, fbsa.play';
+        ' fbsa.target_segment, fbsa.target_billboard, fbsa.booking, fbsa.play, fbsa.count_series';
     schema_owner CONSTANT name := (
         SELECT pg_get_userbyid(nspowner) FROM pg_namespace WHERE nspname = 'fbsa'
     );
@@ -68,7 +68,8 @@ BEGIN
             AND a.grantee NOT IN (0, c.relowner)
     LOOP
         EXECUTE format(
-            'GRANT SELECT, INSERT, UPDATE, DELETE ON fbsa.target_billboard, fbsa.play TO %s',
+            'GRANT SELECT, INSERT, UPDATE, DELETE'
+            ' ON fbsa.target_billboard, fbsa.play, fbsa.count_series TO %s',
             loader
         );
     END LOOP;

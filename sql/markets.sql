@@ -39,7 +39,9 @@ SELECT
     -- Its own, or else its market's. A loop of 0 is none.
     coalesce(loop_seconds, usual_loop) AS loop_seconds,
     coalesce(spot_seconds, usual_spot) AS spot_seconds,
-    coalesce(dwell_seconds, usual_dwell) AS dwell_seconds
+    coalesce(dwell_seconds, usual_dwell) AS dwell_seconds,
+    facing,
+    weekly_impressions
 FROM fbsa.billboard
 INNER JOIN (
     SELECT

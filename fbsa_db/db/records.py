@@ -22,6 +22,7 @@ DEFAULTS: dict[str, Record] = {
     "billboards": {
         **dict.fromkeys(("size", "probability", "cost_per_hour")),
         **dict.fromkeys(("loop_seconds", "spot_seconds", "dwell_seconds", "player_ref")),
+        **dict.fromkeys(("facing", "weekly_impressions")),
         "size_is_m2": True,
         "attributes": {},
         "opening_hours": [],

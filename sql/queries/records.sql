@@ -9,7 +9,7 @@ SELECT
         'size_is_m2', b.size_is_m2, 'probability', b.probability, 'cost_per_hour', b.cost_per_hour,
         'attributes', b.attributes, 'retired', b.retired, 'loop_seconds', b.loop_seconds,
         'spot_seconds', b.spot_seconds, 'dwell_seconds', b.dwell_seconds,
-        'player_ref', b.player_ref,
+        'player_ref', b.player_ref, 'facing', b.facing, 'weekly_impressions', b.weekly_impressions,
         'opening_hours', ARRAY(
             SELECT jsonb_build_array(coalesce(h.weekday, 0), h.start_time, h.end_time)
             FROM fbsa.opening_hours AS h

@@ -66,7 +66,9 @@ SELECT
     b.cost_per_hour,
     nullif(b.loop_seconds, 0) AS loop_seconds,
     b.spot_seconds,
-    b.dwell_seconds
+    b.dwell_seconds,
+    b.facing,
+    b.weekly_impressions
 FROM fbsa.active_billboard AS b
 INNER JOIN fbsa.market AS m ON b.market_id = m.id;
 
@@ -113,3 +115,31 @@ SELECT
     l.undone_at
 FROM fbsa.load AS l
 INNER JOIN fbsa.market AS m ON l.market_id = m.id;
+
+CREATE OR REPLACE VIEW fbsa_report.billboard_count AS
+SELECT
+    m.name AS market,
+    b.code AS billboard,
+    CASE WHEN NOT c.is_typical THEN c.starts END AS starts_local,
+    extract(ISODOW FROM c.starts)::integer AS weekday,
+    c.starts::time AS start_time,
+    c.seconds / 3600.0::float8 AS hours,
+    CASE WHEN c.mark & 2 = 0 THEN c.amount END AS passes,
+    CASE WHEN c.mark & 2 = 2 THEN c.amount END AS impressions
+FROM fbsa.billboard AS b
+INNER JOIN fbsa.market AS m ON b.market_id = m.id
+CROSS JOIN
+    LATERAL (
+        SELECT DISTINCT ON (e.start, e.seconds, e.mark & 1)
+            s.is_typical,
+            e.seconds,
+            e.amount,
+            e.mark,
+            '1899-12-25'::timestamp + make_interval(secs => e.start) AS starts
+        FROM fbsa.count_series AS s
+        CROSS JOIN
+            LATERAL unnest(s.starts, s.seconds, s.counts, s.marks)
+                AS e (start, seconds, amount, mark)
+        WHERE s.billboard_id = b.id
+        ORDER BY e.start ASC, e.seconds ASC, e.mark & 1 ASC, s.load_id DESC
+    ) AS c;

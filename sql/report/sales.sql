@@ -84,7 +84,10 @@ SELECT
     coalesce(sum(h.revenue), 0) AS revenue,
     count(h.advertiser) AS advertisers,
     (array_agg(h.advertiser ORDER BY h.impressions DESC, h.slots DESC, h.advertiser ASC))[1]
-        AS top_advertiser
+        AS top_advertiser,
+    b.facing,
+    coalesce(b.audience_source, 'movement') AS audience_source,
+    b.panel_ratio
 FROM fbsa.run_billboard AS b
 LEFT JOIN fbsa.holding AS h ON b.run_id = h.run_id AND b.billboard_id = h.billboard_id
 GROUP BY b.run_id, b.billboard_id;
@@ -102,7 +105,10 @@ SELECT
     impressions,
     revenue,
     advertisers,
-    top_advertiser
+    top_advertiser,
+    facing,
+    audience_source,
+    panel_ratio
 FROM fbsa.billboard_sales;
 
 CREATE OR REPLACE VIEW fbsa_report.advertiser_hour AS

@@ -2,6 +2,7 @@
 
 from fbsa_db.db.models import (
     backtests,
+    counts,
     experiments,
     incidence,
     jobs,
@@ -17,6 +18,7 @@ from fbsa_db.db.models import (
 
 __all__ = [
     "backtests",
+    "counts",
     "experiments",
     "incidence",
     "jobs",

@@ -9,11 +9,13 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from fbsa_db.db.models.base import Base, one_of, part_of, positive
 
+_KINDS = "billboards", "trajectories", "advertisers", "zones", "bookings", "plays", "counts"
+
 
 class Load(Base):
     __tablename__ = "load"
     __table_args__ = (
-        one_of("kind", "billboards", "trajectories", "advertisers", "zones", "bookings", "plays"),
+        one_of("kind", *_KINDS),
         positive("near_m"),
     )
 

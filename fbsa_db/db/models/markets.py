@@ -66,6 +66,8 @@ class Billboard(Base):
         not_negative("cost_per_hour"),
         CheckConstraint("probability BETWEEN 0 AND 1", "probability_is_0_to_1"),
         CheckConstraint("jsonb_typeof(attributes) = 'object'", "attributes_is_an_object"),
+        CheckConstraint("facing >= 0 AND facing < 360", "facing_is_a_bearing"),
+        not_negative("weekly_impressions"),
         *_loop_checks(),
     )
 
@@ -84,6 +86,10 @@ class Billboard(Base):
     dwell_seconds: Mapped[float | None]
     # What play logs call it, if not its code.
     player_ref: Mapped[str | None]
+    # The bearing that the screen points to, in degrees clockwise from north.
+    facing: Mapped[float | None]
+    # Of one position of its loop.
+    weekly_impressions: Mapped[float | None]
 
 
 class OpeningHours(Base):

@@ -155,6 +155,11 @@ class RunBillboard(Base):
     # Screen time that was open and not blocked, and the impressions of all its slots.
     hours_offered: Mapped[float]
     impressions_offered: Mapped[float]
+    # Only in a plan, like the rest. Without a source, the audience came from movement.
+    facing: Mapped[float | None]
+    audience_source: Mapped[str | None]
+    # Its audience ÷ what movement alone would have given.
+    panel_ratio: Mapped[float | None]
 
 
 class RunValuation(Base):

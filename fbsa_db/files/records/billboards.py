@@ -12,6 +12,7 @@ from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import GEOMETRY, Chunk
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import BillboardOptions
+from fbsa_db.files.records.billboard_audience import AUDIENCE_ROLES, map_audience, read_audience
 from fbsa_db.files.records.keyed import KeyedRecords, find_by_values, read_each, read_ids, with_none
 from fbsa_db.files.roles import Columns, Mapper, Roles, plain
 from fbsa_db.files.values import sizes, targeting
@@ -48,6 +49,7 @@ ROLES: Roles = {
         r"player(?:ref(?:erence)?)?",
         r"(?:player|frame|display(?:unit)?)(?:id|name)",
     ),
+    **AUDIENCE_ROLES,
 }
 # These columns are attributes as well, so that orders can target them.
 _LENGTHS = ("loop_seconds", "spot_seconds", "dwell_seconds")
@@ -71,6 +73,7 @@ def read_billboards(source: Source, keyed: KeyedRecords[BillboardOptions]) -> No
                 find_by_values(mapper, chunk, role, partial(_seconds, role))
             if references := mapper.candidates("player_ref"):
                 columns["player_ref"] = references[0]
+            map_audience(mapper, chunk, numbers)
             _describe(mapper, chunk)
         longitudes, latitudes = places.read(chunk, columns)
         fields: dict[str, list[Any]] = {
@@ -117,6 +120,8 @@ def read_billboards(source: Source, keyed: KeyedRecords[BillboardOptions]) -> No
         if column := columns.get("player_ref"):
             fields["player_ref"] = chunk.text(column).to_pylist()
             others.append(column)
+        fields |= read_audience(mapper, chunk, numbers)
+        others += filter(None, map(columns.get, AUDIENCE_ROLES))
         cells = [chunk.text(name).to_pylist() for name in others]
         fields["attributes"] = [
             {name: column[row] for name, column in zip(others, cells, strict=True)}
