@@ -1,15 +1,10 @@
 """Loads proof of play. Rows are sorted on disk, a part at a time, so memory does not grow."""
 
 import tempfile
-from collections.abc import Iterator
 from datetime import date, timedelta
-from itertools import pairwise
-from typing import IO, Any
+from typing import Any
 from zoneinfo import ZoneInfo
 
-import numpy as np
-
-from fbsa_db.arrays import Ints
 from fbsa_db.db import plays
 from fbsa_db.db.connection import run, transaction
 from fbsa_db.db.packed import moment
@@ -19,11 +14,9 @@ from fbsa_db.files.records.play_names import Known, Names
 from fbsa_db.files.records.plays import PlayReader
 from fbsa_db.planning.tally import PLAY, STORED, tally
 from fbsa_db.progress import Progress, silent
+from fbsa_db.services.load.bins import Bins
 from fbsa_db.services.load.common import Loading, LoadResult, Paths, read_ahead, sources_of
 from fbsa_db.settings import checked, midnight
-
-_BINS = 4096
-_ROWS_AT_ONCE = 200_000
 
 
 def load_plays(
@@ -46,7 +39,7 @@ def load_plays(
             Names(Known(one.id, [one.code, one.player_ref]) for one in screens),
             Names(_known(number, ad, zone) for number, ad in enumerate(ads)),
         )
-        bins, matched = _Bins(file), 0.0
+        bins, matched = Bins(file, PLAY, lambda rows: rows["screen"] * 67 + rows["order"]), 0.0
         preview: list[dict[str, Any]] = []
         for rows in read_ahead(reader.plays(findings)):
             bins.add(rows)
@@ -80,49 +73,6 @@ def load_plays(
         with transaction() as connection:
             run(connection, "plays.analyze")
     return result
-
-
-class _Bins:
-    """Rows in a file, such that all those of one screen and order can be read back together."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self.file, self.extent = file, (2**62, -(2**62))
-        self.waiting: list[Any] = []
-        self.starts: list[Ints] = []  # Per batch and bin: its first row in the file.
-
-    def add(self, rows: Any) -> None:
-        if len(rows):
-            first, last = self.extent
-            self.extent = min(first, int(rows["start"].min())), max(last, int(rows["end"].max()))
-            self.waiting.append(rows)
-        if sum(map(len, self.waiting)) >= _ROWS_AT_ONCE:
-            self._flush()
-
-    def parts(self) -> Iterator[Any]:
-        self._flush()
-        totals = sum(starts - starts[0] for starts in self.starts)
-        cuts = np.searchsorted(totals, np.arange(0, np.max(totals), _ROWS_AT_ONCE), "right") - 1
-        cuts = np.unique([*cuts, _BINS])
-        for first, end in pairwise(cuts):
-            data = bytearray()
-            for starts in self.starts:
-                self.file.seek(int(starts[first]) * PLAY.itemsize)
-                data += self.file.read(int(starts[end] - starts[first]) * PLAY.itemsize)
-            yield np.frombuffer(data, PLAY)
-
-    def _flush(self) -> None:
-        if self.waiting:
-            rows, self.waiting = np.concatenate(self.waiting, dtype=PLAY), []
-            bins = (rows["screen"] * 67 + rows["order"]).astype(np.uint16) % _BINS
-            counts = np.bincount(bins, minlength=_BINS)
-            self.starts.append(np.append(0, counts.cumsum()) + self.file.tell() // PLAY.itemsize)
-            try:
-                self.file.write(rows.take(np.argsort(bins, kind="stable")).view(np.uint8).data)
-            except OSError as error:
-                raise InputError(
-                    f"Cannot sort the plays in {tempfile.gettempdir()}: {error.strerror}. TMPDIR"
-                    " names another folder."
-                ) from None
 
 
 def _known(number: int, ad: Any, zone: str) -> Known:
