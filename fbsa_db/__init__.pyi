@@ -1,6 +1,7 @@
 from .errors import FbsaError as FbsaError
 from .errors import InputError as InputError
 from .services.load.common import LoadResult as LoadResult
+from .services.load.counts import load_counts as load_counts
 from .services.load.earlier import undo_load as undo_load
 from .services.load.plays import load_plays as load_plays
 from .services.load.records import load_advertisers as load_advertisers

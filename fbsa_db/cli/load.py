@@ -38,6 +38,7 @@ _TIMES: Flags = {
 }
 _REPLACE: Flags = {"replace": (bool, None, "Retire or remove what the files no longer list.")}
 _SIZE: Flags = {"default_size": (str, "SIZE", "For billboards without one, such as '12 m2'.")}
+_DAYS: Flags = {"day_starts": (str, "TIME", "Where a date runs past midnight. Default: detected.")}
 _MOVEMENT: Flags = {
     "shape": (str, "SHAPE", "checkins, stays, trips, fixes or polyline. Default: detected."),
     "step": (str, "LENGTH", "Time between the points of a polyline, such as 15s."),
@@ -89,6 +90,13 @@ def plays(files: Files, market: Market = "default", json: Json = False, **flags:
     _load("plays", files, market, json, flags)
 
 
+@app.command()
+@with_flags(_READING | _TIMES | _DAYS)
+def counts(files: Files, market: Market = "default", json: Json = False, **flags: Any) -> None:
+    """Passers-by per billboard and time: long, wide, or a typical week."""
+    _load("counts", files, market, json, flags)
+
+
 @app.command("list")
 def list_(market: AnyMarket = None, json: Json = False) -> None:
     """List the loads."""
@@ -132,7 +140,9 @@ def _load(kind: str, files: list[str], market: str, json: bool, flags: dict[str,
         return
     for note in result.notes:
         say(note)
-    what = {"trajectories": "visits", "plays": "plays"}.get(kind, f"or changed {kind}")
+    what = {"trajectories": "visits", "plays": "plays", "counts": "counts"}.get(
+        kind, f"or changed {kind}"
+    )
     counts = f"{result.rows_added:,} new {what}"
     counts += f" from {result.rows_read:,} rows"
     counts += f", {result.rows_removed:,} no longer listed" * bool(result.rows_removed)

@@ -47,6 +47,10 @@ class BillboardOptions(ListOptions):
     default_size: str | None = None
 
 
+class CountOptions(LoadOptions):
+    day_starts: str | None = None
+
+
 class TrajectoryOptions(LoadOptions):
     shape: Shape | None = None
     step: Duration | None = None

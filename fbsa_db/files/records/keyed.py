@@ -37,8 +37,8 @@ class KeyedRecords(Generic[_Options]):
         for chunk in read_rows(table, table.columns, self.options, self.findings):
             if self.findings.rows_read > MAX_LISTED_ROWS:
                 raise InputError(
-                    f"{table.name} has more than {MAX_LISTED_ROWS:,} rows, the limit for anything"
-                    " but trajectories."
+                    f"{table.name} has more than {MAX_LISTED_ROWS:,} rows, the limit for this kind"
+                    " of file."
                 )
             yield chunk
 

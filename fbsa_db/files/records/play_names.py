@@ -37,6 +37,14 @@ class Names:
         self.found: dict[str | None, list[Known]] = {None: []}
         self.unknown: Counter[str] = Counter()
 
+    @property
+    def ids(self) -> list[str]:
+        return [name for rank, name in self.by_name if rank == 0]
+
+    def number_of(self, name: str | None) -> int | None:
+        known = self._called(name)
+        return known[0].number if len(known) == 1 else None
+
     def match(self, chunk: Chunk, columns: list[str], times: Ints) -> Ints:
         """Per row: a number, or NOBODY."""
         numbers = np.full(len(times), NOBODY, np.int32)

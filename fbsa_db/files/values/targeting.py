@@ -34,6 +34,22 @@ def parse_hours(text: str) -> list[list[str]]:
     return [list(pair) for pair in sorted(hours)]
 
 
+def parse_stretch(text: str) -> tuple[int, int]:
+    """`6`, `06:00` or `6:00-6:59` as its first second of the day, and its length or else 0."""
+    parts = re.split(_DASH, re.sub(r"\.0+$", "", text.lower()), maxsplit=1)
+    if re.fullmatch(r"0\.\d{3,}|0\.\d", text):  # A spreadsheet's part of a day.
+        return round(float(text) * 1440) * 60, 0
+    first, last = (
+        sum(int(part) * unit for part, unit in zip(clock.split(":"), (3600, 60, 1), strict=True))
+        for clock in map(_clock, (parts[0], parts[-1]))
+    )
+    if len(parts) == 1:
+        return 86_400 if re.match("24", text) else first, 0
+    half = 43_200 if re.search("[ap]m", parts[1]) and not re.search("[ap]m", parts[0]) else 86_400
+    length = (last - first - 1) % half + 1
+    return (last - length) % 86_400, length
+
+
 def parse_days(text: str) -> list[int]:
     """`mon-fri, sun` as numbers from 1 for Monday. All seven are no limit, so none."""
     days = set()

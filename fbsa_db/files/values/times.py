@@ -75,6 +75,19 @@ class Times:
         utc[local] -= offsets.astype(np.int64)[places] * SECOND
         return utc
 
+    def on_clock(self, zone: str) -> tuple[Micros, Bools]:
+        """What a zone's clock read, and which are in the second of two hours that it repeats."""
+        micros, is_second = self.micros.copy(), np.zeros(len(self.micros), bool)
+        if (absolute := self.known & self.absolute).any():
+            quarters, places = np.unique(micros[absolute] // (900 * SECOND), return_inverse=True)
+            walls = [datetime.fromtimestamp(900 * one, ZoneInfo(zone)) for one in quarters.tolist()]
+            offsets = np.array(
+                [(wall.utcoffset() or timedelta()).total_seconds() for wall in walls]
+            )
+            micros[absolute] += offsets.astype(np.int64)[places] * SECOND
+            is_second[absolute] = np.array([wall.fold for wall in walls], bool)[places]
+        return micros, is_second
+
 
 def read_times(
     chunk: Chunk,

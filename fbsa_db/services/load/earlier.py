@@ -7,6 +7,7 @@ from sqlalchemy import Connection, delete, func, select, update
 from fbsa_db.db import views
 from fbsa_db.db.connection import run, transaction
 from fbsa_db.db.markets import get_market
+from fbsa_db.db.models.counts import CountSeries
 from fbsa_db.db.models.loads import Load, RejectedRow
 from fbsa_db.db.models.markets import Billboard, Market
 from fbsa_db.db.models.plays import play
@@ -45,6 +46,8 @@ def undo_load(load_id: int) -> None:
             _undo_movement(connection, load)
         elif load.kind == "plays":
             connection.execute(delete(play).where(play.c.load_id == load_id))
+        elif load.kind == "counts":
+            _undo_counts(connection, load)
         else:
             _undo_records(connection, load)
         connection.execute(delete(RejectedRow).where(RejectedRow.load_id == load_id))
@@ -86,11 +89,25 @@ def _undo_movement(connection: Connection, load: Any) -> None:
     run(connection, "movement.tidy", market_id=load.market_id)
 
 
-def _undo_records(connection: Connection, load: Any) -> None:
-    earlier = load.undo or {}
+def _later_loads(connection: Connection, load: Any) -> Any:
     same_kind = Load.market_id == load.market_id, Load.kind == load.kind, Load.undone_at.is_(None)
     later = select(Load.id, Load.undo).where(*same_kind, Load.id > load.id).order_by(Load.id.desc())
-    for other in connection.execute(later):
+    return connection.execute(later)
+
+
+def _undo_counts(connection: Connection, load: Any) -> None:
+    for other in _later_loads(connection, load):
+        if load.id in (other.undo or {}).get("rests_on", []):
+            raise InputError(
+                f"Load {other.id} has some of the same counts, and did not store them again. Undo"
+                " that first."
+            )
+    connection.execute(delete(CountSeries).where(CountSeries.load_id == load.id))
+
+
+def _undo_records(connection: Connection, load: Any) -> None:
+    earlier = load.undo or {}
+    for other in _later_loads(connection, load):
         if earlier.keys() & (other.undo or {}).keys():
             raise InputError(
                 f"Load {other.id} changed the same {load.kind} since. Undo that first."
@@ -103,9 +120,10 @@ def _undo_records(connection: Connection, load: Any) -> None:
                 raise InputError(f"The {role} {name!r} has bookings. Undo their load first.")
     if load.kind == "billboards":
         played = select(play.c.billboard_id).where(play.c.market_id == load.market_id)
-        for code in connection.scalars(select(Billboard.code).where(Billboard.id.in_(played))):
-            if code in added:
-                raise InputError(f"The billboard {code!r} has plays. Undo their load first.")
+        for kind, ids in (("plays", played), ("counts", select(CountSeries.billboard_id))):
+            codes = select(Billboard.code).filter_by(market_id=load.market_id)
+            if used := added.intersection(connection.scalars(codes.where(Billboard.id.in_(ids)))):
+                raise InputError(f"The billboard {min(used)!r} has {kind}. Undo their load first.")
     delete_records(connection, load.market_id, load.kind, added)
     # A record of an earlier release lacks what was added since.
     restored = {key: DEFAULTS[load.kind] | record for key, record in earlier.items() if record}

@@ -1,0 +1,208 @@
+"""When the rows of a counts file were counted: on a date, or in a typical week."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from fbsa_db.arrays import Ints, run_starts
+from fbsa_db.errors import InputError
+from fbsa_db.files.formats.table import Chunk
+from fbsa_db.files.options import MAX_STAY_DAYS, CountOptions
+from fbsa_db.files.records.play_names import coded
+from fbsa_db.files.roles import Mapper, Roles
+from fbsa_db.files.values import targeting
+from fbsa_db.files.values.periods import TIME_ROLES
+from fbsa_db.files.values.times import SECOND, Times, read_times
+from fbsa_db.forecast.history import DAY, day_number
+from fbsa_db.forecast.series import COUNT, HOUR, SECOND_HOUR, wall_clock
+
+WHEN_ROLES: Roles = {
+    **TIME_ROLES,
+    "time": (*TIME_ROLES["time"], r"(?:sensing|count|interval|period)(?:date)?(?:time|start)"),
+    "date": (*TIME_ROLES["date"], r"(?:sensing|count)date"),
+    "hour": (r"(?:local|start)?(?:hour|hr|h)(?:of)?(?:the)?(?:day)?(?:start|beginning|local)?",),
+    "weekday": (r"(?:day(?:of)?(?:the)?week|week(?:day)|dow|dayname|daytype)",),
+}
+_UNIX_EPOCH = day_number(date(1970, 1, 1)) * DAY
+_LIKE = "not like 6, 06:00 or 6:00-6:59"
+
+
+def map_when(mapper: Mapper, chunk: Chunk) -> None:
+    """Leaves a whole time in `time`, a date or weekday with perhaps an `hour`, or that alone."""
+    columns = mapper.columns
+
+    def holds(role: str, parse: Callable[[str], Any]) -> bool:
+        cells = _parsed(coded(chunk, columns[role])[0][:200], parse) if role in columns else []
+        return 2 * sum(one is not None for one in cells) > len(cells)
+
+    for role in ("end_time", "end_date", "time", "date", "hour", "weekday"):
+        mapper.find(role)
+    if holds("date", _weekdays):
+        columns.setdefault("weekday", columns.pop("date"))
+    if holds("time", targeting.parse_stretch):
+        columns["hour"] = columns.pop("time")
+    elif "hour" in columns and not holds("hour", targeting.parse_stretch):
+        columns.setdefault("time", columns["hour"])
+    if "time" in columns and not (_is_midnight(chunk, columns["time"]) and "hour" in columns):
+        columns.pop("hour", None)
+    elif "time" in columns:
+        columns["date"] = columns.pop("time")
+    if {"time", "date"} & set(columns):
+        columns.pop("weekday", None)
+    elif not {"weekday", "hour"} & set(columns):
+        mapper.require("time")
+
+
+class CountClock:
+    """Reads one file's times. How its days and hours are numbered is settled by its first rows."""
+
+    def __init__(
+        self, mapper: Mapper, options: CountOptions, zone: str, day_first: Callable[[], bool]
+    ) -> None:
+        self.columns, self.times_in, self.zone = mapper.columns, options.times_in, zone
+        self.day_first = day_first
+        self.hours_end: int | None = None
+        self.day_starts: int | None = None
+        if options.day_starts:
+            [given] = _parsed([options.day_starts], targeting.parse_stretch)
+            if given is None or given[1]:
+                raise InputError(f"--day-starts {options.day_starts!r} is not like 06:00.")
+            self.day_starts = given[0] % DAY
+
+    def read(self, chunk: Chunk, screens: Ints) -> tuple[Any, Ints]:
+        """`COUNT`s with their times, and the row that each is from: `mon-fri` makes five."""
+        columns = self.columns
+        rows: Ints = np.arange(len(chunk.lines))
+        found = np.zeros(len(rows), COUNT)
+        clocks, spans = self._hours(chunk) if "hour" in columns else (0 * rows, 0 * rows)
+        found["has_hour"] = "hour" in columns
+        if not {"time", "date"} & set(columns):
+            rows, weekdays = self._weekdays(chunk)
+            found = found[rows]
+            found["start"] = weekdays * DAY + clocks[rows]
+            found["end"] = found["start"] + (spans[rows] if "hour" in columns else DAY)
+        else:
+            first = self._starts(chunk, clocks, screens)
+            found["start"], is_second = self._local(first)
+            found["marks"] = is_second * SECOND_HOUR
+            found["end"] = found["start"] + np.where(first.date_only, DAY, spans)
+            if {"end_time", "end_date"} & set(columns):
+                self._ends(chunk, first, found)
+        # 6:00-6:59 is an hour, and 06:00:00 to 06:59:59 too.
+        spans = found["end"] - found["start"]
+        found["end"] += np.where((-spans % 300 <= 60) & (spans > 600), -spans % 300, 0)
+        return found, rows
+
+    def _starts(self, chunk: Chunk, clocks: Ints, screens: Ints) -> Times:
+        columns = self.columns
+        if "time" in columns:
+            return read_times(chunk, columns["time"], columns.get("date"), self.day_first)
+        times = read_times(chunk, columns["date"], None, self.day_first)
+        if "hour" in columns:
+            if self.day_starts is None:
+                days = times.micros // (DAY * SECOND)
+                self.day_starts = _day_start(*(one[chunk.good] for one in (screens, days, clocks)))
+            if self.day_starts:
+                chunk.findings.note(
+                    f"A date runs from {wall_clock(self.day_starts):%H:%M},"
+                    " so its earlier hours were put on the next day; --day-starts overrides."
+                )
+            times.micros += (clocks + DAY * (clocks < self.day_starts)) * SECOND
+            times.date_only[:] = False
+        return times
+
+    def _local(self, times: Times) -> tuple[Ints, Any]:
+        """To the minute, since loggers are a few seconds late."""
+        if self.times_in:
+            micros = np.where(times.date_only, times.micros, times.in_utc(self.times_in))
+            times = Times(micros, times.known, ~times.date_only, times.date_only)
+        micros, is_second = times.on_clock(self.zone)
+        return (micros // SECOND + 30) // 60 * 60 + _UNIX_EPOCH, is_second
+
+    def _ends(self, chunk: Chunk, first: Times, found: Any) -> None:
+        columns = self.columns
+        column = columns.get("end_time") or columns["end_date"]
+        day = (columns.get("end_date") or columns.get("date")) if "end_time" in columns else None
+        last = read_times(chunk, column, day, self.day_first, required=False)
+        spans = np.where(
+            first.absolute & last.absolute,
+            (last.micros - first.micros + 30 * SECOND) // (60 * SECOND) * 60,
+            self._local(last)[0] - found["start"],
+        )
+        if day and day == columns.get("date"):  # Only a time of day.
+            spans = (spans - 1) % DAY + 1
+        # A last day is included, unless it is the next row's first.
+        is_dated = last.date_only & first.date_only
+        is_next = (spans > 0) & np.isin(found["start"] + spans, found["start"])
+        if is_dated.any() and 3 * is_next[is_dated].sum() < is_dated.sum():
+            spans += DAY * is_dated
+        chunk.reject(last.known & (spans < 0), column, "the end is before the start")
+        chunk.reject(
+            last.known & (spans > MAX_STAY_DAYS * DAY), column, f"over {MAX_STAY_DAYS} days long"
+        )
+        found["end"] = np.where(last.known, found["start"] + spans, found["end"])
+
+    def _hours(self, chunk: Chunk) -> tuple[Ints, Ints]:
+        column = self.columns["hour"]
+        cells, codes = coded(chunk, column)
+        stretches = _parsed(cells, targeting.parse_stretch)
+        chunk.reject(np.array([one is None for one in stretches])[codes], column, _LIKE)
+        clocks, spans = np.array([one or (-1, 0) for one in stretches]).T
+        if self.hours_end is None:
+            is_ending = DAY in clocks and 0 not in clocks
+            self.hours_end = int(clocks[clocks > 0].min()) if is_ending else 0
+            self.hours_end = min(self.hours_end, HOUR)
+        if self.hours_end:
+            chunk.findings.note(f"{column!r} goes up to 24, so each was taken as its count's end.")
+        return (clocks - self.hours_end)[codes] % DAY, spans[codes]
+
+    def _weekdays(self, chunk: Chunk) -> tuple[Ints, Ints]:
+        if (column := self.columns.get("weekday")) is None:
+            chunk.findings.note("There is no date or weekday, so these hours are every day's.")
+            return np.divmod(np.arange(7 * len(chunk.lines)), 7)
+        cells, codes = coded(chunk, column)
+        if "0" in cells:
+            raise InputError(
+                f"{chunk.file}, column {column!r}: 0 could be Sunday or Monday. Write the weekdays"
+                " as names, or from 1 for Monday to 7."
+            )
+        if "1" in cells:
+            chunk.findings.note("Weekday 1 was taken for Monday.")
+        days = np.array([np.isin(range(1, 8), one or []) for one in _parsed(cells, _weekdays)])
+        chunk.reject((days.sum(axis=1) == 0)[codes], column, "not like Monday, mon-fri or 1")
+        rows, weekdays = np.nonzero(days[codes])
+        return rows, weekdays
+
+
+def _parsed(cells: list[str | None], parse: Callable[[str], Any]) -> list[Any]:
+    found: list[Any] = [None] * len(cells)
+    for place, cell in enumerate(cells):
+        with suppress(ValueError):
+            found[place] = parse(cell) if cell else None
+    return found
+
+
+def _weekdays(text: str) -> list[int]:
+    if re.fullmatch("[1-7]", text):
+        return [int(text)]
+    return targeting.parse_days(text) or list(range(1, 8))
+
+
+def _is_midnight(chunk: Chunk, column: str) -> bool:
+    cells = coded(chunk, column)[0][:200]
+    return not any(re.search(r"[ T](?!0?0:00)\d\d?:|^\d{9}", cell or "") for cell in cells)
+
+
+def _day_start(screens: Ints, days: Ints, clocks: Ints) -> int:
+    """In some files the hours after midnight follow 23:00 under the same date."""
+    order = np.argsort(screens, kind="stable")
+    is_new_screen, clocks = run_starts(screens[order]), clocks[order]
+    is_new_day = is_new_screen | run_starts(days[order])
+    wraps = (clocks[:-1] >= DAY - HOUR) & (clocks[1:] < HOUR) & ~is_new_screen[1:]
+    if 2 * (wraps & ~is_new_day[1:]).sum() <= wraps.sum():
+        return 0
+    return int(np.bincount(clocks[is_new_day]).argmax())

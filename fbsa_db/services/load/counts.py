@@ -1,0 +1,123 @@
+"""Loads counts of passers-by. A load stores what is new, and what corrects an earlier one."""
+
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fbsa_db.db import counts
+from fbsa_db.db.connection import run, transaction
+from fbsa_db.errors import InputError, listed
+from fbsa_db.files.options import CountOptions
+from fbsa_db.files.records.counts import read_counts
+from fbsa_db.files.records.play_names import Known, Names
+from fbsa_db.forecast import series
+from fbsa_db.forecast.series import COUNT, WEEK, wall_clock
+from fbsa_db.progress import Progress, silent
+from fbsa_db.services.load.bins import Bins
+from fbsa_db.services.load.common import Loading, LoadResult, Paths, read_ahead, sources_of
+from fbsa_db.settings import checked, duration_text
+
+
+def load_counts(
+    paths: Paths, market: str = "default", *, progress: Progress = silent, **options: Any
+) -> LoadResult:
+    """Load counts of passers-by. The options are the flags of `fbsa load counts`."""
+    settings, sources = checked(CountOptions, **options), sources_of(paths)
+    with transaction() as connection, tempfile.TemporaryFile() as file:
+        loading = Loading(connection, market, "counts", settings)
+        findings, zone = loading.findings, loading.market.timezone
+        screens = run(connection, "counts.names", market_id=loading.market.id).fetchall()
+        if not screens or zone is None:
+            raise InputError(f"Market {market!r} has no billboards. Use `fbsa load billboards`.")
+        zone = loading.whereabouts.timezone or zone
+        names = Names(Known(one.id, [one.code, one.player_ref, *one.others]) for one in screens)
+        bins = Bins(file, COUNT, lambda rows: rows["screen"])
+        for rows in read_ahead(read_counts(sources, settings, zone, names, findings)):
+            bins.add(rows)
+            progress(f"Read {findings.rows_read:,} rows")
+        loading.check()
+
+        progress("Writing counts")
+        load_id, summary = loading.begin(sources), _Summary({one.id: one.code for one in screens})
+        added, rests_on = 0, set[int]()
+        for part in bins.parts():
+            rows = series.with_ends(part)
+            is_empty = np.isnan(rows["count"])
+            rows, disagreeing = series.without_repeats(rows[~is_empty], zone)
+            summary.add(rows, disagreeing, int(is_empty.sum()))
+            ids = np.unique(rows["screen"]).tolist()
+            stored = counts.stored_counts(connection, ids, bins.extent[0], bins.extent[1] + 1)
+            fresh, changed, loads = series.beside(
+                rows, np.concatenate([rows[:0], *stored], dtype=COUNT)
+            )
+            counts.write_counts(connection, load_id, fresh)
+            added, summary.changed, rests_on = (
+                added + len(fresh),
+                summary.changed + changed,
+                rests_on | loads,
+            )
+        if not summary.lengths:
+            raise InputError("Nothing was loaded: every count is empty.")
+        for note in summary.notes():
+            findings.note(note)
+        undo = {"rests_on": sorted(rests_on)} if added else None
+        return loading.end(load_id, added=added, undo=undo, preview=summary.preview)
+
+
+@dataclass
+class _Summary:
+    """What an owner can check against the file."""
+
+    codes: dict[int, str]
+    lengths: Counter[int] = field(default_factory=Counter)
+    extent: list[int] = field(default_factory=list)
+    preview: list[dict[str, Any]] = field(default_factory=list)
+    examples: list[str] = field(default_factory=list)
+    total: float = 0
+    billboards: int = 0
+    empty: int = 0
+    disagreeing: int = 0
+    changed: int = 0
+
+    def add(self, rows: Any, disagreeing: Any, empty: int) -> None:
+        self.lengths += series.totals_by_length(rows)
+        self.total, self.empty = self.total + rows["count"].sum(), self.empty + empty
+        self.billboards += len(np.unique(rows["screen"]))
+        self.disagreeing += len(disagreeing)
+        self.examples += map(_when, np.unique(disagreeing["start"])[:20])
+        if len(rows):
+            self.extent += rows["start"].min(), rows["start"].max()
+        self.preview += [
+            {
+                "billboard": self.codes[row["screen"]],
+                "time": _when(row["start"]),
+                "length": duration_text(row["end"] - row["start"]),
+                "count": float(row["count"]),
+            }
+            for row in rows[: 5 - len(self.preview)]
+        ]
+
+    def notes(self) -> Iterator[str]:
+        lengths = listed([duration_text(one) for one, _ in self.lengths.most_common()], 3)
+        yield (
+            f"{self.lengths.total():,} counts of {lengths} for {self.billboards:,} billboards add"
+            f" up to {self.total:,.0f}. On the local clock they start from"
+            f" {_when(min(self.extent))} to {_when(max(self.extent))}."
+        )
+        if self.empty:
+            yield f"{self.empty:,} cells are empty. They are unknown, not zero."
+        if self.disagreeing:
+            yield (
+                f"Warning: {self.disagreeing:,} counts repeat a billboard and time, and disagree."
+                f" The first was kept. See {listed(sorted(set(self.examples)), 6)}."
+            )
+        if self.changed:
+            yield f"{self.changed:,} counts differ from those of earlier loads, and replace them."
+
+
+def _when(second: int) -> str:
+    return f"{wall_clock(second):{'%A' if second < WEEK else '%Y-%m-%d'} %H:%M}"
