@@ -28,16 +28,25 @@ class Figures(NamedTuple):
 def figures_of(instance: DatedInstance, holders: Ints) -> Figures:
     """`holders` may end before the flight does."""
     audience, valuations = instance.audience, instance.book.valuations
-    count, (periods, billboards) = len(valuations), instance.patterns.shape
-    by_billboard, by_period = np.zeros((4, billboards, count)), np.zeros((4, periods, count))
-    exposure = np.zeros((*audience.impressions.shape[1:], count))
-    sums = by_billboard, by_period, exposure, np.zeros(count)
-    _add_up(holders, instance.screens, instance.calendar, audience, valuations, *sums)
+    by_billboard, by_period, exposure = sums_of(
+        holders, instance.screens, instance.calendar, audience, valuations
+    )
     _, hours, impressions, plays = by_billboard.sum(axis=1)
     met = met_by(audience.rows, exposure, len(audience.scales))
     reach = reach_of(audience, valuations, met)
     amounts = np.array([reach, impressions, plays, hours])
     return Figures(amounts, by_billboard, by_period, met, exposure)
+
+
+def sums_of(
+    holders: Ints, screens: Screens, calendar: Calendar, audience: Audience, valuations: Ints
+) -> tuple[Floats, Floats, Floats]:
+    """The `by_billboard`, `by_period` and `exposure` of `Figures`."""
+    count, (periods, billboards) = len(valuations), audience.factors.shape
+    by_billboard, by_period = np.zeros((4, billboards, count)), np.zeros((4, periods, count))
+    sums = by_billboard, by_period, np.zeros((*audience.impressions.shape[1:], count))
+    _add_up(holders, screens, calendar, audience, valuations, *sums, np.zeros(count))
+    return sums
 
 
 def met_by(rows: Rows, exposure: Floats, member_count: int) -> Floats:

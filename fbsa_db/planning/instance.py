@@ -1,6 +1,5 @@
 """What a plan divides: the positions of dated slots, their audience, and the book of orders."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,11 +8,10 @@ import numpy as np
 
 from fbsa_db.allocation.entries import People, number_members
 from fbsa_db.allocation.sparse import Rows, group_by, single_influences
-from fbsa_db.arrays import Bools, Floats, Ints
+from fbsa_db.arrays import Bools, Floats, Ints, ratio, sums_by
 from fbsa_db.compiled import inlined
 from fbsa_db.forecast.dated import DatedForecast
-from fbsa_db.forecast.outlook import Outlook
-from fbsa_db.forecast.replay import Passes, Promise, Showing, promise
+from fbsa_db.forecast.replay import Showing
 from fbsa_db.planning.ladder import MET
 
 # In the order of an order's figures: reach, impressions, plays, and hours of a whole screen.
@@ -44,6 +42,13 @@ class Screens(NamedTuple):
         chances = np.minimum((dwells + spots) / loops, 1)
         firsts = np.concatenate([[0], np.cumsum(positions)])
         return cls(firsts, chances, 3600 / spots / positions, probabilities)
+
+    def measured(self, loops: Floats, boards: Ints, dwells: Floats) -> "Screens":
+        """With the mean chance of each billboard's passes. A dwell of NaN is its usual one."""
+        chances = np.minimum((dwells + self.spots[boards]) / np.maximum(loops[boards], 1e-9), 1)
+        more = sums_by(boards, np.nan_to_num(chances - self.chances[boards]), len(loops))
+        passes = np.bincount(boards, minlength=len(loops))
+        return self._replace(chances=(self.chances + ratio(more, passes)).round(12))
 
 
 class Calendar(NamedTuple):
@@ -108,6 +113,7 @@ class Audience(NamedTuple):
         scales[members] = entries.scales
         stretches = calendar.slots // entries.span
         factors = forecast.factors.astype(np.float32)[:, (day + calendar.days) % 7, stretches]
+        factors *= forecast.dates[calendar.days]
         impressions = single_influences(rows, weights).reshape(-1, count, width)
         return cls(rows, weights, scales, impressions, np.ascontiguousarray(factors.T), stretches)
 
@@ -135,9 +141,6 @@ class DatedInstance:
         open_to = (allowed & (self.book.tiers == tier)).astype(np.float32)
         rivals: Ints = np.maximum((open_to.T @ open_to > 0).sum(axis=1), 1)
         return rivals
-
-    def promiser(self, outlook: Outlook, judging: Passes) -> Callable[[Ints], Promise]:
-        return lambda holders: promise(outlook, judging, self.showing(holders))
 
     def showing(self, holders: Ints) -> Showing:
         return showing_of(holders, self.screens, self.calendar, self.book.valuations)
