@@ -131,14 +131,19 @@ END;
 
 -- The time that GPS tracks spend within the radius between two fixes, moving evenly in a straight
 -- line. A pass counts as the earlier fix's, unless only the later one is within the radius.
-CREATE OR REPLACE FUNCTION fbsa.passes_within(
+-- It starts so many metres `east` and `north` of the billboard, and moves at so many a second.
+CREATE OR REPLACE FUNCTION fbsa.legs_within(
     of_market integer, radius float8, since timestamptz, until timestamptz
 ) RETURNS TABLE (
     billboard_id integer,
     trajectory_id integer,
     visit_key bigint,
     starts_at timestamptz,
-    ends_at timestamptz
+    ends_at timestamptz,
+    east float8,
+    north float8,
+    eastward float8,
+    northward float8
 )
 LANGUAGE plpgsql STABLE PARALLEL RESTRICTED ROWS 100000
 SET search_path FROM CURRENT SET plan_cache_mode = force_custom_plan
@@ -217,11 +222,35 @@ BEGIN
             ELSE fbsa.visit_key(location, starts_at, NULL)
         END,
         starts_at + (next_at - starts_at) * greatest(enters, 0),
-        starts_at + (next_at - starts_at) * least(leaves, 1)
+        starts_at + (next_at - starts_at) * least(leaves, 1),
+        px + vx * greatest(enters, 0),
+        py + vy * greatest(enters, 0),
+        vx / date_part('epoch', next_at - starts_at),
+        vy / date_part('epoch', next_at - starts_at)
     FROM crossing
     WHERE enters < 1 AND leaves > 0;
 END
 $$;
+
+CREATE OR REPLACE FUNCTION fbsa.passes_within(
+    of_market integer, radius float8, since timestamptz, until timestamptz
+) RETURNS TABLE (
+    billboard_id integer,
+    trajectory_id integer,
+    visit_key bigint,
+    starts_at timestamptz,
+    ends_at timestamptz
+)
+LANGUAGE sql STABLE PARALLEL RESTRICTED ROWS 100000
+BEGIN ATOMIC
+    SELECT
+        l.billboard_id,
+        l.trajectory_id,
+        l.visit_key,
+        l.starts_at,
+        l.ends_at
+    FROM fbsa.legs_within(of_market, radius, since, until) AS l;
+END;
 
 -- Refuses a radius that is impossible, or that needs movement which a load with --near left out.
 CREATE OR REPLACE FUNCTION fbsa.check_radius(of_market integer, radius float8) RETURNS void

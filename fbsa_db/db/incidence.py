@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -61,10 +62,13 @@ def pull_entries(
 def pull_history(
     connection: Connection, market: Market, question: Question, billboards: list[Billboard]
 ) -> History:
+    """Only a plan, whose cycle is `dated`, heeds which way billboards face."""
     asked = {"market": market.name, "market_id": market.id, **vars(question)}
     kinds = {"trajectory_ids": "i4", "visit_keys": "i8", "firsts": "i8", "lasts": "i8"}
-    places, trajectories, keys, firsts, lasts = _pull(
-        connection, "incidence.contacts", billboards, kinds, **asked
+    is_faced = question.cycle == "dated" and any(one.facing is not None for one in billboards)
+    name = "incidence.faced_contacts" if is_faced else "incidence.contacts"
+    places, trajectories, keys, firsts, lasts, dwells = _pull(
+        connection, name, billboards, kinds | {"dwells": "f8"}, **asked
     )
     lasts = np.maximum(firsts, lasts)
     quarters = one(connection, "incidence.busy_quarters", **asked)
@@ -83,9 +87,8 @@ def pull_history(
     visits = np.bincount(day_places, counts).astype(np.int64)
     sources, firsts, lasts = on_local_days(firsts, lasts, changes, shifts)
     visit_keys = keys[sources] if question.count == "visits" else None
-    return History.of(
-        places[sources], trajectories[sources], visit_keys, firsts, lasts, days, visits
-    )
+    passes = places[sources], trajectories[sources], visit_keys, firsts, lasts
+    return History.of(*passes, days, visits, market.zone, dwells[sources] if is_faced else None)
 
 
 def store_forecast(
@@ -99,13 +102,17 @@ def store_forecast(
 ) -> int:
     """Its id, for audits. The same forecast from the same data is stored once."""
     state = one(connection, "markets.state", market_id=market.id)
+    # Counts and facings are no part of that state.
+    digest = sha256()
+    for values in (entries.billboards, entries.slot_indexes, entries.rates, entries.scales):
+        digest.update(b"" if values is None else np.ascontiguousarray(values).data)
     key = vars(question) | {
         "market_id": market.id,
         "market_digest": state.digest,
         "change_ids": state.change_ids,
         "flight_first": flight[0],
         "flight_last": flight[1],
-        "forecast": {"model": FORECAST_MODEL, **smoothing._asdict()},
+        "forecast": {"model": FORECAST_MODEL, **smoothing._asdict(), "entries": digest.hexdigest()},
     }
     if found := connection.execute(select(Incidence.id).filter_by(**key)).first():
         return int(found.id)

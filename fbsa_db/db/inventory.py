@@ -24,6 +24,7 @@ class Billboard(NamedTuple):
     latitude: float
     probability: float
     cost_per_hour: float | None
+    facing: float | None = None
 
 
 class Order(NamedTuple):
@@ -92,11 +93,14 @@ def pull_billboards(connection: Connection, market: Market) -> list[Billboard]:
     return billboards
 
 
-def pull_screens(connection: Connection, market: Market, billboards: list[Billboard]) -> Screens:
+def pull_screens(
+    connection: Connection, market: Market, billboards: list[Billboard]
+) -> tuple[Screens, Floats]:
+    """With the seconds of each loop."""
     check_loops(connection, market.id)
     found = one(connection, "inventory.loops", market_id=market.id)
     loops, spots, dwells = (unpacked(column, "f8") for column in found)
-    return Screens.of(loops, spots, dwells, probabilities_of(billboards))
+    return Screens.of(loops, spots, dwells, probabilities_of(billboards)), loops
 
 
 def pull_orders(connection: Connection, market: Market) -> list[Order]:

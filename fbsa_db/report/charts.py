@@ -12,6 +12,8 @@ Spec = dict[str, Any]
 # A billboard's part for each advertiser is one of these letters, which keeps large plans small.
 _LEVELS = "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNO"
 _MOST_LEVELS = 1_500_000
+# It stands clear of the largest dot, so that back-to-back faces each show their own.
+_ARROW = "M0,-2.5L0.6,-1.3L-0.6,-1.3Z"
 
 
 def specification(chart: Any, rows: list[Row]) -> Spec:
@@ -49,6 +51,7 @@ def maps(billboards: list[Row], holdings: list[Row], advertisers: list[str]) -> 
                 billboards[place]["hours_offered"] or 1
             )
     letters = np.array(list(_LEVELS))[np.ceil(np.minimum(parts, 1).round(6) * 50).astype(int)]
+    is_counted = any(row["audience_source"] != "movement" for row in billboards)
     rows = [
         {
             "b": row["billboard"][:80],
@@ -57,6 +60,8 @@ def maps(billboards: list[Row], holdings: list[Row], advertisers: list[str]) -> 
             "a": round(row["impressions_offered"], 1),
             "h": "".join(held),
         }
+        | ({} if row["facing"] is None else {"f": row["facing"]})
+        | ({"o": row["audience_source"]} if is_counted else {})
         for row, x, y, held in zip(
             billboards, east.round(3).tolist(), north.round(3).tolist(), letters, strict=True
         )
@@ -82,7 +87,7 @@ def maps(billboards: list[Row], holdings: list[Row], advertisers: list[str]) -> 
             "a:Q", title="Impressions on offer", scale=alt.Scale(type="sqrt", scheme="blues")
         ).legend(orient="bottom"),
         order="a:Q",
-        tooltip=[name, audience],
+        tooltip=[name, audience, *[alt.Tooltip("o:N", title="From")] * is_counted],
     )
     choice = alt.param(
         "chosen",
@@ -106,6 +111,19 @@ def maps(billboards: list[Row], holdings: list[Row], advertisers: list[str]) -> 
             tooltip=[name, alt.Tooltip("part:Q", title="Its part", format=".0%"), audience],
         )
     )
+    if any("f" in row for row in rows):
+        arrows = (
+            base()
+            .transform_filter("isValid(datum.f)")
+            .mark_point(shape=_ARROW, size=150, filled=True, clip=True, color="#234", opacity=0.9)
+            .encode(
+                x="x:Q",
+                y="y:Q",
+                angle=alt.Angle("f:Q", scale=None),
+                tooltip=[name, alt.Tooltip("f:Q", title="Faces (°)"), audience],
+            )
+        )
+        by_audience, by_advertiser = by_audience + arrows, by_advertiser + arrows
     plain_rows = [{key: value for key, value in row.items() if key != "h"} for row in rows]
     return {
         "map-audience": specification(by_audience.interactive(), plain_rows),

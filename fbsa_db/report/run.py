@@ -55,6 +55,7 @@ def run_page(connection: Connection, run_ids: list[int]) -> str:
         runs=runs,
         results=results,
         billboards=len(billboards),
+        has_facings=any(row["facing"] is not None for row in billboards),
         sell_through=sold / offered if offered else None,
         backtest=latest
         and views.rows(

@@ -30,8 +30,21 @@ SELECT
     array_send(array_agg(trajectory_id)) AS trajectory_ids,
     array_send(array_agg(visit_key) FILTER (WHERE %(count)s = 'visits')) AS visit_keys,
     array_send(array_agg(floor(date_part('epoch', starts_at))::bigint)) AS firsts,
-    array_send(array_agg(ceil(date_part('epoch', ends_at))::bigint - 1)) AS lasts
+    array_send(array_agg(ceil(date_part('epoch', ends_at))::bigint - 1)) AS lasts,
+    NULL::bytea AS dwells
 FROM fbsa.contacts(%(market)s, %(radius)s, %(since)s, %(until)s)
+GROUP BY billboard_id;
+
+-- name: faced_contacts
+-- The same, for billboards of which some have a facing. A dwell that is not measured is NaN.
+SELECT
+    billboard_id,
+    array_send(array_agg(trajectory_id)) AS trajectory_ids,
+    NULL::bytea AS visit_keys,
+    array_send(array_agg(floor(date_part('epoch', starts_at))::bigint)) AS firsts,
+    array_send(array_agg(ceil(date_part('epoch', ends_at))::bigint - 1)) AS lasts,
+    array_send(array_agg(coalesce(dwell, 'NaN'))) AS dwells
+FROM fbsa.faced_contacts(%(market)s, %(radius)s, %(since)s, %(until)s)
 GROUP BY billboard_id;
 
 -- name: busy_quarters

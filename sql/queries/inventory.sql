@@ -6,7 +6,8 @@ SELECT
     st_x(location) AS longitude,
     st_y(location) AS latitude,
     probability,
-    cost_per_hour
+    cost_per_hour,
+    facing
 FROM fbsa.active_billboard
 WHERE market_id = %(market_id)s
 ORDER BY code COLLATE "C";
