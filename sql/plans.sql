@@ -86,7 +86,11 @@ CREATE OR REPLACE FUNCTION fbsa.book_state(of_market integer) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
 DECLARE
     parts text[] := ARRAY(
-        SELECT concat(m, timezone(m.timezone, now())::date, fbsa.change_ids(m.id), s)
+        SELECT concat(m, timezone(m.timezone, now())::date, fbsa.change_ids(m.id), s, ARRAY(
+            SELECT l.id FROM fbsa.load AS l
+            WHERE l.market_id = m.id AND l.kind = 'counts' AND l.undone_at IS NULL
+            ORDER BY l.id
+        ))
         FROM fbsa.market AS m, fbsa.installed_sql AS s
         WHERE m.id = of_market
     );

@@ -119,7 +119,7 @@ def _say_flights(backtest_id: int, plans: list[dict[str, Any]]) -> None:
 
 
 def delivery(run_id: RunId, json: Json = False) -> None:
-    """Compare a run's promises with the movement of its own flight."""
+    """Compare a run's promises with the movement or counts of its own flight."""
     with showing_progress() as progress:
         rows = fbsa_db.score_delivery(run_id, progress=progress)
     if json:
@@ -128,10 +128,7 @@ def delivery(run_id: RunId, json: Json = False) -> None:
     say_table(
         rows, "advertiser", "demand", "promised", "promised_low", "promised_high", "delivered"
     )
-    say(
-        f"\nThere is movement for {rows[0]['days_scored']} of the flight's"
-        f" {rows[0]['days_in_flight']} days."
-    )
+    say(f"\nThat is for {rows[0]['days_scored']} of the flight's {rows[0]['days_in_flight']} days.")
 
 
 @with_flags(only(SETTINGS, "slot cycle since until count") | DASK)

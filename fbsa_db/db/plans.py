@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, select
 
-from fbsa_db.arrays import Ints, run_starts
+from fbsa_db.allocation.sparse import Rows
+from fbsa_db.arrays import Floats, Ints, run_starts
 from fbsa_db.db import packed
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.inventory import Billboard
 from fbsa_db.db.models.runs import Run
 from fbsa_db.db.results import advertisers_of
 from fbsa_db.planning.figures import SUMS, Figures
-from fbsa_db.planning.instance import REACH, Calendar, DatedInstance, Screens
+from fbsa_db.planning.instance import REACH, Audience, Calendar, DatedInstance, Screens
 
 _POSITIONS_PER_BLOCK = 2_000_000
 
@@ -126,3 +127,18 @@ def read_plan(connection: Connection, run_id: int) -> StoredPlan:
     screens = Screens(firsts, chances, 3600 / spots / positions, probabilities)
     advertisers = advertisers_of(connection, run_id)
     return StoredPlan(billboards, advertisers, screens, calendar, starts, np.hstack(columns))
+
+
+def read_counted(
+    connection: Connection, run_id: int, calendar: Calendar
+) -> tuple[Audience, Floats] | None:
+    """If it was made from counts: a plan's audience without its members, and its panel ratios."""
+    if not (rows := run(connection, "plans.audience", run_id=run_id).fetchall()):
+        return None
+    width = rows[0].stretches
+    columns = np.stack([packed.unpacked(row.audience, "f8").reshape(-1, width) for row in rows], 1)
+    factors = np.column_stack([packed.elements(row.factors, "f4") for row in rows])
+    nobody = Rows(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0))
+    stretches = calendar.slots * width // calendar.slots_per_day
+    audience = Audience(nobody, np.zeros((1, 0)), np.zeros(0), columns, factors, stretches)
+    return audience, np.array([row.panel_ratio for row in rows], float)

@@ -58,14 +58,15 @@ def write_billboards(
     billboards: list[Billboard],
     hours_offered: Floats,
     impressions_offered: Floats,
+    **columns: list[Any],
 ) -> None:
+    columns["hours_offered"] = hours_offered.tolist()
+    columns["impressions_offered"] = impressions_offered.tolist()
     rows = [
-        columns_among(RunBillboard, one._asdict())
+        columns_among(RunBillboard, one._replace(facing=None)._asdict())
         | {"billboard_id": one.id, "location": point_at(one.longitude, one.latitude)}
-        | {"hours_offered": hours, "impressions_offered": impressions}
-        for one, hours, impressions in zip(
-            billboards, hours_offered.tolist(), impressions_offered.tolist(), strict=True
-        )
+        | {name: values[place] for name, values in columns.items()}
+        for place, one in enumerate(billboards)
     ]
     connection.execute(insert(RunBillboard).values(run_id=run_id), rows)
 

@@ -19,6 +19,7 @@ SELECT
     st_y(b.location) AS latitude,
     b.probability,
     b.cost_per_hour,
+    b.facing,
     p.positions,
     p.spot_seconds,
     p.chance,
@@ -51,9 +52,26 @@ RETURNING id;
 SELECT p.run_id FROM fbsa.publication AS p
 INNER JOIN fbsa.market AS m ON p.market_id = m.id
 INNER JOIN fbsa.run AS r ON p.run_id = r.id
-CROSS JOIN coalesce(
-    %(moment)s::timestamptz, date_trunc('day', now() + interval '1 day', m.timezone)
-) AS moment
+CROSS JOIN
+    coalesce(%(moment)s::timestamptz, date_trunc('day', now() + interval '1 day', m.timezone))
+        AS moment
 WHERE
     m.name = %(market)s AND p.withdrawn_at IS NULL AND r.kind = 'plan'
     AND p.starts_at <= moment AND moment < p.ends_at;
+
+-- name: audience
+-- The forecast that a plan was made on, by billboard in its own order.
+SELECT
+    b.audience_source,
+    b.panel_ratio,
+    p.stretches,
+    array_send(p.audience) AS audience,
+    (
+        SELECT string_agg(substring(array_send(d.factors) FROM 21), '' ORDER BY d.day)
+        FROM fbsa.plan_day AS d
+        WHERE d.run_id = b.run_id AND d.billboard_id = b.billboard_id
+    ) AS factors
+FROM fbsa.run_billboard AS b
+INNER JOIN fbsa.plan_billboard AS p ON b.run_id = p.run_id AND b.billboard_id = p.billboard_id
+WHERE b.run_id = %(run_id)s AND b.audience_source IS NOT NULL
+ORDER BY b.code COLLATE "C";

@@ -90,11 +90,18 @@ BEGIN
 END
 $$;
 
--- For a plan, `agrees` also covers each order's impressions, plays and slots.
+-- For a plan, `agrees` also covers each order's impressions, plays and slots. Where counts set the
+-- audience, impressions come from their stored forecast, and without movement stand for reach.
 CREATE OR REPLACE FUNCTION fbsa.audit_plan(audited fbsa.run, advertiser text)
 RETURNS TABLE (name text, stored float8, recomputed float8, agrees boolean)
 LANGUAGE plpgsql SET plan_cache_mode = force_custom_plan SET jit = off SET work_mem = '256MB' AS $$
 #variable_conflict use_column
+DECLARE
+    is_counted CONSTANT boolean := EXISTS (
+        SELECT FROM fbsa.run_billboard AS b
+        WHERE b.run_id = audited.id AND b.audience_source IS NOT NULL
+    );
+    has_panel CONSTANT boolean := audited.smoothing_seconds IS NOT NULL;
 BEGIN
     RETURN QUERY
     WITH asked AS (
@@ -112,11 +119,20 @@ BEGIN
             FROM held
         ) AS h, fbsa.audience_of(audited, h.versions, h.holders, h.ids, h.stretches, h.seen) AS u
     ), screen_time AS (
-        SELECT holder, sum(plays) AS plays, sum(slots) AS slots FROM held GROUP BY holder
+        SELECT h.holder, sum(h.plays) AS plays, sum(h.slots) AS slots,
+            sum(h.seen * p.audience[a.valuation * p.stretches + h.stretch + 1]) AS impressions
+        FROM held AS h
+        INNER JOIN asked AS a ON a.position = h.holder
+        INNER JOIN fbsa.plan_billboard AS p
+            ON p.run_id = audited.id AND p.billboard_id = h.billboard_id
+        GROUP BY h.holder
     )
     SELECT
-        a.name, a.influence, coalesce(u.reach, 0),
-        fbsa.agrees(a.influence, u.reach) AND fbsa.agrees(a.impressions, u.impressions)
+        a.name,
+        CASE WHEN has_panel THEN a.influence ELSE a.impressions END,
+        coalesce(CASE WHEN has_panel THEN u.reach ELSE t.impressions END, 0),
+        fbsa.agrees(a.influence, u.reach) AND fbsa.agrees(a.impressions, t.impressions)
+            AND (is_counted OR fbsa.agrees(a.impressions, u.impressions))
             AND fbsa.agrees(a.plays, t.plays) AND a.slots = coalesce(t.slots, 0)
     FROM asked AS a
     LEFT JOIN audience AS u ON u.holder = a.position

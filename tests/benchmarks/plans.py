@@ -9,6 +9,7 @@ import fbsa_db
 from fbsa_db.db import incidence
 from fbsa_db.db.connection import transaction
 from fbsa_db.forecast.history import DAY
+from fbsa_db.services.plan.evidence import Evidence
 from fbsa_db.services.plan.offer import read_offer
 from fbsa_db.services.study.flights import fly, summary
 from fbsa_db.settings import PlanSettings
@@ -35,7 +36,7 @@ def flown(market, first, seed, other_people):
         kept = (history.trajectories % 2 == 0) == (history.firsts // DAY < offer.days[0])
         columns = "billboards", "trajectories", "firsts", "lasts"
         history = replace(history, **{name: getattr(history, name)[kept] for name in columns})
-    return fly(offer, history)
+    return fly(offer, Evidence(history))
 
 
 def flights(connection):

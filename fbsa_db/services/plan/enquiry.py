@@ -1,6 +1,8 @@
 """The book with one more order in it, as `avails` weighs it."""
 
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
@@ -9,33 +11,36 @@ import numpy as np
 from sqlalchemy import Connection
 
 from fbsa_db.arrays import NOBODY
-from fbsa_db.db import incidence, inventory
+from fbsa_db.db import inventory
 from fbsa_db.db.inventory import Order
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.records import DEFAULTS, write_records
 from fbsa_db.errors import InputError
 from fbsa_db.files.records.orders import targeting_in
-from fbsa_db.forecast.outlook import Outlook, outlook_of
-from fbsa_db.planning.avails import promise_ratios, room_for
+from fbsa_db.planning.avails import room_for
 from fbsa_db.planning.bounds import reachable
 from fbsa_db.planning.cells import cells_of
 from fbsa_db.progress import Progress
+from fbsa_db.services.plan.evidence import Evidence
 from fbsa_db.services.plan.offer import Offer, read_offer
+from fbsa_db.services.plan.prospect import Prospect
 from fbsa_db.settings import Enquiry, PlanSettings, checked
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
     offer: Offer
-    outlook: Outlook
+    evidence: Evidence
     newcomer: int
 
     def weigh(self) -> tuple[float, float, list[str]]:
         """Capacity, what is available, and who contends."""
         offer, new = self.offer, self.newcomer
-        instance = offer.instance(offer.forecast(self.outlook))
+        with _as_question(offer.snapshot.orders[new].name):
+            prospect = Prospect.of(offer, self.evidence)
+        instance = prospect.instance
         cells = cells_of(instance)
-        ratios = promise_ratios(cells, self.outlook, offer.snapshot.people)
+        ratios = prospect.promise_ratios(cells)
         room = room_for(cells, new, instance.book.demands / ratios)
         is_open = instance.allowed[:, new][instance.patterns]
         buyers, unsold = [], cells
@@ -63,17 +68,25 @@ def read_enquiry(
     write_records(connection, found.id, "advertisers", {name: record})
     orders = [one for one in inventory.pull_orders(connection, found) if one.is_live]
     span = _span(orders, enquiry.flight, datetime.now(ZoneInfo(found.zone)).date())
-    try:
+    with _as_question(name):
         offer = read_offer(
             connection, market, checked(PlanSettings, flight=span, radius=enquiry.radius)
         )
-    except InputError as error:
-        raise InputError(str(error).replace(f"Advertiser {name!r}", "The question")) from None
     snapshot = offer.snapshot
     names = [order.name for order in snapshot.orders]
     progress("Finding who passes which billboard")
-    history = incidence.pull_history(connection, found, snapshot.question, snapshot.billboards)
-    return Trial(offer, outlook_of(history, offer.days), names.index(name))
+    evidence = Evidence.read(connection, found, snapshot.question, snapshot.billboards)
+    return Trial(offer, evidence, names.index(name))
+
+
+@contextmanager
+def _as_question(name: str) -> Iterator[None]:
+    """The order's made-up name would mean nothing in an error."""
+    try:
+        yield
+    except InputError as error:
+        text = str(error).replace(f"Advertiser {name!r}", "The question")
+        raise InputError(text.replace(repr(name), "the question")) from None
 
 
 def _span(orders: list[Order], asked: tuple[date, date], today: date) -> tuple[date, date]:

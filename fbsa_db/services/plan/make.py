@@ -29,11 +29,18 @@ from fbsa_db.settings import PlanSettings, as_request, checked, duration_text
 @dataclass(frozen=True, eq=False)
 class Planned:
     inputs: Inputs
-    offer: Offer
-    instance: DatedInstance
+    prospect: Prospect
     plan: result.Plan
     playing: Ints  # The holders as they are stored: in playing order.
     columns: dict[str, Any]  # More of its row.
+
+    @property
+    def offer(self) -> Offer:
+        return self.prospect.offer
+
+    @property
+    def instance(self) -> DatedInstance:
+        return self.prospect.instance
 
     def write(self, connection: Connection, run_id: int) -> None:
         snapshot, settings, made = self.offer.snapshot, self.offer.settings, self.plan
@@ -74,8 +81,9 @@ class Planned:
         impressions = audience.impressions.max(axis=0)[:, audience.stretches] * audience.factors.T
         # One pass can meet several positions, so a loop holds more impressions than passes.
         impressions *= (self.instance.positions * self.instance.screens.chances)[:, None]
-        totals = ((offered * values).sum(axis=1) for values in (snapshot.hours, impressions))
-        results.write_billboards(connection, run_id, snapshot.billboards, *totals)
+        hours, seen = ((offered * values).sum(axis=1) for values in (snapshot.hours, impressions))
+        columns = self.prospect.billboard_columns()
+        results.write_billboards(connection, run_id, snapshot.billboards, hours, seen, **columns)
         positions = self.instance, self.playing, made.figures
         plans.write_plan(connection, run_id, snapshot.billboards, settings.flight[0], *positions)
 
@@ -90,27 +98,29 @@ def plan(market: str = "default", *, progress: Progress = silent, **settings: An
 
 
 def make_plan(market: str, settings: PlanSettings, progress: Progress) -> Planned:
-    def read(connection: Connection) -> tuple[Prospect, Ints | None]:
+    def read(connection: Connection) -> tuple[Prospect, Inputs, Ints | None]:
         progress("Reading the market")
         offer = read_offer(connection, market, settings)
         earlier = _kept_holders(connection, offer, settings.keep) if settings.keep else None
-        return read_prospect(connection, offer, progress), earlier
+        return *read_prospect(connection, offer, progress), earlier
 
-    prospect, earlier = read_twice(read)
+    prospect, inputs, earlier = read_twice(read)
     instance = prospect.instance
     progress(f"Planning {instance.booked.size:,} positions")
-    made = result.plan(instance, settings, prospect.promiser(), earlier)
+    made = result.plan(instance, settings, prospect.promise, earlier)
     if earlier is not None:
         moved = moves_between(instance.screens, earlier, made.holders)
-        prospect.inputs.notes.append(
+        inputs.notes.append(
             f"{moved:,} of {earlier.size:,} positions moved from run {settings.keep}."
         )
-    return finished(prospect, made)
+    return finished(prospect, inputs, made)
 
 
-def finished(prospect: Prospect, made: result.Plan, carried: Ints | None = None) -> Planned:
+def finished(
+    prospect: Prospect, inputs: Inputs, made: result.Plan, carried: Ints | None = None
+) -> Planned:
     """With its loops in order and its notes. `carried` are the rows that its first periods keep."""
-    inputs, offer, instance = prospect.inputs, prospect.offer, prospect.instance
+    offer, instance = prospect.offer, prospect.instance
     settings, playing = offer.settings, made.holders.copy()
     if not made.reachable.any():
         inputs.notes.append("Warning: nobody is expected to pass any slot that an order may hold.")
@@ -134,7 +144,7 @@ def finished(prospect: Prospect, made: result.Plan, carried: Ints | None = None)
     columns = {"category_clashes": int(clashes), "request": as_request(settings)}
     if carried is not None:
         columns["rebalanced_from"] = datetime.fromtimestamp(offer.starts[first], UTC)
-    return Planned(inputs, offer, instance, made, playing, columns)
+    return Planned(inputs, prospect, made, playing, columns)
 
 
 def _shortages(offer: Offer, made: result.Plan) -> Iterator[str]:

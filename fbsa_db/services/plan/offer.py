@@ -15,8 +15,7 @@ from fbsa_db.db.inventory import Order
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.plans import StoredPlan
 from fbsa_db.errors import InputError
-from fbsa_db.forecast.dated import DatedForecast, dated_forecast
-from fbsa_db.forecast.outlook import Outlook
+from fbsa_db.forecast.dated import DatedForecast
 from fbsa_db.planning.bookings import share_of_slots, whole_positions
 from fbsa_db.planning.instance import (
     NO_DEMAND,
@@ -31,7 +30,7 @@ from fbsa_db.planning.instance import (
 from fbsa_db.planning.loops import CLOSED
 from fbsa_db.services.run.book import Resumed, span_of
 from fbsa_db.services.run.snapshot import Snapshot, flight_days, renumbering, take_snapshot
-from fbsa_db.settings import PlanSettings, checked, seconds_of
+from fbsa_db.settings import PlanSettings, checked
 
 MAX_POSITIONS = 400_000_000
 
@@ -41,7 +40,8 @@ class Offer:
     snapshot: Snapshot
     settings: PlanSettings
     days: Ints  # Of the flight.
-    screens: Screens
+    screens: Screens  # With the usual dwells, which a facing may correct.
+    loops: Floats  # In seconds.
     calendar: Calendar
     starts: Ints  # Per period, in Unix seconds.
     booked: Ints  # As in a `DatedInstance`, like the next.
@@ -92,24 +92,19 @@ class Offer:
                 holders[periods, first:end] = numbers[_resized(loops, end - first)]
         return holders
 
-    def forecast(self, outlook: Outlook) -> DatedForecast:
-        assert self.snapshot.neighbours is not None
-        smoothing = seconds_of(self.settings.smoothing)
-        return dated_forecast(
-            outlook, self.settings.slot_seconds, smoothing, self.snapshot.neighbours
-        )
-
-    def instance(self, forecast: DatedForecast) -> DatedInstance:
+    def instance(
+        self, screens: Screens, audience: Audience, forecast: DatedForecast
+    ) -> DatedInstance:
         snapshot = self.snapshot
         is_held = np.array([order.status == "held" for order in snapshot.orders])
         demands = snapshot.demands * self.scales
         return DatedInstance(
-            self.screens,
+            screens,
             self.calendar,
             Book(
                 self.units, demands, snapshot.budgets, is_held, snapshot.valuations, self.categories
             ),
-            Audience.of(forecast, snapshot.people, self.screens, self.calendar, int(self.days[0])),
+            audience,
             snapshot.eligibility.allowed,
             self.patterns,
             self.booked,
@@ -132,7 +127,7 @@ def read_offer(
         settings = checked(PlanSettings, **vars(settings) | {"flight": span})
     assert settings.flight
     snapshot = take_snapshot(connection, market, settings, is_backtest=is_backtest, resumed=resumed)
-    screens = inventory.pull_screens(connection, snapshot.market, snapshot.billboards)
+    screens, loops = inventory.pull_screens(connection, snapshot.market, snapshot.billboards)
     if (total := len(snapshot.hours) * int(screens.firsts[-1])) > MAX_POSITIONS:
         raise InputError(
             f"That makes {total:,} positions, and the limit is {MAX_POSITIONS:,}. The flight is too"
@@ -153,7 +148,14 @@ def read_offer(
     }
     snapshot = _with_clients(connection, snapshot, others, settings.flight)
     return Offer(
-        snapshot, settings, flight_days(settings.flight), screens, calendar, starts, *positions
+        snapshot,
+        settings,
+        flight_days(settings.flight),
+        screens,
+        loops,
+        calendar,
+        starts,
+        *positions,
     )
 
 

@@ -1,49 +1,170 @@
 """An offer with its forecast audience: all that the planner needs."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
+import numpy as np
 from sqlalchemy import Connection
 
-from fbsa_db.arrays import Ints
+from fbsa_db.allocation.entries import Entries
+from fbsa_db.arrays import Floats, Ints, ratio
 from fbsa_db.db import incidence
-from fbsa_db.forecast.outlook import Outlook, outlook_of
-from fbsa_db.forecast.replay import Passes, Promise
-from fbsa_db.planning.instance import DatedInstance
+from fbsa_db.errors import InputError, listed
+from fbsa_db.forecast.census import SOURCES, Census, census_of
+from fbsa_db.forecast.dated import DatedForecast, dated_forecast
+from fbsa_db.forecast.outlook import FEWEST_DAYS, Outlook, outlook_of, usable_days
+from fbsa_db.forecast.replay import Passes, Promise, promise
+from fbsa_db.forecast.shapes import week_profile
+from fbsa_db.planning.avails import promise_ratios
+from fbsa_db.planning.cells import Cells
+from fbsa_db.planning.counted import Calibration, calibrated, with_amounts
+from fbsa_db.planning.instance import Audience, DatedInstance
 from fbsa_db.progress import Progress
+from fbsa_db.services.plan.evidence import Evidence, Flown, filled
 from fbsa_db.services.plan.offer import Offer
 from fbsa_db.services.run.snapshot import no_audience
 from fbsa_db.services.run.store import Inputs
+from fbsa_db.settings import seconds_of
 
 
 @dataclass(frozen=True, eq=False)
 class Prospect:
-    inputs: Inputs
     offer: Offer
-    outlook: Outlook
     instance: DatedInstance
+    forecast: DatedForecast  # Of the panel.
+    outlook: Outlook | None  # With counts, there may be no movement.
+    census: Census | None
+    calibration: Calibration | None
 
-    def promiser(self) -> Callable[[Ints], Promise]:
-        seconds, people = self.offer.settings.slot_seconds, self.offer.snapshot.people
-        return self.instance.promiser(self.outlook, Passes(self.outlook.judging, seconds, people))
+    @classmethod
+    def of(cls, offer: Offer, evidence: Evidence) -> "Prospect":
+        snapshot, history, counts = offer.snapshot, evidence.history, evidence.counts
+        seconds, screens, day = offer.settings.slot_seconds, offer.screens, int(offer.days[0])
+        if history.dwells is not None:
+            screens = screens.measured(offer.loops, history.billboards, history.dwells)
+        outlook = None
+        if counts is None or (len(history.firsts) and len(usable_days(history)) >= FEWEST_DAYS):
+            outlook = outlook_of(history, offer.days)
+        if outlook and len(outlook.shaping.firsts):
+            assert snapshot.neighbours is not None
+            blur = seconds_of(offer.settings.smoothing)
+            forecast = dated_forecast(outlook, seconds, blur, snapshot.neighbours)
+        else:
+            forecast = DatedForecast.of_nobody(len(screens.chances), seconds, len(offer.days))
+            outlook = outlook if counts is None else None
+        flight = snapshot.people, screens, offer.calendar, day
+        if counts is None:
+            instance = offer.instance(screens, Audience.of(forecast, *flight), forecast)
+            return cls(offer, instance, forecast, outlook, None, None)
+
+        if outlook is None:
+            _refuse_reach(offer, has_some=bool(len(history.days)))
+        width = counts.is_open.shape[2]
+        profile = week_profile(outlook.shaping, outlook.weights, width) if outlook else None
+        census = census_of(counts, offer.days, profile, [one.code for one in snapshot.billboards])
+        calibration = calibrated(census, forecast, *flight)
+        instance = offer.instance(screens, calibration.audience, forecast)
+        return cls(offer, instance, forecast, outlook, census, calibration)
+
+    @property
+    def entries(self) -> Entries:
+        return (self.calibration or self.forecast).entries
+
+    @property
+    def flown(self) -> Flown:
+        offer, instance = self.offer, self.instance
+        people, valuations = offer.snapshot.people, instance.book.valuations
+        return Flown(offer.days, instance.screens, offer.calendar, people, valuations)
+
+    @cached_property
+    def _judging(self) -> Passes:
+        assert self.outlook
+        ratios = filled(self.calibration.ratios) if self.calibration else None
+        return Passes(self.outlook.judging, self.flown.slot_seconds, self.flown.people, ratios)
+
+    def promise(self, holders: Ints, days: Ints | None = None, amounts: Any = None) -> Promise:
+        """For the whole flight; or for some `days`, whose counted audience is `amounts`."""
+        showing, audience = self.instance.showing(holders), self.instance.audience
+        panel = self.outlook and promise(self.outlook, self._judging, showing, days)
+        if not (self.calibration and self.census):
+            assert panel
+            return panel
+        audience = audience if amounts is None else with_amounts(audience, amounts)
+        by_billboard = self.flown.impressions(holders, audience)
+        spread = self.census.spread
+        if spread is None:
+            spread = self.outlook.level.spread if self.outlook else 0
+        widths = np.tile(self.calibration.widths(spread, by_billboard), (2, 1))
+        expected = np.outer([0, 1], by_billboard.sum(axis=0))
+        if panel:  # It gives the frequency, and the luck of who is met.
+            expected[0] = expected[1] * ratio(*panel.expected)
+            own = np.log(np.maximum(ratio(panel.high[0], panel.expected[0]), 1))
+            widths[0] = np.maximum(widths[0], own)
+        width = np.exp(np.minimum(widths, 5).round(6))
+        return Promise(expected, expected / width, expected * width)
+
+    def promise_ratios(self, cells: Cells) -> Floats:
+        if self.calibration or not self.outlook:
+            return np.ones(len(self.instance.book.units))
+        return promise_ratios(cells, self.outlook, self.flown.people)
+
+    def billboard_columns(self) -> dict[str, list[Any]]:
+        columns: dict[str, list[Any]] = {
+            "facing": [one.facing for one in self.offer.snapshot.billboards]
+        }
+        if self.calibration:
+            ratios = self.calibration.ratios
+            columns["audience_source"] = [SOURCES[one] for one in self.calibration.sources]
+            columns["panel_ratio"] = [None if np.isnan(one) else one for one in ratios.tolist()]
+        return columns
+
+    def notes(self) -> Iterator[str]:
+        billboards = self.offer.snapshot.billboards
+        if self.outlook:
+            yield from self.outlook.notes(self.forecast.smoothing.seconds)
+        if self.calibration and self.census:
+            yield from self.calibration.notes([one.code for one in billboards], bool(self.outlook))
+            yield from self.census.notes
+            if self.census.spread is None and not self.outlook:
+                yield "No history shows how far these figures may be off, so there is no range."
+        else:
+            yield "The audience of every billboard is from movement."
+        if faced := sum(one.facing is not None for one in billboards):
+            yield f"{faced:,} billboards have a facing, and get only the movement that sees them."
 
 
-def read_prospect(connection: Connection, offer: Offer, progress: Progress) -> Prospect:
+def read_prospect(
+    connection: Connection, offer: Offer, progress: Progress
+) -> tuple[Prospect, Inputs]:
     snapshot, flight = offer.snapshot, offer.settings.flight
     assert flight
     progress("Finding who passes which billboard")
     asked = snapshot.market, snapshot.question
-    outlook = outlook_of(
-        incidence.pull_history(connection, *asked, snapshot.billboards), offer.days
-    )
-    if not len(outlook.shaping.firsts):
-        raise no_audience(connection, *asked)
+    evidence = Evidence.read(connection, *asked, snapshot.billboards)
     progress("Forecasting")
-    forecast = offer.forecast(outlook)
-    made = forecast.smoothing, forecast.entries
+    prospect = Prospect.of(offer, evidence)
+    if not (prospect.calibration or len(prospect.entries.billboards)):
+        raise no_audience(connection, *asked)
+    made = prospect.forecast.smoothing, prospect.entries
     incidence_id = incidence.store_forecast(connection, *asked, flight, *made, snapshot.billboards)
-    notes = outlook.notes(forecast.smoothing.seconds)
-    inputs = Inputs.of(
-        connection, snapshot, incidence_id, forecast.entries, forecast.smoothing, notes
+    smoothing = made[0] if prospect.outlook else None
+    notes = list(prospect.notes())
+    return prospect, Inputs.of(snapshot, incidence_id, prospect.entries, smoothing, notes)
+
+
+def _refuse_reach(offer: Offer, *, has_some: bool) -> None:
+    orders = offer.snapshot.orders
+    way_out = (
+        f"The movement that is loaded needs {FEWEST_DAYS} days, and passes within --radius."
+        if has_some
+        else "Movement does: see `fbsa load trajectories`."
     )
-    return Prospect(inputs, offer, outlook, offer.instance(forecast))
+    if names := [repr(one.name) for one in orders if one.unit == "reach"]:
+        raise InputError(
+            f"Reach cannot be planned for {listed(names, 5)}: counts do not say who is the same"
+            f" person. {way_out} Or use the unit impressions, plays or share."
+        )
+    if names := [repr(one.name) for one in orders if one.segments]:
+        raise InputError(f"Counts do not say who is in the segments of {names[0]}. {way_out}")

@@ -26,7 +26,7 @@ from fbsa_db.services.plan.prospect import Prospect, read_prospect
 from fbsa_db.services.run.book import Resumed
 from fbsa_db.services.run.results import RunResult, plan_row
 from fbsa_db.services.run.snapshot import renumbering
-from fbsa_db.services.run.store import read_twice, stored_run
+from fbsa_db.services.run.store import Inputs, read_twice, stored_run
 from fbsa_db.settings import PlanSettings, RebalanceSettings, checked, in_utc, midnight
 
 
@@ -39,7 +39,7 @@ def rebalance(run_id: int, *, from_: Any = None, progress: Progress = silent) ->
 
 
 def make_rebalance(market: str, asked: RebalanceSettings, progress: Progress) -> Planned:
-    prospect, advertisers, earlier, played = read_twice(
+    prospect, inputs, advertisers, earlier, played = read_twice(
         lambda connection: _read(connection, market, asked, progress)
     )
     offer, first = prospect.offer, len(played.logged)
@@ -55,14 +55,14 @@ def make_rebalance(market: str, asked: RebalanceSettings, progress: Progress) ->
     earlier[:first] = instance.booked[:first]
 
     progress(f"Planning {earlier[first:].size:,} positions")
-    made = result.plan(instance, offer.settings, prospect.promiser(), earlier, past)
-    prospect.inputs.notes.extend(_changes(offer, played, earlier[first:], made.holders[first:]))
-    return finished(prospect, made, carried)
+    made = result.plan(instance, offer.settings, prospect.promise, earlier, past)
+    inputs.notes.extend(_changes(offer, played, earlier[first:], made.holders[first:]))
+    return finished(prospect, inputs, made, carried)
 
 
 def _read(
     connection: Connection, market: str, asked: RebalanceSettings, progress: Progress
-) -> tuple[Prospect, list[Any], Ints, Played]:
+) -> tuple[Prospect, Inputs, list[Any], Ints, Played]:
     """With the plan's own orders, and its holders in today's terms."""
     progress("Reading the plan")
     row = plan_row(connection, asked.run or _on_air(connection, market, asked))
@@ -82,11 +82,11 @@ def _read(
         is_shut = earlier[:, offer.screens.firsts[:-1]] == CLOSED
         is_shut[first:] = np.isin([one.id for one in billboards], retired)
         _shut(offer, is_shut)
-        prospect = read_prospect(connection, offer, progress)
+        prospect, inputs = read_prospect(connection, offer, progress)
     progress("Counting what was played")
     orders = renumbering(stored.advertisers, offer.snapshot.orders)
     played = plays.pull_played(connection, run_id, first, billboards, orders)
-    return prospect, stored.advertisers, earlier, played
+    return prospect, inputs, stored.advertisers, earlier, played
 
 
 def _on_air(connection: Connection, market: str, asked: RebalanceSettings) -> int:

@@ -26,6 +26,7 @@ from fbsa_db.services.run.results import RunResult
 from fbsa_db.services.run.snapshot import (
     Snapshot,
     flight_days,
+    no_audience,
     renumbering,
     run_to_keep,
     take_snapshot,
@@ -166,7 +167,9 @@ def _read(
             " so they took all of it; `fbsa plan` gives them just their share."
         )
     bookings = [row._asdict() for row in run(connection, "eligibility.bookings", **keys)]
-    inputs = Inputs.of(connection, snapshot, incidence_id, entries, smoothing, notes)
+    if not len(entries.billboards):
+        raise no_audience(connection, snapshot.market, snapshot.question)
+    inputs = Inputs.of(snapshot, incidence_id, entries, smoothing, notes)
     return inputs, entries, outlook, keep, bookings
 
 

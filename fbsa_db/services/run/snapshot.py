@@ -15,6 +15,7 @@ from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints
 from fbsa_db.db import inventory
 from fbsa_db.db.connection import one
+from fbsa_db.db.counts import has_counts
 from fbsa_db.db.eligibility import Eligibility, pull_eligibility
 from fbsa_db.db.incidence import Question
 from fbsa_db.db.inventory import Billboard, Grid, Order
@@ -166,16 +167,8 @@ def cut_time(
     since, until = (in_utc(moment, zone) for moment in (settings.since, settings.until))
     if since and until and since >= until:
         raise InputError("The window is empty: --until must be later than --since.")
-    first, last = one(connection, "markets.extent", market=market.name)
-    if first is None:
-        raise InputError(f"Market {market.name!r} has no visits. Use `fbsa load trajectories`.")
-    first, last = first.astimezone(ZoneInfo(zone)), last.astimezone(ZoneInfo(zone))
-    window = {"market_id": market.id, "since": since, "until": until}
-    if (since or until) and not one(connection, "inventory.has_visits", **window).has_visits:
-        raise InputError(
-            f"No visit falls between --since and --until. The market's visits run from"
-            f" {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, local time."
-        )
+    if cycle != "dated" or not has_counts(connection, market.id):
+        first, last = _check_visits(connection, market, since, until)
 
     repeating = "day" if cycle == "dated" else cycle
     periods = one(connection, "inventory.periods", slot_seconds=seconds, cycle=repeating).periods
@@ -204,6 +197,26 @@ def cut_time(
     count = settings.count if isinstance(settings, RunSettings) else "people"
     question = Question(settings.radius, seconds, cycle, since, until, count)
     return question, Grid(zone, cycle, seconds, periods, *dates)
+
+
+def _check_visits(
+    connection: Connection, market: Market, since: datetime | None, until: datetime | None
+) -> tuple[datetime, datetime]:
+    """The local times of the first and the last."""
+    extent = one(connection, "markets.extent", market=market.name)
+    if extent[0] is None:
+        way_out = "Use `fbsa load trajectories`, or for a plan `fbsa load counts`."
+        if has_counts(connection, market.id):
+            way_out = "Only `fbsa plan` works from counts; else use `fbsa load trajectories`."
+        raise InputError(f"Market {market.name!r} has no visits. {way_out}")
+    first, last = (moment.astimezone(ZoneInfo(market.zone)) for moment in extent)
+    window = {"market_id": market.id, "since": since, "until": until}
+    if (since or until) and not one(connection, "inventory.has_visits", **window).has_visits:
+        raise InputError(
+            f"No visit falls between --since and --until. The market's visits run from"
+            f" {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, local time."
+        )
+    return first, last
 
 
 def no_audience(connection: Connection, market: Market, question: Question) -> InputError:

@@ -19,7 +19,7 @@ from fbsa_db.forecast.replay import Promise
 from fbsa_db.forecast.smoothing import Smoothing
 from fbsa_db.progress import Progress
 from fbsa_db.services.run.results import RunResult, run_result
-from fbsa_db.services.run.snapshot import Snapshot, no_audience
+from fbsa_db.services.run.snapshot import Snapshot
 from fbsa_db.settings import PlanSettings, RunSettings
 
 _Read = TypeVar("_Read")
@@ -38,15 +38,12 @@ class Inputs:
     @classmethod
     def of(
         cls,
-        connection: Connection,
         snapshot: Snapshot,
         incidence_id: int,
         entries: Entries,
         smoothing: Smoothing | None,
         notes: list[str],
     ) -> Self:
-        if not len(entries.billboards):
-            raise no_audience(connection, snapshot.market, snapshot.question)
         seconds = None if smoothing is None else smoothing.seconds
         trajectories = number_members(entries.trajectories, None)[1]
         return cls(snapshot, incidence_id, seconds, trajectories, [*notes, *snapshot.notes])

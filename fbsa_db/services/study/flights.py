@@ -8,21 +8,24 @@ import numpy as np
 from sqlalchemy import Connection, insert
 
 from fbsa_db.allocation.search.goals import Goals
-from fbsa_db.arrays import Floats, Ints, spread_over
-from fbsa_db.db import incidence
+from fbsa_db.arrays import Bools, Floats, Ints, spread_over
 from fbsa_db.db.connection import transaction
 from fbsa_db.db.models import backtests
 from fbsa_db.db.views import Row
 from fbsa_db.errors import InputError
+from fbsa_db.forecast.census import COUNTS
 from fbsa_db.forecast.history import DAY, History, day_date, day_number
-from fbsa_db.forecast.outlook import outlook_of, usable_days
-from fbsa_db.forecast.replay import Passes, Promise, promise
+from fbsa_db.forecast.outlook import usable_days
+from fbsa_db.forecast.replay import Promise
 from fbsa_db.forecast.yardsticks import DEALS, in_turn
-from fbsa_db.planning.instance import PLAYS, UNITS, DatedInstance
+from fbsa_db.planning.counted import amounts_of
+from fbsa_db.planning.instance import PLAYS, UNITS
 from fbsa_db.planning.result import plan
 from fbsa_db.progress import Progress
+from fbsa_db.services.plan.evidence import CountedOutcome, Evidence, Outcome
 from fbsa_db.services.plan.offer import Offer, read_offer
-from fbsa_db.services.run.snapshot import no_audience
+from fbsa_db.services.plan.prospect import Prospect
+from fbsa_db.services.run.snapshot import Snapshot, no_audience
 from fbsa_db.settings import MAX_FLIGHT_DAYS, PlanSettings, checked
 
 DAILY_DEAL = "daily-deal"
@@ -77,10 +80,10 @@ def backtest_plans(
         if not names:
             raise InputError("A backtest needs an order for reach or impressions.")
         asked = snapshot.market, snapshot.question
-        history = incidence.pull_history(connection, *asked, snapshot.billboards)
-        if not len(history.firsts):
+        evidence = Evidence.read(connection, *asked, snapshot.billboards)
+        if not (evidence.counts or len(evidence.history.firsts)):
             raise no_audience(connection, *asked)
-    starts = _starts(history, cutoff, length)
+    starts = _starts(_scorable_days(evidence, snapshot), cutoff, length)
     flights: dict[str, list[Flight]] = {}
     for method in chosen:
         flights[method] = []
@@ -92,7 +95,7 @@ def backtest_plans(
                 one.id for one in offer.snapshot.orders
             ] != [one.id for one in snapshot.orders]:
                 raise InputError("The market changed during the backtest. Run it again.")
-            flights[method].append(fly(offer, history))
+            flights[method].append(fly(offer, evidence))
 
     some = next(iter(flights.values()))
     with transaction() as connection:
@@ -117,32 +120,22 @@ def backtest_plans(
     return backtest_id
 
 
-def fly(offer: Offer, history: History) -> Flight:
-    """Days on which the feed nearly stopped are not scored, and nothing is promised for them."""
-    settings, people, days = offer.settings, offer.snapshot.people, offer.days
-    known = history.on(history.days[history.days < days[0]])
-    outlook, scored = outlook_of(known, days), np.intersect1d(days, usable_days(history))
-    forecast = offer.forecast(outlook)
-    instance, seconds = offer.instance(forecast), settings.slot_seconds
-    judging, happened = Passes(outlook.judging, seconds, people), history.on(scored)
-    made = plan(instance, settings, instance.promiser(outlook, judging))
-    book, showing, passes = (
-        instance.book,
-        instance.showing(made.holders),
-        Passes(happened, seconds, people),
-    )
+def fly(offer: Offer, evidence: Evidence) -> Flight:
+    """Gaps in the feed or in a sensor are not scored, and nothing is promised for them."""
+    settings, days, known = offer.settings, offer.days, evidence.before(offer.days[0])
+    prospect = Prospect.of(offer, known)
+    instance, book = prospect.instance, prospect.instance.book
+    made = plan(instance, settings, prospect.promise)
+    scored = np.intersect1d(days, _scorable_days(evidence, offer.snapshot))
+    outcome, before, promised = _outcomes(prospect, evidence, scored)
     (judged,) = np.nonzero(~book.is_contract)
     own, demands = (book.units[judged], judged), book.demands[judged]
 
-    earlier = -(-len(days) // 7) * 7
-    before = Passes(history.on(scored - earlier), seconds, people)
     due, owed = demands, np.minimum(demands, made.mms_upper_bound[judged])
     if settings.method == "maximin" and owed.any():
         due = Goals(owed, demands).targets(made.figures.amounts[own])
-    rng, (periods, places, patterns) = (
-        np.random.default_rng(settings.seed),
-        _passed(instance, happened, days),
-    )
+    rng = np.random.default_rng(settings.seed)
+    periods, places, patterns = _passed(prospect, evidence.history.on(scored))
     # Contracts for time keep their positions.
     is_dealt = ~np.append(book.is_contract, False)[made.holders[periods, places]]
     periods, places, patterns = periods[is_dealt], places[is_dealt], patterns[is_dealt]
@@ -150,25 +143,66 @@ def fly(offer: Offer, history: History) -> Flight:
     for _ in range(DEALS):
         turns = rng.integers(2**31, size=len(places))
         dealt[periods, places] = in_turn(instance.allowed & ~book.is_contract, patterns, turns)
-        deals.append(passes.delivered(instance.showing(dealt), days)[own])
+        deals.append(outcome.delivered(dealt)[own])
     return Flight(
         first=day_date(days[0]),
-        days_planned=len(known.days),
+        days_planned=len(
+            np.union1d(known.history.days, known.counts.dated.days if known.counts else [])
+        ),
         days_scored=len(scored),
-        smoothing_seconds=forecast.smoothing.seconds,
+        smoothing_seconds=prospect.forecast.smoothing.seconds,
         fairness=float(made.fairness.min()),
         demands=demands,
         due=np.where(owed > 0, due, np.nan) if owed.any() else due,
-        promise=Promise(*(one[own] for one in promise(outlook, judging, showing, scored))),
-        delivered=passes.delivered(showing, days)[own],
-        same_again=before.delivered(showing, days - earlier)[own],
+        promise=Promise(*(one[own] for one in prospect.promise(made.holders, scored, promised))),
+        delivered=outcome.delivered(made.holders)[own],
+        same_again=before.delivered(made.holders)[own],
         deals=np.array(deals),
     )
 
 
-def _starts(history: History, cutoff: date | None, length: int) -> list[int]:
+def _outcomes(prospect: Prospect, evidence: Evidence, scored: Ints) -> tuple[Outcome, Outcome, Any]:
+    """What came on these days, and on those just before the flight; and what counts promised."""
+    flown, history, calibration = prospect.flown, evidence.history, prospect.calibration
+    moved, earlier = np.intersect1d(scored, usable_days(history)), -(-len(flown.days) // 7) * 7
+    if calibration is None:
+        now, then = (Outcome(flown, history.on(moved - lag), lag) for lag in (0, earlier))
+        return now, then, None
+
+    def on(days: Ints) -> Bools:
+        return np.isin(flown.days, days)[flown.calendar.days, None]
+
+    audience, is_counted = calibration.audience, calibration.sources == COUNTS
+    is_known = np.isfinite(flown.counted(evidence.counts, audience)) & is_counted & on(scored)
+    by_panel, expected = ~is_counted & np.isfinite(calibration.ratios), amounts_of(audience)
+
+    def outcome(lag: int) -> Outcome:
+        counted = flown._replace(days=flown.days - lag).counted(evidence.counts, audience)
+        amounts = np.where(
+            by_panel, np.nan, np.where(np.isnan(counted), expected, counted) * is_known
+        )
+        return CountedOutcome(
+            flown, history.on(moved - lag), audience, calibration.ratios, amounts, lag
+        )
+
+    return outcome(0), outcome(earlier), expected * (is_known | (by_panel & on(moved)))
+
+
+def _scorable_days(evidence: Evidence, snapshot: Snapshot) -> Ints:
+    """Those with counts, if any has. Reach needs movement too."""
+    moved = usable_days(evidence.history)
+    if evidence.counts is None or not len(counted := evidence.counts.dated.usable_days):
+        return moved
+    has_reach = len(moved) and any(order.unit == "reach" for order in snapshot.orders)
+    return np.intersect1d(moved, counted) if has_reach else counted
+
+
+def _starts(days: Ints, cutoff: date | None, length: int) -> list[int]:
     """A flight starts every week, if at least half of its days can be scored."""
-    days = usable_days(history)
+    if not len(days):
+        raise InputError(
+            "A backtest needs days with dated counts or movement, and for reach with movement."
+        )
     for before in (_DAYS_BEFORE, _DAYS_BEFORE // 2):
         first = day_number(cutoff) if cutoff else int(days[0]) + before
         starts = [
@@ -185,13 +219,16 @@ def _starts(history: History, cutoff: date | None, length: int) -> list[int]:
     )
 
 
-def _passed(instance: DatedInstance, history: History, days: Ints) -> tuple[Ints, Ints, Ints]:
+def _passed(prospect: Prospect, history: History) -> tuple[Ints, Ints, Ints]:
     """The positions that anyone passed, which are all that a deal needs: period, place, pattern."""
+    instance, days = prospect.instance, prospect.offer.days
     width, firsts = instance.calendar.slots_per_day, instance.screens.firsts
     sources, slots = spread_over(history.firsts // (DAY // width), history.lasts // (DAY // width))
     periods = instance.showing(instance.booked).periods.ravel()[slots - days[0] * width]
     slots = periods.astype(np.int64) * len(firsts) + history.billboards[sources]
     periods, boards = np.divmod(np.unique(slots[periods >= 0]), len(firsts))
+    if prospect.calibration:
+        periods, boards = np.nonzero(instance.patterns)
     which, places = spread_over(firsts[boards], firsts[boards + 1] - 1)
     return periods[which], places, instance.patterns[periods, boards][which]
 

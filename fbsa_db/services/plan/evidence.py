@@ -1,0 +1,131 @@
+"""What is known of a market's audience, and what it says a plan really got."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from sqlalchemy import Connection
+
+from fbsa_db.allocation.entries import People
+from fbsa_db.arrays import Floats, Ints, ratio, run_starts
+from fbsa_db.db.counts import pull_counts
+from fbsa_db.db.incidence import Question, pull_history
+from fbsa_db.db.inventory import Billboard
+from fbsa_db.db.markets import Market
+from fbsa_db.forecast.history import History
+from fbsa_db.forecast.readings import Counts
+from fbsa_db.forecast.replay import Passes
+from fbsa_db.planning.counted import amounts_of, in_slots, with_amounts, worth_of
+from fbsa_db.planning.figures import SUMS, sums_of
+from fbsa_db.planning.instance import Audience, Calendar, Screens, showing_of
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    history: History
+    counts: Counts | None = None
+
+    @classmethod
+    def read(
+        cls, connection: Connection, market: Market, question: Question, billboards: list[Billboard]
+    ) -> "Evidence":
+        asked = connection, market, question, billboards
+        return cls(pull_history(*asked), pull_counts(*asked))
+
+    def before(self, day: int) -> "Evidence":
+        history, counts = self.history, self.counts
+        return Evidence(
+            history.on(history.days[history.days < day]),
+            counts and replace(counts, dated=counts.dated.between(0, day)),
+        )
+
+
+class Flown(NamedTuple):
+    """A flight's screens and slots, and who counts for each order."""
+
+    days: Ints
+    screens: Screens
+    calendar: Calendar
+    people: People
+    valuations: Ints
+
+    @property
+    def slot_seconds(self) -> int:
+        return 86_400 // self.calendar.slots_per_day
+
+    def impressions(self, holders: Ints, audience: Audience) -> Floats:
+        """Billboards × orders."""
+        sums = sums_of(holders, self.screens, self.calendar, audience, self.valuations)
+        return np.asarray(sums[0][SUMS.index("impressions")])
+
+    def counted(self, counts: Counts | None, audience: Audience) -> Any:
+        """Periods × billboards: the audience that was counted then, or NaN.
+
+        A whole day's count is spread over its slots as the forecast was.
+        """
+        amounts: Any = np.full(audience.factors.shape, np.nan, np.float32)
+        if counts is None or not len(rows := np.flatnonzero(np.isin(counts.dated.days, self.days))):
+            return amounts
+        dated, is_gap = counts.dated, counts.dated.is_gap[:, rows]
+        fine = np.full((len(dated.boards), len(self.days), dated.fine.shape[2]), np.nan, np.float32)
+        coarse, places = np.full(fine.shape[:2], np.nan), dated.days[rows] - self.days[0]
+        fine[:, places] = np.where(is_gap[..., None], np.nan, dated.fine[:, rows])
+        coarse[:, places] = np.where(is_gap, np.nan, dated.coarse[:, rows])
+        days = self.calendar.days
+        shapes = amounts_of(audience)[:, dated.boards] + 1e-12
+        sums = np.add.reduceat(shapes, np.flatnonzero(run_starts(days)))
+        found = in_slots(fine, days, self.calendar)
+        found = np.where(np.isnan(found), coarse.T[days] * shapes / sums[days], found)
+        is_impressions = np.isin(np.arange(amounts.shape[1]), dated.boards[dated.is_impressions])
+        amounts[:, dated.boards] = found * worth_of(is_impressions, self.screens)[dated.boards]
+        return amounts
+
+
+class Outcome:
+    """What movement shows of a flight's days, or of those so many days `earlier`."""
+
+    def __init__(
+        self, flown: Flown, history: History, earlier: int = 0, ratios: Floats | None = None
+    ) -> None:
+        self.flown, self.days = flown, flown.days - earlier
+        self.passes = Passes(history, flown.slot_seconds, flown.people, ratios)
+
+    def delivered(self, holders: Ints) -> Floats:
+        """Reach and impressions × orders."""
+        flown = self.flown
+        showing = showing_of(holders, flown.screens, flown.calendar, flown.valuations)
+        return self.passes.delivered(showing, self.days)
+
+
+class CountedOutcome(Outcome):
+    """Counts give the impressions. Movement gives their frequency, and so the reach."""
+
+    def __init__(
+        self,
+        flown: Flown,
+        history: History,
+        audience: Audience,
+        ratios: Floats,
+        amounts: Any,
+        earlier: int = 0,
+    ) -> None:
+        """`amounts` are periods × billboards. Where a billboard's are NaN, movement stands in."""
+        super().__init__(flown, history, earlier, filled(ratios))
+        self.audience = with_amounts(audience, np.nan_to_num(amounts))
+        scales = np.nan_to_num(ratios) * np.isnan(amounts).all(axis=0)
+        self.most = float(scales.max())
+        weights = flown.screens.probabilities * ratio(scales, self.most)
+        screens = flown.screens._replace(probabilities=weights)
+        self.uncounted = Outcome(flown._replace(screens=screens), history, earlier)
+
+    def delivered(self, holders: Ints) -> Floats:
+        impressions = self.flown.impressions(holders, self.audience).sum(axis=0)
+        if self.most:
+            impressions += self.most * self.uncounted.delivered(holders)[1]
+        return np.array([impressions * ratio(*super().delivered(holders)), impressions])
+
+
+def filled(ratios: Floats) -> Floats:
+    """Panel ratios, with the usual one where the panel had nobody."""
+    is_known = np.isfinite(ratios)
+    return np.where(is_known, ratios, np.median(ratios[is_known]) if is_known.any() else 1)
