@@ -140,7 +140,7 @@ def say_run(result: "RunResult", json: bool = False) -> None:
             row["short_by"] = "open slots" if row["targeted"] is None else "market size"
         if row["unit"] == "share":
             row |= {name: f"{row[name]:.2%}" for name in ("promised", "demand")}
-        elif row["promised"] is not None and row["unit"] != "plays":
+        elif row["promised_low"] != row["promised_high"]:
             row["range"] = " to ".join(cell("", row[f"promised_{end}"]) for end in ("low", "high"))
         if (row["starts_on"], row["ends_on"]) != (run["flight_first"], run["flight_last"]):
             row["dates"] = f"{row['starts_on']}..{row['ends_on']}" if is_plan else None

@@ -41,15 +41,17 @@ def read_counts(
     sources: list[Source], options: CountOptions, zone: str, screens: Names, findings: Findings
 ) -> Iterator[Any]:
     """Arrays of `COUNT`, in the order of the files."""
+    # A wide file's header is told from its title rows by the billboards that it names.
+    headings = {**ROLES, "billboards": ("|".join(filter(None, map(plain, screens.ids))) or "-",)}
 
     def time_columns() -> Iterator[tuple[Table, Columns]]:
         for source in sources:
-            mapper = Mapper(open_table(source, ROLES, options), ROLES, options)
+            mapper = Mapper(open_table(source, headings, options), ROLES, options)
             yield mapper.table, {role: one for role in WHEN_ROLES if (one := mapper.find(role))}
 
     day_first = DayOrder(options, time_columns, WHEN_ROLES)
     for number, source in enumerate(sources):
-        table = open_table(source, ROLES, options)
+        table = open_table(source, headings, options)
         mapper, numbers = Mapper(table, ROLES, options), Numbers(table, options)
         clock, wide = CountClock(mapper, options, zone, day_first), None
         for chunk in read_rows(table, table.columns, options, findings):

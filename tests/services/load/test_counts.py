@@ -35,6 +35,8 @@ def load(database, tmp_path):
         "|9,Via Uno,2024-03-25,7:00-7:59,1200",
         "date,hour,A,B|2024-03-25,06:00,10,|2024-03-25,07:00,1200,n/a",
         "date,hour,weekday,A|2024-03-25,6am,Monday,10|2024-03-25,7-8am,Monday,1200",
+        "Exported in March|By the hour|From our sensors|time,A|2024-03-25 06:00,10"
+        "|2024-03-25 07:00,1200",
         "time,Via Uno|2024-03-25 06:00,10|2024-03-25 07:00,1200",
         "id,start,end,count|A,2024-03-25 06:00,2024-03-25 06:59:59,10"
         "|A,2024-03-25 07:00,2024-03-25 08:00,1200",
