@@ -2,11 +2,20 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
 from fbsa_db.errors import InputError
 
 # More are counted but not kept, so that memory does not grow with a file that is all bad.
 MAX_KEPT = 100_000
+
+
+class Doubt(InputError):
+    """A question that flags settle. `answer` holds the options for the likeliest reading."""
+
+    def __init__(self, text: str, **answer: Any) -> None:
+        super().__init__(text)
+        self.answer = answer
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,8 @@ class Findings:
     causes: Counter[str] = field(default_factory=Counter)
     bad_rows: list[BadRow] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    # Of movement: visits by hour of the day, under the name of each way to read their times.
+    hours: Counter[tuple[str, int]] = field(default_factory=Counter)
 
     @property
     def rows_rejected(self) -> int:
@@ -51,6 +62,7 @@ class Findings:
         self.rows_read += other.rows_read
         self.bad_rows += [row for row in other.bad_rows if self.room_for(row.cause)]
         self.causes += other.causes
+        self.hours += other.hours
         for note in other.notes:
             self.note(note)
 
@@ -63,12 +75,11 @@ class Findings:
         return "\n".join(lines)
 
     def refusal(self) -> InputError:
-        way_out = (
-            "Mend them, or add --skip-bad-rows to load the rest."
-            if self.rows_rejected < self.rows_read
-            else "No row is left for --skip-bad-rows to load."
-        )
-        return InputError(
+        text = (
             f"Nothing was loaded: {self.rows_rejected:,} of {self.rows_read:,} rows are bad.\n"
-            f"{self.summary()}\n{way_out}"
+            f"{self.summary()}\n"
         )
+        if self.rows_rejected < self.rows_read:
+            way_out = "Mend them, or add --skip-bad-rows to load the rest."
+            return Doubt(text + way_out, skip_bad_rows=True)
+        return InputError(text + "No row is left for --skip-bad-rows to load.")

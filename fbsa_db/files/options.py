@@ -1,8 +1,8 @@
 """What a user can say about files, and the limits past which they are refused."""
 
-from typing import Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from fbsa_db.settings import Duration, Settings
 
@@ -12,6 +12,8 @@ MAX_ROW_BYTES = 8 * 2**20
 MAX_COLUMNS = 2_000
 MAX_ID_LENGTH = 500
 MAX_STAY_DAYS = 366
+# JSON Lines are streamed, but any other JSON is read whole.
+MAX_JSON_BYTES = 2**30
 # For all but trajectories, which are streamed and have no limit.
 MAX_LISTED_ROWS = 1_000_000
 
@@ -37,6 +39,18 @@ class LoadOptions(Settings):
     allow_far: bool = False
     skip_bad_rows: bool = False
     dry_run: bool = False
+    # No flag: a trial reads only the start of each file, to find what else is in doubt.
+    _is_trial: bool = PrivateAttr(default=False)
+
+    @property
+    def is_trial(self) -> bool:
+        return self._is_trial
+
+    def tried_with(self, answer: dict[str, Any]) -> Self:
+        columns = {"column": self.column | answer.get("column", {})}
+        tried = self.model_validate(self.model_dump(exclude_unset=True) | answer | columns)
+        tried._is_trial = True
+        return tried
 
 
 class ListOptions(LoadOptions):
