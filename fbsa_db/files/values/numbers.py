@@ -1,16 +1,19 @@
 """Numbers as people write them: 1,234.5 and 1.234,5 and $1 234."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from fbsa_db.arrays import Bools, Floats
-from fbsa_db.errors import InputError
+from fbsa_db.files.findings import Doubt
 from fbsa_db.files.formats.table import Chunk, Table, mask
 from fbsa_db.files.options import LoadOptions
 
 _CURRENCY = r"(?:[a-z]{0,2}\p{Sc}|usd|eur|gbp|chf|cad|aud|hkd|jpy|inr|cny|sek|nok|dkk|pln|kr\.?|zł)"
-_NOT_GIVEN = r"^(?:n/?a|null|none|nan|-|–|\\n)$"
+_NOT_GIVEN = r"^(?:n/?a|null|none|nan|-+|–|—|－|\\n)$"
+_SCALES = {r"k|thousand": 1e3, r"m|mn|mio\.?|mln|million": 1e6, r"bn?|billion": 1e9}
 _EXPONENT = r"^[-+]?\d+(?:\.\d+)?e[-+]?\d+$"
 _AMBIGUOUS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _WRITTEN_WITH = {
@@ -21,6 +24,14 @@ _WRITTEN_WITH = {
 
 def matches(text: pa.Array, pattern: str) -> Bools:
     return mask(pc.match_substring_regex(text, pattern, ignore_case=True))
+
+
+def narrow(text: pa.Array) -> pa.Array:
+    """With full-width digits, letters and signs as the usual ones."""
+    if not pc.string_is_ascii(text).false_count:
+        return text
+    is_wide = pc.match_substring_regex(text, r"[\x{ff01}-\x{ff5e}]")
+    return pc.if_else(is_wide, pc.utf8_normalize(text, "NFKC"), text)
 
 
 def floats(values: pa.Array) -> Floats:
@@ -40,11 +51,25 @@ def is_blank(chunk: Chunk, column: str) -> Bools:
     return mask(text.is_null()) | matches(text, _NOT_GIVEN)
 
 
+def is_error(chunk: Chunk, column: str) -> Bools:
+    """A spreadsheet's #REF!, #N/A and the like."""
+    values = chunk[column]
+    if not pa.types.is_string(values.type) or not pc.any(pc.starts_with(values, "#")).as_py():
+        return np.zeros(len(values), bool)
+    return matches(values, r"^#(?:n/a|n/?v|n/d|[\pL/0]+[!?]|[¡¿].+[!?]|#+)$")
+
+
+def reject_errors(chunk: Chunk, columns: Iterable[str]) -> None:
+    for column in columns:
+        chunk.reject(is_error(chunk, column), column, "the cell holds a spreadsheet's error")
+
+
 class Numbers:
     """Reads a table's numbers. Each column's decimal mark is settled once."""
 
-    def __init__(self, table: Table, options: LoadOptions) -> None:
-        self.delimiter, self.given = table.delimiter, options.decimal
+    def __init__(self, table: Table, options: LoadOptions, *, scaled: bool = True) -> None:
+        """Where they are `scaled`, 2k and 1.5M are numbers. Lengths are not: 6m is metres."""
+        self.delimiter, self.given, self.scaled = table.delimiter, options.decimal, scaled
         self.marks: dict[str, str] = {}
 
     def read(
@@ -68,7 +93,11 @@ class Numbers:
             except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
                 pass
         text = _bare(chunk.text(column))
-        percent = matches(text, "%$") & small
+        percent, scales = matches(text, "%$") & small, np.ones(len(text))
+        if self.scaled and not small and matches(text, "[a-z.]$").any():
+            for word, scale in _SCALES.items():
+                scales[matches(text, pattern := rf"(\d)\pZ?(?:{word})$")] = scale
+                text = pc.replace_substring_regex(text, pattern, r"\1")
         if small:
             text = pc.replace_substring_regex(pc.replace_substring(text, ",", "."), "[%°]$", "")
         mark = "point" if small else self._mark(chunk, column, text)
@@ -76,7 +105,7 @@ class Numbers:
         valid = matches(text, _WRITTEN_WITH[mark]) | has_exponent
         tidy = pc.replace_substring(text, "," if mark == "point" else ".", "")
         tidy = pc.if_else(has_exponent, text, pc.replace_substring(tidy, ",", "."))
-        return floats(pc.if_else(valid, tidy, None)) / np.where(percent, 100, 1)
+        return floats(pc.if_else(valid, tidy, None)) * scales / np.where(percent, 100, 1)
 
     def _mark(self, chunk: Chunk, column: str, text: pa.Array) -> str:
         if mark := self.given or self.marks.get(column) or _evidence([text]):
@@ -91,9 +120,10 @@ class Numbers:
         if not mark and (self.delimiter == "," or (self.delimiter != ";" and not has_comma)):
             mark = "point"
         if not mark:
-            raise InputError(
+            raise Doubt(
                 f"{chunk.file}, column {column!r}: {unclear[0].as_py()} could have decimals or"
-                " thousands. Say which mark is for decimals: --decimal point or --decimal comma."
+                " thousands. Say which mark is for decimals: --decimal point or --decimal comma.",
+                decimal="comma" if self.delimiter == ";" else "point",
             )
         self.marks[column] = mark
         return mark
@@ -101,7 +131,7 @@ class Numbers:
 
 def _bare(text: pa.Array) -> pa.Array:
     """Without currency signs, and without spaces or apostrophes between thousands."""
-    text = pc.replace_substring(pc.utf8_lower(pc.utf8_trim_whitespace(text)), "−", "-")
+    text = pc.replace_substring(pc.utf8_lower(pc.utf8_trim_whitespace(narrow(text))), "−", "-")
     if not matches(text, r"[^-+\d.,]").any():
         return text
     text = pc.replace_substring_regex(text, rf"^(-?){_CURRENCY}\pZ*|\pZ*{_CURRENCY}$|[.,]-$", r"\1")

@@ -1,5 +1,6 @@
 """The columns that say when: a start and perhaps an end, each in one column or in two."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, time, timedelta
 from zoneinfo import ZoneInfo
@@ -7,12 +8,21 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pyarrow as pa
 
-from fbsa_db.arrays import Bools
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.table import Chunk, Table
+from fbsa_db.files.headings import plain
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.roles import Columns, Mapper, Roles
-from fbsa_db.files.values.times import DAY, SECOND, Micros, is_day_first, read_times
+from fbsa_db.files.values.times import (
+    DAY,
+    SECOND,
+    Micros,
+    Times,
+    holds_times,
+    is_day_first,
+    read_times,
+)
+from fbsa_db.files.values.zone_columns import apply_zone
 
 _UNIT = r"(?:utc|gmt|local|ms|millis|s|unix|epoch|iso)?"
 _WHEN = r"(?:datetime|timestamp|time|ts|at)"
@@ -37,11 +47,29 @@ TIME_ROLES: Roles = {
 
 def map_times(mapper: Mapper) -> None:
     """A date column alone holds the whole time. An end without a date is on the start's."""
+    # Of one time in UTC and the same on the local clock, the first cannot be misread.
+    in_utc = [name for name in mapper.candidates("time") if re.search("utc|gmt", plain(name))]
+    if len(in_utc) == 1 and all(
+        re.search("utc|gmt|local", plain(name)) for name in mapper.candidates("time")
+    ):
+        mapper.columns["time"] = in_utc[0]
     for prefix in ("end_", ""):
         clock, date = mapper.find(f"{prefix}time"), mapper.find(f"{prefix}date")
         if date and not clock:
             mapper.columns[f"{prefix}time"] = mapper.columns.pop(f"{prefix}date")
+    mapper.find_by("time", lambda name: holds_times(mapper.sample[name]))
     mapper.require("time")
+
+
+def times_of(
+    chunk: Chunk, columns: Columns, role: str, day_first: Callable[[], bool], *, required: bool
+) -> Times:
+    """Those of `time` or `end_time`, with their date and their zone."""
+    date = columns.get("end_date" if role == "end_time" else "") or columns.get("date")
+    times = read_times(chunk, columns[role], date, day_first, required=required)
+    if "timezone" in columns:
+        apply_zone(chunk, columns["timezone"], times)
+    return times
 
 
 class DayOrder:
@@ -76,24 +104,26 @@ def read_period(
     *,
     needs_end: bool = False,
     whole_days: bool = False,
-) -> tuple[Micros, Micros, Bools]:
-    """Starts, ends (the start where there is none), and which starts are dates without a time.
+) -> tuple[Micros, Micros, Times]:
+    """Starts, ends (the start where there is none), and the starts as they were written.
 
     With `whole_days`, an end that is only a date means the end of that day.
     """
-    first = read_times(chunk, columns["time"], columns.get("date"), day_first)
+    first = times_of(chunk, columns, "time", day_first, required=True)
     starts = first.in_utc(zone)
     if "end_time" not in columns:
-        return starts, starts, first.date_only
-    column, date = columns["end_time"], columns.get("end_date", columns.get("date"))
-    last = read_times(chunk, column, date, day_first, required=needs_end)
+        return starts, starts, first
+    column, last = (
+        columns["end_time"],
+        times_of(chunk, columns, "end_time", day_first, required=needs_end),
+    )
     last.micros += DAY * (last.date_only & whole_days)
     ends = last.in_utc(zone)
     if (ends < starts)[last.known].any():  # Perhaps in the hour that autumn repeats.
         ends = np.where(ends < starts, last.in_utc(zone, later=True), ends)
     ends = np.where(last.known, ends, starts)
     chunk.reject(ends < starts, column, "the end is before the start")
-    return starts, ends, first.date_only
+    return starts, ends, first
 
 
 def weekly_spans(

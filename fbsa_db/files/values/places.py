@@ -1,5 +1,6 @@
 """Points from coordinate columns or geometries, in WGS 84, with the usual mistakes caught."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,18 @@ from numpy.typing import NDArray
 
 from fbsa_db.arrays import Bools, Floats
 from fbsa_db.errors import InputError
-from fbsa_db.files.formats.table import GEOMETRY, Chunk, Table, mask
+from fbsa_db.files.findings import Doubt, Findings
+from fbsa_db.files.formats.table import GEOMETRY, Chunk, Table, first_filled
+from fbsa_db.files.headings import plain
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.roles import Mapper, Roles
+from fbsa_db.files.values.coordinates import degrees_of, pairs_of
 from fbsa_db.files.values.numbers import Numbers, floats, is_blank, matches
 from fbsa_db.files.values.whereabouts import FAR_KM, Whereabouts, is_inhabited, kilometres, zone_at
 
-LONGITUDE = r"(?:longitude|long|lon|lng|longitud|laengengrad|langengrad)(?:deg|degrees|dd|wgs84)?"
-LATITUDE = r"(?:latitude|lat|latitud|breitengrad|breite)(?:deg|degrees|dd|wgs84)?"
+_AS = r"(?:deg|degrees|dd|dms|wgs84|e[67])?"
+LONGITUDE = rf"(?:longitude|long|lon|lng|longitud|laengengrad|langengrad){_AS}"
+LATITUDE = rf"(?:latitude|lat|latitud|breitengrad){_AS}"
 _OF = r"(?:gps|geo|site|screen|panel|billboard|venue|poi|point|location|position|device|stop)?"
 PLACE_ROLES: Roles = {
     "longitude": (
@@ -24,13 +29,19 @@ PLACE_ROLES: Roles = {
         r".*longitude",
         r"(?:point)?x(?:coord|coordinate)?|east(?:ing)?",
     ),
-    "latitude": (_OF + LATITUDE, r".*latitude", r"(?:point)?y(?:coord|coordinate)?|north(?:ing)?"),
+    "latitude": (
+        _OF + LATITUDE,
+        r".*latitude|breite",
+        r"(?:point)?y(?:coord|coordinate)?|north(?:ing)?",
+    ),
     "geometry": (
         r"geometry|geom|thegeom|wkt|wkb|wktgeom|shape",
-        r"point|location|position|coordinates|coords|latlon|latlng|latlong",
+        r"point|location|position|coordinates|coords|latlon|latlng|latlong|timelineplace",
     ),
 }
 _SWAPPED = "latitude and longitude look swapped"
+_FEW_STRAYS = 3
+_WIDEST_KM = 0.5
 
 
 def map_place(mapper: Mapper, options: LoadOptions) -> None:
@@ -43,13 +54,45 @@ def map_place(mapper: Mapper, options: LoadOptions) -> None:
     if options.crs and not _crs(options.crs).is_geographic:
         projected = {role: PLACE_ROLES[role][::-1] for role in ("longitude", "latitude")}
         mapper.roles = {**mapper.roles, **projected}
-    if (
-        mapper.candidates("longitude")
-        or mapper.candidates("latitude")
-        or not mapper.find("geometry")
-    ):
-        mapper.require("latitude")
-        mapper.require("longitude")
+    sides = [role for role in ("latitude", "longitude") if mapper.find(role)]
+    if not sides and mapper.find("geometry"):
+        return
+    if not sides and mapper.find_by("geometry", lambda name: _holds_points(mapper, name)):
+        return
+    if len(sides) == 1:
+        role = "latitude" if sides == ["longitude"] else "longitude"
+        mapper.find_by(role, lambda name: _holds_degrees(mapper, name))
+    elif not (sides or mapper.has_no_header or mapper.given.keys() & PLACE_ROLES.keys()):
+        _ask_which_is_which(mapper)
+    mapper.require("latitude")
+    mapper.require("longitude")
+
+
+def _holds_points(mapper: Mapper, column: str) -> bool:
+    cells = first_filled(mapper.sample[column], 200)
+    sample = Chunk("", pa.table({column: cells}), np.arange(len(cells)), Findings())
+    return bool(len(cells) and np.isfinite(_points(sample, column)[0]).mean() >= 0.9)
+
+
+def _holds_degrees(mapper: Mapper, column: str) -> bool:
+    """Numbers with decimals, all close together as the places of one market are."""
+    cells = pa.array(mapper.cells(column, 200), pa.string())
+    found = np.fmin(degrees_of(cells, "NS"), degrees_of(cells, "EW"))
+    if not len(found) or np.isnan(found).mean() > 0.1 or not matches(cells, r"[.,]\d\d|°").any():
+        return False
+    return bool(np.nanmax(np.abs(found)) <= 180 and np.ptp(np.nanquantile(found, [0.1, 0.9])) < 20)
+
+
+def _ask_which_is_which(mapper: Mapper) -> None:
+    if len(names := [name for name in mapper.unused() if _holds_degrees(mapper, name)][:2]) == 2:
+        first = pa.array([mapper.cells(name, 1)[0] for name in names])
+        y, x = np.nan_to_num(np.fmin(degrees_of(first, "NS"), degrees_of(first, "EW")))
+        names = names if abs(y) <= 90 and is_inhabited(zone_at(x, y)) else names[::-1]
+        raise Doubt(
+            f"{mapper.table.name}: no heading names the coordinates, and {names[0]!r} and"
+            f" {names[1]!r} look like them. Say which is the latitude and which the longitude.",
+            column={"latitude": names[0], "longitude": names[1]},
+        )
 
 
 def geometries(chunk: Chunk, column: str) -> NDArray[Any]:
@@ -77,7 +120,8 @@ class Places:
 
     def __init__(self, table: Table, options: LoadOptions, market: Whereabouts) -> None:
         self.options, self.market = options, market
-        self.numbers = Numbers(table, options)
+        self.numbers = Numbers(table, options, scaled=False)
+        self.takes_outlines = False
         self.transformer = _transformer(options.crs or table.crs)
         self.centre: tuple[float, float] | None = None
         self.is_far = self.is_swapped = False
@@ -86,12 +130,32 @@ class Places:
         self, chunk: Chunk, columns: dict[str, str], prefix: str = ""
     ) -> tuple[Floats, Floats]:
         if f"{prefix}longitude" in columns:
-            column = columns[f"{prefix}latitude"]
-            small = self.transformer is None  # Projected coordinates may have thousands.
-            ys = self.numbers.read(chunk, column, small=small)
-            xs = self.numbers.read(chunk, columns[f"{prefix}longitude"], small=small)
-            return self.checked(chunk, column, xs, ys, x_column=columns[f"{prefix}longitude"])
-        return self.checked(chunk, columns["geometry"], *_points(chunk, columns["geometry"]))
+            names = columns[f"{prefix}latitude"], columns[f"{prefix}longitude"]
+            ys, xs = self._axis(chunk, names[0], "NS"), self._axis(chunk, names[1], "EW")
+            scale = self._scale(chunk, names[0], xs, ys)
+            return self.checked(chunk, names[0], xs / scale, ys / scale, x_column=names[1])
+        column = columns["geometry"]
+        return self.checked(chunk, column, *_points(chunk, column, self))
+
+    def _axis(self, chunk: Chunk, column: str, hemispheres: str) -> Floats:
+        # Projected coordinates may have thousands.
+        found = self.numbers.parse(chunk, column, small=self.transformer is None)
+        if (is_odd := ~np.isfinite(found)).any():
+            found[is_odd] = degrees_of(chunk.text(column).filter(is_odd), hemispheres)
+            chunk.reject(is_blank(chunk, column), column, "the value is missing")
+            chunk.reject(np.isnan(found), column, "not a number")
+        return found
+
+    def _scale(self, chunk: Chunk, column: str, xs: Floats, ys: Floats) -> float:
+        """Phones store degrees times ten million. Nothing else makes whole numbers that large."""
+        if self.transformer is not None or not (np.abs(ys) > 1000).any():
+            return 1
+        sizes = np.fmax(np.abs(xs), np.abs(ys))[chunk.good]
+        named = re.search("e([67])$", plain(column))
+        if not named and not (len(sizes) and np.median(sizes) > 1.8e8 and not (sizes % 1).any()):
+            return 1
+        chunk.findings.note(f"Coordinates were read as E{named[1] if named else 7} integers.")
+        return 10.0 ** int(named[1] if named else 7)
 
     def in_degrees(self, xs: Floats, ys: Floats) -> tuple[Floats, Floats]:
         return self.transformer.transform(xs, ys) if self.transformer else (xs, ys)
@@ -139,8 +203,20 @@ class Places:
                     f"over {FAR_KM} km from the rest of the market; see --market and --allow-far"
                 )
                 reject(far, cause)
-            elif (far & ~swapped).any():
-                chunk.findings.note(f"{chunk.file} has points over {FAR_KM} km from its others.")
+            elif (far := far & ~swapped).any():
+                if far.sum() <= min(_FEW_STRAYS, good.sum() / 3) and _are_apart(xs[far], ys[far]):
+                    reject(
+                        far,
+                        f"over {FAR_KM} km from all the others; if it is right, give --allow-far",
+                    )
+                elif not any(
+                    note.startswith(f"{chunk.file} has points") for note in chunk.findings.notes
+                ):
+                    line = chunk.lines[far.argmax() if rows is None else rows[far.argmax()]]
+                    chunk.findings.note(
+                        f"{chunk.file} has points over {FAR_KM} km from its others: see line"
+                        f" {line}."
+                    )
         return xs, ys
 
     def _locate(self, xs: Floats, ys: Floats) -> tuple[float, float]:
@@ -165,7 +241,12 @@ class Places:
         return x, y
 
 
-def _points(chunk: Chunk, column: str) -> tuple[Floats, Floats]:
+def _are_apart(xs: Floats, ys: Floats) -> bool:
+    """Far points that lie together are another town, and no slip."""
+    return all((kilometres(xs, ys, x, y) < 50).sum() == 1 for x, y in zip(xs, ys, strict=True))
+
+
+def _points(chunk: Chunk, column: str, places: Places | None = None) -> tuple[Floats, Floats]:
     import shapely
 
     values = chunk[column]
@@ -178,13 +259,21 @@ def _points(chunk: Chunk, column: str) -> tuple[Floats, Floats]:
     xs, ys = np.full((2, len(shapes)), np.nan)
     xs[is_single], ys[is_single] = shapely.get_coordinates(shapes[is_single]).T
     if not is_single.all():
-        # Two bare numbers are latitude first, as maps print them.
-        pattern = r"^\(?\s*(?P<y>-?\d+\.\d+)\s*[,; ]\s*(?P<x>-?\d+\.\d+)\s*\)?$"
-        pairs = pc.extract_regex(chunk.text(column), pattern)
-        is_pair = mask(pairs.is_valid())
-        xs[is_pair], ys[is_pair] = (floats(pairs.drop_null().field(name)) for name in "xy")
+        xs[~is_single], ys[~is_single] = pairs_of(chunk.text(column).filter(~is_single))
+        if re.search("lat(itude)?l", plain(column)):  # It says which comes first.
+            is_list = matches(chunk.text(column), r"^\[")
+            xs[is_list], ys[is_list] = ys[is_list], xs[is_list]
+        is_drawn = ~is_single & (shapely.get_num_coordinates(shapes) > 1)
+        if places and places.takes_outlines and is_drawn.any():
+            xs[is_drawn], ys[is_drawn] = shapely.get_coordinates(
+                shapely.centroid(shapes[is_drawn])
+            ).T
+            edges = shapely.bounds(shapes).T
+            across = kilometres(*places.in_degrees(*edges[:2]), *places.in_degrees(*edges[2:]))
+            chunk.reject(across > _WIDEST_KM, column, "the outline is too large for a billboard")
+            chunk.findings.note("Outlines stand at their centres.")
         chunk.reject(is_blank(chunk, column), column, "the point is missing")
-        chunk.reject(~is_single & ~is_pair, column, "not a point")
+        chunk.reject(np.isnan(xs + ys), column, "not a point")
     return xs, ys
 
 

@@ -1,19 +1,27 @@
 """Panel sizes: an area, or two lengths, with units in the text or in the column's name."""
 
 import re
+from contextlib import suppress
 from typing import NamedTuple
+
+from fbsa_db.files.headings import narrowed
 
 _METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0, "ft": 0.3048, "in": 0.0254}
 _SPELLINGS = (
     (r"''|[\"″”]|(?<![a-z])(?:inch(?:es)?|in)(?![a-wyz])\.?", "in"),
     (r"['′’]|(?<![a-z])(?:feet|foot|ft)(?![a-wyz])\.?", "ft"),
-    (r"met(?:er|re)s?", "m"),
+    (r"met(?:er|re|ro)s?|metri|(?<![a-z])mts?\b\.?", "m"),
+    (r"(?<![a-z])(?:mq|qm)\b|(?<=m)2\b", lambda found: "²" if found[0] == "2" else "m²"),
     (r"pixels?", "px"),
     (r"(?:square|sq)\.?\s*(mm|cm|m|ft|in)|(mm|cm|m|ft|in)\s*(?:\^2|²)", r"\1\2²"),
     (r"(?<![a-z])sf$|(?<=[a-z])2$", lambda found: "ft²" if found[0] == "sf" else "²"),
 )
 _NUMBER = r"(\d+(?:[.,]\d+)*)"
 _UNIT = r"(mm|cm|m|ft|in|px)"
+_TIMES = r"\s*(?:(?<!p)x|×|\*|by)\s*"
+_SIDE = r"(?:[whlb]|wide|high|tall|long|width|height|length)"
+_LENGTH = rf"{_NUMBER}\s*(?:ft[\s-]*{_NUMBER}\s*in|{_UNIT}(?![a-wyz]))?"
+_SIZE = re.compile(rf"{_LENGTH}(?:{_TIMES}{_LENGTH})+|{_NUMBER}\s*{_UNIT}²")
 
 
 class Size(NamedTuple):
@@ -27,15 +35,47 @@ class Pixels(ValueError):
 
 def unit_in(column: str) -> str | None:
     """The unit that a column's name ends in, as in `Width (ft)` or `area_sqm`."""
-    words = _spelled(re.sub(r"(?<=[a-z])(?=[A-Z])|[_()\[\]]", " ", column))
+    words = _spelled(re.sub(r"(?<=[a-z])(?=[A-Z])|[_()\[\]]", " ", narrowed(column)))
     found = re.search(rf"(?:^| ){_UNIT}²?$", words)
     return found[1] if found else None
 
 
 def parse_size(text: str, unit: str | None = None) -> Size:
     """A size such as `62.4 m2`, `14' x 48'` or `300`. Raises ValueError for anything else."""
-    text = _spelled(text)
-    sides = re.split(r"\s*(?:(?<!p)x|×|\*|by)\s*", text)
+    try:
+        return _size(_spelled(text), unit)
+    except ValueError:
+        if (size := _among_words(_spelled(text))) is None:
+            raise
+        return size
+
+
+def is_no_size(text: str) -> bool:
+    """Such as `0`, `0 x 0 m` or `—`."""
+    return not re.sub(r"(?:[cm]?m|ft|in)²?|n/?a|[-–—?0.,x×\s]", "", _spelled(text))
+
+
+def has_two_lengths(text: str) -> bool:
+    with suppress(ValueError):
+        return bool(re.search(_TIMES, _spelled(text))) and parse_size(text).is_m2
+    return False
+
+
+def _among_words(text: str) -> Size | None:
+    """The one size with a unit in `LED, W-6m x H-3m (1920 x 960 px)`."""
+    text = re.sub(rf"\(?\b{_SIDE}\b\)?\s*[-:=.]?|\b[whlb](?=\d)|(?<=m)[wh]\b", " ", text)
+    found = [one[0] for one in _SIZE.finditer(text) if re.search(r"[mtn]", one[0])]
+    found = [one for one in found if "px" not in one]
+    # Of `6 x 3 m (18 m²)` either will do, but `6 x 3 m / 4 x 3 m` is two panels.
+    with suppress(ValueError):
+        sizes = [_size(" ".join(one.split()), None) for one in found]
+        if sizes and all(abs(one.value / sizes[0].value - 1) < 0.03 for one in sizes):
+            return sizes[0] if sizes[0].is_m2 else None
+    return None
+
+
+def _size(text: str, unit: str | None) -> Size:
+    sides = re.split(_TIMES, text)
     if len(sides) == 2:
         return size_of_sides(sides[0], sides[1], unit, unit)
     area = re.fullmatch(rf"{_NUMBER}\s*(?:{_UNIT}²|(px))?", text)
@@ -66,7 +106,7 @@ def size_of_sides(width: str, height: str, width_unit: str | None, height_unit: 
 
 
 def _spelled(text: str) -> str:
-    text = " ".join(text.lower().split())
+    text = " ".join(narrowed(text).lower().split())
     for pattern, spelling in _SPELLINGS:
         text = re.sub(pattern, spelling, text)
     return text

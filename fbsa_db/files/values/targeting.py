@@ -3,10 +3,18 @@
 import re
 from typing import Any
 
+from fbsa_db.files.headings import narrowed
+
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _GROUPS = {"weekday": "mon-fri", "weekend": "sat-sun", "daily": "mon-sun"}
-_ANY = re.compile(r"all|any|always|all day|every day|24/7|24 ?h(ours)?|\*|-|n/a", re.IGNORECASE)
+_ANY = re.compile(
+    r"all|any|always|all day|every day|24 ?[/x] ?7|24 ?(h|hrs?|hours)\.?( a day)?|\*|-|n/a",
+    re.IGNORECASE,
+)
 _DASH = r"\s*(?:[-–—]|\bto\b)\s*"
+_BETWEEN_DAYS = (
+    r"[;\n|]|(?<=[\dm])(?:\s*[,/&]|\s+and\b)\s*(?=[a-z]{2})|(?<=[\dm])\s+(?=mo|tu|we|th|fr|sa|su)"
+)
 _DISTANCE = r"(?P<distance>\d+(?:\.\d+)?)\s*(?P<unit>km|mi|m)\b"
 _POINT = r"\(?\s*(?P<latitude>-?\d+(?:\.\d+)?)[\s,]+(?P<longitude>-?\d+(?:\.\d+)?)\s*\)?"
 _CIRCLE = re.compile(rf"(?:within\s+)?{_DISTANCE}\s*(?:of|from|around|@)\s*{_POINT}", re.IGNORECASE)
@@ -23,13 +31,20 @@ def parse_labels(text: str) -> list[str]:
 def parse_hours(text: str) -> list[list[str]]:
     """`07:00-10:00, 10pm-2am` as pairs of start and end."""
     hours = set()
-    for part in parse_labels(text.lower()):
+    for part in parse_labels(re.sub(r"\s+(?:and|&|\+)\s+|\s*/\s*(?=\d+[:.h])", ",", _typed(text))):
         start, end = re.split(_DASH, part)
-        if re.search("[ap]m", end) and not re.search("[ap]m|:", start):
-            raise ValueError(part)  # 7-10pm could start at 7 or at 19.
         first, last = _clock(start), _clock(end)
-        if first == last and not first.startswith("00:00"):
-            raise ValueError(part)
+        if re.search("[ap]m", end) and not re.search("[ap]m|:", start):
+            if (
+                end.endswith("pm")
+                and 0 < int(first[:2]) % 12 <= int(last[:2]) % 12
+                and first < "13"
+            ):
+                raise ValueError(part)  # 7-10pm could start at 7 or at 19.
+        elif re.fullmatch(r"([7-9]|1[01])(:\d\d)?", start) and re.fullmatch(r"[4-9](:\d\d)?", end):
+            last = last if first < last else _clock(f"{end}pm")  # Nine to five.
+        if last[3:] in ("59:00", "59:59") and first[3:5] != "59":
+            last = f"{(int(last[:2]) + 1) % 24:02}:00:00"
         hours.add((first, last))
     return [list(pair) for pair in sorted(hours)]
 
@@ -63,9 +78,7 @@ def parse_days(text: str) -> list[int]:
 def parse_opening_hours(text: str) -> list[list[Any]]:
     """`mon-fri 06:00-22:00; sat 8-20` as weekday (0 for all), start and end."""
     rows = set()
-    for part in re.split(
-        r"[;\n]|(?<=[\dm]),\s*(?=[a-z]{2})", "" if _ANY.fullmatch(text) else text.lower()
-    ):
+    for part in re.split(_BETWEEN_DAYS, "" if _ANY.fullmatch(text) else _typed(text)):
         if part.strip() and not re.search(r"\b(closed|off)$", part.strip()):
             days, hours = re.split(r"(?=\d)|$", part.strip(), maxsplit=1)
             for start, end in parse_hours(hours) or [["00:00:00", "00:00:00"]]:
@@ -73,6 +86,17 @@ def parse_opening_hours(text: str) -> list[list[Any]]:
     if not rows and not _ANY.fullmatch(text):
         raise ValueError(text)
     return [list(row) for row in sorted(rows)]
+
+
+def hours_a_week(opening_hours: list[list[Any]]) -> float:
+    """Of what `parse_opening_hours` gives."""
+    minutes: set[int] = set()
+    for day, *ends in opening_hours:
+        start, end = (int(one[:2]) * 60 + int(one[3:5]) for one in ends)
+        for weekday in [day] if day else range(7):
+            first = weekday * 1440 + start
+            minutes.update(n % 10_080 for n in range(first, first + (end - start - 1) % 1440 + 1))
+    return len(minutes) / 60 or 168
 
 
 def parse_zones(text: str) -> tuple[list[str], list[list[float]]]:
@@ -103,9 +127,13 @@ def parse_attributes(text: str, excluded: bool = False) -> list[list[Any]]:
     return [[*wish, unwanted] for wish, unwanted in sorted(wishes.items())]
 
 
+def _typed(text: str) -> str:
+    return re.sub(r"([ap])\.m\.?", r"\1m", narrowed(text).lower()).replace("~", "-")
+
+
 def _clock(text: str) -> str:
     text = {"noon": "12:00", "midnight": "00:00"}.get(text, text)
-    found = re.fullmatch(r"(\d{1,2})(?:[:.h]?(\d\d))?(?::(\d\d))?\s*(am|pm|h)?", text)
+    found = re.fullmatch(r"(\d{1,2})(?:[:.h]?(\d\d))?(?::(\d\d))?\s*(am|pm|h|hrs|uhr)?", text)
     if not found:
         raise ValueError(text)
     hour, minute, second = (int(part or 0) for part in found.groups()[:3])

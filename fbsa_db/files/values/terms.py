@@ -6,7 +6,7 @@ import numpy as np
 
 from fbsa_db.arrays import Floats
 from fbsa_db.files.formats.table import Chunk
-from fbsa_db.files.roles import plain
+from fbsa_db.files.headings import plain
 from fbsa_db.files.values.numbers import Numbers, is_blank
 
 STATUS_LIKE = "booked, held (or option) or cancelled"

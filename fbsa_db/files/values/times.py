@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -12,9 +13,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fbsa_db.arrays import Bools
-from fbsa_db.errors import InputError
-from fbsa_db.files.formats.table import Chunk, as_text, mask
-from fbsa_db.files.values.numbers import floats, is_blank, is_numeric, matches
+from fbsa_db.files.findings import Doubt
+from fbsa_db.files.formats.table import Chunk, as_text, first_filled, mask
+from fbsa_db.files.values.numbers import floats, is_blank, is_numeric, matches, narrow
+from fbsa_db.settings import screen_seconds
 
 Micros = NDArray[np.int64]
 
@@ -120,6 +122,32 @@ def read_times(
     return times
 
 
+def seconds_in(text: str | None) -> float:
+    """A length such as `90 s`, `1h 30min` or `0:01:30`; NaN for anything else."""
+    parts = re.findall(r"[\d.,:]+\s*[a-z]*", (text or "").lower().removeprefix("pt"))
+    with suppress(ValueError):
+        if parts and not re.search(r"^[^\dp]|\d\s+\d", (text or "").lower()):
+            return sum(screen_seconds(part) for part in parts)
+    return np.nan
+
+
+def holds_times(values: pa.Array) -> bool:
+    """Whether an oddly named column is one of times. A number must be a recent Unix time."""
+    values = first_filled(values, 1000)
+    times = _parse(values, lambda: True)
+    if times.known.sum() < 0.9 * len(values):
+        times = _parse(values, lambda: False)
+    years = 1970 + times.micros[times.known] / (365.25 * DAY)
+    is_bare = matches(as_text(values), r"^[\d.]+$")[times.known]
+    is_odd = is_bare.any() and (
+        not times.absolute[times.known].all()
+        or years.min() < 2005
+        or years.max() > 2040
+        or np.ptp(years) > 10
+    )
+    return bool(len(values) and len(years) >= 0.9 * len(values) and not is_odd)
+
+
 def is_day_first(columns: Iterable[tuple[str, pa.Array]]) -> bool:
     """Settles 03/04/2012 from every value of the columns, each given with where it is."""
     proof: dict[bool, str] = {}
@@ -140,7 +168,7 @@ def is_day_first(columns: Iterable[tuple[str, pa.Array]]) -> bool:
         if proof
         else f"No date shows whether the day or the month comes first ({doubt})."
     )
-    raise InputError(f"{cause} Say which with --date-order dmy or --date-order mdy.")
+    raise Doubt(f"{cause} Say which with --date-order dmy or --date-order mdy.", date_order="dmy")
 
 
 def _parse(values: pa.Array, day_first: Callable[[], bool]) -> Times:
@@ -151,7 +179,7 @@ def _parse(values: pa.Array, day_first: Callable[[], bool]) -> Times:
         times = _counted(floats(values))
         if times.known.sum() == len(values) - values.null_count:  # Else perhaps 20120423.
             return times
-    text = as_text(values)
+    text = narrow(as_text(values))
     for iso in (pa.timestamp("us", "UTC"), pa.timestamp("us")):
         try:
             text[:20].cast(iso)  # Failing on all of a column is slow.

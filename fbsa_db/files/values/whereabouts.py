@@ -32,7 +32,9 @@ class Whereabouts:
         return self.timezone
 
 
-def kilometres(longitudes: Floats, latitudes: Floats, longitude: float, latitude: float) -> Floats:
+def kilometres(
+    longitudes: Floats, latitudes: Floats, longitude: Floats | float, latitude: Floats | float
+) -> Floats:
     north, other = np.radians(latitudes), np.radians(latitude)
     across = np.sin(np.radians(longitudes - longitude) / 2) ** 2 * np.cos(north) * np.cos(other)
     haversine = np.clip(np.sin((north - other) / 2) ** 2 + across, 0, 1)
