@@ -9,7 +9,7 @@ from typing import Any
 from fbsa_db.errors import InputError
 from fbsa_db.files.formats.decoding import text_blocks
 from fbsa_db.files.formats.sources import Source
-from fbsa_db.files.options import MAX_ROW_BYTES
+from fbsa_db.files.options import MAX_JSON_BYTES, MAX_ROW_BYTES
 
 _SPACE = re.compile(r"\s*")
 
@@ -20,6 +20,11 @@ def json_values(source: Source, encoding: str | None) -> Iterator[tuple[int, Any
     text, line, tried = "", 1, 0
     for block in itertools.chain(text_blocks(source, encoding), [None]):
         text += block or ""
+        if len(text) > MAX_JSON_BYTES:
+            raise InputError(
+                f"{source.name} is one JSON value of over {MAX_JSON_BYTES >> 20:,} MB. Write it as"
+                " JSON Lines, which have no limit."
+            )
         if block is not None and len(text) < 2 * tried:  # Or one long value would take ages.
             continue
         at = 0
