@@ -21,11 +21,11 @@ def utf8_blocks(source: Source, encoding: str | None, findings: Findings) -> Ite
         start = file.read(4096)
         file.seek(0)
         encoding = _checked(encoding) if encoding else _announced(start)
-        is_wide = bool(encoding and encoding.startswith(("utf-16", "utf-32")))
-        if not is_wide and (b"\0" in start[:512] or start.startswith((b"PK\3\4", b"%PDF"))):
+        wide = bool(encoding and encoding.startswith(("utf-16", "utf-32")))
+        if not wide and (b"\0" in start[:512] or start.startswith((b"PK\3\4", b"%PDF"))):
             raise InputError(f"{source.name} is not text. Give it the extension of its format.")
         # Latin-1 hands bytes through, so the encoding can wait for the first that is not ASCII.
-        text = io.TextIOWrapper(file, encoding if is_wide else "latin-1", newline=None)
+        text = io.TextIOWrapper(file, encoding if wide else "latin-1", newline=None)
         line, unpacked = 1, 0
         try:
             while block := text.read(BLOCK_BYTES):
@@ -37,8 +37,8 @@ def utf8_blocks(source: Source, encoding: str | None, findings: Findings) -> Ite
                         f" than the limit of {MAX_ROW_BYTES >> 20} MB."
                     )
                 source.check_unpacked(unpacked := unpacked + len(block))
-                data = block.encode("utf-8" if is_wide else "latin-1")
-                if not is_wide and not data.isascii():
+                data = block.encode("utf-8" if wide else "latin-1")
+                if not wide and not data.isascii():
                     encoding = encoding or _guessed(data, source, findings)
                     data = data.decode(encoding).encode()
                 yield data.removeprefix(codecs.BOM_UTF8)
@@ -67,6 +67,15 @@ def text_blocks(source: Source, encoding: str | None) -> Iterator[str]:
                 f"{source.name} is not {encoding} text. If the file is whole, name its encoding, as"
                 " in --encoding cp1252."
             ) from None
+
+
+def is_wide(start: bytes) -> bool:
+    return _announced(start) not in (None, "utf-8")
+
+
+def text_start(start: bytes) -> str:
+    """A file's first bytes as text, as far as they can be read."""
+    return start.decode(_announced(start[:4096]) or "utf-8", "ignore").lstrip("\ufeff\x1e \t\r\n")
 
 
 def _checked(encoding: str) -> str:

@@ -21,6 +21,7 @@ from fbsa_db.files.formats.table import (
     Recogniser,
     Table,
     column_names,
+    header_of,
     header_position,
 )
 from fbsa_db.files.options import MAX_ROW_BYTES, LoadOptions
@@ -41,8 +42,8 @@ def open_delimited(source: Source, options: LoadOptions, is_known: Recogniser) -
     if options.header:
         cells, skipped = list(options.header), 0
     else:
-        position = header_position(rows, is_known)
-        cells, skipped = rows[position], line_ends[position]
+        cells, position = header_of(rows, is_known)
+        skipped = line_ends[position]
     layout = _Layout(
         source=source,
         encoding=options.encoding,
@@ -93,7 +94,7 @@ class _Layout:
                 continue
             data = self._regular(block, wanted)
             if data is None:
-                data, lines, unfinished = self._irregular(block, line, is_last, findings)
+                data, lines, unfinished = self._irregular(block, line, is_last, findings, wanted)
             else:
                 lines = np.arange(line, line + len(data))
             line += block.count(b"\n") - unfinished.count(b"\n")
@@ -126,7 +127,12 @@ class _Layout:
         return data if len(data) == block.count(b"\n") else None
 
     def _irregular(
-        self, block: bytes, first_line: int, is_last: bool, findings: Findings
+        self,
+        block: bytes,
+        first_line: int,
+        is_last: bool,
+        findings: Findings,
+        wanted: Sequence[str],
     ) -> tuple[pa.Table, np.ndarray, bytes]:
         """The rows, their lines, and the start of a row that goes on in the next block."""
         lines = list(io.StringIO(block.decode()))
@@ -153,7 +159,8 @@ class _Layout:
                 reader = reader_from(start)
             elif not "".join(row).strip():
                 pass
-            elif len(row) < self.named:
+            # A line of one cell may be a heading or a footnote, for a reader that sees it.
+            elif len(row) < self.named and not (len(row) == 1 and len(wanted) == width):
                 reject(self.columns[len(row)], "the line is cut off, or has too few fields")
             elif "".join(row[width:]).strip():
                 reject(None, "the line has more fields than the header")

@@ -6,11 +6,12 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, cast
+from urllib.parse import unquote
 
 from fbsa_db.errors import InputError
 from fbsa_db.files.options import max_unpacked_bytes
@@ -19,9 +20,13 @@ KINDS = {
     "text": (".csv", ".tsv", ".txt", ".tab", ".psv"),
     "excel": (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
     "parquet": (".parquet", ".geoparquet", ".pq", ".parq"),
-    "gis": (".geojson", ".json", ".geojsonl", ".gpkg", ".shp", ".gpx"),
+    "json": (".json", ".jsonl", ".ndjson"),
+    "gis": (".geojson", ".geojsonl", ".gpkg", ".shp", ".gpx", ".kml"),
 }
 _SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg")
+_ARCHIVES = (".zip", ".kmz")
+# As Spark, Hive and Athena name the parts of a table.
+_BARE_PART = re.compile(r"(?:part-|[^.]*\d{5})[^.]*(?:\.c\d{3})?(?:\.gz)?")
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,16 @@ class Source:
     def kind(self) -> str:
         return next((kind for kind, suffixes in KINDS.items() if self.suffix in suffixes), "text")
 
+    @property
+    def partitions(self) -> dict[str, str | None]:
+        """The columns that its folders stand for, as in `user_id=7/`."""
+        pairs = (folder.partition("=") for folder in self.name.split("/")[:-1])
+        return {
+            unquote(name): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+            for name, sign, value in pairs
+            if name and sign
+        }
+
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         """The unpacked bytes. Failures while they are read are explained too."""
@@ -63,8 +78,10 @@ class Source:
                 is_gzip = file.read(2) == b"\x1f\x8b"
                 file.seek(0)
                 yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if is_gzip else file
-        except (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile) as error:
-            raise InputError(f"{self.name} is damaged or cut short: {error}.") from None
+        except (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile):
+            raise InputError(
+                f"{self.name} is a zip or gzip file that is damaged or cut short."
+            ) from None
         except OSError as error:
             raise InputError(f"Cannot read {self.name}: {error.strerror or error}.") from None
 
@@ -87,11 +104,21 @@ class Source:
             )
 
 
-def find_sources(paths: Iterable[str | os.PathLike[str]]) -> list[Source]:
+def find_sources(
+    paths: Iterable[str | os.PathLike[str]], passed_over: list[str] | None = None
+) -> list[Source]:
+    """Adds the names of what else is in folders and archives to `passed_over`."""
     sources: list[Source] = []
+
+    def is_data(relative: str) -> bool:
+        is_part = _suffix(relative) in (*_SHAPEFILE_PARTS, ".crc") or "__MACOSX" in relative
+        if not (fits := _is_data(relative)) and not is_part and passed_over is not None:
+            passed_over.append(Source(relative, 0).name)
+        return fits
+
     for path in (os.fspath(one) for one in paths):
-        files = _remote_files(path) if "://" in path else _local_files(Path(path))
-        found = [source for file in files for source in _unzipped(file)]
+        files = _remote_files(path, is_data) if "://" in path else _local_files(Path(path), is_data)
+        found = [source for file in files for source in _unzipped(file, is_data)]
         if not found:
             known = ", ".join(suffix for suffixes in KINDS.values() for suffix in suffixes)
             raise InputError(f"{Source(path, 0).name} holds no file to load ({known}).")
@@ -108,16 +135,17 @@ def _suffix(name: str) -> str:
 def _is_data(relative: str) -> bool:
     """For what lies in a folder or archive: not hidden, not a read-me, and of a known kind."""
     parts = PurePosixPath(relative).parts
-    known = any(_suffix(relative) in suffixes for suffixes in (*KINDS.values(), [".zip"]))
+    known = any(_suffix(relative) in suffixes for suffixes in (*KINDS.values(), _ARCHIVES))
+    known |= bool(_BARE_PART.fullmatch(parts[-1]))
     hidden = any(part.startswith((".", "_", "~$")) for part in parts)
     return known and not hidden and not parts[-1].lower().startswith(("readme", "licen"))
 
 
-def _local_files(path: Path) -> list[Source]:
+def _local_files(path: Path, is_data: Callable[[str], bool]) -> list[Source]:
     try:
         if path.is_dir():
             files = [file for file in sorted(path.rglob("*")) if file.is_file()]
-            files = [file for file in files if _is_data(file.relative_to(path).as_posix())]
+            files = [file for file in files if is_data(file.relative_to(path).as_posix())]
         elif path.suffix.lower() in _SHAPEFILE_PARTS and path.with_suffix(".shp").exists():
             files = [path.with_suffix(".shp")]
         elif path.exists() and not path.is_file():
@@ -129,7 +157,7 @@ def _local_files(path: Path) -> list[Source]:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
-def _remote_files(url: str) -> list[Source]:
+def _remote_files(url: str, is_data: Callable[[str], bool]) -> list[Source]:
     name = Source(url, 0).name
     try:
         import fsspec
@@ -149,7 +177,7 @@ def _remote_files(url: str) -> list[Source]:
     return [
         Source(prefix + file, about["size"] or 0)
         for file, about in sorted(found.items())
-        if about["type"] == "file" and _is_data(file.removeprefix(root).lstrip("/"))
+        if about["type"] == "file" and is_data(file.removeprefix(root).lstrip("/"))
     ]
 
 
@@ -161,13 +189,13 @@ def _open_path(path: str) -> Any:
     return fsspec.open(path, "rb")
 
 
-def _unzipped(source: Source) -> list[Source]:
-    if source.suffix != ".zip":
+def _unzipped(source: Source, is_data: Callable[[str], bool]) -> list[Source]:
+    if source.suffix not in _ARCHIVES:
         return [source]
     with source.open() as file:
         members = zipfile.ZipFile(file).infolist()
     source.check_unpacked(sum(member.file_size for member in members))
     if any(member.flag_bits & 1 or member.compress_type == 9 for member in members):
         raise InputError(f"{source.name} is encrypted or packed with Deflate64. Unpack it first.")
-    names = sorted(member.filename for member in members if _is_data(member.filename))
+    names = sorted(one.filename for one in members if not one.is_dir() and is_data(one.filename))
     return [Source(source.path, source.packed_bytes, name) for name in names]

@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook
 
-from fbsa_db.errors import InputError
-from fbsa_db.files.findings import Findings
+from fbsa_db.errors import InputError, listed
+from fbsa_db.files.findings import Doubt, Findings
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import (
     HEADER_SEARCH_ROWS,
@@ -20,16 +20,23 @@ from fbsa_db.files.formats.table import (
     Recogniser,
     Table,
     column_names,
-    header_position,
+    header_of,
 )
 from fbsa_db.files.options import LoadOptions
+
+# Excel's, and then OpenDocument's.
+_ERROR_MARKS = re.compile(
+    rb"""( t=["']e["'])(?=[^<>]*>)| office:string-value=""(?=[^<>]*value-type="error")"""
+)
 
 
 def open_spreadsheet(source: Source, options: LoadOptions, is_known: Recogniser) -> Table:
     sheets = _sheets(source)
-    rows = sheets[_chosen(source, sheets, options.layer, is_known)]
-    first = 0 if options.header else header_position(_top(rows), is_known) + 1
-    cells = options.header or [_text(cell) for cell in rows[first - 1]]
+    chosen = _chosen(source, sheets, options.layer, is_known)
+    rows, cells, first = sheets[chosen], list(options.header), 0
+    if not cells:
+        cells, last = header_of(_top(rows), is_known)
+        first = last + 1
     columns = column_names(source.name, cells)
     if len(columns) != len(rows[0]):
         raise InputError(
@@ -41,7 +48,9 @@ def open_spreadsheet(source: Source, options: LoadOptions, is_known: Recogniser)
         data = {name: _column([row[at] for row in rows[first:]]) for name, at in places.items()}
         yield Chunk(source.name, pa.table(data), np.arange(first, len(rows)) + 1, findings)
 
-    return Table(source, columns, read)
+    others = listed([repr(name) for name in sheets if name != chosen and sheets[name]], 10)
+    notes = (f"Sheets passed over in {source.name}: {others}. --layer takes one.",) * bool(others)
+    return Table(source, columns, read, notes=notes)
 
 
 def _sheets(source: Source) -> dict[str, list[list[Any]]]:
@@ -51,6 +60,7 @@ def _sheets(source: Source) -> dict[str, list[list[Any]]]:
             source.check_unpacked(
                 sum(part.file_size for part in zipfile.ZipFile(content).infolist())
             )
+            content = _with_errors_as_text(content)
     content.seek(0)
     try:
         book = CalamineWorkbook.from_filelike(content)
@@ -58,8 +68,27 @@ def _sheets(source: Source) -> dict[str, list[list[Any]]]:
             name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             for name in book.sheet_names
         }
-    except CalamineError as error:
-        raise InputError(f"{source.name} cannot be read as a workbook: {error}.") from None
+    except CalamineError:
+        raise InputError(
+            f"{source.name} cannot be read as a workbook: it is damaged, locked with a password, or"
+            " of another format."
+        ) from None
+
+
+def _with_errors_as_text(content: io.BytesIO) -> io.BytesIO:
+    """Calamine gives a cell such as #REF! as an empty one, unless it is marked as text."""
+    book, mended, count = zipfile.ZipFile(content), {}, 0
+    for name in book.namelist():
+        if name == "content.xml" or re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+            mended[name], found = _ERROR_MARKS.subn(
+                lambda mark: b' t="str"' if mark[1] else b"", book.read(name)
+            )
+            count += found
+    if count:
+        with zipfile.ZipFile(content := io.BytesIO(), "w") as copy:
+            for name in book.namelist():
+                copy.writestr(name, mended.get(name) or book.read(name))
+    return content
 
 
 def _chosen(
@@ -77,8 +106,9 @@ def _chosen(
             if any(sum(map(is_known, row)) >= 2 for row in _top(sheets[name]))
         ] or names
     if len(fitting) != 1:
-        listed = ", ".join(map(repr, fitting or names))
-        raise InputError(f"{source.name} has the sheets {listed}. Choose one with --layer.")
+        choices = ", ".join(map(repr, fitting or names))
+        text = f"{source.name} has the sheets {choices}. Choose one with --layer."
+        raise Doubt(text, layer=(fitting or names)[0])
     return fitting[0]
 
 

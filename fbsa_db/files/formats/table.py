@@ -1,5 +1,6 @@
 """What every file format is read into: named columns, in chunks that know their line numbers."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -10,11 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from fbsa_db.arrays import Bools
+from fbsa_db.arrays import Bools, Ints
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import BadRow, Findings
 from fbsa_db.files.formats.sources import Source
-from fbsa_db.files.options import MAX_COLUMNS
+from fbsa_db.files.headings import narrowed
+from fbsa_db.files.options import MAX_COLUMNS, MAX_ROW_BYTES
 
 # Says whether a header cell is a name that the load knows.
 Recogniser = Callable[[str], bool]
@@ -22,6 +24,18 @@ Recogniser = Callable[[str], bool]
 GEOMETRY = "geometry"
 CHUNK_ROWS = 200_000
 HEADER_SEARCH_ROWS = 100
+# Units that say how a column is to be read, and then all that a row of units may hold.
+_MEASURES = re.compile(
+    r"(?:sq\.? ?)?(?:[cmk]?m|ft|feet|in|inch(?:es)?|met(?:er|re)s?|px|pixels?)[2²]?|utc"
+    r"|m?s|secs?|seconds|mins?|minutes|h|hours|%|\S{0,3} ?(?:/|per ) ?(?:h|hour|day|week|month)",
+    re.IGNORECASE,
+)
+_UNITS = re.compile(
+    rf"{_MEASURES.pattern}|[-°$€£]|(?:decimal )?deg\w*|dd|wgs ?84|eur|usd|gbp|chf|km/h|mph|m/s|kg"
+    r"|text|id|units?|count|people|persons|impressions|plays|local"
+    r"|[ymdhs]{2,4}(?:[-/.: ][ymdhs]+)+",
+    re.IGNORECASE,
+)
 
 
 @dataclass
@@ -49,6 +63,12 @@ class Chunk:
 
     def text(self, column: str) -> pa.Array:
         return as_text(self[column])
+
+    def only(self, rows: Bools) -> "Chunk":
+        """Before any is rejected."""
+        if rows.all():
+            return self
+        return Chunk(self.file, self.data.filter(rows), self.lines[rows], self.findings)
 
     def reject(self, bad: Bools, column: str | None, cause: str) -> None:
         rows = np.flatnonzero(bad & self.good)
@@ -86,6 +106,8 @@ class Table:
     delimiter: str | None = None
     crs: Any = None
     has_geometry: bool = False
+    key: str | None = None  # A GIS file's own ids. It can be read, but is none of the `columns`.
+    notes: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -120,6 +142,17 @@ def as_text(values: pa.Array) -> pa.Array:
     return pc.if_else(empty, None, values) if empty.true_count else values
 
 
+def first_filled(values: pa.Array, most: int) -> pa.Array:
+    values = values[: 10 * most]
+    return values.filter(as_text(values).is_valid())[:most]
+
+
+def coded(chunk: Chunk, column: str) -> tuple[list[str | None], Ints]:
+    """A column's distinct texts, and which of them each row has."""
+    values = chunk[column].dictionary_encode(null_encoding="encode")
+    return as_text(values.dictionary).to_pylist(), values.indices.to_numpy()
+
+
 def _spelled_out(value: object) -> str | None:
     if isinstance(value, bytes):
         return value.hex()
@@ -140,6 +173,25 @@ def header_position(rows: Sequence[Sequence[str]], is_known: Recogniser) -> int:
     return first_full
 
 
+def header_of(rows: Sequence[Sequence[str]], is_known: Recogniser) -> tuple[list[str], int]:
+    """The headings, with the units of a row below them; and the last row that they take."""
+    position = header_position(rows, is_known)
+    cells, below = list(rows[position]), [*rows[position + 1 : position + 3], [], []]
+    units = [narrowed(cell).strip(" ()[]") for cell in below[0]]
+    has_units = any(map(_UNITS.fullmatch, units)) and all(
+        not unit or _UNITS.fullmatch(unit) or re.fullmatch(r"[(\[]\D+[)\]]", cell.strip())
+        for unit, cell in zip(units, below[0], strict=True)
+    )
+    if not has_units or not any(re.search(r"\d", cell) for cell in below[1]):
+        return cells, position
+    for place, unit in enumerate(units[: len(cells)]):
+        if _MEASURES.fullmatch(unit) and unit.lower() not in re.split(
+            r"[\W_]", cells[place].lower()
+        ):
+            cells[place] += f" ({unit})"
+    return cells, position + 1
+
+
 def column_names(file: str, cells: Sequence[str]) -> list[str]:
     """Tidy names, each different: a repeat is `name (2)`, a blank `column 3`."""
     if len(cells) > MAX_COLUMNS:
@@ -153,3 +205,12 @@ def column_names(file: str, cells: Sequence[str]) -> list[str]:
             name = f"{base} ({copy})"
         names.append(name)
     return names
+
+
+def check_cells(source: Source, data: pa.Table) -> None:
+    """The limit on a row's length, for formats that have no lines."""
+    texts = [one for one in data.columns if pa.types.is_string(one.type)]
+    if data.nbytes > MAX_ROW_BYTES and texts:
+        lengths = sum(pc.fill_null(pc.binary_length(one), 0).to_numpy() for one in texts)
+        if np.max(lengths) > MAX_ROW_BYTES:
+            raise InputError(f"{source.name} has a row over the limit of {MAX_ROW_BYTES >> 20} MB.")
