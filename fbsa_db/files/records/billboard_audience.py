@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from fbsa_db.arrays import Bools
 from fbsa_db.files.formats.table import Chunk
-from fbsa_db.files.records.keyed import with_none
-from fbsa_db.files.roles import Mapper, Roles, plain
+from fbsa_db.files.headings import is_named, plain
+from fbsa_db.files.records.keyed import refuse_odd, with_none
+from fbsa_db.files.roles import Mapper, Roles
 from fbsa_db.files.values.compass import parse_bearing
 from fbsa_db.files.values.numbers import Numbers, is_blank
 
@@ -78,28 +78,16 @@ def read_audience(mapper: Mapper, chunk: Chunk, numbers: Numbers) -> dict[str, l
                     fields["facing"][row] = None if bearing is None else (bearing + turn) % 360
                 except ValueError:
                     is_bad[row] = True
-            _refuse(mapper, chunk, role, is_bad, "not like 270, W or North East")
+            refuse_odd(mapper, chunk, role, is_bad, "not like 270, W or North East")
     if column := mapper.columns.get("weekly_impressions"):
         found = numbers.parse(chunk, column)
         is_bad = ~((found >= 0) & (found < 1e15)) & ~is_blank(chunk, column)
-        _refuse(mapper, chunk, "weekly_impressions", is_bad, "not a number of impressions")
-        weeks = next((n for one, n in _PERIODS.items() if re.search(one, plain(column))), 1)
+        refuse_odd(mapper, chunk, "weekly_impressions", is_bad, "not a number of impressions")
+        weeks = next((n for one, n in _PERIODS.items() if is_named(column, f".*(?:{one}).*")), 1)
         fields["weekly_impressions"] = with_none(np.where(is_bad, np.nan, found / weeks))
         if weeks != 1:
             chunk.findings.note(f"{column!r} was turned into a figure for a week.")
     return fields
-
-
-def _refuse(mapper: Mapper, chunk: Chunk, role: str, is_bad: Bools, cause: str) -> None:
-    """Under a heading that was only guessed, an odd cell is worth a warning and no more."""
-    column = mapper.columns[role]
-    if role in mapper.given or plain(column) == plain(role):
-        chunk.reject(is_bad, column, cause)
-    elif is_bad.any():
-        chunk.findings.note(
-            f"Warning: {is_bad.sum():,} cells of {column!r} are {cause}, and set no {role}. The"
-            f" first is on line {chunk.lines[is_bad][0]}."
-        )
 
 
 def _is_direction(text: str, *, as_word: bool = False, of_traffic: bool = False) -> bool:

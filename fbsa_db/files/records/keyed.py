@@ -11,14 +11,16 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import pyarrow.compute as pc
 
-from fbsa_db.arrays import Floats
+from fbsa_db.arrays import Bools, Floats
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.table import Chunk, Table, mask
+from fbsa_db.files.headings import plain
 from fbsa_db.files.options import MAX_ID_LENGTH, MAX_LISTED_ROWS, LoadOptions
 from fbsa_db.files.records import Record
 from fbsa_db.files.records.selection import read_rows
 from fbsa_db.files.roles import Mapper
+from fbsa_db.files.values.numbers import reject_errors
 from fbsa_db.files.values.whereabouts import Whereabouts
 
 _Options = TypeVar("_Options", bound=LoadOptions)
@@ -32,9 +34,13 @@ class KeyedRecords(Generic[_Options]):
     market: Whereabouts
     findings: Findings = field(default_factory=Findings)
     records: dict[str, Record] = field(default_factory=dict)
+    # The keys of billboards that no heading or flag named, which a market may know by their place.
+    unnamed: set[str] = field(default_factory=set)
 
     def chunks(self, table: Table) -> Iterator[Chunk]:
-        for chunk in read_rows(table, table.columns, self.options, self.findings):
+        for chunk in read_rows(
+            table, [*table.columns, *filter(None, [table.key])], self.options, self.findings
+        ):
             if self.findings.rows_read > MAX_LISTED_ROWS:
                 raise InputError(
                     f"{table.name} has more than {MAX_LISTED_ROWS:,} rows, the limit for this kind"
@@ -58,6 +64,7 @@ class KeyedRecords(Generic[_Options]):
 def read_ids(chunk: Chunk, column: str) -> Any:
     ids = chunk.text(column)
     chunk.reject(mask(ids.is_null()), column, "the value is missing")
+    reject_errors(chunk, [column])
     too_long = mask(pc.greater(pc.binary_length(ids), MAX_ID_LENGTH))
     chunk.reject(too_long, column, f"longer than {MAX_ID_LENGTH} bytes")
     return ids
@@ -94,3 +101,15 @@ def find_by_values(
 
 def with_none(numbers: Floats) -> list[float | None]:
     return [None if np.isnan(number) else number for number in numbers.tolist()]
+
+
+def refuse_odd(mapper: Mapper, chunk: Chunk, role: str, is_bad: Bools, cause: str) -> None:
+    """Under a heading that was only guessed, an odd cell is worth a warning and no more."""
+    column = mapper.columns[role]
+    if role in mapper.given or plain(column) == plain(role):
+        chunk.reject(is_bad, column, cause)
+    elif is_bad.any():
+        chunk.findings.note(
+            f"Warning: {is_bad.sum():,} cells of {column!r} are {cause}, and set no {role}. The"
+            f" first is on line {chunk.lines[is_bad][0]}."
+        )

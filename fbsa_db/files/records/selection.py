@@ -3,6 +3,7 @@
 import operator
 import re
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +17,7 @@ from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.roles import find_column
 from fbsa_db.files.values.numbers import Numbers
 
+_TRIAL_CHUNKS = 3
 _COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
 
 
@@ -25,12 +27,13 @@ def read_rows(
     """Chunks of these columns, without empty rows and those that --where leaves out."""
     conditions = [_condition(table, text) for text in options.where]
     wanted = list(dict.fromkeys([*columns, *(column for column, _, _ in conditions)]))
-    for chunk in table.read(findings, wanted):
+    for note in table.notes:
+        findings.note(note)
+    for chunk in islice(table.read(findings, wanted), _TRIAL_CHUNKS if options.is_trial else None):
         keep = _is_filled(chunk)
         for column, comparison, value in conditions:
             keep &= _holds(chunk, table, options, column, comparison, value)
-        if not keep.all():
-            chunk = Chunk(chunk.file, chunk.data.filter(keep), chunk.lines[keep], findings)
+        chunk = chunk.only(keep)
         findings.rows_read += len(chunk.lines)
         if len(chunk.lines):
             yield chunk
