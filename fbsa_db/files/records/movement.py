@@ -12,18 +12,27 @@ from numpy.typing import NDArray
 
 from fbsa_db.arrays import Floats
 from fbsa_db.files.findings import Findings
+from fbsa_db.files.formats.phone_history import PHONE_PLACE
 from fbsa_db.files.formats.sources import Source
-from fbsa_db.files.formats.table import Chunk, Table
+from fbsa_db.files.formats.table import Chunk, Table, coded
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import MAX_STAY_DAYS, Shape, TrajectoryOptions
+from fbsa_db.files.records.clock_checks import check_offsets, tally_hours
 from fbsa_db.files.records.keyed import read_ids
-from fbsa_db.files.records.movement_columns import ROLES, map_movement, shape_of
+from fbsa_db.files.records.movement_columns import (
+    DWELL_SECONDS,
+    ROLES,
+    map_movement,
+    note_movement,
+    shape_of,
+)
 from fbsa_db.files.records.selection import read_rows
-from fbsa_db.files.roles import Columns, plain
-from fbsa_db.files.values.numbers import Numbers, floats, matches
+from fbsa_db.files.records.tracks import Steps, track_direction
+from fbsa_db.files.roles import Columns
+from fbsa_db.files.values.numbers import Numbers, floats, is_blank, matches
 from fbsa_db.files.values.periods import DayOrder, read_period
 from fbsa_db.files.values.places import Places, geometries
-from fbsa_db.files.values.times import DAY, SECOND
+from fbsa_db.files.values.times import DAY, SECOND, Micros, seconds_in
 from fbsa_db.files.values.whereabouts import Whereabouts
 
 # Times are microseconds since 1970 in UTC; an instant ends when it starts.
@@ -61,6 +70,9 @@ class MovementReader:
     day_first: DayOrder = field(init=False)
     # Files with the same columns have the same shape, however few rows some of them hold.
     shapes: dict[tuple[str, ...], Shape] = field(default_factory=dict)
+    # And the same roles, which are kept with what there is to say of them.
+    layouts: dict[tuple[str, ...], tuple[Columns, list[str]]] = field(default_factory=dict)
+    directions: dict[tuple[str, ...], int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.day_first = DayOrder(self.options, self._tables)
@@ -77,22 +89,32 @@ class MovementReader:
     def _tables(self) -> Iterator[tuple[Table, Columns]]:
         for source in self.sources:
             table = open_table(source, ROLES, self.options)
-            yield table, map_movement(table, self.options).columns
+            yield table, self.layout_of(table)[0]
+
+    def layout_of(self, table: Table) -> tuple[Columns, list[str]]:
+        if (key := tuple(table.columns)) not in self.layouts:
+            mapper, said = map_movement(table, self.options), Findings()
+            note_movement(mapper, said)
+            self.layouts[key] = mapper.columns, said.notes
+        return self.layouts[key]
 
 
 class _File:
     def __init__(self, reader: MovementReader, source: Source, findings: Findings) -> None:
         self.reader, self.options, self.findings = reader, reader.options, findings
         self.table = open_table(source, ROLES, self.options)
-        self.mapper = map_movement(self.table, self.options)
-        self.columns = self.mapper.columns
+        self.columns, notes = reader.layout_of(self.table)
+        self.layout = tuple(self.table.columns)
         self.places = Places(self.table, self.options, reader.market)
         self.numbers = Numbers(self.table, self.options)
-        findings.note(self.mapper.description())
+        self.last_fix: tuple[int, int] | None = None  # Its time, and its track's first line.
+        for note in notes:
+            findings.note(note)
 
     def visits(self, chunk: Chunk) -> pa.Table:
-        columns, count = self.columns, len(chunk.lines)
-        ids = self._ids(chunk)
+        columns, count, ids = self.columns, len(chunk.lines), None
+        if "id" in columns:
+            chunk.owners, ids = chunk.text(columns["id"]), read_ids(chunk, columns["id"])
         rows: NDArray[Any] = np.arange(count)
         if "polyline" in columns:
             rows, xs, ys = _vertices(chunk, columns["polyline"])
@@ -102,14 +124,23 @@ class _File:
         is_trip = "end_longitude" in columns
         # The market's zone is unknown only while every row is bad.
         zone = self.options.times_in or self.reader.market.timezone or "UTC"
-        starts, ends, date_only = read_period(
+        starts, ends, written = read_period(
             chunk, columns, zone, self.reader.day_first, needs_end=is_trip
         )
-        if date_only.all():
+        ends = ends + self._dwells(chunk)
+        check_offsets(
+            chunk, columns["time"], written, local := self.reader.market.timezone or "UTC"
+        )
+        tally_hours(self.findings, written, starts, chunk.good, local)
+        if written.date_only.all():
             self.findings.note("The times are dates only, so every visit is at local midnight.")
         too_long = ends - starts > MAX_STAY_DAYS * DAY
         chunk.reject(too_long, columns.get("end_time"), f"it lasts over {MAX_STAY_DAYS} days")
-        shape = self._shape(ids.filter(chunk.good), starts[chunk.good])
+        points = (
+            (starts, xs, ys) if "polyline" not in columns else (starts, 0.0 * starts, 0.0 * starts)
+        )
+        ids = self._made_up_ids(chunk, *points) if ids is None else ids
+        shape = self._shape(chunk, ids, *points)
 
         ends_track = np.zeros(len(rows), bool)
         if is_trip:
@@ -142,26 +173,52 @@ class _File:
     def _digest(self) -> str:
         return self.table.source.digest()
 
-    def _ids(self, chunk: Chunk) -> pa.Array:
-        if "id" in self.columns:
-            chunk.owners = chunk.text(self.columns["id"])
-            return read_ids(chunk, self.columns["id"])
+    def _dwells(self, chunk: Chunk) -> Micros | int:
+        for role, unit in DWELL_SECONDS.items():
+            if column := self.columns.get(role):
+                seconds = self.numbers.parse(chunk, column, small=True) * unit
+                if (is_odd := np.isnan(seconds) & ~is_blank(chunk, column)).any():
+                    cells, codes = coded(chunk, column)
+                    seconds[is_odd] = np.array([*map(seconds_in, cells)])[codes[is_odd]]
+                    chunk.reject(is_odd & np.isnan(seconds), column, "not a length of time")
+                chunk.reject((seconds < 0) | (seconds > 1e9), column, "negative or too large")
+                return (np.where(chunk.good, np.nan_to_num(seconds), 0) * SECOND).astype(np.int64)
+        return 0
+
+    def _made_up_ids(self, chunk: Chunk, starts: Micros, xs: Floats, ys: Floats) -> pa.Array:
+        numbers, good = chunk.lines, chunk.good
         if "track_fid" in chunk.data.column_names:
             self.findings.note("Each track is one trajectory.")
-            numbers = chunk.text("track_fid")
+            return pc.binary_join_element_wise(self._digest, chunk.text("track_fid"), ":")
+        if self.layout not in self.reader.directions and good.any():
+            is_plain = not {"polyline", "end_time", *DWELL_SECONDS} & self.columns.keys()
+            is_open = is_plain and self.options.shape in (None, "fixes")
+            points = starts[good], xs[good], ys[good], self.reader.max_gap_seconds
+            self.reader.directions[self.layout] = track_direction(*points) if is_open else 0
+        if {PHONE_PLACE, "latitudeE7"} & set(self.columns.values()):
+            self.findings.note("A phone's history: each file is one person.")
+            numbers = 0 * numbers
+        elif (sign := self.reader.directions.get(self.layout)) and good.any():
+            self.findings.note(
+                "No id column, but the points follow each other: a file is one track, until its"
+                " time goes back. For separate people, add --shape checkins."
+            )
+            time, line = self.last_fix or (starts[good][0], numbers[good][0])
+            is_new, numbers = sign * np.diff(starts[good], prepend=time) < 0, numbers.copy()
+            numbers[good] = np.maximum.accumulate(np.where(is_new, numbers[good], line))
+            self.last_fix = starts[good][-1], numbers[good][-1]
         else:
-            others = [name for name in self.mapper.unused() if plain(name).endswith("id")]
-            hint = f" If {others[0]!r} names the mover, add --column id=NAME." if others else ""
-            self.findings.note(f"No id column: each row is its own trajectory.{hint}")
-            numbers = pa.array(chunk.lines).cast(pa.string())
-        return pc.binary_join_element_wise(self._digest, numbers, ":")
+            self.findings.note("No id column: each row is its own trajectory.")
+        return pc.binary_join_element_wise(self._digest, pa.array(numbers).cast(pa.string()), ":")
 
-    def _shape(self, ids: pa.Array, starts: NDArray[np.int64]) -> Shape:
-        layout = tuple(self.table.columns)
-        if layout not in self.reader.shapes:
-            found = shape_of(self.mapper, ids, starts, self.reader.max_gap_seconds)
-            self.reader.shapes[layout] = self.options.shape or found
-        shape = self.reader.shapes[layout]
+    def _shape(self, chunk: Chunk, ids: pa.Array, *points: Any) -> Shape:
+        reader = self.reader
+        if self.layout not in reader.shapes:
+            steps = Steps.of(ids.filter(chunk.good), *(one[chunk.good] for one in points))
+            found = shape_of(self.columns, self.table.columns, steps, reader.max_gap_seconds)
+            found = "fixes" if reader.directions.get(self.layout) else found
+            reader.shapes[self.layout] = self.options.shape or found
+        shape = reader.shapes[self.layout]
         self.findings.note(f"Read as {_SHAPES[shape]}.")
         if shape in ("fixes", "polyline"):
             self.findings.note(
