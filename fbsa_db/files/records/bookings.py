@@ -15,19 +15,23 @@ from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import ListOptions
 from fbsa_db.files.records import Record, booking_key
 from fbsa_db.files.records.billboards import THING
+from fbsa_db.files.records.furniture import without_furniture
 from fbsa_db.files.records.keyed import KeyedRecords, find_by_values, read_each, read_ids
+from fbsa_db.files.records.leftovers import note_columns
 from fbsa_db.files.records.orders import ADVERTISER
 from fbsa_db.files.records.orders import ROLES as ORDER_ROLES
 from fbsa_db.files.roles import Mapper, Roles
 from fbsa_db.files.values import targeting, terms
-from fbsa_db.files.values.numbers import Numbers, is_blank
+from fbsa_db.files.values.numbers import Numbers, is_blank, reject_errors
 from fbsa_db.files.values.periods import TIME_ROLES, DayOrder, map_times, read_period, weekly_spans
 from fbsa_db.files.values.times import DAY
+from fbsa_db.files.values.zone_columns import ZONE_ROLES, map_zone
 
 ROLES: Roles = {
     "billboard": (rf"{THING}(?:id|code|name)?", "id"),
     "advertiser": (rf"{ADVERTISER}|soldto",),
     **TIME_ROLES,
+    **ZONE_ROLES,
     "share": (terms.SHARE,),
     **{role: ORDER_ROLES[role] for role in ("status", "hours", "days")},
 }
@@ -50,6 +54,7 @@ def read_bookings(
             mapper.require("billboard")
             map_times(mapper)
             mapper.require("end_time")
+            map_zone(mapper, options)
             if not mapper.find("advertiser"):
                 keyed.findings.note("No advertiser column: all of this time is blocked.")
             yield mapper
@@ -71,6 +76,8 @@ def read_bookings(
             if number == 0:
                 _map_terms(mapper, chunk)
             zone = options.times_in or keyed.market.zone()
+            chunk = without_furniture(chunk, mapper.columns["time"], billboards)
+            reject_errors(chunk, mapper.columns.values())
             for row, booking, hours, days in _read(chunk, mapper, options, zone, day_first):
                 name = booking["advertiser"]
                 if name and name not in advertisers:
@@ -116,7 +123,7 @@ def _map_terms(mapper: Mapper, chunk: Chunk) -> None:
     # `Hours: 72` and `Days: 7` are lengths.
     find_by_values(mapper, chunk, "hours", lambda heading, text: targeting.parse_hours(text))
     find_by_values(mapper, chunk, "days", lambda heading, text: targeting.parse_days(text))
-    chunk.findings.note(mapper.description())
+    note_columns(mapper, chunk.findings)
 
 
 def _read(

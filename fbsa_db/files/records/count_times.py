@@ -10,18 +10,19 @@ import numpy as np
 
 from fbsa_db.arrays import Ints, run_starts
 from fbsa_db.errors import InputError
-from fbsa_db.files.formats.table import Chunk
+from fbsa_db.files.formats.table import Chunk, coded
 from fbsa_db.files.options import MAX_STAY_DAYS, CountOptions
-from fbsa_db.files.records.play_names import coded
 from fbsa_db.files.roles import Mapper, Roles
 from fbsa_db.files.values import targeting
 from fbsa_db.files.values.periods import TIME_ROLES
-from fbsa_db.files.values.times import SECOND, Times, read_times
+from fbsa_db.files.values.times import SECOND, Times, holds_times, read_times
+from fbsa_db.files.values.zone_columns import ZONE_ROLES, apply_zone
 from fbsa_db.forecast.history import DAY, day_number
 from fbsa_db.forecast.series import COUNT, HOUR, SECOND_HOUR, wall_clock
 
 WHEN_ROLES: Roles = {
     **TIME_ROLES,
+    **ZONE_ROLES,
     "time": (*TIME_ROLES["time"], r"(?:sensing|count|interval|period)(?:date)?(?:time|start)"),
     "date": (*TIME_ROLES["date"], r"(?:sensing|count)date"),
     "hour": (r"(?:local|start)?(?:hour|hr|h)(?:of)?(?:the)?(?:day)?(?:start|beginning|local)?",),
@@ -54,6 +55,7 @@ def map_when(mapper: Mapper, chunk: Chunk) -> None:
     if {"time", "date"} & set(columns):
         columns.pop("weekday", None)
     elif not {"weekday", "hour"} & set(columns):
+        mapper.find_by("time", lambda name: holds_times(chunk[name]))
         mapper.require("time")
 
 
@@ -87,6 +89,8 @@ class CountClock:
             found["end"] = found["start"] + (spans[rows] if "hour" in columns else DAY)
         else:
             first = self._starts(chunk, clocks, screens)
+            if "timezone" in columns and not first.date_only.all():
+                apply_zone(chunk, columns["timezone"], first)
             found["start"], is_second = self._local(first)
             found["marks"] = is_second * SECOND_HOUR
             found["end"] = found["start"] + np.where(first.date_only, DAY, spans)
@@ -128,6 +132,8 @@ class CountClock:
         column = columns.get("end_time") or columns["end_date"]
         day = (columns.get("end_date") or columns.get("date")) if "end_time" in columns else None
         last = read_times(chunk, column, day, self.day_first, required=False)
+        if "timezone" in columns and not last.date_only.all():
+            apply_zone(chunk, columns["timezone"], last)
         spans = np.where(
             first.absolute & last.absolute,
             (last.micros - first.micros + 30 * SECOND) // (60 * SECOND) * 60,

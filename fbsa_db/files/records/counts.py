@@ -10,16 +10,20 @@ from fbsa_db.arrays import Floats
 from fbsa_db.errors import InputError, listed, near_matches
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.sources import Source
-from fbsa_db.files.formats.table import Chunk, Table
+from fbsa_db.files.formats.table import Chunk, Table, coded
+from fbsa_db.files.headings import plain
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import CountOptions
 from fbsa_db.files.records.billboards import THING
 from fbsa_db.files.records.count_times import WHEN_ROLES, CountClock, map_when
-from fbsa_db.files.records.play_names import Names, coded
+from fbsa_db.files.records.furniture import without_last_total
+from fbsa_db.files.records.leftovers import note_columns
+from fbsa_db.files.records.play_names import Names
 from fbsa_db.files.records.selection import read_rows
-from fbsa_db.files.roles import Columns, Mapper, Roles, plain
+from fbsa_db.files.roles import Columns, Mapper, Roles
 from fbsa_db.files.values.numbers import Numbers
-from fbsa_db.files.values.periods import DayOrder
+from fbsa_db.files.values.periods import TIME_ROLES, DayOrder
+from fbsa_db.files.values.zone_columns import map_zone
 from fbsa_db.forecast.series import IMPRESSIONS
 
 _SOURCE = rf"(?:{THING}|sensor|counter|location|player)"
@@ -34,6 +38,7 @@ ROLES: Roles = {
     "impressions": (rf"{_MEAN}(?:impressions?|imps|eois?|impacts)",),
     **WHEN_ROLES,
 }
+_WHEN = ("time", "date", "weekday", "hour")
 _CALENDAR = r"year|month|week|day|quarter|weekday|dayofweek|mdate|(?:grand)?total|sum|id|column\d+"
 
 
@@ -47,15 +52,19 @@ def read_counts(
     def time_columns() -> Iterator[tuple[Table, Columns]]:
         for source in sources:
             mapper = Mapper(open_table(source, headings, options), ROLES, options)
-            yield mapper.table, {role: one for role in WHEN_ROLES if (one := mapper.find(role))}
+            yield mapper.table, {role: one for role in TIME_ROLES if (one := mapper.find(role))}
 
-    day_first = DayOrder(options, time_columns, WHEN_ROLES)
+    day_first = DayOrder(options, time_columns)
     for number, source in enumerate(sources):
         table = open_table(source, headings, options)
         mapper, numbers = Mapper(table, ROLES, options), Numbers(table, options)
         clock, wide = CountClock(mapper, options, zone, day_first), None
         for chunk in read_rows(table, table.columns, options, findings):
-            wide = _map(mapper, chunk, screens) if wide is None else wide
+            if wide is None:
+                map_zone(mapper, options)
+                wide = _map(mapper, chunk, screens)
+            when = next(mapper.columns[role] for role in _WHEN if role in mapper.columns)
+            chunk = without_last_total(chunk, when)
             for found in _read(mapper.columns, wide, chunk, clock, numbers, screens):
                 found["file"] = number
                 yield found
@@ -71,6 +80,8 @@ def _map(mapper: Mapper, chunk: Chunk, screens: Names) -> dict[str, int]:
         others = [name for name in mapper.unused() if name not in wide]
         if unknown := [repr(name) for name in others if not re.fullmatch(_CALENDAR, plain(name))]:
             note(f"Warning: no billboard has the id {listed(unknown, 20)}; left out.")
+        if rest := [repr(name) for name in others if repr(name) not in unknown]:
+            note(f"Not used: {listed(rest, 30)}.")
         return wide
     # Of a sensor's id and its name, that one is meant which the billboards go by.
     for name in mapper.candidates("billboard"):
@@ -85,7 +96,7 @@ def _map(mapper: Mapper, chunk: Chunk, screens: Names) -> dict[str, int]:
     if "impressions" in columns or not mapper.find("count"):
         columns.pop("count", None)
         mapper.find("impressions") or mapper.require("count")
-    note(mapper.description())
+    note_columns(mapper, chunk.findings)
     if "impressions" in columns:
         note(
             f"{columns['impressions']!r} was taken as what one position of the loop gets. If it is"

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from fbsa_db.files.formats.table import Chunk
+from fbsa_db.files.headings import plain
 from fbsa_db.files.records.keyed import read_each, with_none
-from fbsa_db.files.roles import Columns, plain
+from fbsa_db.files.roles import Columns
 from fbsa_db.files.values import terms
 from fbsa_db.files.values.numbers import Numbers, is_blank, matches
 

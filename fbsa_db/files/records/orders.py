@@ -1,6 +1,5 @@
 """A file of orders and their targeting."""
 
-import math
 import re
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
@@ -11,14 +10,17 @@ import numpy as np
 from fbsa_db.errors import InputError
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import Chunk
+from fbsa_db.files.headings import plain
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import ListOptions
 from fbsa_db.files.records import Record
 from fbsa_db.files.records.demands import AMOUNTS, read_demands
+from fbsa_db.files.records.furniture import without_furniture, without_sums
 from fbsa_db.files.records.keyed import KeyedRecords, find_by_values, read_each, read_ids, with_none
-from fbsa_db.files.roles import Columns, Mapper, Roles, plain
+from fbsa_db.files.records.leftovers import note_columns, role_hint
+from fbsa_db.files.roles import Columns, Mapper, Roles
 from fbsa_db.files.values import targeting, terms
-from fbsa_db.files.values.numbers import Numbers
+from fbsa_db.files.values.numbers import Numbers, reject_errors
 from fbsa_db.files.values.periods import DayOrder
 from fbsa_db.files.values.times import read_times
 
@@ -44,7 +46,12 @@ ROLES: Roles = {
         for unit in ("impressions", "plays")
     },
     "share": (terms.SHARE,),
-    "budget": (r"(?:total)?budget\w{0,3}", r"(?:payment|price|spend)\w{0,3}"),
+    "budget": (
+        r"(?:total)?budget\w{0,3}",
+        r"(?:payment|price|spend)\w{0,3}",
+        r"(?:net|gross|total|media|order|contract)?(?:cost|price|revenue|amount|investment)\w{0,3}"
+        r"|(?:net|gross|total|order|contract)value\w{0,3}",
+    ),
     "unit_value": (r"unitvalue|valueperunit|v",),
     "category": (r"category|industry|sector",),
     "hours": (r"(?:target)?(?:hours|times|dayparts?)",),
@@ -96,6 +103,13 @@ def read_advertisers(
     for number, chunk in enumerate(keyed.chunks(table)):
         if number == 0:
             _map_terms(mapper, chunk, billboards)
+        amount = next(columns[role] for role in AMOUNTS if role in columns)
+        chunk = without_sums(chunk, columns["name"], numbers.parse(chunk, amount))
+        if sum(role in columns for role in AMOUNTS) == 1:
+            chunk = without_furniture(chunk, amount)
+        if not len(chunk.lines):
+            continue
+        reject_errors(chunk, columns.values())
         names = read_ids(chunk, columns["name"]).to_pylist()
         fields = read_demands(chunk, columns, numbers)
         for role in ("budget", "unit_value"):
@@ -103,7 +117,6 @@ def read_advertisers(
                 values = numbers.read(chunk, column, required=False)
                 chunk.reject((values < 0) | (values > 1e18), column, "negative or too large")
                 fields[role] = with_none(np.nan_to_num(values) if role == "budget" else values)
-        _leave_out_total(chunk, names, fields["demand"])
         for role in ("category", "client", "number", "creative"):
             if role in columns:
                 fields[role] = chunk.text(columns[role]).to_pylist()
@@ -155,9 +168,14 @@ def _map_terms(mapper: Mapper, chunk: Chunk, billboards: Collection[str]) -> Non
             mapper.find(role)
     if not mapper.columns.keys() & AMOUNTS:
         mapper.require("demand")
-    chunk.findings.note(mapper.description())
-    if unused := mapper.unused():
-        chunk.findings.note(f"Not used: {', '.join(unused)}. --column ROLE=NAME gives one a role.")
+    money = r"\D{0,3}\d[\d.,\s]*\D{0,4}"
+    hints = [
+        role_hint(
+            mapper, "budget", r".*(cost|price|value|fee|amount|total).*", money, "the budget"
+        ),
+        role_hint(mapper, "budget", r".*", r".*[$€£].*", "the budget"),
+    ]
+    note_columns(mapper, chunk.findings, hints)
     if "budget" not in mapper.columns:
         chunk.findings.note("No budget column: new orders bring no revenue.")
 
@@ -181,14 +199,6 @@ def _dates(chunk: Chunk, columns: Columns, day_first: DayOrder) -> dict[str, lis
         _DATES[role]: [day and day.isoformat() for day in found.tolist()]
         for role, found in days.items()
     }
-
-
-def _leave_out_total(chunk: Chunk, names: list[str], demands: list[float | None]) -> None:
-    """A spreadsheet's last row of sums is no order. An advertiser may be called Total, though."""
-    is_named_so = re.fullmatch(r"(grand )?(totals?|sum|summe|gesamt):?", (names[-1] or "").lower())
-    if is_named_so and math.isclose(demands[-1] or -1, sum(filter(None, demands[:-1]))):
-        chunk.good[-1] = False
-        chunk.findings.note(f"Line {chunk.lines[-1]} adds up the others, and was left out.")
 
 
 def targeting_in(flags: Mapping[str, Any]) -> Record:

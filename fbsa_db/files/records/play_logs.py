@@ -14,19 +14,22 @@ from fbsa_db.files.findings import BadRow, Findings
 from fbsa_db.files.formats.json_text import json_values
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import CHUNK_ROWS, Chunk, Table
+from fbsa_db.files.headings import plain
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.records.billboards import THING
 from fbsa_db.files.records.orders import ADVERTISER
 from fbsa_db.files.records.orders import ROLES as ORDER_ROLES
-from fbsa_db.files.roles import Columns, Mapper, Roles, plain
+from fbsa_db.files.roles import Columns, Mapper, Roles
 from fbsa_db.files.values.periods import TIME_ROLES
+from fbsa_db.files.values.zone_columns import ZONE_ROLES, map_zone
 
 ROLES: Roles = {
     "billboard": (rf"{THING}(?:id|code|name)?", r"player(?:ref|id|name)?"),
     "advertiser": (r"(?:campaign|order)(?:name|id|no|number)?", ADVERTISER),
     "creative": (*ORDER_ROLES["creative"], r"ad(?:name|id)?|layout|content(?:id)?"),
     **TIME_ROLES,
+    **ZONE_ROLES,
     "time": (*TIME_ROLES["time"], r"fromdt|play(?:ed)?(?:at|time)"),
     "end_time": (*TIME_ROLES["end_time"], "todt"),
     "duration": (r"(?:spot|play)?(?:duration|length)(?:in)?(?:s|secs?|seconds|ms|milli\w+)?",),
@@ -63,7 +66,7 @@ class Log:
 
 def open_log(source: Source, options: LoadOptions) -> Log:
     start = b""
-    if source.kind == "text" or source.suffix == ".json":
+    if source.kind in ("text", "json"):
         with source.open() as file:  # Its ASCII is enough, whatever the encoding.
             start = file.read(10_000).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
     if start.lstrip()[:1] in (b"{", b"[") and b'"pop"' in start:
@@ -94,10 +97,10 @@ def open_log(source: Source, options: LoadOptions) -> Log:
         columns = {role: named[name] for role, name in (xibo | {"label": "layout"}).items()}
         ads = present("campaign layout media")
         return Log(table, "Read as Xibo's proof of play.", present("display"), ads, columns)
-    return _plain(Mapper(table, ROLES, options))
+    return _plain(Mapper(table, ROLES, options), options)
 
 
-def _plain(mapper: Mapper) -> Log:
+def _plain(mapper: Mapper, options: LoadOptions) -> Log:
     mapper.require("billboard")
     if not mapper.find("creative") or mapper.candidates("advertiser"):
         mapper.require("advertiser")
@@ -105,12 +108,10 @@ def _plain(mapper: Mapper) -> Log:
         if mapper.find(f"{prefix}date") and not mapper.find(f"{prefix}time"):
             mapper.columns[f"{prefix}time"] = mapper.columns.pop(f"{prefix}date")
     for role in ROLES:
-        mapper.find(role)
+        map_zone(mapper, options) if role in ZONE_ROLES else mapper.find(role)
     if not {"end_time", "duration"} <= mapper.columns.keys():
         mapper.require("time")
     description, columns = mapper.description(), dict(mapper.columns)
-    if unused := mapper.unused():
-        description += f". Not used: {', '.join(unused)}."
     ads = [columns.pop(role) for role in ("advertiser", "creative") if role in columns]
     unit = 0.001 if re.search(r"ms$|milli", plain(columns.get("duration", ""))) else 1
     screen = columns.pop("billboard")

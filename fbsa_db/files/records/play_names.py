@@ -8,7 +8,7 @@ import numpy as np
 
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, sums_by
 from fbsa_db.errors import listed
-from fbsa_db.files.formats.table import Chunk, as_text
+from fbsa_db.files.formats.table import Chunk, coded
 
 _MOST_NAMED = 10_000
 
@@ -94,9 +94,3 @@ class Names:
                 return known
             self.found[name] = known
         return self.found[name]
-
-
-def coded(chunk: Chunk, column: str) -> tuple[list[str | None], Ints]:
-    """A column's distinct texts, and which of them each row has."""
-    values = chunk[column].dictionary_encode(null_encoding="encode")
-    return as_text(values.dictionary).to_pylist(), values.indices.to_numpy()

@@ -10,18 +10,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fbsa_db.arrays import Bools, Floats
+from fbsa_db.errors import listed
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.sources import Source
-from fbsa_db.files.formats.table import Chunk
+from fbsa_db.files.formats.table import Chunk, coded
 from fbsa_db.files.options import MAX_STAY_DAYS, LoadOptions
 from fbsa_db.files.records.play_logs import Log, open_log
-from fbsa_db.files.records.play_names import Names, coded
+from fbsa_db.files.records.play_names import Names
 from fbsa_db.files.records.selection import read_rows
 from fbsa_db.files.values.numbers import Numbers, floats, is_blank
-from fbsa_db.files.values.periods import DayOrder
-from fbsa_db.files.values.times import DAY, SECOND, Micros, Times, read_times
+from fbsa_db.files.values.periods import DayOrder, times_of
+from fbsa_db.files.values.times import DAY, SECOND, Micros, Times, seconds_in
 from fbsa_db.planning.tally import PLAY
-from fbsa_db.settings import screen_seconds
 
 _HOUR = 3600 * SECOND
 _FILLER = ("", "filler", "filler.jpg")
@@ -41,6 +41,8 @@ class PlayReader:
         for number, source in enumerate(self.sources):
             log = open_log(source, self.options)
             findings.note(log.description)
+            if unused := [repr(name) for name in log.table.columns if name not in log.used]:
+                findings.note(f"Not used: {listed(unused, 30)}.")
             numbers = Numbers(log.table, self.options)
             for chunk in read_rows(log.table, log.used, self.options, findings):
                 found = self._read(log, chunk, numbers)
@@ -119,10 +121,9 @@ class PlayReader:
         return starts, ends
 
     def _times(self, log: Log, chunk: Chunk, role: str) -> Times:
-        if (column := log.columns.get(role)) is None:
+        if role not in log.columns:
             return Times.unknown(len(chunk.lines))
-        date = log.columns.get("end_date" if role == "end_time" else "") or log.columns.get("date")
-        times = read_times(chunk, column, date, self.day_first, required=False)
+        times = times_of(chunk, log.columns, role, self.day_first, required=False)
         is_local = times.known & ~times.absolute
         if role in log.offsets:
             names, codes = coded(chunk, log.offsets[role])
@@ -145,16 +146,10 @@ def _amounts(chunk: Chunk, column: str, numbers: Numbers, *, as_lengths: bool = 
         found = numbers.parse(chunk, column, small=as_lengths)
         if as_lengths and np.isnan(found).any():
             names, codes = coded(chunk, column)
-            found = np.where(np.isnan(found), np.array([*map(_seconds, names)])[codes], found)
+            found = np.where(np.isnan(found), np.array([*map(seconds_in, names)])[codes], found)
         chunk.reject(np.isnan(found) & ~is_blank(chunk, column), column, "not a number")
     chunk.reject((found < 0) | (found > 1e12), column, "negative or too large")
     return np.where(chunk.good, found, np.nan)
-
-
-def _seconds(text: str | None) -> float:
-    with suppress(ValueError):
-        return screen_seconds(text) if text else np.nan
-    return np.nan
 
 
 def _offset(text: str | None) -> float:
