@@ -94,6 +94,10 @@ class VisitWriter:
         self._run("movement.add_to_summary", visits=added, **span)
         return added
 
+    def figures(self) -> Any:
+        """The load's visits and people, and its first and last time."""
+        return self._one("movement.figures", **self._one("movement.span")._asdict())
+
     def _trajectory_ids(self, codes: pa.Array) -> NDArray[np.int32]:
         places = pc.fill_null(pc.index_in(codes, self._codes), -1).to_numpy()
         ids: NDArray[np.int32] = np.append(self._ids, np.int32(-1))[places]

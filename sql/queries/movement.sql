@@ -84,6 +84,21 @@ FROM (
     OFFSET 0
 ) AS hashed;
 
+-- name: figures
+-- Of one load, to say what it understood.
+SELECT
+    coalesce(sum(visits), 0)::bigint AS visits,
+    count(*) AS people,
+    %(first_at)s::timestamptz AS first_at,
+    %(last_at)s::timestamptz AS last_at
+FROM (
+    SELECT count(*) AS visits FROM fbsa.visit
+    WHERE
+        market_id = %(market_id)s AND load_id = %(load_id)s
+        AND starts_at BETWEEN %(first_at)s AND %(last_at)s
+    GROUP BY trajectory_id
+) AS person;
+
 -- name: span
 -- The time that a load covers, and how many statements wrote it.
 SELECT

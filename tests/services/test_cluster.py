@@ -13,7 +13,7 @@ import pytest
 from distributed import LocalCluster
 
 import fbsa_db
-from fbsa_db.files.formats import geodata
+from fbsa_db.files.formats import parquet
 from fbsa_db.files.formats.sources import find_sources
 from fbsa_db.files.options import TrajectoryOptions
 from fbsa_db.files.records.movement import MovementReader
@@ -61,7 +61,7 @@ def kill_a_worker(cluster, name=0):
 def test_a_load_survives_a_killed_worker_and_appears_at_once(
     cluster, city, database, sql, monkeypatch
 ):
-    monkeypatch.setattr(geodata, "PART_BYTES", 40_000)
+    monkeypatch.setattr(parquet, "PART_BYTES", 40_000)
     alone = fbsa_db.load_trajectories(city, near=150)
     with psycopg.connect(database) as blocker:
         blocker.execute("LOCK fbsa.staged_visit")

@@ -1,23 +1,27 @@
 """The steps that every load takes: finding its market, and leaving its record."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from sqlalchemy import Connection, insert, update
 
-from fbsa_db.db.connection import one, run
+from fbsa_db.db.connection import one, run, transaction
 from fbsa_db.db.markets import Market, change_market, market_to_load
 from fbsa_db.db.models.loads import Load, RejectedRow
-from fbsa_db.errors import InputError
+from fbsa_db.errors import InputError, listed
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.sources import Source, find_sources
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.values.whereabouts import Whereabouts, checked_zone
+from fbsa_db.progress import Progress
+from fbsa_db.services.load.asking import asking_once
 
 _Batch = TypeVar("_Batch")
+_Options = TypeVar("_Options", bound=LoadOptions)
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
@@ -38,8 +42,27 @@ class LoadResult:
     preview: list[dict[str, Any]]  # The first rows, as they were understood.
 
 
-def sources_of(paths: Paths) -> list[Source]:
-    return find_sources([paths] if isinstance(paths, str | os.PathLike) else paths)
+def run_load(
+    load: Callable[["Loading[_Options]", Progress], LoadResult],
+    kind: str,
+    paths: Paths,
+    market: str,
+    options: _Options,
+    progress: Progress,
+) -> LoadResult:
+    """In one transaction, with all of its doubts asked at once."""
+    given = [os.fspath(one) for one in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    passed_over: list[str] = []
+    sources = find_sources(given, passed_over)
+
+    def attempt(tried: _Options) -> LoadResult:
+        with ExitStack() as afterwards, transaction() as connection:
+            loading = Loading(connection, market, kind, tried, sources, afterwards)
+            if passed_over:
+                loading.findings.note(f"Files passed over: {listed(passed_over, 10)}.")
+            return load(loading, progress)
+
+    return asking_once(attempt, options, kind, given, market)
 
 
 def read_ahead(batches: Iterator[_Batch]) -> Iterator[_Batch]:
@@ -51,12 +74,20 @@ def read_ahead(batches: Iterator[_Batch]) -> Iterator[_Batch]:
             yield batch
 
 
-class Loading:
+class Loading(Generic[_Options]):
     """One load in its transaction."""
 
     def __init__(
-        self, connection: Connection, market: str, kind: str, options: LoadOptions
+        self,
+        connection: Connection,
+        market: str,
+        kind: str,
+        options: _Options,
+        sources: list[Source],
+        afterwards: ExitStack,
     ) -> None:
+        """What is entered in `afterwards` is left once the transaction has ended."""
+        self.sources, self.afterwards = sources, afterwards
         self.connection, self.kind, self.options = connection, kind, options
         self.market: Market = market_to_load(connection, market)
         self.findings = Findings()
@@ -72,10 +103,10 @@ class Loading:
         landmarks = run(connection, "markets.landmarks", market_id=self.market.id)
         self.whereabouts = Whereabouts(zone, [tuple(point) for point in landmarks])
 
-    def begin(self, sources: list[Source], **more: Any) -> int:
+    def begin(self, **more: Any) -> int:
         """Record the load, and give its id."""
         values = {"market_id": self.market.id, "kind": self.kind, **more}
-        statement = insert(Load).values(files=[source.name for source in sources], **values)
+        statement = insert(Load).values(files=[source.name for source in self.sources], **values)
         return self.connection.execute(statement.returning(Load.id)).scalar_one()
 
     def check(self) -> None:
@@ -104,7 +135,7 @@ class Loading:
         if zone != self.market.timezone:
             change_market(self.connection, self.market, timezone=zone)
             source = "" if self.options.timezone else ", by its coordinates; --timezone overrides"
-            findings.note(f"The market's time zone is {zone}{source}.")
+            findings.notes.insert(0, f"The market's time zone is {zone}{source}.")
         if is_kept:
             counts = {"rows_read": findings.rows_read, "rows_rejected": findings.rows_rejected}
             statement = update(Load).where(Load.id == load_id)

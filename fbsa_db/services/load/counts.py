@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fbsa_db.db import counts
-from fbsa_db.db.connection import run, transaction
+from fbsa_db.db.connection import run
 from fbsa_db.errors import InputError, listed
 from fbsa_db.files.options import CountOptions
 from fbsa_db.files.records.counts import read_counts
@@ -18,7 +18,7 @@ from fbsa_db.forecast import series
 from fbsa_db.forecast.series import COUNT, WEEK, wall_clock
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.load.bins import Bins
-from fbsa_db.services.load.common import Loading, LoadResult, Paths, read_ahead, sources_of
+from fbsa_db.services.load.common import Loading, LoadResult, Paths, read_ahead, run_load
 from fbsa_db.settings import checked, duration_text
 
 
@@ -26,46 +26,49 @@ def load_counts(
     paths: Paths, market: str = "default", *, progress: Progress = silent, **options: Any
 ) -> LoadResult:
     """Load counts of passers-by. The options are the flags of `fbsa load counts`."""
-    settings, sources = checked(CountOptions, **options), sources_of(paths)
-    with transaction() as connection, tempfile.TemporaryFile() as file:
-        loading = Loading(connection, market, "counts", settings)
-        findings, zone = loading.findings, loading.market.timezone
-        screens = run(connection, "counts.names", market_id=loading.market.id).fetchall()
-        if not screens or zone is None:
-            raise InputError(f"Market {market!r} has no billboards. Use `fbsa load billboards`.")
-        zone = loading.whereabouts.timezone or zone
-        names = Names(Known(one.id, [one.code, one.player_ref, *one.others]) for one in screens)
-        bins = Bins(file, COUNT, lambda rows: rows["screen"])
-        for rows in read_ahead(read_counts(sources, settings, zone, names, findings)):
-            bins.add(rows)
-            progress(f"Read {findings.rows_read:,} rows")
-        loading.check()
+    return run_load(_load, "counts", paths, market, checked(CountOptions, **options), progress)
 
-        progress("Writing counts")
-        load_id, summary = loading.begin(sources), _Summary({one.id: one.code for one in screens})
-        added, rests_on = 0, set[int]()
-        for part in bins.parts():
-            rows = series.with_ends(part)
-            is_empty = np.isnan(rows["count"])
-            rows, disagreeing = series.without_repeats(rows[~is_empty], zone)
-            summary.add(rows, disagreeing, int(is_empty.sum()))
-            ids = np.unique(rows["screen"]).tolist()
-            stored = counts.stored_counts(connection, ids, bins.extent[0], bins.extent[1] + 1)
-            fresh, changed, loads = series.beside(
-                rows, np.concatenate([rows[:0], *stored], dtype=COUNT)
-            )
-            counts.write_counts(connection, load_id, fresh)
-            added, summary.changed, rests_on = (
-                added + len(fresh),
-                summary.changed + changed,
-                rests_on | loads,
-            )
-        if not summary.lengths:
-            raise InputError("Nothing was loaded: every count is empty.")
-        for note in summary.notes():
-            findings.note(note)
-        undo = {"rests_on": sorted(rests_on)} if added else None
-        return loading.end(load_id, added=added, undo=undo, preview=summary.preview)
+
+def _load(loading: Loading[CountOptions], progress: Progress) -> LoadResult:
+    connection, market = loading.connection, loading.market.name
+    file = loading.afterwards.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    findings, zone = loading.findings, loading.market.timezone
+    screens = run(connection, "counts.names", market_id=loading.market.id).fetchall()
+    if not screens or zone is None:
+        raise InputError(f"Market {market!r} has no billboards. Use `fbsa load billboards`.")
+    zone = loading.whereabouts.timezone or zone
+    names = Names(Known(one.id, [one.code, one.player_ref, *one.others]) for one in screens)
+    bins = Bins(file, COUNT, lambda rows: rows["screen"])
+    for rows in read_ahead(read_counts(loading.sources, loading.options, zone, names, findings)):
+        bins.add(rows)
+        progress(f"Read {findings.rows_read:,} rows")
+    loading.check()
+
+    progress("Writing counts")
+    load_id, summary = loading.begin(), _Summary({one.id: one.code for one in screens})
+    added, rests_on = 0, set[int]()
+    for part in bins.parts():
+        rows = series.with_ends(part)
+        is_empty = np.isnan(rows["count"])
+        rows, disagreeing = series.without_repeats(rows[~is_empty], zone)
+        summary.add(rows, disagreeing, int(is_empty.sum()))
+        ids = np.unique(rows["screen"]).tolist()
+        stored = counts.stored_counts(connection, ids, bins.extent[0], bins.extent[1] + 1)
+        fresh, changed, loads = series.beside(
+            rows, np.concatenate([rows[:0], *stored], dtype=COUNT)
+        )
+        counts.write_counts(connection, load_id, fresh)
+        added, summary.changed, rests_on = (
+            added + len(fresh),
+            summary.changed + changed,
+            rests_on | loads,
+        )
+    if not summary.lengths:
+        raise InputError("Nothing was loaded: every count is empty.")
+    for note in summary.notes():
+        findings.note(note)
+    undo = {"rests_on": sorted(rests_on)} if added else None
+    return loading.end(load_id, added=added, undo=undo, preview=summary.preview)
 
 
 @dataclass

@@ -12,7 +12,7 @@ from fbsa_db.db.connection import database_url, one, run, transaction
 from fbsa_db.db.visits import stage
 from fbsa_db.errors import FbsaError
 from fbsa_db.files.findings import Findings
-from fbsa_db.files.formats.geodata import split_parquet
+from fbsa_db.files.formats.parquet import split_parquet
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.records.movement import MovementReader
 from fbsa_db.files.records.nearness import Nearness

@@ -15,7 +15,7 @@ from fbsa_db.files.records.plays import PlayReader
 from fbsa_db.planning.tally import PLAY, STORED, tally
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.load.bins import Bins
-from fbsa_db.services.load.common import Loading, LoadResult, Paths, read_ahead, sources_of
+from fbsa_db.services.load.common import Loading, LoadResult, Paths, read_ahead, run_load
 from fbsa_db.settings import checked, midnight
 
 
@@ -23,56 +23,59 @@ def load_plays(
     paths: Paths, market: str = "default", *, progress: Progress = silent, **options: Any
 ) -> LoadResult:
     """Load play logs. The options are the flags of `fbsa load plays`."""
-    settings, sources = checked(LoadOptions, **options), sources_of(paths)
-    with transaction() as connection, tempfile.TemporaryFile() as file:
-        loading = Loading(connection, market, "plays", settings)
-        market_id, findings, zone = loading.market.id, loading.findings, loading.market.timezone
-        screens = run(connection, "plays.screens", market_id=market_id).fetchall()
-        if not screens or zone is None:
-            raise InputError(f"Market {market!r} has no billboards. Use `fbsa load billboards`.")
-        ads = run(connection, "plays.ads", market_id=market_id).fetchall()
-        names, codes = [ad.name for ad in ads], {one.id: one.code for one in screens}
-        reader = PlayReader(
-            sources,
-            settings,
-            zone,
-            Names(Known(one.id, [one.code, one.player_ref]) for one in screens),
-            Names(_known(number, ad, zone) for number, ad in enumerate(ads)),
-        )
-        bins, matched = Bins(file, PLAY, lambda rows: rows["screen"] * 67 + rows["order"]), 0.0
-        preview: list[dict[str, Any]] = []
-        for rows in read_ahead(reader.plays(findings)):
-            bins.add(rows)
-            matched += rows["plays"] @ (rows["order"] >= 0)
-            preview += [_shown(row, codes, names) for row in rows[: 5 - len(preview)]]
-            progress(f"Read {findings.rows_read:,} rows")
-        loading.check()
-
-        progress("Counting new plays")
-        load_id, added, written = loading.begin(sources), 0.0, 0
-        if preview:
-            first, last = (moment(1000 * end).astimezone(ZoneInfo(zone)) for end in bins.extent)
-            findings.note(f"The plays run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}.")
-            for rows in plays.stored_plays(connection, market_id, first, last, names):
-                rows["file"] = STORED
-                bins.add(rows)
-            offset = (first.utcoffset() or timedelta()) // timedelta(milliseconds=1)
-            for fresh in read_ahead(tally(rows, offset) for rows in bins.parts()):
-                plays.write_plays(connection, market_id, load_id, fresh, names)
-                added, written = (
-                    added + fresh["plays"] @ (fresh["order"] >= 0),
-                    written + len(fresh),
-                )
-        if skipped := round(matched - added):
-            findings.note(f"{skipped:,} plays were counted already, and were skipped.")
-        for note in reader.notes():
-            findings.note(note)
-        undo = {"roll_ups": written} if written else None
-        result = loading.end(load_id, added=round(added), undo=undo, preview=preview)
+    result = run_load(_load, "plays", paths, market, checked(LoadOptions, **options), progress)
     if result.load_id:
         with transaction() as connection:
             run(connection, "plays.analyze")
     return result
+
+
+def _load(loading: Loading[LoadOptions], progress: Progress) -> LoadResult:
+    connection, market = loading.connection, loading.market.name
+    file = loading.afterwards.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    market_id, findings, zone = loading.market.id, loading.findings, loading.market.timezone
+    screens = run(connection, "plays.screens", market_id=market_id).fetchall()
+    if not screens or zone is None:
+        raise InputError(f"Market {market!r} has no billboards. Use `fbsa load billboards`.")
+    ads = run(connection, "plays.ads", market_id=market_id).fetchall()
+    names, codes = [ad.name for ad in ads], {one.id: one.code for one in screens}
+    reader = PlayReader(
+        loading.sources,
+        loading.options,
+        zone,
+        Names(Known(one.id, [one.code, one.player_ref]) for one in screens),
+        Names(_known(number, ad, zone) for number, ad in enumerate(ads)),
+    )
+    bins, matched = Bins(file, PLAY, lambda rows: rows["screen"] * 67 + rows["order"]), 0.0
+    preview: list[dict[str, Any]] = []
+    for rows in read_ahead(reader.plays(findings)):
+        bins.add(rows)
+        matched += rows["plays"] @ (rows["order"] >= 0)
+        preview += [_shown(row, codes, names) for row in rows[: 5 - len(preview)]]
+        progress(f"Read {findings.rows_read:,} rows")
+    loading.check()
+
+    progress("Counting new plays")
+    load_id, added, written = loading.begin(), 0.0, 0
+    if preview:
+        first, last = (moment(1000 * end).astimezone(ZoneInfo(zone)) for end in bins.extent)
+        findings.note(f"The plays run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}.")
+        for rows in plays.stored_plays(connection, market_id, first, last, names):
+            rows["file"] = STORED
+            bins.add(rows)
+        offset = (first.utcoffset() or timedelta()) // timedelta(milliseconds=1)
+        for fresh in read_ahead(tally(rows, offset) for rows in bins.parts()):
+            plays.write_plays(connection, market_id, load_id, fresh, names)
+            added, written = (
+                added + fresh["plays"] @ (fresh["order"] >= 0),
+                written + len(fresh),
+            )
+    if skipped := round(matched - added):
+        findings.note(f"{skipped:,} plays were counted already, and were skipped.")
+    for note in reader.notes():
+        findings.note(note)
+    undo = {"roll_ups": written} if written else None
+    return loading.end(load_id, added=round(added), undo=undo, preview=preview)
 
 
 def _known(number: int, ad: Any, zone: str) -> Known:

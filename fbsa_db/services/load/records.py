@@ -1,29 +1,42 @@
 """Loads billboards, advertisers, zones and bookings, updating those already there."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import islice
+from statistics import median
 from typing import Any
 
-from fbsa_db.db.connection import one, transaction
+from fbsa_db.db.connection import one
 from fbsa_db.db.markets import check_loops, unknown_names
 from fbsa_db.db.packed import moment
 from fbsa_db.db.records import DEFAULTS, Records, delete_records, stored_records, write_records
 from fbsa_db.errors import InputError
-from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.findings import Doubt
 from fbsa_db.files.options import BillboardOptions, ListOptions
 from fbsa_db.files.records import Record
-from fbsa_db.files.records.billboards import default_size, read_billboards
+from fbsa_db.files.records.billboard_sizes import default_size
+from fbsa_db.files.records.billboards import read_billboards
 from fbsa_db.files.records.bookings import read_bookings
 from fbsa_db.files.records.keyed import KeyedRecords
 from fbsa_db.files.records.order_names import named_orders
 from fbsa_db.files.records.orders import read_advertisers
 from fbsa_db.files.records.zones import read_zones
 from fbsa_db.progress import Progress, silent
-from fbsa_db.services.load.common import Loading, LoadResult, Paths, sources_of
+from fbsa_db.services.load.common import Loading, LoadResult, Paths, run_load
+from fbsa_db.services.load.identities import as_stored
+from fbsa_db.services.load.summaries import summary_of
 from fbsa_db.settings import checked
 
+_ALSO_ATTRIBUTES = (
+    "loop_seconds",
+    "spot_seconds",
+    "dwell_seconds",
+    "player_ref",
+    "facing",
+    "weekly_impressions",
+)
 # Reads the files, and gives the records as they are to be, from those that are stored.
-_Reader = Callable[[Loading, list[Source], KeyedRecords[Any], Records], Records]
+_Reader = Callable[[Loading[Any], KeyedRecords[Any], Records], Records]
 
 
 def load_billboards(
@@ -61,42 +74,52 @@ def load_bookings(
 def _load(
     kind: str, paths: Paths, market: str, options: ListOptions, progress: Progress, read: _Reader
 ) -> LoadResult:
-    sources = sources_of(paths)
-    with transaction() as connection:
-        progress(f"Reading {kind}")
-        loading = Loading(connection, market, kind, options)
-        market_id = loading.market.id
-        stored = stored_records(connection, market_id, kind)
-        wanted = read(
-            loading, sources, KeyedRecords(options, loading.whereabouts, loading.findings), stored
-        )
-        loading.check()
+    return run_load(partial(_write, read), kind, paths, market, options, progress)
 
-        changed = {key: record for key, record in wanted.items() if record != stored.get(key)}
-        unlisted = [key for key in stored if key not in wanted and not stored[key].get("retired")]
-        unlisted = unlisted if options.replace else []
-        progress(f"Writing {kind}")
-        write_records(connection, market_id, kind, changed)
-        if "retired" in DEFAULTS[kind]:
-            retired = {key: stored[key] | {"retired": True} for key in unlisted}
-            write_records(connection, market_id, kind, retired)
-        else:
-            delete_records(connection, market_id, kind, unlisted)
-        if kind == "billboards":
-            _check_sizes(loading)
-            check_loops(connection, market_id)
-        if kind == "advertisers":
-            for problem in unknown_names(connection, market_id):
-                loading.findings.note(f"{problem} Runs are refused until it is loaded.")
 
-        undo = {key: stored.get(key) for key in [*changed, *unlisted]}
-        return loading.end(
-            loading.begin(sources),
-            added=len(changed),
-            removed=len(unlisted),
-            undo=undo or None,
-            preview=[_shown(kind, *item) for item in islice(wanted.items(), 5)],
-        )
+def _write(read: _Reader, loading: Loading[Any], progress: Progress) -> LoadResult:
+    connection, kind, options = loading.connection, loading.kind, loading.options
+    progress(f"Reading {kind}")
+    market_id = loading.market.id
+    stored = stored_records(connection, market_id, kind)
+    wanted = read(loading, KeyedRecords(options, loading.whereabouts, loading.findings), stored)
+    loading.check()
+
+    changed = {key: record for key, record in wanted.items() if record != stored.get(key)}
+    unlisted = [key for key in stored if key not in wanted and not stored[key].get("retired")]
+    unlisted = unlisted if options.replace else []
+    progress(f"Writing {kind}")
+    write_records(connection, market_id, kind, changed)
+    if "retired" in DEFAULTS[kind]:
+        retired = {key: stored[key] | {"retired": True} for key in unlisted}
+        write_records(connection, market_id, kind, retired)
+    else:
+        delete_records(connection, market_id, kind, unlisted)
+    if kind == "billboards":
+        _check_sizes(loading, stored | wanted)
+        check_loops(connection, market_id)
+    if kind == "advertisers":
+        for problem in unknown_names(connection, market_id):
+            loading.findings.note(f"{problem} Runs are refused until it is loaded.")
+
+    if wanted:
+        loading.findings.note(summary_of(kind, wanted))
+    undo = {key: stored.get(key) for key in [*changed, *unlisted]}
+    return loading.end(
+        loading.begin(),
+        added=sum(not _only_says_more(stored.get(key), one) for key, one in changed.items()),
+        removed=len(unlisted),
+        undo=undo or None,
+        preview=[_shown(kind, *item) for item in islice(wanted.items(), 5)],
+    )
+
+
+def _only_says_more(earlier: Record | None, record: Record) -> bool:
+    """Whether it is the same billboard with the same attributes, of which more are understood."""
+    return earlier is not None and all(
+        value == earlier[name] or (earlier[name] is None and name in _ALSO_ATTRIBUTES)
+        for name, value in record.items()
+    )
 
 
 def _merged(kind: str, records: Records, stored: Records) -> Records:
@@ -106,12 +129,12 @@ def _merged(kind: str, records: Records, stored: Records) -> Records:
 
 
 def _billboards(
-    loading: Loading, sources: list[Source], keyed: KeyedRecords[BillboardOptions], stored: Records
+    loading: Loading[Any], keyed: KeyedRecords[BillboardOptions], stored: Records
 ) -> Records:
     size = default_size(keyed.options.default_size) if keyed.options.default_size else None
-    for source in sources:
+    for source in loading.sources:
         read_billboards(source, keyed)
-    records = _merged("billboards", keyed.records, stored)
+    records = _merged("billboards", as_stored(keyed.records, keyed.unnamed, stored), stored)
     for code, record in records.items():
         attributes = stored.get(code, {}).get("attributes", {}) | record["attributes"]
         record["attributes"] = {
@@ -126,10 +149,10 @@ def _billboards(
 
 
 def _advertisers(
-    loading: Loading, sources: list[Source], keyed: KeyedRecords[ListOptions], stored: Records
+    loading: Loading[Any], keyed: KeyedRecords[ListOptions], stored: Records
 ) -> Records:
     billboards = stored_records(loading.connection, loading.market.id, "billboards").keys()
-    for source in sources:
+    for source in loading.sources:
         read_advertisers(source, keyed, billboards)
     named = named_orders(list(keyed.records.values()), stored, replace=keyed.options.replace)
     records = _merged("advertisers", named, stored)
@@ -149,33 +172,32 @@ def _advertisers(
     return records
 
 
-def _zones(
-    loading: Loading, sources: list[Source], keyed: KeyedRecords[ListOptions], stored: Records
-) -> Records:
-    for source in sources:
+def _zones(loading: Loading[Any], keyed: KeyedRecords[ListOptions], stored: Records) -> Records:
+    for source in loading.sources:
         read_zones(source, keyed)
     return keyed.records
 
 
-def _bookings(
-    loading: Loading, sources: list[Source], keyed: KeyedRecords[ListOptions], stored: Records
-) -> Records:
+def _bookings(loading: Loading[Any], keyed: KeyedRecords[ListOptions], stored: Records) -> Records:
     billboards, advertisers = (
         stored_records(loading.connection, loading.market.id, kind).keys()
         for kind in ("billboards", "advertisers")
     )
     standing = [] if keyed.options.replace else list(stored.values())
-    read_bookings(sources, keyed, billboards, advertisers, standing)
+    read_bookings(loading.sources, keyed, billboards, advertisers, standing)
     return keyed.records
 
 
-def _check_sizes(loading: Loading) -> None:
+def _check_sizes(loading: Loading[Any], records: Records) -> None:
     found = one(loading.connection, "markets.unsized", market_id=loading.market.id)
     if found.billboards:
-        raise InputError(
+        sized = [one for one in records.values() if one["size"]]
+        usual = f"{median(one['size'] for one in sized):.4g}{' m2' * sized[0]['size_is_m2']}"
+        raise Doubt(
             f"Nothing was loaded: some billboards have a size, but {found.billboards:,} have none,"
-            f" such as {found.example!r}. Give those one, as in --default-size '12 m2', or ignore"
-            " sizes with --column size=."
+            f" such as {found.example!r}. Give those one, as in --default-size {usual!r}, or"
+            " ignore sizes with --column size=.",
+            default_size=usual,
         )
     if found.mixes_units:
         raise InputError(

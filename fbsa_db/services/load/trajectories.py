@@ -1,8 +1,8 @@
 """Loads movement. Files stream through in batches, so memory does not grow with them."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 from geoalchemy2 import WKTElement
@@ -14,11 +14,12 @@ from fbsa_db.db.visits import VisitWriter
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.options import TrajectoryOptions
+from fbsa_db.files.records.clock_checks import ask_if_utc, busiest_hours
 from fbsa_db.files.records.movement import MovementReader
 from fbsa_db.files.records.nearness import Nearness
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.load import parallel
-from fbsa_db.services.load.common import Loading, LoadResult, Paths, read_ahead, sources_of
+from fbsa_db.services.load.common import Loading, LoadResult, Paths, read_ahead, run_load
 from fbsa_db.settings import checked
 
 BATCH_VISITS = 500_000
@@ -28,50 +29,62 @@ def load_trajectories(
     paths: Paths, market: str = "default", *, progress: Progress = silent, **options: Any
 ) -> LoadResult:
     """Load visits. The options are the flags of `fbsa load trajectories`."""
-    settings, sources = checked(TrajectoryOptions, **options), sources_of(paths)
-    with ExitStack() as afterwards, transaction() as connection:
-        progress("Reading trajectories")
-        loading = Loading(connection, market, "trajectories", settings)
-        findings = loading.findings
-        reader = MovementReader(
-            sources, settings, loading.whereabouts, loading.market.max_gap_seconds
-        )
-        nearness = _nearness(loading, settings.near) if settings.near else None
-        load_id = loading.begin(sources, **_remembered(nearness))
-        writer = VisitWriter(connection, loading.market.id, load_id)
-
-        # The first rows settle the zone and the shape for all the others, wherever those are read.
-        firsts = (visits for source in sources for visits in reader.visits(source, Findings()))
-        first = next(filter(len, firsts), None) if settings.dask else None
-        if settings.dask:
-            load_key = afterwards.enter_context(parallel.staging())
-            parallel.stage_files(connection, load_key, reader, nearness, findings, progress)
-            loading.check()
-            progress("Moving the visits in")
-            writer.take_staged(load_key)
-        else:
-            for visits in read_ahead(_batches(reader, nearness, findings)):
-                first = first or visits[:5]
-                if settings.skip_bad_rows or not findings.rows_rejected:
-                    writer.write(visits)
-                progress(f"Read {findings.rows_read:,} rows")
-            loading.check()
-
-        progress("Counting new visits")
-        added = writer.finish()
-        if nearness:
-            findings.note(f"Kept only what can come within {nearness.metres:g} m of a billboard.")
-        undo = {"weights": list(writer.earlier_weights.items()), "segments": writer.added_segments}
-        result = loading.end(
-            load_id, added=added, undo=undo if any(undo.values()) else None, preview=_shown(first)
-        )
+    settings = checked(TrajectoryOptions, **options)
+    result = run_load(_load, "trajectories", paths, market, settings, progress)
     if result.load_id:
         with transaction() as connection:
             run(connection, "movement.after_load")
     return result
 
 
-def _nearness(loading: Loading, metres: float) -> Nearness:
+def _load(loading: Loading[TrajectoryOptions], progress: Progress) -> LoadResult:
+    progress("Reading trajectories")
+    connection, settings, sources = loading.connection, loading.options, loading.sources
+    findings = loading.findings
+    reader = MovementReader(sources, settings, loading.whereabouts, loading.market.max_gap_seconds)
+    nearness = _nearness(loading, settings.near) if settings.near else None
+    load_id = loading.begin(**_remembered(nearness))
+    writer = VisitWriter(connection, loading.market.id, load_id)
+
+    # The first rows settle the zone and the shape for all the others, wherever those are read.
+    firsts = (visits for source in sources for visits in reader.visits(source, Findings()))
+    first = next(filter(len, firsts), None) if settings.dask else None
+    if settings.dask:
+        load_key = loading.afterwards.enter_context(parallel.staging())
+        parallel.stage_files(connection, load_key, reader, nearness, findings, progress)
+        loading.check()
+        progress("Moving the visits in")
+        writer.take_staged(load_key)
+    else:
+        for visits in read_ahead(_batches(reader, nearness, findings)):
+            first = first or visits[:5]
+            if settings.skip_bad_rows or not findings.rows_rejected:
+                writer.write(visits)
+            progress(f"Read {findings.rows_read:,} rows")
+        loading.check()
+
+    if nearness:
+        findings.note(f"Kept only what can come within {nearness.metres:g} m of a billboard.")
+    zone = loading.whereabouts.timezone or "UTC"
+    if not settings.times_in:
+        ask_if_utc(findings, zone)
+    progress("Counting new visits")
+    added = writer.finish()
+    if (found := writer.figures()).visits:
+        first_at, last_at = (one.astimezone(ZoneInfo(zone)) for one in found[2:])
+        findings.note(
+            f"Understood: {found.visits:,} visits of {found.people:,} people,"
+            f" {found.visits / found.people:,.1f} each, from {first_at:%Y-%m-%d %H:%M} to"
+            f" {last_at:%Y-%m-%d %H:%M} local time. The busiest hours start at"
+            f" {busiest_hours(findings)}."
+        )
+    undo = {"weights": list(writer.earlier_weights.items()), "segments": writer.added_segments}
+    return loading.end(
+        load_id, added=added, undo=undo if any(undo.values()) else None, preview=_shown(first)
+    )
+
+
+def _nearness(loading: Loading[TrajectoryOptions], metres: float) -> Nearness:
     market = loading.market
     billboards = stored_records(loading.connection, market.id, "billboards").values()
     points = {(one["longitude"], one["latitude"]) for one in billboards if not one["retired"]}

@@ -1,0 +1,63 @@
+"""What a short file was understood to hold, in figures that its owner can check at a glance."""
+
+from collections import Counter
+
+import numpy as np
+
+from fbsa_db.errors import listed
+from fbsa_db.files.records import Record
+from fbsa_db.files.values.times import SECOND
+from fbsa_db.files.values.whereabouts import kilometres
+
+
+def summary_of(kind: str, records: dict[str, Record]) -> str:
+    rows = list(records.values())
+    if kind == "zones":
+        details = listed(list(map(repr, records)), 5)
+    else:
+        details = {"billboards": _billboards, "advertisers": _orders, "bookings": _bookings}[kind](
+            rows
+        )
+    return f"Understood: {len(rows):,} {kind}: {details}."
+
+
+def _billboards(rows: list[Record]) -> str:
+    xs, ys = (np.array([row[axis] for row in rows]) for axis in ("longitude", "latitude"))
+    x, y = float(np.median(xs)), float(np.median(ys))
+    unit = " m²" if all(row["size_is_m2"] for row in rows) else ", with no unit"
+    parts = [
+        _span(rows, "size", f"sizes {{}}{unit}") or "no sizes",
+        f"within {kilometres(xs, ys, x, y).max():,.1f} km of {y:.4f}, {x:.4f}",
+        _span(rows, "cost_per_hour", "costing {} an hour"),
+        _span(rows, "weekly_impressions", "{} impressions a week"),
+    ]
+    return "; ".join(filter(None, parts))
+
+
+def _orders(rows: list[Record]) -> str:
+    totals: Counter[str] = Counter()
+    for row in rows:
+        totals[row["unit"]] += row["demand"]
+    parts = [
+        f"shares of {total:.1%}" if unit == "share" else f"{total:,.0f} {unit}"
+        for unit, total in totals.items()
+    ]
+    parts.append(f"budgets of {sum(row['budget'] for row in rows):,.0f} in all")
+    if days := [row[end] for row in rows for end in ("starts_on", "ends_on") if row[end]]:
+        parts.append(f"from {min(days)} to {max(days)}")
+    statuses = Counter(row["status"] for row in rows if row["status"] != "booked")
+    return "; ".join([*parts, *(f"{count:,} {status}" for status, count in statuses.items())])
+
+
+def _bookings(rows: list[Record]) -> str:
+    live = [row for row in rows if row["status"] != "cancelled"]
+    hours = sum((row["ends"] - row["starts"]) * row["share"] for row in live) / SECOND / 3600
+    screens = len({row["billboard"] for row in live})
+    return f"{hours:,.1f} hours of screen time on {screens:,} billboards"
+
+
+def _span(rows: list[Record], name: str, text: str) -> str | None:
+    if not (values := [row[name] for row in rows if row[name] is not None]):
+        return None
+    ends = dict.fromkeys(f"{round(end(values), 2):,.10g}" for end in (min, max))
+    return text.format(" to ".join(ends))
