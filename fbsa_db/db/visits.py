@@ -1,6 +1,7 @@
 """Writes one load's visits by binary COPY, with their trajectories, weights and segments."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 from uuid import UUID
 
@@ -30,6 +31,7 @@ class VisitWriter:
 
     def __post_init__(self) -> None:
         self._codes, self._ids = pa.array([], pa.string()), np.zeros(0, np.int32)
+        self._written = 0
         self._last_old_id = self._one("movement.last_trajectory").id
         if not self._one("movement.summary").is_current:
             self._one("movement.summarize")
@@ -59,6 +61,7 @@ class VisitWriter:
         elif (ends > starts).any():
             columns["ends_at"] = packed.timestamps(ends)
         packed.copy_rows(self.connection, "visit", len(visits), columns)
+        self._written += len(visits)
         if min(visits["weight"].null_count, visits["segments"].null_count) < len(visits):
             self.label(visits.select(["weight", "segments"]).append_column("id", pa.array(ids)))
 
@@ -94,9 +97,14 @@ class VisitWriter:
         self._run("movement.add_to_summary", visits=added, **span)
         return added
 
-    def figures(self) -> Any:
+    def figures(self) -> tuple[int, int, datetime, datetime]:
         """The load's visits and people, and its first and last time."""
-        return self._one("movement.figures", **self._one("movement.span")._asdict())
+        span = self._one("movement.span")
+        visits, people = self._written, len(self._ids)
+        # Reading the rows back costs a tenth of the load, so only if they were not all seen here.
+        if not 0 < people < _REMEMBERED_CODES:
+            visits, people = self._one("movement.figures", **span._asdict())
+        return visits, people, span.first_at, span.last_at
 
     def _trajectory_ids(self, codes: pa.Array) -> NDArray[np.int32]:
         places = pc.fill_null(pc.index_in(codes, self._codes), -1).to_numpy()

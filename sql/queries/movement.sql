@@ -88,9 +88,7 @@ FROM (
 -- Of one load, to say what it understood.
 SELECT
     coalesce(sum(visits), 0)::bigint AS visits,
-    count(*) AS people,
-    %(first_at)s::timestamptz AS first_at,
-    %(last_at)s::timestamptz AS last_at
+    count(*) AS people
 FROM (
     SELECT count(*) AS visits FROM fbsa.visit
     WHERE

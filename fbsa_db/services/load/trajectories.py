@@ -70,11 +70,12 @@ def _load(loading: Loading[TrajectoryOptions], progress: Progress) -> LoadResult
         ask_if_utc(findings, zone)
     progress("Counting new visits")
     added = writer.finish()
-    if (found := writer.figures()).visits:
-        first_at, last_at = (one.astimezone(ZoneInfo(zone)) for one in found[2:])
+    written, people, *span = writer.figures()
+    if written:
+        first_at, last_at = (one.astimezone(ZoneInfo(zone)) for one in span)
         findings.note(
-            f"Understood: {found.visits:,} visits of {found.people:,} people,"
-            f" {found.visits / found.people:,.1f} each, from {first_at:%Y-%m-%d %H:%M} to"
+            f"Understood: {written:,} visits of {people:,} {'person' if people == 1 else 'people'},"
+            f" {written / people:,.1f} each, from {first_at:%Y-%m-%d %H:%M} to"
             f" {last_at:%Y-%m-%d %H:%M} local time. The busiest hours start at"
             f" {busiest_hours(findings)}."
         )

@@ -52,7 +52,7 @@ def test_several_doubts_get_one_error_and_a_command(load, cli, sql):
         ("billboards", PANELS.format("Tarifa", "10", "2"), "costing 2 to 10 an hour"),
         ("billboards", PANELS.format("Our loop", "60", "90"), "loop_seconds = Our loop"),
         ("advertisers", "name,demand,Fee\nAlba,1,€300\n", "budgets of 300"),
-        ("trajectories", TRIPS, "4 visits of 1 people"),
+        ("trajectories", TRIPS, "4 visits of 1 person"),
         ("trajectories", "user,lat,lon,time,stay\nx,41.89,12.49,2024-03-25 08:30,15\n", "08:45"),
     ],
 )
@@ -106,3 +106,12 @@ def test_files_that_are_passed_over_are_named(database, tmp_path):
     (tmp_path / "panels.csv").write_text(PANELS.format("side", "A", "B"))
     (tmp_path / "more panels.pdf").write_text("")
     assert "Files passed over: more panels.pdf." in fbsa_db.load_billboards(tmp_path).notes
+
+
+@pytest.mark.parametrize("remembered", [1, 1000])
+def test_figures_are_of_the_load_alone(load, monkeypatch, remembered):
+    monkeypatch.setattr("fbsa_db.db.visits._REMEMBERED_CODES", remembered)
+    header, row = "user,lat,lon,time\n", "{},41.89,12.49,2024-03-{} 08:30\n"
+    load("trajectories", header + row.format("x", 26) + row.format("w", 26))
+    said = load("trajectories", header + "".join(map(row.format, "xxy", (25, 26, 27))))
+    assert "3 visits of 2 people, 1.5 each, from 2024-03-25 08:30 to 2024-03-27 08:30" in said
