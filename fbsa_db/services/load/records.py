@@ -98,12 +98,12 @@ def _write(read: _Reader, loading: Loading[Any], progress: Progress) -> LoadResu
     if kind == "billboards":
         _check_sizes(loading, stored | wanted)
         check_loops(connection, market_id)
+    if wanted:
+        loading.findings.note(summary_of(kind, wanted))
     if kind == "advertisers":
         for problem in unknown_names(connection, market_id):
             loading.findings.note(f"{problem} Runs are refused until it is loaded.")
 
-    if wanted:
-        loading.findings.note(summary_of(kind, wanted))
     undo = {key: stored.get(key) for key in [*changed, *unlisted]}
     return loading.end(
         loading.begin(),

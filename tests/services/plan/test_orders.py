@@ -44,7 +44,7 @@ def test_the_usual_headings_and_spellings(rome, book, sql):
 def test_columns_that_only_have_such_names_are_left_as_before(rome, book, sql):
     loaded = book("name,demand,Impressions,Status,Screens,Unit,Start", "A,5,900,Gold,12,North,soon")
     assert stored(sql, "demand, unit, status, starts_on") == [(5, "reach", "booked", None)]
-    assert "Not used: Impressions, Status, Screens, Unit, Start." in " ".join(loaded.notes)
+    assert "Not used: 'Impressions', 'Status', 'Screens', 'Unit', 'Start'." in loaded.notes
 
 
 @pytest.mark.parametrize(
