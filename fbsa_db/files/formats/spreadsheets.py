@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import xlrd
 from python_calamine import CalamineError, CalamineWorkbook
 
 from fbsa_db.errors import InputError, listed
@@ -64,7 +65,7 @@ def _sheets(source: Source) -> dict[str, list[list[Any]]]:
     content.seek(0)
     try:
         book = CalamineWorkbook.from_filelike(content)
-        return {
+        sheets = {
             name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             for name in book.sheet_names
         }
@@ -73,6 +74,25 @@ def _sheets(source: Source) -> dict[str, list[list[Any]]]:
             f"{source.name} cannot be read as a workbook: it is damaged, locked with a password, or"
             " of another format."
         ) from None
+    if content.getvalue().startswith(xlrd.compdoc.SIGNATURE):
+        _restore_xls_errors(content.getvalue(), sheets)
+    return sheets
+
+
+def _restore_xls_errors(content: bytes, sheets: dict[str, list[list[Any]]]) -> None:
+    """A binary .xls has no marks to change, so a second reader finds its error cells."""
+    try:
+        book = xlrd.open_workbook(
+            file_contents=content, logfile=io.StringIO(), ignore_workbook_corruption=True
+        )
+    except Exception:  # It is stricter than calamine, and fails in many ways; the rows stand.
+        return
+    for sheet in book.sheets():
+        for line, row in enumerate(sheets.get(sheet.name, [])[: sheet.nrows]):
+            for at in np.flatnonzero(
+                np.equal(sheet.row_types(line, 0, len(row)), xlrd.XL_CELL_ERROR)
+            ):
+                row[at] = xlrd.error_text_from_code.get(sheet.cell_value(line, at), "#N/A")
 
 
 def _with_errors_as_text(content: io.BytesIO) -> io.BytesIO:

@@ -8,6 +8,7 @@ import openpyxl
 import pyogrio.raw
 import pytest
 import shapely
+import xlwt
 
 from fbsa_db import InputError
 from fbsa_db.files.values import sizes, targeting
@@ -197,6 +198,22 @@ def test_an_error_cell_is_bad_and_not_empty(read, tmp_path, column):
     book.save(tmp_path / "b.xlsx")
     with pytest.raises(InputError, match=r"line 2.*a spreadsheet's error"):
         read.billboards(tmp_path / "b.xlsx")
+
+
+@pytest.mark.parametrize(("top", "left"), [(0, 0), (2, 1)])
+def test_an_error_cell_of_a_binary_workbook_is_a_bad_value(read, tmp_path, top, left):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Panels")
+    rows = [["id", "lat", "lon", "cost per hour"], ["A1", 41.89, 12.49, 2], ["A2", 41.9, 12.5]]
+    for line, row in enumerate(rows, top):
+        for at, cell in enumerate(row, left):
+            sheet.write(line, at, cell)
+    book.save(tmp_path / "empty.xls")
+    read.billboards(tmp_path / "empty.xls")
+    sheet.row(top + 2).set_cell_error(left + 3, "#REF!")
+    book.save(tmp_path / "error.xls")
+    with pytest.raises(InputError, match=rf"line {top + 3}.*a spreadsheet's error \('#REF!'"):
+        read.billboards(tmp_path / "error.xls")
 
 
 @pytest.mark.parametrize(
