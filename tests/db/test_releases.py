@@ -53,16 +53,21 @@ def exported(run_id, path):
     ]
 
 
-def test_the_dump_of_format_1(old, empty_database, shared_data, cli, tmp_path):
-    dump = shared_data.parent / "releases/2b0cc88.dump"
+def restored(old, url, dump):
+    """The columns of its views, and their rows."""
     if not dump.exists():
         pytest.skip(f"{dump} is not there")
     restore = [find_programs() / "pg_restore", "--exit-on-error", "--no-owner"]
-    subprocess.run([*restore, "--dbname", empty_database, dump], check=True)
+    subprocess.run([*restore, "--dbname", url, dump], check=True)
+    old.execute("ANALYZE")
     views = columns_of(
         old, "table_schema = 'fbsa_report' AND table_name <> 'version' OR table_name = 'my_own'"
     )
-    before = contents(old, views)
+    return views, contents(old, views)
+
+
+def test_the_dump_of_format_1(old, empty_database, shared_data, cli, tmp_path):
+    views, before = restored(old, empty_database, shared_data.parent / "releases/2b0cc88.dump")
     schedule = old.execute(
         f"SELECT {SCHEDULE} FROM fbsa_report.schedule WHERE run_id = 2"
         ' ORDER BY billboard COLLATE "C", starts_at'
@@ -89,6 +94,22 @@ def test_the_dump_of_format_1(old, empty_database, shared_data, cli, tmp_path):
     cli("worker", "--drain")
     assert fbsa_db.get_run(5).status == "succeeded"
     cli("audit", 5)
+
+
+def test_the_dump_of_format_2(old, empty_database, shared_data, cli, tmp_path):
+    views, before = restored(old, empty_database, shared_data.parent / "releases/399a337.dump")
+    for view in ("pacing", "billboard_count", "current_playlist", "job", "run_difference"):
+        assert before[f"fbsa_report.{view}"]
+
+    cli("db", "upgrade")
+    assert contents(old, views) == before
+    for run_id in range(1, 6):
+        cli("audit", run_id)
+    cli("report", 3, "--output", tmp_path / "report.html")
+    assert fbsa_db.get_run(6).status == "queued"
+    cli("worker", "--drain")
+    assert fbsa_db.get_run(6).status == "succeeded"
+    cli("audit", 6)
 
 
 def test_tables_filled_at_revision_0006(old, empty_database, cli, tmp_path):
