@@ -13,7 +13,7 @@ from fbsa_db.files.formats.delimited import open_delimited
 from fbsa_db.files.formats.geodata import open_gis
 from fbsa_db.files.formats.json_rows import open_json
 from fbsa_db.files.formats.parquet import open_parquet
-from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.formats.sources import File, Source
 from fbsa_db.files.formats.spreadsheets import open_spreadsheet
 from fbsa_db.files.formats.table import Chunk, Table
 from fbsa_db.files.headings import plain
@@ -41,6 +41,7 @@ _FEATURES = re.compile(r'"type"\s*:\s*"(?:Feature\w*|Topology)"|"features"\s*:\s
 
 
 def open_table(source: Source, roles: Roles, options: LoadOptions) -> Table:
+    assert isinstance(source, File)
     with source.open() as file:
         start = file.read(2**16)
     text, is_known = text_start(start), recogniser(roles, options)
@@ -57,10 +58,10 @@ def open_table(source: Source, roles: Roles, options: LoadOptions) -> Table:
         table = open_gis(source, options, kind)
     else:
         raise InputError(f"{source.name} is {kind}, which fbsa does not read. It reads {_READ}.")
-    return _with_partitions(table)
+    return _with_partitions(source, table)
 
 
-def _format(source: Source, start: bytes, text: str) -> str:
+def _format(source: File, start: bytes, text: str) -> str:
     found = next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), None)
     if re.match(r'\{\s*["}]|\[\s*[\[{\]]', text):
         found = "GeoJSON" if text[0] == "{" and _FEATURES.search(text) else "JSON"
@@ -77,9 +78,9 @@ def _format(source: Source, start: bytes, text: str) -> str:
     raise InputError(f"{source.name} is {f'not a {kind} file' if text else 'empty'}.")
 
 
-def _with_partitions(table: Table) -> Table:
+def _with_partitions(source: File, table: Table) -> Table:
     own = set(map(plain, table.columns))
-    more = {name: one for name, one in table.source.partitions.items() if plain(name) not in own}
+    more = {name: one for name, one in source.partitions.items() if plain(name) not in own}
     if not more:
         return table
 

@@ -69,6 +69,8 @@ class Mapper:
         if role in self.columns or role in self.given:
             return [self.columns[role]] if role in self.columns else []
         free = self.unused()
+        if role == "geometry" and self.table.geometry in free:
+            return [str(self.table.geometry)]
         for spelled in (lambda name: (plain(name),), in_english):
             for pattern in map(re.compile, self.roles[role]):
                 if found := [one for one in free if any(map(pattern.fullmatch, spelled(one)))]:

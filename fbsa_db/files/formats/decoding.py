@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Findings
-from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.formats.sources import File
 from fbsa_db.files.options import MAX_ROW_BYTES
 
 BLOCK_BYTES = 4 * 2**20
@@ -16,7 +16,7 @@ _WINDOWS_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 94
 _NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\W\d][³¹¾¼¥£Ÿ¿¯][^\W\d]|[\x80-\x9f¡-¿]{3}|\ufffd")
 
 
-def utf8_blocks(source: Source, encoding: str | None, findings: Findings) -> Iterator[bytes]:
+def utf8_blocks(source: File, encoding: str | None, findings: Findings) -> Iterator[bytes]:
     with source.open() as file:
         start = file.read(4096)
         file.seek(0)
@@ -52,7 +52,7 @@ def utf8_blocks(source: Source, encoding: str | None, findings: Findings) -> Ite
             ) from None
 
 
-def text_blocks(source: Source, encoding: str | None) -> Iterator[str]:
+def text_blocks(source: File, encoding: str | None) -> Iterator[str]:
     """For formats that are in Unicode, and whose lines may have any length."""
     with source.open() as file:
         encoding = _checked(encoding) if encoding else _announced(file.read(4096)) or "utf-8"
@@ -99,7 +99,7 @@ def _announced(start: bytes) -> str | None:
     return None
 
 
-def _guessed(data: bytes, source: Source, findings: Findings) -> str:
+def _guessed(data: bytes, source: File, findings: Findings) -> str:
     as_utf8 = data.decode(errors="replace")
     broken = as_utf8.count("\ufffd") - data.count("\ufffd".encode())
     # A few bad bytes among good UTF-8 are damage, not another encoding.

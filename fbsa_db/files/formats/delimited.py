@@ -14,7 +14,7 @@ import pyarrow.csv
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import BadRow, Findings
 from fbsa_db.files.formats.decoding import utf8_blocks
-from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.formats.sources import File
 from fbsa_db.files.formats.table import (
     HEADER_SEARCH_ROWS,
     Chunk,
@@ -30,7 +30,7 @@ _DELIMITERS = "\t;,|"
 _END = "\0end\0"
 
 
-def open_delimited(source: Source, options: LoadOptions, is_known: Recogniser) -> Table:
+def open_delimited(source: File, options: LoadOptions, is_known: Recogniser) -> Table:
     csv.field_size_limit(max(csv.field_size_limit(), 4 * MAX_ROW_BYTES))
     first = next(utf8_blocks(source, options.encoding, Findings()), b"").decode()
     if not first.strip():
@@ -75,7 +75,7 @@ def _fit(rows: list[list[str]], options: LoadOptions, is_known: Recogniser) -> t
 
 @dataclass(frozen=True)
 class _Layout:
-    source: Source
+    source: File
     encoding: str | None
     delimiter: str
     columns: list[str]

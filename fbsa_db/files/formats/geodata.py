@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 from fbsa_db.errors import InputError, listed
 from fbsa_db.files.findings import Doubt, Findings
 from fbsa_db.files.formats.decoding import is_wide, text_blocks
-from fbsa_db.files.formats.sources import Source
-from fbsa_db.files.formats.table import Chunk, Table, as_text, check_cells
+from fbsa_db.files.formats.sources import File
+from fbsa_db.files.formats.table import GEOMETRY, Chunk, Table, as_text, check_cells
 from fbsa_db.files.formats.typed import chunks_of, explained, names_of
 from fbsa_db.files.options import LoadOptions
 
@@ -23,7 +23,7 @@ _KEY = "\0key"
 _KML_STYLE = ("altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon")
 
 
-def open_gis(source: Source, options: LoadOptions, kind: str) -> Table:
+def open_gis(source: File, options: LoadOptions, kind: str) -> Table:
     """`kind` is what its content shows: GeoJSON, GPX, KML, GeoPackage or Shapefile."""
     import pyogrio
 
@@ -69,10 +69,10 @@ def open_gis(source: Source, options: LoadOptions, kind: str) -> Table:
 
     notes = (f"Layers passed over in {source.name}: {others}. --layer takes one.",) * bool(others)
     key = _KEY if has_key else None
-    return Table(source, columns, read, None, about["crs"], bool(geometry), key, notes)
+    return Table(source, columns, read, None, about["crs"], geometry and GEOMETRY, key, notes)
 
 
-def _open_kml(source: Source, path: str, wanted: str | None) -> Table:
+def _open_kml(source: File, path: str, wanted: str | None) -> Table:
     """Its folders are layers to GDAL. They make one table, with a column that names them."""
     import pyogrio
 
@@ -110,10 +110,10 @@ def _open_kml(source: Source, path: str, wanted: str | None) -> Table:
     def read(findings: Findings, wanted: Sequence[str]) -> Iterator[Chunk]:
         yield Chunk(source.name, data.select(list(wanted)), np.arange(len(data)) + 1, findings)
 
-    return Table(source, data.column_names, read, has_geometry=True)
+    return Table(source, data.column_names, read, geometry=GEOMETRY)
 
 
-def _as_utf8(source: Source, kind: str, encoding: str | None) -> Any:
+def _as_utf8(source: File, kind: str, encoding: str | None) -> Any:
     """A temporary copy, if GDAL cannot read the file as it is."""
     with source.open() as file:
         is_recoded = is_wide(file.read(4096)) or bool(encoding)
@@ -130,11 +130,11 @@ def _as_utf8(source: Source, kind: str, encoding: str | None) -> Any:
     return copy
 
 
-def _scanned(source: Source, copy: Any, kind: str) -> dict[str, int]:
+def _scanned(source: File, copy: Any, kind: str) -> dict[str, int]:
     """How often some keys occur. Refuses content that would make GDAL read other files."""
     patterns = {"geometry": rb"\s*\{", "properties": rb"\s*\{", "id": rb"\s*-?\d"}
     found, size, tail = dict.fromkeys(patterns, 0), 0, b""
-    with Source(copy.name, 0).open() if copy else source.open() as file:
+    with File(copy.name, 0).open() if copy else source.open() as file:
         while block := file.read(2**24):
             if not size and (b"OGRVRT" in block[:4096] or b"gdal_streamed_alg" in block[:4096]):
                 raise InputError(f"{source.name} is not a {kind} file.")
@@ -149,7 +149,7 @@ def _scanned(source: Source, copy: Any, kind: str) -> dict[str, int]:
     return found
 
 
-def _layer(source: Source, path: str, kind: str, wanted: str | None) -> tuple[str, str]:
+def _layer(source: File, path: str, kind: str, wanted: str | None) -> tuple[str, str]:
     """The one to read, and the others as text."""
     import pyogrio
 

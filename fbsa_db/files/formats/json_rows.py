@@ -16,7 +16,7 @@ from fbsa_db.files.findings import BadRow, Findings
 from fbsa_db.files.formats.decoding import utf8_blocks
 from fbsa_db.files.formats.json_text import json_values
 from fbsa_db.files.formats.phone_history import timeline_rows
-from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.formats.sources import File
 from fbsa_db.files.formats.table import (
     CHUNK_ROWS,
     Chunk,
@@ -39,7 +39,7 @@ _NUMBERS_AS_TEXT = json.JSONDecoder(
 )
 
 
-def open_json(source: Source, options: LoadOptions, is_known: Recogniser, start: str) -> Table:
+def open_json(source: File, options: LoadOptions, is_known: Recogniser, start: str) -> Table:
     """`start` is the beginning of its text."""
     finder, lines = _Finder(is_known, options.layer), start.strip().split("\n")
     if len(lines) > 1 and isinstance(_decoded(lines[0]), dict):
@@ -57,7 +57,7 @@ def open_json(source: Source, options: LoadOptions, is_known: Recogniser, start:
     return Table(source, list(names), read, notes=tuple(finder.notes(source)))
 
 
-def _open_lines(source: Source, options: LoadOptions, finder: "_Finder") -> Table:
+def _open_lines(source: File, options: LoadOptions, finder: "_Finder") -> Table:
     """Its columns are those of its first lines. Arrow reads the blocks that are all like those."""
     first = next(utf8_blocks(source, options.encoding, Findings()))
     sample = [row for _, row in islice(finder.lines(source, first, 1, Findings()), 20_000)]
@@ -91,7 +91,7 @@ class _Finder:
         self.passed_over: dict[str, None] = {}
 
     def lines(
-        self, source: Source, block: bytes, first: int, findings: Findings
+        self, source: File, block: bytes, first: int, findings: Findings
     ) -> Iterator[tuple[int, Row]]:
         for line, text in enumerate(block.decode().split("\n"), first):
             if isinstance(value := _decoded(text), dict):
@@ -124,7 +124,7 @@ class _Finder:
         for row in self.rows(lists[best], depth=depth + 1):
             yield {("parent", *at) if at in row else at: one for at, one in own.items()} | row
 
-    def notes(self, source: Source) -> Iterator[str]:
+    def notes(self, source: File) -> Iterator[str]:
         if names := ", ".join(map(repr, islice(self.passed_over, 10))):
             yield f"Lists passed over in {source.name}: {names}. --layer takes one."
 
@@ -164,7 +164,7 @@ def _flattened(value: dict[str, Any], path: Path = ()) -> tuple[Row, dict[Path, 
     return row, lists
 
 
-def _names(source: Source, rows: Iterable[Row]) -> dict[str, Path]:
+def _names(source: File, rows: Iterable[Row]) -> dict[str, Path]:
     """A column goes by its own key, unless that alone would not tell it from another."""
     paths = list({path: None for row in rows for path in row})
     if not paths:
@@ -180,7 +180,7 @@ def _names(source: Source, rows: Iterable[Row]) -> dict[str, Path]:
     return dict(zip(column_names(source.name, names), paths, strict=True))
 
 
-def _table(source: Source, rows: list[Row], names: dict[str, Path], wanted: Sequence[str]) -> Any:
+def _table(source: File, rows: list[Row], names: dict[str, Path], wanted: Sequence[str]) -> Any:
     try:
         data = pa.table(
             {name: pa.array([row.get(names[name]) for row in rows], pa.string()) for name in wanted}

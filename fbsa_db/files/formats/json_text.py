@@ -8,13 +8,13 @@ from typing import Any
 
 from fbsa_db.errors import InputError
 from fbsa_db.files.formats.decoding import text_blocks
-from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.formats.sources import File
 from fbsa_db.files.options import MAX_JSON_BYTES, MAX_ROW_BYTES
 
 _SPACE = re.compile(r"\s*")
 
 
-def json_values(source: Source, encoding: str | None) -> Iterator[tuple[int, Any]]:
+def json_values(source: File, encoding: str | None) -> Iterator[tuple[int, Any]]:
     """Each value with the line that it starts on. Numbers stay the text that they were."""
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
     text, line, tried = "", 1, 0

@@ -8,15 +8,15 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from fbsa_db.files.findings import Findings
-from fbsa_db.files.formats.sources import Source
-from fbsa_db.files.formats.table import CHUNK_ROWS, Chunk, Table
+from fbsa_db.files.formats.sources import File
+from fbsa_db.files.formats.table import CHUNK_ROWS, GEOMETRY, Chunk, Table
 from fbsa_db.files.formats.typed import chunks_of, explained, names_of
 from fbsa_db.files.options import LoadOptions
 
 PART_BYTES = 64 * 2**20
 
 
-def open_parquet(source: Source, options: LoadOptions) -> Table:
+def open_parquet(source: File, options: LoadOptions) -> Table:
     with source.open() as file, explained(source, "Parquet"):
         parquet = pyarrow.parquet.ParquetFile(file)
         schema = parquet.schema_arrow
@@ -42,7 +42,7 @@ def open_parquet(source: Source, options: LoadOptions) -> Table:
             yield from chunks_of(source, batches, wanted, findings, before + 1)
 
     notes = ("INT96 times were read as UTC; --times-in overrides.",) * bool(in_utc)
-    return Table(source, columns, read, crs=crs, has_geometry=geometry is not None, notes=notes)
+    return Table(source, columns, read, crs=crs, geometry=geometry and GEOMETRY, notes=notes)
 
 
 def _zoned(batch: pa.RecordBatch, in_utc: set[str]) -> pa.RecordBatch:
@@ -52,7 +52,7 @@ def _zoned(batch: pa.RecordBatch, in_utc: set[str]) -> pa.RecordBatch:
     return batch
 
 
-def split_parquet(source: Source) -> list[Source]:
+def split_parquet(source: File) -> list[File]:
     """A large Parquet file as parts that can be read side by side. Any other file is one part."""
     if source.kind != "parquet" or source.packed_bytes <= PART_BYTES:
         return [source]

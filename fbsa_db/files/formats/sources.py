@@ -6,6 +6,7 @@ import os
 import re
 import zipfile
 import zlib
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -30,8 +31,30 @@ _ARCHIVES = (".zip", ".kmz")
 _BARE_PART = re.compile(r"(?:part-|[^.]*\d{5})[^.]*(?:\.c\d{3})?(?:\.gz)?")
 
 
+class Source(ABC):
+    """What a load reads rows from."""
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """For messages, so without any password or signature in a URL."""
+
+    @property
+    def suffix(self) -> str:
+        return ""
+
+    @property
+    def kind(self) -> str | None:
+        """Of `KINDS`."""
+        return None
+
+    @abstractmethod
+    def digest(self) -> str:
+        """Names rows that have no ids, so that loading them again adds nothing."""
+
+
 @dataclass(frozen=True)
-class Source:
+class File(Source):
     """One file, or one member of a zip archive. Small enough to send to another process."""
 
     path: str
@@ -41,7 +64,6 @@ class Source:
 
     @property
     def name(self) -> str:
-        """For messages, so without any password or signature in a URL."""
         path = re.sub(r"(?<=://)[^/@]*@|\?.*", "", self.path) if self.is_remote else self.path
         name = f"{path}/{self.member}" if self.member else path
         return name.encode(errors="replace").decode()
@@ -91,7 +113,6 @@ class Source:
             raise InputError(f"Cannot read {self.name}: {error.strerror or error}.") from None
 
     def digest(self) -> str:
-        """Names the rows of a file that has no ids, so that loading it again adds nothing."""
         digest, unpacked = hashlib.sha256(), 0
         with self.open() as file:
             if self.kind == "parquet" and self.packed_bytes > 2**26 and not self.member:
@@ -111,14 +132,14 @@ class Source:
 
 def find_sources(
     paths: Iterable[str | os.PathLike[str]], passed_over: list[str] | None = None
-) -> list[Source]:
+) -> list[File]:
     """Adds the names of what else is in folders and archives to `passed_over`."""
-    sources: list[Source] = []
+    sources: list[File] = []
 
     def is_data(relative: str) -> bool:
         is_part = _suffix(relative) in (*_SHAPEFILE_PARTS, ".crc") or "__MACOSX" in relative
         if not (fits := _is_data(relative)) and not is_part and passed_over is not None:
-            passed_over.append(Source(relative, 0).name)
+            passed_over.append(File(relative, 0).name)
         return fits
 
     for path in (os.fspath(one) for one in paths):
@@ -126,7 +147,7 @@ def find_sources(
         found = [source for file in files for source in _unzipped(file, is_data)]
         if not found:
             known = ", ".join(suffix for suffixes in KINDS.values() for suffix in suffixes)
-            raise InputError(f"{Source(path, 0).name} holds no file to load ({known}).")
+            raise InputError(f"{File(path, 0).name} holds no file to load ({known}).")
         sources += found
     if not sources:
         raise InputError("Name at least one file to load.")
@@ -146,7 +167,7 @@ def _is_data(relative: str) -> bool:
     return known and not hidden and not parts[-1].lower().startswith(("readme", "licen"))
 
 
-def _local_files(path: Path, is_data: Callable[[str], bool]) -> list[Source]:
+def _local_files(path: Path, is_data: Callable[[str], bool]) -> list[File]:
     try:
         if path.is_dir():
             files = [file for file in sorted(path.rglob("*")) if file.is_file()]
@@ -157,29 +178,29 @@ def _local_files(path: Path, is_data: Callable[[str], bool]) -> list[Source]:
             raise InputError(f"{path} is a pipe or device. Save it to a file: it is read twice.")
         else:
             files = [path]
-        return [Source(str(file), file.stat().st_size) for file in files]
+        return [File(str(file), file.stat().st_size) for file in files]
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
-def _remote_files(url: str, is_data: Callable[[str], bool]) -> list[Source]:
-    with reaching(Source(url, 0).name):
+def _remote_files(url: str, is_data: Callable[[str], bool]) -> list[File]:
+    with reaching(File(url, 0).name):
         import fsspec
 
         system, path = fsspec.core.url_to_fs(url)
         if system.isfile(path):
-            return [Source(url, system.size(path) or 0)]
+            return [File(url, system.size(path) or 0)]
         found = system.glob(path, detail=True) if "*" in path else system.find(path, detail=True)
     root = path.partition("*")[0].rpartition("/")[0] if "*" in path else path
     prefix = url[: url.index(root)] if root in url else system.unstrip_protocol("")
     return [
-        Source(prefix + file, about["size"] or 0)
+        File(prefix + file, about["size"] or 0)
         for file, about in sorted(found.items())
         if about["type"] == "file" and is_data(file.removeprefix(root).lstrip("/"))
     ]
 
 
-def _unzipped(source: Source, is_data: Callable[[str], bool]) -> list[Source]:
+def _unzipped(source: File, is_data: Callable[[str], bool]) -> list[File]:
     if source.suffix not in _ARCHIVES:
         return [source]
     with source.open() as file:
@@ -188,4 +209,4 @@ def _unzipped(source: Source, is_data: Callable[[str], bool]) -> list[Source]:
     if any(member.flag_bits & 1 or member.compress_type == 9 for member in members):
         raise InputError(f"{source.name} is encrypted or packed with Deflate64. Unpack it first.")
     names = sorted(one.filename for one in members if not one.is_dir() and is_data(one.filename))
-    return [Source(source.path, source.packed_bytes, name) for name in names]
+    return [File(source.path, source.packed_bytes, name) for name in names]

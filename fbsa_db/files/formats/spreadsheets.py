@@ -14,7 +14,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from fbsa_db.errors import InputError, listed
 from fbsa_db.files.findings import Doubt, Findings
-from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.formats.sources import File
 from fbsa_db.files.formats.table import (
     HEADER_SEARCH_ROWS,
     Chunk,
@@ -31,7 +31,7 @@ _ERROR_MARKS = re.compile(
 )
 
 
-def open_spreadsheet(source: Source, options: LoadOptions, is_known: Recogniser) -> Table:
+def open_spreadsheet(source: File, options: LoadOptions, is_known: Recogniser) -> Table:
     sheets = _sheets(source)
     chosen = _chosen(source, sheets, options.layer, is_known)
     rows, cells, first = sheets[chosen], list(options.header), 0
@@ -54,7 +54,7 @@ def open_spreadsheet(source: Source, options: LoadOptions, is_known: Recogniser)
     return Table(source, columns, read, notes=notes)
 
 
-def _sheets(source: Source) -> dict[str, list[list[Any]]]:
+def _sheets(source: File) -> dict[str, list[list[Any]]]:
     with source.open() as file:
         content = io.BytesIO(file.read())
         if zipfile.is_zipfile(content):
@@ -112,7 +112,7 @@ def _with_errors_as_text(content: io.BytesIO) -> io.BytesIO:
 
 
 def _chosen(
-    source: Source, sheets: dict[str, list[list[Any]]], wanted: str | None, is_known: Recogniser
+    source: File, sheets: dict[str, list[list[Any]]], wanted: str | None, is_known: Recogniser
 ) -> str:
     names = [name for name, rows in sheets.items() if rows]
     if not names:

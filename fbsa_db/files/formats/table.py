@@ -105,7 +105,7 @@ class Table:
     read: Callable[[Findings, Sequence[str]], Iterator[Chunk]]
     delimiter: str | None = None
     crs: Any = None
-    has_geometry: bool = False
+    geometry: str | None = None  # The column that the source itself declares as one.
     key: str | None = None  # A GIS file's own ids. It can be read, but is none of the `columns`.
     notes: tuple[str, ...] = ()
 

@@ -7,7 +7,7 @@ from itertools import count
 from typing import Any
 
 from fbsa_db.files.formats.sources import Source
-from fbsa_db.files.formats.table import GEOMETRY, Chunk
+from fbsa_db.files.formats.table import Chunk
 from fbsa_db.files.headings import is_named, plain
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import BillboardOptions
@@ -71,7 +71,7 @@ def read_billboards(source: Source, keyed: KeyedRecords[BillboardOptions]) -> No
         if not is_mapped:
             _map_by_values(mapper, chunk, numbers, lengths)
             is_mapped = True
-        others = [name for name in mapper.unused() if not (table.has_geometry and name == GEOMETRY)]
+        others = [name for name in mapper.unused() if name != table.geometry]
         reject_errors(chunk, [*columns.values(), *others * (source.kind == "excel")])
         longitudes, latitudes = places.read(chunk, columns)
         fields: dict[str, list[Any]] = {

@@ -2,7 +2,7 @@
 
 import difflib
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -39,7 +39,7 @@ _NOBODY = ("blocked", "block", "none", "-")
 
 
 def read_bookings(
-    sources: list[Source],
+    sources: Sequence[Source],
     keyed: KeyedRecords[ListOptions],
     billboards: Collection[str],
     advertisers: Collection[str],

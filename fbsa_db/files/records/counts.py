@@ -1,7 +1,7 @@
 """A file of counts: long, with a billboard on each row, or wide, with a column for each."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,7 @@ _CALENDAR = r"year|month|week|day|quarter|weekday|dayofweek|mdate|(?:grand)?tota
 
 
 def read_counts(
-    sources: list[Source], options: CountOptions, zone: str, screens: Names, findings: Findings
+    sources: Sequence[Source], options: CountOptions, zone: str, screens: Names, findings: Findings
 ) -> Iterator[Any]:
     """Arrays of `COUNT`, in the order of the files."""
     # A wide file's header is told from its title rows by the billboards that it names.

@@ -1,6 +1,6 @@
 """Files of movement, streamed as batches of visits."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -63,7 +63,7 @@ _GPX_PARTS = ("track_fid", "track_seg_id", "track_seg_point_id")
 class MovementReader:
     """Reads the files of one load. It can be sent to another process."""
 
-    sources: list[Source]
+    sources: Sequence[Source]
     options: TrajectoryOptions
     market: Whereabouts
     max_gap_seconds: float

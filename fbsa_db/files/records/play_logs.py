@@ -12,7 +12,7 @@ import pyarrow as pa
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import BadRow, Findings
 from fbsa_db.files.formats.json_text import json_values
-from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.formats.sources import File, Source
 from fbsa_db.files.formats.table import CHUNK_ROWS, Chunk, Table
 from fbsa_db.files.headings import plain
 from fbsa_db.files.opening import open_table
@@ -65,14 +65,13 @@ class Log:
 
 
 def open_log(source: Source, options: LoadOptions) -> Log:
-    start = b""
-    if source.kind in ("text", "json"):
+    if isinstance(source, File) and source.kind in ("text", "json"):
         with source.open() as file:  # Its ASCII is enough, whatever the encoding.
             start = file.read(10_000).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
-    if start.lstrip()[:1] in (b"{", b"[") and b'"pop"' in start:
-        return _broadsign(source, options)
-    if _PLAYOUT_ROW.match(start) and not options.header:
-        options = options.model_copy(update={"header": tuple(_PLAYOUT)})
+        if start.lstrip()[:1] in (b"{", b"[") and b'"pop"' in start:
+            return _broadsign(source, options)
+        if _PLAYOUT_ROW.match(start) and not options.header:
+            options = options.model_copy(update={"header": tuple(_PLAYOUT)})
     table = open_table(source, ROLES, options)
     named = {plain(name): name for name in table.columns}
 
@@ -118,7 +117,7 @@ def _plain(mapper: Mapper, options: LoadOptions) -> Log:
     return Log(mapper.table, description, [screen], ads, columns | {"label": ads[-1]}, unit)
 
 
-def _broadsign(source: Source, options: LoadOptions) -> Log:
+def _broadsign(source: File, options: LoadOptions) -> Log:
     names = ["player_id", *_BROADSIGN]
 
     def rows(findings: Findings) -> Iterator[tuple[int, list[Any]]]:

@@ -1,7 +1,7 @@
 """The rows of play logs, as plays of known screens."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -29,7 +29,7 @@ _FILLER = ("", "filler", "filler.jpg")
 
 class PlayReader:
     def __init__(
-        self, sources: list[Source], options: LoadOptions, zone: str, screens: Names, ads: Names
+        self, sources: Sequence[Source], options: LoadOptions, zone: str, screens: Names, ads: Names
     ) -> None:
         self.sources, self.options, self.zone = sources, options, options.times_in or zone
         self.screens, self.ads, self.events = screens, ads, 0

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fbsa_db.arrays import Floats
 from fbsa_db.files.formats.sources import Source
-from fbsa_db.files.formats.table import GEOMETRY, Chunk
+from fbsa_db.files.formats.table import Chunk
 from fbsa_db.files.headings import narrowed, plain
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import ListOptions
@@ -38,9 +38,7 @@ def read_zones(source: Source, keyed: KeyedRecords[ListOptions]) -> None:
 
     table = open_table(source, ROLES, keyed.options)
     mapper = Mapper(table, ROLES, keyed.options)
-    first = next(
-        filter(None, [table.has_geometry and GEOMETRY, *mapper.candidates("geometry")]), None
-    )
+    first = next(iter(mapper.candidates("geometry")), None)
     is_drawn = first and (shapely.get_dimensions(geometries(mapper.sample, first)) == 2).any()
     if not is_drawn and mapper.find("radius"):
         mapper.roles = {**ROLES, "geometry": PLACE_ROLES["geometry"]}

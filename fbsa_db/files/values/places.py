@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fbsa_db.arrays import Bools, Floats
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Doubt, Findings
-from fbsa_db.files.formats.table import GEOMETRY, Chunk, Table, first_filled
+from fbsa_db.files.formats.table import Chunk, Table, first_filled
 from fbsa_db.files.headings import plain
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.roles import Mapper, Roles
@@ -48,8 +48,8 @@ def map_place(mapper: Mapper, options: LoadOptions) -> None:
     """A GIS file's own geometry comes first; in other files, coordinate columns do."""
     if "geometry" in mapper.columns:
         return
-    if mapper.table.has_geometry and not {"longitude", "latitude"} & set(mapper.columns):
-        mapper.columns["geometry"] = GEOMETRY
+    if mapper.table.geometry and not {"longitude", "latitude"} & set(mapper.columns):
+        mapper.columns["geometry"] = mapper.table.geometry
         return
     if options.crs and not _crs(options.crs).is_geographic:
         projected = {role: PLACE_ROLES[role][::-1] for role in ("longitude", "latitude")}

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Doubt
-from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.formats.sources import File
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.settings import duration_text
 
@@ -42,7 +42,7 @@ def asking_once(
     texts = [str(one).removeprefix("Nothing was loaded: ") for one in [*doubts, last] if one]
     lines = [f"- {textwrap.indent(text, '  ').lstrip()}" for text in texts]
     if last is None:
-        words = ["fbsa", "load", kind, *(Source(path, 0).name for path in paths)]
+        words = ["fbsa", "load", kind, *(File(path, 0).name for path in paths)]
         command = shlex.join(
             [*words, *["--market", market] * (market != "default"), *_flags(options)]
         )

@@ -1,7 +1,7 @@
 """The steps that every load takes: finding its market, and leaving its record."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass
@@ -85,7 +85,7 @@ class Loading(Generic[_Options]):
         market: str,
         kind: str,
         options: _Options,
-        sources: list[Source],
+        sources: Sequence[Source],
         afterwards: ExitStack,
     ) -> None:
         """What is entered in `afterwards` is left once the transaction has ended."""

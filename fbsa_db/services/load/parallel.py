@@ -13,7 +13,7 @@ from fbsa_db.db.visits import stage
 from fbsa_db.errors import FbsaError
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.parquet import split_parquet
-from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.formats.sources import File
 from fbsa_db.files.records.movement import MovementReader
 from fbsa_db.files.records.nearness import Nearness
 from fbsa_db.progress import Progress
@@ -43,6 +43,7 @@ def stage_files(
     sources = [
         source if source.is_remote else replace(source, path=str(Path(source.path).absolute()))
         for source in reader.sources
+        if isinstance(source, File)
     ]
     parts = [part for source in sources for part in split_parquet(source)]
     reader.sources = sources
@@ -57,7 +58,7 @@ def stage_files(
 
 
 def _stage_part(
-    shared: tuple[str, UUID, MovementReader, Nearness | None], task: tuple[int, Source]
+    shared: tuple[str, UUID, MovementReader, Nearness | None], task: tuple[int, File]
 ) -> Findings:
     """A part that has arrived already is read again, for its findings, but not written."""
     (url, load_key, reader, nearness), (part, source) = shared, task
