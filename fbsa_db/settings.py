@@ -17,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from fbsa_db.arguments import builtin, several
 from fbsa_db.errors import InputError
 
 Method = Literal["maximin", "fill", "satisfy", "round-robin", "greedy", "top-k", "random"]
@@ -78,6 +79,7 @@ def duration_text(seconds: float) -> str:
 
 def moment_in(given: object) -> datetime:
     """A date or a time. Without an offset it is read in the market's zone, later."""
+    given = builtin(given)
     if isinstance(given, date) and not isinstance(given, datetime):
         given = datetime.combine(given, time())
     try:
@@ -88,7 +90,8 @@ def moment_in(given: object) -> datetime:
         raise InputError(f"{given!r} is not a date or time such as 2025-03-01T08:00") from None
     if not 1900 <= moment.year < 2200:
         raise InputError(f"{given} is not in the years 1900 to 2199")
-    return moment
+    # pandas has a kind of its own, with nanoseconds and other rules for the hours that clocks skip.
+    return datetime.combine(moment.date(), moment.timetz())
 
 
 def midnight(day: date, zone: str) -> datetime:
@@ -104,7 +107,8 @@ def in_utc(moment: datetime | None, zone: str) -> datetime | None:
 def _flight_in(given: Any) -> tuple[date, date]:
     try:
         ends = given.split("..") if isinstance(given, str) else given
-        first, last = (date.fromisoformat(str(end).strip()) for end in ends)
+        days = (end.date() if isinstance(end, datetime) else end for end in ends)
+        first, last = (date.fromisoformat(str(day).strip()) for day in days)
     except (TypeError, ValueError):
         raise InputError(f"{given!r} is not two dates such as 2025-03-01..2025-03-31") from None
     if last < first:
@@ -129,6 +133,9 @@ Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Floor = Annotated[float, Field(ge=0, le=1)]
 Radius = Annotated[float, Field(gt=0, le=MAX_RADIUS)]
 RunId = Annotated[int, Field(ge=1, lt=2**31)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(lambda given: [*map(str, several(given))])]
+# As a cell of a file would hold them.
+Listed = Annotated[str, BeforeValidator(lambda given: "; ".join(map(str, several(given))))]
 
 
 class Settings(BaseModel):
@@ -231,12 +238,12 @@ class Enquiry(Settings):
 
     flight: Flight
     unit: Literal["reach", "impressions", "plays", "share"] = "impressions"
-    hours: str | None = None
-    days: str | None = None
-    zones: str | None = None
-    attributes: str | None = None
-    exclude: str | None = None
-    billboards: str | None = None
+    hours: Listed | None = None
+    days: Listed | None = None
+    zones: Listed | None = None
+    attributes: Listed | None = None
+    exclude: Listed | None = None
+    billboards: Listed | None = None
     category: str | None = None
     radius: Radius = 100
 
@@ -245,9 +252,7 @@ class ExportSettings(Settings):
     """The flags of `fbsa export`."""
 
     format: Literal["schedule", "playlist", "smil"] | None = None
-    billboard: Annotated[
-        tuple[str, ...], BeforeValidator(lambda ids: [ids] if isinstance(ids, str) else ids)
-    ] = ()
+    billboard: Texts = ()
     since: Moment | None = None
     until: Moment | None = None
 
@@ -258,7 +263,7 @@ _Settings = TypeVar("_Settings", bound=Settings)
 def checked(model: type[_Settings], /, **given: Any) -> _Settings:
     """Settings from names as flags or Python spell them. None means the default."""
     named = {name.replace("-", "_"): value for name, value in given.items() if value is not None}
-    named = {name + "_" * keyword.iskeyword(name): value for name, value in named.items()}
+    named = {name + "_" * keyword.iskeyword(name): builtin(one) for name, one in named.items()}
     try:
         return model(**named)
     except ValidationError as error:

@@ -12,7 +12,7 @@ from fbsa_db.cli.groups import group
 from fbsa_db.cli.preview import spelled
 from fbsa_db.cli.terminal import say, say_json, say_next, say_table
 from fbsa_db.cli.waiting import showing_progress
-from fbsa_db.errors import InputError, so_many
+from fbsa_db.errors import so_many
 
 app = group("Load files, and list or undo loads.")
 
@@ -135,11 +135,6 @@ def undo(load_id: LoadId) -> None:
 
 
 def _load(kind: str, files: list[str], market: str, json: bool, flags: dict[str, Any]) -> None:
-    if any("=" not in pair for pair in flags.get("column", [])):
-        raise InputError("--column takes ROLE=NAME, as in --column 'id=Site ID'.")
-    pairs = (pair.partition("=") for pair in flags.get("column", []))
-    flags["column"] = {role.strip(): name.strip() for role, _, name in pairs}
-    flags["header"] = flags["header"].split(",") if "header" in flags else None
     with showing_progress() as progress:
         result = getattr(fbsa_db, f"load_{kind}")(files, market, progress=progress, **flags)
     if json:

@@ -1,10 +1,13 @@
 """What a user can say about files, and the limits past which they are refused."""
 
-from typing import Any, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr
+from pydantic import BeforeValidator, Field, PrivateAttr
 
-from fbsa_db.settings import Duration, Settings
+from fbsa_db.arguments import several
+from fbsa_db.errors import InputError
+from fbsa_db.settings import Duration, Settings, Texts
 
 Shape = Literal["checkins", "stays", "trips", "fixes", "polyline"]
 
@@ -23,14 +26,27 @@ def max_unpacked_bytes(packed_bytes: int) -> int:
     return max(256 * 2**20, 200 * packed_bytes)
 
 
+def _roles_in(given: Any) -> dict[str, str]:
+    if isinstance(given, Mapping):
+        return {role: "" if name is None else str(name) for role, name in given.items()}
+    pairs = [str(pair).partition("=") for pair in several(given)]
+    if not all(sign for _, sign, _ in pairs):
+        raise InputError("--column takes ROLE=NAME, as in --column 'id=Site ID'")
+    return {role.strip(): name.strip() for role, _, name in pairs}
+
+
+def _headings_in(given: Any) -> Any:
+    return given.split(",") if isinstance(given, str) else given
+
+
 class LoadOptions(Settings):
     """The flags of `fbsa load`. docs/loading.md explains each."""
 
     timezone: str | None = None
     times_in: str | None = None
-    column: dict[str, str] = Field(default_factory=dict)
-    header: tuple[str, ...] = ()
-    where: tuple[str, ...] = ()
+    column: Annotated[dict[str, str], BeforeValidator(_roles_in)] = Field(default_factory=dict)
+    header: Annotated[Texts, BeforeValidator(_headings_in)] = ()
+    where: Texts = ()
     layer: str | None = None
     crs: str | None = None
     encoding: str | None = None

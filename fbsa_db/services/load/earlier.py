@@ -4,6 +4,7 @@ from typing import Any
 
 from sqlalchemy import Connection, delete, func, select, update
 
+from fbsa_db.arguments import Id, id_in
 from fbsa_db.db import views
 from fbsa_db.db.connection import run, transaction
 from fbsa_db.db.markets import get_market
@@ -35,8 +36,9 @@ def rejected_rows(load_id: int) -> list[views.Row]:
         return [dict(row) for row in found.mappings()]
 
 
-def undo_load(load_id: int) -> None:
+def undo_load(load_id: Id) -> None:
     """Put the market back as it was without this load. Finished runs stay as they are."""
+    load_id = id_in(load_id)
     with transaction() as connection:
         run(connection, "markets.take_turn", market=_load(connection, load_id).market)
         load = _load(connection, load_id)

@@ -10,12 +10,9 @@ from fbsa_db.db.connection import run, transaction
 from fbsa_db.db.markets import change_market, check_loops, get_market, market_to_load
 from fbsa_db.db.readers import pool_market
 from fbsa_db.errors import InputError, near_matches
-from fbsa_db.settings import Duration, Settings, checked, screen_seconds
+from fbsa_db.settings import Duration, Settings, Texts, checked, screen_seconds
 
 _ScreenSeconds = Annotated[float, BeforeValidator(screen_seconds)]
-_Names = Annotated[
-    tuple[str, ...], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)
-]
 
 
 class _MarketSettings(Settings):
@@ -27,8 +24,8 @@ class _MarketSettings(Settings):
     spot: _ScreenSeconds | None = Field(default=None, gt=0)
     dwell: _ScreenSeconds | None = None
     min_audience: int | None = Field(default=None, ge=1, le=1_000_000)
-    hide_attribute: _Names = ()
-    show_attribute: _Names = ()
+    hide_attribute: Texts = ()
+    show_attribute: Texts = ()
 
 
 def set_market(market: str = "default", **settings: Any) -> dict[str, Any]:

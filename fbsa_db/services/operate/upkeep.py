@@ -8,6 +8,7 @@ from typing import Any
 from psycopg.errors import InsufficientPrivilege
 from sqlalchemy import Connection
 
+from fbsa_db.arguments import Id
 from fbsa_db.db import clocks, schema, views
 from fbsa_db.db.connection import (
     OUT_OF_IDS,
@@ -122,7 +123,9 @@ def prune(market: str | None, *, runs: str | None, visits: str | None) -> dict[s
     return deleted
 
 
-def erase(trajectory: str, market: str = "default") -> int:
+def erase(trajectory: str | Id, market: str = "default") -> int:
     """Erase one person and everything derived that holds them. Gives the number of visits."""
     with transaction() as connection:
-        return int(one(connection, "upkeep.erase", market=market, trajectory=trajectory).visits)
+        return int(
+            one(connection, "upkeep.erase", market=market, trajectory=str(trajectory)).visits
+        )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
+from fbsa_db.arguments import Id, id_in
 from fbsa_db.db import views
 from fbsa_db.db.connection import transaction
 from fbsa_db.report.pacing import progress_of
@@ -18,7 +19,8 @@ class PacingResult:
     dark: dict[str, list[date]]  # Screens that were silent while others reported.
 
 
-def pacing(run_id: int) -> PacingResult:
+def pacing(run_id: Id) -> PacingResult:
+    run_id = id_in(run_id)
     with transaction(snapshot=True) as connection:
         plan_row(connection, run_id)
         return PacingResult(run_id, **progress_of(connection, run_id))

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from sqlalchemy import Connection, func, select
 
+from fbsa_db.arguments import Id, id_in
 from fbsa_db.arrays import NOBODY, Bools, Ints
 from fbsa_db.cores import sums_in_one_order
 from fbsa_db.db import plans, plays, views
@@ -31,10 +32,10 @@ from fbsa_db.services.run.store import Inputs, read_twice, stored_run
 from fbsa_db.settings import PlanSettings, RebalanceSettings, checked, in_utc, midnight
 
 
-def rebalance(run_id: int, *, from_: Any = None, progress: Progress = silent) -> RunResult:
+def rebalance(run_id: Id, *, from_: Any = None, progress: Progress = silent) -> RunResult:
     """Make a new draft of a plan, which differs only from `from_` on: by default, next midnight."""
     with transaction() as connection:
-        market = plan_row(connection, run_id)["market"]
+        market = plan_row(connection, id_in(run_id))["market"]
     settings = checked(RebalanceSettings, run=run_id, from_=from_)
     return stored_run(lambda: make_rebalance(market, settings, progress), progress)
 

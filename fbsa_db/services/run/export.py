@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.csv
 from sqlalchemy import Connection
 
+from fbsa_db.arguments import Id, id_in
 from fbsa_db.db import views
 from fbsa_db.db.clocks import require_agreement, rules_of
 from fbsa_db.db.connection import driver, run, transaction
@@ -37,9 +38,10 @@ _ROWS_PER_QUERY = 200_000
 
 
 def export(
-    run_id: int, output: str | os.PathLike[str], *, progress: Progress = silent, **flags: Any
+    run_id: Id, output: str | os.PathLike[str], *, progress: Progress = silent, **flags: Any
 ) -> int:
     """Write a schedule or playlists. The flags are those of `fbsa export`. Gives the rows read."""
+    run_id = id_in(run_id)
     settings, suffix = checked(ExportSettings, **flags), Path(output).suffix.lower()
     form = settings.format or ("smil" if suffix == ".smil" else "schedule")
     if form == "schedule" and suffix not in WRITERS:

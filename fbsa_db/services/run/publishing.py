@@ -2,19 +2,22 @@
 
 from collections.abc import Iterable
 
+from fbsa_db.arguments import Id, id_in, several
 from fbsa_db.db import views
 from fbsa_db.db.connection import run, transaction
 
 
-def publish(run_id: int, *, replace: Iterable[int] = ()) -> None:
+def publish(run_id: Id, *, replace: Id | Iterable[Id] = ()) -> None:
     """Make a run the plan of its market for its dates, in place of the runs in `replace`."""
+    run_id, replaces = id_in(run_id), [*map(id_in, several(replace))]
     with transaction() as connection:
         views.run_row(connection, run_id)
-        run(connection, "results.publish", run_id=run_id, replaces=list(replace))
+        run(connection, "results.publish", run_id=run_id, replaces=replaces)
 
 
-def unpublish(run_id: int) -> None:
+def unpublish(run_id: Id) -> None:
     """Make a published run a draft again. A plan that it replaced does not come back by itself."""
+    run_id = id_in(run_id)
     with transaction() as connection:
         views.run_row(connection, run_id)
         run(connection, "results.unpublish", run_id=run_id)

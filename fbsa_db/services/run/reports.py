@@ -1,8 +1,9 @@
 """Writes the HTML pages."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable
 
+from fbsa_db.arguments import Id, id_in, several
 from fbsa_db.db.connection import transaction
 from fbsa_db.errors import InputError
 from fbsa_db.report.experiment import experiment_page
@@ -13,19 +14,19 @@ from fbsa_db.services.run.results import plan_row
 
 
 def write_report(
-    run_ids: int | Sequence[int], output: str | os.PathLike[str], *, order: str | None = None
+    run_ids: Id | Iterable[Id], output: str | os.PathLike[str], *, order: str | None = None
 ) -> None:
     """One self-contained page on the first run, compared with any others; or on one `order`."""
-    run_ids = [run_ids] if isinstance(run_ids, int) else list(dict.fromkeys(run_ids))
-    if not run_ids:
+    ids = list(dict.fromkeys(map(id_in, several(run_ids))))
+    if not ids:
         raise InputError("Name at least one run to report on.")
-    if order is not None and len(run_ids) > 1:
+    if order is not None and len(ids) > 1:
         raise InputError("The page of an order is about one run.")
     with replacing(output) as file, transaction(snapshot=True) as connection:
         if order is None:
-            file.write(run_page(connection, run_ids).encode())
+            file.write(run_page(connection, ids).encode())
         else:
-            file.write(order_page(connection, plan_row(connection, run_ids[0]), order).encode())
+            file.write(order_page(connection, plan_row(connection, ids[0]), order).encode())
 
 
 def write_figures(experiment_id: int, output: str | os.PathLike[str]) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from fbsa_db.arguments import Id, builtin, id_in
 from fbsa_db.db import views
 from fbsa_db.db.connection import run, transaction
 from fbsa_db.errors import InputError
@@ -62,9 +63,9 @@ class RunResult:
     details: dict[str, Any]  # Its whole row of fbsa_report.run.
 
 
-def get_run(run_id: int) -> RunResult:
+def get_run(run_id: Id) -> RunResult:
     with transaction(snapshot=True) as connection:
-        return run_result(connection, run_id)
+        return run_result(connection, id_in(run_id))
 
 
 def run_result(connection: Connection, run_id: int) -> RunResult:
@@ -86,11 +87,12 @@ def plan_row(connection: Connection, run_id: int) -> views.Row:
 
 def list_runs(market: str | None = None, *, limit: int | None = None) -> list[views.Row]:
     """Rows of fbsa_report.run, the latest first."""
-    return list_view("run", "-run_id", market=market, limit=limit)
+    return list_view("run", "-run_id", market=market, limit=builtin(limit))
 
 
-def audit(run_id: int) -> list[views.Row]:
+def audit(run_id: Id) -> list[views.Row]:
     """Each advertiser's influence as stored, and as SQL alone works it out again."""
+    run_id = id_in(run_id)
     with transaction(snapshot=True) as connection:
         views.run_row(connection, run_id, finished=True)
         return [row._asdict() for row in run(connection, "results.audit", run_id=run_id)]

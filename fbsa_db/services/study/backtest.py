@@ -12,6 +12,7 @@ from sqlalchemy import insert
 from fbsa_db.allocation import Instance, allocate
 from fbsa_db.allocation.entries import head_count
 from fbsa_db.allocation.search.goals import Goals
+from fbsa_db.arguments import builtin, several
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.db import incidence, views
 from fbsa_db.db.connection import transaction
@@ -68,7 +69,8 @@ def backtest(
 
     With `plan`, roll flights of `flight_days` through the history, from `cutoff` on.
     """
-    cutoff = moment_in(cutoff).date() if cutoff else None
+    cutoff = None if cutoff in (None, "") else moment_in(cutoff).date()
+    methods, flight_days = several(methods), builtin(flight_days)
     if plan:
         backtest_id = backtest_plans(market, methods, cutoff, flight_days, dask, progress, settings)
         with transaction() as connection:
@@ -77,7 +79,7 @@ def backtest(
     if flight_days is not None:
         raise InputError("--flight-days is for a backtest of plans: add --plan.")
     smoothing_given = settings.pop("smoothing", None)
-    given = None if smoothing_given is None else seconds_in(smoothing_given)
+    given = None if smoothing_given is None else seconds_in(builtin(smoothing_given))
     common = checked(RunSettings, **settings)
     if common.cycle == "none" or common.flight or common.keep:
         raise InputError("A backtest makes its own flight: it takes no flight, keep or cycle none.")

@@ -8,6 +8,7 @@ import numpy as np
 from sqlalchemy import delete, insert
 
 from fbsa_db.allocation.entries import head_count, instance_of
+from fbsa_db.arguments import Id, id_in
 from fbsa_db.arrays import Floats, Ints, number_or_none
 from fbsa_db.db import incidence, inventory, views
 from fbsa_db.db.connection import transaction
@@ -29,8 +30,9 @@ from fbsa_db.settings import midnight
 _AUDIENCE = UNITS[:PLAYS]
 
 
-def score_delivery(run_id: int, *, progress: Progress = silent) -> list[dict[str, Any]]:
+def score_delivery(run_id: Id, *, progress: Progress = silent) -> list[dict[str, Any]]:
     """Score a run on the movement or counts of its own flight: its rows of fbsa_report.delivery."""
+    run_id = id_in(run_id)
     with transaction(snapshot=True) as connection:
         row = views.run_row(connection, run_id, finished=True)
         if row["flight_first"] is None:

@@ -10,6 +10,7 @@ from sqlalchemy.dialects.postgresql import insert
 
 from fbsa_db.allocation.entries import People, instance_of
 from fbsa_db.allocation.paper.experiment import SWEEPS, Cell, cells_of, measure
+from fbsa_db.arguments import builtin, several
 from fbsa_db.arrays import Floats
 from fbsa_db.db import incidence, inventory
 from fbsa_db.db.connection import one, transaction
@@ -39,8 +40,8 @@ def experiment(
     """Fill fbsa_report.experiment, and give the id. Settings: slot, cycle, since, until, count."""
     if unknown := settings.keys() - {"slot", "cycle", "since", "until", "count"}:
         raise InputError(f"An experiment takes no setting {min(unknown)!r}.")
-    common = checked(RunSettings, **settings)
-    wanted = _grid(sweeps or list(SWEEPS), methods or list(METHODS), seeds, beta)
+    common, beta = checked(RunSettings, **settings), builtin(beta)
+    wanted = _grid(several(sweeps) or [*SWEEPS], several(methods) or [*METHODS], seeds, beta)
     about = common.model_dump(mode="json", include={"slot", "cycle", "since", "until", "count"}) | {
         "beta": beta
     }

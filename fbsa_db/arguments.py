@@ -1,0 +1,34 @@
+"""What Python callers pass, as plain values. It imports neither numpy nor pandas."""
+
+from collections.abc import Iterator, Set, ValuesView
+from typing import Any, SupportsIndex
+
+from fbsa_db.errors import InputError
+
+Id = int | SupportsIndex
+
+
+def builtin(given: Any) -> Any:
+    """numpy's scalars as Python's own, and arrays, series, sets and tuples as lists."""
+    dimensions = getattr(given, "ndim", None)
+    if dimensions == 1 or isinstance(given, list | tuple | range | Set | ValuesView | Iterator):
+        return [builtin(one) for one in given]
+    if dimensions != 0:
+        return given
+    if given.dtype.kind in "mM":  # Nanoseconds would come out as a number, and NaT as None.
+        return given.astype(f"{given.dtype.kind}8[us]").item() or str(given)
+    return given.item()
+
+
+def several(given: Any) -> list[Any]:
+    """For a flag that takes several values. One will do, and None is none."""
+    given = builtin(given)
+    return given if isinstance(given, list) else [given] * (given is not None)
+
+
+def id_in(given: Any) -> int:
+    """A whole float is one too, since a frame's row of mixed numbers holds floats."""
+    number = builtin(given)
+    if isinstance(number, bool) or not isinstance(number, int | float) or number % 1 != 0:
+        raise InputError(f"An id is a whole number, not {given!r}.")
+    return int(number)
