@@ -7,7 +7,7 @@ import numpy as np
 
 from fbsa_db.arrays import Bools, Floats
 from fbsa_db.files.findings import Doubt, Findings
-from fbsa_db.files.formats.table import Chunk
+from fbsa_db.files.formats.table import Chunk, as_text
 from fbsa_db.files.headings import plain
 from fbsa_db.files.values.times import SECOND, Micros, Times
 
@@ -54,7 +54,7 @@ def busiest_hours(findings: Findings) -> str:
 
 def check_offsets(chunk: Chunk, column: str, written: Times, zone: str) -> None:
     """Exports stamp local times with +00:00."""
-    cell = chunk.text(column)[0].as_py() or ""
+    cell = as_text(chunk[column][:1])[0].as_py() or ""
     is_stamped = re.search(r"(Z|\+00:?00|\+00)$", cell) and written.absolute[0]
     first = written.micros[:1]
     if is_stamped and "local" in plain(column) and _on_clock(first, zone)[0] != first[0]:
