@@ -1,6 +1,7 @@
 """Points from coordinate columns or geometries, in WGS 84, with the usual mistakes caught."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,7 @@ PLACE_ROLES: Roles = {
 _SWAPPED = "latitude and longitude look swapped"
 _FEW_STRAYS = 3
 _WIDEST_KM = 0.5
+_WKB_POINT = np.dtype([("order", "u1"), ("type", "<u4"), ("x", "<f8"), ("y", "<f8")])
 
 
 def map_place(mapper: Mapper, options: LoadOptions) -> None:
@@ -252,6 +254,8 @@ def _points(chunk: Chunk, column: str, places: Places | None = None) -> tuple[Fl
     values = chunk[column]
     if pa.types.is_struct(values.type) and {"x", "y"} <= {field.name for field in values.type}:
         return floats(pc.struct_field(values, "x")), floats(pc.struct_field(values, "y"))
+    if (plain_points := _wkb_points(values)) is not None:
+        return plain_points["x"].copy(), plain_points["y"].copy()
     shapes = geometries(chunk, column)
     is_single = np.isin(shapely.get_type_id(shapes), (0, 4)) & (
         shapely.get_num_coordinates(shapes) == 1
@@ -275,6 +279,20 @@ def _points(chunk: Chunk, column: str, places: Places | None = None) -> tuple[Fl
         chunk.reject(is_blank(chunk, column), column, "the point is missing")
         chunk.reject(np.isnan(xs + ys), column, "not a point")
     return xs, ys
+
+
+def _wkb_points(values: pa.Array) -> Any:
+    """If all are the plainest of points. Shapely would make an object of each."""
+    if not pa.types.is_binary(values.type) or values.null_count or not len(values):
+        return None
+    with suppress(pa.ArrowInvalid):
+        cells = values.cast(pa.binary(_WKB_POINT.itemsize))
+        start = cells.offset * _WKB_POINT.itemsize
+        points = np.frombuffer(cells.buffers()[1], _WKB_POINT, len(cells), start)
+        is_plain = (points["order"] == 1) & (points["type"] == 1)
+        if (is_plain & np.isfinite(points["x"]) & np.isfinite(points["y"])).all():
+            return points
+    return None
 
 
 def _crs(given: Any) -> Any:
