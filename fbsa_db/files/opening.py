@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Findings
+from fbsa_db.files.formats.datasets import Dataset
 from fbsa_db.files.formats.decoding import text_start
 from fbsa_db.files.formats.delimited import open_delimited
 from fbsa_db.files.formats.geodata import open_gis
@@ -41,6 +42,8 @@ _FEATURES = re.compile(r'"type"\s*:\s*"(?:Feature\w*|Topology)"|"features"\s*:\s
 
 
 def open_table(source: Source, roles: Roles, options: LoadOptions) -> Table:
+    if isinstance(source, Dataset):
+        return source.open()
     assert isinstance(source, File)
     with source.open() as file:
         start = file.read(2**16)

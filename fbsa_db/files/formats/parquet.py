@@ -1,6 +1,5 @@
 """Parquet and GeoParquet, through Arrow."""
 
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -10,7 +9,7 @@ import pyarrow.parquet
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.sources import File
 from fbsa_db.files.formats.table import CHUNK_ROWS, GEOMETRY, Chunk, Table
-from fbsa_db.files.formats.typed import chunks_of, explained, names_of
+from fbsa_db.files.formats.typed import chunks_of, explained, geoparquet_geometry, names_of
 from fbsa_db.files.options import LoadOptions
 
 PART_BYTES = 64 * 2**20
@@ -23,9 +22,7 @@ def open_parquet(source: File, options: LoadOptions) -> Table:
         # Spark and Athena write instants that way, with no zone.
         in_utc = {one.path for one in parquet.schema if one.physical_type == "INT96"}
         in_utc = set() if options.times_in else in_utc & set(schema.names)
-        about = json.loads((schema.metadata or {}).get(b"geo", b"{}"))
-    geometry = about.get("primary_column")
-    crs = about.get("columns", {}).get(geometry, {}).get("crs")
+        geometry, crs = geoparquet_geometry(schema)
     columns = names_of(source, schema.names, geometry)
     stored = dict(zip(columns, schema.names, strict=True))
 

@@ -149,8 +149,6 @@ def find_sources(
             known = ", ".join(suffix for suffixes in KINDS.values() for suffix in suffixes)
             raise InputError(f"{File(path, 0).name} holds no file to load ({known}).")
         sources += found
-    if not sources:
-        raise InputError("Name at least one file to load.")
     return list(dict.fromkeys(sources))
 
 

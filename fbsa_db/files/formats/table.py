@@ -108,6 +108,7 @@ class Table:
     geometry: str | None = None  # The column that the source itself declares as one.
     key: str | None = None  # A GIS file's own ids. It can be read, but is none of the `columns`.
     notes: tuple[str, ...] = ()
+    row_key: str | None = None  # Read as `key` is. It names rows whose line numbers may change.
 
     @property
     def name(self) -> str:
