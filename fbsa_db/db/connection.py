@@ -48,8 +48,7 @@ class Overtaken(PassingFault):
 
 def named_url() -> str | None:
     """FBSA_DATABASE_URL as libpq takes it, if set."""
-    url = os.environ.get("FBSA_DATABASE_URL", "").strip()
-    return re.sub(r"^postgres(ql)?\+\w+:", "postgresql:", url) or None
+    return _without_driver(os.environ.get("FBSA_DATABASE_URL", "")) or None
 
 
 def database_url() -> str:
@@ -67,13 +66,23 @@ def public_url() -> str:
     if named_url() is None:
         with transaction():  # Makes the schema, so that the views are there to query.
             return url
-    parts = {name: str(value) for name, value in _url_parts(url).items() if "password" not in name}
+    return without_password(url)
+
+
+def without_password(url: str, setting: str = "FBSA_DATABASE_URL") -> str:
+    given = _url_parts(url, setting)
+    parts = {name: str(value) for name, value in given.items() if "password" not in name}
     user, database = (quote(parts.pop(name, ""), safe="") for name in ("user", "dbname"))
     place = ""
     if re.fullmatch(r"[\w.-]+", parts.get("host", "")):
         place = ":".join(parts.pop(name) for name in ("host", "port") if name in parts)
     query_text = urlencode(parts, quote_via=quote, safe="/")
     return f"postgresql://{user}{'@' * bool(user)}{place}/{database}{'?' * bool(parts)}{query_text}"
+
+
+def scrubbed(message: str, url: str) -> str:
+    password = _url_parts(url).get("password")
+    return message.replace(str(password), "***") if password else message
 
 
 @contextmanager
@@ -99,7 +108,7 @@ def unchecked_transaction(url: str, *, snapshot: bool = False) -> Iterator[Conne
     """A transaction on whatever the database holds, for upgrading and inspecting it."""
     level = "REPEATABLE READ" if snapshot else "READ COMMITTED"
     try:
-        with _engine(url).execution_options(isolation_level=level).begin() as connection:
+        with engine_of(url).execution_options(isolation_level=level).begin() as connection:
             run(connection, "schema.prepare_transaction")
             try:
                 yield connection
@@ -130,9 +139,13 @@ def one(connection: Connection, name: str, /, **parameters: Any) -> Any:
     return run(connection, name, **parameters).fetchone()
 
 
-def _url_parts(url: str) -> dict[str, Any]:
+def _without_driver(url: str) -> str:
+    return re.sub(r"^postgres(ql)?\+\w+:", "postgresql:", url.strip())
+
+
+def _url_parts(url: str, setting: str = "FBSA_DATABASE_URL") -> dict[str, Any]:
     try:
-        parts = conninfo_to_dict(url)
+        parts = conninfo_to_dict(_without_driver(url))
     except (psycopg.Error, UnicodeError):
         parts = None
     # libpq's own message would quote the password; a bare @ or / leaves part of it in the host.
@@ -142,14 +155,14 @@ def _url_parts(url: str) -> dict[str, Any]:
         or not re.fullmatch(r"[\d,]*", str(parts.get("port", "")))
     ):
         raise InputError(
-            "FBSA_DATABASE_URL is not a URL like postgresql://user:password@host:5432/database."
+            f"{setting} is not a URL like postgresql://user:password@host:5432/database."
             " In a password, write @ as %40, / as %2F and % as %25."
         )
     return parts
 
 
 @cache
-def _engine(url: str) -> Engine:
+def engine_of(url: str) -> Engine:
     parts = _DEFAULTS | _url_parts(url)
     return sqlalchemy.create_engine(
         "postgresql+psycopg://",
@@ -168,9 +181,7 @@ def _explained(error: psycopg.Error, url: str) -> FbsaError:
     if diagnosis.message_hint and diagnosis.source_function == "exec_stmt_raise":
         message = f"{message} {diagnosis.message_hint}"
     if isinstance(error, psycopg.OperationalError) and re.match("$|08|57P", code):
-        if password := _url_parts(url).get("password"):
-            message = message.replace(str(password), "***")
-        return ConnectionLost(f"Cannot reach the database: {message}")
+        return ConnectionLost(f"Cannot reach the database: {scrubbed(message, url)}")
     if code in ("40001", "40P01"):
         return Overtaken(f"The data changed meanwhile ({message}). Try again.")
     if code.startswith(_PASSING_CODES):

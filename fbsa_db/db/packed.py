@@ -11,11 +11,11 @@ from fbsa_db.db.connection import driver
 
 Fields = list[tuple[str, Any]]
 
-_HEADER, _TRAILER = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
+COPY_HEADER, _TRAILER = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
 _ELEMENT_TYPES = {"b1": 16, "i2": 21, "i4": 23, "i8": 20, "f4": 700, "f8": 701}
 _POINT_WITH_SRID = 0x20000001
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MICROS_TO_2000 = 946_684_800_000_000
+MICROS_TO_2000 = 946_684_800_000_000
 
 
 def moment(micros: int) -> datetime:
@@ -39,7 +39,7 @@ def plain(kind: str, values: Any) -> Fields:
 
 
 def timestamps(micros: NDArray[np.int64]) -> Fields:
-    return plain("i8", micros - _MICROS_TO_2000)
+    return plain("i8", micros - MICROS_TO_2000)
 
 
 def dates(first: date, days: NDArray[Any]) -> Fields:
@@ -81,7 +81,7 @@ def copy_blocks(connection: Connection, table: str, names: list[str], blocks: An
     """COPY blocks made by `encoded`. Table and column names are ours, never a user's."""
     statement = f"COPY fbsa.{table} ({', '.join(names)}) FROM STDIN (FORMAT BINARY)"
     with driver(connection).cursor().copy(statement) as copy:
-        copy.write(_HEADER)
+        copy.write(COPY_HEADER)
         for block in blocks:
             copy.write(block)
         copy.write(_TRAILER)
