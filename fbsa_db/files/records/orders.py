@@ -22,7 +22,7 @@ from fbsa_db.files.roles import Columns, Mapper, Roles
 from fbsa_db.files.values import targeting, terms
 from fbsa_db.files.values.numbers import Numbers, reject_errors
 from fbsa_db.files.values.periods import DayOrder
-from fbsa_db.files.values.times import read_times
+from fbsa_db.files.values.times import DAY, SECOND, read_times
 
 ADVERTISER = r"(?:advertiser|client|customer|brand|company)(?:name)?"
 _ORDER_NUMBER = (
@@ -127,7 +127,8 @@ def read_advertisers(
         if column := columns.get("status"):
             statuses = read_each(chunk, column, _parse_status, terms.STATUS_LIKE)
             fields["status"] = [status or "booked" for status in statuses]
-        fields |= _dates(chunk, columns, day_first) | _targeting(chunk, columns)
+        fields |= _dates(chunk, columns, day_first, keyed.market.timezone or "UTC")
+        fields |= _targeting(chunk, columns)
         # A column headed just `id` may be no more than a row number.
         is_firm = not re.fullmatch(ROLES["number"][-1], plain(columns.get("number", "id")))
         fields |= {"name": names, "has_firm_number": [is_firm] * len(names)}
@@ -186,13 +187,14 @@ def _parse_status(text: str) -> str:
     return status
 
 
-def _dates(chunk: Chunk, columns: Columns, day_first: DayOrder) -> dict[str, list[Any]]:
+def _dates(chunk: Chunk, columns: Columns, day_first: DayOrder, zone: str) -> dict[str, list[Any]]:
     days = {}
     for role in filter(columns.get, _DATES):
         times = read_times(chunk, columns[role], None, day_first, required=False)
-        days[role] = np.where(
-            times.known, times.micros.astype("M8[us]"), np.datetime64("NaT")
-        ).astype("M8[D]")
+        # An instant is on the market's calendar, but exports stamp dates with 00:00Z or 23:59Z.
+        is_stamped = (times.micros + 60 * SECOND) % DAY <= 60 * SECOND
+        moments = np.where(is_stamped, times.micros, times.on_clock(zone)[0]).astype("M8[us]")
+        days[role] = np.where(times.known, moments, np.datetime64("NaT")).astype("M8[D]")
     if "start" in days and "end" in days:
         chunk.reject(days["end"] < days["start"], columns["end"], "the end is before the start")
     return {
