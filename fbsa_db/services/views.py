@@ -4,7 +4,7 @@ from typing import Any
 
 from fbsa_db.db import views
 from fbsa_db.db.connection import one, transaction
-from fbsa_db.errors import InputError
+from fbsa_db.errors import FbsaError, InputError
 
 
 def list_view(
@@ -21,3 +21,11 @@ def readiness(market: str) -> Any:
     """What a market has so far. One that does not exist has nothing."""
     with transaction() as connection:
         return one(connection, "markets.readiness", market=market)
+
+
+def data_frame(rows: list[views.Row], columns: list[str] | None = None) -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise FbsaError("to_frame() needs pandas: pip install pandas") from None
+    return pandas.DataFrame(rows, columns=columns)

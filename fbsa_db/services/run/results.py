@@ -1,6 +1,6 @@
 """Looking at stored runs. It needs only the views, and none of the heavy libraries."""
 
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from datetime import date
 from typing import Any
 
@@ -10,7 +10,7 @@ from fbsa_db.arguments import Id, builtin, id_in
 from fbsa_db.db import views
 from fbsa_db.db.connection import run, transaction
 from fbsa_db.errors import InputError
-from fbsa_db.services.views import list_view
+from fbsa_db.services.views import data_frame, list_view
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,11 @@ class RunResult:
     revenue: float | None
     advertisers: list[AdvertiserResult]
     details: dict[str, Any]  # Its whole row of fbsa_report.run.
+
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each advertiser."""
+        columns = [field.name for field in fields(AdvertiserResult)]
+        return data_frame([*map(asdict, self.advertisers)], columns)
 
 
 def get_run(run_id: Id) -> RunResult:

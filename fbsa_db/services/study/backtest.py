@@ -29,6 +29,7 @@ from fbsa_db.services.cluster import Cluster
 from fbsa_db.services.run.allocate import recurring_promise
 from fbsa_db.services.run.snapshot import no_audience, take_snapshot
 from fbsa_db.services.study.flights import DAILY_DEAL, backtest_plans
+from fbsa_db.services.views import data_frame
 from fbsa_db.settings import (
     MethodSettings,
     RunSettings,
@@ -42,6 +43,10 @@ from fbsa_db.settings import (
 class BacktestResult:
     backtest_id: int
     plans: list[dict[str, Any]]  # Rows of fbsa_report.backtest.
+
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each of the `plans`."""
+        return data_frame(self.plans)
 
 
 @dataclass(frozen=True, eq=False)
