@@ -41,6 +41,8 @@ def python_names():
         f"Instance.{name}": getattr(allocation.Instance, name)
         for name in ("from_matrix", "influence")
     }
+    for result in (fbsa_db.RunResult, fbsa_db.PacingResult, fbsa_db.BacktestResult):
+        things[f"{result.__name__}.to_frame"] = result.to_frame
     for name, thing in things.items():
         yield name
         if dataclasses.is_dataclass(thing) and thing is not allocation.Instance:

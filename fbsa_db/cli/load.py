@@ -14,12 +14,16 @@ from fbsa_db.cli.terminal import say, say_json, say_next, say_table
 from fbsa_db.cli.waiting import showing_progress
 from fbsa_db.errors import so_many
 
-app = group("Load files, and list or undo loads.")
+app = group("Load files or tables, and list or undo loads.")
 
-Files = Annotated[list[str], typer.Argument(metavar="FILE", help="Files, folders or zip archives.")]
+Files = Annotated[
+    list[str] | None, typer.Argument(metavar="[FILE]", help="Files, folders or zip archives.")
+]
 LoadId = Annotated[int, typer.Argument(metavar="LOAD", help="A load's id.")]
 
 _READING: Flags = {
+    "table": (str, "SCHEMA.NAME", "Read this table or view, in place of files."),
+    "from_database": (str, "URL", "The database that has the table. Default: fbsa's own."),
     "timezone": (str, "ZONE", "The market's time zone. Default: that of its first coordinates."),
     "column": (list[str], "ROLE=NAME", "Which column plays a role; ROLE= for none. Repeatable."),
     "header": (str, "A,B,C", "Names for the columns of a file that has no header."),
@@ -45,12 +49,15 @@ _MOVEMENT: Flags = {
     "shape": (str, "SHAPE", "checkins, stays, trips, fixes or polyline. Default: detected."),
     "step": (str, "LENGTH", "Time between the points of a polyline, such as 15s."),
     "near": (float, "METRES", "Keep only movement that can come this close to a billboard."),
+    "newer_than": (str, "TIME", "Leave out movement from before this local date or time."),
 }
 
 
 @app.command()
 @with_flags(_READING | _PLACES | _SIZE | _REPLACE)
-def billboards(files: Files, market: Market = "default", json: Json = False, **flags: Any) -> None:
+def billboards(
+    files: Files = None, market: Market = "default", json: Json = False, **flags: Any
+) -> None:
     """Billboards: an id and a point; perhaps a size, cost per hour and opening hours."""
     _load("billboards", files, market, json, flags)
 
@@ -58,7 +65,7 @@ def billboards(files: Files, market: Market = "default", json: Json = False, **f
 @app.command()
 @with_flags(_READING | _PLACES | _TIMES | _MOVEMENT | DASK)
 def trajectories(
-    files: Files, market: Market = "default", json: Json = False, **flags: Any
+    files: Files = None, market: Market = "default", json: Json = False, **flags: Any
 ) -> None:
     """Movement: check-ins, stays, trips, GPS fixes or polylines."""
     _load("trajectories", files, market, json, flags)
@@ -66,35 +73,45 @@ def trajectories(
 
 @app.command()
 @with_flags(_READING | only(_TIMES, "date_order") | _REPLACE)
-def advertisers(files: Files, market: Market = "default", json: Json = False, **flags: Any) -> None:
+def advertisers(
+    files: Files = None, market: Market = "default", json: Json = False, **flags: Any
+) -> None:
     """Orders: a name and a demand; perhaps a budget, dates, a unit, a status and targeting."""
     _load("advertisers", files, market, json, flags)
 
 
 @app.command()
 @with_flags(_READING | _PLACES | _REPLACE)
-def zones(files: Files, market: Market = "default", json: Json = False, **flags: Any) -> None:
+def zones(
+    files: Files = None, market: Market = "default", json: Json = False, **flags: Any
+) -> None:
     """Named polygons that orders can target."""
     _load("zones", files, market, json, flags)
 
 
 @app.command()
 @with_flags(_READING | _TIMES | _REPLACE)
-def bookings(files: Files, market: Market = "default", json: Json = False, **flags: Any) -> None:
+def bookings(
+    files: Files = None, market: Market = "default", json: Json = False, **flags: Any
+) -> None:
     """Time already taken: a billboard, a start, an end, a buyer unless blocked, perhaps a share."""
     _load("bookings", files, market, json, flags)
 
 
 @app.command()
 @with_flags(_READING | _TIMES)
-def plays(files: Files, market: Market = "default", json: Json = False, **flags: Any) -> None:
+def plays(
+    files: Files = None, market: Market = "default", json: Json = False, **flags: Any
+) -> None:
     """Proof of play: plain columns, or the logs of Xibo, Broadsign or UK Playout."""
     _load("plays", files, market, json, flags)
 
 
 @app.command()
 @with_flags(_READING | _TIMES | _DAYS)
-def counts(files: Files, market: Market = "default", json: Json = False, **flags: Any) -> None:
+def counts(
+    files: Files = None, market: Market = "default", json: Json = False, **flags: Any
+) -> None:
     """Passers-by per billboard and time: long, wide, or a typical week."""
     _load("counts", files, market, json, flags)
 
@@ -134,7 +151,7 @@ def undo(load_id: LoadId) -> None:
     say_next("fbsa load list")
 
 
-def _load(kind: str, files: list[str], market: str, json: bool, flags: dict[str, Any]) -> None:
+def _load(kind: str, files: Files, market: str, json: bool, flags: dict[str, Any]) -> None:
     with showing_progress() as progress:
         result = getattr(fbsa_db, f"load_{kind}")(files, market, progress=progress, **flags)
     if json:
@@ -150,6 +167,8 @@ def _load(kind: str, files: list[str], market: str, json: bool, flags: dict[str,
     if flags.get("dry_run"):
         say_table([spelled(row) for row in result.preview])
         say(f"Dry run: {counts}. Nothing was stored.")
+    elif not result.rows_read:
+        say(f"No row is newer than {flags['newer_than']}, so nothing was loaded.")
     elif result.load_id is None:
         these = "this row" if result.rows_read == 1 else f"these {rows}"
         say(f"Nothing in {these} is new to market {market!r}.")

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr
 
 from fbsa_db.arguments import several
 from fbsa_db.errors import InputError
-from fbsa_db.settings import Duration, Settings, Texts
+from fbsa_db.settings import Duration, Moment, Settings, Texts
 
 Shape = Literal["checkins", "stays", "trips", "fixes", "polyline"]
 
@@ -39,9 +39,19 @@ def _headings_in(given: Any) -> Any:
     return given.split(",") if isinstance(given, str) else given
 
 
+def _url_in(given: Any) -> Any:
+    """A SQLAlchemy engine or URL will do."""
+    url = getattr(given, "url", given)
+    return url.render_as_string(hide_password=False) if hasattr(url, "render_as_string") else url
+
+
 class LoadOptions(Settings):
     """The flags of `fbsa load`. docs/loading.md explains each."""
 
+    table: str | None = Field(default=None, min_length=1)
+    from_database: Annotated[str | None, BeforeValidator(_url_in)] = Field(
+        default=None, min_length=1, repr=False
+    )
     timezone: str | None = None
     times_in: str | None = None
     column: Annotated[dict[str, str], BeforeValidator(_roles_in)] = Field(default_factory=dict)
@@ -85,4 +95,5 @@ class TrajectoryOptions(LoadOptions):
     shape: Shape | None = None
     step: Duration | None = None
     near: float | None = Field(default=None, gt=0, le=100_000)
+    newer_than: Moment | None = None
     dask: str | None = None

@@ -26,6 +26,7 @@ from fbsa_db.files.records.movement_columns import (
     note_movement,
     shape_of,
 )
+from fbsa_db.files.records.recent import Recent
 from fbsa_db.files.records.selection import read_rows
 from fbsa_db.files.records.tracks import Steps, track_direction
 from fbsa_db.files.roles import Columns
@@ -79,11 +80,15 @@ class MovementReader:
 
     def visits(self, source: Source, findings: Findings) -> Iterator[pa.Table]:
         file = _File(self, source, findings)
-        wanted = [
-            *file.columns.values(),
-            *(name for name in _GPX_PARTS if name in file.table.columns),
-        ]
-        for chunk in read_rows(file.table, wanted, self.options, findings):
+        table, columns = file.table, file.columns
+        wanted = [*columns.values(), *(name for name in _GPX_PARTS if name in table.columns)]
+        if table.row_key and "id" not in columns:
+            wanted.append(table.row_key)
+        is_wanted = None
+        if self.options.newer_than:
+            recent = Recent(self.options, self.market.timezone, columns, self.day_first)
+            table, is_wanted = recent.narrowed(table, findings), recent.rows
+        for chunk in read_rows(table, wanted, self.options, findings, is_wanted):
             yield file.visits(chunk)
 
     def _tables(self) -> Iterator[tuple[Table, Columns]]:
@@ -107,7 +112,7 @@ class _File:
         self.layout = tuple(self.table.columns)
         self.places = Places(self.table, self.options, reader.market)
         self.numbers = Numbers(self.table, self.options)
-        self.last_fix: tuple[int, int] | None = None  # Its time, and its track's first line.
+        self.last_fix: tuple[int, pa.Array] | None = None  # Its time, and its track's name.
         for note in notes:
             findings.note(note)
 
@@ -186,7 +191,8 @@ class _File:
         return 0
 
     def _made_up_ids(self, chunk: Chunk, starts: Micros, xs: Floats, ys: Floats) -> pa.Array:
-        numbers, good = chunk.lines, chunk.good
+        key, good = self.table.row_key, chunk.good
+        names = chunk[key] if key else pa.array(chunk.lines).cast(pa.string())
         if "track_fid" in chunk.data.column_names:
             self.findings.note("Each track is one trajectory.")
             return pc.binary_join_element_wise(self._digest, chunk.text("track_fid"), ":")
@@ -197,19 +203,21 @@ class _File:
             self.reader.directions[self.layout] = track_direction(*points) if is_open else 0
         if {PHONE_PLACE, "latitudeE7"} & set(self.columns.values()):
             self.findings.note("A phone's history: each file is one person.")
-            numbers = 0 * numbers
+            names = pa.repeat("0", len(names))
         elif (sign := self.reader.directions.get(self.layout)) and good.any():
             self.findings.note(
                 "No id column, but the points follow each other: a file is one track, until its"
                 " time goes back. For separate people, add --shape checkins."
             )
-            time, line = self.last_fix or (starts[good][0], numbers[good][0])
-            is_new, numbers = sign * np.diff(starts[good], prepend=time) < 0, numbers.copy()
-            numbers[good] = np.maximum.accumulate(np.where(is_new, numbers[good], line))
-            self.last_fix = starts[good][-1], numbers[good][-1]
+            time, name = self.last_fix or (starts[good][0], names.filter(good)[:1])
+            is_new = np.zeros(len(names), bool)
+            is_new[good] = sign * np.diff(starts[good], prepend=time) < 0
+            # A track has the name of its first row.
+            names = pa.concat_arrays([name, names.filter(is_new)]).take(is_new.cumsum())
+            self.last_fix = starts[good][-1], names[-1:]
         else:
             self.findings.note("No id column: each row is its own trajectory.")
-        return pc.binary_join_element_wise(self._digest, pa.array(numbers).cast(pa.string()), ":")
+        return pc.binary_join_element_wise(self._digest, names, ":")
 
     def _shape(self, chunk: Chunk, ids: pa.Array, *points: Any) -> Shape:
         reader = self.reader

@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
 import numpy as np
@@ -22,27 +22,34 @@ _COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": ope
 
 
 def read_rows(
-    table: Table, columns: Iterable[str], options: LoadOptions, findings: Findings
+    table: Table,
+    columns: Iterable[str],
+    options: LoadOptions,
+    findings: Findings,
+    is_wanted: Callable[[Chunk], Bools] | None = None,
 ) -> Iterator[Chunk]:
-    """Chunks of these columns, without empty rows and those that --where leaves out."""
+    """Chunks of these columns, without the rows that are empty, fail --where or are not wanted."""
     conditions = [_condition(table, text) for text in options.where]
     wanted = list(dict.fromkeys([*columns, *(column for column, _, _ in conditions)]))
     for note in table.notes:
         findings.note(note)
     for chunk in islice(table.read(findings, wanted), _TRIAL_CHUNKS if options.is_trial else None):
-        keep = _is_filled(chunk)
+        keep = _is_filled(chunk, table)
         for column, comparison, value in conditions:
             keep &= _holds(chunk, table, options, column, comparison, value)
         chunk = chunk.only(keep)
+        chunk = chunk.only(is_wanted(chunk)) if is_wanted and len(chunk.lines) else chunk
         findings.rows_read += len(chunk.lines)
         if len(chunk.lines):
             yield chunk
 
 
-def _is_filled(chunk: Chunk) -> Bools:
+def _is_filled(chunk: Chunk, table: Table) -> Bools:
     """False for rows that are empty, or that repeat the header as in files joined end to end."""
     empty, header = np.ones(len(chunk.lines), bool), np.ones(len(chunk.lines), bool)
     for name in chunk.data.column_names:
+        if name == table.row_key:
+            continue
         values = chunk[name]
         if pa.types.is_string(values.type):
             values = as_text(values)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from datetime import timedelta
 from typing import TypeVar
 
+from fbsa_db.db.connection import without_password
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Doubt
 from fbsa_db.files.formats.sources import File
@@ -18,7 +19,11 @@ _MOST_DOUBTS = 12
 
 
 def asking_once(
-    load: Callable[[_Options], _Result], options: _Options, kind: str, paths: list[str], market: str
+    load: Callable[[_Options], _Result],
+    options: _Options,
+    kind: str,
+    paths: list[str] | None,
+    market: str,
 ) -> _Result:
     """Each doubt gets its likeliest answer in a trial, which stores nothing, until none is left."""
     try:
@@ -41,7 +46,14 @@ def asking_once(
             last = error
     texts = [str(one).removeprefix("Nothing was loaded: ") for one in [*doubts, last] if one]
     lines = [f"- {textwrap.indent(text, '  ').lstrip()}" for text in texts]
-    if last is None:
+    if last is None and paths is None:
+        answers = {name: getattr(options, name) for doubt in doubts for name in doubt.answer}
+        keywords = ", ".join(f"{name}={_written(one)!r}" for name, one in answers.items())
+        lines += [
+            "These arguments have a guess for each. Check them, and add them:",
+            f"  {keywords}",
+        ]
+    elif last is None and paths is not None:
         words = ["fbsa", "load", kind, *(File(path, 0).name for path in paths)]
         command = shlex.join(
             [*words, *["--market", market] * (market != "default"), *_flags(options)]
@@ -57,7 +69,11 @@ def _flags(options: LoadOptions) -> Iterator[str]:
             value = tuple(f"{role}={column}" for role, column in value.items())
         elif name == "header":
             value = ",".join(value)
-        elif isinstance(value, timedelta):
-            value = duration_text(value.total_seconds())
+        elif name == "from_database":
+            value = without_password(value)
         for one in value if isinstance(value, tuple) else [value]:
-            yield from [flag] if one is True else [flag, str(one)]
+            yield from [flag] if one is True else [flag, str(_written(one))]
+
+
+def _written(value: object) -> object:
+    return duration_text(value.total_seconds()) if isinstance(value, timedelta) else value

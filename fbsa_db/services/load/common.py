@@ -1,7 +1,6 @@
 """The steps that every load takes: finding its market, and leaving its record."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass
@@ -16,15 +15,15 @@ from fbsa_db.db.markets import Market, change_market, market_to_load
 from fbsa_db.db.models.loads import Load, RejectedRow
 from fbsa_db.errors import InputError, listed
 from fbsa_db.files.findings import Findings
-from fbsa_db.files.formats.sources import Source, find_sources
+from fbsa_db.files.formats.sources import File, Source
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.values.whereabouts import Whereabouts, checked_zone
 from fbsa_db.progress import Progress
 from fbsa_db.services.load.asking import asking_once
+from fbsa_db.services.load.sources import Data, sources_of
 
 _Batch = TypeVar("_Batch")
 _Options = TypeVar("_Options", bound=LoadOptions)
-Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
 @dataclass(frozen=True)
@@ -47,15 +46,14 @@ class LoadResult:
 def run_load(
     load: Callable[["Loading[_Options]", Progress], LoadResult],
     kind: str,
-    paths: Paths,
+    data: Data,
     market: str,
     options: _Options,
     progress: Progress,
 ) -> LoadResult:
     """In one transaction, with all of its doubts asked at once."""
-    given = [os.fspath(one) for one in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     passed_over: list[str] = []
-    sources = find_sources(given, passed_over)
+    sources, paths = sources_of(data, options, passed_over)
 
     def attempt(tried: _Options) -> LoadResult:
         with ExitStack() as afterwards, transaction() as connection:
@@ -64,7 +62,7 @@ def run_load(
                 loading.findings.note(f"Files passed over: {listed(passed_over, 10)}.")
             return load(loading, progress)
 
-    return asking_once(attempt, options, kind, given, market)
+    return asking_once(attempt, options, kind, paths, market)
 
 
 def read_ahead(batches: Iterator[_Batch]) -> Iterator[_Batch]:
@@ -113,14 +111,15 @@ class Loading(Generic[_Options]):
         statement = insert(Load).values(files=[source.name for source in self.sources], **values)
         return self.connection.execute(statement.returning(Load.id)).scalar_one()
 
-    def check(self) -> None:
+    def check(self, *, may_be_empty: bool = False) -> None:
         """Refuse bad rows that were not to be skipped, and files with nothing to load."""
         findings = self.findings
         all_bad = findings.rows_rejected == findings.rows_read
         if findings.rows_rejected and (all_bad or not self.options.skip_bad_rows):
             raise findings.refusal()
-        if not findings.rows_read:
-            cause = "No row meets --where." if self.options.where else "The file has no rows."
+        if not findings.rows_read and not may_be_empty:
+            what = "The file" if isinstance(self.sources[0], File) else "The table"
+            cause = "No row meets --where." if self.options.where else f"{what} has no rows."
             raise InputError(f"Nothing was loaded. {cause}")
 
     def compare_clocks(self, first: datetime, last: datetime) -> None:

@@ -20,12 +20,13 @@ from fbsa_db.forecast import series
 from fbsa_db.forecast.series import COUNT, WEEK, wall_clock
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.load.bins import Bins
-from fbsa_db.services.load.common import Loading, LoadResult, Paths, read_ahead, run_load
+from fbsa_db.services.load.common import Loading, LoadResult, read_ahead, run_load
+from fbsa_db.services.load.sources import Data
 from fbsa_db.settings import checked, duration_text
 
 
 def load_counts(
-    paths: Paths, market: str = "default", *, progress: Progress = silent, **options: Any
+    paths: Data = None, market: str = "default", *, progress: Progress = silent, **options: Any
 ) -> LoadResult:
     """Load counts of passers-by. The options are the flags of `fbsa load counts`."""
     return run_load(_load, "counts", paths, market, checked(CountOptions, **options), progress)

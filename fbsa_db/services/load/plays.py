@@ -15,12 +15,13 @@ from fbsa_db.files.records.plays import PlayReader
 from fbsa_db.planning.tally import PLAY, STORED, tally
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.load.bins import Bins
-from fbsa_db.services.load.common import Loading, LoadResult, Paths, read_ahead, run_load
+from fbsa_db.services.load.common import Loading, LoadResult, read_ahead, run_load
+from fbsa_db.services.load.sources import Data
 from fbsa_db.settings import checked, midnight
 
 
 def load_plays(
-    paths: Paths, market: str = "default", *, progress: Progress = silent, **options: Any
+    paths: Data = None, market: str = "default", *, progress: Progress = silent, **options: Any
 ) -> LoadResult:
     """Load play logs. The options are the flags of `fbsa load plays`."""
     result = run_load(_load, "plays", paths, market, checked(LoadOptions, **options), progress)

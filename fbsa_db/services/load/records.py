@@ -25,8 +25,9 @@ from fbsa_db.files.records.orders import read_advertisers
 from fbsa_db.files.records.zones import read_zones
 from fbsa_db.files.values.contact_details import contact_kind
 from fbsa_db.progress import Progress, silent
-from fbsa_db.services.load.common import Loading, LoadResult, Paths, run_load
+from fbsa_db.services.load.common import Loading, LoadResult, run_load
 from fbsa_db.services.load.identities import as_stored
+from fbsa_db.services.load.sources import Data
 from fbsa_db.services.load.summaries import summary_of
 from fbsa_db.settings import checked
 
@@ -43,7 +44,7 @@ _Reader = Callable[[Loading[Any], KeyedRecords[Any], Records], Records]
 
 
 def load_billboards(
-    paths: Paths, market: str = "default", *, progress: Progress = silent, **options: Any
+    paths: Data = None, market: str = "default", *, progress: Progress = silent, **options: Any
 ) -> LoadResult:
     """Load billboards. The options are the flags of `fbsa load billboards`."""
     return _load(
@@ -52,7 +53,7 @@ def load_billboards(
 
 
 def load_advertisers(
-    paths: Paths, market: str = "default", *, progress: Progress = silent, **options: Any
+    paths: Data = None, market: str = "default", *, progress: Progress = silent, **options: Any
 ) -> LoadResult:
     """Load advertisers. The options are the flags of `fbsa load advertisers`."""
     return _load(
@@ -61,21 +62,21 @@ def load_advertisers(
 
 
 def load_zones(
-    paths: Paths, market: str = "default", *, progress: Progress = silent, **options: Any
+    paths: Data = None, market: str = "default", *, progress: Progress = silent, **options: Any
 ) -> LoadResult:
     """Load named polygons. The options are the flags of `fbsa load zones`."""
     return _load("zones", paths, market, checked(ListOptions, **options), progress, _zones)
 
 
 def load_bookings(
-    paths: Paths, market: str = "default", *, progress: Progress = silent, **options: Any
+    paths: Data = None, market: str = "default", *, progress: Progress = silent, **options: Any
 ) -> LoadResult:
     """Load time that is sold or blocked. The options are the flags of `fbsa load bookings`."""
     return _load("bookings", paths, market, checked(ListOptions, **options), progress, _bookings)
 
 
 def _load(
-    kind: str, paths: Paths, market: str, options: ListOptions, progress: Progress, read: _Reader
+    kind: str, paths: Data, market: str, options: ListOptions, progress: Progress, read: _Reader
 ) -> LoadResult:
     return run_load(partial(_write, read), kind, paths, market, options, progress)
 

@@ -13,20 +13,22 @@ from fbsa_db.db.records import stored_records
 from fbsa_db.db.visits import VisitWriter
 from fbsa_db.errors import InputError, so_many
 from fbsa_db.files.findings import Findings
+from fbsa_db.files.formats.sources import File
 from fbsa_db.files.options import TrajectoryOptions
 from fbsa_db.files.records.clock_checks import ask_if_utc, busiest_hours
 from fbsa_db.files.records.movement import MovementReader
 from fbsa_db.files.records.nearness import Nearness
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.load import parallel
-from fbsa_db.services.load.common import Loading, LoadResult, Paths, read_ahead, run_load
+from fbsa_db.services.load.common import Loading, LoadResult, read_ahead, run_load
+from fbsa_db.services.load.sources import Data
 from fbsa_db.settings import checked
 
 BATCH_VISITS = 500_000
 
 
 def load_trajectories(
-    paths: Paths, market: str = "default", *, progress: Progress = silent, **options: Any
+    paths: Data = None, market: str = "default", *, progress: Progress = silent, **options: Any
 ) -> LoadResult:
     """Load visits. The options are the flags of `fbsa load trajectories`."""
     settings = checked(TrajectoryOptions, **options)
@@ -41,6 +43,8 @@ def _load(loading: Loading[TrajectoryOptions], progress: Progress) -> LoadResult
     progress("Reading trajectories")
     connection, settings, sources = loading.connection, loading.options, loading.sources
     findings = loading.findings
+    if settings.dask and not isinstance(sources[0], File):
+        raise InputError("--dask is for files. A table or a frame is read without it.")
     reader = MovementReader(sources, settings, loading.whereabouts, loading.market.max_gap_seconds)
     nearness = _nearness(loading, settings.near) if settings.near else None
     load_id = loading.begin(**_remembered(nearness))
@@ -52,7 +56,7 @@ def _load(loading: Loading[TrajectoryOptions], progress: Progress) -> LoadResult
     if settings.dask:
         load_key = loading.afterwards.enter_context(parallel.staging())
         parallel.stage_files(connection, load_key, reader, nearness, findings, progress)
-        loading.check()
+        loading.check(may_be_empty=bool(settings.newer_than))
         progress("Moving the visits in")
         writer.take_staged(load_key)
     else:
@@ -61,7 +65,7 @@ def _load(loading: Loading[TrajectoryOptions], progress: Progress) -> LoadResult
             if settings.skip_bad_rows or not findings.rows_rejected:
                 writer.write(visits)
             progress(f"Read {findings.rows_read:,} rows")
-        loading.check()
+        loading.check(may_be_empty=bool(settings.newer_than))
 
     if nearness:
         findings.note(f"Kept only what can come within {nearness.metres:g} m of a billboard.")

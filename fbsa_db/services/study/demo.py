@@ -1,6 +1,5 @@
 """The whole job on a small synthetic city."""
 
-import tempfile
 from pathlib import Path
 
 import pyarrow as pa
@@ -44,15 +43,9 @@ def demo(output: Path, progress: Progress) -> list[RunResult]:
             raise InputError(f"Market {MARKET!r} holds data of yours, so the demo leaves it alone.")
     city = synthetic.City()
     progress("Making a synthetic city")
-    with tempfile.TemporaryDirectory() as folder:
-        for name, load, table in (
-            ("billboards", load_billboards, city.billboards()),
-            ("visits", load_trajectories, next(city.visits())),
-            ("advertisers", load_advertisers, pyarrow.csv.read_csv(pa.py_buffer(_BOOK.encode()))),
-        ):
-            path = Path(folder) / f"synthetic-{name}.csv"
-            pyarrow.csv.write_csv(table, path)
-            load(path, MARKET, timezone=synthetic.TIMEZONE)
+    load_billboards(city.billboards(), MARKET, timezone=synthetic.TIMEZONE)
+    load_trajectories(next(city.visits()), MARKET)
+    load_advertisers(pyarrow.csv.read_csv(pa.py_buffer(_BOOK.encode())), MARKET)
     set_market(MARKET, loop="60s")
     runs = []
     for method in FAIR_METHODS:
