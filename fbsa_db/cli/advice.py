@@ -15,6 +15,8 @@ def for_market(market: str) -> str:
     state, flag = readiness(market), market_flag(market)
     if not state.has_billboards:
         return f"fbsa load billboards FILE{flag}"
+    if not state.has_timezone:
+        return f"fbsa market{flag} --timezone ZONE"
     if not state.has_audience:
         return f"fbsa load trajectories FILE{flag}, or fbsa load counts FILE{flag}"
     if not state.has_orders:

@@ -1,5 +1,6 @@
 """Finds, makes and changes markets."""
 
+import shlex
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,10 +30,9 @@ class Market:
     @property
     def zone(self) -> str:
         if self.timezone is None:
-            raise InputError(
-                f"Market {self.name!r} has no time zone yet. Load its billboards, or set one with"
-                " `fbsa market --timezone`."
-            )
+            flags = ["--market", self.name] * (self.name != "default")
+            command = shlex.join(["fbsa", "market", *flags, "--timezone", "ZONE"])
+            raise InputError(f"Market {self.name!r} has no time zone. Set it with `{command}`.")
         return rules_of(self.timezone).key
 
 

@@ -123,6 +123,10 @@ book AS (
 
 SELECT
     (SELECT count(*) > 0 FROM board) AS has_billboards,
+    (
+        SELECT timezone IS NOT NULL FROM fbsa_report.market
+        WHERE market = %(market)s
+    ) AS has_timezone,
     (SELECT bool_or(loop_seconds > 0) FROM board) AS has_loops,
     (SELECT count(*) > 0 FROM book) AS has_orders,
     (SELECT count(starts_on) > 0 AND count(ends_on) > 0 FROM book) AS has_dates,

@@ -86,7 +86,7 @@ class MovementReader:
             wanted.append(table.row_key)
         is_wanted = None
         if self.options.newer_than:
-            recent = Recent(self.options, self.market.timezone, columns, self.day_first)
+            recent = Recent(self.options, self.market, columns, self.day_first)
             table, is_wanted = recent.narrowed(table, findings), recent.rows
         for chunk in read_rows(table, wanted, self.options, findings, is_wanted):
             yield file.visits(chunk)

@@ -1,11 +1,12 @@
 """--newer-than: leaves out the rows of movement whose times are all earlier."""
 
 from collections.abc import Callable
+from datetime import datetime
+from typing import cast
 
 import numpy as np
 
 from fbsa_db.arrays import Bools
-from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.datasets import Dataset
 from fbsa_db.files.formats.table import Chunk, Table
@@ -13,6 +14,7 @@ from fbsa_db.files.options import TrajectoryOptions
 from fbsa_db.files.roles import Columns
 from fbsa_db.files.values.periods import read_period
 from fbsa_db.files.values.times import SECOND
+from fbsa_db.files.values.whereabouts import Whereabouts
 from fbsa_db.settings import in_utc
 
 
@@ -20,17 +22,15 @@ class Recent:
     def __init__(
         self,
         options: TrajectoryOptions,
-        zone: str | None,
+        market: Whereabouts,
         columns: Columns,
         day_first: Callable[[], bool],
     ) -> None:
-        limit = zone and in_utc(options.newer_than, zone)
-        if not zone or not limit:
-            raise InputError(
-                "--newer-than needs the market's time zone. Load its billboards first, or give"
-                " --timezone."
-            )
-        self.limit, self.zone = limit, options.times_in or zone
+        zone = market.zone()
+        self.limit, self.zone = (
+            cast(datetime, in_utc(options.newer_than, zone)),
+            options.times_in or zone,
+        )
         self.columns, self.day_first = columns, day_first
 
     def narrowed(self, table: Table, findings: Findings) -> Table:

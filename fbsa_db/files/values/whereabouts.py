@@ -26,9 +26,7 @@ class Whereabouts:
 
     def zone(self) -> str:
         if self.timezone is None:
-            raise InputError(
-                "The market has no time zone yet. Load billboards, or give --timezone."
-            )
+            raise InputError("The market has no time zone. Give it with --timezone.")
         return self.timezone
 
 

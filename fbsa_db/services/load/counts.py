@@ -35,11 +35,11 @@ def load_counts(
 def _load(loading: Loading[CountOptions], progress: Progress) -> LoadResult:
     connection, market = loading.connection, loading.market.name
     file = loading.afterwards.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    findings, zone = loading.findings, loading.market.timezone
+    findings = loading.findings
     screens = run(connection, "counts.names", market_id=loading.market.id).fetchall()
-    if not screens or zone is None:
+    if not screens:
         raise InputError(f"Market {market!r} has no billboards. Use `fbsa load billboards`.")
-    zone = loading.whereabouts.timezone or zone
+    zone = loading.whereabouts.zone()
     names = Names(Known(one.id, [one.code, one.player_ref, *one.others]) for one in screens)
     bins = Bins(file, COUNT, lambda rows: rows["screen"])
     extremes: list[datetime] = []

@@ -34,10 +34,11 @@ def load_plays(
 def _load(loading: Loading[LoadOptions], progress: Progress) -> LoadResult:
     connection, market = loading.connection, loading.market.name
     file = loading.afterwards.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    market_id, findings, zone = loading.market.id, loading.findings, loading.market.timezone
+    market_id, findings = loading.market.id, loading.findings
     screens = run(connection, "plays.screens", market_id=market_id).fetchall()
-    if not screens or zone is None:
+    if not screens:
         raise InputError(f"Market {market!r} has no billboards. Use `fbsa load billboards`.")
+    zone = loading.whereabouts.zone()
     ads = run(connection, "plays.ads", market_id=market_id).fetchall()
     names, codes = [ad.name for ad in ads], {one.id: one.code for one in screens}
     reader = PlayReader(

@@ -170,7 +170,7 @@ def test_newer_than_in_a_file_goes_by_the_end_too(town, csv_file, cli):
     load = ("load", "trajectories", stays, "--newer-than")
     assert "No row is newer than 2025-05-01" in cli(*load, "2025-05-01")
     assert "1 new visit from 1 row" in cli(*load, "2025-04-02")
-    assert "needs the market's time zone" in cli(*load, "2025-04-02", "--market", "new", code=2)
+    assert "has no time zone" in cli(*load, "2025-04-02", "--market", "new", code=2)
 
 
 def test_another_database(town, empty_database, sql, cli):
