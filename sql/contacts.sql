@@ -5,9 +5,17 @@
 -- where ST_DWithin on geography has the last word. No index on the visits is needed.
 -- needs: legs.sql
 
--- Visits within the radius, of some loads or of all. The planner inlines it into its caller.
+-- Whether a visit is of some loads, or was inserted by hand from a time on. With no list, all are.
+CREATE OR REPLACE FUNCTION fbsa.is_among(
+    load_id integer, inserted_at timestamptz, loads integer[], inserted_since timestamptz
+) RETURNS boolean
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN loads IS NULL OR load_id = any(loads) OR inserted_at >= inserted_since;
+
+-- Those of them that are within the radius. The planner inlines it into its caller.
 CREATE OR REPLACE FUNCTION fbsa.visits_within(
-    of_market integer, radius float8, size point, loads integer[]
+    of_market integer, radius float8, size point,
+    loads integer[] DEFAULT NULL, inserted_since timestamptz DEFAULT NULL
 ) RETURNS TABLE (
     billboard_id integer,
     trajectory_id integer,
@@ -28,7 +36,7 @@ BEGIN ATOMIC
         ON c.cell = fbsa.cell_of(st_x(v.location), st_y(v.location), size)
     WHERE
         v.market_id = of_market
-        AND (loads IS NULL OR v.load_id = any(loads))
+        AND fbsa.is_among(v.load_id, v.inserted_at, loads, inserted_since)
         AND CASE width_bucket(
             point_distance(point(st_x(v.location) * c.east, st_y(v.location) * c.north), c.centre),
             c.surely,
@@ -112,7 +120,7 @@ BEGIN
     SELECT
         c.billboard_id, c.trajectory_id, c.visit_key,
         greatest(c.starts_at, opens), least(coalesce(c.ends_at, c.starts_at), closes)
-    FROM fbsa.visits_within(of_market, radius, size, NULL) AS c
+    FROM fbsa.visits_within(of_market, radius, size) AS c
     WHERE fbsa.is_in(c.trajectory_id, shard, shards)
         AND c.starts_at < closes AND (c.starts_at >= opens OR c.ends_at > opens);
 
@@ -129,7 +137,7 @@ BEGIN
 END
 $$;
 
--- Every contact in a window, cut to it. An instant ends when it starts. Repeats are not removed.
+-- Every contact in a window, cut to it. An instant ends when it starts. Repeats count once.
 CREATE OR REPLACE FUNCTION fbsa.contacts(
     market text,
     radius float8 DEFAULT 100,
@@ -147,8 +155,9 @@ DECLARE
     of_market CONSTANT integer := fbsa.market_id(market);
 BEGIN
     PERFORM fbsa.check_radius(of_market, radius);
-    RETURN QUERY EXECUTE
+    RETURN QUERY EXECUTE format(
+        'SELECT DISTINCT * FROM (%s) AS contact',
         fbsa.for_each_shard('SELECT * FROM fbsa.shard_of_contacts($1, $2, $3, $4, %s, %s)')
-        USING of_market, radius, since, until;
+    ) USING of_market, radius, since, until;
 END
 $$;

@@ -67,7 +67,7 @@ BEGIN
             UNION ALL
             SELECT billboard_id, trajectory_id, starts_at, coalesce(ends_at, starts_at),
                 (ends_at > starts_at) IS TRUE, NULL, NULL, NULL, NULL
-            FROM fbsa.visits_within(of_market, radius, size, NULL)
+            FROM fbsa.visits_within(of_market, radius, size)
             WHERE fbsa.is_in(trajectory_id, shard, shards)
         ) AS p
         INNER JOIN fbsa.billboard AS b ON b.id = p.billboard_id

@@ -17,7 +17,7 @@ SET plan_cache_mode = force_custom_plan SET jit = off SET enable_sort = off
 SET max_parallel_workers_per_gather = 0 SET work_mem = '256MB' AS $$
 #variable_conflict use_column
 DECLARE
-    parts CONSTANT integer := fbsa.parts_for(of_market, NULL, 'Infinity', 1);
+    parts CONSTANT integer := fbsa.parts_for(of_market, NULL, NULL, 'Infinity', 1);
 BEGIN
     RETURN QUERY
     SELECT

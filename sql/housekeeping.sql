@@ -68,10 +68,13 @@ DECLARE
     deleted bigint;
 BEGIN
     PERFORM pg_advisory_xact_lock(hashtext('fbsa load'), of_market);
-    DELETE FROM fbsa.visit
-    WHERE market_id = of_market AND starts_at < now() - older_than
-        AND coalesce(ends_at, starts_at) < now() - older_than;
-    GET DIAGNOSTICS deleted = ROW_COUNT;
+    WITH gone AS (
+        DELETE FROM fbsa.visit
+        WHERE market_id = of_market AND starts_at < now() - older_than
+            AND coalesce(ends_at, starts_at) < now() - older_than
+        RETURNING fbsa.fingerprint(trajectory_id, location, starts_at, ends_at)
+    )
+    SELECT count(DISTINCT fingerprint) INTO deleted FROM gone;
     IF deleted > 0 THEN
         PERFORM fbsa.tidy_trajectories(of_market);
     END IF;
@@ -98,7 +101,7 @@ BEGIN
     IF person IS NULL THEN
         PERFORM fbsa.refuse(format('Market %L has no trajectory %L.', market, trajectory));
     END IF;
-    SELECT count(*) INTO visits FROM fbsa.visit
+    SELECT count(DISTINCT fbsa.visit_key(location, starts_at, ends_at)) INTO visits FROM fbsa.visit
     WHERE market_id = of_market AND trajectory_id = person;
     DELETE FROM fbsa.trajectory AS t WHERE t.id = person;
     DELETE FROM fbsa.incidence AS i

@@ -51,10 +51,10 @@ CREATE OR REPLACE FUNCTION fbsa.entries_per_part() RETURNS integer
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN 10000000;
 
--- In how many parts to pack each billboard's entries, so that they fit even if all the visits of
--- some loads, or of all, are at one billboard. Contacts are as entries of one endless period.
+-- In how many parts to pack each billboard's entries, so that they fit even if all the visits that
+-- `is_among` picks are at one billboard. Contacts are as entries of one endless period.
 CREATE OR REPLACE FUNCTION fbsa.parts_for(
-    of_market integer, loads integer[], seconds float8, periods bigint
+    of_market integer, loads integer[], inserted_since timestamptz, seconds float8, periods bigint
 ) RETURNS integer
 LANGUAGE plpgsql STABLE SET plan_cache_mode = force_custom_plan SET jit = off AS $$
 DECLARE
@@ -85,8 +85,21 @@ BEGIN
             ELSE least(date_part('epoch', v.ends_at - v.starts_at) / seconds + 2, periods)
         END) / fbsa.entries_per_part()), 1)
         FROM fbsa.visit AS v
-        WHERE v.market_id = of_market AND (loads IS NULL OR v.load_id = any(loads))
+        WHERE v.market_id = of_market
+            AND fbsa.is_among(v.load_id, v.inserted_at, loads, inserted_since)
     );
+END
+$$;
+
+-- A market's changes that are not among some. Each single-row INSERT is one, so they may be many.
+CREATE OR REPLACE FUNCTION fbsa.changes_besides(of_market integer, covered bigint[])
+RETURNS SETOF fbsa.visit_change
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET enable_nestloop = off AS $$
+BEGIN
+    RETURN QUERY
+    SELECT c.* FROM fbsa.visit_change AS c
+    WHERE c.market_id = of_market
+        AND NOT EXISTS (SELECT FROM unnest(covered) AS known WHERE known = c.id);
 END
 $$;
 
@@ -116,6 +129,7 @@ DECLARE
     closes CONSTANT timestamptz := coalesce(wanted.until, 'infinity');
     by_visit CONSTANT boolean := wanted.count = 'visits';
     loads integer[];
+    inserted_since timestamptz;
     earliest timestamptz;
     latest timestamptz;
     fixes_from timestamptz;
@@ -125,12 +139,11 @@ DECLARE
     parts integer;
 BEGIN
     SELECT
-        CASE WHEN covered IS NOT NULL THEN array_agg(DISTINCT load_id) END,
-        min(first_at), max(last_at), min(first_fix_at), bool_or(has_stays)
-    INTO loads, earliest, latest, fixes_from, any_stays
-    FROM fbsa.visit_change
-    WHERE market_id = of_market AND id <> ALL(coalesce(covered, '{}'));
-    parts := fbsa.parts_for(of_market, loads, seconds, periods);
+        CASE WHEN covered IS NOT NULL THEN array_remove(array_agg(DISTINCT load_id), NULL) END,
+        min(first_inserted_at), min(first_at), max(last_at), min(first_fix_at), bool_or(has_stays)
+    INTO loads, inserted_since, earliest, latest, fixes_from, any_stays
+    FROM fbsa.changes_besides(of_market, covered);
+    parts := fbsa.parts_for(of_market, loads, inserted_since, seconds, periods);
     IF wanted.cycle = 'none' THEN
         firsts := ARRAY['-infinity'::float8];
         shifts := ARRAY[-extract(EPOCH FROM opens)];
@@ -152,11 +165,11 @@ BEGIN
             billboard_id, trajectory_id, CASE WHEN by_visit THEN visit_key END AS visit_key,
             (floor(date_part('epoch', starts_at))::bigint
                 + shifts[width_bucket(date_part('epoch', starts_at), firsts)]) / seconds AS n
-        FROM fbsa.visits_within(of_market, radius, size, loads)
+        FROM fbsa.visits_within(of_market, radius, size, loads, inserted_since)
         WHERE fbsa.is_in(trajectory_id, shard, shards)
             AND starts_at >= opens AND starts_at < closes AND (ends_at > starts_at) IS NOT TRUE
     ), span AS (
-        SELECT * FROM fbsa.visits_within(of_market, radius, size, loads)
+        SELECT * FROM fbsa.visits_within(of_market, radius, size, loads, inserted_since)
         WHERE any_stays AND fbsa.is_in(trajectory_id, shard, shards)
         UNION ALL
         SELECT billboard_id, trajectory_id, visit_key, starts_at, ends_at FROM fbsa.legs_within(
@@ -215,7 +228,7 @@ END
 $$;
 
 -- The id of the incidence for these settings and the data as it is now. One that is stored is
--- reused; if only loads have been added since, only their visits are joined.
+-- reused; if visits have only been added since, only those are joined.
 CREATE OR REPLACE FUNCTION fbsa.incidence_for(
     market text,
     radius float8 DEFAULT 100,
@@ -250,24 +263,26 @@ BEGIN
         );
     END IF;
 
-    SELECT i.* INTO base FROM fbsa.incidence AS i
-    WHERE i.market_id = of_market AND i.market_digest = digest AND i.forecast IS NULL
-        AND (i.radius, i.slot_seconds, i.cycle, i.since, i.until, i.count)
-            IS NOT DISTINCT FROM (radius, seconds, cycle, since, until, count)
-        AND i.change_ids <@ changes
-    ORDER BY cardinality(i.change_ids) DESC, i.id
+    -- Sorted before they are tested, so that mostly only the first is.
+    SELECT i.* INTO base FROM (
+        SELECT i.* FROM fbsa.incidence AS i
+        WHERE i.market_id = of_market AND i.market_digest = digest AND i.forecast IS NULL
+            AND (i.radius, i.slot_seconds, i.cycle, i.since, i.until, i.count)
+                IS NOT DISTINCT FROM (radius, seconds, cycle, since, until, count)
+        ORDER BY cardinality(i.change_ids) DESC, i.id
+        OFFSET 0
+    ) AS i
+    WHERE NOT EXISTS (SELECT unnest(i.change_ids) EXCEPT SELECT unnest(changes))
     LIMIT 1;
     IF base.change_ids = changes THEN
         RETURN base.id;
     END IF;
-    -- A fix that falls among the old ones changes their legs, and anything but a load may remove.
+    -- A fix that falls among the old ones changes their legs, and any other change may remove.
     IF cardinality(fbsa.layers(base.id)) >= 200 OR EXISTS (
-        SELECT FROM fbsa.visit_change AS c
-        WHERE c.market_id = of_market AND c.id <> ALL(base.change_ids) AND (
-            c.load_id IS NULL OR c.first_fix_at <= (
-                SELECT max(o.last_fix_at) FROM fbsa.visit_change AS o
-                WHERE o.id = any(base.change_ids)
-            )
+        SELECT FROM fbsa.changes_besides(of_market, base.change_ids) AS c
+        WHERE (c.load_id, c.first_inserted_at) IS NULL OR c.first_fix_at <= (
+            SELECT max(o.last_fix_at) FROM fbsa.visit_change AS o
+            WHERE o.id = any(base.change_ids)
         )
     ) THEN
         base := NULL;

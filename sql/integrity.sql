@@ -47,15 +47,18 @@ BEGIN
             min(starts_at) AS first_at, max(coalesce(ends_at, starts_at)) AS last_at,
             min(starts_at) FILTER (WHERE is_fix) AS first_fix_at,
             max(starts_at) FILTER (WHERE is_fix) AS last_fix_at,
-            bool_or(ends_at > starts_at) IS TRUE AS has_stays, count(*) AS visit_count
+            bool_or(ends_at > starts_at) IS TRUE AS has_stays, count(*) AS visit_count,
+            CASE WHEN count(inserted_at) = count(*) THEN min(inserted_at) END AS first_inserted_at
         FROM new_rows
         GROUP BY market_id, load_id
     ), logged AS (
         INSERT INTO fbsa.visit_change (
-            market_id, load_id, first_at, last_at, first_fix_at, last_fix_at, has_stays
+            market_id, load_id, first_inserted_at, first_at, last_at, first_fix_at, last_fix_at,
+            has_stays
         )
         SELECT
             market_id, CASE WHEN TG_OP = 'INSERT' THEN load_id END,
+            CASE WHEN TG_OP = 'INSERT' AND load_id IS NULL THEN first_inserted_at END,
             first_at, last_at, first_fix_at, last_fix_at, has_stays
         FROM written
     )

@@ -95,6 +95,13 @@ CREATE OR REPLACE FUNCTION fbsa.visit_key(
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN fbsa.visit_key(st_x(location), st_y(location), starts_at, ends_at);
 
+-- Equal for identical visits, and for no others of any trajectory.
+CREATE OR REPLACE FUNCTION fbsa.fingerprint(
+    trajectory_id integer, location geometry, starts_at timestamptz, ends_at timestamptz
+) RETURNS bigint
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN hashint4extended(trajectory_id, fbsa.visit_key(location, starts_at, ends_at));
+
 -- Counts a market's distinct visits afresh, so that the market view need not.
 CREATE OR REPLACE FUNCTION fbsa.summarize_visits(of_market integer) RETURNS void
 LANGUAGE sql
@@ -103,9 +110,7 @@ BEGIN ATOMIC
     SELECT
         of_market,
         cardinality(fbsa.change_ids(of_market)) AS changes,
-        count(
-            DISTINCT hashint4extended(trajectory_id, fbsa.visit_key(location, starts_at, ends_at))
-        ) AS visits,
+        count(DISTINCT fbsa.fingerprint(trajectory_id, location, starts_at, ends_at)) AS visits,
         min(starts_at) AS first_visit_at,
         max(coalesce(ends_at, starts_at)) AS last_visit_at
     FROM fbsa.visit
@@ -122,7 +127,7 @@ CREATE OR REPLACE FUNCTION fbsa.after_load() RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
 SET lock_timeout = '2s' AS $$
 BEGIN
-    ANALYZE fbsa.visit (market_id, load_id, starts_at, ends_at, is_fix),
+    ANALYZE fbsa.visit (market_id, load_id, starts_at, ends_at, is_fix, inserted_at),
         fbsa.trajectory (market_id);
 EXCEPTION WHEN lock_not_available THEN
     NULL;  -- Someone else is at it.

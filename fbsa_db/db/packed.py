@@ -11,6 +11,8 @@ from fbsa_db.db.connection import driver
 
 Fields = list[tuple[str, Any]]
 
+NULL: Fields = []
+
 COPY_HEADER, _TRAILER = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
 _ELEMENT_TYPES = {"b1": 16, "i2": 21, "i4": 23, "i8": 20, "f4": 700, "f8": 701}
 _POINT_WITH_SRID = 0x20000001
@@ -70,7 +72,7 @@ def encoded(count: int, columns: dict[str, Fields]) -> memoryview:
     """Rows of one length, as binary COPY takes them."""
     fields: Fields = [(">i2", len(columns))]
     for parts in columns.values():
-        fields += [(">i4", sum(np.dtype(kind).itemsize for kind, _ in parts)), *parts]
+        fields += [(">i4", sum(np.dtype(kind).itemsize for kind, _ in parts) or -1), *parts]
     rows = np.empty(count, [(f"f{place}", kind) for place, (kind, _) in enumerate(fields)])
     for place, (_, values) in enumerate(fields):
         rows[f"f{place}"] = values

@@ -38,6 +38,7 @@ class VisitWriter:
             "market_id": packed.plain("i4", self.market_id),
             "trajectory_id": packed.plain("i4", ids),
             "load_id": packed.plain("i4", self.load_id),
+            "inserted_at": packed.NULL,
             "location": packed.points(
                 visits["longitude"].to_numpy(), visits["latitude"].to_numpy()
             ),
@@ -95,12 +96,12 @@ class VisitWriter:
         self._run("movement.add_to_summary", visits=added, **span)
         return added
 
-    def figures(self) -> tuple[int, int, datetime, datetime]:
-        """The load's visits and people, and its first and last time."""
+    def figures(self, added: int) -> tuple[int, int, datetime, datetime]:
+        """The load's distinct visits and people, and its first and last time."""
         span = self._one("movement.span")
         visits, people = self._written, self._trajectories.count
-        # Reading the rows back costs a tenth of the load, so only if they were not all seen here.
-        if not people:
+        # Reading the rows back costs a tenth of the load, so only if some may be repeats or unseen.
+        if not people or added != visits:
             visits, people = self._one("movement.figures", **span._asdict())
         return visits, people, span.first_at, span.last_at
 

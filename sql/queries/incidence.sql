@@ -27,18 +27,46 @@ SELECT * FROM fbsa.history(
 
 -- name: busy_quarters
 -- How many visits start in each quarter of an hour: enough to tell local days in any zone.
-SELECT
-    array_send(array_agg(quarter * 900)) AS seconds,
-    array_send(array_agg(visits)) AS visits
-FROM (
+-- Sorting repeats out is slow, so it is left where the market's rows are known to have none.
+WITH visit AS NOT MATERIALIZED (
     SELECT
         floor(date_part('epoch', starts_at) / 900)::bigint AS quarter,
-        count(*) AS visits
+        fbsa.fingerprint(trajectory_id, location, starts_at, ends_at) AS fingerprint
     FROM fbsa.visit
     WHERE
         market_id = %(market_id)s
         AND starts_at >= coalesce(%(since)s::timestamptz, '-infinity')
         AND starts_at < coalesce(%(until)s::timestamptz, 'infinity')
+),
+
+known AS MATERIALIZED (
+    SELECT EXISTS(
+        SELECT 1 FROM fbsa.visit_summary
+        WHERE
+            market_id = %(market_id)s AND changes = cardinality(fbsa.change_ids(market_id))
+            AND visits = (
+                SELECT count(*) FROM fbsa.visit
+                WHERE market_id = %(market_id)s
+            )
+    ) AS has_no_repeats
+)
+
+SELECT
+    array_send(array_agg(quarter * 900)) AS seconds,
+    array_send(array_agg(visits)) AS visits
+FROM (
+    SELECT
+        quarter,
+        count(*) AS visits
+    FROM visit
+    WHERE (SELECT has_no_repeats FROM known)
+    GROUP BY quarter
+    UNION ALL
+    SELECT
+        quarter,
+        count(DISTINCT fingerprint) AS visits
+    FROM visit
+    WHERE NOT (SELECT has_no_repeats FROM known)
     GROUP BY quarter
 ) AS busy;
 

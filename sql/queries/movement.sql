@@ -75,9 +75,7 @@ SELECT
 SELECT count(DISTINCT fingerprint) - count(DISTINCT fingerprint) FILTER (WHERE is_older) AS visits
 FROM (
     SELECT
-        hashint4extended(
-            trajectory_id, fbsa.visit_key(location, starts_at, ends_at)
-        ) AS fingerprint,
+        fbsa.fingerprint(trajectory_id, location, starts_at, ends_at) AS fingerprint,
         (load_id = %(load_id)s) IS NOT TRUE AS is_older
     FROM fbsa.visit
     WHERE market_id = %(market_id)s AND starts_at BETWEEN %(first_at)s AND %(last_at)s
@@ -90,7 +88,7 @@ SELECT
     coalesce(sum(visits), 0)::bigint AS visits,
     count(*) AS people
 FROM (
-    SELECT count(*) AS visits FROM fbsa.visit
+    SELECT count(DISTINCT fbsa.visit_key(location, starts_at, ends_at)) AS visits FROM fbsa.visit
     WHERE
         market_id = %(market_id)s AND load_id = %(load_id)s
         AND starts_at BETWEEN %(first_at)s AND %(last_at)s

@@ -38,7 +38,8 @@ ON CONFLICT DO NOTHING;
 -- name: add_visits
 -- Moves the staged visits in.
 INSERT INTO fbsa.visit (
-    starts_at, ends_at, market_id, trajectory_id, load_id, is_fix, ends_track, location
+    starts_at, ends_at, market_id, trajectory_id, load_id, is_fix, ends_track, location,
+    inserted_at
 )
 SELECT
     s.starts_at,
@@ -48,7 +49,8 @@ SELECT
     %(load_id)s AS load_id,
     s.is_fix,
     s.ends_track,
-    st_setsrid(st_makepoint(s.longitude, s.latitude), 4326) AS location
+    st_setsrid(st_makepoint(s.longitude, s.latitude), 4326) AS location,
+    NULL AS inserted_at
 FROM fbsa.staged_visit AS s
 INNER JOIN fbsa.trajectory AS t ON t.market_id = %(market_id)s AND s.trajectory = t.code
 WHERE s.load_key = %(load_key)s;

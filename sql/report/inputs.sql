@@ -47,9 +47,7 @@ CROSS JOIN LATERAL (
     -- The visits are read only if they were changed by hand since they were last counted.
     SELECT
         coalesce(s.visits, count(
-            DISTINCT hashint4extended(
-                v.trajectory_id, fbsa.visit_key(v.location, v.starts_at, v.ends_at)
-            )
+            DISTINCT fbsa.fingerprint(v.trajectory_id, v.location, v.starts_at, v.ends_at)
         )) AS visits,
         coalesce(s.first_visit_at, min(v.starts_at)) AS first_visit_at,
         coalesce(s.last_visit_at, max(coalesce(v.ends_at, v.starts_at))) AS last_visit_at

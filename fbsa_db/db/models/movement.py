@@ -3,6 +3,7 @@
 from datetime import datetime
 from uuid import UUID
 
+from geoalchemy2 import WKBElement
 from sqlalchemy import (
     BigInteger,
     Boolean,
@@ -12,7 +13,6 @@ from sqlalchemy import (
     Double,
     Identity,
     Index,
-    Integer,
     Table,
     Text,
     UniqueConstraint,
@@ -43,38 +43,49 @@ class Segment(Base):
     name: Mapped[str] = mapped_column(primary_key=True)
 
 
-# No key and no foreign keys: each would cost more than the COPY itself. The triggers in
-# sql/integrity.sql check references once per statement, and readers count identical visits once.
-visit = Table(
-    "visit",
-    Base.metadata,
-    Column("starts_at", DateTime(timezone=True), nullable=False),
-    Column("ends_at", DateTime(timezone=True)),
-    Column("market_id", Integer, nullable=False),
-    Column("trajectory_id", Integer, nullable=False),
-    Column("load_id", Integer),
-    Column("is_fix", Boolean, nullable=False, server_default="false"),
-    Column("ends_track", Boolean, nullable=False, server_default="false"),
-    Column("location", point(), nullable=False),
-    on_earth(),
-    CheckConstraint(
-        "starts_at >= '1900-01-01Z' AND starts_at < '2200-01-01Z'", "starts_in_1900_to_2199"
-    ),
-    CheckConstraint(
-        "ends_at >= starts_at AND ends_at - starts_at <= interval '366 days'",
-        "ends_within_366_days_of_its_start",
-    ),
-    CheckConstraint("NOT is_fix OR ends_at IS NULL", "a_fix_is_an_instant"),
-    # A load's rows lie together, so block ranges find a market, a load or a day almost for free.
-    Index(
-        None,
-        "market_id",
-        "load_id",
-        "starts_at",
-        postgresql_using="brin",
-        postgresql_with={"autosummarize": "on"},
-    ),
-)
+class Visit(Base):
+    """No key and no foreign keys: each would cost more than the COPY itself. The triggers in
+    sql/integrity.sql check references once per statement, and readers count identical visits once.
+    """
+
+    __tablename__ = "visit"
+    __table_args__ = (
+        on_earth(),
+        CheckConstraint(
+            "starts_at >= '1900-01-01Z' AND starts_at < '2200-01-01Z'", "starts_in_1900_to_2199"
+        ),
+        CheckConstraint(
+            "ends_at >= starts_at AND ends_at - starts_at <= interval '366 days'",
+            "ends_within_366_days_of_its_start",
+        ),
+        CheckConstraint("NOT is_fix OR ends_at IS NULL", "a_fix_is_an_instant"),
+        # Rows written together lie together, so block ranges find them, or a day, almost for free.
+        Index(
+            None,
+            "market_id",
+            "load_id",
+            "starts_at",
+            "inserted_at",
+            postgresql_using="brin",
+            postgresql_with={"autosummarize": "on"},
+        ),
+    )
+    __mapper_args__ = {  # noqa: RUF012
+        "primary_key": ["trajectory_id", "starts_at", "location"],
+        "eager_defaults": False,
+        "confirm_deleted_rows": False,
+    }
+
+    starts_at: Mapped[datetime]
+    ends_at: Mapped[datetime | None]
+    market_id: Mapped[int]
+    trajectory_id: Mapped[int]
+    load_id: Mapped[int | None]
+    is_fix: Mapped[bool] = mapped_column(server_default="false")
+    ends_track: Mapped[bool] = mapped_column(server_default="false")
+    location: Mapped[WKBElement] = mapped_column(point())
+    # How incidence finds the new ones among those that came with no load. Loads leave it null.
+    inserted_at: Mapped[datetime | None] = mapped_column(server_default=func.statement_timestamp())
 
 
 class VisitChange(Base):
@@ -84,8 +95,9 @@ class VisitChange(Base):
 
     id: Mapped[int] = mapped_column(BigInteger, Identity(), primary_key=True)
     market_id: Mapped[int] = mapped_column(part_of("market"), index=True)
-    # Set only when the statement did nothing but add visits of this load.
+    # If the statement did nothing but add visits: their load, or else their first `inserted_at`.
     load_id: Mapped[int | None]
+    first_inserted_at: Mapped[datetime | None]
     first_at: Mapped[datetime | None]
     last_at: Mapped[datetime | None]
     first_fix_at: Mapped[datetime | None]

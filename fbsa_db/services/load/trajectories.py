@@ -74,7 +74,7 @@ def _load(loading: Loading[TrajectoryOptions], progress: Progress) -> LoadResult
         ask_if_utc(findings, zone)
     progress("Counting new visits")
     added = writer.finish()
-    written, people, *span = writer.figures()
+    written, people, *span = writer.figures(added)
     if written:
         loading.compare_clocks(*span)
         first_at, last_at = (one.astimezone(ZoneInfo(zone)) for one in span)
