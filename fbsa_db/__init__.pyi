@@ -1,3 +1,5 @@
+from . import models as models
+from .db.connection import engine as engine
 from .errors import FbsaError as FbsaError
 from .errors import InputError as InputError
 from .services.load.common import LoadResult as LoadResult

@@ -34,7 +34,7 @@ def commands(command, path="fbsa"):
 def python_names():
     things = {
         f"{module.__name__}.{name}": getattr(module, name)
-        for module in (fbsa_db, allocation)
+        for module in (fbsa_db, allocation, fbsa_db.models)
         for name in module.__all__
     }
     things |= {

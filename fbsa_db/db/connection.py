@@ -12,7 +12,7 @@ import psycopg
 import sqlalchemy
 from psycopg.conninfo import conninfo_to_dict
 from psycopg.rows import namedtuple_row
-from sqlalchemy import Connection, Engine
+from sqlalchemy import URL, Connection, Engine
 from sqlalchemy.pool import NullPool
 
 from fbsa_db.db import schema
@@ -78,6 +78,20 @@ def without_password(url: str, setting: str = "FBSA_DATABASE_URL") -> str:
         place = ":".join(parts.pop(name) for name in ("host", "port") if name in parts)
     query_text = urlencode(parts, quote_via=quote, safe="/")
     return f"postgresql://{user}{'@' * bool(user)}{place}/{database}{'?' * bool(parts)}{query_text}"
+
+
+def engine() -> Engine:
+    """A SQLAlchemy engine on fbsa's database, for a program's own statements."""
+    with transaction():  # Makes the private server's schema, and checks any other's.
+        parts = {name: str(value) for name, value in _url_parts(database_url()).items()}
+    user, password, database = (parts.pop(name, None) for name in ("user", "password", "dbname"))
+    url = URL.create("postgresql+psycopg", user, password, database=database, query=parts)
+    made = sqlalchemy.create_engine(
+        url, poolclass=NullPool, connect_args={"prepare_threshold": None}
+    )
+    made.dialect.use_insertmanyvalues_wo_returning = True  # Visits are checked once per statement.
+    sqlalchemy.event.listen(made, "begin", lambda opened: run(opened, "schema.find_postgis"))
+    return made
 
 
 def scrubbed(message: str, url: str) -> str:

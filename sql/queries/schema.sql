@@ -136,3 +136,12 @@ WITH outdated AS (
 INSERT INTO fbsa.installed_sql (digest, release)
 VALUES (%(digest)s, %(release)s)
 ON CONFLICT (digest) DO UPDATE SET release = excluded.release;
+
+-- name: find_postgis
+-- Adds its schema to a user's own search path, for this transaction only.
+SELECT
+    set_config('search_path', concat_ws(
+        ', ', nullif(current_setting('search_path'), ''), e.extnamespace::regnamespace
+    ), true) AS search_path
+FROM pg_extension AS e
+WHERE e.extname = 'postgis';
