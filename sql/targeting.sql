@@ -1,52 +1,56 @@
--- Which billboards and which times each advertiser may have. Names match in any letter case.
+-- Which billboards and which times each order may have. Names match in any letter case.
+-- Orders come as records in JSON and not from their tables, so that a trial need not write any.
 -- needs: slots.sql
 
--- The orders that count today: not retired, not cancelled, and not a hold that has lapsed.
-CREATE OR REPLACE VIEW fbsa.live_order AS
-SELECT
-    a.id,
-    a.market_id,
-    a.name
-FROM fbsa.advertiser AS a
-INNER JOIN fbsa.market AS m ON a.market_id = m.id
-WHERE
-    NOT a.retired AND a.status <> 'cancelled' AND (
-        a.status = 'held' AND a.hold_until < timezone(coalesce(m.timezone, 'UTC'), now())::date
-    ) IS NOT TRUE;
-
--- The bookings that count. `buyer` is null for blocked time, and `advertiser_id` also for a buyer
--- that has no order of its name.
+-- The bookings that count. `buyer` is null for blocked time.
 CREATE OR REPLACE VIEW fbsa.live_booking AS
 SELECT
     b.market_id,
     k.billboard_id,
     coalesce(a.name, k.client) AS buyer,
-    coalesce(k.advertiser_id, namesake.id) AS advertiser_id,
     k.starts_at,
     k.ends_at,
     k.share
 FROM fbsa.booking AS k
 INNER JOIN fbsa.billboard AS b ON k.billboard_id = b.id
 LEFT JOIN fbsa.advertiser AS a ON k.advertiser_id = a.id
-LEFT JOIN fbsa.advertiser AS namesake
-    ON b.market_id = namesake.market_id AND k.client = namesake.name
 WHERE NOT b.retired AND k.status <> 'cancelled';
 
--- Seconds of the local week: its hours, on its days. Both go by the calendar, so Friday's
+-- A list of the records that sql/queries/records.sql makes. `place` counts from 0.
+CREATE OR REPLACE FUNCTION fbsa.targeting_of(orders jsonb)
+RETURNS TABLE (
+    place integer,
+    category text,
+    hours jsonb,
+    days integer[],
+    zones text[],
+    circles jsonb,
+    attributes jsonb,
+    segments text[],
+    billboards text[]
+)
+LANGUAGE plpgsql IMMUTABLE AS $$
+BEGIN
+    RETURN QUERY
+    SELECT (o.number - 1)::integer, t.*
+    FROM jsonb_array_elements(orders) WITH ORDINALITY AS o (record, number),
+        jsonb_to_record(o.record) AS t (
+            category text, hours jsonb, days integer[], zones text[], circles jsonb,
+            attributes jsonb, segments text[], billboards text[]
+        );
+END
+$$;
+
+-- Seconds of the local week: some hours, on some days. Both go by the calendar, so Friday's
 -- 22:00-02:00 ends at midnight unless Saturday is wanted too.
-CREATE OR REPLACE VIEW fbsa.advertiser_times AS
-SELECT
-    a.id AS advertiser_id,
-    coalesce((
-        SELECT range_agg(fbsa.weekly_hours(NULL, h.start_time, h.end_time))
-        FROM fbsa.target_hours AS h
-        WHERE h.advertiser_id = a.id
-    ), '{[0,604800)}') * coalesce((
-        SELECT range_agg(fbsa.weekly_hours(d.weekday, '00:00', '00:00'))
-        FROM fbsa.target_day AS d
-        WHERE d.advertiser_id = a.id
-    ), '{[0,604800)}') AS week_seconds
-FROM fbsa.advertiser AS a;
+CREATE OR REPLACE FUNCTION fbsa.targeted_times(hours jsonb, days integer[]) RETURNS int4multirange
+LANGUAGE sql STABLE
+RETURN coalesce((
+    SELECT range_agg(fbsa.weekly_hours(NULL, (span ->> 0)::time, (span ->> 1)::time))
+    FROM jsonb_array_elements(hours) AS span
+), '{[0,604800)}') * coalesce((
+    SELECT range_agg(fbsa.weekly_hours(weekday, '00:00', '00:00')) FROM unnest(days) AS weekday
+), '{[0,604800)}');
 
 CREATE OR REPLACE VIEW fbsa.billboard_attribute AS
 SELECT
@@ -58,23 +62,27 @@ FROM fbsa.billboard AS b
 CROSS JOIN LATERAL jsonb_each_text(b.attributes) AS e
 WHERE NOT b.retired;
 
--- The billboards that an advertiser's targeting or category rules out. Repeats may occur.
-CREATE OR REPLACE FUNCTION fbsa.barred_billboards(of_market integer)
-RETURNS TABLE (advertiser_id integer, billboard_id integer)
+-- The billboards that an order's targeting rules out, or that ban its category. Repeats may occur.
+CREATE OR REPLACE FUNCTION fbsa.barred_billboards(of_market integer, orders jsonb)
+RETURNS TABLE (place integer, billboard_id integer, is_banned boolean)
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
 #variable_conflict use_column
 BEGIN
     RETURN QUERY
-    WITH place AS MATERIALIZED (
-        SELECT t.advertiser_id, t.location, t.distance_m, z.area
-        FROM fbsa.target_zone AS t
-        INNER JOIN fbsa.advertiser AS a ON a.id = t.advertiser_id AND a.market_id = of_market
-        LEFT JOIN fbsa.zone AS z ON z.market_id = of_market AND lower(z.name) = lower(t.zone)
+    WITH area AS MATERIALIZED (
+        SELECT t.place, z.area, NULL::geometry AS location, NULL::float8 AS distance_m
+        FROM fbsa.targeting_of(orders) AS t
+        CROSS JOIN unnest(t.zones) AS named
+        LEFT JOIN fbsa.zone AS z ON z.market_id = of_market AND lower(z.name) = lower(named)
+        UNION ALL
+        SELECT t.place, NULL, st_setsrid(st_point((c -> 0)::float8, (c -> 1)::float8), 4326),
+            (c -> 2)::float8
+        FROM fbsa.targeting_of(orders) AS t, jsonb_array_elements(t.circles) AS c
     )
-    SELECT p.advertiser_id, b.id
-    FROM place AS p, fbsa.billboard AS b
+    SELECT p.place, b.id, false
+    FROM area AS p, fbsa.billboard AS b
     WHERE b.market_id = of_market
-    GROUP BY p.advertiser_id, b.id
+    GROUP BY p.place, b.id
     HAVING bool_or(coalesce(
         st_covers(p.area, b.location),
         st_dwithin(p.location::geography, b.location::geography, p.distance_m)
@@ -82,13 +90,12 @@ BEGIN
 
     RETURN QUERY
     WITH wish AS MATERIALIZED (
-        SELECT t.advertiser_id, lower(t.name) AS name, t.excluded,
-            array_agg(lower(t.value)) AS listed
-        FROM fbsa.target_attribute AS t
-        INNER JOIN fbsa.advertiser AS a ON a.id = t.advertiser_id AND a.market_id = of_market
+        SELECT t.place, lower(a ->> 0) AS name, (a -> 2)::boolean AS excluded,
+            array_agg(lower(a ->> 1)) AS listed
+        FROM fbsa.targeting_of(orders) AS t, jsonb_array_elements(t.attributes) AS a
         GROUP BY 1, 2, 3
     )
-    SELECT w.advertiser_id, b.id
+    SELECT w.place, b.id, false
     FROM wish AS w, fbsa.billboard AS b
     WHERE b.market_id = of_market AND w.excluded = EXISTS (
         SELECT FROM jsonb_each_text(b.attributes) AS e
@@ -97,30 +104,27 @@ BEGIN
 
     RETURN QUERY
     WITH wish AS MATERIALIZED (
-        -- Keys are found by bisection. A join may try every pair, if the lists are newly loaded.
-        SELECT t.advertiser_id, jsonb_object_agg(lower(t.billboard), TRUE) AS listed
-        FROM fbsa.target_billboard AS t
-        WHERE t.advertiser_id = any(ARRAY(
-            SELECT a.id FROM fbsa.advertiser AS a WHERE a.market_id = of_market
-        ))
+        -- Keys are found by bisection, where a join may try every pair.
+        SELECT t.place, jsonb_object_agg(lower(code), TRUE) AS listed
+        FROM fbsa.targeting_of(orders) AS t, unnest(t.billboards) AS code
         GROUP BY 1
     )
-    SELECT w.advertiser_id, b.id
+    SELECT w.place, b.id, false
     FROM wish AS w, fbsa.billboard AS b
     WHERE b.market_id = of_market AND NOT w.listed ? lower(b.code);
 
     RETURN QUERY
-    SELECT a.id, c.billboard_id
-    FROM fbsa.advertiser AS a
-    INNER JOIN fbsa.banned_category AS c ON lower(c.category) = lower(a.category)
-    WHERE a.market_id = of_market;
+    SELECT t.place, c.billboard_id, true
+    FROM fbsa.targeting_of(orders) AS t
+    INNER JOIN fbsa.banned_category AS c ON lower(c.category) = lower(t.category)
+    INNER JOIN fbsa.billboard AS b ON b.id = c.billboard_id AND b.market_id = of_market;
 END
 $$;
 
--- The slots that bookings touch. `advertiser_id` is null if they block it or disagree; `whole`
--- says that they cover all of it. On a grid without dates they are folded onto the week.
-CREATE OR REPLACE FUNCTION fbsa.booked_slots(of_market integer, of_grid integer)
-RETURNS TABLE (billboard_id integer, slot_index integer, advertiser_id integer, whole boolean)
+-- The slots that bookings touch, and whether they cover the `whole`. `place` is their buyer's among
+-- the names, from 0, if they have just one. On a grid without dates they are folded onto the week.
+CREATE OR REPLACE FUNCTION fbsa.booked_slots(of_market integer, of_grid integer, names text[])
+RETURNS TABLE (billboard_id integer, slot_index integer, place integer, whole boolean)
 LANGUAGE plpgsql STABLE AS $$
 #variable_conflict use_column
 DECLARE
@@ -129,7 +133,7 @@ BEGIN
     RETURN QUERY
     WITH taken AS MATERIALIZED (
         SELECT
-            k.billboard_id, k.advertiser_id,
+            k.billboard_id, array_position(names, k.buyer) - 1 AS place,
             range_agg(tstzrange(k.starts_at, k.ends_at)) AS occurs,
             range_agg(fbsa.in_week(c.first_second + c.shift, c.end_second - c.first_second))
                 AS week_seconds
@@ -137,11 +141,11 @@ BEGIN
         CROSS JOIN fbsa.clock_stretches(grid.timezone, k.starts_at, k.ends_at) AS c
         WHERE k.market_id = of_market
             AND tstzrange(k.starts_at, k.ends_at) && tstzrange(grid.starts_at, grid.ends_at)
-        GROUP BY k.billboard_id, k.advertiser_id
+        GROUP BY 1, 2
     )
     SELECT
         t.billboard_id, s.slot_index,
-        CASE WHEN count(*) = 1 THEN min(t.advertiser_id) END,
+        CASE WHEN count(*) = 1 THEN min(t.place) END,
         bool_and(coalesce(s.occurs <@ t.occurs, s.week_seconds <@ t.week_seconds))
     FROM taken AS t
     INNER JOIN fbsa.slot AS s

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from psycopg.types.json import Jsonb
 from sqlalchemy import Connection
 
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, distinct_rows
@@ -52,17 +53,20 @@ def pull_eligibility(
 ) -> Eligibility:
     """`within_dates` is periods × orders."""
     keys = {"market_id": market_id, "grid_id": grid_id}
-    # A last row and column take what is said of billboards and orders that do not count.
-    places = np.ones((len(billboards) + 1, len(orders) + 1), bool)
-    for row in run(connection, "eligibility.barred_billboards", **keys):
-        barred = positions(billboards, unpacked(row.billboard_ids, "i4"))
-        places[barred, positions(orders, row.advertiser_id)] = False
-    times = np.ones((len(hours), len(orders) + 1), bool)
-    for row in run(connection, "eligibility.barred_slots", **keys):
-        times[unpacked(row.slot_indexes, "i4"), positions(orders, row.advertiser_id)] = False
-    is_limited = np.asarray(~(places[:-1, :-1].all(axis=0) & times[:, :-1].all(axis=0)))
-    times = times[:, :-1] if within_dates is None else times[:, :-1] & within_dates
-    place_kinds, billboard_kinds = distinct_rows(places[:-1, :-1])
+    records = Jsonb([order.record for order in orders])
+    # A last row takes what is said of billboards that do not count.
+    barred = np.zeros((2, len(billboards) + 1, len(orders)), bool)
+    for row in run(connection, "eligibility.barred_billboards", **keys, orders=records):
+        ids = unpacked(row.billboard_ids, "i4")
+        barred[int(row.is_banned), positions(billboards, ids), row.place] = True
+    untargeted, banned = barred[:, :-1]
+    untimely = np.zeros((len(hours), len(orders)), bool)
+    for row in run(connection, "eligibility.barred_slots", **keys, orders=records):
+        untimely[unpacked(row.slot_indexes, "i4"), row.place] = True
+    places = ~(untargeted | banned)
+    is_limited = np.asarray(~places.all(axis=0) | untimely.any(axis=0))
+    times = ~untimely if within_dates is None else ~untimely & within_dates
+    place_kinds, billboard_kinds = distinct_rows(places)
     time_kinds, period_kinds = distinct_rows(times)
     both = (place_kinds[:, None] & time_kinds).reshape(-1, len(orders))
     allowed, kinds = distinct_rows(both)
@@ -75,12 +79,14 @@ def pull_eligibility(
         patterns[np.ix_(closed, unpacked(row.slot_indexes, "i4"))] = 0
     offered, slot_patterns = patterns > 0, patterns.ravel()
 
-    found = one(connection, "eligibility.booked_slots", **keys) if with_bookings else None
+    names = [order.name for order in orders]
+    found = (
+        one(connection, "eligibility.booked_slots", **keys, names=names) if with_bookings else None
+    )
     if found is None or found.billboard_ids is None:
         return Eligibility(allowed, slot_patterns, None, offered, 0, is_limited)
-    billboard_ids, slot_indexes, advertiser_ids, whole = (unpacked(part, "i4") for part in found)
+    billboard_ids, slot_indexes, holders, whole = (unpacked(part, "i4") for part in found)
     slots = positions(billboards, billboard_ids).astype(np.int64) * len(hours) + slot_indexes
-    holders = positions(orders, advertiser_ids)
     # A slot that is partly sold goes to its buyer whole if it may have it, and else to nobody.
     is_kept = (holders >= 0) & ((whole == 1) | allowed[slot_patterns[slots], holders])
     booked = np.full(len(slot_patterns), NOBODY, np.int32)

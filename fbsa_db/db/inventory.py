@@ -5,6 +5,7 @@ from datetime import date, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
+from psycopg.types.json import Jsonb
 from sqlalchemy import Connection
 
 from fbsa_db.allocation.entries import People
@@ -13,7 +14,9 @@ from fbsa_db.arrays import Floats, Ints
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.markets import Market, check_loops
 from fbsa_db.db.packed import unpacked
+from fbsa_db.db.records import Records, stored_records
 from fbsa_db.errors import InputError
+from fbsa_db.files.records import Record
 from fbsa_db.planning.instance import Screens
 
 
@@ -28,7 +31,6 @@ class Billboard(NamedTuple):
 
 
 class Order(NamedTuple):
-    id: int
     name: str
     category: str | None
     demand: float
@@ -43,6 +45,7 @@ class Order(NamedTuple):
     client: str | None
     creative: str | None
     is_live: bool  # Not cancelled, and no hold that has lapsed.
+    record: Record  # As the book has it, with all its targeting.
     is_order: bool = True  # Else a client that only has bookings.
 
 
@@ -66,7 +69,7 @@ class Grid:
         )
 
 
-def positions(rows: list[Billboard] | list[Order], ids: Any) -> Ints:
+def positions(rows: list[Billboard], ids: Any) -> Ints:
     """Where each id is in a list, or -1."""
     known = np.array([row.id for row in rows])
     order = np.argsort(known)
@@ -103,8 +106,11 @@ def pull_screens(
     return Screens.of(loops, spots, dwells, probabilities_of(billboards)), loops
 
 
-def pull_orders(connection: Connection, market: Market) -> list[Order]:
-    orders = [Order(*row) for row in run(connection, "inventory.orders", market_id=market.id)]
+def pull_orders(connection: Connection, market: Market, changes: Records | None) -> list[Order]:
+    """The market's book, as it would be with `changes` written to it."""
+    book = Jsonb(stored_records(connection, market.id, "advertisers") | (changes or {}))
+    rows = run(connection, "inventory.orders", book=book, timezone=market.timezone or "UTC")
+    orders = [Order(*row) for row in rows]
     if not orders:
         raise InputError(f"Market {market.name!r} has no advertisers. Use `fbsa load advertisers`.")
     return orders

@@ -4,11 +4,13 @@ import shlex
 from dataclasses import dataclass
 from typing import Any
 
+from psycopg.types.json import Jsonb
 from sqlalchemy import Connection, update
 
 from fbsa_db.db.clocks import rules_of
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.models import markets
+from fbsa_db.db.records import Records
 from fbsa_db.errors import InputError, near_matches
 from fbsa_db.settings import MAX_LOOP_POSITIONS
 
@@ -63,10 +65,14 @@ def check_loops(connection: Connection, market_id: int) -> None:
         )
 
 
-def unknown_names(connection: Connection, market_id: int) -> list[str]:
+def unknown_names(connection: Connection, market_id: int, book: Records) -> list[str]:
     """A sentence for each zone, attribute or segment that an order names and the market lacks."""
     problems = []
-    for row in run(connection, "eligibility.names", market_id=market_id):
+    names = sorted(
+        key for key, one in book.items() if not one["retired"] and one["status"] != "cancelled"
+    )
+    orders = Jsonb([book[name] for name in names])
+    for row in run(connection, "eligibility.names", market_id=market_id, orders=orders):
         name, known = row.name, row.known
         if row.kind == "attribute":
             prefix = name.partition("=")[0].lower() + "="
@@ -74,7 +80,7 @@ def unknown_names(connection: Connection, market_id: int) -> list[str]:
             name = name if values else name.partition("=")[0]
             known = values or {pair.partition("=")[0] for pair in known}
         problems.append(
-            f"Advertiser {row.advertiser!r} targets the unknown {row.kind} {name!r}."
+            f"Advertiser {names[row.place]!r} targets the unknown {row.kind} {name!r}."
             f" {near_matches(name, known)}"
         )
     return problems

@@ -1,25 +1,30 @@
+-- Orders are given as a JSON list of their records, and go by their place in it, from 0.
+
 -- name: barred_billboards
--- Per advertiser that is limited in place.
+-- Per order that is limited in place, and cause.
 SELECT
-    advertiser_id,
+    place,
+    is_banned,
     array_send(array_agg(billboard_id)) AS billboard_ids
-FROM fbsa.barred_billboards(%(market_id)s)
-GROUP BY advertiser_id;
+FROM fbsa.barred_billboards(%(market_id)s, %(orders)s)
+GROUP BY place, is_banned;
 
 -- name: barred_slots
--- Per advertiser: the slot indexes with any moment outside its hours and days.
+-- Per order: the slot indexes with any moment outside its hours and days.
 WITH wanted AS MATERIALIZED (
-    SELECT t.* FROM fbsa.advertiser_times AS t
-    INNER JOIN fbsa.advertiser AS a ON t.advertiser_id = a.id
-    WHERE a.market_id = %(market_id)s AND NOT a.retired AND t.week_seconds <> '{[0,604800)}'
+    SELECT
+        place,
+        fbsa.targeted_times(hours, days) AS week_seconds
+    FROM fbsa.targeting_of(%(orders)s)
 )
 
 SELECT
-    w.advertiser_id,
+    w.place,
     array_send(array_agg(s.slot_index)) AS slot_indexes
 FROM wanted AS w
 INNER JOIN fbsa.slot AS s ON s.grid_id = %(grid_id)s AND NOT s.week_seconds <@ w.week_seconds
-GROUP BY w.advertiser_id;
+WHERE w.week_seconds <> '{[0,604800)}'
+GROUP BY w.place;
 
 -- name: closed_slots
 -- Per set of opening hours: its billboards, and the slot indexes with any moment outside it.
@@ -47,9 +52,9 @@ GROUP BY o.week_seconds;
 SELECT
     array_send(array_agg(billboard_id)) AS billboard_ids,
     array_send(array_agg(slot_index)) AS slot_indexes,
-    array_send(array_agg(coalesce(advertiser_id, -1))) AS advertiser_ids,
+    array_send(array_agg(coalesce(place, -1))) AS places,
     array_send(array_agg(whole::integer)) AS whole
-FROM fbsa.booked_slots(%(market_id)s, %(grid_id)s);
+FROM fbsa.booked_slots(%(market_id)s, %(grid_id)s, %(names)s);
 
 -- name: bookings
 -- Time sold within a grid's dates, merged, for an allocation to keep. A buyer has the whole screen,
@@ -106,41 +111,31 @@ ORDER BY k.buyer COLLATE "C", k.billboard_id;
 
 -- name: names
 -- Each zone, segment, billboard, attribute and value that orders name, beside the market's own.
-WITH wish AS (
+WITH asked AS MATERIALIZED (
     SELECT
-        advertiser_id,
-        'zone' AS kind,
-        zone AS name
-    FROM fbsa.target_zone
-    WHERE zone IS NOT NULL
-    UNION ALL
-    SELECT
-        advertiser_id,
-        'segment' AS kind,
-        segment AS name
-    FROM fbsa.target_segment
-    UNION ALL
-    SELECT
-        advertiser_id,
-        'billboard' AS kind,
-        billboard AS name
-    FROM fbsa.target_billboard
-    UNION ALL
-    SELECT
-        advertiser_id,
-        'attribute' AS kind,
-        name || '=' || value AS name
-    FROM fbsa.target_attribute
-),
-
-asked AS (
-    SELECT
-        a.name AS advertiser,
+        t.place,
         w.kind,
         w.name
-    FROM wish AS w
-    INNER JOIN fbsa.advertiser AS a ON w.advertiser_id = a.id
-    WHERE a.market_id = %(market_id)s AND NOT a.retired AND a.status <> 'cancelled'
+    FROM fbsa.targeting_of(%(orders)s) AS t
+    CROSS JOIN
+        LATERAL (
+            SELECT
+                'zone' AS kind,
+                unnest(t.zones) AS name
+            UNION ALL
+            SELECT
+                'segment' AS kind,
+                unnest(t.segments) AS name
+            UNION ALL
+            SELECT
+                'billboard' AS kind,
+                unnest(t.billboards) AS name
+            UNION ALL
+            SELECT
+                'attribute' AS kind,
+                concat(wish ->> 0, '=', wish ->> 1) AS name
+            FROM jsonb_array_elements(t.attributes) AS wish
+        ) AS w
 ),
 
 known AS MATERIALIZED (
@@ -171,7 +166,7 @@ known AS MATERIALIZED (
 )
 
 SELECT
-    a.advertiser,
+    a.place,
     a.kind,
     a.name,
     ARRAY(
@@ -185,5 +180,5 @@ WHERE (a.kind, lower(a.name)) NOT IN (
         lower(k.name) AS name
     FROM known AS k
 )
-ORDER BY a.advertiser, a.kind, a.name
+ORDER BY a.place, a.kind, a.name
 LIMIT 10;

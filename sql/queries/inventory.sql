@@ -22,34 +22,43 @@ FROM fbsa.active_billboard
 WHERE market_id = %(market_id)s;
 
 -- name: orders
--- In file order, with those that no longer count.
+-- A book's records, by name, as orders in file order. With those that no longer count.
 SELECT
-    a.id,
-    a.name,
+    book.name,
     a.category,
     a.demand,
     a.budget,
     coalesce(a.unit_value, a.budget / a.demand) AS unit_value,
     ARRAY(
-        SELECT DISTINCT lower(t.segment) AS segment FROM fbsa.target_segment AS t
-        WHERE t.advertiser_id = a.id
+        SELECT DISTINCT lower(segment) AS segment FROM unnest(a.segments) AS segment
         ORDER BY segment
     ) AS segments,
-    ARRAY(
-        SELECT t.weekday FROM fbsa.target_day AS t
-        WHERE t.advertiser_id = a.id
-        ORDER BY t.weekday
-    ) AS days,
+    a.days,
     a.unit,
     a.starts_on,
     a.ends_on,
     a.status,
     a.client,
     a.creative,
-    a.id IN (SELECT l.id FROM fbsa.live_order AS l) AS is_live
-FROM fbsa.advertiser AS a
-WHERE a.market_id = %(market_id)s AND NOT a.retired
-ORDER BY a.position, a.name COLLATE "C";
+    a.status <> 'cancelled' AND (
+        a.status = 'held' AND a.hold_until < timezone(%(timezone)s, now())::date
+    ) IS NOT TRUE AS is_live,
+    book.record
+FROM jsonb_each(%(book)s) AS book (name, record)
+CROSS JOIN
+    LATERAL jsonb_to_record(book.record)
+        AS a (
+            position integer, retired boolean, category text, demand float8, budget float8,
+            unit_value float8,
+            segments text[],
+            days integer[],
+            unit text,
+            starts_on date,
+            ends_on date,
+            status text, hold_until date, client text, creative text
+        )
+WHERE NOT a.retired
+ORDER BY a.position, book.name COLLATE "C";
 
 -- name: periods
 -- Refuses slots that do not fit the cycle; null for the cycle none.

@@ -106,7 +106,9 @@ def _write(read: _Reader, loading: Loading[Any], progress: Progress) -> LoadResu
     if wanted:
         loading.findings.note(summary_of(kind, wanted))
     if kind == "advertisers":
-        for problem in unknown_names(connection, market_id):
+        for problem in unknown_names(
+            connection, market_id, stored_records(connection, market_id, kind)
+        ):
             loading.findings.note(f"{problem} Runs are refused until it is loaded.")
 
     undo = {key: stored.get(key) for key in [*changed, *unlisted]}

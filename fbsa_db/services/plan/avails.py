@@ -1,4 +1,4 @@
-"""Answers "can I sell this?", by trying the order in a transaction that is never committed."""
+"""Answers "can I sell this?", by weighing the book with the order in it."""
 
 from dataclasses import asdict, dataclass
 from hashlib import sha256
@@ -40,10 +40,10 @@ def avails(market: str = "default", *, progress: Progress = silent, **flags: Any
         # Imported here, so that an answer that is known needs none of the heavy libraries.
         from fbsa_db.services.plan.enquiry import read_enquiry
 
-        trial = read_enquiry(connection, market, enquiry, progress)
-        connection.rollback()
+        quote = read_enquiry(connection, market, enquiry, progress)
+        connection.rollback()  # Its slots would be of no use to any run.
     progress("Weighing the book")
-    result = AvailsResult(enquiry.unit, *trial.weigh())
+    result = AvailsResult(enquiry.unit, *quote.weigh())
     with transaction() as connection:
         connection.execute(
             delete(AvailsAnswer).filter_by(market_id=market_id).where(AvailsAnswer.state != state)

@@ -14,7 +14,7 @@ from fbsa_db.arrays import NOBODY
 from fbsa_db.db import inventory
 from fbsa_db.db.inventory import Order
 from fbsa_db.db.markets import get_market
-from fbsa_db.db.records import DEFAULTS, write_records
+from fbsa_db.db.records import DEFAULTS
 from fbsa_db.errors import InputError
 from fbsa_db.files.records.orders import targeting_in
 from fbsa_db.planning.avails import room_for
@@ -28,7 +28,7 @@ from fbsa_db.settings import Enquiry, PlanSettings, checked
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Quote:
     offer: Offer
     evidence: Evidence
     newcomer: int
@@ -58,25 +58,22 @@ class Trial:
 
 def read_enquiry(
     connection: Connection, market: str, enquiry: Enquiry, progress: Progress
-) -> Trial:
-    """Adds the order to the market, so the caller must roll back."""
+) -> Quote:
     progress("Reading the market")
     found, name = get_market(connection, market), f"new {uuid.uuid4().hex}"
     dates = dict(zip(("starts_on", "ends_on"), map(str, enquiry.flight), strict=True))
     terms = {"demand": 1, "unit": enquiry.unit, "category": enquiry.category, **dates}
-    record = DEFAULTS["advertisers"] | terms | targeting_in(enquiry.model_dump())
-    write_records(connection, found.id, "advertisers", {name: record})
-    orders = [one for one in inventory.pull_orders(connection, found) if one.is_live]
+    changes = {name: DEFAULTS["advertisers"] | terms | targeting_in(enquiry.model_dump())}
+    orders = [one for one in inventory.pull_orders(connection, found, changes) if one.is_live]
     span = _span(orders, enquiry.flight, datetime.now(ZoneInfo(found.zone)).date())
     with _as_question(name):
-        offer = read_offer(
-            connection, market, checked(PlanSettings, flight=span, radius=enquiry.radius)
-        )
+        settings = checked(PlanSettings, flight=span, radius=enquiry.radius)
+        offer = read_offer(connection, market, settings, changes=changes)
     snapshot = offer.snapshot
     names = [order.name for order in snapshot.orders]
     progress("Finding who passes which billboard")
     evidence = Evidence.read(connection, found, snapshot.question, snapshot.billboards)
-    return Trial(offer, evidence, names.index(name))
+    return Quote(offer, evidence, names.index(name))
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from fbsa_db.db.eligibility import BookedShares, pull_bookings
 from fbsa_db.db.inventory import Order
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.plans import StoredPlan
+from fbsa_db.db.records import Records
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.dated import DatedForecast
 from fbsa_db.planning.bookings import share_of_slots, whole_positions
@@ -121,12 +122,15 @@ def read_offer(
     *,
     is_backtest: bool = False,
     resumed: Resumed | None = None,
+    changes: Records | None = None,
 ) -> Offer:
     if settings.flight is None:
-        span = span_of(inventory.pull_orders(connection, get_market(connection, market)))
+        span = span_of(inventory.pull_orders(connection, get_market(connection, market), changes))
         settings = checked(PlanSettings, **vars(settings) | {"flight": span})
     assert settings.flight
-    snapshot = take_snapshot(connection, market, settings, is_backtest=is_backtest, resumed=resumed)
+    snapshot = take_snapshot(
+        connection, market, settings, is_backtest=is_backtest, resumed=resumed, changes=changes
+    )
     screens, loops = inventory.pull_screens(connection, snapshot.market, snapshot.billboards)
     if (total := len(snapshot.hours) * int(screens.firsts[-1])) > MAX_POSITIONS:
         raise InputError(
@@ -214,7 +218,7 @@ def _with_clients(
     if not names:
         return snapshot
     nobody = Order(
-        -1, "", None, NO_DEMAND, 0, 0, [], [], "plays", *flight, "booked", None, None, True
+        "", None, NO_DEMAND, 0, 0, [], [], "plays", *flight, "booked", None, None, True, {}
     )
     clients = [
         nobody._replace(name=name, client=name, creative=creative, is_order=False)

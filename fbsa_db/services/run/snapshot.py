@@ -22,6 +22,7 @@ from fbsa_db.db.incidence import Question
 from fbsa_db.db.inventory import Billboard, Grid, Order
 from fbsa_db.db.markets import Market, get_market, unknown_names
 from fbsa_db.db.plans import pull_calendar
+from fbsa_db.db.records import Records
 from fbsa_db.db.views import Row, run_row
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.history import day_number
@@ -91,11 +92,14 @@ def take_snapshot(
     *,
     is_backtest: bool = False,
     resumed: book.Resumed | None = None,
+    changes: Records | None = None,
 ) -> Snapshot:
+    """`changes` are records of orders, to be taken as if they were written to the book."""
     market = get_market(connection, market_name)
     billboards = inventory.pull_billboards(connection, market)
     notes: list[str] = []
-    orders = book.live_orders(inventory.pull_orders(connection, market), notes)
+    every_order = inventory.pull_orders(connection, market, changes)
+    orders = book.live_orders(every_order, notes)
     flight = settings.flight if isinstance(settings, PlanSettings) else None
     if flight is None:
         orders = book.as_reach(orders, settings.flight, notes)
@@ -104,7 +108,8 @@ def take_snapshot(
         orders = (
             book.moved_to(orders, flight) if is_backtest else book.within(orders, flight, notes)
         )
-    if problems := unknown_names(connection, market.id):
+    records = {order.name: order.record for order in every_order}
+    if problems := unknown_names(connection, market.id, records):
         raise InputError("\n".join(problems))
     question, grid = cut_time(
         connection, market, settings, _cycle(settings, orders), len(billboards)

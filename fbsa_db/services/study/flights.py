@@ -96,8 +96,8 @@ def backtest_plans(
         with transaction(snapshot=True) as connection:
             offer = offer_from(connection, task[1], task[0])
         if offer.snapshot.billboards != snapshot.billboards or [
-            one.id for one in offer.snapshot.orders
-        ] != [one.id for one in snapshot.orders]:
+            one.name for one in offer.snapshot.orders
+        ] != [one.name for one in snapshot.orders]:
             raise InputError("The market changed during the backtest. Run it again.")
         return offer
 

@@ -1,0 +1,12 @@
+"""Runs that only try a change to the book, and labels."""
+
+from alembic import op
+
+revision = "0014"
+down_revision = "0013"
+
+
+def upgrade() -> None:
+    # Orders now come to these as arguments.
+    op.execute("DROP FUNCTION IF EXISTS fbsa.barred_billboards, fbsa.booked_slots")
+    op.execute("DROP VIEW IF EXISTS fbsa.live_order, fbsa.advertiser_times, fbsa.live_booking")
