@@ -1,4 +1,4 @@
--- Asking for a run from SQL. `fbsa worker` carries it out.
+-- Asking for a run from SQL, and learning that it has ended. `fbsa worker` carries it out.
 -- needs: markets.sql
 
 -- Queues a run and gives its id. Settings are named as the flags of `fbsa allocate`, for example
@@ -43,3 +43,83 @@ BEGIN
     RETURN run_id;
 END
 $$;
+
+-- Returns once a run has succeeded, and fails with its cause if it has failed. Outside a
+-- transaction block it commits as it waits, so this works:
+--
+--     CALL fbsa.wait_for(fbsa.request_run('default'));
+CREATE OR REPLACE PROCEDURE fbsa.wait_for(run_id integer)
+LANGUAGE plpgsql AS $$
+DECLARE
+    awaited record;
+    in_a_block text;
+    may_commit boolean;
+    hint_at timestamptz := clock_timestamp() + interval '10 s';
+BEGIN
+    -- No function tells whether a procedure may commit. Both of these fail, and alike if not.
+    BEGIN
+        EXECUTE 'DO $do$ BEGIN COMMIT; END $do$';
+    EXCEPTION WHEN invalid_transaction_termination THEN
+        in_a_block := SQLERRM;
+    END;
+    BEGIN
+        COMMIT;
+    EXCEPTION WHEN invalid_transaction_termination THEN
+        may_commit := SQLERRM <> in_a_block;
+    END;
+
+    LOOP
+        IF may_commit THEN
+            COMMIT;
+        END IF;
+        SELECT r.status, r.error, r.requested_at INTO awaited FROM fbsa.run AS r
+        WHERE r.id = wait_for.run_id;
+        IF NOT FOUND THEN
+            PERFORM fbsa.refuse(format('There is no run %s.', run_id), 'See `fbsa runs`.');
+        ELSIF awaited.status = 'succeeded' THEN
+            RETURN;
+        ELSIF awaited.status = 'failed' THEN
+            RAISE EXCEPTION 'Run % has failed: %', run_id, awaited.error;
+        ELSIF NOT may_commit AND awaited.requested_at = now() THEN
+            PERFORM fbsa.refuse(
+                format('Run %s was requested in this transaction, so no worker sees it.', run_id),
+                'Commit before you wait.'
+            );
+        ELSIF NOT may_commit AND current_setting('transaction_isolation') NOT LIKE 'read %' THEN
+            PERFORM fbsa.refuse(
+                format('At its isolation level, this transaction cannot see run %s end.', run_id),
+                'Wait outside it.'
+            );
+        ELSIF clock_timestamp() > hint_at AND NOT EXISTS (
+            SELECT FROM fbsa.run AS r
+            WHERE r.status = 'running' OR r.finished_at > clock_timestamp() - interval '10 s'
+        ) THEN
+            RAISE NOTICE 'No worker is at run %. Is `fbsa worker` running?', run_id;
+            hint_at := 'infinity';
+        END IF;
+        PERFORM pg_sleep(0.2);
+    END LOOP;
+END
+$$;
+
+-- For LISTEN fbsa. It is sent with the commit, so the results are there to be read.
+CREATE OR REPLACE FUNCTION fbsa.announce() RETURNS trigger
+LANGUAGE plpgsql AS $$
+DECLARE
+    written CONSTANT jsonb := to_jsonb(NEW);
+BEGIN
+    PERFORM pg_notify('fbsa', json_build_object(
+        'event', coalesce(written ->> 'status', 'published'),
+        'run_id', coalesce(written -> 'run_id', written -> 'id'),
+        'market', (SELECT left(m.name, 200) FROM fbsa.market AS m WHERE m.id = NEW.market_id)
+    )::text);
+    RETURN NULL;
+END
+$$;
+
+CREATE OR REPLACE TRIGGER ended AFTER UPDATE OF status ON fbsa.run
+FOR EACH ROW WHEN (new.status IN ('succeeded', 'failed') AND new.status <> old.status)
+EXECUTE FUNCTION fbsa.announce();
+
+CREATE OR REPLACE TRIGGER published AFTER INSERT ON fbsa.publication
+FOR EACH ROW EXECUTE FUNCTION fbsa.announce();
