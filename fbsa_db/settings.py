@@ -13,6 +13,7 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainSerializer,
+    TypeAdapter,
     ValidationError,
     model_validator,
 )
@@ -118,6 +119,15 @@ def _flight_in(given: Any) -> tuple[date, date]:
     return first, last
 
 
+def _keep_in(given: Any) -> int | str:
+    if isinstance(given, str) and given.strip().lower() == "last":
+        return "last"
+    try:
+        return int(TypeAdapter(RunId).validate_python(given))
+    except ValidationError:
+        raise InputError(f"it must be a run's id or last, not {given!r}") from None
+
+
 Duration = Annotated[
     timedelta,
     BeforeValidator(lambda given: timedelta(seconds=seconds_in(given))),
@@ -133,6 +143,7 @@ Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Floor = Annotated[float, Field(ge=0, le=1)]
 Radius = Annotated[float, Field(gt=0, le=MAX_RADIUS)]
 RunId = Annotated[int, Field(ge=1, lt=2**31)]
+Keep = Annotated[int | Literal["last"], BeforeValidator(_keep_in)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(lambda given: [*map(str, several(given))])]
 # As a cell of a file would hold them.
 Listed = Annotated[str, BeforeValidator(lambda given: "; ".join(map(str, several(given))))]
@@ -175,7 +186,7 @@ class RunSettings(MethodSettings):
     gamma: float = Field(default=0.5, ge=0, le=1)
     flight: Flight | None = None
     smoothing: Duration | None = None
-    keep: RunId | None = None
+    keep: Keep | None = None
 
     @property
     def slot_seconds(self) -> int:
@@ -206,7 +217,7 @@ class PlanSettings(Settings):
     until: Moment | None = None
     smoothing: Duration | None = None
     leftover: Leftover = "share"
-    keep: RunId | None = None
+    keep: Keep | None = None
     seed: Seed = 0
 
     @property

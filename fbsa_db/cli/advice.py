@@ -1,6 +1,6 @@
 """The step that follows, where that depends on what there is."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fbsa_db.cli.terminal import market_flag
 
@@ -35,10 +35,7 @@ def for_plays(market: str) -> str:
     return f"fbsa pacing {readiness(market).published_plan or 'RUN'}"
 
 
-def for_run(result: "RunResult", instead_of: int | None = None) -> str:
-    """`instead_of` is the run that it was made from."""
-    import fbsa_db
-
+def for_run(result: "RunResult") -> str:
     run, run_id = result.details, result.run_id
     if result.status in ("queued", "running"):
         return f"leave it to fbsa worker, then fbsa show {run_id}"
@@ -49,8 +46,19 @@ def for_run(result: "RunResult", instead_of: int | None = None) -> str:
     reading = f"fbsa report {run_id} --output report.html"
     if not (run["flight_first"] or run["cycle"] == "none"):
         return reading
-    replaces = instead_of and fbsa_db.get_run(instead_of).details["published"]
-    return f"{reading}, then fbsa publish {run_id}" + f" --replace {instead_of}" * bool(replaces)
+    return f"{reading}, then fbsa publish {run_id}{_replacing(run)}"
+
+
+def _replacing(run: dict[str, Any]) -> str:
+    """The flag for the run that it was made from, if that is published for some of its dates."""
+    from fbsa_db.services.views import list_view
+
+    for earlier in list_view("current_run", market=run["market"]) if run["keep_run_id"] else []:
+        firsts, lasts = ((run[end], earlier[end]) for end in ("flight_first", "flight_last"))
+        is_apart = all(firsts) and max(firsts) > min(lasts)
+        if earlier["run_id"] == run["keep_run_id"] and not is_apart:
+            return f" --replace {earlier['run_id']}"
+    return ""
 
 
 def for_published(run_id: int, kind: str) -> str:

@@ -45,7 +45,7 @@ SETTINGS: Flags = {
     "leftover": (str, "share|unsold", "Our three methods: slots that nobody needs. Default share."),
     "floor": (float, "0..1", "satisfy: the fill that everyone gets first. Default 0.5."),
     "within_budget": (bool, None, "Keep each advertiser's slot cost within its budget."),
-    "keep": (int, "RUN", "Stay close to this earlier run, moving few slots."),
+    "keep": (str, "RUN|last", "Stay close to this earlier run, or the latest, moving few slots."),
     "seed": (int, "N", "Seed of the random choices. Default 0."),
 }
 

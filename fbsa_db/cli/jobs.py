@@ -61,6 +61,8 @@ def add(
         say(f"  {moment:%a %Y-%m-%d %H:%M:%S}")
     for warning in added.warnings:
         say(f"Warning: {warning}")
+    for advice in added.advice:
+        say(advice)
     say_next("keep fbsa worker running, or call fbsa worker --drain from cron")
 
 

@@ -53,4 +53,4 @@ def rebalance(
     """Replan the rest of a flight from what was played and today's book, moving little."""
     with showing_progress() as progress:
         result = fbsa_db.rebalance(run_id, from_=from_, progress=progress)
-    say_run(result, json, run_id)
+    say_run(result, json)

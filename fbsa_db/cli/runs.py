@@ -49,7 +49,7 @@ def plan(market: Market = "default", json: Json = False, **settings: Any) -> Non
     """Plan a flight: who holds each position of each screen's loop, hour by hour."""
     with showing_progress() as progress:
         result = fbsa_db.plan(market, progress=progress, **settings)
-    say_run(result, json, settings.get("keep"))
+    say_run(result, json)
 
 
 @with_flags(ENQUIRY)
@@ -76,7 +76,7 @@ def allocate(market: Market = "default", json: Json = False, **settings: Any) ->
     """Divide whole, recurring slots among the advertisers, as the paper does."""
     with showing_progress() as progress:
         result = fbsa_db.allocate(market, progress=progress, **settings)
-    say_run(result, json, settings.get("keep"))
+    say_run(result, json)
 
 
 def runs(
@@ -120,12 +120,12 @@ def audit(run_id: RunId, json: Json = False) -> None:
         say_next(advice.for_run(run))
 
 
-def say_run(result: "RunResult", json: bool, instead_of: int | None = None) -> None:
+def say_run(result: "RunResult", json: bool) -> None:
     if json:
         say_json(result.details | {"advertisers": [asdict(one) for one in result.advertisers]})
     else:
         describe(result)
-        say_next(advice.for_run(result, instead_of))
+        say_next(advice.for_run(result))
 
 
 def describe(result: "RunResult") -> None:

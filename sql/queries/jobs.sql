@@ -56,7 +56,11 @@ WHERE
         LIMIT 1
         FOR NO KEY UPDATE SKIP LOCKED
     )
-RETURNING r.id, r.attempts, r.setbacks, r.request, m.name AS market;
+RETURNING
+    r.id, r.attempts, r.setbacks, r.request, m.name AS market, (
+        SELECT f.schedule_id FROM fbsa.firing AS f
+        WHERE f.run_id = r.id
+    ) AS schedule_id;
 
 -- name: soon_due
 -- Whether a run that was put off is due within so long. One long overdue is locked by someone.

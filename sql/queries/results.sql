@@ -25,6 +25,24 @@ FROM fbsa.run_billboard
 WHERE run_id = %(run_id)s
 ORDER BY code COLLATE "C";
 
+-- name: to_keep
+-- The slots of one run; or else of those that `--keep last` chooses from, the latest first.
+SELECT
+    r.id,
+    g.cycle,
+    g.slot_seconds,
+    g.starts_at,
+    g.ends_at
+FROM fbsa.run AS r
+INNER JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
+LEFT JOIN fbsa.firing AS f ON r.id = f.run_id
+WHERE
+    r.market_id = %(market_id)s AND r.status = 'succeeded' AND coalesce(
+        r.id = %(run_id)s::integer,
+        %(schedule_id)s::integer IS NULL OR f.schedule_id = %(schedule_id)s
+    )
+ORDER BY r.id DESC;
+
 -- name: analyze
 -- See the function.
 SELECT fbsa.after_run() AS done;

@@ -17,7 +17,9 @@ from fbsa_db.db.models.jobs import Firing, Schedule
 from fbsa_db.errors import FbsaError, InputError
 from fbsa_db.services.operate.cron import doubts_about, next_firing, next_firings
 from fbsa_db.settings import (
+    FAIR_METHODS,
     RebalanceSettings,
+    Request,
     RunSettings,
     as_request,
     requested,
@@ -33,6 +35,7 @@ class Added:
     timezone: str
     firings: list[datetime]  # The next few, on the market's clock.
     warnings: list[str]
+    advice: list[str]
 
 
 def request_run(market: str = "default", **settings: Any) -> int:
@@ -57,22 +60,24 @@ def add_schedule(
     history_days = _whole_days(history, "--history") if history else None
     if history and (settings.get("since") or settings.get("until")):
         raise InputError("--history takes the place of --since and --until.")
-    trial = requested(**settings | _windows(history_days, rolling, datetime.now(UTC).date()))
-    has_dates = flight or not isinstance(trial, RunSettings)
+    example = requested(**settings | _windows(history_days, rolling, datetime.now(UTC).date()))
+    has_dates = flight or not isinstance(example, RunSettings)
     if publish_at_fairness is not None and not (has_dates and 0 <= publish_at_fairness <= 1):
         raise InputError("--publish-at-fairness needs a number from 0 to 1, and a --flight.")
     moving = _windows(history_days, rolling, datetime.now(UTC).date())
     with transaction() as connection:
         found = get_market(connection, market)
-        if not isinstance(trial, RebalanceSettings):
-            cycle = getattr(trial, "cycle", None) or "week"
-            one(connection, "inventory.periods", slot_seconds=trial.slot_seconds, cycle=cycle)
+        if not isinstance(example, RebalanceSettings):
+            cycle = getattr(example, "cycle", None) or "week"
+            one(connection, "inventory.periods", slot_seconds=example.slot_seconds, cycle=cycle)
         firings = next_firings(cron, _now(connection), found.zone, SHOWN_FIRINGS)
         statement = insert(Schedule).values(
             market_id=found.id,
             name=name,
             cron=cron,
-            settings={key: value for key, value in as_request(trial).items() if key not in moving},
+            settings={
+                key: value for key, value in as_request(example).items() if key not in moving
+            },
             history_days=history_days,
             rolling_flight=rolling,
             publish_at_fairness=publish_at_fairness,
@@ -88,7 +93,16 @@ def add_schedule(
             found.zone,
             [moment.astimezone(ZoneInfo(found.zone)) for moment in firings],
             doubts_about(cron) + ([shift] if shift else []),
+            _advice_on(example),
         )
+
+
+def _advice_on(settings: Request) -> list[str]:
+    can_keep = not isinstance(settings, RebalanceSettings) and settings.method in FAIR_METHODS
+    if not can_keep or (keep := getattr(settings, "keep", None)) == "last":
+        return []
+    way = f"stay close to run {keep}" if keep else "start afresh, and may move most slots"
+    return [f"Each run will {way}. With --keep last it would stay close to the one before it."]
 
 
 def pause_schedule(name: str, market: str, *, paused: bool) -> None:

@@ -149,9 +149,9 @@ class Worker:
         if isinstance(settings, RebalanceSettings):
             made = make_rebalance(job.market, settings, silent)
         elif isinstance(settings, PlanSettings):
-            made = make_plan(job.market, settings, silent)
+            made = make_plan(job.market, settings, silent, job.schedule_id)
         else:
-            made = make_allocation(job.market, settings, silent)
+            made = make_allocation(job.market, settings, silent, job.schedule_id)
         with transaction() as connection:
             run(connection, "jobs.limit_idling", lease=self.lease)
             if not one(connection, "jobs.renew", lease=self.lease, **claim):

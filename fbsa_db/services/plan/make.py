@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from fbsa_db.arrays import NOBODY, Ints
 from fbsa_db.cores import sums_in_one_order
 from fbsa_db.db import plans, results
-from fbsa_db.errors import InputError, listed
+from fbsa_db.errors import listed
 from fbsa_db.planning import result
 from fbsa_db.planning.figures import SUMS, figures_of
 from fbsa_db.planning.instance import REACH, DatedInstance
@@ -22,7 +22,6 @@ from fbsa_db.progress import Progress, silent
 from fbsa_db.services.plan.offer import Offer, read_offer
 from fbsa_db.services.plan.prospect import Prospect, read_prospect
 from fbsa_db.services.run.results import RunResult
-from fbsa_db.services.run.snapshot import run_to_keep
 from fbsa_db.services.run.store import (
     Inputs,
     complete_run,
@@ -31,7 +30,7 @@ from fbsa_db.services.run.store import (
     stored_run,
     write_run,
 )
-from fbsa_db.settings import PlanSettings, as_request, checked, duration_text
+from fbsa_db.settings import PlanSettings, as_request, checked
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,11 +106,15 @@ def plan(market: str = "default", *, progress: Progress = silent, **settings: An
 
 
 @sums_in_one_order()
-def make_plan(market: str, settings: PlanSettings, progress: Progress) -> Planned:
+def make_plan(
+    market: str, settings: PlanSettings, progress: Progress, schedule_id: int | None = None
+) -> Planned:
     def read(connection: Connection) -> tuple[Prospect, Inputs, Ints | None]:
         progress("Reading the market")
-        offer = read_offer(connection, market, settings)
-        earlier = _kept_holders(connection, offer, settings.keep) if settings.keep else None
+        offer = read_offer(connection, market, settings, schedule_id=schedule_id)
+        earlier = None
+        if kept := offer.snapshot.keep_run_id:
+            earlier = np.maximum(offer.as_today(plans.read_plan(connection, kept)), NOBODY)
         return *read_prospect(connection, offer, progress), earlier
 
     prospect, inputs, earlier = read_twice(read)
@@ -121,7 +124,7 @@ def make_plan(market: str, settings: PlanSettings, progress: Progress) -> Planne
     if earlier is not None:
         moved = moves_between(instance.screens, earlier, made.holders)
         inputs.notes.append(
-            f"{moved:,} of {earlier.size:,} positions moved from run {settings.keep}."
+            f"{moved:,} of {earlier.size:,} positions moved from run {inputs.snapshot.keep_run_id}."
         )
     return finished(prospect, inputs, made)
 
@@ -175,16 +178,3 @@ def _shortages(offer: Offer, made: result.Plan) -> Iterator[str]:
             rivals = listed([repr(orders[one].name) for one in made.rivals[place]], 8)
             cause = f"it contends with {rivals}" if rivals else "no more time is open and unbooked"
             yield f"{order.name!r} is short by {amount}: {cause}."
-
-
-def _kept_holders(connection: Connection, offer: Offer, run_id: int) -> Ints:
-    """An earlier plan's holders on today's screens and dates, as positions among today's orders."""
-    seconds = run_to_keep(connection, offer.snapshot, run_id)["slot_seconds"]
-    if seconds != offer.settings.slot_seconds:
-        raise InputError(
-            f"--keep needs the slots of run {run_id}: --slot {duration_text(seconds)}."
-        )
-    stored = plans.read_plan(connection, run_id)
-    if not np.isin(offer.starts, stored.starts).any():
-        raise InputError(f"--keep: run {run_id} has no date in common with this flight.")
-    return np.maximum(offer.as_today(stored), NOBODY)

@@ -123,13 +123,20 @@ def read_offer(
     is_backtest: bool = False,
     resumed: Resumed | None = None,
     changes: Records | None = None,
+    schedule_id: int | None = None,
 ) -> Offer:
     if settings.flight is None:
         span = span_of(inventory.pull_orders(connection, get_market(connection, market), changes))
         settings = checked(PlanSettings, **vars(settings) | {"flight": span})
     assert settings.flight
     snapshot = take_snapshot(
-        connection, market, settings, is_backtest=is_backtest, resumed=resumed, changes=changes
+        connection,
+        market,
+        settings,
+        is_backtest=is_backtest,
+        resumed=resumed,
+        changes=changes,
+        schedule_id=schedule_id,
     )
     screens, loops = inventory.pull_screens(connection, snapshot.market, snapshot.billboards)
     if (total := len(snapshot.hours) * int(screens.firsts[-1])) > MAX_POSITIONS:

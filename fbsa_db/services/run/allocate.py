@@ -28,7 +28,6 @@ from fbsa_db.services.run.snapshot import (
     flight_days,
     no_audience,
     renumbering,
-    run_to_keep,
     take_snapshot,
 )
 from fbsa_db.services.run.store import (
@@ -44,7 +43,6 @@ from fbsa_db.settings import (
     MethodSettings,
     RunSettings,
     checked,
-    duration_text,
     seconds_of,
 )
 
@@ -91,9 +89,11 @@ def allocate(market: str = "default", *, progress: Progress = silent, **settings
     return stored_run(lambda: make_allocation(market, given, progress), progress)
 
 
-def make_allocation(market: str, settings: RunSettings, progress: Progress) -> Allocated:
+def make_allocation(
+    market: str, settings: RunSettings, progress: Progress, schedule_id: int | None = None
+) -> Allocated:
     inputs, entries, outlook, keep, bookings = read_twice(
-        lambda connection: _read(connection, market, settings, progress)
+        lambda connection: _read(connection, market, settings, progress, schedule_id)
     )
     snapshot = inputs.snapshot
     instance = snapshot.instance(entries)
@@ -110,7 +110,7 @@ def make_allocation(market: str, settings: RunSettings, progress: Progress) -> A
     if keep is not None:
         moved = np.count_nonzero((keep != result.owner) & (keep != NOBODY))
         inputs.notes.append(
-            f"{moved:,} of {len(result.owner):,} slots moved from run {settings.keep}."
+            f"{moved:,} of {len(result.owner):,} slots moved from run {snapshot.keep_run_id}."
         )
     if outlook is None or expected is None:
         return Allocated(inputs, settings, result, bookings, None, None)
@@ -143,12 +143,18 @@ def recurring_promise(outlook: Outlook, snapshot: Snapshot, owner: Ints) -> Prom
 
 
 def _read(
-    connection: Connection, market: str, settings: RunSettings, progress: Progress
+    connection: Connection,
+    market: str,
+    settings: RunSettings,
+    progress: Progress,
+    schedule_id: int | None,
 ) -> tuple[Inputs, Entries, Outlook | None, Ints | None, list[views.Row]]:
     progress("Reading the market")
-    snapshot = take_snapshot(connection, market, settings)
+    snapshot = take_snapshot(connection, market, settings, schedule_id=schedule_id)
     grid, asked = snapshot.grid, (snapshot.market, snapshot.question)
-    keep = _kept_owners(connection, snapshot, settings.keep) if settings.keep else None
+    keep = (
+        _kept_owners(connection, snapshot, snapshot.keep_run_id) if snapshot.keep_run_id else None
+    )
     progress("Finding who passes which slot")
     outlook, smoothing, notes = None, None, []
     if settings.flight:
@@ -183,15 +189,6 @@ def _read(
 
 def _kept_owners(connection: Connection, snapshot: Snapshot, run_id: int) -> Ints:
     """An earlier run's owners, as positions among today's billboards and orders."""
-    earlier, grid = run_to_keep(connection, snapshot, run_id), snapshot.grid
-    window = snapshot.question.since, snapshot.question.until
-    if (earlier["cycle"], earlier["slot_seconds"]) != (grid.cycle, grid.slot_seconds) or (
-        grid.cycle == "none" and (earlier["since"], earlier["until"]) != window
-    ):
-        raise InputError(
-            f"--keep needs the same slots as run {run_id}: --cycle {earlier['cycle']} --slot"
-            f" {duration_text(earlier['slot_seconds'])}, and with cycle none the same window."
-        )
     stored = read_run(connection, run_id)
     renumbered = renumbering(stored.advertisers, snapshot.orders)
     places = {billboard.code: place for place, billboard in enumerate(stored.billboards)}

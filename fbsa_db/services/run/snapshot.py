@@ -23,10 +23,10 @@ from fbsa_db.db.inventory import Billboard, Grid, Order
 from fbsa_db.db.markets import Market, get_market, unknown_names
 from fbsa_db.db.plans import pull_calendar
 from fbsa_db.db.records import Records
-from fbsa_db.db.views import Row, run_row
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.history import day_number
 from fbsa_db.services.run import book
+from fbsa_db.services.run.keeping import run_to_keep
 from fbsa_db.settings import PlanSettings, RunSettings, in_utc, midnight
 
 MAX_SLOTS = 50_000_000
@@ -46,6 +46,7 @@ class Snapshot:
     valuations: Ints  # Per order.
     neighbours: Rows | None  # Only a forecast needs them.
     notes: list[str]
+    keep_run_id: int | None
 
     @property
     def demands(self) -> Floats:
@@ -93,6 +94,7 @@ def take_snapshot(
     is_backtest: bool = False,
     resumed: book.Resumed | None = None,
     changes: Records | None = None,
+    schedule_id: int | None = None,
 ) -> Snapshot:
     """`changes` are records of orders, to be taken as if they were written to the book."""
     market = get_market(connection, market_name)
@@ -114,6 +116,7 @@ def take_snapshot(
     question, grid = cut_time(
         connection, market, settings, _cycle(settings, orders), len(billboards)
     )
+    keep_run_id = run_to_keep(connection, market, grid, settings.keep, schedule_id, notes)
     hours, grid_id = grid.hours(connection), grid.stored_id(connection)
     within_dates = None
     if flight:
@@ -159,6 +162,7 @@ def take_snapshot(
         valuations,
         neighbours,
         notes,
+        keep_run_id,
     )
 
 
@@ -249,17 +253,6 @@ def no_audience(connection: Connection, market: Market, question: Question) -> I
 
 def flight_days(flight: tuple[date, date]) -> Ints:
     return np.arange(day_number(flight[0]), day_number(flight[1]) + 1)
-
-
-def run_to_keep(connection: Connection, snapshot: Snapshot, run_id: int) -> Row:
-    """The row of the run that `--keep` names, if it is of this market and kind."""
-    earlier = run_row(connection, run_id, finished=True)
-    if earlier["market"] != snapshot.market.name:
-        raise InputError(f"--keep: run {run_id} is of market {earlier['market']!r}.")
-    if (earlier["kind"] == "plan") != (snapshot.grid.cycle == "dated"):
-        command = "plan" if earlier["kind"] == "plan" else "allocate"
-        raise InputError(f"--keep: run {run_id} was made by `fbsa {command}`, which can keep it.")
-    return earlier
 
 
 def renumbering(earlier: list[Any], orders: list[Order]) -> Ints:

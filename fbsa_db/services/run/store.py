@@ -126,7 +126,7 @@ def write_run(
         "flight_first": first,
         "flight_last": last,
         "smoothing_seconds": inputs.smoothing_seconds,
-        "keep_run_id": settings.keep,
+        "keep_run_id": snapshot.keep_run_id,
         "grid_id": snapshot.grid.stored_id(connection),
         "incidence_id": incidence_id,
         "default_weight": snapshot.market.default_weight,
