@@ -57,6 +57,12 @@ def stored_records(connection: Connection, market_id: int, kind: str) -> Records
     }
 
 
+def merged(kind: str, records: Records, stored: Records) -> Records:
+    """What a file does not speak of stays as it is, unless the record was retired."""
+    active = {key: record for key, record in stored.items() if not record.get("retired")}
+    return {key: active.get(key, DEFAULTS[kind]) | record for key, record in records.items()}
+
+
 def write_records(connection: Connection, market_id: int, kind: str, records: Records) -> None:
     writers = {
         "billboards": _write_billboards,

@@ -11,7 +11,14 @@ from typing import Any
 from fbsa_db.db.connection import one
 from fbsa_db.db.markets import check_loops, unknown_names
 from fbsa_db.db.packed import moment
-from fbsa_db.db.records import DEFAULTS, Records, delete_records, stored_records, write_records
+from fbsa_db.db.records import (
+    DEFAULTS,
+    Records,
+    delete_records,
+    merged,
+    stored_records,
+    write_records,
+)
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Doubt
 from fbsa_db.files.options import BillboardOptions, ListOptions
@@ -20,13 +27,12 @@ from fbsa_db.files.records.billboard_sizes import default_size
 from fbsa_db.files.records.billboards import read_billboards
 from fbsa_db.files.records.bookings import read_bookings
 from fbsa_db.files.records.keyed import KeyedRecords
-from fbsa_db.files.records.order_names import named_orders
-from fbsa_db.files.records.orders import read_advertisers
 from fbsa_db.files.records.zones import read_zones
 from fbsa_db.files.values.contact_details import contact_kind
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.load.common import Loading, LoadResult, run_load
 from fbsa_db.services.load.identities import as_stored
+from fbsa_db.services.load.orders import orders_after
 from fbsa_db.services.load.sources import Data
 from fbsa_db.services.load.summaries import summary_of
 from fbsa_db.settings import checked
@@ -129,19 +135,13 @@ def _only_says_more(earlier: Record | None, record: Record) -> bool:
     )
 
 
-def _merged(kind: str, records: Records, stored: Records) -> Records:
-    """What a file does not speak of stays as it is, unless the record was retired."""
-    active = {key: record for key, record in stored.items() if not record.get("retired")}
-    return {key: active.get(key, DEFAULTS[kind]) | record for key, record in records.items()}
-
-
 def _billboards(
     loading: Loading[Any], keyed: KeyedRecords[BillboardOptions], stored: Records
 ) -> Records:
     size = default_size(keyed.options.default_size) if keyed.options.default_size else None
     for source in loading.sources:
         read_billboards(source, keyed)
-    records = _merged("billboards", as_stored(keyed.records, keyed.unnamed, stored), stored)
+    records = merged("billboards", as_stored(keyed.records, keyed.unnamed, stored), stored)
     for code, record in records.items():
         attributes = stored.get(code, {}).get("attributes", {}) | record["attributes"]
         record["attributes"] = {
@@ -158,25 +158,7 @@ def _billboards(
 def _advertisers(
     loading: Loading[Any], keyed: KeyedRecords[ListOptions], stored: Records
 ) -> Records:
-    billboards = stored_records(loading.connection, loading.market.id, "billboards").keys()
-    for source in loading.sources:
-        read_advertisers(source, keyed, billboards)
-    named = named_orders(list(keyed.records.values()), stored, replace=keyed.options.replace)
-    records = _merged("advertisers", named, stored)
-    for name, order in records.items():
-        is_backward = (order["starts_on"] or "") > (order["ends_on"] or "9")
-        if is_backward or (order["unit"] == "share" and order["demand"] > 1):
-            raise InputError(
-                f"Nothing was loaded: with what is stored of it, order {name!r} would end before it"
-                " starts, or ask for a share of over 100%. Give its dates and its unit too."
-            )
-    # A file that lists everyone sets the order; otherwise newcomers go last.
-    is_whole = keyed.options.replace or all(name in records for name in stored)
-    last = 0 if is_whole else max((one["position"] or 0 for one in stored.values()), default=0)
-    for record in records.values():
-        if is_whole or record["position"] is None:
-            record["position"] = last = last + 1
-    return records
+    return orders_after(loading.connection, loading.market.id, loading.sources, keyed, stored)
 
 
 def _zones(loading: Loading[Any], keyed: KeyedRecords[ListOptions], stored: Records) -> Records:
