@@ -3,6 +3,7 @@
 import difflib
 import keyword
 import re
+from collections.abc import Mapping
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 from zoneinfo import ZoneInfo
@@ -128,6 +129,19 @@ def _keep_in(given: Any) -> int | str:
         raise InputError(f"it must be a run's id or last, not {given!r}") from None
 
 
+def _label_in(given: Any) -> str:
+    text = " ".join(str(given).split())
+    if not 0 < len(text) <= 200 or not text.isprintable():
+        raise InputError("it must be 1 to 200 printable characters")
+    return text
+
+
+def _orders_in(given: Any) -> Any:
+    if any(isinstance(one, str) and not one for one in several(given)):
+        raise InputError("a file's name is empty")
+    return None if isinstance(given, list) and not given else given
+
+
 Duration = Annotated[
     timedelta,
     BeforeValidator(lambda given: timedelta(seconds=seconds_in(given))),
@@ -144,6 +158,7 @@ Floor = Annotated[float, Field(ge=0, le=1)]
 Radius = Annotated[float, Field(gt=0, le=MAX_RADIUS)]
 RunId = Annotated[int, Field(ge=1, lt=2**31)]
 Keep = Annotated[int | Literal["last"], BeforeValidator(_keep_in)]
+Label = Annotated[str, BeforeValidator(_label_in)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(lambda given: [*map(str, several(given))])]
 # As a cell of a file would hold them.
 Listed = Annotated[str, BeforeValidator(lambda given: "; ".join(map(str, several(given))))]
@@ -173,7 +188,20 @@ class MethodSettings(Settings):
         return self
 
 
-class RunSettings(MethodSettings):
+class TrialSettings(Settings):
+    """What an allocation or a plan may try out."""
+
+    # Whatever a load of advertisers takes. It is no part of what is stored of the settings.
+    with_: Annotated[Any, BeforeValidator(_orders_in)] = Field(default=None, exclude=True)
+    without: Texts = ()
+    label: Label | None = None
+
+    @property
+    def is_trial(self) -> bool:
+        return self.with_ is not None or bool(self.without)
+
+
+class RunSettings(TrialSettings, MethodSettings):
     """Everything that `fbsa allocate` can be told."""
 
     radius: Radius = 100
@@ -205,7 +233,7 @@ class RunSettings(MethodSettings):
         return self
 
 
-class PlanSettings(Settings):
+class PlanSettings(TrialSettings):
     """Everything that `fbsa plan` can be told."""
 
     flight: Flight | None = None  # The span of the orders' dates.
@@ -234,6 +262,7 @@ class PlanSettings(Settings):
 class RebalanceSettings(Settings):
     run: RunId | None = None  # The plan on air.
     from_: Moment | None = None
+    label: Label | None = None
 
 
 Request = RunSettings | PlanSettings | RebalanceSettings
@@ -287,7 +316,12 @@ def requested(**given: Any) -> Request:
     kind = given.pop("kind", None) or "allocation"
     if kind not in _KINDS:
         raise InputError(f"Bad kind: it must be allocation, plan or rebalance, not {kind!r}.")
-    return checked(_KINDS[kind], **given)
+    settings = checked(_KINDS[kind], **given)
+    rows = getattr(settings, "with_", None)
+    is_listed = isinstance(rows, list) and all(isinstance(row, Mapping) for row in rows)
+    if rows is not None and not is_listed:  # Nobody is to read a worker's files through the queue.
+        raise InputError('Bad with: it must be a list of rows, as in [{"name": "A", "demand": 9}].')
+    return settings
 
 
 def as_request(settings: Request) -> dict[str, Any]:

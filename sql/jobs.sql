@@ -3,15 +3,17 @@
 
 -- Queues a run and gives its id. Settings are named as the flags of `fbsa allocate`, for example
 -- '{"method": "fill", "slot": "15min", "within-budget": true}', or with "kind": "plan" as those of
--- `fbsa plan`. With "kind": "rebalance" they are "run" and "from". The worker checks their values.
+-- `fbsa plan`. With "kind": "rebalance" they are "run" and "from". "with" is a list of rows:
+-- [{"name": "Bakery", "demand": 500}]. The worker checks the values.
 CREATE OR REPLACE FUNCTION fbsa.request_run(market text, settings jsonb DEFAULT '{}')
 RETURNS integer
 LANGUAGE plpgsql AS $$
 DECLARE
     of_kind CONSTANT text := coalesce(settings ->> 'kind', 'allocation');
-    known CONSTANT text[] := CASE WHEN of_kind = 'rebalance' THEN '{kind,run,from}' ELSE ARRAY[
-        'kind', 'method', 'radius', 'slot', 'since', 'until', 'leftover', 'floor', 'seed', 'flight',
-        'smoothing', 'keep'
+    known CONSTANT text[] := '{kind,label}' || CASE WHEN of_kind = 'rebalance' THEN '{run,from}'
+    ELSE ARRAY[
+        'method', 'radius', 'slot', 'since', 'until', 'leftover', 'floor', 'seed', 'flight',
+        'smoothing', 'keep', 'with', 'without'
     ] END || CASE WHEN of_kind = 'allocation' THEN ARRAY[
         'cycle', 'count', 'payment', 'gamma', 'epsilon', 'lambda', 'within-budget'
     ] END;
@@ -33,11 +35,16 @@ BEGIN
             format('There is no setting %L.', unknown),
             format('The settings are: %s.', array_to_string(known, ', '))
         );
+    ELSIF jsonb_typeof(settings -> 'with') NOT IN ('array', 'null')
+        OR settings @? 'strict $.with[*] ? (@.type() != "object")' THEN
+        PERFORM fbsa.refuse('"with" must be a list of rows, such as [{"name": "A", "demand": 9}].');
     END IF;
-    INSERT INTO fbsa.run (market_id, kind, request, method)
+    INSERT INTO fbsa.run (market_id, kind, request, method, trial, label)
     VALUES (
         fbsa.market_id(market), replace(of_kind, 'rebalance', 'plan'), settings,
-        coalesce(settings ->> 'method', 'maximin')
+        coalesce(settings ->> 'method', 'maximin'),
+        settings @? '$.with[*] ? (@ != null)' OR settings @? '$.without[*] ? (@ != null)',
+        left(settings ->> 'label', 200)
     )
     RETURNING id INTO run_id;
     RETURN run_id;

@@ -9,12 +9,17 @@ DECLARE
     draft record;
     in_the_way integer[];
 BEGIN
-    SELECT r.market_id, r.status, g.starts_at, g.ends_at INTO draft
+    SELECT r.market_id, r.status, r.trial, g.starts_at, g.ends_at INTO draft
     FROM fbsa.run AS r LEFT JOIN fbsa.slot_grid AS g ON g.id = r.grid_id
     WHERE r.id = publish.run_id
     FOR KEY SHARE OF r;
     IF NOT FOUND THEN
         PERFORM fbsa.refuse(format('There is no run %s.', run_id), 'See `fbsa runs`.');
+    ELSIF draft.trial THEN
+        PERFORM fbsa.refuse(
+            format('Run %s is a trial, which cannot be published.', run_id),
+            'Load its changes into the book, and run it again without --with and --without.'
+        );
     ELSIF draft.status <> 'succeeded' THEN
         PERFORM fbsa.refuse(
             format('Run %s has no result: its status is %s.', run_id, draft.status)

@@ -14,7 +14,7 @@ FROM fbsa_report.advertiser_result
 WHERE
     run_id = (
         SELECT max(r.run_id) FROM fbsa_report.run AS r
-        WHERE r.status = 'succeeded'
+        WHERE r.status = 'succeeded' AND NOT r.trial
     )
 ORDER BY fill;
 
@@ -63,7 +63,7 @@ FROM fbsa_report.hour_result
 WHERE
     run_id = (
         SELECT max(r.run_id) FROM fbsa_report.run AS r
-        WHERE r.status = 'succeeded'
+        WHERE r.status = 'succeeded' AND NOT r.trial
     )
 GROUP BY hour
 ORDER BY hour;
@@ -91,7 +91,7 @@ FROM (
         run_id,
         keep_run_id
     FROM fbsa_report.run
-    WHERE keep_run_id IS NOT NULL
+    WHERE keep_run_id IS NOT NULL AND NOT trial
     ORDER BY run_id DESC
     LIMIT 1
 ) AS r

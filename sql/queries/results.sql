@@ -39,7 +39,7 @@ LEFT JOIN fbsa.firing AS f ON r.id = f.run_id
 WHERE
     r.market_id = %(market_id)s AND r.status = 'succeeded' AND coalesce(
         r.id = %(run_id)s::integer,
-        %(schedule_id)s::integer IS NULL OR f.schedule_id = %(schedule_id)s
+        NOT r.trial AND (%(schedule_id)s::integer IS NULL OR f.schedule_id = %(schedule_id)s)
     )
 ORDER BY r.id DESC;
 

@@ -66,7 +66,9 @@ SELECT
     r.error,
     r.kind,
     r.category_clashes,
-    r.rebalanced_from
+    r.rebalanced_from,
+    r.trial,
+    r.label
 FROM fbsa.run AS r
 INNER JOIN fbsa.market AS m ON r.market_id = m.id
 LEFT JOIN fbsa.slot_grid AS g ON r.grid_id = g.id

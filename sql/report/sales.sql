@@ -265,7 +265,7 @@ SELECT
 FROM fbsa.shown_advertiser AS a
 INNER JOIN fbsa.run AS r ON a.run_id = r.id
 INNER JOIN fbsa.market AS m ON r.market_id = m.id
-WHERE a.is_order;
+WHERE a.is_order AND NOT r.trial;
 
 CREATE OR REPLACE VIEW fbsa_report.billboard_map AS
 SELECT

@@ -51,6 +51,9 @@ class Run(Base):
     market_id: Mapped[int] = mapped_column(part_of("market"), index=True)
     status: Mapped[str] = mapped_column(server_default="queued")
     kind: Mapped[str] = mapped_column(server_default="allocation")
+    # It had a book of its own, by --with or --without.
+    trial: Mapped[bool] = mapped_column(server_default="false")
+    label: Mapped[str | None]
 
     # The settings as a queued run was asked for; the columns below hold what they came to.
     request: Mapped[dict[str, Any]] = mapped_column(server_default="{}")

@@ -33,6 +33,19 @@ class Frame(Dataset):
         for first in range(0, len(data), CHUNK_ROWS):
             yield from data.slice(first, CHUNK_ROWS).combine_chunks().to_batches()
 
+    def json_rows(self) -> list[dict[str, Any]]:
+        """Dicts that JSON can hold, and that read as this frame does."""
+        cells = [
+            one.cast(pa.float64()) if pa.types.is_decimal(one.type) else one
+            for one in self.data.columns
+        ]
+        is_number = pa.types.is_integer, pa.types.is_floating
+        plain = [
+            one if any(fits(one.type) for fits in is_number) else as_text(one.combine_chunks())
+            for one in cells
+        ]
+        return list(pa.table(plain, self.columns).to_pylist())
+
     def digest(self) -> str:
         """Of the cells' text, since Arrow's buffers differ with how a table was put together."""
         digest = hashlib.sha256()

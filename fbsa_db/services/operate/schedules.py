@@ -40,8 +40,13 @@ class Added:
 
 def request_run(market: str = "default", **settings: Any) -> int:
     """Queue a run for `fbsa worker`, and give its id. With `kind="plan"` it is a plan."""
+    asked = requested(**settings)
+    request = as_request(asked)
+    if rows := getattr(asked, "with_", None):
+        from fbsa_db.files.formats.frames import frame_of_rows
+
+        request["with"] = frame_of_rows(rows).json_rows()
     with transaction() as connection:
-        request = as_request(requested(**settings))
         return int(one(connection, "jobs.request", market=market, settings=Jsonb(request)).run_id)
 
 

@@ -30,6 +30,7 @@ from fbsa_db.services.run.store import (
     stored_run,
     write_run,
 )
+from fbsa_db.services.run.trials import changes_for
 from fbsa_db.settings import PlanSettings, as_request, checked
 
 
@@ -111,7 +112,9 @@ def make_plan(
 ) -> Planned:
     def read(connection: Connection) -> tuple[Prospect, Inputs, Ints | None]:
         progress("Reading the market")
-        offer = read_offer(connection, market, settings, schedule_id=schedule_id)
+        changes, notes = changes_for(connection, market, settings)
+        offer = read_offer(connection, market, settings, changes=changes, schedule_id=schedule_id)
+        offer.snapshot.notes.extend(notes)
         earlier = None
         if kept := offer.snapshot.keep_run_id:
             earlier = np.maximum(offer.as_today(plans.read_plan(connection, kept)), NOBODY)

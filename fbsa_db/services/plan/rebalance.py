@@ -32,11 +32,13 @@ from fbsa_db.services.run.store import Inputs, read_twice, stored_run
 from fbsa_db.settings import PlanSettings, RebalanceSettings, checked, in_utc, midnight
 
 
-def rebalance(run_id: Id, *, from_: Any = None, progress: Progress = silent) -> RunResult:
+def rebalance(
+    run_id: Id, *, from_: Any = None, label: str | None = None, progress: Progress = silent
+) -> RunResult:
     """Make a new draft of a plan, which differs only from `from_` on: by default, next midnight."""
     with transaction() as connection:
         market = plan_row(connection, id_in(run_id))["market"]
-    settings = checked(RebalanceSettings, run=run_id, from_=from_)
+    settings = checked(RebalanceSettings, run=run_id, from_=from_, label=label)
     return stored_run(lambda: make_rebalance(market, settings, progress), progress)
 
 
@@ -72,10 +74,16 @@ def _read(
     run_id, zone = row["run_id"], row["timezone"]
     if row["market"] != market or zone != get_market(connection, market).zone:
         raise InputError(f"Run {run_id} is of market {row['market']!r}, in the time zone {zone}.")
+    if row["trial"]:
+        raise InputError(
+            f"Run {run_id} is a trial, so it has never played and has no rest to plan."
+        )
     stored = plans.read_plan(connection, run_id)
     first = _first_period(connection, row, stored, asked.from_)
     request = connection.execute(select(Run.request).where(Run.id == run_id)).scalar_one()
-    settings = checked(PlanSettings, **request | {"kind": None, "keep": run_id})
+    settings = checked(
+        PlanSettings, **request | {"kind": None, "keep": run_id, "label": asked.label}
+    )
     day = row["flight_first"] + timedelta(days=int(stored.calendar.days[first]))
     resumed = Resumed(day, {one.name: one for one in stored.advertisers})
     with _retired_too(connection, stored) as retired:

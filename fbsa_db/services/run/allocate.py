@@ -38,6 +38,7 @@ from fbsa_db.services.run.store import (
     stored_run,
     write_run,
 )
+from fbsa_db.services.run.trials import changes_for
 from fbsa_db.settings import (
     FAIR_METHODS,
     MethodSettings,
@@ -150,13 +151,14 @@ def _read(
     schedule_id: int | None,
 ) -> tuple[Inputs, Entries, Outlook | None, Ints | None, list[views.Row]]:
     progress("Reading the market")
-    snapshot = take_snapshot(connection, market, settings, schedule_id=schedule_id)
+    changes, notes = changes_for(connection, market, settings)
+    snapshot = take_snapshot(connection, market, settings, changes=changes, schedule_id=schedule_id)
     grid, asked = snapshot.grid, (snapshot.market, snapshot.question)
     keep = (
         _kept_owners(connection, snapshot, snapshot.keep_run_id) if snapshot.keep_run_id else None
     )
     progress("Finding who passes which slot")
-    outlook, smoothing, notes = None, None, []
+    outlook, smoothing = None, None
     if settings.flight:
         history = incidence.pull_history(connection, *asked, snapshot.billboards)
         progress("Forecasting")
@@ -164,7 +166,7 @@ def _read(
         outlook = outlook_of(history, days, weekly=weekly)
         past = outlook.shaping
         smoothing = choose_smoothing(past, weekly=weekly, seconds=seconds_of(settings.smoothing))
-        notes = outlook.notes(smoothing.seconds)
+        notes += outlook.notes(smoothing.seconds)
         entries = forecast(past, outlook.weights, days, grid.slot_seconds, grid.periods, smoothing)
         incidence_id = incidence.store_forecast(
             connection, *asked, settings.flight, smoothing, entries, snapshot.billboards

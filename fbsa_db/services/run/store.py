@@ -122,6 +122,7 @@ def write_run(
 
     first, last = settings.flight or (None, None)
     row = columns_among(Run, settings.model_dump() | vars(snapshot.question)) | {
+        "trial": settings.is_trial,
         "payment": model.payment,
         "flight_first": first,
         "flight_last": last,

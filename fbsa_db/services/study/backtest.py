@@ -76,6 +76,8 @@ def backtest(
     """
     cutoff = None if cutoff in (None, "") else moment_in(cutoff).date()
     methods, flight_days = several(methods), builtin(flight_days)
+    if any(settings.get(name) is not None for name in ("with_", "with", "without", "label")):
+        raise InputError("A backtest is of the book as it is: it takes no with, without or label.")
     if plan:
         backtest_id = backtest_plans(market, methods, cutoff, flight_days, dask, progress, settings)
         with transaction() as connection:

@@ -1,0 +1,72 @@
+"""--with and --without: the changes to the book that a trial makes for itself alone."""
+
+from typing import Any
+
+from sqlalchemy import Connection
+
+from fbsa_db.db.markets import get_market
+from fbsa_db.db.records import Records, stored_records
+from fbsa_db.errors import InputError, listed, near_matches
+from fbsa_db.files.findings import Doubt
+from fbsa_db.files.options import ListOptions
+from fbsa_db.files.records.keyed import KeyedRecords
+from fbsa_db.files.values.whereabouts import Whereabouts
+from fbsa_db.services.load.orders import orders_after
+from fbsa_db.services.load.sources import sources_of
+from fbsa_db.settings import TrialSettings
+
+
+def changes_for(
+    connection: Connection, market: str, settings: TrialSettings
+) -> tuple[Records, list[str]]:
+    """The records that loading the one and retiring the other would write, and notes on them."""
+    if not settings.is_trial:
+        return {}, []
+    found = get_market(connection, market)
+    stored = stored_records(connection, found.id, "advertisers")
+    book = {name: one for name, one in stored.items() if not one["retired"]}
+    given: Records = {}
+    keyed = KeyedRecords(ListOptions(), Whereabouts(found.timezone, []))
+    if settings.with_ is not None:
+        given = _read(connection, found.id, settings.with_, keyed, stored)
+    for name in settings.without:
+        if name in given:
+            raise InputError(f"Order {name!r} is in both --with and --without.")
+        if name not in book:
+            raise InputError(f"--without: there is no order {name!r}. {near_matches(name, book)}")
+    parts = {
+        "Added": [name for name in given if name not in book],
+        "Changed": [name for name in given if name in book and given[name] != book[name]],
+        "Left out": settings.without,
+    }
+    said = (
+        f" {what}: {listed([*map(repr, names)], 10)}." for what, names in parts.items() if names
+    )
+    notes = [f"A trial, which leaves the book as it is.{''.join(said)}", *keyed.findings.notes]
+    return given | {name: book[name] | {"retired": True} for name in settings.without}, notes
+
+
+def _read(
+    connection: Connection,
+    market_id: int,
+    data: Any,
+    keyed: KeyedRecords[ListOptions],
+    stored: Records,
+) -> Records:
+    """By the rules of a load, though without the flags that would settle its doubts."""
+    try:
+        sources = sources_of(data, keyed.options, [])[0]
+        records = orders_after(connection, market_id, sources, keyed, stored)
+    except InputError as error:
+        cause = str(error).removeprefix("Nothing was loaded: ")
+        if isinstance(error, Doubt) or " --" in cause:
+            cause += (
+                " Those are flags of `fbsa load`. Here, head the columns name, demand and so on,"
+                " and write dates like 2025-03-17 and numbers like 1234.5."
+            )
+        raise InputError(f"--with: {cause}") from None
+    if keyed.findings.rows_rejected:
+        raise InputError(f"--with: some rows are bad.\n{keyed.findings.summary()}")
+    if not records:
+        raise InputError("--with: there are no orders in it.")
+    return records
