@@ -44,7 +44,7 @@ def for_run(result: "RunResult") -> str:
     if run["published"]:
         return for_published(run_id, run["kind"])
     reading = f"fbsa report {run_id} --output report.html"
-    if not (run["flight_first"] or run["cycle"] == "none"):
+    if run["trial"] or not (run["flight_first"] or run["cycle"] == "none"):
         return reading
     return f"{reading}, then fbsa publish {run_id}{_replacing(run)}"
 

@@ -48,6 +48,11 @@ SETTINGS: Flags = {
     "keep": (str, "RUN|last", "Stay close to this earlier run, or the latest, moving few slots."),
     "seed": (int, "N", "Seed of the random choices. Default 0."),
 }
+LABEL: Flags = {"label": (str, "TEXT", "A name for the run.")}
+TRIAL: Flags = {
+    "with_": (list[str], "FILE", "A trial with these new or changed orders. Repeatable."),
+    "without": (list[str], "NAME", "A trial without this order. Repeatable."),
+}
 
 
 def only(flags: Flags, names: str) -> Flags:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fbsa_db.cli.flags import SETTINGS, AnyMarket, Flags, Json, Market, with_flags
+from fbsa_db.cli.flags import LABEL, SETTINGS, AnyMarket, Flags, Json, Market, with_flags
 from fbsa_db.cli.groups import group
 from fbsa_db.cli.terminal import market_flag, say, say_json, say_next, say_table
 from fbsa_db.errors import InputError
@@ -29,7 +29,7 @@ _ROLLING: Flags = {
 
 
 @app.command()
-@with_flags(SETTINGS | _ROLLING)
+@with_flags(SETTINGS | LABEL | _ROLLING)
 def add(
     name: Name,
     cron: Annotated[
@@ -47,9 +47,9 @@ def add(
     """Add a schedule. It takes the flags of `fbsa plan`, or else of `fbsa allocate`."""
     from fbsa_db.services.operate.schedules import add_schedule
 
-    if rebalance and (plan or settings.keys() - {"publish_at_fairness"}):
+    if rebalance and (plan or settings.keys() - {"publish_at_fairness", "label"}):
         raise InputError(
-            "--rebalance takes the settings of the plan, and only --publish-at-fairness."
+            "--rebalance takes the plan's settings, and only --publish-at-fairness and --label."
         )
     kind = "rebalance" if rebalance else "plan" if plan else None
     added = add_schedule(name, cron, market, kind=kind, **settings)

@@ -1,12 +1,12 @@
 """A plan in its flight: how it stands, and replanning the rest."""
 
 from dataclasses import asdict
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import fbsa_db
-from fbsa_db.cli.flags import Json, RunId
+from fbsa_db.cli.flags import LABEL, Json, RunId, with_flags
 from fbsa_db.cli.runs import say_run
 from fbsa_db.cli.terminal import market_flag, say, say_json, say_next, say_table
 from fbsa_db.cli.waiting import showing_progress
@@ -40,6 +40,7 @@ def pacing(run_id: RunId, json: Json = False) -> None:
         say_next(f"fbsa report {run_id} --order NAME --output order.html, for a client")
 
 
+@with_flags(LABEL)
 def rebalance(
     run_id: RunId,
     from_: Annotated[
@@ -49,8 +50,9 @@ def rebalance(
         ),
     ] = None,
     json: Json = False,
+    **flags: Any,
 ) -> None:
     """Replan the rest of a flight from what was played and today's book, moving little."""
     with showing_progress() as progress:
-        result = fbsa_db.rebalance(run_id, from_=from_, progress=progress)
+        result = fbsa_db.rebalance(run_id, from_=from_, progress=progress, **flags)
     say_run(result, json)

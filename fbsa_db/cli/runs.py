@@ -10,8 +10,10 @@ import fbsa_db
 from fbsa_db.cli import advice
 from fbsa_db.cli.flags import (
     ENQUIRY,
+    LABEL,
     PLAN_SETTINGS,
     SETTINGS,
+    TRIAL,
     AnyMarket,
     Json,
     Market,
@@ -44,7 +46,7 @@ _CAUSES = {
 }
 
 
-@with_flags(PLAN_SETTINGS)
+@with_flags(PLAN_SETTINGS | TRIAL | LABEL)
 def plan(market: Market = "default", json: Json = False, **settings: Any) -> None:
     """Plan a flight: who holds each position of each screen's loop, hour by hour."""
     with showing_progress() as progress:
@@ -71,7 +73,7 @@ def avails(market: Market = "default", json: Json = False, **flags: Any) -> None
     say_next(f"to sell it, put the order in a file for fbsa load advertisers{market_flag(market)}")
 
 
-@with_flags(SETTINGS)
+@with_flags(SETTINGS | TRIAL | LABEL)
 def allocate(market: Market = "default", json: Json = False, **settings: Any) -> None:
     """Divide whole, recurring slots among the advertisers, as the paper does."""
     with showing_progress() as progress:
@@ -90,11 +92,13 @@ def runs(
         say_json({"runs": rows})
     else:
         say_table(
-            rows,
+            [row | {"trial": row["trial"] or None} for row in rows],
             *HEADLINES,
             "published",
             "finished_at",
             "kind",
+            "trial",
+            "label",
             empty="No run yet.",
         )
         say_next("fbsa show RUN" if rows else advice.for_market(market or "default"))
@@ -132,7 +136,8 @@ def describe(result: "RunResult") -> None:
     from fbsa_db.settings import duration_text
 
     run, advertisers = result.details, [asdict(one) for one in result.advertisers]
-    title = f"Run {result.run_id} of market {result.market!r}, by {result.method}"
+    label = f" ({run['label']})" if run["label"] else ""
+    title = f"Run {result.run_id}{label} of market {result.market!r}, by {result.method}"
     if result.status != "succeeded":
         say(f"{title}: {result.status}. {run['error'] or ''}".strip())
         return
@@ -141,7 +146,7 @@ def describe(result: "RunResult") -> None:
         if run["flight_first"]
         else "as observed"
     )
-    say(f"{title}{', published' * run['published']}.")
+    say(f"{title}{', published' * run['published']}{', a trial' * run['trial']}.")
     is_plan = run["kind"] == "plan"
     slots = "each on its own date" if is_plan else f"cycle {run['cycle']}"
     say(

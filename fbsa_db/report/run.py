@@ -31,7 +31,7 @@ def run_page(connection: Connection, run_ids: list[int]) -> str:
         specs["fills"] = charts.fills(
             [
                 {
-                    "run": f"{one['run_id']}: {one['method']}",
+                    "run": f"{one['run_id']}: {one['label'] or one['method']}",
                     "advertiser": row["advertiser"],
                     "fill": round(row["fill"], 4),
                 }
