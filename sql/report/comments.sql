@@ -6,7 +6,7 @@
 DO $$
 DECLARE
     views CONSTANT jsonb := '{
-        "advertiser": "Orders as they are now.",
+        "advertiser": "Orders as they are now, with their targeting as a file would have it.",
         "advertiser_billboard": "What each advertiser holds on each billboard in a run.",
         "advertiser_hour":
             "What each advertiser holds in each hour of a run, by the slot''s start.",
@@ -47,6 +47,13 @@ DECLARE
     }';
     words CONSTANT jsonb := '{
         "advertiser": "The advertiser''s name.",
+        "advertiser.attributes": "Billboards must match these, as in Borough=Bronx|Queens.",
+        "advertiser.billboards": "The only billboards that it wants; null for any.",
+        "advertiser.days": "The only weekdays that it wants; null for any.",
+        "advertiser.exclude": "Billboards must match none of these.",
+        "advertiser.hours": "The only local hours that it wants; null for any.",
+        "advertiser.segments": "Only people with one of these labels count for it; null for all.",
+        "advertiser.zones": "The only zones and circles that it wants; null for anywhere.",
         "advertisers": "Number of advertisers.",
         "alpha": "Total demand as a part of the supply.",
         "attempts": "How often a worker has taken the run up.",

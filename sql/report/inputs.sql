@@ -73,6 +73,10 @@ FROM fbsa.active_billboard AS b
 INNER JOIN fbsa.market AS m ON b.market_id = m.id;
 
 -- The barrier keeps a reader's own functions from seeing the rows that are left out.
+CREATE OR REPLACE FUNCTION fbsa.is_listed(name text, names text[]) RETURNS boolean
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN lower(name) IN (SELECT lower(listed) FROM unnest(names) AS listed);
+
 CREATE OR REPLACE VIEW fbsa_report.billboard_attribute WITH (security_barrier) AS
 SELECT
     m.name AS market,
@@ -82,9 +86,7 @@ SELECT
 FROM fbsa.billboard_attribute AS a
 INNER JOIN fbsa.billboard AS b ON a.billboard_id = b.id
 INNER JOIN fbsa.market AS m ON a.market_id = m.id
-WHERE
-    NOT (SELECT fbsa.is_reader())
-    OR lower(a.name) NOT IN (SELECT lower(hidden) FROM unnest(m.hidden_attributes) AS hidden);
+WHERE NOT (SELECT fbsa.is_reader()) OR NOT fbsa.is_listed(a.name, m.hidden_attributes);
 
 CREATE OR REPLACE VIEW fbsa_report.advertiser AS
 SELECT
@@ -100,9 +102,60 @@ SELECT
     a.status,
     a.hold_until,
     a.client,
-    a.creative
+    a.creative,
+    (
+        SELECT
+            string_agg(
+                regexp_replace(t.start_time || '-' || t.end_time, ':00(?=-|$)', '', 'g'), ', '
+                ORDER BY t.start_time, t.end_time
+            )
+        FROM fbsa.target_hours AS t
+        WHERE t.advertiser_id = a.id
+    ) AS hours,
+    (
+        SELECT string_agg(to_char('2023-12-31'::date + t.weekday, 'dy'), ', ' ORDER BY t.weekday)
+        FROM fbsa.target_day AS t
+        WHERE t.advertiser_id = a.id
+    ) AS days,
+    (
+        SELECT
+            string_agg(coalesce(
+                t.zone,
+                format('%s m of %s, %s', t.distance_m, st_y(t.location), st_x(t.location))
+            ), '; ' ORDER BY t.zone, t.id)
+        FROM fbsa.target_zone AS t
+        WHERE t.advertiser_id = a.id
+    ) AS zones,
+    wished.attributes,
+    wished.exclude,
+    (
+        SELECT string_agg(t.segment, ', ' ORDER BY t.segment) FROM fbsa.target_segment AS t
+        WHERE t.advertiser_id = a.id
+    ) AS segments,
+    (
+        SELECT string_agg(t.billboard, ', ' ORDER BY t.billboard) FROM fbsa.target_billboard AS t
+        WHERE t.advertiser_id = a.id
+    ) AS billboards
 FROM fbsa.advertiser AS a
 INNER JOIN fbsa.market AS m ON a.market_id = m.id
+CROSS JOIN
+    LATERAL (
+        SELECT
+            string_agg(w.wish, '; ' ORDER BY w.wish) FILTER (WHERE NOT w.excluded) AS attributes,
+            string_agg(w.wish, '; ' ORDER BY w.wish) FILTER (WHERE w.excluded) AS exclude
+        FROM (
+            SELECT
+                t.excluded,
+                CASE
+                    WHEN fbsa.is_reader() AND fbsa.is_listed(t.name, m.hidden_attributes)
+                        THEN '(hidden)'
+                    ELSE t.name || '=' || string_agg(t.value, '|' ORDER BY t.value)
+                END AS wish
+            FROM fbsa.target_attribute AS t
+            WHERE t.advertiser_id = a.id
+            GROUP BY t.name, t.excluded
+        ) AS w
+    ) AS wished
 WHERE NOT a.retired;
 
 CREATE OR REPLACE VIEW fbsa_report.load AS

@@ -299,6 +299,8 @@ def test_an_attribute_can_be_hidden_and_still_be_targeted(town, sql, read, cli, 
     fbsa_db.allocate()
     query_ant = "SELECT DISTINCT billboard FROM fbsa_report.allocation WHERE advertiser = 'Ant'"
     assert read(query_ant) == [("A",)]
+    wish = "SELECT attributes FROM fbsa_report.advertiser WHERE advertiser = 'Ant'"
+    assert (read(wish), sql(wish)) == ([("(hidden)",)], [("Side=West",)])
     assert "Did you mean 'Side'" in cli("market", "--show-attribute", "Sid", code=2)
     cli("market", "--show-attribute", "SIDE")
     assert read(query) == [("Side",)]
