@@ -19,6 +19,28 @@ BEGIN
 END
 $$;
 
+-- One layer's entries, unpacked. They may repeat.
+CREATE OR REPLACE VIEW fbsa.layer_entry AS
+SELECT
+    incidence_id,
+    billboard_id,
+    slot_index,
+    trajectory_id,
+    coalesce(visit_key, 0) AS visit_key,
+    coalesce(chance, 1) AS chance,
+    coalesce(scale, 1) AS scale
+FROM (
+    SELECT
+        incidence_id,
+        billboard_id,
+        unnest(slot_indexes) AS slot_index,
+        unnest(trajectory_ids) AS trajectory_id,
+        unnest(visit_keys) AS visit_key,
+        unnest(chances) AS chance,
+        unnest(scales) AS scale
+    FROM fbsa.incidence_billboard
+) AS unpacked;
+
 -- One row per slot and member. Its probability is `chance` times its billboard's, and its member
 -- counts for `scale` times its trajectory's weight. Both are 1 unless the incidence is a forecast.
 CREATE OR REPLACE FUNCTION fbsa.entries(of_incidence integer)
@@ -35,13 +57,9 @@ DECLARE
     layer_ids CONSTANT integer[] := fbsa.layers(of_incidence);
 BEGIN
     RETURN QUERY
-    SELECT DISTINCT
-        b.billboard_id, e.slot_index, e.trajectory_id, coalesce(e.visit_key, 0),
-        coalesce(e.chance, 1), coalesce(e.scale, 1)
-    FROM fbsa.incidence_billboard AS b,
-        unnest(b.slot_indexes, b.trajectory_ids, b.visit_keys, b.chances, b.scales)
-            AS e (slot_index, trajectory_id, visit_key, chance, scale)
-    WHERE b.incidence_id = any(layer_ids);
+    SELECT DISTINCT e.billboard_id, e.slot_index, e.trajectory_id, e.visit_key, e.chance, e.scale
+    FROM fbsa.layer_entry AS e
+    WHERE e.incidence_id = any(layer_ids);
 END
 $$;
 

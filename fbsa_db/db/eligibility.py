@@ -13,6 +13,16 @@ from fbsa_db.db.inventory import Billboard, Order, positions
 from fbsa_db.db.packed import unpacked
 
 
+class Bars(NamedTuple):
+    """What keeps orders from slots: a bitmap for each billboard, and the last for each order."""
+
+    closed_slots: list[bytes]
+    booked_slots: list[bytes]
+    bans: list[bytes]
+    untargeted_by: list[bytes]
+    untargeted_slots: list[bytes]
+
+
 @dataclass(frozen=True, eq=False)
 class Eligibility:
     allowed: Bools  # Patterns × advertisers. Pattern 0 is for slots that are not on offer.
@@ -21,6 +31,7 @@ class Eligibility:
     offered: Bools  # Billboards × periods: open and not held back.
     touched_by_bookings: int
     is_limited: Bools  # Per advertiser: whether targeting or bans keep it from any slot.
+    bars: Bars
 
 
 class BookedShares(NamedTuple):
@@ -78,13 +89,15 @@ def pull_eligibility(
         closed = positions(billboards, unpacked(row.billboard_ids, "i4"))
         patterns[np.ix_(closed, unpacked(row.slot_indexes, "i4"))] = 0
     offered, slot_patterns = patterns > 0, patterns.ravel()
+    unbooked = [b""] * len(billboards)
+    bars = Bars(_bitmaps(~offered), unbooked, *map(_bitmaps, (banned, untargeted, untimely.T)))
 
     names = [order.name for order in orders]
     found = (
         one(connection, "eligibility.booked_slots", **keys, names=names) if with_bookings else None
     )
     if found is None or found.billboard_ids is None:
-        return Eligibility(allowed, slot_patterns, None, offered, 0, is_limited)
+        return Eligibility(allowed, slot_patterns, None, offered, 0, is_limited, bars)
     billboard_ids, slot_indexes, holders, whole = (unpacked(part, "i4") for part in found)
     slots = positions(billboards, billboard_ids).astype(np.int64) * len(hours) + slot_indexes
     # A slot that is partly sold goes to its buyer whole if it may have it, and else to nobody.
@@ -93,4 +106,12 @@ def pull_eligibility(
     booked[slots[is_kept]] = holders[is_kept]
     slot_patterns[slots] = 0
     offered.flat[slots] = is_kept
-    return Eligibility(allowed, slot_patterns, booked, offered, len(slots), is_limited)
+    is_booked = np.zeros_like(offered)
+    is_booked.flat[slots] = True
+    bars = bars._replace(booked_slots=_bitmaps(is_booked))
+    return Eligibility(allowed, slot_patterns, booked, offered, len(slots), is_limited, bars)
+
+
+def _bitmaps(rows: Bools) -> list[bytes]:
+    """As fbsa.has_bit reads them."""
+    return [row.tobytes().rstrip(b"\0") for row in np.packbits(rows, axis=1, bitorder="little")]

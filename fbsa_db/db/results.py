@@ -12,6 +12,7 @@ from fbsa_db.allocation.entries import People
 from fbsa_db.arrays import Bools, Floats, Ints
 from fbsa_db.db import packed
 from fbsa_db.db.connection import run
+from fbsa_db.db.eligibility import Bars
 from fbsa_db.db.inventory import Billboard, Order
 from fbsa_db.db.models.base import columns_among, point_at
 from fbsa_db.db.models.incidence import Incidence
@@ -40,7 +41,7 @@ def write_advertisers(
 ) -> None:
     """A column comes from `figures`, which have an element per order, or else from the order."""
     columns = {
-        name: np.asarray(values).tolist()
+        name: values if isinstance(values, list) else np.asarray(values).tolist()
         for name, values in columns_among(RunAdvertiser, figures).items()
     }
     rows = [
@@ -79,13 +80,16 @@ def write_slots(
     impressions: Floats | None,
     offered: Bools,
     hours: Floats,
+    bars: Bars,
 ) -> None:
     """`impressions` has an element per slot, unless they are the influences."""
     figures = {"slot_influences": result.slot_influence, "slot_impressions": impressions}
     columns = {name: one.reshape(offered.shape) for name, one in figures.items() if one is not None}
     owners, seen = result.owner.reshape(offered.shape), [*columns.values()][-1]
     totals = ((offered * values).sum(axis=1) for values in (hours, seen))
-    write_billboards(connection, run_id, billboards, *totals)
+    write_billboards(
+        connection, run_id, billboards, *totals, **columns_among(RunBillboard, bars._asdict())
+    )
     ids, step = np.array([one.id for one in billboards]), max(_SLOTS_PER_BLOCK // len(hours), 1)
 
     def block(part: slice) -> memoryview:

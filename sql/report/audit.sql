@@ -18,6 +18,15 @@ CREATE OR REPLACE FUNCTION fbsa.agrees(stored float8, recomputed float8) RETURNS
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN abs(coalesce(recomputed, 0) - stored) <= 1e-7 * stored + 1e-12;
 
+-- Π(1 − p) is taken by logarithms. A certain slot stands for e^-100, and that for nothing.
+CREATE OR REPLACE FUNCTION fbsa.log_miss(probability float8) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN probability >= 1 THEN -100 ELSE ln(1 - probability) END;
+
+CREATE OR REPLACE FUNCTION fbsa.chance_from(logarithm float8) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN logarithm <= -100 THEN 0 ELSE exp(logarithm) END;
+
 -- What each order of a plan holds on one billboard, by stretch of the day, in some slots or all.
 CREATE OR REPLACE FUNCTION fbsa.held_on(of_run integer, of_billboard integer, wanted boolean[])
 RETURNS TABLE (holder smallint, stretch bigint, seen float8, plays float8, slots bigint)
@@ -184,13 +193,9 @@ BEGIN
         WHERE h.run_id = audited.id AND h.position IN (SELECT position FROM asked)
         GROUP BY 1, 2, 3
     ), reached AS (
-        -- 1 − Π(1 − p), by logarithms. A certain slot stands for e^-100, which is nothing.
-        SELECT h.position, e.trajectory_id, max(e.scale) * (1 - exp(greatest(-100, sum(
-            CASE
-                WHEN e.chance * b.probability >= 1 THEN -100
-                ELSE h.slots * ln(1 - e.chance * b.probability)
-            END
-        )))) AS part
+        SELECT h.position, e.trajectory_id, max(e.scale) * (
+            1 - fbsa.chance_from(sum(h.slots * fbsa.log_miss(e.chance * b.probability)))
+        ) AS part
         FROM fbsa.entries(audited.incidence_id) AS e
         INNER JOIN held AS h ON h.billboard_id = e.billboard_id AND h.slot_index = e.slot_index
         INNER JOIN fbsa.run_billboard AS b

@@ -50,9 +50,13 @@ def test_a_reader_has_the_views_and_the_cookbook_and_no_person(town, sql, become
         ):
             with pytest.raises(psycopg.errors.InsufficientPrivilege):
                 reader.execute(statement)
-    assert sql("SELECT proname FROM pg_proc WHERE pronamespace = 'fbsa_report'::regnamespace") == [
-        ("audit",)
-    ]
+        explained = reader.execute("SELECT value, fill FROM fbsa_report.explain_slot(2, 'A', 8)")
+        fills = reader.execute(
+            "SELECT NULL, fill FROM fbsa_report.advertiser_result WHERE run_id = 2"
+        )
+        assert set(explained) == set(fills)
+    functions = sql("SELECT proname FROM pg_proc WHERE pronamespace = 'fbsa_report'::regnamespace")
+    assert sorted(functions) == [("audit",), ("explain_slot",)]
     cli("report", 1, "--output", tmp_path / "plan.html")
     cli("export", 1, "--output", tmp_path / "plan.csv")
     assert re.search("rights +read", cli("db", "status"))

@@ -45,3 +45,5 @@ class ExperimentCell(Base):
     min_fairness: Mapped[float]
     revenue: Mapped[float]
     seconds: Mapped[float]
+    # How many of its demands could be met at all: with every slot.
+    attainable: Mapped[int | None]

@@ -157,6 +157,8 @@ class RunAdvertiser(Base):
     contending: Mapped[str | None]
     # In a plan: the promise for each unit of the forecast; for a share, for each hour of a screen.
     unit_scale: Mapped[float | None]
+    # In an allocation: a bitmap of the slot indexes outside its hours and days.
+    untargeted_slots: Mapped[bytes | None]
 
 
 class RunBillboard(Base):
@@ -180,6 +182,11 @@ class RunBillboard(Base):
     audience_source: Mapped[str | None]
     # Its audience ÷ what movement alone would have given.
     panel_ratio: Mapped[float | None]
+    # Only in an allocation: two bitmaps of slot indexes, and two of the advertisers' positions.
+    closed_slots: Mapped[bytes | None]
+    booked_slots: Mapped[bytes | None]
+    bans: Mapped[bytes | None]
+    untargeted_by: Mapped[bytes | None]
 
 
 class RunValuation(Base):

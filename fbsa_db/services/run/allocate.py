@@ -60,7 +60,8 @@ class Allocated:
 
     def write(self, connection: Connection, run_id: int) -> None:
         snapshot, settings, result = self.inputs.snapshot, self.settings, self.result
-        figures = dict(vars(result))
+        bars = snapshot.eligibility.bars
+        figures = vars(result) | {"untargeted_slots": bars.untargeted_slots}
         if self.promise:
             figures |= promised_columns(Promise(*(one[0] for one in self.promise)))
         offered = snapshot.eligibility.offered
@@ -75,7 +76,7 @@ class Allocated:
             floor_reached=result.floor_reached,
             notes=[*self.inputs.notes, *result.notes],
         )
-        slots = result, self.slot_impressions, offered, snapshot.hours
+        slots = result, self.slot_impressions, offered, snapshot.hours, bars
         results.write_slots(connection, run_id, snapshot.billboards, *slots)
         results.write_bookings(connection, run_id, self.bookings)
         complete_run(connection, run_id, self.inputs)

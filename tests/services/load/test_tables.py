@@ -72,7 +72,7 @@ def test_every_kind(town, sql, cli):
             'CURVEPOLYGON(CIRCULARSTRING(-74.01 40.7, -73.995 40.7, -74.01 40.7))'::geometry;
         CREATE TABLE public.orders AS SELECT 'Cat' AS name, 5 AS demand, 1200.5::money AS budget,
             ARRAY['A', 'B'] AS billboards, date '2025-03-17' AS start;
-        CREATE TABLE public.sold AS SELECT 'A' AS billboard, 'Cat' AS buyer,
+        CREATE TABLE public.sold AS SELECT 'A' AS billboard, 'Cat' AS advertiser,
             timestamp '2025-03-17 08:00' AS start, timestamptz '2025-03-17 14:00Z' AS "end";
         CREATE TABLE public.played AS SELECT 'A' AS screen, 'Cat' AS advertiser,
             timestamptz '2025-03-17 12:00Z' AS time, interval '10 s' AS duration;

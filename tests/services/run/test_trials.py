@@ -27,7 +27,7 @@ def test_a_trial_is_the_run_of_the_changed_book(town, sql, csv_file, command, fl
     fbsa_db.load_bookings(
         {
             "billboard": billboard,
-            "buyer": buyer,
+            "advertiser": buyer,
             "start": "2025-03-18 08:00",
             "end": "2025-03-18 12:00",
         }
