@@ -1,7 +1,7 @@
 -- The comment on every view and column. A word means one thing, so it is explained once;
 -- `view.column` overrides that where a view needs more.
 -- needs: report/inputs.sql report/pacing.sql report/publishing.sql report/studies.sql
--- needs: report/maps.sql
+-- needs: report/maps.sql report/differences.sql
 
 DO $$
 DECLARE
