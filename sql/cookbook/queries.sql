@@ -96,6 +96,7 @@ FROM (
     LIMIT 1
 ) AS r
 INNER JOIN fbsa_report.run_difference AS d ON r.run_id = d.run_id AND r.keep_run_id = d.other_run_id
+WHERE d.note IS NULL
 GROUP BY d.other_advertiser, d.advertiser
 ORDER BY slots DESC;
 

@@ -56,6 +56,7 @@ DECLARE
         "advertiser.zones": "The only zones and circles that it wants; null for anywhere.",
         "advertisers": "Number of advertisers.",
         "alpha": "Total demand as a part of the supply.",
+        "attainable": "Advertisers whose demand could be met at all: with every slot.",
         "attempts": "How often a worker has taken the run up.",
         "attribute": "The attribute''s name.",
         "audience": "observed (the history itself) or forecast (expected during the flight).",
@@ -152,6 +153,7 @@ DECLARE
         "mms_upper_bound": "Proven upper bound on the advertiser''s maximin share. Never sum it.",
         "near": "Only movement within this many metres of a billboard was kept.",
         "next_at": "When it fires next; null while paused.",
+        "note": "Set if only one run has the slot, or in the one row of runs with other slots.",
         "notes": "What the run has to say, one line each.",
         "on_air": "Whether the plan''s dates include this moment.",
         "other_advertiser": "Who holds the slot in the other run; null for nobody.",
@@ -205,6 +207,7 @@ DECLARE
         "shortfall": "Why short: targeting (its slots hold too little), budget or competition.",
         "since": "Start of the history used; null for no limit.",
         "size_m2": "Panel area in square metres; null if unknown or given without a unit.",
+        "slot": "Length of a slot, such as 15min.",
         "slot_cost": "Screen time at the billboards'' cost_per_hour.",
         "slot_index":
             "From 0 at local midnight, at Monday''s for a week, or at the window''s start.",

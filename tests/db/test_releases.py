@@ -37,10 +37,13 @@ def contents(connection, columns):
     def text(row):  # The last digits of a sum depend on the order in which rows are read.
         return repr([f"{one:.10g}" if isinstance(one, float) else one for one in row])
 
-    return {
-        name: sorted(map(text, connection.execute(f"SELECT {listed} FROM {name}")))
-        for name, listed in columns.items()
-    }
+    def rows(name, listed):
+        # Releases left out the slots that only one run has, and the runs that cannot be compared.
+        is_noted = name.endswith("run_difference")
+        both = " AS d WHERE to_jsonb(d) ->> 'note' IS NULL" * is_noted
+        return connection.execute(f"SELECT {listed} FROM {name}{both}")
+
+    return {name: sorted(map(text, rows(name, listed))) for name, listed in columns.items()}
 
 
 def exported(run_id, path):
@@ -103,6 +106,12 @@ def test_the_dump_of_format_2(old, empty_database, shared_data, cli, tmp_path):
 
     cli("db", "upgrade")
     assert contents(old, views) == before
+    explained = old.execute(
+        """SELECT DISTINCT e.holds, e.barred_by, e.value >= 0
+        FROM (SELECT * FROM fbsa_report.allocation WHERE plays IS NULL LIMIT 1) AS a,
+            fbsa_report.explain_slot(a.run_id, a.billboard, a.slot_index) AS e ORDER BY 1"""
+    ).fetchall()
+    assert explained == [(False, "not recorded", True), (True, None, True)]
     for run_id in range(1, 6):
         cli("audit", run_id)
     cli("report", 3, "--output", tmp_path / "report.html")

@@ -157,7 +157,7 @@ def test_keep_follows_dates_and_names(town, csv_file, sql, cli):
     orders(csv_file, ("Bee", 99, 1), ("Ant", 99, 1))
     assert "0 of 6,048 positions moved" in cli("plan", "--flight", FLIGHT, "--keep", 1, "--seed", 3)
     moves = "SELECT advertiser, count(*) FROM fbsa_report.run_difference"
-    moves += " WHERE run_id = %s AND other_run_id = 1 GROUP BY 1"
+    moves += " WHERE run_id = %s AND other_run_id = 1 AND note IS NULL GROUP BY 1"
     assert sql(moves, 2) == []
     orders(csv_file, ("Ant", 99, 1), ("Bee", 99, 1), ("Cat", 99, 1))
     run = fbsa_db.plan(flight="2025-03-24..2025-04-06", keep=1)
