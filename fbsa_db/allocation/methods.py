@@ -65,7 +65,8 @@ def allocate(
         owner = round_robin(grouped, certificate, settings.seed, epsilon, lambda_)
     else:
         owner = _divide_fairly(instance, grouped, certificate, settings)
-    return _annotated(score(instance, grouped, certificate, owner), grouped, settings)
+    result = score(instance, grouped, certificate, owner, in_order=is_baseline)
+    return _annotated(result, grouped, settings)
 
 
 def _divide_fairly(

@@ -37,8 +37,14 @@ def fairness_of(influence: Floats, owed: Floats) -> Floats:
 
 
 def score(
-    instance: Instance, grouped: GroupedInstance, certificate: Certificate, owner: Ints
+    instance: Instance,
+    grouped: GroupedInstance,
+    certificate: Certificate,
+    owner: Ints,
+    *,
+    in_order: bool = False,
 ) -> Result:
+    """`in_order` says that each advertiser chose from what the earlier ones had left."""
     count, bins = grouped.advertiser_count, owner + 1
     influence = grouped.influence(owner)
     slot_rows = grouped.groups.rows[grouped.slot_groups]
@@ -51,6 +57,26 @@ def score(
         slot_cost += np.bincount(bins, instance.costs, count + 1)[1:]
     fill = influence / grouped.demands
     satisfied = fill >= 1 - TOLERANCE
+    # Per slot: the fill that its holder would at least keep without it.
+    spare = np.where(
+        owner >= 0, (influence[owner] - slot_influence) / grouped.demands[owner], np.inf
+    )
+
+    def cause(one: int) -> str:
+        if certificate.reachable[one] < grouped.demands[one] * (1 - TOLERANCE):
+            return "targeting"
+        if np.isinf(grouped.limits[one]):
+            return "competition"
+        # More money would have got it these, and no others.
+        to_be_had = (
+            (owner < 0) | (owner > one) if in_order else (owner != one) & (spare > fill[one])
+        )
+        groups = grouped.slot_groups[to_be_had]
+        is_wanted = (grouped.group_values(one) > 0) & (grouped.groups.booked < 0)
+        costs = grouped.groups.costs[groups[is_wanted[groups]]]
+        is_too_dear = len(costs) and np.median(costs) > grouped.limits[one] - slot_cost[one]
+        return "budget" if is_too_dear else "competition"
+
     owed = np.minimum(grouped.demands, certificate.mms_upper_bound)
     return Result(
         owner=owner,
@@ -64,23 +90,5 @@ def score(
         mms_upper_bound=certificate.mms_upper_bound,
         fairness=fairness_of(influence, owed),
         reachable=certificate.reachable,
-        shortfall=tuple(
-            None if satisfied[one] else _cause(grouped, certificate, owner, slot_cost, one)
-            for one in range(count)
-        ),
+        shortfall=tuple(None if satisfied[one] else cause(one) for one in range(count)),
     )
-
-
-def _cause(
-    grouped: GroupedInstance, certificate: Certificate, owner: Ints, spent: Floats, advertiser: int
-) -> str:
-    if certificate.reachable[advertiser] < grouped.demands[advertiser] * (1 - TOLERANCE):
-        return "targeting"
-    if np.isfinite(grouped.limits[advertiser]):
-        groups = grouped.groups
-        held = np.bincount(grouped.slot_groups[owner == advertiser], minlength=len(groups.rows))
-        wanted = (grouped.group_values(advertiser) > 0) & (held < groups.sizes)
-        left = grouped.limits[advertiser] - spent[advertiser]
-        if wanted.any() and left < np.median(groups.costs[wanted]):
-            return "budget"
-    return "competition"

@@ -41,7 +41,7 @@ _CAUSES = {
     "market size": "the market is too small: all of it could not meet that demand",
     "open slots": "all the slots open to it could not meet its demand",
     "targeting": "all the slots that it targets could not meet its demand",
-    "budget": "its budget ran out",
+    "budget": "the slots that it could have had cost more than it had left",
     "competition": "others compete for the same slots",
 }
 

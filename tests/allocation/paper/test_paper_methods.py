@@ -92,3 +92,29 @@ def test_generated_orders_follow_the_papers_formulas():
     assert (instance.demands <= 1.2 * 5000 * 0.04).all()
     assert instance.budgets / instance.demands == pytest.approx(1, abs=0.107)
     assert set(instance.costs) == {4, 5}
+
+
+@pytest.mark.parametrize("method", ["greedy", "top-k", "maximin", "fill", "satisfy"])
+def test_no_budget_is_blamed_where_more_money_would_not_help(method):
+    """The paper's example. By greedy, the third spends 12 of 17 and finds no slot left."""
+    values, demands = np.array([2, 6, 3, 7, 1, 1]), [5, 7, 8, 3]
+
+    def result(budgets):
+        slots = np.repeat(np.eye(6), values, axis=1)
+        instance = Instance.from_matrix(slots, demands, budgets, costs=2 * values)
+        return allocate(instance, method, within_budget=True)
+
+    budgets = np.array([15, 15, 17, 6])
+    found = result(budgets)
+    for one, cause in enumerate(found.shortfall):
+        if cause == "budget":
+            assert result(budgets + 100 * (np.arange(4) == one)).fill[one] > found.fill[one]
+    if method == "greedy":
+        assert found.slot_cost[2] == 12
+        assert found.shortfall[2] == "competition"
+
+
+@pytest.mark.parametrize("method", ["greedy", "top-k", "random"])
+def test_a_budget_is_blamed_for_slots_that_went_to_later_advertisers(method):
+    instance = Instance.from_matrix(np.eye(10), [5, 10], [2, 100], costs=np.ones(10))
+    assert allocate(instance, method).shortfall == ("budget", "competition")
