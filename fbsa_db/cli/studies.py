@@ -1,5 +1,6 @@
 """Commands that compare plans: the demo, backtests, deliveries and the paper's experiments."""
 
+import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import fbsa_db
-from fbsa_db.cli.flags import DASK, SETTINGS, Json, Market, RunId, only, with_flags
+from fbsa_db.cli.flags import DASK, SETTINGS, Flags, Json, Market, RunId, only, with_flags
 from fbsa_db.cli.runs import HEADLINES, describe
 from fbsa_db.cli.terminal import market_flag, say, say_json, say_next, say_table
 from fbsa_db.cli.waiting import showing_progress
@@ -137,7 +138,12 @@ def delivery(run_id: RunId, json: Json = False) -> None:
     say_next(f"fbsa report {run_id} --output report.html")
 
 
-@with_flags(only(SETTINGS, "slot cycle since until count") | DASK)
+_COUNT: Flags = {
+    "count": (str, "people|visits", "What an audience member is. Default visits, as in the paper.")
+}
+
+
+@with_flags(only(SETTINGS, "slot cycle since until") | _COUNT | DASK)
 def experiment(
     market: Market = "default",
     sweeps: Annotated[
@@ -160,16 +166,22 @@ def experiment(
     **settings: Any,
 ) -> None:
     """Run the paper's study with generated advertisers. Run it again to resume."""
-    from fbsa_db.services.run.reports import write_figures
+    from fbsa_db.services.run.reports import check_page_name, write_figures
 
-    with showing_progress() as progress:
+    if output:
+        check_page_name(output)
+    with showing_progress() as progress, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
         grid: dict[str, Any] = {"sweeps": sweeps, "methods": methods, "seeds": seeds, "beta": beta}
         experiment_id = fbsa_db.experiment(market, progress=progress, **grid | settings)
         if output:
             write_figures(experiment_id, output)
+    said = [str(one.message) for one in caught if one.category is UserWarning]
     if json:
-        say_json({"experiment_id": experiment_id})
+        say_json({"experiment_id": experiment_id} | ({"warnings": said} if said else {}))
         return
+    for warning in said:
+        say(f"Warning: {warning}")
     say(f"Experiment {experiment_id} is in fbsa_report.experiment.")
     if output:
         say(f"Wrote {output}.")

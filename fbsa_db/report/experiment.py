@@ -48,8 +48,20 @@ def experiment_page(connection: Connection, experiment_id: int) -> str:
         specs |= figures
         sections.append({"title": title, "figures": list(figures)})
     seeds = len({cell["seed"] for cell in cells})
-    about = {"experiment_id": experiment_id, "market": cells[0]["market"], "seeds": seeds}
-    return render("experiment.html", specs, sections=sections, **about)
+    about = {name: cells[0][name] for name in ("experiment_id", "market", "count", "slot")}
+    return render(
+        "experiment.html", specs, sections=sections, seeds=seeds, warning=warning_on(cells), **about
+    )
+
+
+def warning_on(cells: list[views.Row]) -> str | None:
+    if not (hopeless := sum(cell["attainable"] == 0 for cell in cells)):
+        return None
+    way_out = "--count visits" if cells[0]["count"] == "people" else "a smaller --beta"
+    return (
+        f"In {hopeless:,} of {len(cells):,} cells no demand could be met: each is more than all the"
+        f" slots together reach. Try {way_out}."
+    )
 
 
 def _figure(cells: list[views.Row], sweep: str, measure: str) -> Spec:

@@ -15,6 +15,17 @@ from typing import BinaryIO
 
 from fbsa_db.errors import InputError
 
+# Any other ending, such as .2025-03, says nothing of what a file holds.
+_FORMATS = re.compile(
+    r"\.(?:pdf|png|jpe?g|gif|svg|webp|tiff?|e?ps|csv|tsv|txt|md|tex|jsonl?|geojson|gpkg|parquet"
+    r"|xlsx?|ods|docx?|pptx?|xml|smil|x?html?|zip|gz|tar)"
+)
+
+
+def names_a_format(output: str | os.PathLike[str], *besides: str) -> bool:
+    suffix = Path(output).suffix.lower()
+    return bool(_FORMATS.fullmatch(suffix)) and suffix not in besides
+
 
 @contextmanager
 def replacing(output: str | os.PathLike[str]) -> Iterator[BinaryIO]:

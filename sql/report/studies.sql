@@ -198,7 +198,11 @@ SELECT
     c.min_fill,
     c.min_fairness,
     c.revenue,
-    c.seconds
+    c.seconds,
+    e.settings ->> 'count' AS count,
+    e.settings ->> 'slot' AS slot,
+    coalesce(e.settings ->> 'cycle', 'day') AS cycle,
+    c.attainable
 FROM fbsa.experiment_cell AS c
 INNER JOIN fbsa.experiment AS e ON c.experiment_id = e.id
 INNER JOIN fbsa.market AS m ON e.market_id = m.id;

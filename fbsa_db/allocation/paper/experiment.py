@@ -86,6 +86,7 @@ def measure(
             "utility_published": float(settle(*orders, "published", gamma)[1].sum()),
             "utility_penalty": float(settle(*orders, "penalty", gamma)[1].sum()),
             "satisfied": int(result.satisfied.sum()),
+            "attainable": cell.advertisers - result.shortfall.count("targeting"),
             "left_with_nothing": int((result.influence == 0).sum()),
             "min_fill": float(result.fill.min()),
             "min_fairness": float(result.fairness.min()),

@@ -9,7 +9,7 @@ from fbsa_db.errors import InputError
 from fbsa_db.report.experiment import experiment_page
 from fbsa_db.report.pacing import order_page
 from fbsa_db.report.run import run_page
-from fbsa_db.services.atomic_file import replacing
+from fbsa_db.services.atomic_file import names_a_format, replacing
 from fbsa_db.services.run.results import plan_row
 
 
@@ -17,6 +17,7 @@ def write_report(
     run_ids: Id | Iterable[Id], output: str | os.PathLike[str], *, order: str | None = None
 ) -> None:
     """One self-contained page on the first run, compared with any others; or on one `order`."""
+    check_page_name(output)
     ids = list(dict.fromkeys(map(id_in, several(run_ids))))
     if not ids:
         raise InputError("Name at least one run to report on.")
@@ -32,3 +33,11 @@ def write_report(
 def write_figures(experiment_id: int, output: str | os.PathLike[str]) -> None:
     with replacing(output) as file, transaction() as connection:
         file.write(experiment_page(connection, experiment_id).encode())
+
+
+def check_page_name(output: str | os.PathLike[str]) -> None:
+    if names_a_format(output, ".html", ".htm"):
+        raise InputError(
+            f"{output} would hold a web page, so end its name in .html. A browser can print that"
+            " to PDF."
+        )

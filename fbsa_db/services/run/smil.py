@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fbsa_db.errors import InputError
-from fbsa_db.services.atomic_file import replacing, replacing_in
+from fbsa_db.services.atomic_file import names_a_format, replacing, replacing_in
 
 FILLER = "filler.jpg"
 _HEAD = """<?xml version="1.0" encoding="UTF-8"?>
@@ -46,7 +46,7 @@ def write_smil(output: Path, codes: list[str], tables: Iterator[pa.Table]) -> No
         with replacing(output) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
             for name, text in documents:
                 archive.writestr(name, text)
-    elif suffix in (".csv", ".parquet", ".geojson"):
+    elif names_a_format(output):
         raise InputError(f"SMIL goes to a .smil file, a .zip or a folder, not to {output}.")
     else:
         with replacing_in(output) as folder:

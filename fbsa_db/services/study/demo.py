@@ -11,7 +11,7 @@ from fbsa_db.services.load.records import load_advertisers, load_billboards
 from fbsa_db.services.load.trajectories import load_trajectories
 from fbsa_db.services.operate.markets import set_market
 from fbsa_db.services.plan.make import plan
-from fbsa_db.services.run.reports import write_report
+from fbsa_db.services.run.reports import check_page_name, write_report
 from fbsa_db.services.run.results import RunResult
 from fbsa_db.services.study import synthetic
 from fbsa_db.services.study.backtest import backtest
@@ -34,6 +34,7 @@ Synthetic theatre,2025-03-14,2025-03-23,700,impressions,booked,2800,16:00-24:00
 
 def demo(output: Path, progress: Progress) -> list[RunResult]:
     """Load the city, plan by each method, backtest, and write the report."""
+    check_page_name(output)
     if any(row["market"] == MARKET for row in list_view("market")):
         billboards, orders = (
             list_view(view, market=MARKET) for view in ("billboard", "advertiser")

@@ -1,6 +1,7 @@
 """Runs the paper's study on a market. Each cell is stored as it ends, so a rerun resumes."""
 
 import hashlib
+import warnings
 from collections import defaultdict
 from dataclasses import asdict, fields, replace
 from typing import Any
@@ -12,12 +13,13 @@ from fbsa_db.allocation.entries import People, instance_of
 from fbsa_db.allocation.paper.experiment import SWEEPS, Cell, cells_of, measure
 from fbsa_db.arguments import builtin, several
 from fbsa_db.arrays import Floats
-from fbsa_db.db import incidence, inventory
+from fbsa_db.db import incidence, inventory, views
 from fbsa_db.db.connection import one, transaction
 from fbsa_db.db.markets import Market, get_market
 from fbsa_db.db.models.experiments import Experiment, ExperimentCell
 from fbsa_db.errors import InputError
 from fbsa_db.progress import Progress, silent
+from fbsa_db.report.experiment import warning_on
 from fbsa_db.services.cluster import Cluster
 from fbsa_db.services.run.snapshot import cut_time, no_audience
 from fbsa_db.settings import METHODS, MethodSettings, RunSettings, checked
@@ -40,7 +42,9 @@ def experiment(
     """Fill fbsa_report.experiment, and give the id. Settings: slot, cycle, since, until, count."""
     if unknown := settings.keys() - {"slot", "cycle", "since", "until", "count"}:
         raise InputError(f"An experiment takes no setting {min(unknown)!r}.")
-    common, beta = checked(RunSettings, **settings), builtin(beta)
+    # Demands are drawn from the slots' summed audiences, and people who pass several count once.
+    common = checked(RunSettings, **settings | {"count": settings.get("count") or "visits"})
+    beta = builtin(beta)
     wanted = _grid(several(sweeps) or [*SWEEPS], several(methods) or [*METHODS], seeds, beta)
     about = common.model_dump(mode="json", include={"slot", "cycle", "since", "until", "count"}) | {
         "beta": beta
@@ -83,6 +87,9 @@ def experiment(
                     connection.execute(statement.on_conflict_do_nothing(), rows)
                 done += 1
                 progress(f"Allocated {done:,} of {len(wanted):,} cells")
+    with transaction() as connection:
+        if warning := warning_on(views.rows(connection, "experiment", experiment_id=experiment_id)):
+            warnings.warn(warning, stacklevel=2)
     return experiment_id
 
 

@@ -130,3 +130,32 @@ def test_quality_on_new_york(new_york, mixed):
         floored.satisfied.sum()
         >= (np.cumsum(np.sort(demands)) / 2 <= supply - demands.sum() / 2).sum() - 1
     )
+
+
+def test_an_experiment_counts_visits_and_warns_if_no_demand_could_be_met(town, sql, cli, tmp_path):
+    """The town's people pass one slot each, and it takes one who passes many."""
+    fbsa_db.load_trajectories(
+        {"user": "busy", "lon": -74 + place / 100, "lat": 40.7, "time": f"2025-03-04 {hour}:10"}
+        for hour in range(10, 24)
+        for place in range(3)
+    )
+    grid = ("experiment", "--sweep", "alpha", "--method", "greedy", "--seeds", 1, "--beta", 0.4)
+    assert "Warning" not in cli(*grid)
+    said = cli(*grid, "--count", "people", "--slot", "30min", "--output", tmp_path / "page.html")
+    assert "Warning: In 5 of 5 cells no demand could be met" in said
+    assert "Try --count visits" in (tmp_path / "page.html").read_text()
+    assert sql(
+        "SELECT count, slot, cycle, min(satisfied) > 0, max(attainable) > 0"
+        " FROM fbsa_report.experiment GROUP BY 1, 2, 3 ORDER BY 1"
+    ) == [("people", "30min", "day", False, False), ("visits", "1h", "day", True, True)]
+    with pytest.warns(UserWarning, match="no demand could be met"):
+        fbsa_db.experiment(sweeps="alpha", methods="greedy", seeds=1, beta=0.4, count="people")
+
+
+def test_no_output_has_the_ending_of_another_format(town, sql, cli, tmp_path):
+    fbsa_db.plan(flight="2025-03-17..2025-03-23")
+    for command in (["experiment"], ["demo"], ["report", 1], ["export", 1, "--format", "smil"]):
+        for name in ("fig.pdf", "fig.PNG"):
+            assert name in cli(*command, "--output", tmp_path / "out" / name, code=2)
+    assert sql("SELECT FROM fbsa.experiment UNION ALL SELECT FROM fbsa.market") == [()]
+    cli("report", 1, "--output", tmp_path / "report.2025-03")
