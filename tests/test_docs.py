@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+import fbsa_db
 from fbsa_db.allocation import instance, methods
 from fbsa_db.db.programs import find_programs
 from tests.support import ROOT, wait_for
@@ -37,6 +38,21 @@ def test_the_walkthrough_and_the_python_examples(database, tmp_path, monkeypatch
     assert {row["billboard"] for row in rows if row["advertiser"] == "Gallery"} == {"003"}
     for example in blocks("docs/python.md", "python"):
         exec(example, {})
+
+
+def test_the_sql_examples(database, sql, cli):
+    *setting_up, nightly, explaining = blocks("docs/sql.md", "sql")
+    for statements in [*setting_up, nightly, nightly]:
+        sql(statements)
+        cli("worker", "--drain")
+    assert sql(explaining) == [("Bakery", True, None, 3, 1.5)]
+    assert sql(*blocks("README.md", "sql")) == [("Bakery", 24, 3, 1)]
+    assert sql("SELECT people, visits FROM fbsa_report.market") == [(3, 3)]
+    assert sql("SELECT keep_run_id FROM fbsa_report.run ORDER BY run_id") == [(None,), (1,)]
+
+    fbsa_db.load_billboards([{"id": "B", "lon": -74, "lat": 40.7, "size": "8 m2"}])
+    probabilities = sql((ROOT / "sql/cookbook/incidence.sql").read_text())
+    assert probabilities == [("A", 8, person, 2 / 8) for person in "123"]
 
 
 @pytest.mark.parametrize("module", [instance, methods])

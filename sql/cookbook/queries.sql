@@ -1,5 +1,6 @@
 -- Questions that analysts ask. Each needs only read rights, and runs as it stands.
 -- Reach (influence) counts a person once, so never add it up. Impressions and revenue do add up.
+-- incidence.sql has the query for the probability that a slot influences a person.
 
 -- name: latest_run
 -- Who got what in the latest run, the worst off first.
