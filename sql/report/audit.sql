@@ -14,6 +14,17 @@ SELECT
     unnest(weights) AS weight
 FROM fbsa.run_valuation;
 
+-- What everyone was worth, if all were alike.
+CREATE OR REPLACE FUNCTION fbsa.usual_weight(of_run fbsa.run) RETURNS float8
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN CASE
+        WHEN NOT EXISTS (SELECT FROM fbsa.run_valuation AS v WHERE v.run_id = of_run.id)
+        THEN of_run.default_weight
+    END;
+END
+$$;
+
 CREATE OR REPLACE FUNCTION fbsa.agrees(stored float8, recomputed float8) RETURNS boolean
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN abs(coalesce(recomputed, 0) - stored) <= 1e-7 * stored + 1e-12;
@@ -61,10 +72,7 @@ DECLARE
     span CONSTANT integer := (
         SELECT i.slots_per_entry FROM fbsa.incidence AS i WHERE i.id = of_run.incidence_id
     );
-    usual_weight CONSTANT float8 := CASE
-        WHEN NOT EXISTS (SELECT FROM fbsa.run_valuation AS v WHERE v.run_id = of_run.id)
-        THEN of_run.default_weight
-    END;
+    usual_weight CONSTANT float8 := fbsa.usual_weight(of_run);
 BEGIN
     RETURN QUERY
     WITH held AS MATERIALIZED (

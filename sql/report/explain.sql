@@ -21,10 +21,7 @@ DECLARE
     span CONSTANT integer := (
         SELECT i.slots_per_entry FROM fbsa.incidence AS i WHERE i.id = of_run.incidence_id
     );
-    usual_weight CONSTANT float8 := CASE
-        WHEN NOT EXISTS (SELECT FROM fbsa.run_valuation AS v WHERE v.run_id = of_run.id)
-        THEN of_run.default_weight
-    END;
+    usual_weight CONSTANT float8 := fbsa.usual_weight(of_run);
 BEGIN
     RETURN QUERY
     WITH passer AS MATERIALIZED (

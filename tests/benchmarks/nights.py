@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+from itertools import pairwise
 from pathlib import Path
 from statistics import mean, median
 
@@ -102,28 +103,26 @@ def incidence(folder):
 
 
 def thirty_nights(name, server, market, add):
-    """`add` brings a night's visits. The fresh run is a trial, so that it is never the last."""
-    before = fbsa_db.allocate(market, keep="last")
-    slots = 24 * len(
-        server.execute(
-            "SELECT FROM fbsa.run_billboard WHERE run_id = %s", [before.run_id]
-        ).fetchall()
-    )
-    moved, fairness = [], []
+    """`add` brings a night's visits. A fresh run is marked as a trial, so it is never the last."""
+    runs = [(fbsa_db.allocate(market),) * 2]
+    billboards = "SELECT billboards FROM fbsa_report.market"
+    slots = 24 * server.execute(billboards).fetchone()[0]
     for night in range(30):
         add(night)
-        steady = fbsa_db.allocate(market, keep="last")
-        assert steady.details["keep_run_id"] == before.run_id
-        fresh = fbsa_db.allocate(market)
+        steady, fresh = fbsa_db.allocate(market, keep="last"), fbsa_db.allocate(market)
+        assert steady.details["keep_run_id"] == runs[-1][0].run_id
         server.execute("UPDATE fbsa.run SET trial = true WHERE id = %s", [fresh.run_id])
-        moved.append(server.execute(MOVED, [steady.run_id, before.run_id]).fetchone()[0] / slots)
-        fairness.append(steady.min_fairness / fresh.min_fairness)
-        before = steady
-    print(
-        f"| {name} | {mean(moved):.2%} | {max(moved):.2%} | {min(fairness):.2%} |"
-        f" {before.satisfied} of {len(before.advertisers)} satisfied |",
-        flush=True,
+        runs.append((steady, fresh))
+    kept, afresh = (
+        [
+            server.execute(MOVED, [a.run_id, b.run_id]).fetchone()[0] / slots
+            for a, b in pairwise(row)
+        ]
+        for row in zip(*runs, strict=True)
     )
+    fairness = min(steady.min_fairness / fresh.min_fairness for steady, fresh in runs)
+    figures = mean(kept), max(kept), mean(afresh), fairness
+    print(f"| {name} |", *(f"{one:.2%} |" for one in figures), flush=True)
 
 
 def keep(folder):
