@@ -72,6 +72,10 @@ def export(
     what = "spot" if flags.get("format") == "smil" else "row"
     say(f"Wrote {so_many(count, what)} to {output}.")
     run = fbsa_db.get_run(run_id)
+    if run.details["trial"]:
+        say(f"Warning: run {run_id} is a trial, and not made from the book as it is.")
+        say_next("fbsa runs, for one that can be played")
+        return
     later = f"load plays LOG{market_flag(run.market)}"
     later = later if run.details["kind"] == "plan" else f"delivery {run_id}"
     say_next(f"hand it to the players, and once it has played: fbsa {later}")

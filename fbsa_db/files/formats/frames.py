@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, time, timedelta
+from itertools import groupby
 from numbers import Number
 from typing import Any
 
@@ -17,6 +18,7 @@ import pyarrow as pa
 
 from fbsa_db.arguments import builtin
 from fbsa_db.errors import InputError
+from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.datasets import Dataset
 from fbsa_db.files.formats.table import CHUNK_ROWS, as_text
 from fbsa_db.files.formats.typed import geoparquet_geometry
@@ -35,9 +37,10 @@ class Frame(Dataset):
 
     def json_rows(self) -> list[dict[str, Any]]:
         """Dicts that JSON can hold, and that read as this frame does."""
+        chunks = self.open().read(Findings(), self.columns)
+        data = pa.concat_tables([chunk.data for chunk in chunks] or [self.data])
         cells = [
-            one.cast(pa.float64()) if pa.types.is_decimal(one.type) else one
-            for one in self.data.columns
+            one.cast(pa.float64()) if pa.types.is_decimal(one.type) else one for one in data.columns
         ]
         is_number = pa.types.is_integer, pa.types.is_floating
         plain = [
@@ -66,14 +69,19 @@ def frame_of(given: Any) -> Frame | None:
         raise InputError(f"Cannot read the frame: {error}.") from None
 
 
-def frame_of_rows(rows: Sequence[Mapping[Any, Any]]) -> Frame:
-    """A key that a row lacks is an empty cell."""
-    keys = list({key: None for row in rows for key in row})
-    try:
-        columns = [_column([row.get(key) for row in rows]) for key in keys]
-    except UnicodeError as error:
-        raise InputError(f"Cannot read the rows: {error}.") from None
-    return _frame("the list of rows", keys, columns)
+def frames_of_rows(rows: Sequence[Mapping[Any, Any]], *, apart: bool = False) -> list[Frame]:
+    """A key that a row lacks is an empty cell; or if rows are kept `apart` by their keys, none."""
+    frames, line = [], 1
+    for _, alike in groupby(rows, lambda row: apart and set(row)):
+        some = list(alike)
+        keys = list({key: None for row in some for key in row})
+        try:
+            columns = [_column([row.get(key) for row in some]) for key in keys]
+        except UnicodeError as error:
+            raise InputError(f"Cannot read the rows: {error}.") from None
+        frames.append(_frame("the list of rows", keys, columns, first_line=line))
+        line += len(some)
+    return frames
 
 
 def _frame(title: str, headings: Sequence[Any], columns: list[Any], **more: Any) -> Frame:
@@ -84,6 +92,7 @@ def _frame(title: str, headings: Sequence[Any], columns: list[Any], **more: Any)
 
 
 def _of_arrow(data: pa.Table) -> Frame:
+    data = data.drop_columns([one for one in data.column_names if one.startswith("__index_level_")])
     declared = [geoparquet_geometry(data.schema), *map(_geoarrow_geometry, data.schema)]
     name, crs = next((one for one in declared if one[0] in data.column_names), (None, None))
     geometry = None if name is None else data.column_names.index(name)

@@ -53,7 +53,7 @@ def run_load(
 ) -> LoadResult:
     """In one transaction, with all of its doubts asked at once."""
     passed_over: list[str] = []
-    sources, paths = sources_of(data, options, passed_over)
+    sources, paths = sources_of(kind, data, options, passed_over)
 
     def attempt(tried: _Options) -> LoadResult:
         with ExitStack() as afterwards, transaction() as connection:
@@ -108,7 +108,8 @@ class Loading(Generic[_Options]):
     def begin(self, **more: Any) -> int:
         """Record the load, and give its id."""
         values = {"market_id": self.market.id, "kind": self.kind, **more}
-        statement = insert(Load).values(files=[source.name for source in self.sources], **values)
+        names = list(dict.fromkeys(source.name for source in self.sources))
+        statement = insert(Load).values(files=names, **values)
         return self.connection.execute(statement.returning(Load.id)).scalar_one()
 
     def check(self, *, may_be_empty: bool = False) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 from fbsa_db.db.connection import database_url, without_password
 from fbsa_db.db.relations import is_query, relation_of
 from fbsa_db.errors import InputError
-from fbsa_db.files.formats.frames import frame_of, frame_of_rows
+from fbsa_db.files.formats.frames import frame_of, frames_of_rows
 from fbsa_db.files.formats.sources import Source, find_sources
 from fbsa_db.files.options import LoadOptions
 
@@ -16,7 +16,7 @@ Data = object
 
 
 def sources_of(
-    data: Data, options: LoadOptions, passed_over: list[str]
+    kind: str, data: Data, options: LoadOptions, passed_over: list[str]
 ) -> tuple[Sequence[Source], list[str] | None]:
     """The sources; and the paths that a command would name, or None if no command could."""
     if is_query(data) and not options.table:
@@ -32,11 +32,13 @@ def sources_of(
     if frame:
         return [frame], None
     if items and not isinstance(data, Mapping) and all(isinstance(item, Mapping) for item in items):
-        return [frame_of_rows(items)], None
+        # An order that a row only changes keeps what that row does not speak of.
+        return frames_of_rows(items, apart=kind == "advertisers"), None
     if odd := [item for item in items if not isinstance(item, str | os.PathLike)]:
         raise InputError(
             "A load takes paths, a SQLAlchemy select, a pandas or GeoPandas frame, an Arrow table"
-            f" or a list of dicts, not this {type(odd[0]).__name__}."
+            f" or a list of dicts, not {'this' if odd[0] is data else 'a list with a'}"
+            f" {type(odd[0]).__name__}."
         )
     if not items:
         raise InputError("Name at least one file to load, or a table with --table.")

@@ -40,12 +40,16 @@ class Added:
 
 def request_run(market: str = "default", **settings: Any) -> int:
     """Queue a run for `fbsa worker`, and give its id. With `kind="plan"` it is a plan."""
+    from fbsa_db.files.formats.frames import frame_of, frames_of_rows  # Arrow is slow to import.
+
+    if frame := frame_of(settings.get("with_")):
+        settings["with_"] = frame.json_rows()
     asked = requested(**settings)
     request = as_request(asked)
     if rows := getattr(asked, "with_", None):
-        from fbsa_db.files.formats.frames import frame_of_rows
-
-        request["with"] = frame_of_rows(rows).json_rows()
+        request["with"] = [
+            row for one in frames_of_rows(rows, apart=True) for row in one.json_rows()
+        ]
     with transaction() as connection:
         return int(one(connection, "jobs.request", market=market, settings=Jsonb(request)).run_id)
 

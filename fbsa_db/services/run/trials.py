@@ -34,6 +34,8 @@ def changes_for(
             raise InputError(f"Order {name!r} is in both --with and --without.")
         if name not in book:
             raise InputError(f"--without: there is no order {name!r}. {near_matches(name, book)}")
+    if not (book.keys() | given.keys()) - set(settings.without):
+        raise InputError("--without leaves no order.")
     parts = {
         "Added": [name for name in given if name not in book],
         "Changed": [name for name in given if name in book and given[name] != book[name]],
@@ -55,14 +57,14 @@ def _read(
 ) -> Records:
     """By the rules of a load, though without the flags that would settle its doubts."""
     try:
-        sources = sources_of(data, keyed.options, [])[0]
+        sources = sources_of("advertisers", data, keyed.options, [])[0]
         records = orders_after(connection, market_id, sources, keyed, stored)
     except InputError as error:
         cause = str(error).removeprefix("Nothing was loaded: ")
         if isinstance(error, Doubt) or " --" in cause:
             cause += (
-                " Those are flags of `fbsa load`. Here, head the columns name, demand and so on,"
-                " and write dates like 2025-03-17 and numbers like 1234.5."
+                " Those are flags of `fbsa load`. Here, give every order a name and a demand under"
+                " those headings, and write dates like 2025-03-17 and numbers like 1234.5."
             )
         raise InputError(f"--with: {cause}") from None
     if keyed.findings.rows_rejected:

@@ -92,8 +92,8 @@ def test_doubts_are_answered_with_arguments(town):
     ("given", "cause"),
     [
         ({"name": "Cat"}, "a list of dicts, not this dict"),
-        (np.zeros((2, 2)), "not this ndarray"),
-        ([{"name": "Cat"}, "a.csv"], "not this dict"),
+        (np.zeros((2, 2)), "not a list with a ndarray"),
+        ([{"name": "Cat"}, "a.csv"], "not a list with a dict"),
         (pd.DataFrame(), "has no columns"),
         (pd.DataFrame(columns=["name", "demand"]), "has no rows"),
         ([{"name": "\ud800", "demand": 1}], "Cannot read the rows"),

@@ -67,6 +67,7 @@ def test_a_trial_is_never_published_kept_as_last_or_in_the_history(town, sql, cl
         (3,),
     ]
     assert "<no> ant" in cli("runs")
+    assert "is a trial" in cli("export", 2, "--output", tmp_path / "trial.csv")
     fbsa_db.write_report([2, 1], tmp_path / "report.html")
     assert "(&lt;no&gt; ant), a trial" in (tmp_path / "report.html").read_text()
     with pytest.raises(fbsa_db.InputError, match="takes no with"):
@@ -99,6 +100,16 @@ def test_a_trial_in_the_queue(town, sql):
     assert fbsa_db.get_run(1).advertisers == fbsa_db.get_run(4).advertisers == direct
 
 
+def test_a_changed_order_keeps_what_its_row_does_not_speak_of(town):
+    rows = [CAT, {"name": "Ant", "demand": 5}, {"name": "Bee", "demand": 5, "budget": None}]
+    fbsa_db.allocate(with_=rows)
+    fbsa_db.request_run(with_=rows)
+    fbsa_db.request_run(with_=pd.DataFrame([CAT]))
+    drain()
+    budgets = [[one.budget for one in fbsa_db.get_run(run).advertisers] for run in (1, 2, 3)]
+    assert budgets == [[400, 0, 90.5], [400, 0, 90.5], [400, 1000, 90.5]]
+
+
 def test_the_queue_reads_no_files(town, town_files, sql):
     path = str(town_files["advertisers"])
     for given in (path, [path], CAT):
@@ -115,11 +126,11 @@ def test_the_queue_reads_no_files(town, town_files, sql):
     ("flags", "cause"),
     [
         ({"without": "Amt"}, "no order 'Amt'. Did you mean 'Ant'"),
-        ({"without": ["Ant", "Bee"]}, "has no advertisers"),
+        ({"without": ["Ant", "Bee"]}, "leaves no order"),
         ({"without": "Cat", "with_": [CAT]}, "in both"),
         ({"with_": "nowhere.csv"}, "--with: Cannot read nowhere.csv"),
         ({"with_": ""}, "name is empty"),
-        ({"with_": [CAT, CAT | {"name": "Dog", "demand": -1}]}, "line 2, column 'demand'"),
+        ({"with_": [CAT, {"name": "Dog", "demand": -1}]}, "line 2, column 'demand'"),
         ({"with_": [CAT | {"zones": "Atlantis"}]}, "'Cat' targets the unknown zone"),
         ({"with_": [CAT | {"start": "03/04/2025"}]}, "write dates like 2025-03-17"),
         ({"with_": [{"name": "Cat"}]}, "no column for the demand"),
