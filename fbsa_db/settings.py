@@ -57,7 +57,7 @@ def seconds_in(duration: object) -> int:
     return round(seconds)
 
 
-def screen_seconds(length: object) -> float:
+def screen_seconds(length: object, days: int = 1) -> float:
     """The length of a loop, a spot or a dwell: 7.5, 60s, 2 min or 0:02:00. `none` is 0."""
     text = str(length).lower().strip().replace(",", ".")
     if re.fullmatch(r"(\d*:){0,2}\d+(\.\d+)?", text):
@@ -65,8 +65,8 @@ def screen_seconds(length: object) -> float:
         seconds = sum(float(part or 0) * 60.0**place for place, part in enumerate(parts))
     else:
         seconds = 0 if text == "none" else _exact_seconds(text.removesuffix("."))
-    if seconds > CYCLE_SECONDS["day"]:
-        raise InputError(f"{length} is longer than a day")
+    if seconds > days * CYCLE_SECONDS["day"]:
+        raise InputError(f"{length} is longer than {'a day' if days == 1 else f'{days} days'}")
     return seconds
 
 

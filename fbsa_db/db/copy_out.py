@@ -28,7 +28,7 @@ TYPES: dict[str, tuple[pa.DataType, str | None]] = {
 }
 _BATCH_BYTES = 4 * 2**20
 _DAY = 86_400 * 10**6
-# From 1970 to the years 1 and 9999, which stand in for the infinities.
+# From 1970 to the years 1 and 9999, beyond which Python knows no dates.
 _FIRST_DAY, _LAST_DAY = -719_161, 2_932_895
 
 
@@ -94,6 +94,7 @@ def _columns(data: bytearray, places: Ints, types: Sequence[str]) -> Iterator[pa
             continue
         values = numbers(code, starts)
         if pa.types.is_temporal(kind):
+            is_null |= (values == np.iinfo(code).min) | (values == np.iinfo(code).max)  # Infinity.
             day = 1 if name == "date" else _DAY
             epoch = MICROS_TO_2000 * day // _DAY
             values = values.clip(_FIRST_DAY * day - epoch, _LAST_DAY * day - epoch) + epoch

@@ -14,22 +14,31 @@ import psycopg
 import pyarrow as pa
 import pyarrow.compute as pc
 import sqlalchemy
-from psycopg.sql import SQL, Composable, Identifier, Literal
+from psycopg.sql import SQL, Composable, Identifier
 
 from fbsa_db.db import copy_out
 from fbsa_db.db.connection import driver, engine_of, one, run, scrubbed
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Findings
-from fbsa_db.files.formats.datasets import Dataset
+from fbsa_db.files.formats.datasets import Dataset, TimeColumns
 from fbsa_db.files.formats.table import Table
 
 _ROW_KEY = "\0row key"  # No heading can hold that character.
 _DECIMALS = ("numeric", "float4", "money")
+_LENGTHS = ("interval", "int2", "int4", "int8", "numeric", "float4", "float8")
 _EXACT_DIGITS = 15
+# A list of names or whole numbers is read as an array is. Any other may be a point or a line.
+_JSON = """CASE
+    WHEN {column}::jsonb @? 'strict $ ? (@.type() == "array" && !exists(@[*] ? (
+        @.type() == "array" || @.type() == "object" || @.type() == "number" && @ != @.floor()
+    )))' THEN array_to_string(ARRAY(SELECT jsonb_array_elements_text({column}::jsonb)), ', ')
+    ELSE {column}::jsonb #>> ARRAY[]::text[]
+END"""
 # What is read of a column, by its type. A type that `copy_out` does not take is read as text.
 _READINGS = {
+    **dict.fromkeys(("json", "jsonb"), _JSON),
     "money": "{column}::numeric::text",
-    "interval": "extract(EPOCH FROM {column})::float8::text || ' s'",
+    "interval": "extract(EPOCH FROM {column})::text || ' s'",
     "point": "'POINT(' || {column}[0] || ' ' || {column}[1] || ')'",
     "array": "array_to_string({column}, ', ')",
     **dict.fromkeys(("_float4", "_float8", "_numeric"), "to_json({column})::text"),
@@ -39,7 +48,8 @@ _IN_DEGREES = (
     "CASE WHEN {gis}.st_srid({shape}) IN (0, 4326) THEN {shape}"
     " ELSE {gis}.st_transform({shape}, 4326) END"
 )
-# Equal rows are told apart by their number among themselves. The order of all is kept.
+# A row's key is made of the columns that are asked for before it. Equal rows are told apart by
+# their number among themselves. The order of all is kept.
 _KEYED = """
 SELECT {names} FROM (
     SELECT *, encode(hash, 'hex') || ':' || row_number() OVER (PARTITION BY hash) AS key
@@ -74,20 +84,28 @@ class Relation(Dataset):
         """A table grows, so its rows go by their own values."""
         return "row"
 
-    def newer_than(self, moment: datetime, columns: Sequence[str], findings: Findings) -> Self:
+    def newer_than(self, moment: datetime, times: TimeColumns, findings: Findings) -> Self:
         # A time without a zone may be any zone's, and the reader drops what is too much.
         day_before = moment.astimezone(UTC).replace(tzinfo=None) - timedelta(days=1)
         limits = {"timestamptz": moment, "timestamp": day_before, "date": day_before.date()}
-        times = [self.fields[self.columns.index(name)] for name in columns]
-        if any(time.type not in limits for time in times):
+        by_name = dict(zip(self.columns, self.fields, strict=True))
+        start, end = by_name[times.start], by_name[times.end or times.start]
+        dwell = by_name.get(times.dwell or "")
+        if {start.type, end.type} - limits.keys() or (dwell and dwell.type not in _LENGTHS):
             findings.note(
-                f"The times of {self.name} are neither timestamps nor dates, so --newer-than had to"
-                " read all of it. A view that converts them would be quicker."
+                f"The times of {self.name} are not all timestamps, dates or lengths by their type,"
+                " so --newer-than had to read all of it. A view that converts them is quicker."
             )
             return self
-        tests = [SQL("{} >= {}").format(time.alias, Literal(limits[time.type])) for time in times]
-        missing = SQL("{} IS NULL").format(times[0].alias)
-        return replace(self, condition=SQL(" OR ").join([*tests, missing]))
+        tests = ["{start} >= {limit} OR {start} IS NULL OR {end} >= {end_limit}"]
+        names = {"start": start.alias, "end": end.alias, "dwell": (dwell or start).alias}
+        if dwell:
+            is_interval = dwell.type == "interval"
+            seconds = "extract(EPOCH FROM {dwell})" if is_interval else "{dwell}::float8 * {unit}"
+            tests.append(seconds + " >= extract(EPOCH FROM {limit}) - extract(EPOCH FROM {start})")
+        values = {"limit": limits[start.type], "end_limit": limits[end.type]}
+        condition = SQL(" OR ".join(tests)).format(**names, **values, unit=times.dwell_seconds)
+        return replace(self, condition=condition)
 
     def batches(self, wanted: Sequence[str]) -> Iterator[pa.RecordBatch]:
         key = _Column(Identifier("key"), "text", SQL(""), "text")
@@ -101,7 +119,7 @@ class Relation(Dataset):
             self.condition,
         )
         if _ROW_KEY in wanted:
-            hashed = _aliases([column for column in self.fields if column in own])
+            hashed = _aliases(chosen[: wanted.index(_ROW_KEY)])
             query = SQL(_KEYED).format(names=_aliases(chosen), hashed=hashed, rows=query)
         with _reading(self.url, self.name) as connection:
             types = [column.arrives_as for column in chosen]

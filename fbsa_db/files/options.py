@@ -58,7 +58,9 @@ class LoadOptions(Settings):
     header: Annotated[Texts, BeforeValidator(_headings_in)] = ()
     where: Texts = ()
     layer: str | None = None
-    crs: str | None = None
+    crs: Annotated[str, BeforeValidator(lambda given: str(given))] | None = (
+        None  # Also 2263, or pyproj's own.
+    )
     encoding: str | None = None
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["dmy", "mdy"] | None = None

@@ -45,8 +45,8 @@ def _plain(values: pa.Array) -> pa.Array:
     """A length of time gets its unit, since a bare number would be read in the heading's."""
     if not pa.types.is_duration(values.type):
         return values
-    micros = values.cast(pa.duration("us"), safe=False).cast(pa.int64())
-    seconds = pc.divide(micros.cast(pa.float64(), safe=False), 1e6)
+    millis = values.cast(pa.duration("ms"), safe=False).cast(pa.int64())
+    seconds = pc.divide(millis.cast(pa.float64(), safe=False), 1e3)
     return pc.binary_join_element_wise(as_text(seconds), "s", " ")
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,30 +11,33 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fbsa_db.arrays import Floats
+from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.phone_history import PHONE_PLACE
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import Chunk, Table, coded
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import MAX_STAY_DAYS, Shape, TrajectoryOptions
+from fbsa_db.files.records import recent
 from fbsa_db.files.records.clock_checks import check_offsets, tally_hours
 from fbsa_db.files.records.keyed import read_ids
 from fbsa_db.files.records.movement_columns import (
     DWELL_SECONDS,
     ROLES,
+    are_trips,
     map_movement,
     note_movement,
     shape_of,
 )
-from fbsa_db.files.records.recent import Recent
 from fbsa_db.files.records.selection import read_rows
 from fbsa_db.files.records.tracks import Steps, track_direction
 from fbsa_db.files.roles import Columns
 from fbsa_db.files.values.numbers import Numbers, floats, is_blank, matches
 from fbsa_db.files.values.periods import DayOrder, read_period
 from fbsa_db.files.values.places import Places, geometries
-from fbsa_db.files.values.times import DAY, SECOND, Micros, seconds_in
+from fbsa_db.files.values.times import DAY, SECOND, Micros, Times, seconds_in
 from fbsa_db.files.values.whereabouts import Whereabouts
+from fbsa_db.settings import in_utc
 
 # Times are microseconds since 1970 in UTC; an instant ends when it starts.
 VISITS = pa.schema(
@@ -81,13 +84,16 @@ class MovementReader:
     def visits(self, source: Source, findings: Findings) -> Iterator[pa.Table]:
         file = _File(self, source, findings)
         table, columns = file.table, file.columns
-        wanted = [*columns.values(), *(name for name in _GPX_PARTS if name in table.columns)]
+        wanted = [columns[role] for role in sorted(columns)]
+        wanted += [name for name in _GPX_PARTS if name in table.columns]
         if table.row_key and "id" not in columns:
             wanted.append(table.row_key)
         is_wanted = None
-        if self.options.newer_than:
-            recent = Recent(self.options, self.market, columns, self.day_first)
-            table, is_wanted = recent.narrowed(table, findings), recent.rows
+        if self.options.newer_than and (
+            limit := in_utc(self.options.newer_than, self.market.zone())
+        ):
+            table = recent.narrowed(table, columns, limit, findings)
+            is_wanted = partial(recent.is_recent, periods=file.periods, limit=limit)
         for chunk in read_rows(table, wanted, self.options, findings, is_wanted):
             yield file.visits(chunk)
 
@@ -112,7 +118,7 @@ class _File:
         self.layout = tuple(self.table.columns)
         self.places = Places(self.table, self.options, reader.market)
         self.numbers = Numbers(self.table, self.options)
-        self.last_fix: tuple[int, pa.Array] | None = None  # Its time, and its track's name.
+        self.last_fix: tuple[int, int] | None = None  # Its time, and its track's first line.
         for note in notes:
             findings.note(note)
 
@@ -126,13 +132,7 @@ class _File:
             xs, ys = self.places.checked(chunk, columns["polyline"], xs, ys, rows)
         else:
             xs, ys = self.places.read(chunk, columns)
-        is_trip = "end_longitude" in columns
-        # The market's zone is unknown only while every row is bad.
-        zone = self.options.times_in or self.reader.market.timezone or "UTC"
-        starts, ends, written = read_period(
-            chunk, columns, zone, self.reader.day_first, needs_end=is_trip
-        )
-        ends = ends + self._dwells(chunk)
+        starts, ends, written = self.periods(chunk)
         check_offsets(
             chunk, columns["time"], written, local := self.reader.market.timezone or "UTC"
         )
@@ -148,7 +148,7 @@ class _File:
         shape = self._shape(chunk, ids, *points)
 
         ends_track = np.zeros(len(rows), bool)
-        if is_trip:
+        if are_trips(columns):
             end_xs, end_ys = self.places.read(chunk, columns, "end_")
             rows, xs, ys = np.tile(rows, 2), np.append(xs, end_xs), np.append(ys, end_ys)
             starts = ends = np.append(starts, ends)
@@ -174,6 +174,14 @@ class _File:
         visits = pa.table([*arrays, weights.take(rows), segments.take(rows)], schema=VISITS)
         return visits if chunk.good.all() else visits.filter(chunk.good[rows])
 
+    def periods(self, chunk: Chunk) -> tuple[Micros, Micros, Times]:
+        # The market's zone is unknown only while every row is bad.
+        zone = self.options.times_in or self.reader.market.timezone or "UTC"
+        starts, ends, written = read_period(
+            chunk, self.columns, zone, self.reader.day_first, needs_end=are_trips(self.columns)
+        )
+        return starts, ends + self._dwells(chunk), written
+
     @cached_property
     def _digest(self) -> str:
         return self.table.source.digest()
@@ -191,8 +199,7 @@ class _File:
         return 0
 
     def _made_up_ids(self, chunk: Chunk, starts: Micros, xs: Floats, ys: Floats) -> pa.Array:
-        key, good = self.table.row_key, chunk.good
-        names = chunk[key] if key else pa.array(chunk.lines).cast(pa.string())
+        numbers, good = chunk.lines, chunk.good
         if "track_fid" in chunk.data.column_names:
             self.findings.note("Each track is one trajectory.")
             return pc.binary_join_element_wise(self._digest, chunk.text("track_fid"), ":")
@@ -201,22 +208,28 @@ class _File:
             is_open = is_plain and self.options.shape in (None, "fixes")
             points = starts[good], xs[good], ys[good], self.reader.max_gap_seconds
             self.reader.directions[self.layout] = track_direction(*points) if is_open else 0
+        if self.table.row_key and self.reader.directions.get(self.layout):
+            raise InputError(
+                f"{self.table.name} has no id column, but its points follow each other as on a"
+                " track, and a table's rows have no fixed order. Say whose they are in a view, as"
+                " in SELECT 'van 1' AS id, *. For separate people, add --shape checkins."
+            )
         if {PHONE_PLACE, "latitudeE7"} & set(self.columns.values()):
             self.findings.note("A phone's history: each file is one person.")
-            names = pa.repeat("0", len(names))
+            numbers = 0 * numbers
         elif (sign := self.reader.directions.get(self.layout)) and good.any():
             self.findings.note(
                 "No id column, but the points follow each other: a file is one track, until its"
                 " time goes back. For separate people, add --shape checkins."
             )
-            time, name = self.last_fix or (starts[good][0], names.filter(good)[:1])
-            is_new = np.zeros(len(names), bool)
-            is_new[good] = sign * np.diff(starts[good], prepend=time) < 0
-            # A track has the name of its first row.
-            names = pa.concat_arrays([name, names.filter(is_new)]).take(is_new.cumsum())
-            self.last_fix = starts[good][-1], names[-1:]
+            time, line = self.last_fix or (starts[good][0], numbers[good][0])
+            is_new, numbers = sign * np.diff(starts[good], prepend=time) < 0, numbers.copy()
+            numbers[good] = np.maximum.accumulate(np.where(is_new, numbers[good], line))
+            self.last_fix = starts[good][-1], numbers[good][-1]
         else:
             self.findings.note("No id column: each row is its own trajectory.")
+        key = self.table.row_key
+        names = chunk[key] if key else pa.array(numbers).cast(pa.string())
         return pc.binary_join_element_wise(self._digest, names, ":")
 
     def _shape(self, chunk: Chunk, ids: pa.Array, *points: Any) -> Shape:

@@ -10,7 +10,7 @@ from fbsa_db.files.records.leftovers import note_columns
 from fbsa_db.files.records.tracks import Steps
 from fbsa_db.files.roles import Columns, Mapper, Roles, column_flag
 from fbsa_db.files.values.periods import TIME_ROLES, map_times
-from fbsa_db.files.values.places import LATITUDE, LONGITUDE, PLACE_ROLES, map_place
+from fbsa_db.files.values.places import LATITUDE, LONGITUDE, PLACE_ROLES, holds_points, map_place
 from fbsa_db.files.values.zone_columns import ZONE_ROLES, map_zone
 
 _VEHICLE = r"(?:vehicle|taxi|cab|car|bus|truck|track|trip)"
@@ -50,6 +50,7 @@ ROLES: Roles = {
     "dwell_ms": (rf"{_STAY}(?:ms|millis|milliseconds)",),
     "end_longitude": (f"{_TO}(?:{LONGITUDE}|x)",),
     "end_latitude": (f"{_TO}(?:{LATITUDE}|y)",),
+    "end_geometry": (f"{_TO}(?:geom|geometry|geog|point|location|position|wkt)",),
     "polyline": (r"polyline|linestring",),
     "weight": (r"(?:panel|person|sample|expansion)?weight|expansionfactor",),
     "segments": (r"(?:audience)?segments?",),
@@ -71,19 +72,21 @@ def map_movement(table: Table, options: TrajectoryOptions) -> Mapper:
                 step="15s",
             )
     else:
-        if shape == "trips" or (not shape and mapper.candidates("end_longitude")):
+        has_end_point = shape in (None, "trips") and _map_end_point(mapper)
+        is_asked = shape == "trips" or (not shape and mapper.candidates("end_longitude"))
+        if is_asked and not has_end_point:
             mapper.require("end_longitude")
             mapper.require("end_latitude")
         map_place(mapper, options)
     # A trip ends with an arrival, where a stay starts with one.
     starts = mapper.candidates("time")
     is_arrival = len(starts) == 1 and plain(starts[0]).startswith("arriv")
-    if is_arrival and "end_longitude" in mapper.columns and "time" not in mapper.columns:
+    if is_arrival and are_trips(mapper.columns) and "time" not in mapper.columns:
         mapper.columns |= {"time": mapper.require("end_time"), "end_time": starts[0]}
     map_times(mapper)
     if shape == "stays" and "end_time" not in mapper.columns:
         _map_dwell(mapper)
-    if shape == "stays" or "end_longitude" in mapper.columns:
+    if shape == "stays" or are_trips(mapper.columns):
         DWELL_SECONDS.keys() & mapper.columns or mapper.require("end_time")
     elif shape or "polyline" in mapper.columns:
         mapper.columns.pop("end_time", None)
@@ -96,6 +99,18 @@ def map_movement(table: Table, options: TrajectoryOptions) -> Mapper:
     mapper.find("weight")
     mapper.find("segments")
     return mapper
+
+
+def are_trips(columns: Columns) -> bool:
+    return "end_longitude" in columns or "end_geometry" in columns
+
+
+def _map_end_point(mapper: Mapper) -> bool:
+    """Where no columns hold coordinates. A `dropoff_location` may as well be a name."""
+    if not (mapper.candidates("longitude") or mapper.candidates("end_longitude")):
+        named = set(mapper.candidates("end_geometry")) - {mapper.table.geometry}
+        mapper.choose("end_geometry", sorted(one for one in named if holds_points(mapper, one)))
+    return "end_geometry" in mapper.columns
 
 
 def _map_id(mapper: Mapper) -> None:
@@ -182,7 +197,7 @@ def shape_of(columns: Columns, names: list[str], steps: Steps, max_gap_seconds: 
     if "polyline" in columns:
         return "polyline"
     if {"end_time", *DWELL_SECONDS} & columns.keys():
-        return "trips" if "end_longitude" in columns else "stays"
+        return "trips" if are_trips(columns) else "stays"
     if "track_fid" in names:
         return "fixes"
     if any(re.match("venue|poi(?!nt)|place|checkin", plain(name)) for name in names):

@@ -59,7 +59,7 @@ def map_place(mapper: Mapper, options: LoadOptions) -> None:
     sides = [role for role in ("latitude", "longitude") if mapper.find(role)]
     if not sides and mapper.find("geometry"):
         return
-    if not sides and mapper.find_by("geometry", lambda name: _holds_points(mapper, name)):
+    if not sides and mapper.find_by("geometry", lambda name: holds_points(mapper, name)):
         return
     if len(sides) == 1:
         role = "latitude" if sides == ["longitude"] else "longitude"
@@ -70,7 +70,7 @@ def map_place(mapper: Mapper, options: LoadOptions) -> None:
     mapper.require("longitude")
 
 
-def _holds_points(mapper: Mapper, column: str) -> bool:
+def holds_points(mapper: Mapper, column: str) -> bool:
     cells = first_filled(mapper.sample[column], 200)
     sample = Chunk("", pa.table({column: cells}), np.arange(len(cells)), Findings())
     return bool(len(cells) and np.isfinite(_points(sample, column)[0]).mean() >= 0.9)
@@ -136,7 +136,7 @@ class Places:
             ys, xs = self._axis(chunk, names[0], "NS"), self._axis(chunk, names[1], "EW")
             scale = self._scale(chunk, names[0], xs, ys)
             return self.checked(chunk, names[0], xs / scale, ys / scale, x_column=names[1])
-        column = columns["geometry"]
+        column = columns[f"{prefix}geometry"]
         return self.checked(chunk, column, *_points(chunk, column, self))
 
     def _axis(self, chunk: Chunk, column: str, hemispheres: str) -> Floats:
@@ -276,6 +276,9 @@ def _points(chunk: Chunk, column: str, places: Places | None = None) -> tuple[Fl
             across = kilometres(*places.in_degrees(*edges[:2]), *places.in_degrees(*edges[2:]))
             chunk.reject(across > _WIDEST_KM, column, "the outline is too large for a billboard")
             chunk.findings.note("Outlines stand at their centres.")
+        elif places and not places.takes_outlines:
+            is_line = shapely.get_type_id(shapes) == 1
+            chunk.reject(is_line, column, "a line; for routes, add --shape polyline and --step")
         chunk.reject(is_blank(chunk, column), column, "the point is missing")
         chunk.reject(np.isnan(xs + ys), column, "not a point")
     return xs, ys

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from fbsa_db.arrays import Bools
 from fbsa_db.files.findings import Doubt
 from fbsa_db.files.formats.table import Chunk, as_text, first_filled, mask
+from fbsa_db.files.options import MAX_STAY_DAYS
 from fbsa_db.files.values.numbers import floats, is_blank, is_numeric, matches, narrow
 from fbsa_db.settings import screen_seconds
 
@@ -127,7 +128,7 @@ def seconds_in(text: str | None) -> float:
     parts = re.findall(r"[\d.,:]+\s*[a-z]*", (text or "").lower().removeprefix("pt"))
     with suppress(ValueError):
         if parts and not re.search(r"^[^\dp]|\d\s+\d", (text or "").lower()):
-            return sum(screen_seconds(part) for part in parts)
+            return sum(screen_seconds(part, MAX_STAY_DAYS) for part in parts)
     return np.nan
 
 

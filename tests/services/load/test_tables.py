@@ -58,7 +58,7 @@ def test_every_way_to_hold_a_place_and_a_time(checkins, sql, monkeypatch, column
 def test_crs_overrides_the_srid(checkins, sql):
     sql("""CREATE VIEW raw.wrong AS SELECT user_id, seen_at,
         ST_SetSRID(ST_Transform(geom, 2263), 3857) AS geom FROM raw.checkins""")
-    fbsa_db.load_trajectories(table="raw.wrong", market="other", crs="EPSG:2263")
+    fbsa_db.load_trajectories(table="raw.wrong", market="other", crs=2263)
     assert sql(VISITS, "other") == checkins
 
 
@@ -104,6 +104,11 @@ def test_every_kind(town, sql, cli):
     ]
 
 
+def test_an_order_may_have_no_end(database, sql):
+    sql("CREATE VIEW orders AS SELECT 'Ant' AS name, 1 AS demand, date 'infinity' AS ends_on")
+    assert fbsa_db.load_advertisers(table="orders").preview[0]["ends_on"] is None
+
+
 def test_an_orders_instants_are_on_the_markets_calendar(database, sql):
     sql("""CREATE TABLE orders (name text, demand int, start timestamptz, "end" timestamptz);
         INSERT INTO orders VALUES ('local', 1, '2025-03-03 00:00+09', '2025-03-09 08:00+09'),
@@ -118,12 +123,12 @@ def test_bad_rows_questions_and_undo(checkins, sql, cli):
     sql("ALTER TABLE raw.checkins RENAME geom TO away")
     sql("UPDATE raw.checkins SET home = away")
     sql("""INSERT INTO raw.checkins VALUES ('p1', 'infinity', 'SRID=4326;POINT(-74 40.7)'),
-        ('p1', '-infinity', 'SRID=4326;POINT(-74 40.7)'), ('p1', now(), 'SRID=4326;POINT EMPTY'),
+        ('p1', '99999-01-01', 'SRID=4326;POINT(-74 40.7)'), ('p1', now(), 'SRID=4326;POINT EMPTY'),
         ('p1', now(), NULL), (NULL, NULL, NULL)""")
     asked = cli("load", "trajectories", "--table", "raw.checkins", "--market", "other", code=2)
     assert "'away' and 'home' could each be the geometry" in asked
     assert "4 of 172 rows are bad" in asked
-    assert "raw.checkins, line 169, column 'seen_at': the year is not from" in asked
+    assert "raw.checkins, line 169, column 'seen_at': the time is missing" in asked
     assert "168 new visits" in cli(*shlex.split(asked.splitlines()[-1])[1:])
     assert sql(VISITS, "other") == checkins
     fbsa_db.undo_load(sql("SELECT max(id) FROM fbsa.load")[0][0])
@@ -137,7 +142,57 @@ def test_a_table_without_ids_may_grow_and_be_reordered(town, sql):
     sql("UPDATE seen SET is_done = true WHERE date = '2025-04-02'")
     sql("INSERT INTO seen VALUES ('2025-04-02', -74, 40.7), ('2025-04-09', -74, 40.7)")
     assert fbsa_db.load_trajectories(table="seen", shape="checkins").rows_added == 2
-    assert fbsa_db.load_trajectories(table="seen", shape="checkins").load_id is None
+    sql("CREATE VIEW mixed AS SELECT lat, is_done, lon, date FROM seen ORDER BY date DESC")
+    again = fbsa_db.load_trajectories(table="mixed", shape="checkins", where="is_done!=x")
+    assert (again.rows_read, again.load_id) == (8, None)
+
+
+def test_a_track_in_a_table_needs_an_id(town, sql):
+    sql("""CREATE TABLE gps AS SELECT timestamptz '2025-04-01Z' + n * interval '10 s' AS time,
+        -74 + n / 2000.0 AS lon, 40.7 AS lat FROM generate_series(1, 60) AS n""")
+    with pytest.raises(fbsa_db.InputError, match="Say whose they are"):
+        fbsa_db.load_trajectories(table="gps")
+
+
+@pytest.mark.parametrize(
+    ("segments", "names"),
+    [
+        ("""'["a", "b c"]'::jsonb""", ["a", "b c"]),
+        ("'[1, 2, null]'::json", ["1", "2"]),
+        ("""'"a"'::jsonb""", ["a"]),
+        ("'[]'::jsonb", []),
+        ("'null'::jsonb", []),
+        ("ARRAY[1, 2]", ["1", "2"]),
+    ],
+)
+def test_lists(database, sql, segments, names):
+    sql(f"CREATE VIEW orders AS SELECT 'Ant' AS name, 1 AS demand, {segments} AS segments")
+    fbsa_db.load_advertisers(table="orders")
+    assert sql("SELECT ARRAY(SELECT segment FROM fbsa.target_segment ORDER BY 1)") == [(names,)]
+
+
+@pytest.mark.parametrize(
+    "dwell",
+    ["hours * interval '1 hour' AS dwell", "60 * hours AS minutes", "hours || 'h' AS dwell"],
+)
+def test_newer_than_goes_by_the_end_of_a_long_dwell(town, sql, dwell):
+    sql(f"""CREATE VIEW stays AS SELECT hours AS user_id, timestamptz '2025-04-01Z' AS time,
+        {dwell}, -74 AS lon, 40.7 AS lat FROM unnest(ARRAY[1, 47, 49]) AS hours""")
+    result = fbsa_db.load_trajectories(table="stays", newer_than="2025-04-03T00:00Z")
+    assert [(row["trajectory"], row["ends_at"].hour) for row in result.preview] == [("49", 1)]
+
+
+def test_trips_and_routes_as_geometries(town, sql, cli):
+    sql("""CREATE VIEW trips AS SELECT 'cab' AS id, timestamptz '2025-04-01Z' AS pickup_time,
+            timestamptz '2025-04-01 01:00Z' AS dropoff_time,
+            ST_Point(-73.99, 40.7) AS dropoff_geom, ST_Point(-74, 40.7) AS pickup_geom;
+        CREATE VIEW routes AS
+        SELECT id, pickup_time, ST_MakeLine(pickup_geom, dropoff_geom) AS way FROM trips""")
+    ends = fbsa_db.load_trajectories(table="trips", dry_run=True).preview
+    assert [(row["longitude"], row["starts_at"].hour) for row in ends] == [(-74, 0), (-73.99, 1)]
+    load = ("load", "trajectories", "--table", "routes")
+    assert "add --shape polyline and --step" in cli(*load, code=2)
+    assert "2 new visits" in cli(*load, "--shape", "polyline", "--step", "1min")
 
 
 @pytest.mark.parametrize(
