@@ -45,9 +45,11 @@ def load_once(path, *source):
 
 def tables(folder):
     path, table = write(folder / "visits.csv", CITY.visits()), ("--table", "public.checkins")
-    pairs = [(load_once(path, *table), load_once(path, path)) for _ in range(5)]
+    pairs = [(load_once(path, *table), load_once(path, path)) for _ in range(9)]
     ours, file = (median(seconds for seconds, _ in runs) for runs in zip(*pairs, strict=True))
     say("Load, 3 M visits from a table", ours, "from CSV", file)
+    ratios = [table[0] / csv[0] for table, csv in pairs]
+    print(f"Pair by pair: {min(ratios):.2f} to {max(ratios):.2f}")
     larger = write(folder / "larger.csv", City(1483, 150_000, 12_000_000, 28).visits())
     peaks = pairs[0][0][1], load_once(larger, *table)[1]
     print("Peak memory for 3 M and 12 M rows: {:,.0f} and {:,.0f} MB".format(*peaks), flush=True)
