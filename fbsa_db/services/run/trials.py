@@ -4,15 +4,11 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from fbsa_db.db.markets import get_market
+from fbsa_db.db.markets import Market, get_market
 from fbsa_db.db.records import Records, stored_records
 from fbsa_db.errors import InputError, listed, near_matches
 from fbsa_db.files.findings import Doubt
 from fbsa_db.files.options import ListOptions
-from fbsa_db.files.records.keyed import KeyedRecords
-from fbsa_db.files.values.whereabouts import Whereabouts
-from fbsa_db.services.load.orders import orders_after
-from fbsa_db.services.load.sources import sources_of
 from fbsa_db.settings import TrialSettings
 
 
@@ -26,9 +22,9 @@ def changes_for(
     stored = stored_records(connection, found.id, "advertisers")
     book = {name: one for name, one in stored.items() if not one["retired"]}
     given: Records = {}
-    keyed = KeyedRecords(ListOptions(), Whereabouts(found.timezone, []))
+    read_notes: list[str] = []
     if settings.with_ is not None:
-        given = _read(connection, found.id, settings.with_, keyed, stored)
+        given, read_notes = _read(connection, found, settings.with_, stored)
     for name in settings.without:
         if name in given:
             raise InputError(f"Order {name!r} is in both --with and --without.")
@@ -44,21 +40,24 @@ def changes_for(
     said = (
         f" {what}: {listed([*map(repr, names)], 10)}." for what, names in parts.items() if names
     )
-    notes = [f"A trial, which leaves the book as it is.{''.join(said)}", *keyed.findings.notes]
+    notes = [f"A trial, which leaves the book as it is.{''.join(said)}", *read_notes]
     return given | {name: book[name] | {"retired": True} for name in settings.without}, notes
 
 
 def _read(
-    connection: Connection,
-    market_id: int,
-    data: Any,
-    keyed: KeyedRecords[ListOptions],
-    stored: Records,
-) -> Records:
+    connection: Connection, market: Market, data: Any, stored: Records
+) -> tuple[Records, list[str]]:
     """By the rules of a load, though without the flags that would settle its doubts."""
+    # These bring in Arrow, which is slow to import, and which other runs do without.
+    from fbsa_db.files.records.keyed import KeyedRecords
+    from fbsa_db.files.values.whereabouts import Whereabouts
+    from fbsa_db.services.load.orders import orders_after
+    from fbsa_db.services.load.sources import sources_of
+
+    keyed = KeyedRecords(ListOptions(), Whereabouts(market.timezone, []))
     try:
         sources = sources_of("advertisers", data, keyed.options, [])[0]
-        records = orders_after(connection, market_id, sources, keyed, stored)
+        records = orders_after(connection, market.id, sources, keyed, stored)
     except InputError as error:
         cause = str(error).removeprefix("Nothing was loaded: ")
         if isinstance(error, Doubt) or " --" in cause:
@@ -71,4 +70,4 @@ def _read(
         raise InputError(f"--with: some rows are bad.\n{keyed.findings.summary()}")
     if not records:
         raise InputError("--with: there are no orders in it.")
-    return records
+    return records, keyed.findings.notes
