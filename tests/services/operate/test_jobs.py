@@ -11,7 +11,7 @@ import pyarrow.csv
 import pytest
 
 import fbsa_db
-from fbsa_db.cli.flags import PLAN_SETTINGS, SETTINGS
+from fbsa_db.cli.flags import LABEL, PLAN_SETTINGS, SETTINGS, TRIAL
 from fbsa_db.services.operate import worker
 from fbsa_db.services.operate.cron import next_firing, next_firings
 from fbsa_db.services.operate.schedules import rolling_flight
@@ -39,6 +39,7 @@ def events_of(process):
     [("allocation", SETTINGS, RunSettings), ("plan", PLAN_SETTINGS, PlanSettings)],
 )
 def test_sql_python_and_flags_have_the_same_settings(town, sql, kind, flags, model):
+    flags = flags | TRIAL | LABEL
     assert set(flags) == set(model.model_fields)
     with pytest.raises(psycopg.errors.InvalidParameterValue) as raised:
         sql("SELECT fbsa.request_run('default', %s)", json.dumps({"kind": kind, "metod": "fill"}))
