@@ -7,12 +7,10 @@ import numpy as np
 
 from fbsa_db.allocation.instance import Instance
 from fbsa_db.allocation.members import merge_members
-from fbsa_db.allocation.sparse import Rows, group_by, influences, single_influences
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints
 from fbsa_db.compiled import compiled
-
-# Sums of floats are inexact, so a demand or a budget counts as met within this part of it.
-TOLERANCE = 1e-9
+from fbsa_db.model.fairness import TOLERANCE
+from fbsa_db.model.sparse import Rows, group_by, influences, single_influences
 
 
 class SlotGroups(NamedTuple):

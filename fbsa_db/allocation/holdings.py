@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fbsa_db.allocation.groups import GroupedInstance
-from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.compiled import inlined
+from fbsa_db.model.sparse import Rows
 
 # A certain slot leaves this part of a member unreached: nothing in any sum, yet it divides out.
 _CERTAIN = 2.0**-70

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fbsa_db.allocation import checks
-from fbsa_db.allocation.sparse import Rows, influences
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, distinct_rows
 from fbsa_db.errors import InputError
+from fbsa_db.model.sparse import Rows, influences
 
 MAX_ADVERTISERS = 10_000
 

@@ -5,9 +5,9 @@ Sums then run in one order, so the same audience always gives the same result, b
 
 import numpy as np
 
-from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.compiled import compiled, inlined
+from fbsa_db.model.sparse import Rows
 
 
 def merge_members(rows: Rows, weights: Floats) -> tuple[Rows, Rows, Floats]:

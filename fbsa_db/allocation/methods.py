@@ -7,17 +7,18 @@ from numpy.typing import ArrayLike
 
 from fbsa_db.allocation.bounds.fill import fill_upper_bound
 from fbsa_db.allocation.bounds.share import Certificate, certify
-from fbsa_db.allocation.groups import TOLERANCE, GroupedInstance
+from fbsa_db.allocation.groups import GroupedInstance
 from fbsa_db.allocation.instance import Instance
 from fbsa_db.allocation.paper.baselines import serve_in_order
 from fbsa_db.allocation.paper.round_robin import guarantee_factor, round_robin
-from fbsa_db.allocation.result import Result, fairness_of, score
+from fbsa_db.allocation.result import Result, score
 from fbsa_db.allocation.search import leftovers
 from fbsa_db.allocation.search.fair import FairDivision
 from fbsa_db.allocation.search.keep import replan
 from fbsa_db.allocation.search.neighbours import separate_neighbours
 from fbsa_db.arrays import Ints
 from fbsa_db.errors import InputError
+from fbsa_db.model.fairness import TOLERANCE, fairness_of
 from fbsa_db.settings import FAIR_METHODS, Leftover, Method, MethodSettings, checked
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fbsa_db.allocation.bounds.share import Certificate
-from fbsa_db.allocation.groups import TOLERANCE, GroupedInstance
+from fbsa_db.allocation.groups import GroupedInstance
 from fbsa_db.allocation.instance import Instance
 from fbsa_db.arrays import Bools, Floats, Ints
+from fbsa_db.model.fairness import TOLERANCE, fairness_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +30,6 @@ class Result:
     fill_upper_bound: float | None = None  # Methods fill and satisfy.
     floor_reached: float | None = None  # Method satisfy.
     notes: tuple[str, ...] = ()
-
-
-def fairness_of(influence: Floats, owed: Floats) -> Floats:
-    parts = np.divide(influence, owed, out=np.ones(len(owed)), where=owed > 0)
-    return np.where(parts >= 1 - TOLERANCE, 1.0, parts)
 
 
 def score(

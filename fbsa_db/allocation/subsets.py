@@ -7,9 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import NOBODY, Floats, Ints
 from fbsa_db.compiled import compiled
+from fbsa_db.model.sparse import Rows
 
 MAX_SLOTS = 12
 MAX_ADVERTISERS = 30

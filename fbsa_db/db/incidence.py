@@ -10,8 +10,6 @@ import numpy as np
 from psycopg.rows import namedtuple_row
 from sqlalchemy import Connection, insert, select
 
-from fbsa_db.allocation.entries import Entries
-from fbsa_db.allocation.sparse import group_by
 from fbsa_db.db import packed
 from fbsa_db.db.connection import driver, one, run
 from fbsa_db.db.inventory import Billboard, positions
@@ -20,6 +18,8 @@ from fbsa_db.db.models.incidence import Incidence
 from fbsa_db.db.resources import query
 from fbsa_db.forecast.history import DAY, History, on_local_days
 from fbsa_db.forecast.smoothing import Smoothing
+from fbsa_db.model.entries import Entries
+from fbsa_db.model.sparse import group_by
 
 # Raised when the model changes, so that stored forecasts of the old one are not reused.
 FORECAST_MODEL = 2

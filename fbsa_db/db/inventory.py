@@ -8,8 +8,6 @@ import numpy as np
 from psycopg.types.json import Jsonb
 from sqlalchemy import Connection
 
-from fbsa_db.allocation.entries import People
-from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.markets import Market, check_loops
@@ -17,7 +15,9 @@ from fbsa_db.db.packed import unpacked
 from fbsa_db.db.records import Records, stored_records
 from fbsa_db.errors import InputError
 from fbsa_db.files.records import Record
-from fbsa_db.planning.instance import Screens
+from fbsa_db.model.entries import People
+from fbsa_db.model.exposure import Screens
+from fbsa_db.model.sparse import Rows
 
 
 class Billboard(NamedTuple):

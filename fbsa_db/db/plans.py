@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, select
 
-from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Floats, Ints, run_starts
 from fbsa_db.db import packed
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.inventory import Billboard
 from fbsa_db.db.models.runs import Run
 from fbsa_db.db.results import advertisers_of
+from fbsa_db.model.calendars import Calendar
+from fbsa_db.model.exposure import Screens
+from fbsa_db.model.sparse import Rows
 from fbsa_db.planning.figures import SUMS, Figures
-from fbsa_db.planning.instance import REACH, Audience, Calendar, DatedInstance, Screens
+from fbsa_db.planning.instance import REACH, Audience, DatedInstance
 
 _POSITIONS_PER_BLOCK = 2_000_000
 

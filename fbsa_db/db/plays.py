@@ -15,8 +15,8 @@ from fbsa_db.db import packed
 from fbsa_db.db.connection import driver, one, run
 from fbsa_db.db.inventory import Billboard, positions
 from fbsa_db.db.resources import query
+from fbsa_db.delivery.merging import PLAY
 from fbsa_db.planning.past import Played
-from fbsa_db.planning.tally import PLAY
 
 _KINDS = {"start": "i8", "end": "i8", "plays": "f8", "order": "i4"}
 

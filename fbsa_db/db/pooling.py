@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import Connection, insert
 
-from fbsa_db.allocation.entries import Entries
 from fbsa_db.allocation.payments import settle
-from fbsa_db.allocation.pools import Crowd, Parcels, Pools, pooled_offer, pooled_slots, pools_of
-from fbsa_db.allocation.result import fairness_of
 from fbsa_db.arrays import Bools, Floats, Ints, number_or_none, ratio
 from fbsa_db.db import incidence, packed, plans, results
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.inventory import Billboard
 from fbsa_db.db.models.readers import PooledAdvertiser
 from fbsa_db.forecast.census import NONE, SCALED, SOURCES
-from fbsa_db.planning.pools import Held
+from fbsa_db.model.entries import Entries
+from fbsa_db.model.fairness import fairness_of
+from fbsa_db.privacy.plans import Held
+from fbsa_db.privacy.suppression import Crowd, Parcels, Pools, pooled_offer, pooled_slots, pools_of
 
 _IN_ITS_UNIT = "mms_upper_bound", "reachable", "promised", "promised_low", "promised_high"
 

@@ -8,7 +8,6 @@ import numpy as np
 from sqlalchemy import Connection, insert, select
 
 from fbsa_db.allocation import Result
-from fbsa_db.allocation.entries import People
 from fbsa_db.arrays import Bools, Floats, Ints
 from fbsa_db.db import packed
 from fbsa_db.db.connection import run
@@ -17,6 +16,7 @@ from fbsa_db.db.inventory import Billboard, Order
 from fbsa_db.db.models.base import columns_among, point_at
 from fbsa_db.db.models.incidence import Incidence
 from fbsa_db.db.models.runs import RunAdvertiser, RunBillboard, RunBooking
+from fbsa_db.model.entries import People
 
 _SLOTS_PER_BLOCK = 500_000
 

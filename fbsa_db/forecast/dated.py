@@ -4,8 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fbsa_db.allocation.entries import Entries, number_members
-from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Floats, run_starts, sums_by
 from fbsa_db.cores import side_by_side
 from fbsa_db.forecast.history import DAY, History
@@ -13,6 +11,8 @@ from fbsa_db.forecast.outlook import Outlook
 from fbsa_db.forecast.rates import blurred
 from fbsa_db.forecast.shapes import weekday_factors
 from fbsa_db.forecast.smoothing import Smoothing, choose_smoothing
+from fbsa_db.model.entries import Entries, number_members
+from fbsa_db.model.sparse import Rows
 
 _MOST_NEIGHBOURS = 12
 _SAMPLED_PASSES = 300_000

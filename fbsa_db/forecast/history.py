@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from fbsa_db.allocation.entries import Entries, number_members
 from fbsa_db.arrays import Bools, Floats, Ints, spread_over
 from fbsa_db.compiled import compiled
+from fbsa_db.model.entries import Entries, number_members
 
 DAY = 86_400
 _MONDAY = date(1899, 12, 25)

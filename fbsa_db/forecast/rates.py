@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from fbsa_db.allocation.entries import Entries, number_members
 from fbsa_db.arrays import Floats, Ints, sums_by
 from fbsa_db.compiled import compiled
 from fbsa_db.forecast.history import DAY, History
 from fbsa_db.forecast.shapes import daily_shapes
 from fbsa_db.forecast.smoothing import Smoothing
+from fbsa_db.model.entries import Entries, number_members
 
 _REACH = 3.0  # Of the blur, in standard deviations.
 _LONGEST_STRETCH = 3600

@@ -4,27 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.allocation.entries import People, number_members
 from fbsa_db.arrays import Floats, Ints, run_starts, spread_over, sums_by
 from fbsa_db.compiled import compiled
 from fbsa_db.cores import on_cores
 from fbsa_db.forecast.days import FOUR_IN_FIVE
 from fbsa_db.forecast.history import DAY, History
 from fbsa_db.forecast.outlook import Outlook
+from fbsa_db.model.entries import People, number_members
+from fbsa_db.model.exposure import Showing
 
 _MOST_TURNS = 4
-
-
-class Showing(NamedTuple):
-    """Who holds each position in each period."""
-
-    holders: Ints  # Periods × the positions of all billboards; negative for nobody.
-    firsts: Ints  # Billboard b has the columns from firsts[b] up to firsts[b + 1].
-    chances: Floats  # Per billboard: that a pass meets one given position.
-    probabilities: Floats
-    valuations: Ints  # Per order.
-    periods: Ints  # Kinds of day × slots of the day; -1 for one that the clock skips.
-    day_kinds: Ints  # Per day of the flight.
 
 
 class Tally(NamedTuple):

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.allocation.entries import People
-from fbsa_db.allocation.sparse import group_by
 from fbsa_db.arrays import Bools, Floats, spread_over, sums_by
 from fbsa_db.forecast.history import DAY
 from fbsa_db.forecast.outlook import Outlook
 from fbsa_db.forecast.replay import stand_ins
+from fbsa_db.model.entries import People
+from fbsa_db.model.sparse import group_by
 from fbsa_db.planning.cells import Cells
 from fbsa_db.planning.instance import REACH
 from fbsa_db.planning.ladder import Ladder

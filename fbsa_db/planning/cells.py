@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.allocation.sparse import Rows, select_rows
 from fbsa_db.arrays import Bools, Floats, Ints, distinct_rows, renumbered, sums_by
 from fbsa_db.compiled import compiled
+from fbsa_db.model.exposure import chance_of
+from fbsa_db.model.sparse import Rows, select_rows
 from fbsa_db.planning.figures import figures_of, gains_of, met_by, reach_and_gains
-from fbsa_db.planning.instance import IMPRESSIONS, PLAYS, REACH, SHARE, DatedInstance, chance_of
+from fbsa_db.planning.instance import IMPRESSIONS, PLAYS, REACH, SHARE, DatedInstance
 
 _MOST_GRADES = 16
 _MOST_CLAIMS = 250_000

@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from fbsa_db.allocation.entries import Entries, People, number_members
 from fbsa_db.arrays import Bools, Floats, Ints, ratio, sums_by
 from fbsa_db.errors import listed
 from fbsa_db.forecast.census import COUNTS, NONE, SCALED, SOURCES, Census
 from fbsa_db.forecast.dated import DatedForecast
 from fbsa_db.forecast.days import FOUR_IN_FIVE
 from fbsa_db.forecast.history import DAY
-from fbsa_db.planning.instance import Audience, Calendar, Screens
+from fbsa_db.model.calendars import Calendar
+from fbsa_db.model.entries import Entries, People, number_members
+from fbsa_db.model.exposure import Screens
+from fbsa_db.planning.instance import Audience
 
 # Where few billboards have counts, the panel is taken to be off by this much at the others.
 _USUAL_SCATTER = 0.5

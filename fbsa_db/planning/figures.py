@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.compiled import compiled
 from fbsa_db.cores import core_count, on_cores
-from fbsa_db.planning.instance import Audience, Calendar, DatedInstance, Screens
+from fbsa_db.model.calendars import Calendar
+from fbsa_db.model.exposure import Screens
+from fbsa_db.model.sparse import Rows
+from fbsa_db.planning.instance import Audience, DatedInstance
 
 SUMS = ("slots", "hours", "impressions", "plays")
 # In entries × orders. Less is done before a thread has started.

@@ -10,20 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import NOBODY, Floats, Ints, sums_by
 from fbsa_db.compiled import compiled, inlined
+from fbsa_db.model.calendars import Calendar
+from fbsa_db.model.exposure import Screens, chance_of
+from fbsa_db.model.sparse import Rows
 from fbsa_db.planning.cells import Cells, Claims
-from fbsa_db.planning.instance import (
-    PLAYS,
-    REACH,
-    SHARE,
-    Audience,
-    Book,
-    Calendar,
-    Screens,
-    chance_of,
-)
+from fbsa_db.planning.instance import PLAYS, REACH, SHARE, Audience, Book
 
 # What speaks against an order. Being a position ahead on the screen at this time of day counts 1.
 _AT_ONCE = 6.0  # A neighbour shows it now, so that one walk would meet it twice.

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fbsa_db.allocation.result import fairness_of
 from fbsa_db.arrays import Bools, Floats, Ints, sums_by
 from fbsa_db.cores import side_by_side
 from fbsa_db.forecast.replay import Promise
+from fbsa_db.model.fairness import fairness_of
 from fbsa_db.planning import bounds
 from fbsa_db.planning.cells import Cells, cells_of
 from fbsa_db.planning.drafts import Drafting

@@ -16,7 +16,7 @@ import numpy as np
 import fbsa_db
 from fbsa_db.allocation import Instance, allocate
 from fbsa_db.allocation.paper.round_robin import guarantee_factor
-from fbsa_db.allocation.sparse import Rows, single_influences
+from fbsa_db.model.sparse import Rows, single_influences
 from tests.benchmarks.common import load_new_york, mixed_probabilities, scratch_server, timed
 from tests.support import market_audience, with_demands, write_csv
 

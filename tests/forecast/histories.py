@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fbsa_db.allocation.entries import People
 from fbsa_db.forecast.history import DAY, History
+from fbsa_db.model.entries import People
 
 MONDAY = 7 * 6000
 EVERYONE = People(1, np.zeros(0, np.int32), np.zeros(0), [None])

@@ -7,9 +7,10 @@ from fbsa_db.errors import InputError
 from fbsa_db.forecast.history import DAY
 from fbsa_db.forecast.outlook import outlook_of
 from fbsa_db.forecast.rates import forecast
-from fbsa_db.forecast.replay import Passes, Showing, promise
+from fbsa_db.forecast.replay import Passes, promise
 from fbsa_db.forecast.shapes import weekday_factors
 from fbsa_db.forecast.smoothing import Smoothing
+from fbsa_db.model.exposure import Showing
 from tests.forecast.histories import EVERYONE, MONDAY, habits, history
 
 

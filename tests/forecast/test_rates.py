@@ -5,10 +5,10 @@ import pytest
 
 from fbsa_db.allocation.entries import instance_of
 from fbsa_db.allocation.search.neighbours import separate_neighbours
-from fbsa_db.allocation.sparse import Rows
 from fbsa_db.forecast.history import DAY
 from fbsa_db.forecast.rates import forecast as weighted_forecast
 from fbsa_db.forecast.smoothing import Smoothing, choose_smoothing
+from fbsa_db.model.sparse import Rows
 from tests.forecast.histories import EVERYONE, MONDAY, history
 
 

@@ -4,19 +4,13 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from fbsa_db.allocation.sparse import Rows, single_influences
 from fbsa_db.arrays import distinct_rows
 from fbsa_db.forecast.replay import Promise
+from fbsa_db.model.calendars import Calendar
+from fbsa_db.model.exposure import Screens
+from fbsa_db.model.sparse import Rows, single_influences
 from fbsa_db.planning.figures import figures_of
-from fbsa_db.planning.instance import (
-    IMPRESSIONS,
-    PLAYS,
-    Audience,
-    Book,
-    Calendar,
-    DatedInstance,
-    Screens,
-)
+from fbsa_db.planning.instance import IMPRESSIONS, PLAYS, Audience, Book, DatedInstance
 from fbsa_db.planning.result import plan
 from fbsa_db.settings import PlanSettings
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fbsa_db.allocation.sparse import Rows
+from fbsa_db.model.sparse import Rows
 from fbsa_db.planning.instance import IMPRESSIONS, PLAYS, REACH, SHARE
 from fbsa_db.planning.positions import moves_between
 from tests.planning.books import amounts_with, counted, instance_with, planned, random_book

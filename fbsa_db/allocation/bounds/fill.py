@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from fbsa_db.allocation.bounds.share import ROUNDING, strengths_of
+from fbsa_db.allocation.bounds.share import strengths_of
 from fbsa_db.allocation.groups import GroupedInstance
-from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.compiled import compiled
+from fbsa_db.model.fairness import ROUNDING
+from fbsa_db.model.sparse import Rows
 
 _STEPS = 60
 _CERTAIN_STRENGTH = 60.0

@@ -7,13 +7,11 @@ import numpy as np
 
 from fbsa_db.allocation import subsets
 from fbsa_db.allocation.groups import GroupedInstance
-from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Floats, Ints, distinct_rows
 from fbsa_db.compiled import compiled, inlined
 from fbsa_db.cores import on_cores
-
-# Added to a computed bound, so that rounding cannot take it below the truth.
-ROUNDING = 1e-11
+from fbsa_db.model.fairness import ROUNDING
+from fbsa_db.model.sparse import Rows
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from fbsa_db.allocation.groups import TOLERANCE, GroupedInstance, SlotGroups
+from fbsa_db.allocation.groups import GroupedInstance, SlotGroups
 from fbsa_db.allocation.holdings import Holdings, gain_of, nothing_held, take
 from fbsa_db.allocation.paper import heap
-from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Ints
 from fbsa_db.compiled import compiled
+from fbsa_db.model.fairness import TOLERANCE
+from fbsa_db.model.sparse import Rows
 
 
 def serve_in_order(grouped: GroupedInstance, method: str, rng: np.random.Generator) -> Ints:

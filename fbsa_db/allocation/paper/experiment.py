@@ -10,7 +10,7 @@ import numpy as np
 from fbsa_db.allocation.instance import Instance
 from fbsa_db.allocation.methods import allocate
 from fbsa_db.allocation.payments import settle
-from fbsa_db.allocation.sparse import single_influences
+from fbsa_db.model.sparse import single_influences
 from fbsa_db.settings import Method
 
 ALPHAS = (0.4, 0.6, 0.8, 1.0, 1.2)

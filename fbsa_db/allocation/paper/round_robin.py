@@ -9,9 +9,9 @@ from fbsa_db.allocation.groups import GroupedInstance, SlotGroups
 from fbsa_db.allocation.holdings import Holdings, gain_of, nothing_held, take
 from fbsa_db.allocation.paper import heap
 from fbsa_db.allocation.paper.baselines import scatter_picks
-from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Bools, Floats, Ints
 from fbsa_db.compiled import compiled, inlined
+from fbsa_db.model.sparse import Rows
 
 
 def guarantee_factor(epsilon: float) -> float:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fbsa_db.allocation.groups import GroupedInstance
-from fbsa_db.allocation.sparse import Rows, select_rows
 from fbsa_db.arrays import Bools, Floats, Ints
+from fbsa_db.model.sparse import Rows, select_rows
 
 # A group is cut into this many batches at least, and into more until each is this part of a share.
 # So the work does not grow as slots get shorter.

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fbsa_db.allocation.bounds.share import Certificate
-from fbsa_db.allocation.groups import TOLERANCE, GroupedInstance
+from fbsa_db.allocation.groups import GroupedInstance
 from fbsa_db.allocation.search.goals import Goals
 from fbsa_db.allocation.search.local import Search
 from fbsa_db.allocation.search.satisfy import satisfy_most
 from fbsa_db.allocation.search.tiny import Tiny
 from fbsa_db.arrays import Floats, Ints
+from fbsa_db.model.fairness import TOLERANCE
 
 
 @dataclass(frozen=True)

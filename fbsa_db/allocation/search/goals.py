@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.allocation.groups import TOLERANCE
 from fbsa_db.arrays import Floats
 from fbsa_db.compiled import compiled, inlined
+from fbsa_db.model.fairness import TOLERANCE
 
 
 class Goals(NamedTuple):

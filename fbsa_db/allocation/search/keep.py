@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fbsa_db.allocation.groups import TOLERANCE
 from fbsa_db.allocation.search import moves
 from fbsa_db.allocation.search.goals import Goals
 from fbsa_db.allocation.search.local import Search
 from fbsa_db.arrays import NOBODY, Floats, Ints
+from fbsa_db.model.fairness import TOLERANCE
 
 # Everyone gets at least this part of what a fresh plan would give.
 PART_OF_FRESH = 0.99

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from fbsa_db.allocation.groups import TOLERANCE, GroupedInstance, SlotGroups
+from fbsa_db.allocation.groups import GroupedInstance, SlotGroups
 from fbsa_db.allocation.holdings import Holdings, give_up, loss_of, nothing_held, take
-from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints
 from fbsa_db.compiled import compiled
+from fbsa_db.model.fairness import TOLERANCE
+from fbsa_db.model.sparse import Rows
 
 
 def share_out(grouped: GroupedInstance, owner: Ints, rng: np.random.Generator) -> Ints:

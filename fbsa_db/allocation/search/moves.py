@@ -7,9 +7,9 @@ import numpy as np
 from fbsa_db.allocation.holdings import Holdings, gain_of, gains_of, give_up, loss_of, take
 from fbsa_db.allocation.search.batches import SlotBatches
 from fbsa_db.allocation.search.goals import Goals, level_of, levels_of
-from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import NOBODY, Floats, Ints
 from fbsa_db.compiled import compiled, inlined, wide
+from fbsa_db.model.sparse import Rows
 
 # A gain below this part of an advertiser's influence is rounding, and no reason to move.
 _NOISE = 1e-11

@@ -6,9 +6,9 @@ owners can be put in any order without changing a figure; this picks an order wi
 
 import numpy as np
 
-from fbsa_db.allocation.sparse import Rows
 from fbsa_db.arrays import Ints
 from fbsa_db.compiled import compiled
+from fbsa_db.model.sparse import Rows
 
 
 @compiled

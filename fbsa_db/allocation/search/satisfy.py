@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fbsa_db.allocation.groups import TOLERANCE
 from fbsa_db.allocation.search.goals import Goals
 from fbsa_db.allocation.search.local import Search
 from fbsa_db.arrays import Bools, Floats
+from fbsa_db.model.fairness import TOLERANCE
 
 _MOST_REFUSALS = 6
 

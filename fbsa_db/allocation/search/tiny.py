@@ -3,9 +3,10 @@
 import numpy as np
 
 from fbsa_db.allocation import subsets
-from fbsa_db.allocation.groups import TOLERANCE, GroupedInstance
+from fbsa_db.allocation.groups import GroupedInstance
 from fbsa_db.allocation.search.goals import Goals, levels_of
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints
+from fbsa_db.model.fairness import TOLERANCE
 
 
 class Tiny:

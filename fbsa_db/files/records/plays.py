@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fbsa_db.arrays import Bools, Floats
+from fbsa_db.delivery.merging import PLAY
 from fbsa_db.errors import listed
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.sources import Source
@@ -21,7 +22,6 @@ from fbsa_db.files.records.selection import read_rows
 from fbsa_db.files.values.numbers import Numbers, floats, is_blank
 from fbsa_db.files.values.periods import DayOrder, times_of
 from fbsa_db.files.values.times import DAY, SECOND, Micros, Times, seconds_in
-from fbsa_db.planning.tally import PLAY
 
 _HOUR = 3600 * SECOND
 _FILLER = ("", "filler", "filler.jpg")

@@ -8,11 +8,11 @@ from zoneinfo import ZoneInfo
 from fbsa_db.db import plays
 from fbsa_db.db.connection import run, transaction
 from fbsa_db.db.packed import moment
+from fbsa_db.delivery.merging import PLAY, STORED, tally
 from fbsa_db.errors import InputError
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.records.play_names import Known, Names
 from fbsa_db.files.records.plays import PlayReader
-from fbsa_db.planning.tally import PLAY, STORED, tally
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.load.bins import Bins
 from fbsa_db.services.load.common import Loading, LoadResult, read_ahead, run_load

@@ -22,10 +22,10 @@ from fbsa_db.db.connection import ConnectionLost, PassingFault, one, run, transa
 from fbsa_db.db.views import run_row
 from fbsa_db.errors import FbsaError
 from fbsa_db.progress import silent
+from fbsa_db.services.air.rebalance import make_rebalance
+from fbsa_db.services.allocate.make import make_allocation
 from fbsa_db.services.operate.schedules import fire_due_schedule
 from fbsa_db.services.plan.make import make_plan
-from fbsa_db.services.plan.rebalance import make_rebalance
-from fbsa_db.services.run.allocate import make_allocation
 from fbsa_db.services.run.store import Made
 from fbsa_db.settings import PlanSettings, RebalanceSettings, requested
 

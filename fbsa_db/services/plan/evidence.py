@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from fbsa_db.allocation.entries import People
 from fbsa_db.arrays import Floats, Ints, ratio, run_starts
 from fbsa_db.db.counts import pull_counts
 from fbsa_db.db.incidence import Question, pull_history
@@ -15,9 +14,12 @@ from fbsa_db.db.markets import Market
 from fbsa_db.forecast.history import History
 from fbsa_db.forecast.readings import Counts
 from fbsa_db.forecast.replay import Passes
+from fbsa_db.model.calendars import Calendar
+from fbsa_db.model.entries import People
+from fbsa_db.model.exposure import Screens, showing_of
 from fbsa_db.planning.counted import amounts_of, in_slots, with_amounts, worth_of
 from fbsa_db.planning.figures import SUMS, sums_of
-from fbsa_db.planning.instance import Audience, Calendar, Screens, showing_of
+from fbsa_db.planning.instance import Audience
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,17 +17,10 @@ from fbsa_db.db.plans import StoredPlan
 from fbsa_db.db.records import Records
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.dated import DatedForecast
+from fbsa_db.model.calendars import Calendar
+from fbsa_db.model.exposure import Screens
 from fbsa_db.planning.bookings import share_of_slots, whole_positions
-from fbsa_db.planning.instance import (
-    NO_DEMAND,
-    SHARE,
-    UNITS,
-    Audience,
-    Book,
-    Calendar,
-    DatedInstance,
-    Screens,
-)
+from fbsa_db.planning.instance import NO_DEMAND, SHARE, UNITS, Audience, Book, DatedInstance
 from fbsa_db.planning.loops import CLOSED
 from fbsa_db.services.run.book import Resumed, span_of
 from fbsa_db.services.run.snapshot import Snapshot, flight_days, renumbering, take_snapshot

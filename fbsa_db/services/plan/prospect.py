@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
-from fbsa_db.allocation.entries import Entries
 from fbsa_db.arrays import Floats, Ints, number_or_none, ratio
 from fbsa_db.db import incidence
 from fbsa_db.errors import InputError, listed
@@ -17,6 +16,7 @@ from fbsa_db.forecast.dated import DatedForecast, dated_forecast
 from fbsa_db.forecast.outlook import FEWEST_DAYS, Outlook, outlook_of, usable_days
 from fbsa_db.forecast.replay import Passes, Promise, promise
 from fbsa_db.forecast.shapes import week_profile
+from fbsa_db.model.entries import Entries
 from fbsa_db.planning.avails import promise_ratios
 from fbsa_db.planning.cells import Cells
 from fbsa_db.planning.counted import Calibration, calibrated, with_amounts

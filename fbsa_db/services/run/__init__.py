@@ -1,1 +1,1 @@
-"""A run: making it, storing it, reading it, publishing it."""
+"""What allocations and plans share: reading a market, storing a run, and reading it back."""

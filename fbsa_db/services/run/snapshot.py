@@ -10,8 +10,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from fbsa_db.allocation import Instance
-from fbsa_db.allocation.entries import Entries, People, instance_of
-from fbsa_db.allocation.sparse import Rows
+from fbsa_db.allocation.entries import instance_of
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints
 from fbsa_db.db import inventory
 from fbsa_db.db.clocks import require_agreement
@@ -25,6 +24,8 @@ from fbsa_db.db.plans import pull_calendar
 from fbsa_db.db.records import Records
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.history import day_number
+from fbsa_db.model.entries import Entries, People
+from fbsa_db.model.sparse import Rows
 from fbsa_db.services.run import book
 from fbsa_db.services.run.keeping import run_to_keep
 from fbsa_db.settings import PlanSettings, RunSettings, in_utc, midnight

@@ -8,9 +8,7 @@ from typing import Any, Protocol, Self, TypeVar
 import numpy as np
 from sqlalchemy import Connection, func, insert, update
 
-from fbsa_db.allocation.entries import Entries, number_members
 from fbsa_db.allocation.payments import settle
-from fbsa_db.allocation.pools import Crowd
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.db import results
 from fbsa_db.db.connection import Overtaken, one, run, transaction
@@ -20,6 +18,8 @@ from fbsa_db.db.pooling import pool_run
 from fbsa_db.forecast.history import DAY
 from fbsa_db.forecast.replay import Promise
 from fbsa_db.forecast.smoothing import Smoothing
+from fbsa_db.model.entries import Entries, number_members
+from fbsa_db.privacy.suppression import Crowd
 from fbsa_db.progress import Progress
 from fbsa_db.services.run.results import RunResult, run_result
 from fbsa_db.services.run.snapshot import Snapshot

@@ -23,12 +23,12 @@ from fbsa_db.forecast.outlook import outlook_of
 from fbsa_db.forecast.rates import forecast
 from fbsa_db.forecast.replay import Promise
 from fbsa_db.forecast.smoothing import choose_smoothing
-from fbsa_db.forecast.yardsticks import DEALS, random_deal, rotation
 from fbsa_db.progress import Progress, silent
+from fbsa_db.services.allocate.make import recurring_promise
 from fbsa_db.services.cluster import Cluster
-from fbsa_db.services.run.allocate import recurring_promise
 from fbsa_db.services.run.snapshot import no_audience, take_snapshot
 from fbsa_db.services.study.flights import DAILY_DEAL, backtest_plans
+from fbsa_db.services.study.yardsticks import DEALS, random_deal, rotation
 from fbsa_db.services.views import data_frame
 from fbsa_db.settings import (
     MethodSettings,

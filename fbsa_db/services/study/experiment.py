@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import Connection, select
 from sqlalchemy.dialects.postgresql import insert
 
-from fbsa_db.allocation.entries import People, instance_of
+from fbsa_db.allocation.entries import instance_of
 from fbsa_db.allocation.paper.experiment import SWEEPS, Cell, cells_of, measure
 from fbsa_db.arguments import builtin, several
 from fbsa_db.arrays import Floats
@@ -18,6 +18,7 @@ from fbsa_db.db.connection import one, transaction
 from fbsa_db.db.markets import Market, get_market
 from fbsa_db.db.models.experiments import Experiment, ExperimentCell
 from fbsa_db.errors import InputError
+from fbsa_db.model.entries import People
 from fbsa_db.progress import Progress, silent
 from fbsa_db.report.experiment import warning_on
 from fbsa_db.services.cluster import Cluster

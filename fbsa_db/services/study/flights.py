@@ -20,7 +20,6 @@ from fbsa_db.forecast.census import COUNTS
 from fbsa_db.forecast.history import DAY, History, day_date, day_number
 from fbsa_db.forecast.outlook import usable_days
 from fbsa_db.forecast.replay import Promise
-from fbsa_db.forecast.yardsticks import DEALS, in_turn
 from fbsa_db.planning.counted import amounts_of
 from fbsa_db.planning.instance import PLAYS, UNITS
 from fbsa_db.planning.result import plan
@@ -31,6 +30,7 @@ from fbsa_db.services.plan.offer import Offer, read_offer
 from fbsa_db.services.plan.prospect import Prospect
 from fbsa_db.services.run.snapshot import Snapshot, no_audience
 from fbsa_db.services.run.store import promised_columns
+from fbsa_db.services.study.yardsticks import DEALS, in_turn
 from fbsa_db.settings import MAX_FLIGHT_DAYS, PlanSettings, checked
 
 DAILY_DEAL = "daily-deal"

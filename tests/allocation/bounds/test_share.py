@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fbsa_db.allocation import Instance, allocate, subsets
-from fbsa_db.allocation.sparse import Rows
+from fbsa_db.model.sparse import Rows
 from tests.allocation.plain import random_case
 
 

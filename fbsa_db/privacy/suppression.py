@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.allocation.entries import Entries
-from fbsa_db.allocation.sparse import group_by
 from fbsa_db.arrays import Bools, Floats, Ints, ratio, run_starts, sums_by
+from fbsa_db.model.entries import Entries
+from fbsa_db.model.sparse import group_by
 
 
 @dataclass(frozen=True, eq=False)

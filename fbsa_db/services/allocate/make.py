@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from fbsa_db import allocation
 from fbsa_db.allocation import Result
-from fbsa_db.allocation.entries import Entries, impressions_of
+from fbsa_db.allocation.entries import impressions_of
 from fbsa_db.arrays import NOBODY, Floats, Ints, sums_by
 from fbsa_db.db import incidence, results, views
 from fbsa_db.db.connection import run
@@ -19,8 +19,10 @@ from fbsa_db.errors import InputError
 from fbsa_db.forecast.history import DAY
 from fbsa_db.forecast.outlook import Outlook, outlook_of
 from fbsa_db.forecast.rates import forecast
-from fbsa_db.forecast.replay import Passes, Promise, Showing, promise
+from fbsa_db.forecast.replay import Passes, Promise, promise
 from fbsa_db.forecast.smoothing import choose_smoothing
+from fbsa_db.model.entries import Entries
+from fbsa_db.model.exposure import Showing
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.run.results import RunResult
 from fbsa_db.services.run.snapshot import (

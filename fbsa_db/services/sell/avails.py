@@ -38,7 +38,7 @@ def avails(market: str = "default", *, progress: Progress = silent, **flags: Any
         if answer := connection.execute(known).scalar():
             return AvailsResult(**answer)
         # Imported here, so that an answer that is known needs none of the heavy libraries.
-        from fbsa_db.services.plan.enquiry import read_enquiry
+        from fbsa_db.services.sell.enquiry import read_enquiry
 
         quote = read_enquiry(connection, market, enquiry, progress)
         connection.rollback()  # Its slots would be of no use to any run.

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fbsa_db.allocation.pools import Parcels, Pools
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints
+from fbsa_db.model.calendars import Calendar
+from fbsa_db.model.exposure import Screens
 from fbsa_db.planning.figures import SUMS, sums_of
-from fbsa_db.planning.instance import Audience, Calendar, Screens
+from fbsa_db.planning.instance import Audience
+from fbsa_db.privacy.suppression import Parcels, Pools
 
 _IMPRESSIONS = SUMS.index("impressions")
 

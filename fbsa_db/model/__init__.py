@@ -1,0 +1,1 @@
+"""What plans, forecasts and allocations share: exposure, calendars and sparse arrays."""

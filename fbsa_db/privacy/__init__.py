@@ -1,0 +1,1 @@
+"""What a reader may see of few people. It knows no database."""

@@ -1,0 +1,1 @@
+"""Putting runs on air, and following them there."""

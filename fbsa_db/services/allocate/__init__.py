@@ -1,0 +1,1 @@
+"""The paper's problem on a market: whole slots that recur."""
