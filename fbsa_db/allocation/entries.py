@@ -40,16 +40,16 @@ def instance_of(
     keys //= member_count
 
     starts = np.flatnonzero(run_starts(keys))
-    indptr, stretches = np.append(starts, len(keys)), keys[starts]
-    billboards = stretches // (periods // span)
+    indptr, dayparts = np.append(starts, len(keys)), keys[starts]
+    billboards = dayparts // (periods // span)
     influenced = np.repeat(probabilities[billboards], np.diff(indptr))
-    stretch_rows = np.full(len(probabilities) * periods // span, -1, np.int32)
-    stretch_rows[stretches] = np.arange(len(stretches))
+    daypart_rows = np.full(len(probabilities) * periods // span, -1, np.int32)
+    daypart_rows[dayparts] = np.arange(len(dayparts))
     return Instance.from_rows(
         Rows(indptr, members, influenced if chances is None else influenced * chances),
         len(trajectories),
         demands,
-        slot_rows=np.repeat(stretch_rows, span),
+        slot_rows=np.repeat(daypart_rows, span),
         weights=weights,
         periods=periods,
         span=span,
@@ -72,7 +72,7 @@ def impressions_of(
     """Valuations × runs of `span` slots: the impressions of one slot. Only a forecast has any."""
     if entries.rates is None:
         return None
-    stretches = (
+    dayparts = (
         entries.billboards.astype(np.int64) * instance.periods + entries.slot_indexes
     ) // entries.span
     members, trajectories = number_members(entries.trajectories, None)
@@ -81,5 +81,5 @@ def impressions_of(
         len(instance.slot_rows) // entries.span,
     )
     return np.array(
-        [sums_by(stretches, seen * one[members], size) for one in people.worth(trajectories)]
+        [sums_by(dayparts, seen * one[members], size) for one in people.worth(trajectories)]
     )

@@ -80,7 +80,7 @@ def pull_counts(
     connection: Connection, market: Market, question: Question, billboards: list[Billboard]
 ) -> Counts | None:
     """Those in the window, on a grid as fine as the slots need. None if nothing is counted."""
-    ids, stretches = [one.id for one in billboards], 96 if question.slot_seconds % HOUR else 24
+    ids, dayparts = [one.id for one in billboards], 96 if question.slot_seconds % HOUR else 24
     places, zone = {number: place for place, number in enumerate(ids)}, ZoneInfo(market.zone)
     since, until = (
         (moment.astimezone(zone).replace(tzinfo=None) - wall_clock(0)) // timedelta(seconds=1)
@@ -100,9 +100,9 @@ def pull_counts(
             if not is_typical.all():
                 yield place, rows[~is_typical]
 
-    readings = Readings.of(dated(), stretches, first, end)
-    weekly, is_open = np.full(len(ids), np.nan), np.ones((len(ids), 7 * stretches), np.float32)
-    marks = np.linspace(0, WEEK, 7 * stretches + 1)
+    readings = Readings.of(dated(), dayparts, first, end)
+    weekly, is_open = np.full(len(ids), np.nan), np.ones((len(ids), 7 * dayparts), np.float32)
+    marks = np.linspace(0, WEEK, 7 * dayparts + 1)
     for number, figure, edges in run(connection, "counts.billboards", ids=ids):
         weekly[places[number]] = np.nan if figure is None else figure
         if edges:
@@ -110,5 +110,5 @@ def pull_counts(
             is_open[places[number]] = np.diff(np.interp(marks, edges, to_date)) / marks[1]
     if not (len(readings.boards) or weeks or np.isfinite(weekly).any()):
         return None
-    typical = Readings.of(weeks, stretches, 0, 7)
+    typical = Readings.of(weeks, dayparts, 0, 7)
     return Counts(readings, typical, weekly, is_open.reshape(len(ids), 7, -1), market.zone)

@@ -137,8 +137,8 @@ def read_audience(connection: Connection, run_id: int, calendar: Calendar) -> Au
     columns = np.stack([packed.unpacked(row.audience, "f8").reshape(-1, width) for row in rows], 1)
     factors = np.column_stack([packed.elements(row.factors, "f4") for row in rows])
     nobody = Rows(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0))
-    stretches = calendar.slots * width // calendar.slots_per_day
-    return Audience(nobody, np.zeros((1, 0)), np.zeros(0), columns, factors, stretches)
+    dayparts = calendar.slots * width // calendar.slots_per_day
+    return Audience(nobody, np.zeros((1, 0)), np.zeros(0), columns, factors, dayparts)
 
 
 def read_counted(

@@ -17,7 +17,14 @@ from fbsa_db.forecast.census import NONE, SCALED, SOURCES
 from fbsa_db.model.entries import Entries
 from fbsa_db.model.fairness import fairness_of
 from fbsa_db.privacy.plans import Held
-from fbsa_db.privacy.suppression import Crowd, Parcels, Pools, pooled_offer, pooled_slots, pools_of
+from fbsa_db.privacy.suppression import (
+    CellCounts,
+    Holdings,
+    Suppression,
+    pooled_offer,
+    pooled_slots,
+    suppress_small_cells,
+)
 
 _IN_ITS_UNIT = "mms_upper_bound", "reachable", "promised", "promised_low", "promised_high"
 
@@ -29,23 +36,25 @@ class _Run(NamedTuple):
     billboards: dict[str, Any]  # Some of run_billboard, in the order of their codes.
 
 
-def pool_run(connection: Connection, run_id: int, least: int, crowd: Crowd | None = None) -> None:
-    """Replaces what is stored. A `crowd` that is at hand saves reading the incidence."""
+def pool_run(
+    connection: Connection, run_id: int, least: int, cell_counts: CellCounts | None = None
+) -> None:
+    """Replaces what is stored. A `cell_counts` that is at hand saves reading the incidence."""
     row = one(connection, "pooling.run", run_id=run_id)
     run(connection, "pooling.mark", run_id=run_id, least=least)
-    has_crowd = row.incidence_id and results.pin_incidence(connection, row.incidence_id)
-    if not (has_crowd or crowd) and 1 < least <= (row.pooled_for or 0):
+    has_incidence = row.incidence_id and results.pin_incidence(connection, row.incidence_id)
+    if not (has_incidence or cell_counts) and 1 < least <= (row.pooled_for or 0):
         return  # What is pooled already is enough, and shows more than could be shown now.
     run(connection, "pooling.forget", run_id=run_id)
     if least > 1:
         holders = _columns(results.advertisers_of(connection, run_id))
         billboards = _columns(run(connection, "results.billboards", run_id=run_id).fetchall())
         pool = _pool_plan if row.kind == "plan" else _pool_allocation
-        given = crowd if crowd and crowd.least == least else None
+        given = cell_counts if cell_counts and cell_counts.least == least else None
         pool(_Run(connection, row, holders, billboards), least, given)
 
 
-def _pool_allocation(stored: _Run, least: int, crowd: Crowd | None) -> None:
+def _pool_allocation(stored: _Run, least: int, cell_counts: CellCounts | None) -> None:
     rows = run(stored.connection, "pooling.slots", run_id=stored.row.id).fetchall()
     owners, *figures = (
         np.concatenate([packed.unpacked(row[place], kind) for row in rows])
@@ -53,41 +62,43 @@ def _pool_allocation(stored: _Run, least: int, crowd: Crowd | None) -> None:
     )
     owners, figures = owners.reshape(len(rows), -1), [one for one in figures if len(one)]
     del rows
-    crowd = crowd or _crowd(stored, _entries(stored), owners.shape, least)
+    cell_counts = cell_counts or _cell_counts(stored, _entries(stored), owners.shape, least)
     offered = stored.billboards["hours_offered"], stored.billboards["impressions_offered"]
-    pool = partial(_pools, stored, crowd, sizes=stored.holders["slots"].astype(float))
+    pool = partial(_suppression, stored, cell_counts, sizes=stored.holders["slots"].astype(float))
     valuations = stored.holders["valuation"]
-    _write(stored, *pooled_slots(crowd, owners, figures, offered, pool, valuations))
+    _write(stored, *pooled_slots(cell_counts, owners, figures, offered, pool, valuations))
 
 
-def _pool_plan(stored: _Run, least: int, crowd: Crowd | None) -> None:
+def _pool_plan(stored: _Run, least: int, cell_counts: CellCounts | None) -> None:
     plan = plans.read_plan(stored.connection, stored.row.id)
     audience = plans.read_audience(stored.connection, stored.row.id, plan.calendar)
     count, valuations = len(plan.billboards), stored.holders["valuation"]
     shape, ratios = (count, plan.calendar.slots_per_day), stored.billboards["panel_ratio"]
-    stretches, sources = audience.impressions.shape[2], stored.billboards["audience_source"]
+    dayparts, sources = audience.impressions.shape[2], stored.billboards["audience_source"]
     is_counted = ~np.isin(sources.astype(str), ["None", SOURCES[NONE], SOURCES[SCALED]])
-    if crowd is None or is_counted.any():
-        entries = _entries(stored, shape[1] // stretches)
-        crowd = _crowd(stored, entries, shape, least)
+    if cell_counts is None or is_counted.any():
+        entries = _entries(stored, shape[1] // dayparts)
+        cell_counts = _cell_counts(stored, entries, shape, least)
     ratios = ratios.astype(float)
     if is_counted.any():
         # Counts name nobody. A segment's part of them, and the ratio, are from a day's panel.
         daily = replace(entries, span=shape[1])
-        has_panel = Crowd.of(daily, shape, [None], least).is_full[0]
-        is_full = _crowd(stored, daily, shape, least).is_full
+        has_panel = CellCounts.of(daily, shape, [None], least).is_full[0]
+        is_full = _cell_counts(stored, daily, shape, least).is_full
         is_full[valuations[[not one for one in stored.holders["segments"]]]] = True
-        crowd.is_full.reshape(-1, count, stretches)[:, is_counted] = is_full[:, is_counted, None]
+        cell_counts.is_full.reshape(-1, count, dayparts)[:, is_counted] = is_full[
+            :, is_counted, None
+        ]
         known = ratios[has_panel & np.isfinite(ratios)]
         ratios = np.where(has_panel, ratios, np.median(known) if len(known) else np.nan)
     # With counts, the audience has a further valuation: everyone.
-    own = audience._replace(impressions=audience.impressions[: len(crowd.is_full)])
+    own = audience._replace(impressions=audience.impressions[: len(cell_counts.is_full)])
     held = Held(plan.holders, plan.screens, plan.calendar, own, valuations.astype(np.int32))
-    pools = _pools(stored, crowd, *held.parcels(crowd.is_full))
+    pools = _suppression(stored, cell_counts, *held.holdings(cell_counts.is_full))
     by_billboard, by_period = held.pooled(pools)
 
     offer, is_unsold = replace(held, audience=audience).offer()
-    is_shown = pools.is_shown.reshape(-1, count, stretches)
+    is_shown = pools.is_shown.reshape(-1, count, dayparts)
     is_kept = np.take_along_axis(is_shown, own.impressions.argmax(axis=0)[None], 0)[0]
     is_kept |= is_counted[:, None]
     offered = pooled_offer(
@@ -96,7 +107,7 @@ def _pool_plan(stored: _Run, least: int, crowd: Crowd | None) -> None:
         by_billboard.sum(axis=1),
         stored.billboards["hours_offered"] * (~is_kept).mean(axis=1),
         is_spread=pools.is_known
-        and crowd.is_enough(np.flatnonzero(is_unsold & ~is_kept & (offer > 0))),
+        and cell_counts.is_enough(np.flatnonzero(is_unsold & ~is_kept & (offer > 0))),
     )
     more = {
         "impressions": packed.arrays("f8", by_billboard),
@@ -117,23 +128,29 @@ def _entries(stored: _Run, span: int | None = None) -> Entries:
     return incidence.pull_entries(stored.connection, stored.row.incidence_id or 0, billboards, span)
 
 
-def _crowd(stored: _Run, entries: Entries, shape: tuple[int, int], least: int) -> Crowd:
+def _cell_counts(stored: _Run, entries: Entries, shape: tuple[int, int], least: int) -> CellCounts:
     counted: list[Ints | None] = [None] * (stored.holders["valuation"].max() + 1)
     for row in run(stored.connection, "pooling.valuations", run_id=stored.row.id):
         counted[row.valuation] = packed.unpacked(row.ids, "i4")[
             packed.unpacked(row.weights, "f8") > 0
         ]
-    return Crowd.of(entries, shape, counted, least)
+    return CellCounts.of(entries, shape, counted, least)
 
 
-def _pools(stored: _Run, crowd: Crowd, parcels: Parcels, sizes: Floats) -> Pools:
+def _suppression(
+    stored: _Run, cell_counts: CellCounts, holdings: Holdings, sizes: Floats
+) -> Suppression:
     holders, row = stored.holders, stored.row
     is_wanting = np.isin(holders["unit"], ("reach", "impressions")) & (holders["reachable"] > 0)
-    is_large = (holders["influence"] >= crowd.least * row.heaviest_weight) & (not row.incidence_id)
-    return pools_of(crowd, parcels, holders["valuation"], sizes, is_wanting, is_large)
+    is_large = (holders["influence"] >= cell_counts.least * row.heaviest_weight) & (
+        not row.incidence_id
+    )
+    return suppress_small_cells(
+        cell_counts, holdings, holders["valuation"], sizes, is_wanting, is_large
+    )
 
 
-def _merged_figures(stored: _Run, pools: Pools) -> dict[str, Floats]:
+def _merged_figures(stored: _Run, pools: Suppression) -> dict[str, Floats]:
     """All that follows from an audience, for those who share a pool, in the pool's proportions."""
     own = {name: one[pools.is_merged] for name, one in stored.holders.items() if name != "segments"}
     impressions, is_reach = pools.totals[-1, pools.is_merged], own["unit"] == "reach"
@@ -162,7 +179,7 @@ def _merged_figures(stored: _Run, pools: Pools) -> dict[str, Floats]:
 
 def _write(
     stored: _Run,
-    pools: Pools,
+    pools: Suppression,
     is_pooled: Bools,
     offered: Floats,
     by_period: Floats | None = None,

@@ -27,7 +27,7 @@ _LONGEST_GAP = 600_000
 _FRINGE = 60_000
 
 
-def tally(rows: Any, offset: int) -> Any:
+def merge_logs(rows: Any, offset: int) -> Any:
     """What is new in some `PLAY`s, rolled up. Local hours begin `offset` before those of UTC."""
     # Each pair of screen and order gets a stretch of one time line to itself.
     pairs = rows["screen"].astype(np.int64) << 32 | rows["order"] + 1

@@ -36,7 +36,7 @@ class Census:
     sources: Ints
     is_impressions: Bools  # Of one position. Else the amounts are passes.
     totals: Floats  # × days of the flight.
-    parts: Any  # × weekdays × stretches: of a day's total.
+    parts: Any  # × weekdays × dayparts: of a day's total.
     # As the spread of a `Level`: of its share of the market, and then of the whole market.
     spreads: Floats
     spread: float | None = None
@@ -44,7 +44,7 @@ class Census:
 
 
 def census_of(counts: Counts, flight: Ints, panel: Floats | None, codes: list[str]) -> Census:
-    """`panel` is weekdays × stretches: when the market's movement passes its billboards."""
+    """`panel` is weekdays × dayparts: when the market's movement passes its billboards."""
     size, typical = len(codes), counts.typical
     census = Census(
         np.zeros(size, int),
@@ -76,7 +76,7 @@ def census_of(counts: Counts, flight: Ints, panel: Floats | None, codes: list[st
 
 
 def _parts(readings: Readings, totals: Floats) -> Floats:
-    """Billboards × weekdays × stretches. An hour that a weekday lacks is like the others'."""
+    """Billboards × weekdays × dayparts. An hour that a weekday lacks is like the others'."""
     sums = np.zeros((2, len(totals), 7, readings.fine.shape[2]))
     weights = fading(len(readings.days), _PATTERN_HALF_LIFE) * (totals > 0)
     for weekday in range(7):

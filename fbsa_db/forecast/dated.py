@@ -23,7 +23,7 @@ _PASSES_OF_OVERLAP = 5
 @dataclass(frozen=True, eq=False)
 class DatedForecast:
     entries: Entries  # With rates for a typical day, and scales.
-    factors: Floats  # Billboards × weekdays × stretches of the day.
+    factors: Floats  # Billboards × weekdays × dayparts.
     dates: Floats  # Per day of the flight: a further factor for all.
     smoothing: Smoothing
     neighbours: Rows  # Per billboard: others, and the part of its passes that meet them too.
@@ -44,7 +44,7 @@ def dated_forecast(
     outlook: Outlook, slot_seconds: int, blur: float | None, overlaps: Rows
 ) -> DatedForecast:
     """`overlaps` has, per billboard, how far its circle overlaps others."""
-    history, weights = outlook.shaping, outlook.weights
+    history, weights = outlook.training, outlook.weights
     days = outlook.level.weekdays[outlook.flight % 7].sum()
 
     def typical_day() -> tuple[Smoothing, Entries]:

@@ -1,4 +1,4 @@
-"""Sorts a history's days for a flight: gaps, days that shape the plan, and days that judge it."""
+"""Sorts a history's days for a flight: gaps, training days and holdout days."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -34,10 +34,10 @@ _LATEST_IS_HELD = np.array([1, 1, 0, 1, 0, 0, 1])
 class Outlook:
     flight: Ints
     level: Level  # Of passes.
-    shaping: History
-    weights: Floats  # Per shaping day: the part of a typical day of the flight that it stands for.
+    training: History
+    weights: Floats  # Per training day: the part of a typical day of the flight that it stands for.
     half_life: int
-    judging: History  # Where the history is too thin to split, the shaping days themselves.
+    holdout: History  # Where the history is too thin to split, the training days themselves.
     day_count: int
     remarks: list[str]
 
@@ -77,7 +77,7 @@ def outlook_of(history: History, flight: Ints, *, weekly: bool = False) -> Outlo
     weights, weekdays = fading(len(days), half_life)[shapes], days[shapes] % 7
     weights /= sums_by(weekdays, weights)[weekdays]
     weights *= level.typical / max(weights @ totals[shapes], 1e-300)
-    shaping = history.on(days[shapes])
+    training = history.on(days[shapes])
 
     notes = [
         f"A day's weight in the forecast halves every {half_life} days. Promises come from"
@@ -91,8 +91,8 @@ def outlook_of(history: History, flight: Ints, *, weekly: bool = False) -> Outlo
             f" gaps; the latest is {day_date(gaps[-1])}."
         )
     notes += timing_notes(days, flight, "movement")
-    judging = history.on(days[is_held]) if is_split else shaping
-    return Outlook(flight, level, shaping, weights, half_life, judging, len(days), notes)
+    holdout = history.on(days[is_held]) if is_split else training
+    return Outlook(flight, level, training, weights, half_life, holdout, len(days), notes)
 
 
 def timing_notes(days: Ints, flight: Ints, what: str) -> Iterator[str]:

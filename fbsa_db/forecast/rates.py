@@ -13,7 +13,7 @@ from fbsa_db.forecast.smoothing import Smoothing
 from fbsa_db.model.entries import Entries, number_members
 
 _REACH = 3.0  # Of the blur, in standard deviations.
-_LONGEST_STRETCH = 3600
+_LONGEST_DAYPART = 3600
 _RAKINGS = 4
 
 
@@ -57,27 +57,27 @@ def blurred(
     # People who keep so well to their slot need no blur.
     is_sharp = smoothing.keeps_shape and 2 * _REACH * smoothing.seconds <= slot_seconds
     width = 0 if is_sharp else smoothing.seconds
-    spans = np.arange(1, max(int(min(width, _LONGEST_STRETCH) // slot_seconds), 1) + 1)
+    spans = np.arange(1, max(int(min(width, _LONGEST_DAYPART) // slot_seconds), 1) + 1)
     span = int(spans[DAY % (spans * slot_seconds) == 0].max(initial=1))
     count = max(DAY * repeats.shape[1] // (slot_seconds * span), 1)
     members = number_members(history.trajectories, history.visit_keys)[0]
     pairs = members.astype(np.int64) << 24 | history.billboards
     passes = pairs, history.firsts, history.lasts, weights[history.day_places]
-    sources, stretches, rates = _rates(*passes, repeats, slot_seconds, span, count, float(width))
+    sources, dayparts, rates = _rates(*passes, repeats, slot_seconds, span, count, float(width))
     if smoothing.keeps_shape and width and DAY % slot_seconds == 0 and len(rates):
-        _sharpen(history, weights, sources, stretches, rates, DAY // (slot_seconds * span))
-        sources, stretches, rates = sources[rates > 0], stretches[rates > 0], rates[rates > 0]
+        _sharpen(history, weights, sources, dayparts, rates, DAY // (slot_seconds * span))
+        sources, dayparts, rates = sources[rates > 0], dayparts[rates > 0], rates[rates > 0]
     keys = None if history.visit_keys is None else history.visit_keys[sources]
-    places = history.billboards[sources], stretches * span, history.trajectories[sources]
+    places = history.billboards[sources], dayparts * span, history.trajectories[sources]
     return Entries(*places, keys, span=span, rates=rates)
 
 
 def _sharpen(
-    history: History, weights: Floats, sources: Ints, stretches: Ints, rates: Floats, count: int
+    history: History, weights: Floats, sources: Ints, dayparts: Ints, rates: Floats, count: int
 ) -> None:
     """Rakes the rates to each billboard's daily shape. A member keeps its total at a billboard."""
     size = (int(history.billboards.max()) + 1) * count
-    bins = history.billboards[sources].astype(np.int64) * count + stretches % count
+    bins = history.billboards[sources].astype(np.int64) * count + dayparts % count
     totals = sums_by(sources, rates)
     wanted = daily_shapes(history, weights, sums_by(bins, rates, size).reshape(-1, count))
     for _ in range(_RAKINGS):
@@ -97,9 +97,9 @@ def _rates(
     count: int,
     width: float,
 ) -> tuple[Ints, Ints, Floats]:
-    """Per member, billboard and stretch of slots: a pass of theirs, the stretch, and the
+    """Per member, billboard and daypart: a pass of theirs, the daypart, and the
     expected passes of one of its slots."""
-    contacts, stretches, rates = [np.int32(0)], [np.int32(0)], [0.0]
+    contacts, dayparts, rates = [np.int32(0)], [np.int32(0)], [0.0]
     length, spread = slot_seconds * span, max(width, 1e-3) * math.sqrt(2)
     sums, touched, filled = np.zeros(count), np.empty(count, np.int32), 0
     for contact, pair in enumerate(pairs):
@@ -110,24 +110,24 @@ def _rates(
             first = firsts[contact] + (7 + weekday - day) * DAY + 0.5
             last = first + min(lasts[contact] - firsts[contact], length * count)
             lowest, highest = first - _REACH * width, last + _REACH * width
-            for stretch in range(int(lowest // length), int(highest // length) + 1 if scale else 0):
-                opens = (stretch + 0.5) * length - slot_seconds / 2
+            for daypart in range(int(lowest // length), int(highest // length) + 1 if scale else 0):
+                opens = (daypart + 0.5) * length - slot_seconds / 2
                 meets = math.erf((opens + slot_seconds - first) / spread) - math.erf(
                     (opens - last) / spread
                 )
                 if meets > 0:
-                    if sums[stretch % count] == 0:
-                        touched[filled] = stretch % count
+                    if sums[daypart % count] == 0:
+                        touched[filled] = daypart % count
                         filled += 1
-                    sums[stretch % count] += scale * meets / 2
+                    sums[daypart % count] += scale * meets / 2
         if contact + 1 == len(pairs) or pairs[contact + 1] != pair:
             for place in touched[:filled]:
                 contacts.append(np.int32(contact))
-                stretches.append(place)
+                dayparts.append(place)
                 rates.append(sums[place])
                 sums[place] = 0
             filled = 0
-    return np.array(contacts)[1:], np.array(stretches)[1:], np.array(rates)[1:]
+    return np.array(contacts)[1:], np.array(dayparts)[1:], np.array(rates)[1:]
 
 
 @compiled

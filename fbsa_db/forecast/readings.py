@@ -1,4 +1,4 @@
-"""Counts on a grid of billboards, days and stretches of the day, and which of them are gaps."""
+"""Counts on a grid of billboards, days and dayparts, and which of them are gaps."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -26,19 +26,19 @@ class Readings:
 
     boards: Ints  # Positions in the inventory.
     is_impressions: Bools
-    fine: Any  # × days × stretches.
+    fine: Any  # × days × dayparts.
     coarse: Floats  # × days: from counts of a day or more.
     first: int
 
     @classmethod
     def of(
-        cls, series: Iterable[tuple[int, Any]], stretches: int, first: int, end: int
+        cls, series: Iterable[tuple[int, Any]], dayparts: int, first: int, end: int
     ) -> "Readings":
         """From each billboard's position and `COUNT`s, which lie in these days."""
         boards: list[int] = []
         kinds, fines, coarses = [], [], []
         for board, rows in series:
-            if len(boards) * (end - first) * stretches > MAX_CELLS:
+            if len(boards) * (end - first) * dayparts > MAX_CELLS:
                 raise InputError("That is too long a history of counts. Shorten it with --since.")
             # Passes and impressions do not add up, so only the latest kind counts.
             rows = rows[(rows["marks"] ^ rows["marks"][-1]) & IMPRESSIONS == 0]
@@ -48,10 +48,10 @@ class Readings:
             days["end"], days["start"] = starts + (lengths(days) + HOUR) // DAY * DAY, starts
             boards.append(board)
             kinds.append(bool(rows["marks"][-1] & IMPRESSIONS))
-            fines.append(_on_grid(rows[~is_coarse], DAY // stretches, first, end))
+            fines.append(_on_grid(rows[~is_coarse], DAY // dayparts, first, end))
             coarses.append(_on_grid(days, DAY, first, end))
         shape = len(boards), end - first
-        fine, coarse = np.array(fines).reshape(*shape, stretches), np.array(coarses).reshape(shape)
+        fine, coarse = np.array(fines).reshape(*shape, dayparts), np.array(coarses).reshape(shape)
         return cls(np.array(boards, int), np.array(kinds, bool), fine, coarse.astype(float), first)
 
     @property
@@ -109,7 +109,7 @@ class Counts:
     dated: Readings
     typical: Readings  # Of seven days, from Monday.
     weekly: Floats  # Per billboard: the impressions of one position, or NaN.
-    is_open: Any  # Billboards × weekdays × stretches: the part of each that it is open.
+    is_open: Any  # Billboards × weekdays × dayparts: the part of each that it is open.
     zone: str
 
 

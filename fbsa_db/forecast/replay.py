@@ -16,11 +16,11 @@ from fbsa_db.model.exposure import Showing
 _MOST_TURNS = 4
 
 
-class Tally(NamedTuple):
+class Replayed(NamedTuple):
     """Each is reach and impressions × orders."""
 
     amounts: Floats
-    variances: Floats  # From the luck of who passes when.
+    variances: Floats  # Sampling error: from who passes when.
     elasticities: Floats  # How far the amount follows the number of passes, from 0 to 1.
 
 
@@ -57,11 +57,11 @@ class Passes:
             (slots[order] % (DAY // slot_seconds)).astype(np.int32),
         )
 
-    def replay(self, showing: Showing, sources: Ints, kinds: Ints, scales: Floats) -> Tally:
+    def replay(self, showing: Showing, sources: Ints, kinds: Ints, scales: Floats) -> Replayed:
         """Day `sources[i]` happens on a day of kind `kinds[i]`, `scales[i]` times over."""
         order = np.argsort(sources, kind="stable")
         uses = np.searchsorted(sources[order], np.arange(len(self.days) + 1))
-        count = len(showing.valuations)
+        count = len(showing.target_audiences)
         sums, scratch = np.zeros((7, count)), np.zeros((12, count))
         arrays = uses, kinds[order].astype(np.int64), self.weights, sums, scratch
         _replay(self.sorted, showing, scales[order], len(np.unique(sources)), *arrays)
@@ -70,7 +70,7 @@ class Passes:
         unmet = np.maximum(once**2 / np.maximum(2 * twice, 1e-12 * once + 1e-100), 1e-100)
         newly = -unmet * np.expm1(-surplus / unmet)
         elasticity = (once + newly) / np.maximum(reach + newly, 1e-300)
-        return Tally(
+        return Replayed(
             np.array([reach + newly, impressions]),
             np.array(variances),
             np.array([elasticity, np.ones(count)]),
@@ -84,8 +84,8 @@ class Passes:
 
 
 def stand_ins(outlook: Outlook, days: Ints) -> tuple[Ints, Floats]:
-    """Turns × days: the judging day that plays each, of its weekday; and its scale to the level."""
-    past = outlook.judging
+    """Turns × days: the holdout day that plays each, of its weekday; and its scale to the level."""
+    past = outlook.holdout
     pools = [np.flatnonzero(past.days % 7 == weekday)[::-1] for weekday in range(7)]
     count = min(max(map(len, pools)), _MOST_TURNS)
     pools = [pool if len(pool) else np.arange(len(past.days)) for pool in pools]
@@ -102,14 +102,14 @@ def stand_ins(outlook: Outlook, days: Ints) -> tuple[Ints, Floats]:
 
 
 def promise(
-    outlook: Outlook, judging: Passes, showing: Showing, days: Ints | None = None
+    outlook: Outlook, holdout: Passes, showing: Showing, days: Ints | None = None
 ) -> Promise:
     """For the whole flight, or some `days` of it."""
     days = outlook.flight if days is None else days
     kinds = showing.day_kinds[np.searchsorted(outlook.flight, days)]
     turns, scales = stand_ins(outlook, days)
-    tallies = on_cores(lambda sources: judging.replay(showing, sources, kinds, scales), turns)
-    expected, variances, elasticities = np.mean(tallies, axis=0)
+    replays = on_cores(lambda sources: holdout.replay(showing, sources, kinds, scales), turns)
+    expected, variances, elasticities = np.mean(replays, axis=0)
     luck = FOUR_IN_FIVE * np.sqrt(variances) / np.maximum(expected, 1e-300)
     # Passes change partly as people come more often, and partly as more people come.
     drift = outlook.level.spread * (1 + elasticities) / 2
@@ -199,7 +199,7 @@ def _replay(
         # Whoever comes every day leaves nothing to luck, and stands for nobody else.
         irregular = 1 - (outings - 1) / max(day_count - 1, 1)
         for order in range(count):
-            weight = weights[showing.valuations[order], member]
+            weight = weights[showing.target_audiences[order], member]
             sums[0, order] += weight * (1 - missed[order])
             sums[1, order] += weight * impressions[order]
             sums[2, order] += weight**2 * irregular * reach_luck[order]

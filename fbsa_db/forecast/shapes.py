@@ -13,7 +13,7 @@ from fbsa_db.forecast.history import DAY, History
 
 
 def daily_shapes(history: History, weights: Floats, blurred: Floats) -> Floats:
-    """Billboards × stretches of the day: `blurred`, sharpened again where that is borne out."""
+    """Billboards × dayparts: `blurred`, sharpened again where that is borne out."""
     observed, noise = (
         _binned(history, one, blurred.shape, 1)[:, 0]
         for one in (weights, _signed(history, weights))
@@ -29,7 +29,7 @@ def daily_shapes(history: History, weights: Floats, blurred: Floats) -> Floats:
 def weekday_factors(
     history: History, weights: Floats, levels: Floats, shape: tuple[int, int]
 ) -> Floats:
-    """Billboards × weekdays × stretches: each one's passes ÷ those of a mean day at that time."""
+    """Billboards × weekdays × dayparts: each one's passes ÷ those of a mean day at that time."""
     observed, noise = (
         _binned(history, one, shape, 7) for one in (weights, _signed(history, weights))
     )
@@ -47,10 +47,10 @@ def weekday_factors(
     return factors(observed, noise, factors(next(pooled), next(pooled), levels[None, :, None]))
 
 
-def week_profile(history: History, weights: Floats, stretches: int) -> Floats:
-    """Weekdays × stretches: the passes of all billboards. A weekday with no history is average."""
+def week_profile(history: History, weights: Floats, dayparts: int) -> Floats:
+    """Weekdays × dayparts: the passes of all billboards. A weekday with no history is average."""
     pooled = replace(history, billboards=0 * history.billboards)
-    profile, is_seen = _binned(pooled, weights, (1, stretches), 7)[0], np.unique(history.days % 7)
+    profile, is_seen = _binned(pooled, weights, (1, dayparts), 7)[0], np.unique(history.days % 7)
     profile[np.setdiff1d(range(7), is_seen)] = profile[is_seen].mean(axis=0)
     return np.asarray(profile)
 
@@ -72,9 +72,9 @@ def _signed(history: History, weights: Floats) -> Floats:
 def _binned(history: History, weights: Floats, shape: tuple[int, ...], weekdays: int) -> Floats:
     billboards, count = shape
     length = DAY // count
-    passes, stretches = spread_over(history.firsts // length, history.lasts // length)
+    passes, dayparts = spread_over(history.firsts // length, history.lasts // length)
     bins = history.billboards[passes].astype(np.int64) * weekdays * count
-    bins += stretches % (weekdays * count)
+    bins += dayparts % (weekdays * count)
     sums = sums_by(bins, weights[history.day_places[passes]], billboards * weekdays * count)
     return sums.reshape(billboards, weekdays, count).astype(float)
 

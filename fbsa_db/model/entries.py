@@ -29,14 +29,14 @@ class People:
     default_weight: float
     weighted: Ints
     weights: Floats
-    segments: list[Ints | None]  # Per valuation: who counts, or None for everyone.
+    segments: list[Ints | None]  # Per target audience: who counts, or None for everyone.
 
     @property
     def all_alike(self) -> bool:
         return not len(self.weighted) and all(members is None for members in self.segments)
 
     def worth(self, trajectories: Ints) -> Floats:
-        """Valuations × trajectories."""
+        """Target audiences × trajectories."""
         weights = np.full(len(trajectories), float(self.default_weight))
         if len(self.weighted):
             places = np.searchsorted(self.weighted, trajectories) % len(self.weighted)
@@ -49,7 +49,7 @@ class People:
         )
 
     def counted(self, trajectories: Ints) -> list[Ints | None]:
-        """Per valuation: those who are worth anything, or None if all are."""
+        """Per target audience: those who are worth anything, or None if all are."""
         return [None if one.all() else trajectories[one > 0] for one in self.worth(trajectories)]
 
     def as_heads(self) -> "People":

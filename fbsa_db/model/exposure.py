@@ -46,17 +46,19 @@ class Showing(NamedTuple):
     firsts: Ints  # Billboard b has the columns from firsts[b] up to firsts[b + 1].
     chances: Floats  # Per billboard: that a pass meets one given position.
     probabilities: Floats
-    valuations: Ints  # Per order.
+    target_audiences: Ints  # Per order.
     periods: Ints  # Kinds of day × slots of the day; -1 for one that the clock skips.
     day_kinds: Ints  # Per day of the flight.
 
 
-def showing_of(holders: Ints, screens: Screens, calendar: Calendar, valuations: Ints) -> Showing:
+def showing_of(
+    holders: Ints, screens: Screens, calendar: Calendar, target_audiences: Ints
+) -> Showing:
     """A pass in an hour that the clock repeats is taken to be in the first of the two."""
     periods = np.full((calendar.days[-1] + 1, calendar.slots_per_day), -1, np.int32)
     periods[calendar.days[::-1], calendar.slots[::-1]] = np.arange(len(calendar.days))[::-1]
     loops = screens.firsts, screens.chances, screens.probabilities
-    return Showing(holders, *loops, valuations, periods, np.arange(len(periods)))
+    return Showing(holders, *loops, target_audiences, periods, np.arange(len(periods)))
 
 
 @inlined

@@ -32,7 +32,7 @@ def promise_ratios(cells: Cells, outlook: Outlook, people: People) -> Floats:
 
     For impressions that is exact. For reach it is taken to be the same, but no more than 1.
     """
-    instance, claims, past = cells.instance, cells.claims, outlook.judging
+    instance, claims, past = cells.instance, cells.claims, outlook.holdout
     calendar, book = instance.calendar, instance.book
     length = DAY // calendar.slots_per_day
     passes, slots = spread_over(past.firsts // length, past.lasts // length)
@@ -49,7 +49,7 @@ def promise_ratios(cells: Cells, outlook: Outlook, people: People) -> Floats:
         rows = periods[day, slots[own] % calendar.slots_per_day]
         places, own = cells.of_slot[rows, boards[own]][rows >= 0], own[rows >= 0]
         promised += [sums_by(places, one[own] * scales[day], len(cells.free)) for one in worth]
-    promised = promised[book.valuations[claims.orders], claims.cells] / len(turns)
+    promised = promised[book.target_audiences[claims.orders], claims.cells] / len(turns)
     above, below = (sums_by(claims.orders, one, len(book.units)) for one in (promised, cells.worth))
     is_known = ~book.is_contract & (above > 0) & (below > 0)
     ratios = np.divide(above, below, out=np.ones(len(above)), where=is_known)

@@ -48,14 +48,14 @@ def fill_bound(
     if book.is_contract.all():
         return float("inf")
     reaches, (_, billboards, width) = book.units == REACH, audience.impressions.shape
-    gains = audience.impressions.reshape(-1, billboards * width)[book.valuations].T.copy()
+    gains = audience.impressions.reshape(-1, billboards * width)[book.target_audiences].T.copy()
     starts = cells.booked.copy()
     if reaches.any():
-        met, valuations = cells.met(shares), book.valuations[reaches]
-        gains[:, reaches] = gains_of(audience.rows, audience, valuations, met)
-        slopes = np.exp(-met / audience.scales[:, None]) * audience.weights[valuations].T
+        met, target_audiences = cells.met(shares), book.target_audiences[reaches]
+        gains[:, reaches] = gains_of(audience.rows, audience, target_audiences, met)
+        slopes = np.exp(-met / audience.scales[:, None]) * audience.weights[target_audiences].T
         along = (slopes * (met - cells.booked_met)).sum(axis=0)
-        starts[reaches] = reach_of(audience, valuations, met) - along
+        starts[reaches] = reach_of(audience, target_audiences, met) - along
     is_contract = np.append(book.is_contract, False)[holders] & (instance.booked < 0)
     free = instance.positions - instance.taken - _per_slot(instance, is_contract)
     ground, gains = Ground.of(cells), gains.reshape(billboards, width, -1)
@@ -107,7 +107,7 @@ def _even_cut(
     reaches = book.units == REACH
     met = met_by(audience.rows, exposure[..., reaches], len(audience.scales))
     amounts[reaches] = reach_of(
-        audience, book.valuations[reaches], met + cells.booked_met * with_bookings
+        audience, book.target_audiences[reaches], met + cells.booked_met * with_bookings
     )
     return amounts, positions
 
@@ -129,7 +129,7 @@ def _cut(
                 if ground.book.units[order] < PLAYS:
                     got = chance_of(got, ground.screens.chances[board])
                     seen = got * audience.factors[period, board]
-                    exposure[board, audience.stretches[period], order] += seen
+                    exposure[board, audience.dayparts[period], order] += seen
                 amounts[order] += worth * got
                 positions[order] += left
 
@@ -144,7 +144,7 @@ def _auction(
         for board in range(free.shape[1]):
             cell, chance = ground.of_slot[period, board], ground.screens.chances[board]
             orders = claims.orders[claims.starts[cell] : claims.starts[cell + 1]]
-            here = gains[board, audience.stretches[period]]
+            here = gains[board, audience.dayparts[period]]
             for _ in range(free[period, board]):
                 winner, best = -1, 0.0
                 for order in orders:

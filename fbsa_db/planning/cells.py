@@ -91,7 +91,7 @@ class Cells:
         amounts = self.booked + sums_by(self.claims.orders, yields, len(book.units))
         worth, reaches = self.worth, book.units == REACH
         if reaches.any():
-            seen = book.valuations[reaches], self._exposure(shares), self.booked_met
+            seen = book.target_audiences[reaches], self._exposure(shares), self.booked_met
             amounts[reaches], gains = reach_and_gains(self._lanes, audience, *seen)
             worth = np.where(reaches[self.claims.orders], 0, worth)
             _walk(self._links, self.claims, self._columns, self.chances, worth, gains, True)
@@ -128,7 +128,7 @@ def cells_of(instance: DatedInstance, apart: Bools | None = None) -> Cells:
     of_slot, examples = renumbered(kinds * np.int64(instance.taken.max() + 1) + instance.taken)
     size = instance.allowed.sum(axis=1)[instance.patterns.flat[examples]].sum()
     if (grades := _grades(instance, _MOST_CLAIMS // max(size, 1))) is not None:
-        grades = grades.T[audience.stretches]
+        grades = grades.T[audience.dayparts]
         of_slot, examples = renumbered(of_slot * np.int64(grades.max() + 1) + grades)
 
     count, boards = len(examples), examples % of_slot.shape[1]
@@ -142,7 +142,7 @@ def cells_of(instance: DatedInstance, apart: Bools | None = None) -> Cells:
     worth = np.select(
         [book.units[orders] == PLAYS, book.units[orders] == SHARE],
         [(hours * screens.plays[boards])[cells], (hours / instance.positions[boards])[cells]],
-        impressions[book.valuations[orders], cells],
+        impressions[book.target_audiences[orders], cells],
     )
     booked, met = np.zeros(len(book.units)), np.zeros((len(audience.scales), len(book.units)))
     if instance.taken.any():
@@ -157,14 +157,16 @@ def cells_of(instance: DatedInstance, apart: Bools | None = None) -> Cells:
 
 
 def _grades(instance: DatedInstance, most: int) -> Ints | None:
-    """Billboards × stretches, graded by what their impressions are worth to each kind of order."""
+    """Billboards × dayparts, graded by what their impressions are worth to each kind of order."""
     audience, book = instance.audience, instance.book
-    valuations = np.unique(book.valuations[~book.is_contract])
+    target_audiences = np.unique(book.target_audiences[~book.is_contract])
     everyone = audience.impressions.max(axis=0).ravel()
-    traits = [audience.impressions[one].ravel() for one in valuations if len(valuations) > 1]
-    if len(reaching := np.unique(book.valuations[book.units == REACH])):
+    traits = [
+        audience.impressions[one].ravel() for one in target_audiences if len(target_audiences) > 1
+    ]
+    if len(reaching := np.unique(book.target_audiences[book.units == REACH])):
         part = instance.screens.chances * instance.positions / (~book.is_contract).sum()
-        even = np.minimum(part, 1) * len(audience.stretches) / audience.impressions.shape[2]
+        even = np.minimum(part, 1) * len(audience.dayparts) / audience.impressions.shape[2]
         exposure = np.repeat(even, audience.impressions.shape[2])[:, None] * np.ones(len(reaching))
         met = met_by(audience.rows, exposure, len(audience.scales))
         traits += list(gains_of(audience.rows, audience, reaching, met).T)
@@ -190,12 +192,12 @@ def _grades(instance: DatedInstance, most: int) -> Ints | None:
 
 
 def _lanes(instance: DatedInstance, of_slot: Ints, count: int) -> tuple[_Links, Rows, Floats]:
-    """The lanes with their members, and the impressions of valuations × cells."""
+    """The lanes with their members, and the impressions of target audiences × cells."""
     audience = instance.audience
-    valuations, billboards, width = audience.impressions.shape
-    columns = (np.arange(billboards) * width + audience.stretches[:, None]).ravel()
+    target_audiences, billboards, width = audience.impressions.shape
+    columns = (np.arange(billboards) * width + audience.dayparts[:, None]).ravel()
     cells, factors = of_slot.ravel(), audience.factors.ravel()
-    by_column = audience.impressions.reshape(valuations, -1)
+    by_column = audience.impressions.reshape(target_audiences, -1)
     impressions = np.array([sums_by(cells, one[columns] * factors, count) for one in by_column])
     if not (instance.book.units == REACH).any():
         nothing = np.zeros(0, np.int64)

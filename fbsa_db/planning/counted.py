@@ -61,16 +61,16 @@ class Calibration:
             yield "Warning: the panel passes no billboard that has counts, so it is not scaled."
 
 
-def in_slots(by_stretch: Any, rows: Ints, calendar: Calendar) -> Any:
-    """Periods × billboards, from billboards × rows × stretches. `rows` has each period's."""
-    count, slots = by_stretch.shape[2], calendar.slots_per_day
+def in_slots(by_daypart: Any, rows: Ints, calendar: Calendar) -> Any:
+    """Periods × billboards, from billboards × rows × dayparts. `rows` has each period's."""
+    count, slots = by_daypart.shape[2], calendar.slots_per_day
     edges = np.arange(slots + 1) * count / slots
     lows, highs = (np.arange(count) + end for end in (0, 1))
     shared = np.minimum(edges[1:, None], highs) - np.maximum(edges[:-1, None], lows)
-    amounts = np.empty((len(rows), len(by_stretch)), np.float32)
+    amounts = np.empty((len(rows), len(by_daypart)), np.float32)
     for slot, parts in enumerate(shared):
         (periods,), is_met = np.nonzero(calendar.slots == slot), parts > 1e-9
-        amounts[periods] = (by_stretch[:, :, is_met] @ parts[is_met])[:, rows[periods]].T
+        amounts[periods] = (by_daypart[:, :, is_met] @ parts[is_met])[:, rows[periods]].T
     return amounts * (calendar.hours * 3600 * slots / DAY).astype(np.float32)[:, None]
 
 
@@ -81,7 +81,7 @@ def worth_of(is_impressions: Bools, screens: Screens) -> Floats:
 
 def amounts_of(audience: Audience) -> Any:
     """Periods × billboards: everyone's impressions at a chance of 1."""
-    return audience.impressions[-1].T.astype(np.float32)[audience.stretches] * audience.factors
+    return audience.impressions[-1].T.astype(np.float32)[audience.dayparts] * audience.factors
 
 
 def with_amounts(audience: Audience, amounts: Any) -> Audience:
@@ -89,7 +89,7 @@ def with_amounts(audience: Audience, amounts: Any) -> Audience:
     sums = audience.impressions.sum(axis=2, keepdims=True)
     parts = np.where(sums[-1] > 0, ratio(sums, sums[-1]), 1)
     factors: Any = np.ascontiguousarray(amounts, np.float32)
-    return audience._replace(impressions=parts, factors=factors, stretches=0 * audience.stretches)
+    return audience._replace(impressions=parts, factors=factors, dayparts=0 * audience.dayparts)
 
 
 def calibrated(
@@ -121,12 +121,12 @@ def calibrated(
 
     width, sums = panel.impressions.shape[2], panel.impressions.sum(axis=2)
     columns = np.zeros((width, len(has)))
-    np.add.at(columns, panel.stretches, counted)
-    columns = ratio(columns, np.bincount(panel.stretches, minlength=width)[:, None])
+    np.add.at(columns, panel.dayparts, counted)
+    columns = ratio(columns, np.bincount(panel.dayparts, minlength=width)[:, None])
     market = ratio(sums.sum(axis=1), sums[-1].sum()) if sums.any() else np.ones(len(sums))
     parts = np.where(sums[-1] > 0, ratio(sums, sums[-1]), market[:, None])
     audience.impressions[:, has] = (parts[..., None] * columns.T)[:, has]
-    audience.factors[:, has] = ratio(counted, columns[panel.stretches])[:, has]
+    audience.factors[:, has] = ratio(counted, columns[panel.dayparts])[:, has]
 
     sources = np.where(has | (seen == 0), census.sources, SCALED)
     errors = np.log(ratios[has & (ratios > 0)] / np.nan_to_num(overall, nan=1))

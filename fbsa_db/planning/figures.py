@@ -25,7 +25,7 @@ class Figures(NamedTuple):
     by_billboard: Floats
     by_period: Floats
     met: Floats  # Members × orders: impressions.
-    exposure: Floats  # Billboards × stretches × orders: the typical slots in which it is seen.
+    exposure: Floats  # Billboards × dayparts × orders: the typical slots in which it is seen.
 
     def own(self, units: Ints) -> Floats:
         own: Floats = self.amounts[units, np.arange(len(units))]
@@ -34,25 +34,25 @@ class Figures(NamedTuple):
 
 def figures_of(instance: DatedInstance, holders: Ints) -> Figures:
     """`holders` may end before the flight does."""
-    audience, valuations = instance.audience, instance.book.valuations
+    audience, target_audiences = instance.audience, instance.book.target_audiences
     by_billboard, by_period, exposure = sums_of(
-        holders, instance.screens, instance.calendar, audience, valuations
+        holders, instance.screens, instance.calendar, audience, target_audiences
     )
     _, hours, impressions, plays = by_billboard.sum(axis=1)
     met = met_by(audience.rows, exposure, len(audience.scales))
-    reach = reach_of(audience, valuations, met)
+    reach = reach_of(audience, target_audiences, met)
     amounts = np.array([reach, impressions, plays, hours])
     return Figures(amounts, by_billboard, by_period, met, exposure)
 
 
 def sums_of(
-    holders: Ints, screens: Screens, calendar: Calendar, audience: Audience, valuations: Ints
+    holders: Ints, screens: Screens, calendar: Calendar, audience: Audience, target_audiences: Ints
 ) -> tuple[Floats, Floats, Floats]:
     """The `by_billboard`, `by_period` and `exposure` of `Figures`."""
-    count, (periods, billboards) = len(valuations), audience.factors.shape
+    count, (periods, billboards) = len(target_audiences), audience.factors.shape
     by_billboard, by_period = np.zeros((4, billboards, count)), np.zeros((4, periods, count))
     sums = by_billboard, by_period, np.zeros((*audience.impressions.shape[1:], count))
-    _add_up(holders, screens, calendar, audience, valuations, *sums, np.zeros(count))
+    _add_up(holders, screens, calendar, audience, target_audiences, *sums, np.zeros(count))
     return sums
 
 
@@ -64,37 +64,37 @@ def met_by(rows: Rows, exposure: Floats, member_count: int) -> Floats:
     return met
 
 
-def gains_of(rows: Rows, audience: Audience, valuations: Ints, met: Floats) -> Floats:
+def gains_of(rows: Rows, audience: Audience, target_audiences: Ints, met: Floats) -> Floats:
     """Rows × orders: the reach that one more whole slot adds."""
-    unmet = np.exp(-met / audience.scales[:, None]) * audience.weights[valuations].T
+    unmet = np.exp(-met / audience.scales[:, None]) * audience.weights[target_audiences].T
     gains = np.zeros((len(rows.indptr) - 1, met.shape[1]))
     _multiply(rows, gains, np.ascontiguousarray(unmet), True)
     return gains
 
 
-def reach_of(audience: Audience, valuations: Ints, met: Floats) -> Floats:
+def reach_of(audience: Audience, target_audiences: Ints, met: Floats) -> Floats:
     reached = -np.expm1(-met / audience.scales[:, None])
     reach: Floats = ((audience.weights * audience.scales) @ reached)[
-        valuations, np.arange(len(valuations))
+        target_audiences, np.arange(len(target_audiences))
     ]
     return reach
 
 
 def reach_and_gains(
-    rows: Rows, audience: Audience, valuations: Ints, exposure: Floats, booked: Floats
+    rows: Rows, audience: Audience, target_audiences: Ints, exposure: Floats, booked: Floats
 ) -> tuple[Floats, Floats]:
     """`reach_of` and `gains_of` at once, for `booked` impressions and those of `exposure`.
 
     The planner spends most of its time here. One order's figures need no other's, so each core
     takes a few orders at a time, whose arrays then fit its cache better too.
     """
-    count, members = len(valuations), len(audience.scales)
+    count, members = len(target_audiences), len(audience.scales)
     reach, gains = np.zeros(count), np.zeros(exposure.shape)
 
     def work(some: slice) -> None:
         met = met_by(rows, exposure[:, some], members)
         own = np.zeros((len(exposure), met.shape[1]))
-        weights = audience.scales, audience.weights, valuations[some]
+        weights = audience.scales, audience.weights, target_audiences[some]
         _saturate(met, booked, some.start, *weights, reach[some])
         _multiply(rows, own, met, True)
         gains[:, some] = own
@@ -114,12 +114,12 @@ def _saturate(
     first: int,
     scales: Floats,
     weights: Floats,
-    valuations: Ints,
+    target_audiences: Ints,
     reach: Floats,
 ) -> None:
     """Adds up the `reach` of some orders, and leaves in `met` what is still to be reached."""
     for member, scale in enumerate(scales):
-        for order, valuation in enumerate(valuations):
+        for order, target in enumerate(target_audiences):
             times = (met[member, order] + booked[member, first + order]) / scale
             # Whichever of the two is small must not be taken as a difference.
             if times < 0.001:
@@ -128,8 +128,8 @@ def _saturate(
             else:
                 unmet = math.exp(-times)
                 reached = 1 - unmet
-            reach[order] += weights[valuation, member] * scale * reached
-            met[member, order] = weights[valuation, member] * unmet
+            reach[order] += weights[target, member] * scale * reached
+            met[member, order] = weights[target, member] * unmet
 
 
 @compiled
@@ -151,7 +151,7 @@ def _add_up(
     screens: Screens,
     calendar: Calendar,
     audience: Audience,
-    valuations: Ints,
+    target_audiences: Ints,
     by_billboard: Floats,
     by_period: Floats,
     exposure: Floats,
@@ -164,16 +164,16 @@ def _add_up(
                 if holders[period, place] >= 0:
                     held[holders[period, place]] += 1
             for place in range(first, end):
-                order, stretch = holders[period, place], audience.stretches[period]
+                order, daypart = holders[period, place], audience.dayparts[period]
                 if order < 0 or held[order] == 0:
                     continue
                 seen = min(held[order] * screens.chances[board], 1.0)
                 seen *= audience.factors[period, board]
-                exposure[board, stretch, order] += seen
+                exposure[board, daypart, order] += seen
                 figures = (
                     1.0,
                     held[order] * hours / (end - first),
-                    seen * audience.impressions[valuations[order], board, stretch],
+                    seen * audience.impressions[target_audiences[order], board, daypart],
                     held[order] * hours * screens.plays[board],
                 )
                 for kind in range(4):

@@ -28,7 +28,7 @@ class Book(NamedTuple):
     demands: Floats  # For the flight. A share is in hours of a whole screen.
     budgets: Floats
     is_held: Bools
-    valuations: Ints
+    target_audiences: Ints
     categories: Ints  # From 0; -1 if no other order has the same.
 
     @property
@@ -49,14 +49,14 @@ class Book(NamedTuple):
 
 
 class Audience(NamedTuple):
-    """A column is one billboard at one stretch of the day, on every date."""
+    """A column is one billboard at one daypart, on every date."""
 
     rows: Rows  # Per column: members, and their impressions in one slot of a typical day.
-    weights: Floats  # Valuations × members.
+    weights: Floats  # Target audiences × members.
     scales: Floats  # A member with Λ impressions is reached scale × (1 − e^(−Λ ÷ scale)) times.
-    impressions: Floats  # Valuations × billboards × stretches, in one slot of a typical day.
+    impressions: Floats  # Target audiences × billboards × dayparts, in one slot of a typical day.
     factors: Floats  # Periods × billboards: a slot's audience ÷ that of its column.
-    stretches: Ints  # Per period.
+    dayparts: Ints  # Per period.
 
     @classmethod
     def of(
@@ -72,11 +72,11 @@ class Audience(NamedTuple):
         rows, weights = Rows(indptr, members[order], rates[order]), people.worth(trajectories)
         scales = np.ones(len(trajectories))
         scales[members] = entries.scales
-        stretches = calendar.slots // entries.span
-        factors = forecast.factors.astype(np.float32)[:, (day + calendar.days) % 7, stretches]
+        dayparts = calendar.slots // entries.span
+        factors = forecast.factors.astype(np.float32)[:, (day + calendar.days) % 7, dayparts]
         factors *= forecast.dates[calendar.days]
         impressions = single_influences(rows, weights).reshape(-1, count, width)
-        return cls(rows, weights, scales, impressions, np.ascontiguousarray(factors.T), stretches)
+        return cls(rows, weights, scales, impressions, np.ascontiguousarray(factors.T), dayparts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,4 +104,4 @@ class DatedInstance:
         return rivals
 
     def showing(self, holders: Ints) -> Showing:
-        return showing_of(holders, self.screens, self.calendar, self.book.valuations)
+        return showing_of(holders, self.screens, self.calendar, self.book.target_audiences)

@@ -128,7 +128,9 @@ def worth_of(ground: Ground, period: int, board: int, order: int) -> float:
     if ground.book.units[order] == SHARE:
         positions = screens.firsts[board + 1] - screens.firsts[board]
         return float(ground.calendar.hours[period] / positions)
-    typical = audience.impressions[ground.book.valuations[order], board, audience.stretches[period]]
+    typical = audience.impressions[
+        ground.book.target_audiences[order], board, audience.dayparts[period]
+    ]
     return float(typical * audience.factors[period, board])
 
 

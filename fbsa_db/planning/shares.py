@@ -41,7 +41,7 @@ def share_out(cells: Cells, free: Floats, ladder: Ladder) -> Shares:
     """Orders that have no step get nothing. Shares bend only if an even plan leaves one short."""
     balance = _Balance(cells, free, ladder)
     best, halfway = balance.climb(np.zeros(ladder.amounts.shape[1]), 0)
-    kinds = np.column_stack([cells.instance.book.units, cells.instance.book.valuations])
+    kinds = np.column_stack([cells.instance.book.units, cells.instance.book.target_audiences])
     can_gain = len(np.unique(kinds[balance.takes_part], axis=0)) > 1 or balance.is_curved(best)
     idle = 0
     for strength in _BENDS if can_gain else ():

@@ -1,6 +1,7 @@
-"""Divides what is held into parts that each rest on enough people. docs/privacy.md has the rules.
+"""Small-cell suppression: divides what is held into parts that each rest on enough people.
 
 Every sum that a reader sees is made of these parts, so no difference of two gives a smaller one.
+docs/privacy.md has the rules.
 """
 
 from collections.abc import Callable, Iterable
@@ -15,19 +16,19 @@ from fbsa_db.model.sparse import group_by
 
 
 @dataclass(frozen=True, eq=False)
-class Crowd:
+class CellCounts:
     """Which cells have enough people. A cell is one billboard during `span` slots."""
 
     least: int
     span: int
-    is_full: Bools  # Valuations × cells.
-    few: list[tuple[Ints, Ints]]  # Per valuation: the cells that are not, and who is in them.
+    is_full: Bools  # Target audiences × cells.
+    few: list[tuple[Ints, Ints]]  # Per target audience: the cells that are not, and who is in them.
 
     @classmethod
     def of(
         cls, entries: Entries, shape: tuple[int, int], counted: Iterable[Ints | None], least: int
-    ) -> "Crowd":
-        """`shape` is billboards × slots. Per valuation, the `counted` trajectories, or all."""
+    ) -> "CellCounts":
+        """`shape` is billboards × slots. `counted` are each target audience's people, or all."""
         width = shape[1] // entries.span
         keys = entries.billboards.astype(np.int64) * width
         keys += entries.slot_indexes // entries.span
@@ -43,13 +44,13 @@ class Crowd:
             few.append((own >> 32, own.astype(np.int32)))
         return cls(least, entries.span, np.array(is_full), few)
 
-    def people_in(self, valuation: int, cells: Ints) -> Ints:
+    def people_in(self, target: int, cells: Ints) -> Ints:
         """Of cells that are not full."""
-        places, people = self.few[valuation]
+        places, people = self.few[target]
         return np.unique(people[np.isin(places, cells)])
 
     def is_full_for_all(self, cells: Ints) -> Bools:
-        """Of cells with an audience: whether no valuation has only a few people there."""
+        """Of cells with an audience: whether no target audience has only a few people there."""
         thin = np.concatenate([places for places, _ in self.few])
         return np.asarray(self.is_full[:, cells].any(axis=0) & ~np.isin(cells, thin))
 
@@ -59,73 +60,75 @@ class Crowd:
         return bool(self.is_full[:, cells].any()) or not 0 < len(np.unique(people)) < self.least
 
 
-class Parcels(NamedTuple):
+class Holdings(NamedTuple):
     """An element for what one holder has of one cell, if that is full or has any audience."""
 
     holders: Ints
     cells: Ints
     sizes: Floats  # In slots or hours.
-    values: Floats  # Kinds × parcels. The last kind is impressions.
+    values: Floats  # Kinds × holdings. The last kind is impressions.
 
 
-class Pools(NamedTuple):
-    is_shown: Bools  # Valuations × cells.
+class Suppression(NamedTuple):
+    is_shown: Bools  # Target audiences × cells.
     rates: Floats  # Kinds × holders: the value of each size that is not shown.
     totals: Floats  # Kinds × holders.
     is_merged: Bools  # Holders who share one pool, as some of them reach too few people.
     is_known: bool  # False if even all together reach too few. Then all rates are 0.
 
 
-def pools_of(
-    crowd: Crowd,
-    parcels: Parcels,
-    valuations: Ints,
+def suppress_small_cells(
+    cell_counts: CellCounts,
+    holdings: Holdings,
+    target_audiences: Ints,
     sizes: Floats,
     is_wanting: Bools,
     is_large: Bools,
-) -> Pools:
+) -> Suppression:
     """`sizes` has all that each holder holds, empty slots too.
 
     Those that are `is_wanting` have figures on others' slots. `is_large` ones are known to reach
-    enough people whatever the crowd says, which is nothing if its incidence has gone.
+    enough people whatever the cells' counts say, which is nothing if the incidence has gone.
     """
-    count, (holders, cells) = len(valuations), parcels[:2]
-    is_shown, has_value = crowd.is_full.copy(), parcels.values[-1] > 0
-    is_full, people = is_shown[valuations[holders], cells], []
+    count, (holders, cells) = len(target_audiences), holdings[:2]
+    is_shown, has_value = cell_counts.is_full.copy(), holdings.values[-1] > 0
+    is_full, people = is_shown[target_audiences[holders], cells], []
     is_large, has_few = is_large.copy(), np.zeros(count, bool)
     starts, order = group_by(np.where(has_value, holders, -1).astype(np.int32), count)
     owns, has_any = np.split(order, starts[1:-1]), np.diff(starts) > 0
 
     def give_up_a_cell(holder: int) -> None:
         if len(full := owns[holder][is_full[owns[holder]]]):
-            is_shown[valuations[holder], cells[full[parcels.values[-1, full].argmin()]]] = False
+            is_shown[target_audiences[holder], cells[full[holdings.values[-1, full].argmin()]]] = (
+                False
+            )
 
     for holder, own in enumerate(owns):
         thin = own[~is_full[own]]
-        people.append(crowd.people_in(valuations[holder], cells[thin]))
-        has_few[holder] = len(people[-1]) < crowd.least
+        people.append(cell_counts.people_in(target_audiences[holder], cells[thin]))
+        has_few[holder] = len(people[-1]) < cell_counts.least
         is_large[holder] |= len(thin) < len(own) or not has_few[holder]
         if len(thin) and has_few[holder]:
             give_up_a_cell(holder)
 
     is_merged = ~is_large & (has_any | is_wanting)
     together = np.concatenate([[], *(people[one] for one in np.flatnonzero(is_merged))])
-    needs_more = is_merged.any() and len(np.unique(together)) < crowd.least
+    needs_more = is_merged.any() and len(np.unique(together)) < cell_counts.least
     is_known = bool(is_large.any() or not needs_more)
     if needs_more and is_known:
-        totals = sums_by(holders, parcels.values[-1], count)
+        totals = sums_by(holders, holdings.values[-1], count)
         smallest = int(np.where(is_large, totals, np.inf).argmin())
         is_merged[smallest] = True
         if has_few[smallest]:
             give_up_a_cell(smallest)
 
-    shown = is_shown[valuations[holders], cells]
-    rest = np.maximum(sizes - sums_by(holders, parcels.sizes * shown, count), 0)
+    shown = is_shown[target_audiences[holders], cells]
+    rest = np.maximum(sizes - sums_by(holders, holdings.sizes * shown, count), 0)
     pools = np.where(is_merged, count, np.arange(count))
-    pooled = np.array([sums_by(pools[holders], one * ~shown, count + 1) for one in parcels.values])
+    pooled = np.array([sums_by(pools[holders], one * ~shown, count + 1) for one in holdings.values])
     rates = ratio(pooled, sums_by(pools, rest, count + 1))[:, pools] * is_known
-    kept = np.array([sums_by(holders, one * shown, count) for one in parcels.values])
-    return Pools(is_shown, rates, kept + rates * rest, is_merged, is_known)
+    kept = np.array([sums_by(holders, one * shown, count) for one in holdings.values])
+    return Suppression(is_shown, rates, kept + rates * rest, is_merged, is_known)
 
 
 def pooled_offer(
@@ -141,13 +144,13 @@ def pooled_offer(
 
 
 def pooled_slots(
-    crowd: Crowd,
+    cell_counts: CellCounts,
     owners: Ints,
     figures: list[Floats],
     offered: tuple[Floats, Floats],
-    pool: Callable[[Parcels], Pools],
-    valuations: Ints,
-) -> tuple[Pools, Bools, Floats]:
+    pool: Callable[[Holdings], Suppression],
+    target_audiences: Ints,
+) -> tuple[Suppression, Bools, Floats]:
     """An allocation's pools, which slots are pooled, and each billboard's impressions on offer.
 
     `owners` is billboards × slots, and `figures` are flat. `offered` is hours and impressions.
@@ -155,17 +158,17 @@ def pooled_slots(
     (count, width), owner, impressions = owners.shape, owners.ravel(), figures[-1]
     held, unsold = (np.flatnonzero(one & (impressions > 0)) for one in (owner >= 0, owner < 0))
     values = np.array([one[held] for one in figures])
-    parcels = Parcels(owner[held], held // crowd.span, np.ones(len(held)), values)
-    pools, is_pooled = pool(parcels), np.ones(len(owner), bool)
-    is_pooled[held] = ~pools.is_shown[valuations[parcels.holders], parcels.cells]
+    holdings = Holdings(owner[held], held // cell_counts.span, np.ones(len(held)), values)
+    pools, is_pooled = pool(holdings), np.ones(len(owner), bool)
+    is_pooled[held] = ~pools.is_shown[target_audiences[holdings.holders], holdings.cells]
     shown = np.where(is_pooled, np.append(pools.rates[-1], 0)[owner], impressions)
     sold, (hours, total) = shown.reshape(owners.shape).sum(axis=1), offered
 
     # No unsold slot is ever shown, so their sum may be if it must include one that is full.
     left = np.maximum(total - sums_by(held // width, values[-1], count), 0)
-    thin = unsold[~crowd.is_full_for_all(unsold // crowd.span)]
+    thin = unsold[~cell_counts.is_full_for_all(unsold // cell_counts.span)]
     is_safe = left > sums_by(thin // width, impressions[thin], count) + 1e-9 * total
     thin = thin[(~is_safe & (left > 1e-9 * total))[thin // width]]
-    is_spread = pools.is_known and crowd.is_enough(thin // crowd.span)
+    is_spread = pools.is_known and cell_counts.is_enough(thin // cell_counts.span)
     total = pooled_offer(total, sold + left * is_safe, sold, hours * ~is_safe, is_spread=is_spread)
     return pools, is_pooled.reshape(owners.shape), total

@@ -125,7 +125,7 @@ def main():
         fbsa_db.set_market("default", loop="60s")
         load(orders := list(random_orders()))
         planned = make_plan("default", PlanSettings(flight=FLIGHT), silent)
-        cells, scales = cells_of(planned.instance), planned.offer.scales
+        cells, scales = cells_of(planned.instance), planned.inventory.scales
         del planned
         even = cells.value((cells.free / np.diff(cells.claims.starts).clip(1))[cells.claims.cells])[
             0

@@ -9,8 +9,8 @@ import fbsa_db
 from fbsa_db.db import incidence
 from fbsa_db.db.connection import transaction
 from fbsa_db.forecast.history import DAY
-from fbsa_db.services.plan.evidence import Evidence
-from fbsa_db.services.plan.offer import read_offer
+from fbsa_db.services.plan.history import AudienceHistory
+from fbsa_db.services.plan.inventory import read_inventory
 from fbsa_db.services.study.flights import fly, summary
 from fbsa_db.settings import PlanSettings
 from tests.benchmarks.common import command, load_new_york, scratch_server, timed
@@ -27,16 +27,18 @@ def flight_from(first, days=28):
 
 def flown(market, first, seed, other_people):
     with transaction() as connection:
-        offer = read_offer(connection, market, PlanSettings(flight=flight_from(first), seed=seed))
-        snapshot = offer.snapshot
+        inventory = read_inventory(
+            connection, market, PlanSettings(flight=flight_from(first), seed=seed)
+        )
+        snapshot = inventory.snapshot
         history = incidence.pull_history(
             connection, snapshot.market, snapshot.question, snapshot.billboards
         )
     if other_people:  # One half of the panel before the flight, and the other half in it.
-        kept = (history.trajectories % 2 == 0) == (history.firsts // DAY < offer.days[0])
+        kept = (history.trajectories % 2 == 0) == (history.firsts // DAY < inventory.days[0])
         columns = "billboards", "trajectories", "firsts", "lasts"
         history = replace(history, **{name: getattr(history, name)[kept] for name in columns})
-    return fly(offer, Evidence(history))
+    return fly(inventory, AudienceHistory(history))
 
 
 def flights(connection):

@@ -24,7 +24,7 @@ def after(past, days=28, lead=0):
 
 
 def passes_by(outlook, smoothing=Smoothing(0, 1)):  # noqa: B008
-    entries = forecast(outlook.shaping, outlook.weights, outlook.flight, 3600, 24, smoothing)
+    entries = forecast(outlook.training, outlook.weights, outlook.flight, 3600, 24, smoothing)
     return np.bincount(entries.billboards * 24 + entries.slot_indexes, entries.rates, 48).reshape(
         2, 24
     )
@@ -55,7 +55,7 @@ def test_weekdays_on_which_nobody_ever_comes_are_quiet():
     past = commuters(28, lambda day: 40 * (day % 7 < 5))
     outlook = after(past.on(past.days[past.days % 7 < 5]))
     assert passes_by(outlook).sum() == pytest.approx(20 * 40)
-    factors = weekday_factors(outlook.shaping, outlook.weights, outlook.level.weekdays, (1, 24))
+    factors = weekday_factors(outlook.training, outlook.weights, outlook.level.weekdays, (1, 24))
     assert factors[0, :, 8] == pytest.approx([1.4] * 5 + [0, 0])
 
 
@@ -92,8 +92,8 @@ def test_the_blur_leaves_a_rush_hour_where_it_is():
 
 def test_the_days_that_judge_do_not_shape():
     outlook = after(commuters(60))
-    assert not np.isin(outlook.judging.days, outlook.shaping.days).any()
-    assert list(np.bincount(outlook.judging.days % 7)) == [2] * 7
+    assert not np.isin(outlook.holdout.days, outlook.training.days).any()
+    assert list(np.bincount(outlook.holdout.days % 7)) == [2] * 7
 
 
 def test_a_replay_follows_the_definitions():
@@ -110,14 +110,14 @@ def test_a_replay_follows_the_definitions():
 
 def test_a_constant_audience_is_promised_exactly():
     outlook = after(commuters(28))
-    promised = promise(outlook, Passes(outlook.judging, 3600, EVERYONE), dealt(1, 1, 28, 1))
+    promised = promise(outlook, Passes(outlook.holdout, 3600, EVERYONE), dealt(1, 1, 28, 1))
     assert np.array(promised)[..., 0] == pytest.approx(np.array([[40, 28 * 40]] * 3))
 
 
 def test_the_promise_allows_for_people_not_yet_met():
     past = history([(0, day * 30 + one, day, 9, 0) for day in range(14) for one in range(30)], 14)
     outlook = after(past)
-    promised = promise(outlook, Passes(outlook.judging, 3600, EVERYONE), dealt(1, 1, 28, 1))
+    promised = promise(outlook, Passes(outlook.holdout, 3600, EVERYONE), dealt(1, 1, 28, 1))
     assert promised.expected[0] == pytest.approx(28 * 30)
 
 
@@ -130,7 +130,7 @@ def test_promises_are_unbiased_and_ranges_hold_about_four_times_in_five(position
     passes, ratios, held = Passes(whole, 3600, EVERYONE), [], []
     for first in range(42, 186, 7):
         outlook = after(whole.on(whole.days[:first]), 14)
-        promised = promise(outlook, Passes(outlook.judging, 3600, EVERYONE), showing)
+        promised = promise(outlook, Passes(outlook.holdout, 3600, EVERYONE), showing)
         delivered = passes.delivered(showing, outlook.flight)
         ratios.append(promised.expected.sum(axis=1) / delivered.sum(axis=1))
         held.append((promised.low <= delivered) & (delivered <= promised.high))

@@ -30,7 +30,9 @@ def instance_with(
     columns, people = np.nonzero(passes.reshape(-1, members))
     indptr = np.searchsorted(columns, np.arange(boards * width + 1))
     rows = Rows(indptr, people.astype(np.int32), passes.reshape(-1, members)[columns, people] * 1.0)
-    weights, valuations = distinct_rows(np.ones((count, members)) if weights is None else weights)
+    weights, target_audiences = distinct_rows(
+        np.ones((count, members)) if weights is None else weights
+    )
     calendar = Calendar(*np.divmod(np.arange(periods), width), np.full(periods, 24 / width), width)
     audience = Audience(
         rows,
@@ -49,7 +51,12 @@ def instance_with(
         screens,
         calendar,
         Book(
-            np.array(units), np.array(demands, float), np.ones(count), held, valuations, categories
+            np.array(units),
+            np.array(demands, float),
+            np.ones(count),
+            held,
+            target_audiences,
+            categories,
         ),
         audience,
         np.vstack([np.zeros(count, bool), kinds]),
@@ -90,7 +97,7 @@ def random_book(seed, units=(IMPRESSIONS,), tightness=1.3, segments=False, days=
 def worths(instance):
     """Periods × billboards × orders: impressions at a chance of 1, or a position's time."""
     audience, book, hours = instance.audience, instance.book, instance.calendar.hours[:, None]
-    seen = audience.impressions[book.valuations][:, :, audience.stretches].T
+    seen = audience.impressions[book.target_audiences][:, :, audience.dayparts].T
     time = np.where(
         book.units == PLAYS,
         (hours * instance.screens.plays)[..., None],
@@ -109,7 +116,7 @@ def amounts_with(instance, positions):
     )
     by_column = chances.reshape(-1, instance.calendar.slots_per_day, *chances.shape[1:]).sum(axis=0)
     met = rates.T @ by_column.transpose(1, 0, 2).reshape(rates.shape[0], -1)
-    reach = (audience.weights[book.valuations].T * (1 - np.exp(-met))).sum(axis=0)
+    reach = (audience.weights[book.target_audiences].T * (1 - np.exp(-met))).sum(axis=0)
     return np.where(book.units == 0, reach, amounts)
 
 

@@ -1,6 +1,6 @@
 """Keeps an advertiser from showing on neighbouring billboards at the same moment.
 
-One passer-by often sees both. A forecast cannot tell the slots of one stretch apart, so their
+One passer-by often sees both. A forecast cannot tell the slots of one daypart apart, so their
 owners can be put in any order without changing a figure; this picks an order with few such clashes.
 """
 

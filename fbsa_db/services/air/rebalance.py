@@ -22,9 +22,9 @@ from fbsa_db.planning.loops import CLOSED
 from fbsa_db.planning.past import Past, Played, as_delivered
 from fbsa_db.planning.positions import moves_between
 from fbsa_db.progress import Progress, silent
+from fbsa_db.services.plan.inventory import Inventory, read_inventory
 from fbsa_db.services.plan.make import Planned, finished
-from fbsa_db.services.plan.offer import Offer, read_offer
-from fbsa_db.services.plan.prospect import Prospect, read_prospect
+from fbsa_db.services.plan.problem import Problem, read_problem
 from fbsa_db.services.run.book import Resumed
 from fbsa_db.services.run.results import RunResult, plan_row
 from fbsa_db.services.run.snapshot import renumbering
@@ -44,30 +44,30 @@ def rebalance(
 
 @sums_in_one_order()
 def make_rebalance(market: str, asked: RebalanceSettings, progress: Progress) -> Planned:
-    prospect, inputs, advertisers, earlier, played = read_twice(
+    problem, inputs, advertisers, earlier, played = read_twice(
         lambda connection: _read(connection, market, asked, progress)
     )
-    offer, first = prospect.offer, len(played.logged)
+    inventory, first = problem.inventory, len(played.logged)
     carried = earlier[:first].copy()
-    instance, lost, credits = as_delivered(prospect.instance, carried, played)
+    instance, lost, credits = as_delivered(problem.instance, carried, played)
     before = np.zeros((2, len(lost) + 1))
-    orders = renumbering(advertisers, offer.snapshot.orders)[:-1]
+    orders = renumbering(advertisers, inventory.snapshot.orders)[:-1]
     before[:, orders] = np.array([(one.demand, one.promised) for one in advertisers]).T
-    is_alike = bool(((earlier == CLOSED) == offer.closed())[first:].all())
-    demands, promised = before[:, :-1] * offer.scales
+    is_alike = bool(((earlier == CLOSED) == inventory.closed())[first:].all())
+    demands, promised = before[:, :-1] * inventory.scales
     past = Past(lost, credits, demands, promised, is_alike)
     earlier = np.maximum(earlier, NOBODY)
     earlier[:first] = instance.booked[:first]
 
     progress(f"Planning {earlier[first:].size:,} positions")
-    made = result.plan(instance, offer.settings, prospect.promise, earlier, past)
-    inputs.notes.extend(_changes(offer, played, earlier[first:], made.holders[first:]))
-    return finished(prospect, inputs, made, carried)
+    made = result.plan(instance, inventory.settings, problem.promise, earlier, past)
+    inputs.notes.extend(_changes(inventory, played, earlier[first:], made.holders[first:]))
+    return finished(problem, inputs, made, carried)
 
 
 def _read(
     connection: Connection, market: str, asked: RebalanceSettings, progress: Progress
-) -> tuple[Prospect, Inputs, list[Any], Ints, Played]:
+) -> tuple[Problem, Inputs, list[Any], Ints, Played]:
     """With the plan's own orders, and its holders in today's terms."""
     progress("Reading the plan")
     row = plan_row(connection, asked.run or _on_air(connection, market, asked))
@@ -87,17 +87,17 @@ def _read(
     day = row["flight_first"] + timedelta(days=int(stored.calendar.days[first]))
     resumed = Resumed(day, {one.name: one for one in stored.advertisers})
     with _retired_too(connection, stored) as retired:
-        offer = read_offer(connection, market, settings, resumed=resumed)
-        billboards = offer.snapshot.billboards
-        earlier = offer.as_today(stored)
-        is_shut = earlier[:, offer.screens.firsts[:-1]] == CLOSED
+        inventory = read_inventory(connection, market, settings, resumed=resumed)
+        billboards = inventory.snapshot.billboards
+        earlier = inventory.as_today(stored)
+        is_shut = earlier[:, inventory.screens.firsts[:-1]] == CLOSED
         is_shut[first:] = np.isin([one.id for one in billboards], retired)
-        _shut(offer, is_shut)
-        prospect, inputs = read_prospect(connection, offer, progress)
+        _shut(inventory, is_shut)
+        problem, inputs = read_problem(connection, inventory, progress)
     progress("Counting what was played")
-    orders = renumbering(stored.advertisers, offer.snapshot.orders)
+    orders = renumbering(stored.advertisers, inventory.snapshot.orders)
     played = plays.pull_played(connection, run_id, first, billboards, orders)
-    return prospect, inputs, stored.advertisers, earlier, played
+    return problem, inputs, stored.advertisers, earlier, played
 
 
 def _on_air(connection: Connection, market: str, asked: RebalanceSettings) -> int:
@@ -133,21 +133,25 @@ def _retired_too(connection: Connection, stored: plans.StoredPlan) -> Iterator[l
     run(connection, "plans.retire", ids=retired, retired=True)
 
 
-def _shut(offer: Offer, is_shut: Bools) -> None:
+def _shut(inventory: Inventory, is_shut: Bools) -> None:
     """Closes some of the periods × billboards."""
-    rules, sizes = offer.snapshot.eligibility, np.diff(offer.screens.firsts)
+    rules, sizes = inventory.snapshot.eligibility, np.diff(inventory.screens.firsts)
     rules.slot_patterns[is_shut.T.ravel()], rules.offered[is_shut.T] = 0, False
-    offer.taken[is_shut] = offer.blocked[is_shut] = np.broadcast_to(sizes, is_shut.shape)[is_shut]
-    offer.booked[np.repeat(is_shut, sizes, axis=1)] = NOBODY
+    inventory.taken[is_shut] = inventory.blocked[is_shut] = np.broadcast_to(sizes, is_shut.shape)[
+        is_shut
+    ]
+    inventory.booked[np.repeat(is_shut, sizes, axis=1)] = NOBODY
 
 
-def _changes(offer: Offer, played: Played, earlier: Ints, holders: Ints) -> Iterator[str]:
-    first, run_id, orders = len(played.logged), offer.settings.keep, offer.snapshot.orders
-    start = datetime.fromtimestamp(offer.starts[first], ZoneInfo(offer.snapshot.market.zone))
-    days = offer.calendar.days[:first]
+def _changes(inventory: Inventory, played: Played, earlier: Ints, holders: Ints) -> Iterator[str]:
+    first, run_id, orders = len(played.logged), inventory.settings.keep, inventory.snapshot.orders
+    start = datetime.fromtimestamp(
+        inventory.starts[first], ZoneInfo(inventory.snapshot.market.zone)
+    )
+    days = inventory.calendar.days[:first]
     if unknown := len(np.unique(days[~played.logged])):
         yield f"Logs are missing for {unknown:,} of {days[-1] + 1:,} past days, taken as planned."
-    moved = moves_between(offer.screens, earlier + 1, holders + 1)
+    moved = moves_between(inventory.screens, earlier + 1, holders + 1)
     yield (
         f"From {start:%Y-%m-%d %H:%M} on, {moved:,} of {earlier.size:,} positions moved from run"
         f" {run_id}."

@@ -118,9 +118,9 @@ def make_allocation(
         )
     if outlook is None or expected is None:
         return Allocated(inputs, settings, result, bookings, None, None)
-    owner, stretches = result.owner, np.arange(len(result.owner)) // instance.span
+    owner, dayparts = result.owner, np.arange(len(result.owner)) // instance.span
     per_slot = np.where(
-        owner >= 0, expected[instance.valuations[owner], stretches], expected.max(axis=0)[stretches]
+        owner >= 0, expected[instance.valuations[owner], dayparts], expected.max(axis=0)[dayparts]
     )
     sums = sums_by(owner + 1, per_slot, len(snapshot.orders) + 1)[1:]
     promised = recurring_promise(outlook, snapshot, owner)
@@ -143,7 +143,7 @@ def recurring_promise(outlook: Outlook, snapshot: Snapshot, owner: Ints) -> Prom
         periods,
         outlook.flight % len(periods),
     )
-    return promise(outlook, Passes(outlook.judging, step, snapshot.people), showing)
+    return promise(outlook, Passes(outlook.holdout, step, snapshot.people), showing)
 
 
 def _read(
@@ -167,7 +167,7 @@ def _read(
         progress("Forecasting")
         days, weekly = flight_days(settings.flight), grid.cycle == "week"
         outlook = outlook_of(history, days, weekly=weekly)
-        past = outlook.shaping
+        past = outlook.training
         smoothing = choose_smoothing(past, weekly=weekly, seconds=seconds_of(settings.smoothing))
         notes += outlook.notes(smoothing.seconds)
         entries = forecast(past, outlook.weights, days, grid.slot_seconds, grid.periods, smoothing)

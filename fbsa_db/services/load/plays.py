@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from fbsa_db.db import plays
 from fbsa_db.db.connection import run, transaction
 from fbsa_db.db.packed import moment
-from fbsa_db.delivery.merging import PLAY, STORED, tally
+from fbsa_db.delivery.merging import PLAY, STORED, merge_logs
 from fbsa_db.errors import InputError
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.records.play_names import Known, Names
@@ -67,7 +67,7 @@ def _load(loading: Loading[LoadOptions], progress: Progress) -> LoadResult:
             rows["file"] = STORED
             bins.add(rows)
         offset = (first.utcoffset() or timedelta()) // timedelta(milliseconds=1)
-        for fresh in read_ahead(tally(rows, offset) for rows in bins.parts()):
+        for fresh in read_ahead(merge_logs(rows, offset) for rows in bins.parts()):
             plays.write_plays(connection, market_id, load_id, fresh, names)
             added, written = (
                 added + fresh["plays"] @ (fresh["order"] >= 0),

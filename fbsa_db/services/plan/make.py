@@ -19,8 +19,8 @@ from fbsa_db.planning.ladder import MET
 from fbsa_db.planning.loops import CLOSED, arrange
 from fbsa_db.planning.positions import moves_between
 from fbsa_db.progress import Progress, silent
-from fbsa_db.services.plan.offer import Offer, read_offer
-from fbsa_db.services.plan.prospect import Prospect, read_prospect
+from fbsa_db.services.plan.inventory import Inventory, read_inventory
+from fbsa_db.services.plan.problem import Problem, read_problem
 from fbsa_db.services.run.results import RunResult
 from fbsa_db.services.run.store import (
     Inputs,
@@ -37,21 +37,21 @@ from fbsa_db.settings import PlanSettings, as_request, checked
 @dataclass(frozen=True, eq=False)
 class Planned:
     inputs: Inputs
-    prospect: Prospect
+    problem: Problem
     plan: result.Plan
     playing: Ints  # The holders as they are stored: in playing order.
     columns: dict[str, Any]  # More of its row.
 
     @property
-    def offer(self) -> Offer:
-        return self.prospect.offer
+    def inventory(self) -> Inventory:
+        return self.problem.inventory
 
     @property
     def instance(self) -> DatedInstance:
-        return self.prospect.instance
+        return self.problem.instance
 
     def write(self, connection: Connection, run_id: int) -> None:
-        snapshot, settings, made = self.offer.snapshot, self.offer.settings, self.plan
+        snapshot, settings, made = self.inventory.snapshot, self.inventory.settings, self.plan
         assert settings.flight
         sums = dict(zip(SUMS, made.figures.by_billboard.sum(axis=1), strict=True))
         rates = np.array([one.cost_per_hour or 0 for one in snapshot.billboards])
@@ -60,7 +60,7 @@ class Planned:
         amounts |= {"unit_scale": made.to_promise}
         names = [order.name for order in snapshot.orders]
         figures = (
-            vars(made) | sums | {name: one / self.offer.scales for name, one in amounts.items()}
+            vars(made) | sums | {name: one / self.inventory.scales for name, one in amounts.items()}
         )
         figures |= {
             "slots": sums["slots"].astype(int),
@@ -68,7 +68,7 @@ class Planned:
             "slot_cost": rates @ made.figures.by_billboard[SUMS.index("hours")],
             "contending": [listed([names[one] for one in some], 3) or None for some in made.rivals],
         }
-        offered = 1 - (self.offer.blocked / self.instance.positions).T
+        offered = 1 - (self.inventory.blocked / self.instance.positions).T
         worst = float(made.fill.min())
         floor = settings.floor if worst >= settings.floor * MET else worst
         write_run(
@@ -86,11 +86,11 @@ class Planned:
             **self.columns,
         )
         audience = self.instance.audience
-        impressions = audience.impressions.max(axis=0)[:, audience.stretches] * audience.factors.T
+        impressions = audience.impressions.max(axis=0)[:, audience.dayparts] * audience.factors.T
         # One pass can meet several positions, so a loop holds more impressions than passes.
         impressions *= (self.instance.positions * self.instance.screens.chances)[:, None]
         hours, seen = ((offered * values).sum(axis=1) for values in (snapshot.hours, impressions))
-        columns = self.prospect.billboard_columns()
+        columns = self.problem.billboard_columns()
         results.write_billboards(connection, run_id, snapshot.billboards, hours, seen, **columns)
         positions = self.instance, self.playing, made.figures
         plans.write_plan(connection, run_id, snapshot.billboards, settings.flight[0], *positions)
@@ -110,37 +110,39 @@ def plan(market: str = "default", *, progress: Progress = silent, **settings: An
 def make_plan(
     market: str, settings: PlanSettings, progress: Progress, schedule_id: int | None = None
 ) -> Planned:
-    def read(connection: Connection) -> tuple[Prospect, Inputs, Ints | None]:
+    def read(connection: Connection) -> tuple[Problem, Inputs, Ints | None]:
         progress("Reading the market")
         changes, notes = changes_for(connection, market, settings)
-        offer = read_offer(connection, market, settings, changes=changes, schedule_id=schedule_id)
-        offer.snapshot.notes.extend(notes)
+        inventory = read_inventory(
+            connection, market, settings, changes=changes, schedule_id=schedule_id
+        )
+        inventory.snapshot.notes.extend(notes)
         earlier = None
-        if kept := offer.snapshot.keep_run_id:
-            earlier = np.maximum(offer.as_today(plans.read_plan(connection, kept)), NOBODY)
-        return *read_prospect(connection, offer, progress), earlier
+        if kept := inventory.snapshot.keep_run_id:
+            earlier = np.maximum(inventory.as_today(plans.read_plan(connection, kept)), NOBODY)
+        return *read_problem(connection, inventory, progress), earlier
 
-    prospect, inputs, earlier = read_twice(read)
-    instance = prospect.instance
+    problem, inputs, earlier = read_twice(read)
+    instance = problem.instance
     progress(f"Planning {instance.booked.size:,} positions")
-    made = result.plan(instance, settings, prospect.promise, earlier)
+    made = result.plan(instance, settings, problem.promise, earlier)
     if earlier is not None:
         moved = moves_between(instance.screens, earlier, made.holders)
         inputs.notes.append(
             f"{moved:,} of {earlier.size:,} positions moved from run {inputs.snapshot.keep_run_id}."
         )
-    return finished(prospect, inputs, made)
+    return finished(problem, inputs, made)
 
 
 def finished(
-    prospect: Prospect, inputs: Inputs, made: result.Plan, carried: Ints | None = None
+    problem: Problem, inputs: Inputs, made: result.Plan, carried: Ints | None = None
 ) -> Planned:
     """With its loops in order and its notes. `carried` are the rows that its first periods keep."""
-    offer, instance = prospect.offer, prospect.instance
-    settings, playing = offer.settings, made.holders.copy()
+    inventory, instance = problem.inventory, problem.instance
+    settings, playing = inventory.settings, made.holders.copy()
     if not made.reachable.any():
         inputs.notes.append("Warning: nobody is expected to pass any slot that an order may hold.")
-    inputs.notes.extend(_shortages(offer, made))
+    inputs.notes.extend(_shortages(inventory, made))
     if settings.method == "satisfy" and made.fill.min() < settings.floor * MET:
         inputs.notes.append(
             f"A floor of {settings.floor:g} is out of reach. The best floor found is"
@@ -150,22 +152,22 @@ def finished(
     clashes = arrange(playing[first:], instance.screens.firsts, instance.book.categories).sum()
     if clashes:
         inputs.notes.append(
-            f"In {clashes:,} of {offer.blocked[first:].size:,} loops, two orders of one category"
-            " are neighbours: the category holds too much of them."
+            f"In {clashes:,} of {inventory.blocked[first:].size:,} loops, two orders of one"
+            " category are neighbours: the category holds too much of them."
         )
-    playing[offer.closed()] = CLOSED
+    playing[inventory.closed()] = CLOSED
     if carried is not None:
         playing[:first] = carried
         made = replace(made, figures=figures_of(instance, playing))
     columns = {"category_clashes": int(clashes), "request": as_request(settings)}
     if carried is not None:
-        columns["rebalanced_from"] = datetime.fromtimestamp(offer.starts[first], UTC)
-    return Planned(inputs, prospect, made, playing, columns)
+        columns["rebalanced_from"] = datetime.fromtimestamp(inventory.starts[first], UTC)
+    return Planned(inputs, problem, made, playing, columns)
 
 
-def _shortages(offer: Offer, made: result.Plan) -> Iterator[str]:
+def _shortages(inventory: Inventory, made: result.Plan) -> Iterator[str]:
     """A sentence for each booked contract for time that does not fit."""
-    orders, got = offer.snapshot.orders, made.promise.expected / offer.scales
+    orders, got = inventory.snapshot.orders, made.promise.expected / inventory.scales
     for place, order in enumerate(orders):
         if (
             order.unit in ("plays", "share")

@@ -19,7 +19,7 @@ from fbsa_db.forecast.history import DAY
 from fbsa_db.forecast.replay import Promise
 from fbsa_db.forecast.smoothing import Smoothing
 from fbsa_db.model.entries import Entries, number_members
-from fbsa_db.privacy.suppression import Crowd
+from fbsa_db.privacy.suppression import CellCounts
 from fbsa_db.progress import Progress
 from fbsa_db.services.run.results import RunResult, run_result
 from fbsa_db.services.run.snapshot import Snapshot
@@ -37,7 +37,7 @@ class Inputs:
     smoothing_seconds: float | None
     trajectories: Ints  # Of the audience.
     notes: list[str]
-    crowd: Crowd | None
+    cell_counts: CellCounts | None
 
     @classmethod
     def of(
@@ -53,8 +53,10 @@ class Inputs:
         grid, least = snapshot.grid, snapshot.market.min_audience
         slots = DAY // grid.slot_seconds if grid.cycle == "dated" else grid.periods
         shape, counted = (len(snapshot.billboards), slots), snapshot.people.counted(trajectories)
-        crowd = Crowd.of(entries, shape, counted, least) if least > 1 else None
-        return cls(snapshot, incidence_id, seconds, trajectories, [*notes, *snapshot.notes], crowd)
+        cell_counts = CellCounts.of(entries, shape, counted, least) if least > 1 else None
+        return cls(
+            snapshot, incidence_id, seconds, trajectories, [*notes, *snapshot.notes], cell_counts
+        )
 
 
 class Made(Protocol):
@@ -91,7 +93,7 @@ def stored_run(make: Callable[[], Made], progress: Progress) -> RunResult:
 def complete_run(connection: Connection, run_id: int, inputs: Inputs) -> None:
     """Once the rest is written: what readers are shown, and statistics for the queries to come."""
     least = one(connection, "pooling.least", market_id=inputs.snapshot.market.id).people
-    pool_run(connection, run_id, least, inputs.crowd)
+    pool_run(connection, run_id, least, inputs.cell_counts)
     run(connection, "results.analyze")
 
 

@@ -11,8 +11,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from fbsa_db.arrays import NOBODY
-from fbsa_db.db import inventory
-from fbsa_db.db.inventory import Order
+from fbsa_db.db.inventory import Order, pull_orders
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.records import DEFAULTS
 from fbsa_db.errors import InputError
@@ -21,37 +20,37 @@ from fbsa_db.planning.avails import room_for
 from fbsa_db.planning.bounds import reachable
 from fbsa_db.planning.cells import cells_of
 from fbsa_db.progress import Progress
-from fbsa_db.services.plan.evidence import Evidence
-from fbsa_db.services.plan.offer import Offer, read_offer
-from fbsa_db.services.plan.prospect import Prospect
+from fbsa_db.services.plan.history import AudienceHistory
+from fbsa_db.services.plan.inventory import Inventory, read_inventory
+from fbsa_db.services.plan.problem import Problem
 from fbsa_db.settings import Enquiry, PlanSettings, checked
 
 
 @dataclass(frozen=True, eq=False)
 class Quote:
-    offer: Offer
-    evidence: Evidence
+    inventory: Inventory
+    past: AudienceHistory
     newcomer: int
 
     def weigh(self) -> tuple[float, float, list[str]]:
         """Capacity, what is available, and who contends."""
-        offer, new = self.offer, self.newcomer
-        with _as_question(offer.snapshot.orders[new].name):
-            prospect = Prospect.of(offer, self.evidence)
-        instance = prospect.instance
+        inventory, new = self.inventory, self.newcomer
+        with _as_question(inventory.snapshot.orders[new].name):
+            problem = Problem.of(inventory, self.past)
+        instance = problem.instance
         cells = cells_of(instance)
-        ratios = prospect.promise_ratios(cells)
+        ratios = problem.promise_ratios(cells)
         room = room_for(cells, new, instance.book.demands / ratios)
         is_open = instance.allowed[:, new][instance.patterns]
         buyers, unsold = [], cells
-        if (offer.taken > offer.blocked)[is_open].any():
-            holders = offer.booked[np.repeat(is_open, instance.positions, axis=1)]
+        if (inventory.taken > inventory.blocked)[is_open].any():
+            holders = inventory.booked[np.repeat(is_open, instance.positions, axis=1)]
             buyers = np.flatnonzero(np.bincount(holders + 1)[1:]).tolist()
-            booked = np.full_like(offer.booked, NOBODY)
-            unsold = cells_of(replace(instance, booked=booked, taken=offer.blocked))
-        scale = float(ratios[new] / offer.scales[new])
+            booked = np.full_like(inventory.booked, NOBODY)
+            unsold = cells_of(replace(instance, booked=booked, taken=inventory.blocked))
+        scale = float(ratios[new] / inventory.scales[new])
         capacity = float(reachable(unsold, only=new)[new]) * scale
-        names = [offer.snapshot.orders[one].name for one in dict.fromkeys(room.rivals + buyers)]
+        names = [inventory.snapshot.orders[one].name for one in dict.fromkeys(room.rivals + buyers)]
         available = min(room.available * scale, capacity)
         return float(f"{capacity:.10g}"), float(f"{available:.10g}"), names
 
@@ -64,16 +63,16 @@ def read_enquiry(
     dates = dict(zip(("starts_on", "ends_on"), map(str, enquiry.flight), strict=True))
     terms = {"demand": 1, "unit": enquiry.unit, "category": enquiry.category, **dates}
     changes = {name: DEFAULTS["advertisers"] | terms | targeting_in(enquiry.model_dump())}
-    orders = [one for one in inventory.pull_orders(connection, found, changes) if one.is_live]
+    orders = [one for one in pull_orders(connection, found, changes) if one.is_live]
     span = _span(orders, enquiry.flight, datetime.now(ZoneInfo(found.zone)).date())
     with _as_question(name):
         settings = checked(PlanSettings, flight=span, radius=enquiry.radius)
-        offer = read_offer(connection, market, settings, changes=changes)
-    snapshot = offer.snapshot
+        inventory = read_inventory(connection, market, settings, changes=changes)
+    snapshot = inventory.snapshot
     names = [order.name for order in snapshot.orders]
     progress("Finding who passes which billboard")
-    evidence = Evidence.read(connection, found, snapshot.question, snapshot.billboards)
-    return Quote(offer, evidence, names.index(name))
+    past = AudienceHistory.read(connection, found, snapshot.question, snapshot.billboards)
+    return Quote(inventory, past, names.index(name))
 
 
 @contextmanager

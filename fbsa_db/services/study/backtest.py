@@ -110,7 +110,7 @@ def backtest(
     # Alternate weeks lie among those scored, so none of them is more recent than another.
     past, weights = known, np.full(len(known.days), 1 / len(known.days))
     if cutoff:
-        past, weights = outlook.shaping, outlook.weights
+        past, weights = outlook.training, outlook.weights
     smoothing = choose_smoothing(past, weekly=weekly, seconds=given)
     expected = snapshot.instance(
         forecast(past, weights, unseen.days, grid.slot_seconds, grid.periods, smoothing)

@@ -23,7 +23,7 @@ from fbsa_db.forecast.readings import Counts
 from fbsa_db.planning.counted import amounts_of
 from fbsa_db.planning.instance import PLAYS, UNITS, Audience
 from fbsa_db.progress import Progress, silent
-from fbsa_db.services.plan.evidence import CountedOutcome, Flown, Outcome
+from fbsa_db.services.plan.history import CountedOutcome, Flown, Outcome
 from fbsa_db.services.run.snapshot import flight_days
 from fbsa_db.settings import midnight
 

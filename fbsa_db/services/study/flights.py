@@ -25,9 +25,9 @@ from fbsa_db.planning.instance import PLAYS, UNITS
 from fbsa_db.planning.result import plan
 from fbsa_db.progress import Progress
 from fbsa_db.services.cluster import Cluster
-from fbsa_db.services.plan.evidence import CountedOutcome, Evidence, Outcome
-from fbsa_db.services.plan.offer import Offer, read_offer
-from fbsa_db.services.plan.prospect import Prospect
+from fbsa_db.services.plan.history import AudienceHistory, CountedOutcome, Outcome
+from fbsa_db.services.plan.inventory import Inventory, read_inventory
+from fbsa_db.services.plan.problem import Problem
 from fbsa_db.services.run.snapshot import Snapshot, no_audience
 from fbsa_db.services.run.store import promised_columns
 from fbsa_db.services.study.yardsticks import DEALS, in_turn
@@ -75,33 +75,37 @@ def backtest_plans(
     for method in chosen:
         checked(PlanSettings, method=method)
 
-    def offer_from(connection: Connection, day: int, method: str, days: int = length) -> Offer:
+    def inventory_from(
+        connection: Connection, day: int, method: str, days: int = length
+    ) -> Inventory:
         dates = day_date(day), day_date(day + days - 1)
         dated = settings.model_copy(update={"flight": dates, "method": method})
-        return read_offer(connection, market, dated, is_backtest=True)
+        return read_inventory(connection, market, dated, is_backtest=True)
 
     with transaction(snapshot=True) as connection:
         progress("Finding who passes which billboard")
-        snapshot = offer_from(connection, day_number(date(2001, 1, 1)), settings.method, 1).snapshot
+        snapshot = inventory_from(
+            connection, day_number(date(2001, 1, 1)), settings.method, 1
+        ).snapshot
         names = [order.name for order in snapshot.orders if order.unit in UNITS[:PLAYS]]
         if not names:
             raise InputError("A backtest needs an order for reach or impressions.")
         asked = snapshot.market, snapshot.question
-        evidence = Evidence.read(connection, *asked, snapshot.billboards)
-        if not (evidence.counts or len(evidence.history.firsts)):
+        past = AudienceHistory.read(connection, *asked, snapshot.billboards)
+        if not (past.counts or len(past.movement.firsts)):
             raise no_audience(connection, *asked)
-    starts = _starts(_scorable_days(evidence, snapshot), cutoff, length)
+    starts = _starts(_scorable_days(past, snapshot), cutoff, length)
 
-    def offer_for(task: tuple[str, int]) -> Offer:
+    def inventory_for(task: tuple[str, int]) -> Inventory:
         with transaction(snapshot=True) as connection:
-            offer = offer_from(connection, task[1], task[0])
-        if offer.snapshot.billboards != snapshot.billboards or [
-            one.name for one in offer.snapshot.orders
+            inventory = inventory_from(connection, task[1], task[0])
+        if inventory.snapshot.billboards != snapshot.billboards or [
+            one.name for one in inventory.snapshot.orders
         ] != [one.name for one in snapshot.orders]:
             raise InputError("The market changed during the backtest. Run it again.")
-        return offer
+        return inventory
 
-    flown = _fly_all(list(product(chosen, starts)), offer_for, evidence, dask, progress)
+    flown = _fly_all(list(product(chosen, starts)), inventory_for, past, dask, progress)
     flights = {method: [flown[method, day_date(day)] for day in starts] for method in chosen}
     some = next(iter(flights.values()))
     with transaction() as connection:
@@ -128,8 +132,8 @@ def backtest_plans(
 
 def _fly_all(
     tasks: list[tuple[str, int]],
-    offer_for: Callable[[tuple[str, int]], Offer],
-    evidence: Evidence,
+    inventory_for: Callable[[tuple[str, int]], Inventory],
+    past: AudienceHistory,
     dask: str | None,
     progress: Progress,
 ) -> dict[tuple[str, date], Flight]:
@@ -142,27 +146,27 @@ def _fly_all(
 
     progress(f"Planning {len(tasks)} flights")
     if dask is None:
-        on_cores(lambda task: land(*_named_flight(evidence, offer_for(task))), tasks)
+        on_cores(lambda task: land(*_named_flight(past, inventory_for(task))), tasks)
     else:
         with Cluster(dask) as cluster:
-            for done in cluster.map(_named_flight, evidence, list(map(offer_for, tasks))):
+            for done in cluster.map(_named_flight, past, list(map(inventory_for, tasks))):
                 land(*done)
     return flown
 
 
-def _named_flight(evidence: Evidence, offer: Offer) -> tuple[str, Flight]:
-    return offer.settings.method, fly(offer, evidence)
+def _named_flight(past: AudienceHistory, inventory: Inventory) -> tuple[str, Flight]:
+    return inventory.settings.method, fly(inventory, past)
 
 
 @sums_in_one_order()
-def fly(offer: Offer, evidence: Evidence) -> Flight:
+def fly(inventory: Inventory, past: AudienceHistory) -> Flight:
     """Gaps in the feed or in a sensor are not scored, and nothing is promised for them."""
-    settings, days, known = offer.settings, offer.days, evidence.before(offer.days[0])
-    prospect = Prospect.of(offer, known)
-    instance, book = prospect.instance, prospect.instance.book
-    made = plan(instance, settings, prospect.promise)
-    scored = np.intersect1d(days, _scorable_days(evidence, offer.snapshot))
-    outcome, before, promised = _outcomes(prospect, evidence, scored)
+    settings, days, known = inventory.settings, inventory.days, past.before(inventory.days[0])
+    problem = Problem.of(inventory, known)
+    instance, book = problem.instance, problem.instance.book
+    made = plan(instance, settings, problem.promise)
+    scored = np.intersect1d(days, _scorable_days(past, inventory.snapshot))
+    outcome, before, promised = _outcomes(problem, past, scored)
     (judged,) = np.nonzero(~book.is_contract)
     own, demands = (book.units[judged], judged), book.demands[judged]
 
@@ -170,7 +174,7 @@ def fly(offer: Offer, evidence: Evidence) -> Flight:
     if settings.method == "maximin" and owed.any():
         due = Goals(owed, demands).targets(made.figures.amounts[own])
     rng = np.random.default_rng(settings.seed)
-    periods, places, patterns = _passed(prospect, evidence.history.on(scored))
+    periods, places, patterns = _passed(problem, past.movement.on(scored))
     # Contracts for time keep their positions.
     is_dealt = ~np.append(book.is_contract, False)[made.holders[periods, places]]
     periods, places, patterns = periods[is_dealt], places[is_dealt], patterns[is_dealt]
@@ -182,14 +186,14 @@ def fly(offer: Offer, evidence: Evidence) -> Flight:
     return Flight(
         first=day_date(days[0]),
         days_planned=len(
-            np.union1d(known.history.days, known.counts.dated.days if known.counts else [])
+            np.union1d(known.movement.days, known.counts.dated.days if known.counts else [])
         ),
         days_scored=len(scored),
-        smoothing_seconds=prospect.forecast.smoothing.seconds,
+        smoothing_seconds=problem.forecast.smoothing.seconds,
         fairness=float(made.fairness.min()),
         demands=demands,
         due=np.where(owed > 0, due, np.nan) if owed.any() else due,
-        promise=Promise(*(one[own] for one in prospect.promise(made.holders, scored, promised))),
+        promise=Promise(*(one[own] for one in problem.promise(made.holders, scored, promised))),
         delivered=outcome.delivered(made.holders)[own],
         people=outcome.people(made.holders)[judged],
         same_again=before.delivered(made.holders)[own],
@@ -197,9 +201,11 @@ def fly(offer: Offer, evidence: Evidence) -> Flight:
     )
 
 
-def _outcomes(prospect: Prospect, evidence: Evidence, scored: Ints) -> tuple[Outcome, Outcome, Any]:
+def _outcomes(
+    problem: Problem, past: AudienceHistory, scored: Ints
+) -> tuple[Outcome, Outcome, Any]:
     """What came on these days, and on those just before the flight; and what counts promised."""
-    flown, history, calibration = prospect.flown, evidence.history, prospect.calibration
+    flown, history, calibration = problem.flown, past.movement, problem.calibration
     moved, earlier = np.intersect1d(scored, usable_days(history)), -(-len(flown.days) // 7) * 7
     if calibration is None:
         now, then = (Outcome(flown, history.on(moved - lag), lag) for lag in (0, earlier))
@@ -209,11 +215,11 @@ def _outcomes(prospect: Prospect, evidence: Evidence, scored: Ints) -> tuple[Out
         return np.isin(flown.days, days)[flown.calendar.days, None]
 
     audience, is_counted = calibration.audience, calibration.sources == COUNTS
-    is_known = np.isfinite(flown.counted(evidence.counts, audience)) & is_counted & on(scored)
+    is_known = np.isfinite(flown.counted(past.counts, audience)) & is_counted & on(scored)
     by_panel, expected = ~is_counted & np.isfinite(calibration.ratios), amounts_of(audience)
 
     def outcome(lag: int) -> Outcome:
-        counted = flown._replace(days=flown.days - lag).counted(evidence.counts, audience)
+        counted = flown._replace(days=flown.days - lag).counted(past.counts, audience)
         amounts = np.where(
             by_panel, np.nan, np.where(np.isnan(counted), expected, counted) * is_known
         )
@@ -224,10 +230,10 @@ def _outcomes(prospect: Prospect, evidence: Evidence, scored: Ints) -> tuple[Out
     return outcome(0), outcome(earlier), expected * (is_known | (by_panel & on(moved)))
 
 
-def _scorable_days(evidence: Evidence, snapshot: Snapshot) -> Ints:
+def _scorable_days(past: AudienceHistory, snapshot: Snapshot) -> Ints:
     """Those with counts, if any has. Reach needs movement too."""
-    moved = usable_days(evidence.history)
-    if evidence.counts is None or not len(counted := evidence.counts.dated.usable_days):
+    moved = usable_days(past.movement)
+    if past.counts is None or not len(counted := past.counts.dated.usable_days):
         return moved
     has_reach = len(moved) and any(order.unit == "reach" for order in snapshot.orders)
     return np.intersect1d(moved, counted) if has_reach else counted
@@ -255,15 +261,15 @@ def _starts(days: Ints, cutoff: date | None, length: int) -> list[int]:
     )
 
 
-def _passed(prospect: Prospect, history: History) -> tuple[Ints, Ints, Ints]:
+def _passed(problem: Problem, history: History) -> tuple[Ints, Ints, Ints]:
     """The positions that anyone passed, which are all that a deal needs: period, place, pattern."""
-    instance, days = prospect.instance, prospect.offer.days
+    instance, days = problem.instance, problem.inventory.days
     width, firsts = instance.calendar.slots_per_day, instance.screens.firsts
     sources, slots = spread_over(history.firsts // (DAY // width), history.lasts // (DAY // width))
     periods = instance.showing(instance.booked).periods.ravel()[slots - days[0] * width]
     slots = periods.astype(np.int64) * len(firsts) + history.billboards[sources]
     periods, boards = np.divmod(np.unique(slots[periods >= 0]), len(firsts))
-    if prospect.calibration:
+    if problem.calibration:
         periods, boards = np.nonzero(instance.patterns)
     which, places = spread_over(firsts[boards], firsts[boards + 1] - 1)
     return periods[which], places, instance.patterns[periods, boards][which]

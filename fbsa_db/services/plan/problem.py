@@ -1,4 +1,4 @@
-"""An offer with its forecast audience: all that the planner needs."""
+"""The inventory with its forecast audience: all that the planner needs."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,16 +22,16 @@ from fbsa_db.planning.cells import Cells
 from fbsa_db.planning.counted import Calibration, calibrated, with_amounts
 from fbsa_db.planning.instance import Audience, DatedInstance
 from fbsa_db.progress import Progress
-from fbsa_db.services.plan.evidence import Evidence, Flown, filled
-from fbsa_db.services.plan.offer import Offer
+from fbsa_db.services.plan.history import AudienceHistory, Flown, filled
+from fbsa_db.services.plan.inventory import Inventory
 from fbsa_db.services.run.snapshot import no_audience
 from fbsa_db.services.run.store import Inputs
 from fbsa_db.settings import seconds_of
 
 
 @dataclass(frozen=True, eq=False)
-class Prospect:
-    offer: Offer
+class Problem:
+    inventory: Inventory
     instance: DatedInstance
     forecast: DatedForecast  # Of the panel.
     outlook: Outlook | None  # With counts, there may be no movement.
@@ -39,34 +39,40 @@ class Prospect:
     calibration: Calibration | None
 
     @classmethod
-    def of(cls, offer: Offer, evidence: Evidence) -> "Prospect":
-        snapshot, history, counts = offer.snapshot, evidence.history, evidence.counts
-        seconds, screens, day = offer.settings.slot_seconds, offer.screens, int(offer.days[0])
+    def of(cls, inventory: Inventory, past: AudienceHistory) -> "Problem":
+        snapshot, history, counts = inventory.snapshot, past.movement, past.counts
+        seconds, screens, day = (
+            inventory.settings.slot_seconds,
+            inventory.screens,
+            int(inventory.days[0]),
+        )
         if history.dwells is not None:
-            screens = screens.measured(offer.loops, history.billboards, history.dwells)
+            screens = screens.measured(inventory.loops, history.billboards, history.dwells)
         outlook = None
         if counts is None or (len(history.firsts) and len(usable_days(history)) >= FEWEST_DAYS):
-            outlook = outlook_of(history, offer.days)
-        if outlook and len(outlook.shaping.firsts):
+            outlook = outlook_of(history, inventory.days)
+        if outlook and len(outlook.training.firsts):
             assert snapshot.neighbours is not None
-            blur = seconds_of(offer.settings.smoothing)
+            blur = seconds_of(inventory.settings.smoothing)
             forecast = dated_forecast(outlook, seconds, blur, snapshot.neighbours)
         else:
-            forecast = DatedForecast.of_nobody(len(screens.chances), seconds, len(offer.days))
+            forecast = DatedForecast.of_nobody(len(screens.chances), seconds, len(inventory.days))
             outlook = outlook if counts is None else None
-        flight = snapshot.people, screens, offer.calendar, day
+        flight = snapshot.people, screens, inventory.calendar, day
         if counts is None:
-            instance = offer.instance(screens, Audience.of(forecast, *flight), forecast)
-            return cls(offer, instance, forecast, outlook, None, None)
+            instance = inventory.instance(screens, Audience.of(forecast, *flight), forecast)
+            return cls(inventory, instance, forecast, outlook, None, None)
 
         if outlook is None:
-            _refuse_reach(offer, has_some=bool(len(history.days)))
+            _refuse_reach(inventory, has_some=bool(len(history.days)))
         width = counts.is_open.shape[2]
-        profile = week_profile(outlook.shaping, outlook.weights, width) if outlook else None
-        census = census_of(counts, offer.days, profile, [one.code for one in snapshot.billboards])
+        profile = week_profile(outlook.training, outlook.weights, width) if outlook else None
+        census = census_of(
+            counts, inventory.days, profile, [one.code for one in snapshot.billboards]
+        )
         calibration = calibrated(census, forecast, *flight)
-        instance = offer.instance(screens, calibration.audience, forecast)
-        return cls(offer, instance, forecast, outlook, census, calibration)
+        instance = inventory.instance(screens, calibration.audience, forecast)
+        return cls(inventory, instance, forecast, outlook, census, calibration)
 
     @property
     def entries(self) -> Entries:
@@ -74,20 +80,20 @@ class Prospect:
 
     @property
     def flown(self) -> Flown:
-        offer, instance = self.offer, self.instance
-        people, valuations = offer.snapshot.people, instance.book.valuations
-        return Flown(offer.days, instance.screens, offer.calendar, people, valuations)
+        inventory, instance = self.inventory, self.instance
+        people, target_audiences = inventory.snapshot.people, instance.book.target_audiences
+        return Flown(inventory.days, instance.screens, inventory.calendar, people, target_audiences)
 
     @cached_property
-    def _judging(self) -> Passes:
+    def _holdout(self) -> Passes:
         assert self.outlook
         ratios = filled(self.calibration.ratios) if self.calibration else None
-        return Passes(self.outlook.judging, self.flown.slot_seconds, self.flown.people, ratios)
+        return Passes(self.outlook.holdout, self.flown.slot_seconds, self.flown.people, ratios)
 
     def promise(self, holders: Ints, days: Ints | None = None, amounts: Any = None) -> Promise:
         """For the whole flight; or for some `days`, whose counted audience is `amounts`."""
         showing, audience = self.instance.showing(holders), self.instance.audience
-        panel = self.outlook and promise(self.outlook, self._judging, showing, days)
+        panel = self.outlook and promise(self.outlook, self._holdout, showing, days)
         if not (self.calibration and self.census):
             assert panel
             return panel
@@ -112,7 +118,7 @@ class Prospect:
 
     def billboard_columns(self) -> dict[str, list[Any]]:
         columns: dict[str, list[Any]] = {
-            "facing": [one.facing for one in self.offer.snapshot.billboards]
+            "facing": [one.facing for one in self.inventory.snapshot.billboards]
         }
         if self.calibration:
             ratios = self.calibration.ratios
@@ -121,7 +127,7 @@ class Prospect:
         return columns
 
     def notes(self) -> Iterator[str]:
-        billboards = self.offer.snapshot.billboards
+        billboards = self.inventory.snapshot.billboards
         if self.outlook:
             yield from self.outlook.notes(self.forecast.smoothing.seconds)
         if self.calibration and self.census:
@@ -135,27 +141,27 @@ class Prospect:
             yield f"{faced:,} billboards have a facing, and get only the movement that sees them."
 
 
-def read_prospect(
-    connection: Connection, offer: Offer, progress: Progress
-) -> tuple[Prospect, Inputs]:
-    snapshot, flight = offer.snapshot, offer.settings.flight
+def read_problem(
+    connection: Connection, inventory: Inventory, progress: Progress
+) -> tuple[Problem, Inputs]:
+    snapshot, flight = inventory.snapshot, inventory.settings.flight
     assert flight
     progress("Finding who passes which billboard")
     asked = snapshot.market, snapshot.question
-    evidence = Evidence.read(connection, *asked, snapshot.billboards)
+    past = AudienceHistory.read(connection, *asked, snapshot.billboards)
     progress("Forecasting")
-    prospect = Prospect.of(offer, evidence)
-    if not (prospect.calibration or len(prospect.entries.billboards)):
+    problem = Problem.of(inventory, past)
+    if not (problem.calibration or len(problem.entries.billboards)):
         raise no_audience(connection, *asked)
-    made = prospect.forecast.smoothing, prospect.entries
+    made = problem.forecast.smoothing, problem.entries
     incidence_id = incidence.store_forecast(connection, *asked, flight, *made, snapshot.billboards)
-    smoothing = made[0] if prospect.outlook else None
-    notes = list(prospect.notes())
-    return prospect, Inputs.of(snapshot, incidence_id, prospect.entries, smoothing, notes)
+    smoothing = made[0] if problem.outlook else None
+    notes = list(problem.notes())
+    return problem, Inputs.of(snapshot, incidence_id, problem.entries, smoothing, notes)
 
 
-def _refuse_reach(offer: Offer, *, has_some: bool) -> None:
-    orders = offer.snapshot.orders
+def _refuse_reach(inventory: Inventory, *, has_some: bool) -> None:
+    orders = inventory.snapshot.orders
     way_out = (
         f"The movement that is loaded needs {FEWEST_DAYS} days, and passes within --radius."
         if has_some

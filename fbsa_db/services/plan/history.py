@@ -23,20 +23,20 @@ from fbsa_db.planning.instance import Audience
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
-    history: History
+class AudienceHistory:
+    movement: History
     counts: Counts | None = None
 
     @classmethod
     def read(
         cls, connection: Connection, market: Market, question: Question, billboards: list[Billboard]
-    ) -> "Evidence":
+    ) -> "AudienceHistory":
         asked = connection, market, question, billboards
         return cls(pull_history(*asked), pull_counts(*asked))
 
-    def before(self, day: int) -> "Evidence":
-        history, counts = self.history, self.counts
-        return Evidence(
+    def before(self, day: int) -> "AudienceHistory":
+        history, counts = self.movement, self.counts
+        return AudienceHistory(
             history.on(history.days[history.days < day]),
             counts and replace(counts, dated=counts.dated.between(0, day)),
         )
@@ -49,7 +49,7 @@ class Flown(NamedTuple):
     screens: Screens
     calendar: Calendar
     people: People
-    valuations: Ints
+    target_audiences: Ints
 
     @property
     def slot_seconds(self) -> int:
@@ -57,7 +57,7 @@ class Flown(NamedTuple):
 
     def impressions(self, holders: Ints, audience: Audience) -> Floats:
         """Billboards × orders."""
-        sums = sums_of(holders, self.screens, self.calendar, audience, self.valuations)
+        sums = sums_of(holders, self.screens, self.calendar, audience, self.target_audiences)
         return np.asarray(sums[0][SUMS.index("impressions")])
 
     def counted(self, counts: Counts | None, audience: Audience) -> Any:
@@ -95,7 +95,7 @@ class Outcome:
     def delivered(self, holders: Ints) -> Floats:
         """Reach and impressions × orders."""
         flown = self.flown
-        showing = showing_of(holders, flown.screens, flown.calendar, flown.valuations)
+        showing = showing_of(holders, flown.screens, flown.calendar, flown.target_audiences)
         return self.passes.delivered(showing, self.days)
 
     def people(self, holders: Ints) -> Floats:

@@ -9,9 +9,9 @@ import numpy as np
 from sqlalchemy import Connection
 
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, sums_by
-from fbsa_db.db import inventory, plans
+from fbsa_db.db import plans
 from fbsa_db.db.eligibility import BookedShares, pull_bookings
-from fbsa_db.db.inventory import Order
+from fbsa_db.db.inventory import Order, positions, pull_orders, pull_people, pull_screens
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.plans import StoredPlan
 from fbsa_db.db.records import Records
@@ -30,7 +30,7 @@ MAX_POSITIONS = 400_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Offer:
+class Inventory:
     snapshot: Snapshot
     settings: PlanSettings
     days: Ints  # Of the flight.
@@ -108,7 +108,7 @@ class Offer:
         )
 
 
-def read_offer(
+def read_inventory(
     connection: Connection,
     market: str,
     settings: PlanSettings,
@@ -117,9 +117,9 @@ def read_offer(
     resumed: Resumed | None = None,
     changes: Records | None = None,
     schedule_id: int | None = None,
-) -> Offer:
+) -> Inventory:
     if settings.flight is None:
-        span = span_of(inventory.pull_orders(connection, get_market(connection, market), changes))
+        span = span_of(pull_orders(connection, get_market(connection, market), changes))
         settings = checked(PlanSettings, **vars(settings) | {"flight": span})
     assert settings.flight
     snapshot = take_snapshot(
@@ -131,7 +131,7 @@ def read_offer(
         changes=changes,
         schedule_id=schedule_id,
     )
-    screens, loops = inventory.pull_screens(connection, snapshot.market, snapshot.billboards)
+    screens, loops = pull_screens(connection, snapshot.market, snapshot.billboards)
     if (total := len(snapshot.hours) * int(screens.firsts[-1])) > MAX_POSITIONS:
         raise InputError(
             f"That makes {total:,} positions, and the limit is {MAX_POSITIONS:,}. The flight is too"
@@ -143,7 +143,7 @@ def read_offer(
     )
     bookings = [] if is_backtest else pull_bookings(connection, snapshot.market.id, grid_id)
     names = [order.name for order in snapshot.orders]
-    positions = _booked_positions(snapshot, screens, calendar, starts, bookings, names)
+    booked = _booked_positions(snapshot, screens, calendar, starts, bookings, names)
     earlier = resumed.orders if resumed else {}
     names += [name for name in earlier if name not in names]
     others = {
@@ -151,7 +151,7 @@ def read_offer(
         for name in names[len(snapshot.orders) :]
     }
     snapshot = _with_clients(connection, snapshot, others, settings.flight)
-    return Offer(
+    return Inventory(
         snapshot,
         settings,
         flight_days(settings.flight),
@@ -159,7 +159,7 @@ def read_offer(
         loops,
         calendar,
         starts,
-        *positions,
+        *booked,
     )
 
 
@@ -179,13 +179,13 @@ def _booked_positions(
     bookings: list[BookedShares],
     names: list[str],
 ) -> tuple[Ints, Ints, Ints]:
-    """The `booked`, `taken` and `blocked` of an offer. Buyers with no order join `names`."""
+    """The `booked`, `taken` and `blocked` of an inventory. Buyers with no order join `names`."""
     is_open, sizes = snapshot.eligibility.offered.T, np.diff(screens.firsts).astype(np.int16)
     booked = np.full((len(starts), screens.firsts[-1]), NOBODY, np.int16)
     blocked = np.ascontiguousarray(~is_open * sizes)
     taken, edges = blocked.copy(), np.append(starts, starts[-1] + 3600 * calendar.hours[-1])
     by_billboard = defaultdict(list)
-    boards = inventory.positions(snapshot.billboards, [one.billboard_id for one in bookings])
+    boards = positions(snapshot.billboards, [one.billboard_id for one in bookings])
     for board, booking in zip(boards.tolist(), bookings, strict=True):
         by_billboard[board].append(booking)
     for board, parties in sorted(by_billboard.items()):
@@ -225,9 +225,11 @@ def _with_clients(
         for name, creative in names.items()
     ]
     orders, rules = snapshot.orders + clients, snapshot.eligibility
-    people, valuations = inventory.pull_people(
+    people, target_audiences = pull_people(
         connection, snapshot.market, [one.segments for one in orders]
     )
     allowed = np.pad(rules.allowed, ((0, 0), (0, len(names))))
     rules = replace(rules, allowed=allowed, is_limited=np.pad(rules.is_limited, (0, len(names))))
-    return replace(snapshot, orders=orders, eligibility=rules, people=people, valuations=valuations)
+    return replace(
+        snapshot, orders=orders, eligibility=rules, people=people, valuations=target_audiences
+    )
