@@ -22,7 +22,7 @@ from fbsa_db.model.entries import Entries
 from fbsa_db.model.sparse import group_by
 
 # Raised when the model changes, so that stored forecasts of the old one are not reused.
-FORECAST_MODEL = 2
+FORECAST_MODEL = 3
 # PostgreSQL ends a row at 1 GB, and an entry of a forecast is sent in up to 64 bytes.
 ENTRIES_PER_PART = 10_000_000
 _KEY = ("incidence_id", "billboard_id", "part")

@@ -11,6 +11,7 @@ from fbsa_db.forecast.outlook import Outlook
 from fbsa_db.forecast.rates import blurred
 from fbsa_db.forecast.shapes import weekday_factors
 from fbsa_db.forecast.smoothing import Smoothing, choose_smoothing
+from fbsa_db.forecast.unseen import newly_met
 from fbsa_db.model.entries import Entries, number_members
 from fbsa_db.model.sparse import Rows
 
@@ -75,10 +76,9 @@ def _people_expected(history: History, repeats: Floats) -> Floats:
     members, times = outings >> 20, repeats[outings & (2**20 - 1)]
     missed = sums_by(members, np.log1p(-np.minimum(times, 1 - 1e-15)))
     days = np.bincount(members)
-    # Those seen on one day only stand for others, who are not met yet (Chao's estimator).
+    # Those seen on one day only stand for others, who are not met yet.
     surplus = sums_by(members, np.maximum(times - 1, 0)) * (days == 1)
-    unmet = max((days == 1).sum() ** 2 / (2 * (days == 2).sum() + 1), 1e-9)
-    newly = -unmet * np.expm1(-surplus.sum() / unmet)
+    newly = newly_met((days == 1).sum(), (days == 2).sum(), surplus.sum())
     expected: Floats = surplus * newly / max(surplus.sum(), 1e-300) - np.expm1(missed)
     return expected
 
