@@ -18,6 +18,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 from platformdirs import user_cache_path
 
 from fbsa_db import progress
@@ -48,6 +49,11 @@ def inlined(function: _Function) -> _Function:
         _Function,
         (numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)),
     )
+
+
+def also_inlined(function: _Function) -> _Function:
+    """For a formula that numpy code applies to arrays, and compiled code to numbers."""
+    return cast(_Function, register_jitable(forceinline=True, error_model="numpy")(function))
 
 
 @cache

@@ -1,6 +1,16 @@
 -- Unpacks plans. A filter on run, billboard or slot reads only the days that it needs.
 -- needs: markets.sql readers.sql
 
+-- That a pass meets one of so many positions, if it meets one given position with this chance.
+-- Between two whole numbers, the loop is a mix of them. Python has this in model/exposure.py.
+CREATE OR REPLACE FUNCTION fbsa.chance_of(positions float8, chance float8) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN least(
+    positions * chance,
+    floor(1 / chance) * chance + (positions - floor(1 / chance)) * (1 - floor(1 / chance) * chance),
+    1
+);
+
 CREATE OR REPLACE FUNCTION fbsa.loop_at(holders smallint[], place integer, positions integer)
 RETURNS smallint[]
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
@@ -61,7 +71,7 @@ SELECT
     held.positions,
     held.positions::float8 / s.loop_positions AS share,
     held.positions * s.hours * 3600 / s.loop_positions / s.spot_seconds AS plays,
-    least(held.positions * s.chance, 1) * s.factor AS seen
+    fbsa.chance_of(held.positions, s.chance) * s.factor AS seen
 FROM fbsa.plan_slot AS s
 -- Cut out once, and not again for each order.
 CROSS JOIN LATERAL (SELECT s.holders OFFSET 0) AS own -- noqa: PRS

@@ -130,11 +130,7 @@ BEGIN
         INNER JOIN fbsa.plan_slot AS s USING (billboard_id, slot_index)
         WHERE s.run_id = of_run.id
     ), met AS (
-        -- Between two whole numbers of positions, the loop is a mix of them.
-        SELECT w.*, w.factor * (
-            least(floor(positions) * chance, 1) * (1 - positions + floor(positions))
-            + least((floor(positions) + 1) * chance, 1) * (positions - floor(positions))
-        ) AS seen
+        SELECT w.*, w.factor * fbsa.chance_of(positions, chance) AS seen
         FROM weighed AS w
     )
     SELECT billboard_id, slot_index, holder, plays, plays * spot_seconds / 3600, stretch, seen,

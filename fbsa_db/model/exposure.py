@@ -1,12 +1,41 @@
-"""Screens, their loops, and the chance that a pass meets what they show."""
+"""Screens, their loops, and the chance that a pass meets what they show.
 
-from typing import NamedTuple
+The exposure rule stands here, and for SQL in `fbsa.chance_of`.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fbsa_db.arrays import Floats, Ints, ratio, sums_by
-from fbsa_db.compiled import inlined
+from fbsa_db.arrays import Bools, Floats, Ints, ratio, sums_by
+from fbsa_db.compiled import also_inlined, compiled
 from fbsa_db.model.calendars import Calendar
+
+
+def chance_of_one(dwells: Floats, spots: Floats, loops: Floats) -> Floats:
+    """That a pass meets one given position. All three are in seconds."""
+    return np.minimum((dwells + spots) / loops, 1)
+
+
+@also_inlined
+def chance_of(positions: Any, chance: Any) -> Any:
+    """That a pass meets one of so many positions; between whole numbers, of a mix of the two."""
+    whole = np.floor(positions)
+    below = np.minimum(whole * chance, 1.0)
+    return below + (positions - whole) * np.minimum(chance, 1.0 - below)
+
+
+@also_inlined
+def gain_of_next(positions: Any, chance: Any) -> Any:
+    """What one more position adds to `chance_of`."""
+    whole = np.floor(positions)
+    return chance_of(whole + 1.0, chance) - chance_of(whole, chance)
+
+
+@also_inlined
+def useful_positions(chance: Any) -> Any:
+    """The fewest that every pass meets."""
+    return np.ceil(1 / chance - 1e-9)
 
 
 class Screens(NamedTuple):
@@ -27,16 +56,38 @@ class Screens(NamedTuple):
         """From seconds. A loop of 0 is none: one position, which every pass meets."""
         loops = np.where(loops > 0, loops, spots)
         positions = np.floor(loops / spots + 1e-9).astype(np.int64)
-        chances = np.minimum((dwells + spots) / loops, 1)
+        chances = chance_of_one(dwells, spots, loops)
         firsts = np.concatenate([[0], np.cumsum(positions)])
         return cls(firsts, chances, 3600 / spots / positions, probabilities)
 
     def measured(self, loops: Floats, boards: Ints, dwells: Floats) -> "Screens":
         """With the mean chance of each billboard's passes. A dwell of NaN is its usual one."""
-        chances = np.minimum((dwells + self.spots[boards]) / np.maximum(loops[boards], 1e-9), 1)
+        chances = chance_of_one(dwells, self.spots[boards], np.maximum(loops[boards], 1e-9))
         more = sums_by(boards, np.nan_to_num(chances - self.chances[boards]), len(loops))
         passes = np.bincount(boards, minlength=len(loops))
         return self._replace(chances=(self.chances + ratio(more, passes)).round(12))
+
+
+class Impressions(NamedTuple):
+    """What each slot gives an order that every pass meets: its column's figure × its factor."""
+
+    typical: Floats  # Target audiences × billboards × columns.
+    columns: Ints  # Per period.
+    factors: Floats  # Periods × billboards.
+
+
+class Fractions(NamedTuple):
+    """Parts of positions, which are not rounded yet. Slots of one node have the same."""
+
+    nodes: Ints  # Periods × billboards. Empty if there are no such parts.
+    starts: Ints  # Node n has the elements of the next two from starts[n] on.
+    orders: Ints
+    chances: Floats  # That a pass meets the order.
+
+
+NO_FRACTIONS = Fractions(
+    np.zeros((0, 0), np.int32), np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0)
+)
 
 
 class Showing(NamedTuple):
@@ -49,6 +100,19 @@ class Showing(NamedTuple):
     target_audiences: Ints  # Per order.
     periods: Ints  # Kinds of day × slots of the day; -1 for one that the clock skips.
     day_kinds: Ints  # Per day of the flight.
+    fractions: Fractions = NO_FRACTIONS  # What the orders have besides.
+
+    def seen_by_billboard(self, impressions: Impressions) -> Floats:
+        """Billboards × orders: how many of those impressions each order gets."""
+        count, nodes = len(self.target_audiences), len(self.fractions.starts) - 1
+        seen = np.zeros((len(self.chances), count))
+        scratch = (
+            np.zeros(count),
+            np.zeros((nodes, len(impressions.typical))),
+            np.zeros(nodes, np.bool_),
+        )
+        _add_seen(self, impressions, seen, *scratch)
+        return seen
 
 
 def showing_of(
@@ -61,9 +125,40 @@ def showing_of(
     return Showing(holders, *loops, target_audiences, periods, np.arange(len(periods)))
 
 
-@inlined
-def chance_of(positions: float, chance: float) -> float:
-    """That a pass meets one of so many positions; between whole numbers, of a mix of the two."""
-    whole = float(int(positions))
-    below = min(whole * chance, 1.0)
-    return below + (positions - whole) * min(chance, 1 - below)
+@compiled
+def _add_seen(
+    showing: Showing,
+    impressions: Impressions,
+    seen: Floats,
+    held: Floats,
+    by_node: Floats,
+    is_met: Bools,
+) -> None:
+    """The last three are all zero, before and after."""
+    weights, rows, factors = impressions
+    nodes, starts, orders, chances = showing.fractions
+    targets, firsts, holders = showing.target_audiences, showing.firsts, showing.holders
+    for board, chance in enumerate(showing.chances):
+        for period in range(len(holders)):
+            for place in range(firsts[board], firsts[board + 1]):
+                if holders[period, place] >= 0:
+                    held[holders[period, place]] += 1
+            for place in range(firsts[board], firsts[board + 1]):
+                order = holders[period, place]
+                if order >= 0 and held[order]:
+                    weight = weights[targets[order], board, rows[period]] * factors[period, board]
+                    seen[board, order] += weight * chance_of(held[order], chance)
+                    held[order] = 0
+        for period in range(len(nodes)):
+            node = nodes[period, board]
+            is_met[node] = True
+            for target in range(len(weights)):
+                weight = weights[target, board, rows[period]]
+                by_node[node, target] += weight * factors[period, board]
+        for period in range(len(nodes)):
+            node = nodes[period, board]
+            if is_met[node]:
+                for edge in range(starts[node], starts[node + 1]):
+                    order = orders[edge]
+                    seen[board, order] += by_node[node, targets[order]] * chances[edge]
+                by_node[node], is_met[node] = 0, False

@@ -9,7 +9,7 @@ from fbsa_db.arrays import Floats, Ints
 from fbsa_db.compiled import compiled
 from fbsa_db.cores import core_count, on_cores
 from fbsa_db.model.calendars import Calendar
-from fbsa_db.model.exposure import Screens
+from fbsa_db.model.exposure import Screens, chance_of
 from fbsa_db.model.sparse import Rows
 from fbsa_db.planning.instance import Audience, DatedInstance
 
@@ -167,7 +167,7 @@ def _add_up(
                 order, daypart = holders[period, place], audience.dayparts[period]
                 if order < 0 or held[order] == 0:
                     continue
-                seen = min(held[order] * screens.chances[board], 1.0)
+                seen = chance_of(held[order], screens.chances[board])
                 seen *= audience.factors[period, board]
                 exposure[board, daypart, order] += seen
                 figures = (
