@@ -9,10 +9,9 @@ import numpy as np
 from fbsa_db.arrays import Bools, Floats, Ints, ratio
 from fbsa_db.errors import listed, so_many
 from fbsa_db.forecast.days import (
+    Level,
     choose_half_life,
-    errors_of,
     fading,
-    lead_of,
     level_of,
     recent_part,
     with_quiet_weekdays,
@@ -37,9 +36,7 @@ class Census:
     is_impressions: Bools  # Of one position. Else the amounts are passes.
     totals: Floats  # × days of the flight.
     parts: Any  # × weekdays × dayparts: of a day's total.
-    # As the spread of a `Level`: of its share of the market, and then of the whole market.
-    spreads: Floats
-    spread: float | None = None
+    level: Level | None = None  # Of those with counts, which are its billboards in this order.
     notes: list[str] = field(default_factory=list)
 
 
@@ -51,7 +48,6 @@ def census_of(counts: Counts, flight: Ints, panel: Floats | None, codes: list[st
         np.zeros(size, bool),
         np.zeros((size, len(flight))),
         np.full(counts.is_open.shape, np.nan, np.float32),
-        np.zeros(size),
     )
     weeks = np.zeros((size, 7))
 
@@ -107,18 +103,15 @@ def _forecast(
         shares = np.where(wholes > 0, ratio(sums, wholes), ratio(sums.sum(0), wholes.sum(0)))
         shares = ratio(shares, shares.sum(axis=1, keepdims=True))
         market = ratio(counts.sum(axis=1), (shares[weekdays] * is_known).sum(axis=1))
-    level = level_of(days, market, flight, zone)
+    complete = np.where(is_known, counts, market[:, None] * shares[weekdays])
+    level = level_of(days, complete[:, np.argsort(boards)], flight, zone)
 
     usual, recent = market[:, None] * shares[weekdays] * is_known, recent_part(flight)
     half_life = choose_half_life(counts[recent], usual[recent], len(flight))
-    weights, lead = fading(len(days), half_life), lead_of(days, flight)
+    weights = fading(len(days), half_life)
     shares *= ratio(weights @ counts, weights @ usual)
     census.totals[boards] = (level.on(flight)[:, None] * shares[flight % 7]).T
-    census.spread = level.spread
-    for board, own, expected in zip(boards, counts.T, usual.T, strict=True):
-        kept = np.flatnonzero(expected)[recent]
-        _, spread = errors_of(own[kept], expected[kept], half_life, len(flight), lead)
-        census.spreads[board] = spread
+    census.level = level
     census.notes += [
         f"Forecast from {so_many(len(days), 'day')} of counts. A day's weight halves"
         f" every {level.half_life} days.",

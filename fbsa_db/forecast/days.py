@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fbsa_db.arrays import Bools, Floats, Ints, sums_by
+from fbsa_db.arrays import Bools, Floats, Ints, ratio, sums_by
 from fbsa_db.forecast.season import YEAR, season_of
 
 HALF_LIVES = (7, 14, 28, 56, 112, 224)  # In days with data.
@@ -20,6 +20,15 @@ _FEWEST_BEFORE = 7
 _DRIFT_PER_NOISE = 0.5**2
 
 
+class _Rehearsable(NamedTuple):
+    """The recent days that a level was found from."""
+
+    days: Ints
+    counts: Floats  # Days × billboards.
+    season: Floats
+    lead: int
+
+
 class Level(NamedTuple):
     """How busy days will be."""
 
@@ -28,9 +37,27 @@ class Level(NamedTuple):
     dates: Floats  # Per day of the flight: a further multiple, for season and holidays.
     half_life: int
     spread: float  # In four flights of five, ln(real ÷ expected) is within ± this.
+    past: _Rehearsable
 
     def on(self, flight: Ints) -> Floats:
         return self.typical * self.weekdays[flight % 7] * self.dates
+
+    def spreads_for(self, weights: Floats) -> Floats:
+        """Per column of `weights`, which has a row per billboard: the spread of that mix.
+
+        It is at least the market's, by whose level every promise is scaled. Sampling error is
+        left out, as a promise has its own.
+        """
+        days, counts, season, lead = self.past
+        weights = weights[: counts.shape[1]]
+        mixes = counts @ weights
+        # As so many equal passes, whose sampling error is known.
+        mixes *= ratio(mixes.sum(axis=0), counts.sum(axis=0) @ weights**2)
+        terms, spreads = (self.half_life, len(self.dates), lead), np.zeros(weights.shape[1])
+        for place, own in enumerate(mixes.T):
+            usual = weekday_levels(days, own)[days % 7] * season
+            spreads[place] = errors_of(own, usual, *terms, with_sampling=False)[1]
+        return np.maximum(spreads, self.spread)
 
 
 def usual_counts(days: Ints, counts: Floats) -> Floats:
@@ -85,7 +112,9 @@ def choose_half_life(counts: Floats, usual: Floats, horizon: int, *, slack: floa
     return HALF_LIVES[best[0 if slack else -1]]
 
 
-def level_of(days: Ints, counts: Floats, flight: Ints, zone: str = "UTC") -> Level:
+def level_of(days: Ints, by_billboard: Floats, flight: Ints, zone: str = "UTC") -> Level:
+    """Of the sum of some counts, which are days × billboards."""
+    counts = by_billboard.sum(axis=1)
     recent = recent_part(flight)
     by_weekday = weekday_levels(days[recent], counts[recent])
     levels = counts / np.maximum(by_weekday[days % 7], 1e-300) * (by_weekday[days % 7] > 0)
@@ -100,7 +129,8 @@ def level_of(days: Ints, counts: Floats, flight: Ints, zone: str = "UTC") -> Lev
     typical = float(weights @ counts / (weights @ usual)) * math.exp(trend)
     weekdays = by_weekday[flight % 7] + 1e-300
     mean = float(np.average(ahead, weights=weekdays))
-    return Level(typical * mean, by_weekday, ahead / mean, half_life, spread)
+    past = _Rehearsable(days, by_billboard[recent], season, lead)
+    return Level(typical * mean, by_weekday, ahead / mean, half_life, spread, past)
 
 
 def recent_part(flight: Ints) -> slice:
@@ -142,7 +172,13 @@ def _testable(count: int, horizon: int, lead: int) -> tuple[int, int]:
 
 
 def errors_of(
-    counts: Floats, usual: Floats, half_life: int, horizon: int, lead: int
+    counts: Floats,
+    usual: Floats,
+    half_life: int,
+    horizon: int,
+    lead: int,
+    *,
+    with_sampling: bool = True,
 ) -> tuple[float, float]:
     """By how much such forecasts have lagged, as a logarithm, and their spread.
 
@@ -174,6 +210,7 @@ def errors_of(
         drift += (shown - drift) * (trials - 1) / trials
         # Only as much of the mean error as chance would not have made.
         trend = errors.mean() * max(1 - square / trials / max(errors.mean() ** 2, 1e-300), 0)
-    variance = noise * (1 / horizon + 1 / known) + drift * distance(horizon, lead)
+    daily = noise if with_sampling else unexplained
+    variance = daily * (1 / horizon + 1 / known) + drift * distance(horizon, lead)
     # Student's t, to its first order: a spread that rests on few trials is itself unsure.
     return trend, FOUR_IN_FIVE * (1 + 0.66 / trials) * math.sqrt(variance)

@@ -65,7 +65,7 @@ def outlook_of(history: History, flight: Ints, *, weekly: bool = False) -> Outlo
     counts = np.bincount(history.day_places * width + history.billboards, None, len(days) * width)
     passes = counts.reshape(len(days), width).astype(float)
     totals = passes.sum(axis=1)
-    level = level_of(days, totals, flight, history.zone)
+    level = level_of(days, passes, flight, history.zone)
     recent, usual = recent_part(flight), weekday_levels(days, totals)[days % 7, None]
     half_life = choose_half_life(passes[recent], usual[recent], len(flight))
 

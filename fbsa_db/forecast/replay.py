@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.arrays import Floats, Ints, run_starts, spread_over, sums_by
-from fbsa_db.compiled import compiled
+from fbsa_db.arrays import Bools, Floats, Ints, run_starts, spread_over, sums_by
+from fbsa_db.compiled import compiled, wide
 from fbsa_db.cores import on_cores
 from fbsa_db.forecast.days import FOUR_IN_FIVE
 from fbsa_db.forecast.history import DAY, History
 from fbsa_db.forecast.outlook import Outlook
+from fbsa_db.forecast.unseen import newly_met
 from fbsa_db.model.entries import People, number_members
-from fbsa_db.model.exposure import Showing
+from fbsa_db.model.exposure import Impressions, Showing, chance_of
 
 _MOST_TURNS = 4
 
@@ -62,13 +63,14 @@ class Passes:
         order = np.argsort(sources, kind="stable")
         uses = np.searchsorted(sources[order], np.arange(len(self.days) + 1))
         count = len(showing.target_audiences)
-        sums, scratch = np.zeros((7, count)), np.zeros((12, count))
-        arrays = uses, kinds[order].astype(np.int64), self.weights, sums, scratch
-        _replay(self.sorted, showing, scales[order], len(np.unique(sources)), *arrays)
+        days = _Days(uses, kinds[order].astype(np.int64), scales[order], len(np.unique(sources)))
+        member = _Member(
+            np.zeros(count + 1, np.int64), np.zeros(count, np.bool_), *np.zeros((13, count))
+        )
+        sums = np.zeros((7, count))
+        _replay(self.sorted, showing, days, self.weights, member, sums)
         reach, impressions, *variances, once, twice, surplus = sums
-        # Those met on one day only stand for others, who are not met yet (Chao's estimator).
-        unmet = np.maximum(once**2 / np.maximum(2 * twice, 1e-12 * once + 1e-100), 1e-100)
-        newly = -unmet * np.expm1(-surplus / unmet)
+        newly = newly_met(once, twice, surplus)
         elasticity = (once + newly) / np.maximum(reach + newly, 1e-300)
         return Replayed(
             np.array([reach + newly, impressions]),
@@ -110,11 +112,46 @@ def promise(
     turns, scales = stand_ins(outlook, days)
     replays = on_cores(lambda sources: holdout.replay(showing, sources, kinds, scales), turns)
     expected, variances, elasticities = np.mean(replays, axis=0)
-    luck = FOUR_IN_FIVE * np.sqrt(variances) / np.maximum(expected, 1e-300)
+    sampling = FOUR_IN_FIVE * np.sqrt(variances) / np.maximum(expected, 1e-300)
     # Passes change partly as people come more often, and partly as more people come.
-    drift = outlook.level.spread * (1 + elasticities) / 2
-    width = np.exp(np.minimum(np.hypot(drift, luck), 5).round(9))
+    drift = outlook.level.spreads_for(_exposure_of(showing)) * (1 + elasticities) / 2
+    width = np.exp(np.minimum(np.hypot(drift, sampling), 5).round(9))
     return Promise(expected, expected / width, expected * width)
+
+
+def holdout_impressions(outlook: Outlook, people: People, showing: Showing) -> Impressions:
+    """What `promise` counts for each slot, if every pass meets the order."""
+    past, (days, width), count = outlook.holdout, showing.periods.shape, len(showing.chances)
+    passes, slots = spread_over(past.firsts // (DAY // width), past.lasts // (DAY // width))
+    boards = past.billboards[passes]
+    turns, scales = stand_ins(outlook, outlook.flight)
+    # Days of the flight that the same days play have the same audience, but for their scale.
+    casts, kinds = np.unique(np.sort(turns.T), axis=0, return_inverse=True)
+    places = boards.astype(np.int64) * width + slots % width
+    worth = people.worth(past.trajectories)[:, passes] * showing.probabilities[boards]
+    typical = np.zeros((len(worth), count, len(casts) * width))
+    for kind, cast in enumerate(casts):
+        parts = (np.bincount(cast, minlength=len(past.days)) / len(cast))[past.day_places[passes]]
+        (own,) = np.nonzero(parts)
+        for row, one in zip(typical, worth, strict=True):
+            sums = sums_by(places[own], one[own] * parts[own], count * width)
+            row[:, kind * width : (kind + 1) * width] = sums.reshape(count, width)
+    columns, factors = (
+        np.zeros(len(showing.holders), np.int64),
+        np.zeros(len(showing.holders), np.float32),
+    )
+    exists = showing.periods >= 0
+    columns[showing.periods[exists]] = (kinds.reshape(days, 1) * width + np.arange(width))[exists]
+    factors[showing.periods[exists]] = np.repeat(scales, exists.sum(axis=1))
+    return Impressions(typical, columns, np.repeat(factors[:, None], count, axis=1))
+
+
+def _exposure_of(showing: Showing) -> Floats:
+    """Billboards × orders: the sum of its chances there."""
+    shape = len(showing.holders), len(showing.chances)
+    weights = np.ones((showing.target_audiences.max() + 1, shape[1], 1))
+    ones = Impressions(weights, np.zeros(shape[0], np.int64), np.ones(shape, np.float32))
+    return showing.seen_by_billboard(ones) * showing.probabilities[:, None]
 
 
 class _Sorted(NamedTuple):
@@ -127,83 +164,124 @@ class _Sorted(NamedTuple):
     slots: Ints
 
 
+class _Days(NamedTuple):
+    """Day d of the history is played as the elements from uses[d] up to uses[d + 1]."""
+
+    uses: Ints
+    kinds: Ints
+    scales: Floats
+    distinct: int
+
+
+class _Member(NamedTuple):
+    """What one member has met. Each has an element per order, and is all zero between members."""
+
+    orders: Ints  # Those that it has met at all. The last element says how many.
+    is_listed: Bools
+    held: Floats  # Positions, in one slot.
+    on_day: Floats  # The chance of meeting the order, in one playing of an outing.
+    rounding: Floats  # The variance that rounding fractions will add to that.
+    # Over all the playings of an outing: that chance, its square, and impressions.
+    on_days: Floats
+    squares: Floats
+    seen: Floats
+    # Over all outings: the chance of being met at all, on one day and on two; what is over 1.
+    reached: Floats
+    once: Floats
+    twice: Floats
+    surplus: Floats
+    impressions: Floats
+    reach_variance: Floats
+    impressions_variance: Floats
+
+
 @compiled
 def _replay(
-    passes: _Sorted,
-    showing: Showing,
-    scales: Floats,
-    day_count: int,
-    uses: Ints,
-    kinds: Ints,
-    weights: Floats,
-    sums: Floats,
-    scratch: Floats,
+    passes: _Sorted, showing: Showing, days: _Days, weights: Floats, met: _Member, sums: Floats
 ) -> None:
     """An outing that is played on several days has the sum of their chances.
 
     That sum is no more certain than the days would have been, as a product of misses would be:
     other days bring other passes. What is over 1 is the surplus.
     """
-    held, on_day, on_days, seen = scratch[0], scratch[1], scratch[2], scratch[3]
-    missed, once, twice, surplus = scratch[4], scratch[5], scratch[6], scratch[7]
-    impressions, squares, reach_luck, impressions_luck = (
-        scratch[8],
-        scratch[9],
-        scratch[10],
-        scratch[11],
-    )
-    count = len(held)
+    orders, is_listed, held, on_day, rounding, on_days, squares, seen = met[:8]
+    reached, once, twice, surplus, impressions, reach_variance, impressions_variance = met[8:]
+    nodes, starts, fraction_orders, fraction_chances = showing.fractions
+    holders, firsts = showing.holders, showing.firsts
+
+    def meet(order: int, chance: float, scale: float) -> None:
+        if not is_listed[order]:
+            is_listed[order], orders[orders[-1]] = True, order
+            orders[-1] += 1
+        on_day[order] += chance * (1 - on_day[order])
+        seen[order] += chance * scale
+
+    def pass_by(period: int, board: int, scale: float) -> None:
+        of_one, probability = showing.chances[board], showing.probabilities[board]
+        for place in range(firsts[board], firsts[board + 1]):
+            if holders[period, place] >= 0:
+                held[holders[period, place]] += 1
+        for place in range(firsts[board], firsts[board + 1]):
+            order = wide(holders[period, place])
+            if order >= 0 and held[order]:
+                meet(order, chance_of(held[order], of_one) * probability, scale)
+                held[order] = 0
+        if len(nodes):
+            for edge in range(starts[nodes[period, board]], starts[nodes[period, board] + 1]):
+                order, chance = fraction_orders[edge], fraction_chances[edge]
+                part = chance - int(chance / of_one) * of_one
+                meet(order, chance * probability, scale)
+                rounding[order] += part * (min(of_one, 1 - chance + part) - part) * probability**2
+
+    def end_playing(scale: float) -> None:
+        for place in range(orders[-1]):
+            order = orders[place]
+            more = min(rounding[order], on_day[order] * (1 - on_day[order]))
+            on_days[order] += on_day[order] * scale
+            squares[order] += on_day[order] ** 2 * scale + more * scale * (1 + scale)
+            on_day[order] = rounding[order] = 0
+
+    def end_outing() -> None:
+        for place in range(orders[-1]):
+            order = orders[place]
+            chance, missed = min(on_days[order], 1.0), 1 - reached[order]
+            variance = on_days[order] ** 2 + squares[order]
+            reach_variance[order] = reach_variance[order] * (1 - chance) ** 2 + missed**2 * variance
+            impressions_variance[order] += (
+                variance * (seen[order] / max(on_days[order], 1e-300)) ** 2
+            )
+            surplus[order] = surplus[order] * (1 - chance) + missed * (on_days[order] - chance)
+            twice[order] = twice[order] * (1 - chance) + once[order] * chance
+            once[order] = once[order] * (1 - chance) + missed * chance
+            reached[order] += missed * chance
+            impressions[order] += seen[order]
+            on_days[order] = seen[order] = squares[order] = 0
+
     for member in range(len(passes.member_starts) - 1):
-        scratch[:] = 0
-        missed[:] = 1
         outings = 0
         for outing in range(passes.member_starts[member], passes.member_starts[member + 1]):
             day = passes.outing_days[outing]
-            if uses[day] == uses[day + 1]:
-                continue
-            outings += 1
-            for use in range(uses[day], uses[day + 1]):
-                scale = scales[use]
+            for use in range(days.uses[day], days.uses[day + 1]):
                 for one in range(passes.outing_starts[outing], passes.outing_starts[outing + 1]):
-                    period = showing.periods[kinds[use], passes.slots[one]]
-                    if period < 0:
-                        continue
-                    board = passes.billboards[one]
-                    loop = showing.holders[
-                        period, showing.firsts[board] : showing.firsts[board + 1]
-                    ]
-                    for holder in loop:
-                        if holder >= 0:
-                            held[holder] += showing.chances[board]
-                    for holder in loop:
-                        if holder >= 0:
-                            chance = min(held[holder], 1.0) * showing.probabilities[board]
-                            on_day[holder] += chance * (1 - on_day[holder])
-                            seen[holder] += chance * scale
-                            held[holder] = 0
-                for order in range(count):
-                    on_days[order] += on_day[order] * scale
-                    squares[order] += on_day[order] ** 2 * scale
-                    on_day[order] = 0
-            for order in range(count):
-                met = min(on_days[order], 1.0)
-                luck = on_days[order] ** 2 + squares[order]
-                reach_luck[order] = reach_luck[order] * (1 - met) ** 2 + missed[order] ** 2 * luck
-                impressions_luck[order] += luck * (seen[order] / max(on_days[order], 1e-300)) ** 2
-                surplus[order] = surplus[order] * (1 - met) + missed[order] * (on_days[order] - met)
-                twice[order] = twice[order] * (1 - met) + once[order] * met
-                once[order] = once[order] * (1 - met) + missed[order] * met
-                missed[order] *= 1 - met
-                impressions[order] += seen[order]
-                on_days[order] = seen[order] = squares[order] = 0
-        # Whoever comes every day leaves nothing to luck, and stands for nobody else.
-        irregular = 1 - (outings - 1) / max(day_count - 1, 1)
-        for order in range(count):
+                    period = showing.periods[days.kinds[use], passes.slots[one]]
+                    if period >= 0:
+                        pass_by(period, passes.billboards[one], days.scales[use])
+                end_playing(days.scales[use])
+            if days.uses[day] < days.uses[day + 1]:
+                outings += 1
+                end_outing()
+        # Whoever comes every day adds no sampling error, and stands for nobody else.
+        irregular = 1 - (outings - 1) / max(days.distinct - 1, 1)
+        for place in range(orders[-1]):
+            order = orders[place]
             weight = weights[showing.target_audiences[order], member]
-            sums[0, order] += weight * (1 - missed[order])
+            sums[0, order] += weight * reached[order]
             sums[1, order] += weight * impressions[order]
-            sums[2, order] += weight**2 * irregular * reach_luck[order]
-            sums[3, order] += weight**2 * irregular * impressions_luck[order]
+            sums[2, order] += weight**2 * irregular * reach_variance[order]
+            sums[3, order] += weight**2 * irregular * impressions_variance[order]
             sums[4, order] += weight * once[order]
             sums[5, order] += weight * twice[order]
             sums[6, order] += weight * irregular * surplus[order]
+            reached[order] = once[order] = twice[order] = surplus[order] = impressions[order] = 0
+            reach_variance[order], impressions_variance[order], is_listed[order] = 0, 0, False
+        orders[-1] = 0

@@ -10,7 +10,7 @@ from fbsa_db.arrays import Bools, Floats, Ints, ratio, sums_by
 from fbsa_db.errors import listed
 from fbsa_db.forecast.census import COUNTS, NONE, SCALED, SOURCES, Census
 from fbsa_db.forecast.dated import DatedForecast
-from fbsa_db.forecast.days import FOUR_IN_FIVE
+from fbsa_db.forecast.days import FOUR_IN_FIVE, Level
 from fbsa_db.forecast.history import DAY
 from fbsa_db.model.calendars import Calendar
 from fbsa_db.model.entries import Entries, People, number_members
@@ -29,16 +29,20 @@ class Calibration:
     entries: Entries
     sources: Ints
     ratios: Floats  # Its audience ÷ the panel's; NaN if the panel has none.
-    spreads: Floats
+    spreads: Floats  # As a `Level`'s: how far the scaling of movement may be off.
     overall: float  # The ratio over all that have counts; NaN if none is known.
 
-    def widths(self, spread: float, by_billboard: Floats) -> Floats:
-        """Per order, from its impressions on each billboard: the range, as a logarithm."""
-        market = amounts_of(self.audience).sum(axis=0) * (self.sources == COUNTS)
-        own = ratio(by_billboard, by_billboard.sum(axis=0))
-        # What one billboard gains in its share of the market, the others lose.
-        apart = own - np.outer(ratio(market, market.sum()), own[self.sources == COUNTS].sum(axis=0))
-        return np.asarray(np.sqrt(spread**2 + self.spreads**2 @ apart**2))
+    def widths(self, level: Level | None, spread: float, by_billboard: Floats) -> Floats:
+        """Per order, from its impressions on each billboard: the range, as a logarithm.
+
+        `level` is that of the counts, and `spread` stands in where there is none.
+        """
+        own, is_counted = ratio(by_billboard, by_billboard.sum(axis=0)), self.sources == COUNTS
+        spreads = np.full(own.shape[1], spread)
+        if level:
+            mixes = level.spreads_for(ratio(own[is_counted].T, level.past.counts.sum(axis=0)).T)
+            spreads = np.maximum(mixes * own[is_counted].sum(axis=0), level.spread)
+        return np.asarray(np.sqrt(spreads**2 + self.spreads**2 @ own**2))
 
     def notes(self, codes: list[str], has_panel: bool) -> Iterator[str]:
         counts = np.bincount(self.sources, minlength=len(SOURCES))
@@ -131,7 +135,7 @@ def calibrated(
     sources = np.where(has | (seen == 0), census.sources, SCALED)
     errors = np.log(ratios[has & (ratios > 0)] / np.nan_to_num(overall, nan=1))
     scatter = np.sqrt((errors @ errors + _USUAL_SCATTER**2) / max(len(errors), 1))
-    spreads = np.where(sources == SCALED, FOUR_IN_FIVE * scatter, census.spreads)
+    spreads = np.where(sources == SCALED, FOUR_IN_FIVE * scatter, 0)
     audience = audience._replace(weights=audience.weights[:-1])
     return Calibration(
         audience, entries, sources, np.where(seen > 0, ratios, np.nan), spreads, float(overall)

@@ -7,7 +7,7 @@ from fbsa_db.errors import InputError
 from fbsa_db.forecast.history import DAY
 from fbsa_db.forecast.outlook import outlook_of
 from fbsa_db.forecast.rates import forecast
-from fbsa_db.forecast.replay import Passes, promise
+from fbsa_db.forecast.replay import Passes, holdout_impressions, promise
 from fbsa_db.forecast.shapes import weekday_factors
 from fbsa_db.forecast.smoothing import Smoothing
 from fbsa_db.model.exposure import Showing
@@ -136,3 +136,34 @@ def test_promises_are_unbiased_and_ranges_hold_about_four_times_in_five(position
         held.append((promised.low <= delivered) & (delivered <= promised.high))
     assert np.mean(ratios, axis=0) == pytest.approx([1, 1], abs=0.03)
     assert np.mean(held, axis=(0, 2)) == pytest.approx([0.8, 0.8], abs=0.1)
+
+
+def test_a_range_follows_the_orders_own_screens():
+    """One billboard's weeks swing by a third, and nine others are steady."""
+    rng, showing = np.random.default_rng(0), dealt(10, 1, 7, 2)
+    showing.holders[:] = np.arange(10) > 0
+    swings = np.exp(0.3 * rng.normal(size=40)).repeat(7)
+    contacts = [
+        (board, board * 1000 + person, day, 9, 0)
+        for day, swing in enumerate(swings)
+        for board in range(10)
+        for person in range(int(60 * swing) if board == 0 else 60)
+    ]
+    whole, widths, held = history(contacts, len(swings)), [], []
+    for first in range(70, len(swings), 7):
+        outlook = after(whole.on(whole.days[:first]), 7)
+        promised = promise(outlook, Passes(outlook.holdout, 3600, EVERYONE), showing)
+        delivered = Passes(whole, 3600, EVERYONE).delivered(showing, outlook.flight)[1]
+        widths.append(promised.high[1] / promised.expected[1] - 1)
+        held.append((promised.low[1] <= delivered) & (delivered <= promised.high[1]))
+    lively, steady = np.mean(widths, axis=0)
+    assert lively > 4 * steady
+    assert 0.65 <= np.mean(held, axis=0)[0] <= 0.95
+
+
+def test_the_impressions_of_each_slot_add_up_to_the_promise():
+    outlook = after(habits(np.random.default_rng(1), 300, 40, 10, 25), 17)
+    showing = dealt(10, 6, 17, 5)
+    promised = promise(outlook, Passes(outlook.holdout, 3600, EVERYONE), showing)
+    by_slot = holdout_impressions(outlook, EVERYONE, showing)
+    assert showing.seen_by_billboard(by_slot).sum(axis=0) == pytest.approx(promised.expected[1])

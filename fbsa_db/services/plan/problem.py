@@ -99,12 +99,10 @@ class Problem:
             return panel
         audience = audience if amounts is None else with_amounts(audience, amounts)
         by_billboard = self.flown.impressions(holders, audience)
-        spread = self.census.spread
-        if spread is None:
-            spread = self.outlook.level.spread if self.outlook else 0
-        widths = np.tile(self.calibration.widths(spread, by_billboard), (2, 1))
+        spread = self.outlook.level.spread if self.outlook else 0.0
+        widths = np.tile(self.calibration.widths(self.census.level, spread, by_billboard), (2, 1))
         expected = np.outer([0, 1], by_billboard.sum(axis=0))
-        if panel:  # It gives the frequency, and the luck of who is met.
+        if panel:  # It gives the frequency, and the sampling error of who is met.
             expected[0] = expected[1] * ratio(*panel.expected)
             own = np.log(np.maximum(ratio(panel.high[0], panel.expected[0]), 1))
             widths[0] = np.maximum(widths[0], own)
@@ -133,7 +131,7 @@ class Problem:
         if self.calibration and self.census:
             yield from self.calibration.notes([one.code for one in billboards], bool(self.outlook))
             yield from self.census.notes
-            if self.census.spread is None and not self.outlook:
+            if self.census.level is None and not self.outlook:
                 yield "No history shows how far these figures may be off, so there is no range."
         else:
             yield "The audience of every billboard is from movement."
