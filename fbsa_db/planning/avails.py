@@ -10,12 +10,12 @@ from fbsa_db.forecast.outlook import Outlook
 from fbsa_db.forecast.replay import stand_ins
 from fbsa_db.model.entries import People
 from fbsa_db.model.sparse import group_by
-from fbsa_db.planning.cells import Cells
+from fbsa_db.planning.aggregate.nodes import Cells
 from fbsa_db.planning.instance import REACH
-from fbsa_db.planning.ladder import Ladder
-from fbsa_db.planning.result import ranked
-from fbsa_db.planning.shares import share_out
-from fbsa_db.planning.tiers import Wishes, left_by, share_book
+from fbsa_db.planning.planner import ranked
+from fbsa_db.planning.relax.levels import Ladder
+from fbsa_db.planning.relax.relaxation import Wishes, left_by, share_book
+from fbsa_db.planning.relax.solver import share_out
 
 # Of what shares would allow, this much is not offered: a plan stops short of the very best.
 _RESERVE = 0.003

@@ -12,7 +12,7 @@ from fbsa_db.model.calendars import Calendar
 from fbsa_db.model.entries import People, number_members
 from fbsa_db.model.exposure import Screens, Showing, showing_of
 from fbsa_db.model.sparse import Rows, group_by, single_influences
-from fbsa_db.planning.ladder import MET
+from fbsa_db.planning.relax.levels import MET
 
 # In the order of an order's figures: reach, impressions, plays, and hours of a whole screen.
 UNITS = ("reach", "impressions", "plays", "share")

@@ -11,8 +11,8 @@ from scipy.optimize import linprog
 
 import fbsa_db
 from fbsa_db.arrays import sums_by
-from fbsa_db.planning.cells import cells_of
-from fbsa_db.planning.tiers import Wishes, share_book
+from fbsa_db.planning.aggregate.nodes import cells_of
+from fbsa_db.planning.relax.relaxation import Wishes, share_book
 from fbsa_db.progress import silent
 from fbsa_db.services.plan.make import make_plan
 from fbsa_db.settings import PlanSettings

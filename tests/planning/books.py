@@ -11,7 +11,7 @@ from fbsa_db.model.exposure import Screens
 from fbsa_db.model.sparse import Rows, single_influences
 from fbsa_db.planning.figures import figures_of
 from fbsa_db.planning.instance import IMPRESSIONS, PLAYS, Audience, Book, DatedInstance
-from fbsa_db.planning.result import plan
+from fbsa_db.planning.planner import plan
 from fbsa_db.settings import PlanSettings
 
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fbsa_db.planning import bounds
+from fbsa_db.planning.aggregate.nodes import cells_of
 from fbsa_db.planning.avails import room_for
-from fbsa_db.planning.bookings import share_of_slots, whole_positions
-from fbsa_db.planning.cells import cells_of
+from fbsa_db.planning.certify import bounds
 from fbsa_db.planning.instance import IMPRESSIONS, PLAYS, REACH, SHARE
+from fbsa_db.planning.round.bookings import share_of_slots, whole_positions
 from tests.planning.books import (
     best_by_program,
     counted,

@@ -8,7 +8,7 @@ import pytest
 
 from fbsa_db.model.sparse import Rows
 from fbsa_db.planning.instance import IMPRESSIONS, PLAYS, REACH, SHARE
-from fbsa_db.planning.positions import moves_between
+from fbsa_db.planning.round.diffusion import moves_between
 from tests.planning.books import amounts_with, counted, instance_with, planned, random_book
 
 METHODS = ("maximin", "fill", "satisfy")

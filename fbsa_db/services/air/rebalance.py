@@ -17,10 +17,10 @@ from fbsa_db.db.connection import one, run, transaction
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.models.runs import Run
 from fbsa_db.errors import InputError, listed
-from fbsa_db.planning import result
-from fbsa_db.planning.loops import CLOSED
+from fbsa_db.planning import planner as result
 from fbsa_db.planning.past import Past, Played, as_delivered
-from fbsa_db.planning.positions import moves_between
+from fbsa_db.planning.round.diffusion import moves_between
+from fbsa_db.planning.sequence import CLOSED
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.plan.inventory import Inventory, read_inventory
 from fbsa_db.services.plan.make import Planned, finished

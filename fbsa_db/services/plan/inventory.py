@@ -19,9 +19,9 @@ from fbsa_db.errors import InputError
 from fbsa_db.forecast.dated import DatedForecast
 from fbsa_db.model.calendars import Calendar
 from fbsa_db.model.exposure import Screens
-from fbsa_db.planning.bookings import share_of_slots, whole_positions
 from fbsa_db.planning.instance import NO_DEMAND, SHARE, UNITS, Audience, Book, DatedInstance
-from fbsa_db.planning.loops import CLOSED
+from fbsa_db.planning.round.bookings import share_of_slots, whole_positions
+from fbsa_db.planning.sequence import CLOSED
 from fbsa_db.services.run.book import Resumed, span_of
 from fbsa_db.services.run.snapshot import Snapshot, flight_days, renumbering, take_snapshot
 from fbsa_db.settings import PlanSettings, checked

@@ -12,12 +12,12 @@ from fbsa_db.arrays import NOBODY, Ints
 from fbsa_db.cores import sums_in_one_order
 from fbsa_db.db import plans, results
 from fbsa_db.errors import listed
-from fbsa_db.planning import result
+from fbsa_db.planning import planner as result
 from fbsa_db.planning.figures import SUMS, figures_of
 from fbsa_db.planning.instance import REACH, DatedInstance
-from fbsa_db.planning.ladder import MET
-from fbsa_db.planning.loops import CLOSED, arrange
-from fbsa_db.planning.positions import moves_between
+from fbsa_db.planning.relax.levels import MET
+from fbsa_db.planning.round.diffusion import moves_between
+from fbsa_db.planning.sequence import CLOSED, arrange
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.plan.inventory import Inventory, read_inventory
 from fbsa_db.services.plan.problem import Problem, read_problem

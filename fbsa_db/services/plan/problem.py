@@ -17,8 +17,8 @@ from fbsa_db.forecast.outlook import FEWEST_DAYS, Outlook, outlook_of, usable_da
 from fbsa_db.forecast.replay import Passes, Promise, promise
 from fbsa_db.forecast.shapes import week_profile
 from fbsa_db.model.entries import Entries
+from fbsa_db.planning.aggregate.nodes import Cells
 from fbsa_db.planning.avails import promise_ratios
-from fbsa_db.planning.cells import Cells
 from fbsa_db.planning.counted import Calibration, calibrated, with_amounts
 from fbsa_db.planning.instance import Audience, DatedInstance
 from fbsa_db.progress import Progress

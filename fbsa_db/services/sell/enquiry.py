@@ -16,9 +16,9 @@ from fbsa_db.db.markets import get_market
 from fbsa_db.db.records import DEFAULTS
 from fbsa_db.errors import InputError
 from fbsa_db.files.records.orders import targeting_in
+from fbsa_db.planning.aggregate.nodes import cells_of
 from fbsa_db.planning.avails import room_for
-from fbsa_db.planning.bounds import reachable
-from fbsa_db.planning.cells import cells_of
+from fbsa_db.planning.certify.bounds import reachable
 from fbsa_db.progress import Progress
 from fbsa_db.services.plan.history import AudienceHistory
 from fbsa_db.services.plan.inventory import Inventory, read_inventory

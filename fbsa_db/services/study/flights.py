@@ -22,7 +22,7 @@ from fbsa_db.forecast.outlook import usable_days
 from fbsa_db.forecast.replay import Promise
 from fbsa_db.planning.counted import amounts_of
 from fbsa_db.planning.instance import PLAYS, UNITS
-from fbsa_db.planning.result import plan
+from fbsa_db.planning.planner import plan
 from fbsa_db.progress import Progress
 from fbsa_db.services.cluster import Cluster
 from fbsa_db.services.plan.history import AudienceHistory, CountedOutcome, Outcome

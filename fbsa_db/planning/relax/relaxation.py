@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fbsa_db.arrays import Bools, Floats, Ints, sums_by
-from fbsa_db.planning.cells import Cells
-from fbsa_db.planning.ladder import MET, Ladder
-from fbsa_db.planning.shares import Shares, share_out
+from fbsa_db.planning.aggregate.nodes import Cells
+from fbsa_db.planning.relax.levels import MET, Ladder
+from fbsa_db.planning.relax.solver import Shares, share_out
 
 _MOST_RETRIES = 6
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from fbsa_db.arrays import NOBODY, Floats, Ints, sums_by
 from fbsa_db.compiled import compiled, inlined
-from fbsa_db.planning.cells import Cells
+from fbsa_db.planning.aggregate.nodes import Cells
 from fbsa_db.planning.instance import PLAYS
-from fbsa_db.planning.loops import would_clash
-from fbsa_db.planning.positions import Ground, worth_of
+from fbsa_db.planning.round.diffusion import Ground, worth_of
+from fbsa_db.planning.sequence import would_clash
 
 _SWEEPS = 8
 # Past so many slots, a sweep goes on only for contracts: they alone must come out exactly.

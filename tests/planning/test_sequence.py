@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fbsa_db.planning.instance import IMPRESSIONS, REACH, SHARE
-from fbsa_db.planning.loops import arrange
+from fbsa_db.planning.sequence import arrange
 from tests.planning.books import instance_with, planned
 
 CATEGORIES = np.array([0, 0, 0, 3, 3, -1, -1])

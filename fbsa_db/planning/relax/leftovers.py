@@ -3,9 +3,9 @@
 import numpy as np
 
 from fbsa_db.arrays import Bools, Floats, renumbered, sums_by
-from fbsa_db.planning.cells import Cells
-from fbsa_db.planning.shares import divide
-from fbsa_db.planning.tiers import left_by
+from fbsa_db.planning.aggregate.nodes import Cells
+from fbsa_db.planning.relax.relaxation import left_by
+from fbsa_db.planning.relax.solver import divide
 
 
 def with_leftovers(cells: Cells, positions: Floats) -> Floats:

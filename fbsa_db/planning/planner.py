@@ -9,13 +9,13 @@ from fbsa_db.arrays import Bools, Floats, Ints, sums_by
 from fbsa_db.cores import side_by_side
 from fbsa_db.forecast.replay import Promise
 from fbsa_db.model.fairness import fairness_of
-from fbsa_db.planning import bounds
-from fbsa_db.planning.cells import Cells, cells_of
-from fbsa_db.planning.drafts import Drafting
+from fbsa_db.planning.aggregate.nodes import Cells, cells_of
+from fbsa_db.planning.certify import bounds
 from fbsa_db.planning.figures import Figures
 from fbsa_db.planning.instance import DatedInstance
-from fbsa_db.planning.ladder import MET
 from fbsa_db.planning.past import Past
+from fbsa_db.planning.relax.levels import MET
+from fbsa_db.planning.round.rounding import Drafting
 from fbsa_db.settings import PlanSettings
 
 

@@ -7,15 +7,15 @@ import numpy as np
 
 from fbsa_db.arrays import Bools, Floats, Ints, sums_by
 from fbsa_db.forecast.replay import Promise
-from fbsa_db.planning.cells import Cells
+from fbsa_db.planning.aggregate.nodes import Cells
 from fbsa_db.planning.figures import Figures, figures_of
 from fbsa_db.planning.instance import IMPRESSIONS, REACH
-from fbsa_db.planning.ladder import MET
-from fbsa_db.planning.leftovers import with_held, with_leftovers
 from fbsa_db.planning.past import Past
-from fbsa_db.planning.positions import carried_over, deal
-from fbsa_db.planning.settling import settle
-from fbsa_db.planning.tiers import Wishes, share_book
+from fbsa_db.planning.relax.leftovers import with_held, with_leftovers
+from fbsa_db.planning.relax.levels import MET
+from fbsa_db.planning.relax.relaxation import Wishes, share_book
+from fbsa_db.planning.round.diffusion import carried_over, deal
+from fbsa_db.planning.round.repair import settle
 from fbsa_db.settings import PlanSettings
 
 _MOST_DRAFTS = 5

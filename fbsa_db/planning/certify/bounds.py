@@ -6,10 +6,10 @@ from fbsa_db.arrays import Floats, Ints
 from fbsa_db.compiled import compiled
 from fbsa_db.model.exposure import chance_of
 from fbsa_db.model.fairness import ROUNDING
-from fbsa_db.planning.cells import Cells
+from fbsa_db.planning.aggregate.nodes import Cells
 from fbsa_db.planning.figures import Figures, gains_of, met_by, reach_of
 from fbsa_db.planning.instance import PLAYS, REACH, DatedInstance
-from fbsa_db.planning.positions import Ground, worth_of
+from fbsa_db.planning.round.diffusion import Ground, worth_of
 
 # The search for good prices reads at most about so many claims of slots.
 _EFFORT = 3e8

@@ -15,7 +15,7 @@ from fbsa_db.compiled import compiled, inlined
 from fbsa_db.model.calendars import Calendar
 from fbsa_db.model.exposure import Screens, chance_of
 from fbsa_db.model.sparse import Rows
-from fbsa_db.planning.cells import Cells, Claims
+from fbsa_db.planning.aggregate.nodes import Cells, Claims
 from fbsa_db.planning.instance import PLAYS, REACH, SHARE, Audience, Book
 
 # What speaks against an order. Being a position ahead on the screen at this time of day counts 1.

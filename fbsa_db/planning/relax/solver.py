@@ -13,9 +13,9 @@ import numpy as np
 
 from fbsa_db.arrays import Floats, sums_by
 from fbsa_db.compiled import compiled
-from fbsa_db.planning.cells import Cells, Claims, add_pairs
+from fbsa_db.planning.aggregate.nodes import Cells, Claims, add_pairs
 from fbsa_db.planning.instance import REACH
-from fbsa_db.planning.ladder import MET, Ladder
+from fbsa_db.planning.relax.levels import MET, Ladder
 
 # ln(weight) per unit of height. At the last, orders that compete differ by about 0.01%.
 _STEEPNESS = 0.01 * 4.0 ** np.arange(12)

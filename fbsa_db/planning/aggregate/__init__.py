@@ -1,0 +1,1 @@
+"""The first stage: slots that are alike become supply nodes."""

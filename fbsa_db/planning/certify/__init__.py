@@ -1,0 +1,1 @@
+"""The last stage: what is proven of a plan, and why an order is short."""

@@ -1,0 +1,1 @@
+"""The third stage: shares become whole positions."""
