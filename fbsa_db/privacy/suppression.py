@@ -136,11 +136,13 @@ def pooled_offer(
 ) -> Floats:
     """Per billboard, the impressions on offer: those `kept`, or all that is `sold` if that is more.
 
-    What is then missing from the total goes to the billboards by their `thin_hours`.
+    What is then missing from the total goes to the billboards by their `thin_hours`. What is over
+    it comes off what is kept and not sold.
     """
     least = np.maximum(kept, sold)
-    missing = max(offered.sum() - least.sum(), 0) * is_spread
-    return least + missing * ratio(thin_hours, thin_hours.sum())
+    missing = (offered.sum() - least.sum()) * is_spread
+    parts = thin_hours if missing > 0 else least - sold
+    return np.asarray(np.maximum(least + missing * ratio(parts, parts.sum()), sold))
 
 
 def pooled_slots(
