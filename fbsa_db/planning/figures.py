@@ -60,7 +60,8 @@ def met_by(rows: Rows, exposure: Floats, member_count: int) -> Floats:
     """Members × orders: impressions, if each order is seen in exposure[row, order] whole slots."""
     met = np.zeros((member_count, exposure.shape[-1]))
     by_row = np.ascontiguousarray(exposure).reshape(len(rows.indptr) - 1, exposure.shape[-1])
-    _multiply(rows, by_row, met, False)
+    if by_row.any():
+        _multiply(rows, by_row, met, False)
     return met
 
 
@@ -73,10 +74,8 @@ def gains_of(rows: Rows, audience: Audience, target_audiences: Ints, met: Floats
 
 
 def reach_of(audience: Audience, target_audiences: Ints, met: Floats) -> Floats:
-    reached = -np.expm1(-met / audience.scales[:, None])
-    reach: Floats = ((audience.weights * audience.scales) @ reached)[
-        target_audiences, np.arange(len(target_audiences))
-    ]
+    reach = np.zeros(len(target_audiences))
+    _add_reach(met, audience.scales, audience.weights, target_audiences, reach)
     return reach
 
 
@@ -105,6 +104,18 @@ def reach_and_gains(
         width = min(-(-count // core_count()), _ORDERS_AT_ONCE)
         on_cores(work, (slice(first, first + width) for first in range(0, count, width)))
     return reach, gains
+
+
+@compiled
+def _add_reach(
+    met: Floats, scales: Floats, weights: Floats, target_audiences: Ints, reach: Floats
+) -> None:
+    for member, scale in enumerate(scales):
+        for order, target in enumerate(target_audiences):
+            if met[member, order] > 0:
+                reach[order] -= (
+                    weights[target, member] * scale * math.expm1(-met[member, order] / scale)
+                )
 
 
 @compiled

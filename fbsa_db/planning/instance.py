@@ -6,19 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.arrays import Bools, Floats, Ints
+from fbsa_db.arrays import Bools, Floats, Ints, distinct_rows, renumbered
 from fbsa_db.forecast.dated import DatedForecast
 from fbsa_db.model.calendars import Calendar
 from fbsa_db.model.entries import People, number_members
-from fbsa_db.model.exposure import Screens, Showing, showing_of
+from fbsa_db.model.exposure import Impressions, Screens, Showing, showing_of
 from fbsa_db.model.sparse import Rows, group_by, single_influences
-from fbsa_db.planning.relax.levels import MET
 
 # In the order of an order's figures: reach, impressions, plays, and hours of a whole screen.
 UNITS = ("reach", "impressions", "plays", "share")
 REACH, IMPRESSIONS, PLAYS, SHARE = range(4)
 # Of one that only holds bookings, or the past of a plan.
 NO_DEMAND = 1e-30
+# So much of an amount counts as all of it.
+MET = 1 - 1e-6
 
 
 class Book(NamedTuple):
@@ -30,6 +31,8 @@ class Book(NamedTuple):
     is_held: Bools
     target_audiences: Ints
     categories: Ints  # From 0; -1 if no other order has the same.
+    priorities: Ints
+    clients: Ints  # From 0. An order with no client is its own.
 
     @property
     def is_contract(self) -> Bools:
@@ -43,9 +46,20 @@ class Book(NamedTuple):
         return (amounts >= self.demands * MET) | self.asks_nothing
 
     @property
+    def is_preemptible(self) -> Bools:
+        return self.priorities < 0
+
+    @property
     def tiers(self) -> Ints:
-        """From 0: booked contracts for time, booked audience, and then the same held."""
-        return 2 * self.is_held + ~self.is_contract
+        """From 0: booked, held, preemptible. Within each by priority, and contracts first."""
+        stages = np.where(self.is_preemptible, 2, self.is_held)
+        keys = stages * 2**34 - self.priorities.astype(np.int64) * 2 + ~self.is_contract
+        return np.unique(keys, return_inverse=True)[1]
+
+    @property
+    def siblings(self) -> Ints:
+        """The same number for the orders of one client in one tier."""
+        return renumbered(self.tiers * len(self.clients) + self.clients)[0]
 
 
 class Audience(NamedTuple):
@@ -57,6 +71,10 @@ class Audience(NamedTuple):
     impressions: Floats  # Target audiences × billboards × dayparts, in one slot of a typical day.
     factors: Floats  # Periods × billboards: a slot's audience ÷ that of its column.
     dayparts: Ints  # Per period.
+
+    @property
+    def by_slot(self) -> Impressions:
+        return Impressions(self.impressions, self.dayparts, self.factors)
 
     @classmethod
     def of(
@@ -89,6 +107,7 @@ class DatedInstance:
     patterns: Ints  # Periods × billboards.
     booked: Ints  # Periods × positions: an order, or NOBODY. Those of a slot come first in it.
     taken: Ints  # Periods × billboards: how many positions are booked or blocked.
+    blocked: Ints  # Of those, how many are blocked.
     neighbours: Rows
     smoothing_hours: float
 
@@ -96,12 +115,18 @@ class DatedInstance:
     def positions(self) -> Ints:
         return np.diff(self.screens.firsts)
 
-    def rivals(self, tier: int, patterns: Ints) -> Ints:
-        """Per order: how many of a tier share any of these patterns with it, itself included."""
+    def rivals(self, patterns: Ints, tier: int | None = None) -> Ints:
+        """Per order: how many of its tier share any of these patterns with it, itself included.
+
+        With a `tier`, that is worked out only for its orders.
+        """
         allowed = self.allowed[np.bincount(patterns, minlength=len(self.allowed)) > 0]
-        open_to = (allowed & (self.book.tiers == tier)).astype(np.float32)
-        rivals: Ints = np.maximum((open_to.T @ open_to > 0).sum(axis=1), 1)
-        return rivals
+        rivals, tiers = np.ones(allowed.shape[1], np.int64), self.book.tiers
+        for one in np.unique(tiers) if tier is None else [tier]:
+            targetings, kinds = distinct_rows(allowed[:, tiers == one].T)
+            open_to = targetings.astype(np.float32)
+            rivals[tiers == one] = ((open_to @ open_to.T > 0) @ np.bincount(kinds))[kinds]
+        return np.maximum(rivals, 1)
 
     def showing(self, holders: Ints) -> Showing:
         return showing_of(holders, self.screens, self.calendar, self.book.target_audiences)

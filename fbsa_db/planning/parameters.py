@@ -1,0 +1,72 @@
+"""The planner's constants. docs/formulation.md says where each comes in."""
+
+from typing import NamedTuple
+
+
+class Parameters(NamedTuple):
+    # Aggregate
+    # Each step of the solver reads every edge, so nodes are split no further than this.
+    most_edges: int = 30_000
+    # Finer grades of an audience would follow its noise.
+    most_grades: int = 16
+
+    # Relax
+    # Levels lie this far apart in ln(amount), so that one is done before the next begins.
+    level_gap: float = 25.0
+    # The continuation's ln(weight) for each unit of height. At first weights hardly differ, and
+    # at last rivals differ by 0.01%. Near the end, a straight line foretells the next weights.
+    steepnesses: tuple[float, ...] = (0.01, 0.04, 0.16, 0.64, 2.56, 10, 40, 160, 2000, 40_000)
+    # Mirror ascent works at this one, where a change of bias still moves shares smoothly.
+    ascent_steepness: float = 40
+    # Newton's method mostly needs under ten, but a hundred where a full node stops being full.
+    most_newton_steps: int = 200
+    # The step sizes of the rounds of mirror ascent. Each halves what is left to gain.
+    ascent_rounds: tuple[int, ...] = (1, 1, 2, 4, 8, 16, 32, 64)
+    # A smaller part of an amount is not worth another solve, nor a less even plan.
+    least_gain: float = 0.002
+    # But mirror ascent goes on for an order that is so near to being met.
+    nearly_met: float = 0.98
+    # `satisfy` tries its queue again without each short order only while so few are short.
+    most_retries: int = 6
+
+    # Round. What speaks against an order; being a position ahead on a screen's hour counts 1.
+    # A neighbour shows it now, so that one walk would meet it twice.
+    shown_nearby: float = 6.0
+    # It is a position ahead on the screen in all. Plays must be even on every day.
+    ahead_on_screen: float = 0.1
+    plays_ahead_on_screen: float = 2.0
+    # It is a position ahead in the node. Orders differ in what those of other nodes are worth.
+    ahead_in_node: float = 1.0
+    # It is ahead by as much as it has still to get.
+    ahead_in_total: float = 50.0
+    # That counts more in a slot that is worth more than is usual for it, up to so many times.
+    most_pace_factor: float = 4.0
+    # It must not undo the round of a screen's hour, from which reach gains.
+    most_pace_of_reach: float = 0.25
+    # A sweep of the repair ends after so many moves, or slots in a row that allow none.
+    patience: int = 200_000
+    # Reach is no sum over slots, so it is measured again after a repair, at most so often.
+    most_repairs: int = 5
+    # What an order may lose so that fewer positions of an earlier plan move.
+    cost_of_keeping: float = 0.01
+
+    # Sequence
+    # Farther swaps did not make loops more even.
+    farthest_swap: int = 6
+
+    # Certify
+    # The search for prices reads at most about so many bids, in at most so many steps.
+    most_bids: float = 5e7
+    most_price_steps: int = 80
+    # Its first step changes a price by up to this part, and each later one by a little less.
+    first_price_step: float = 0.3
+    price_step_decay: float = 0.93
+
+    # Avails
+    # Not offered where others press on the same time: a plan stops short of the very best,
+    avails_reserve: float = 0.003
+    # and each order rounds up by about this part of a position.
+    rounding_reserve: float = 0.4
+
+
+PARAMETERS = Parameters()
