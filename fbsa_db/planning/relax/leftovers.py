@@ -2,45 +2,62 @@
 
 import numpy as np
 
-from fbsa_db.arrays import Bools, Floats, renumbered, sums_by
-from fbsa_db.planning.aggregate.nodes import Cells
-from fbsa_db.planning.relax.relaxation import left_by
-from fbsa_db.planning.relax.solver import divide
+from fbsa_db.arrays import Bools, Floats, ratio, renumbered, sums_by
+from fbsa_db.planning.aggregate.nodes import Nodes
+from fbsa_db.planning.instance import MET
+from fbsa_db.planning.relax.solver import divided
 
 
-def with_leftovers(cells: Cells, positions: Floats) -> Floats:
-    """What is still free goes to the orders for audience, in proportion to what they have."""
-    claims, count = cells.claims, len(cells.free)
-    takes = ~cells.instance.book.is_contract[claims.orders]
-    more = _spread(cells, positions, takes)
-    # Rivals get no spare time that would put them next to each other.
-    categories = cells.instance.book.categories[claims.orders]
-    teams, _ = renumbered(claims.cells * (categories.max(initial=0) + 2) + categories + 1)
-    has_rival = (categories >= 0) & (sums_by(teams, more > 1e-9) > 1)[teams]
-    room = np.maximum(cells.positions[claims.cells] // 2 - sums_by(teams, positions)[teams], 0)
-    extra = np.maximum(more - positions, 0)
-    if has_rival.any():
-        parts = np.minimum(room / np.maximum(sums_by(teams, extra)[teams], 1e-300), 1)
-        capped = np.where(has_rival, positions + extra * parts, positions)
-        more = _spread(cells, capped, takes & ~has_rival)
-    # Positions past those that add impressions still add plays.
-    takes &= ~has_rival
-    each = left_by(cells, more) / np.maximum(sums_by(claims.cells, takes, count), 1)
-    return more + each[claims.cells] * takes
+def with_leftovers(nodes: Nodes, shares: Floats, most: Floats) -> Floats:
+    """What is still free goes to the orders for audience, until each has its `most`."""
+    takes = ~nodes.instance.book.is_contract
+    if np.isinf(most[takes]).all():
+        return _with_all(nodes, shares, takes[nodes.edges.orders])
+    while (takes := takes & (nodes.amounts(shares) < most * MET)).any():
+        extra = _with_all(nodes, shares, takes[nodes.edges.orders]) - shares
+        is_over = takes & (nodes.amounts(shares + extra) > most)
+        if not is_over.any():
+            return shares + extra
+        # Amounts are concave, so Newton's method comes to the most from below.
+        parts = np.zeros(len(most))
+        for _ in range(12):
+            more = shares + extra * parts[nodes.edges.orders]
+            amounts, slopes = nodes.tangent(more).with_slopes(nodes.edges, more)
+            if not (is_over & (amounts < most * MET)).any():
+                break
+            rates = sums_by(nodes.edges.orders, slopes * extra, len(most))
+            parts = np.minimum(parts + is_over * ratio(most - amounts, rates), 1)
+        shares, takes = more, takes & ~is_over
+    return shares
 
 
-def with_held(cells: Cells, positions: Floats, held: Floats) -> Floats:
+def with_held(nodes: Nodes, shares: Floats, held: Floats) -> Floats:
     """Whoever `held` more than it needs keeps that, as far as nobody else needs it."""
-    extra = np.maximum(held - positions, 0)
-    wanted = sums_by(cells.claims.cells, extra, len(cells.free))
-    parts = np.minimum(left_by(cells, positions) / np.maximum(wanted, 1e-300), 1)
-    kept: Floats = positions + extra * parts[cells.claims.cells]
-    return kept
+    extra = np.maximum(held - shares, 0)
+    wanted = sums_by(nodes.edges.nodes, extra, len(nodes.supply.free))
+    parts = np.minimum(ratio(nodes.left_by(shares), wanted), 1)
+    return np.asarray(shares + extra * parts[nodes.edges.nodes])
 
 
-def _spread(cells: Cells, positions: Floats, takes: Bools) -> Floats:
-    free = cells.free - sums_by(cells.claims.cells, positions * ~takes, len(cells.free))
-    wanted = np.where(takes, np.log(positions + 1e-12) + 40, -np.inf)
-    more = np.zeros(len(wanted))
-    divide(cells.claims, wanted, cells.positions, free, cells.useful, more, np.zeros(len(wanted)))
-    return np.where(takes, more, positions)
+def _with_all(nodes: Nodes, shares: Floats, takes: Bools) -> Floats:
+    """The edges that `takes` marks get all that is free, in proportion to what they have."""
+    edges, more = nodes.edges, _spread(nodes, shares, takes)
+    # Rivals get no spare time that would put them next to each other.
+    categories = nodes.instance.book.categories[edges.orders]
+    teams, _ = renumbered(edges.nodes * (categories.max(initial=0) + 2) + categories + 1)
+    has_rival = (categories >= 0) & (sums_by(teams, more > 1e-9) > 1)[teams]
+    if has_rival.any():
+        half, extra = nodes.supply.positions[edges.nodes] // 2, np.maximum(more - shares, 0)
+        room = np.maximum(half - sums_by(teams, shares)[teams], 0)
+        parts = np.minimum(ratio(room, sums_by(teams, extra)[teams]), 1)
+        takes = takes & ~has_rival
+        more = _spread(nodes, np.where(has_rival, shares + extra * parts, shares), takes)
+    # Positions past those that add impressions still add plays.
+    each = ratio(nodes.left_by(more), sums_by(edges.nodes, takes, len(nodes.supply.free)))
+    return more + each[edges.nodes] * takes
+
+
+def _spread(nodes: Nodes, shares: Floats, takes: Bools) -> Floats:
+    wanted = np.where(takes, np.log(shares + 1e-12) + 40, -np.inf)
+    more, _ = divided(nodes.edges, wanted, nodes.supply.positions, nodes.left_by(shares * ~takes))
+    return np.where(takes, more, shares)

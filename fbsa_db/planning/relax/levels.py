@@ -1,80 +1,96 @@
-"""What every method aims at, as one ladder that all orders climb together."""
+"""Progressive filling: what each order is due at each height, level after level."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.arrays import Floats, Ints
-
-# So much of an amount counts as all of it.
-MET = 1 - 1e-6
-# Rungs lie this far apart in ln(amount), so that one is done before the next begins.
-_RUNG = 25.0
+from fbsa_db.arrays import Floats, Ints, run_starts
+from fbsa_db.planning.instance import MET
+from fbsa_db.planning.parameters import PARAMETERS
 
 
-class Ladder(NamedTuple):
-    """Steps × orders. Rung by rung, the lowest amount ÷ step is raised until all reach 1.
-
-    At a height, an order is due an amount that grows as e^height up to each step, and then waits
-    for the next rung.
+class Ramps(NamedTuple):
+    """As its level fills, with λ rising from 0, a ramp's order is due rate × λ − offset, up to
+    the cap. An order is due the most that any of its ramps says.
     """
 
-    amounts: Floats
-    rungs: Ints  # From 0 for the first.
-    top: int
+    orders: Ints
+    levels: Ints
+    rates: Floats
+    offsets: Floats
+    caps: Floats
+
+
+class Levels(NamedTuple):
+    """Ramps on one scale of heights, ln λ, on which each level ends before the next begins."""
+
+    orders: Ints  # Those that have a ramp. Heights and amounts have an element for each.
+    owners: Ints  # Per ramp, like the rest: its order's place among those.
+    log_rates: Floats
+    offsets: Floats
+    caps: Floats
+    tops: Floats  # The height at which it reaches its cap.
 
     @classmethod
-    def of(cls, *steps: Floats, queue: Ints | None = None) -> "Ladder":
-        """A rung for each step. Those in the `queue` take the last one first, one by one."""
-        amounts = [step for step in steps[:-1] if step.any()]
-        rungs = [np.full(len(steps[0]), rung) for rung in range(len(amounts))]
-        last = np.full(len(steps[0]), len(amounts))
-        if queue is not None:
-            last += len(queue)
-            last[queue] = len(amounts) + np.arange(len(queue))
-        return cls(np.array([*amounts, steps[-1]]), np.array([*rungs, last]), int(last.max()))
+    def of(cls, *parts: Ramps) -> "Levels":
+        ramps = Ramps(*map(np.concatenate, zip(*parts, strict=True)))
+        (kept,) = np.nonzero((ramps.caps > 0) & (ramps.rates > 0))
+        kept = kept[np.argsort(ramps.orders[kept], kind="stable")]
+        orders, owners = np.unique(ramps.orders[kept], return_inverse=True)
+        distinct, levels = np.unique(ramps.levels[kept], return_inverse=True)
+        log_rates, offsets, caps = np.log(ramps.rates[kept]), ramps.offsets[kept], ramps.caps[kept]
+        tops, ends = np.log(caps + offsets) - log_rates, np.full(len(distinct), -np.inf)
+        np.maximum.at(ends, levels, tops)
+        shifts = ends[levels] + PARAMETERS.level_gap * (len(distinct) - levels)
+        return cls(orders, owners, log_rates + shifts, offsets, caps, tops - shifts)
+
+    @property
+    def highest(self) -> Floats:
+        return np.maximum.reduceat(self.caps, self._firsts)
 
     def standing(self, amounts: Floats) -> Floats:
-        """Per order: the rung it is on plus how far up, or infinity if it has all."""
-        parts = amounts / np.maximum(self.amounts, 1e-300)
-        is_open = (parts < MET) & (self.amounts > 0)
-        standing: Floats = np.where(is_open, self.rungs + parts, np.inf).min(axis=0)
-        return standing
+        """Per order: the height at which it is due its amount, or infinity if it has all."""
+        own = amounts[self.owners]
+        # With a little added, next to nothing cannot seem to grow.
+        heights = np.log(own + self.offsets + 1e-4 * self.caps) - self.log_rates
+        return np.minimum.reduceat(np.where(own < self.caps * MET, heights, np.inf), self._firsts)
 
-    def due(self, heights: Floats) -> Floats:
-        """As logarithms."""
-        logs, tops = self._logs_and_tops()
-        due: Floats = (logs + np.minimum(heights - tops, 0)).max(axis=0)
-        return due
+    def ramps_at(self, heights: Floats) -> Ints:
+        """Per order: the ramp that says most."""
+        due = np.exp(self.log_rates + np.minimum(heights[self.owners], self.tops)) - self.offsets
+        (best,) = np.nonzero(due == np.maximum.reduceat(due, self._firsts)[self.owners])
+        return best[run_starts(self.owners[best])]
 
-    def meeting(self, heights: Floats, logs: Floats, slopes: Floats) -> Floats:
-        """The heights h at which logs − slopes @ (h − heights) is what is due.
+    def misses(self, amounts: Floats, heights: Floats) -> Floats:
+        """Per order: by how much it has more than is due, as a logarithm."""
+        ramps = self.ramps_at(heights)
+        due = self.log_rates[ramps] + np.minimum(heights, self.tops[ramps])
+        return np.log(amounts + self.offsets[ramps]) - due
 
-        Both sides are linear between the ladder's corners, so the way there is followed from
-        corner to corner (Katzenelson's method).
+    def newton_step(
+        self, amounts: Floats, heights: Floats, solve: Callable[[Floats, Floats, Floats], Floats]
+    ) -> Floats:
+        """The change of heights at which amounts, by their linear model, are what is due.
+
+        Policy iteration finds each order's ramp, and whether it is at the cap. `solve` is given
+        the scale of each amount, the slope of what is due, and the miss.
         """
-        corners, orders = self._corners(), np.arange(len(heights))
-        pieces = (corners[1:] < heights).sum(axis=0)  # On even ones the amount rises.
-        misses = logs - self.due(heights)
-        for _ in range(4 * corners.size):
-            step = np.linalg.solve(slopes + np.diag(1.0 - pieces % 2), misses)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                room = (corners[pieces + (step > 0), orders] - heights) / step
-            room = np.where(step == 0, np.inf, np.maximum(room, 0))
-            part = min(room.min(), 1)
-            heights, misses = heights + part * step, misses * (1 - part)
-            if part == 1:
+        ramps = self.ramps_at(heights)
+        is_rising = heights < self.tops[ramps]
+        for _ in range(PARAMETERS.most_newton_steps):
+            scales, tops = amounts + self.offsets[ramps], self.tops[ramps]
+            due = self.log_rates[ramps] + np.where(is_rising, heights, tops)
+            step = solve(scales, is_rising.astype(float), np.log(scales) - due)
+            reached = heights + step
+            if (is_rising != (reached < tops))[np.abs(reached - tops) > 1e-9].any():
+                is_rising = reached < tops
+            elif (ramps != (ramps := self.ramps_at(reached))).any():
+                is_rising = reached < self.tops[ramps]
+            else:
                 break
-            pieces += (room <= part * (1 + 1e-9)) * np.sign(step).astype(int)
-        return heights
+        return step
 
-    def _logs_and_tops(self) -> tuple[Floats, Floats]:
-        highest = np.maximum.accumulate(np.maximum(self.amounts, 1e-300))
-        return np.log(highest), -_RUNG * (1.0 + self.top - self.rungs)
-
-    def _corners(self) -> Floats:
-        logs, tops = self._logs_and_tops()
-        corners = np.full((2 * len(logs) + 1, logs.shape[1]), np.inf)
-        corners[0], corners[1::2], corners[2:-1:2] = -np.inf, tops, tops[1:] - np.diff(logs, axis=0)
-        # A step that the next one's rise already passes is no corner.
-        return np.minimum.accumulate(corners[::-1])[::-1]
+    @property
+    def _firsts(self) -> Ints:
+        return np.flatnonzero(run_starts(self.owners))

@@ -1,86 +1,99 @@
-"""Shares the book out tier by tier, each by the ladder of the chosen method."""
+"""`relax`: the whole book's shares, tier by tier, and what becomes of the time that is left."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from fbsa_db.arrays import Bools, Floats, Ints, sums_by
-from fbsa_db.planning.aggregate.nodes import Cells
-from fbsa_db.planning.relax.levels import MET, Ladder
-from fbsa_db.planning.relax.solver import Shares, share_out
-
-_MOST_RETRIES = 6
+from fbsa_db.arrays import Floats
+from fbsa_db.planning.aggregate.nodes import Nodes
+from fbsa_db.planning.holdout import Holdout
+from fbsa_db.planning.instance import MET, SHARE
+from fbsa_db.planning.parameters import PARAMETERS
+from fbsa_db.planning.relax.correction import Correction
+from fbsa_db.planning.relax.leftovers import with_held, with_leftovers
+from fbsa_db.planning.relax.methods import Entitlements, share_out
+from fbsa_db.planning.relax.solver import Solution, Solver
+from fbsa_db.settings import PlanSettings
 
 
 @dataclass(frozen=True, eq=False)
-class Wishes:
-    """Per order, in amounts of the forecast."""
+class Relaxation:
+    """All but the shares have an element per order. Amounts are in its unit, with its bookings."""
 
-    owed: Floats  # Its demand, as fairness counts it.
-    needed: Floats  # What makes its promise meet its demand.
-    method: str
-    floor: float
-    lost: Floats | float = 0.0  # In the past of a flight. Its fair share makes up for that.
-    margins: Floats | float = 0.0  # Against rounding: parts of the needs, given once all are met.
+    shares: Floats
+    forecast: Floats
+    correction: Correction
+    position: Floats  # The most that one position adds to its forecast, on average in a node.
+    steps: int
+    miss: float  # The largest part by which the solver missed an amount.
 
+    @property
+    def promised(self) -> Floats:
+        return self.forecast * self.correction.ratios
 
-def share_book(cells: Cells, wishes: Wishes) -> Floats:
-    """Per claim: positions of each slot. Nobody gets more than it needs.
-
-    Contracts are placed for good. Orders for audience keep their amounts as later tiers come in,
-    but move to make room for them.
-    """
-    book, claims = cells.instance.book, cells.claims
-    fixed = positions = np.zeros(len(claims.orders))
-    settled = np.zeros(len(book.units))
-    for tier in np.unique(book.tiers).tolist():
-        members = book.tiers == tier
-        free, left = (left_by(cells, taken) for taken in (fixed, positions))
-        # What it could have if earlier orders moved, and what it is sure of where they stand.
-        reachable = cells.value(np.minimum(free[claims.cells], cells.useful))[0]
-        rivals = cells.instance.rivals(tier, cells.patterns[left > 1e-6])
-        even = cells.value(left[claims.cells] / rivals[claims.orders])[0]
-        aims = np.minimum(wishes.needed, reachable) * members
-        margins = wishes.margins * (tier == book.tiers.max())
-        ample = np.minimum((aims + settled) * (1 + margins), reachable)
-        first = {
-            "maximin": np.minimum(wishes.owed, even + wishes.lost) * members,
-            "satisfy": np.minimum(wishes.floor * wishes.needed, aims),
-        }.get(wishes.method, 0 * aims)
-        if wishes.method == "satisfy":
-            can_be_met = members & (reachable >= wishes.needed * MET)
-            # Cheapest first, as a part of what is open to it; then the larger budget.
-            costs = (aims - first) / np.maximum(even * rivals, 1e-300)
-            queue = np.lexsort((-book.budgets, costs.round(9)))
-            shares = _satisfying(
-                cells, free, settled, first, ample * members, queue[can_be_met[queue]]
-            )
-        else:
-            steps = (aims, ample) if np.any(margins) else (aims,)
-            shares = share_out(cells, free, Ladder.of(settled, first, *steps))
-        positions = fixed + shares.positions
-        if book.is_contract[members].all():
-            fixed = fixed + shares.positions * members[claims.orders]
-        else:
-            settled = np.where(members, shares.amounts, settled)
-    return positions
+    @property
+    def has_converged(self) -> bool:
+        return self.miss < PARAMETERS.least_gain / 10
 
 
-def left_by(cells: Cells, positions: Floats) -> Floats:
-    left = cells.free - sums_by(cells.claims.cells, positions, len(cells.free))
-    return np.where(left > 1e-9, left, 0)
+def relax(
+    nodes: Nodes,
+    holdout: Holdout,
+    settings: PlanSettings,
+    lost: Floats | None = None,
+    held: Floats | None = None,
+) -> Relaxation:
+    """In mid-flight, orders have `lost` amounts, and keep `held` shares that no other needs."""
+    book, position = nodes.instance.book, largest_positions(nodes)
+    solver, is_paying = Solver(nodes, nodes.supply.free), ~book.is_preemptible
+
+    def entitlements(correction: Correction) -> Entitlements:
+        needs = book.demands / correction.ratios
+        # Where the rest is to be sold, the low end of the range should meet the demand.
+        margins = needs * (correction.widths - 1) * (settings.leftover == "unsold")
+        rounding, needs = position * (book.units != SHARE), np.maximum(needs - nodes.booked, 0)
+        due = Entitlements(needs, rounding, margins, 0 * needs if lost is None else lost)
+        return due.of_only(~book.asks_nothing)
+
+    def solve(solver: Solver, due: Entitlements) -> Solution:
+        return share_out(solver, due, settings.method, settings.floor)
+
+    # The first solve only shows where each order will be, which the correction depends on.
+    first = correction = Correction.at_first(nodes, holdout)
+    method = "fill" if settings.method == "satisfy" else settings.method
+    found = share_out(solver, (due := entitlements(first).of_only(is_paying)), method)
+    if nodes.reach or not nodes.left_by(found.shares)[nodes.edges.nodes].all():
+        correction = first.at(nodes, holdout, found.shares)
+    is_off = not np.allclose(correction, first, PARAMETERS.least_gain / 10)
+    if is_off or (method != settings.method and (found.amounts < due.needs * MET).any()):
+        found = solve(solver, entitlements(correction).of_only(is_paying))
+    else:
+        correction = first
+    shares, steps, miss, due = found.shares, 0, found.miss, entitlements(correction)
+
+    if book.is_preemptible.any():
+        rest = Solver(nodes, nodes.left_by(shares))
+        more = solve(rest, due.of_only(book.is_preemptible))
+        shares, steps, miss = shares + more.shares, rest.steps, max(miss, more.miss)
+        # They take what is left. Others move for them only if the whole book then fits.
+        is_short = found.amounts + more.amounts < due.needs * MET
+        could_fit = (due.needs * MET <= nodes.amounts(nodes.edges.caps)).all()
+        if could_fit and is_short.any() and not is_short[is_paying].any():
+            found = solve(solver, due)
+            if (found.amounts >= due.needs * MET).all():
+                shares, miss = found.shares, found.miss
+
+    if held is not None:
+        shares = with_held(nodes, shares, held)
+    elif settings.leftover != "unsold":
+        most = settings.most_fill * book.demands / correction.ratios - nodes.booked
+        shares = with_leftovers(nodes, shares, most)
+    forecast = nodes.booked + nodes.amounts(shares)
+    return Relaxation(shares, forecast, correction, position, solver.steps + steps, miss)
 
 
-def _satisfying(
-    cells: Cells, free: Floats, settled: Floats, floors: Floats, aims: Floats, queue: Ints
-) -> Shares:
-    """An order that the queue does not get to its aim would take for nothing, so it leaves."""
-    while True:
-        shares = share_out(cells, free, Ladder.of(settled, floors, aims, queue=queue))
-        is_short: Bools = shares.amounts[queue] < aims[queue] * MET
-        has_taken = is_short & (shares.amounts[queue] > floors[queue] + 1e-3 * aims[queue])
-        if not is_short.any():
-            return shares
-        # Those behind it may fit once it has gone. That is tried while they are few.
-        leaves = has_taken if has_taken.any() and is_short.sum() <= _MOST_RETRIES else is_short
-        queue = queue[~leaves]
+def largest_positions(nodes: Nodes) -> Floats:
+    """Per order. For reach, that of a position whose passes are all by people not met yet."""
+    largest = np.zeros(len(nodes.instance.book.units))
+    np.maximum.at(largest, nodes.edges.orders, nodes.position_worth * (nodes.edges.caps > 0))
+    return largest

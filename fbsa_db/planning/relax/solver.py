@@ -1,198 +1,255 @@
-"""Finds each order's share of each cell: as fair as a ladder asks, and otherwise as even as can be.
+"""Finds shares that fill the levels as far as they can be, and are otherwise as even as can be.
 
 Every order has one weight. It takes that part of every slot open to it, and where that comes to
 more than there is, all take less in proportion. No other plan with the same amounts is more even.
-The ladder says what amount an order is due at each weight, and Newton's method finds the weights
-at which all get just that. docs/plans.md has more.
+Newton's method finds the weights at which all get what is due. Only if an order is then short does
+mirror ascent move each toward the nodes where it gains most.
 """
 
+import logging
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.arrays import Floats, sums_by
+from fbsa_db.arrays import Floats, ratio, sums_by
 from fbsa_db.compiled import compiled
-from fbsa_db.planning.aggregate.nodes import Cells, Claims, add_pairs
-from fbsa_db.planning.instance import REACH
-from fbsa_db.planning.relax.levels import MET, Ladder
+from fbsa_db.model.exposure import gain_of_next
+from fbsa_db.planning.aggregate.edges import Edges
+from fbsa_db.planning.aggregate.nodes import Nodes
+from fbsa_db.planning.instance import MET, REACH
+from fbsa_db.planning.parameters import PARAMETERS
+from fbsa_db.planning.relax.jacobian import Jacobian
+from fbsa_db.planning.relax.levels import Levels
 
-# ln(weight) per unit of height. At the last, orders that compete differ by about 0.01%.
-_STEEPNESS = 0.01 * 4.0 ** np.arange(12)
-_BENDING_STEEPNESS = 6
-_MOST_STEPS = 40
-_BENDS = (1, 1, 2, 4, 8, 16, 32, 64)
-# Bending stops once it gains the worst-off less than this.
-_WORTH_BENDING = 0.002
-# Where a last position counts in part, gains drop at a step. Only short strides come to rest on it.
-_SHORT_STRIDE = 0.1
-_WORK_OF_A_BEND = 400_000
+_log = logging.getLogger(__name__)
+# The misses at which Newton's method stops: on the way, and at the end.
+_ROUGHLY, _EXACTLY = PARAMETERS.least_gain / 10, (1 - MET) / 10
 
 
-@dataclass(frozen=True, eq=False)
-class Shares:
-    positions: Floats  # Per claim: of each slot.
-    amounts: Floats  # Per order, with its bookings.
-    gains: Floats  # Per claim: what one more position of each slot would add.
+class Solution(NamedTuple):
+    shares: Floats
+    amounts: Floats  # Per order: what they add to its bookings.
     weights: Floats  # Per order, as a logarithm.
+    slopes: Floats  # Per edge: what one more position of each slot would add.
+    yielding: Floats  # Per edge: its part of what a full node gives up as others press.
+    miss: float = 0.0  # The largest part by which an amount is not what is due.
 
 
-def share_out(cells: Cells, free: Floats, ladder: Ladder) -> Shares:
-    """Orders that have no step get nothing. Shares bend only if an even plan leaves one short."""
-    balance = _Balance(cells, free, ladder)
-    best, halfway = balance.climb(np.zeros(ladder.amounts.shape[1]), 0)
-    kinds = np.column_stack([cells.instance.book.units, cells.instance.book.target_audiences])
-    can_gain = len(np.unique(kinds[balance.takes_part], axis=0)) > 1 or balance.is_curved(best)
-    idle = 0
-    for strength in _BENDS if can_gain else ():
-        if np.isinf(ladder.standing(best.amounts)).all() or idle == 2:
-            break
-        halfway = balance.bend(halfway, strength)
-        found, _ = balance.climb(halfway, _BENDING_STEEPNESS)
-        gain = _gain(ladder.standing(best.amounts), ladder.standing(found.amounts))
-        best, idle = (found, 0) if gain > _WORTH_BENDING else (best, idle + 1)
-    return best
+class _Start(NamedTuple):
+    steepness: float
+    weights: Floats
+    growth: Floats | float = 0.0  # Of the weights, as the steepness rises.
 
 
-def _gain(before: Floats, after: Floats) -> float:
-    """By what part the lowest standing that has changed has risen."""
-    before, after = (np.minimum(np.sort(one), 1e9) for one in (before, after))
-    parts = (after - before) / np.maximum(before % 1, 0.01)
-    # The first order to be met may be gaining only its last thousandth.
-    changed = parts[np.abs(parts) > _WORTH_BENDING]
-    return float(changed[0]) if len(changed) else 0.0
+class Solver:
+    """Keeps what mirror ascent has found from one solve to the next."""
 
+    def __init__(self, nodes: Nodes, free: Floats) -> None:
+        self.nodes, self.free, self.steps = nodes, free, 0
+        self.bias = np.zeros(len(nodes.edges.orders))  # Added to the weight of an edge's order.
+        self._rounds = list(PARAMETERS.ascent_rounds)
+        self._tangent = nodes.tangent(self.bias)
 
-class _Balance:
-    def __init__(self, cells: Cells, free: Floats, ladder: Ladder) -> None:
-        self.cells, self.free, self.ladder = cells, free, ladder
-        self.useful, claims = cells.useful, cells.claims
-        least = cells.value(np.zeros(len(claims.orders)))[0]
-        self.takes_part = ladder.amounts.max(axis=0) * MET > least
-        self.slack = 1e-9 * ladder.amounts.max(axis=0) + 1e-300
-        # Per claim, added to its order's weight: how far the plan is bent toward that cell.
-        self.bias = np.where(self.takes_part[claims.orders], 0.0, -np.inf)
-
-    def at(self, weights: Floats) -> tuple[Shares, Floats]:
-        """The shares, and per claim the part of its cell that it yields as others press."""
-        claims = self.cells.claims
-        positions, yielding = np.zeros(len(claims.orders)), np.zeros(len(claims.orders))
-        wanted = weights[claims.orders] + self.bias
-        limits = self.cells.positions, self.free, self.useful
-        divide(claims, wanted, *limits, positions, yielding)
-        return Shares(positions, *self.cells.value(positions), weights), yielding
-
-    def climb(self, weights: Floats, first: int) -> tuple[Shares, Floats]:
-        """The result on ever steeper ladders, and the weights on the one used for bending."""
-        halfway, earlier = weights, None
-        for stage in range(first, len(_STEEPNESS)):
-            shares = self.settle(weights, _STEEPNESS[stage])
-            halfway = shares.weights if stage <= _BENDING_STEEPNESS else halfway
-            if np.isinf(self.ladder.standing(shares.amounts)).all():
-                break
-            # Weights come to grow in step with the steepness.
-            growth = 0 if earlier is None else shares.weights - earlier
-            weights, earlier = shares.weights + 4 * growth, shares.weights
-        return shares, halfway
-
-    def settle(self, weights: Floats, steepness: float, steps: int = _MOST_STEPS) -> Shares:
-        """Newton's method, damped for as long as the cells do not answer as it expects."""
-        part = self.takes_part
-        ladder = Ladder(self.ladder.amounts[:, part], self.ladder.rungs[:, part], self.ladder.top)
-        shares, yielding = self.at(weights)
-        damping, slopes = 0.01 / max(steepness, 1), None
-        for _ in range(steps):
-            logs = np.log(shares.amounts + self.slack)[part]
-            heights = -shares.weights[part] / steepness
-            miss = np.abs(logs - ladder.due(heights)).max(initial=0)
-            if miss < 1e-7:
-                break
-            slopes = (
-                self._slopes(shares, yielding)[np.ix_(part, part)] if slopes is None else slopes
+    def solve(self, levels: Levels, aims: Levels) -> Solution:
+        """Orders with no ramp get nothing. Evenness gives way only to fill `aims`, which are the
+        first of the levels.
+        """
+        weights = np.full(len(self.nodes.instance.book.units), -np.inf)
+        weights[levels.orders] = 0
+        if not len(levels.orders):
+            return self._at(weights)
+        best, start = self._continuation(levels, _Start(PARAMETERS.steepnesses[0], weights))
+        bias = self.bias
+        while self._rounds and _is_short(aims, best) and self._can_gain(best):
+            start = start._replace(weights=self._ascend(levels, start.weights, self._rounds.pop(0)))
+            if not _is_short(levels, self._at(start.weights), _ROUGHLY):
+                # The weights must come all the way down, and are nearer to their end at 0.
+                start = _Start(PARAMETERS.steepnesses[0], weights)
+            found, start = self._continuation(levels, start)
+            fills = best.amounts[aims.orders] / aims.highest
+            is_near = ((fills > PARAMETERS.nearly_met) & (fills < MET)).any()
+            least = _ROUGHLY if is_near else PARAMETERS.least_gain
+            before, after = (aims.standing(one.amounts[aims.orders]) for one in (best, found))
+            gain = _gain(before, after, least)
+            _log.debug(
+                "mirror ascent gained %.2f%% by step %d", 100 * np.clip(gain, -1, 1), self.steps
             )
-            damped = (slopes + damping * np.eye(len(logs))) * steepness
-            step = (heights - ladder.meeting(heights, logs, damped)) * steepness
-            weights = shares.weights.copy()
-            weights[part] += step
-            tried, its_yielding = self.at(weights)
-            surprise = np.abs(np.log(tried.amounts + self.slack)[part] - logs - slopes @ step).max()
+            if gain > 0:
+                best, bias = found, self.bias
+            elif gain < 0 or not is_near:
+                self._rounds = []
+        self.bias = bias
+        return best
+
+    def _at(self, weights: Floats) -> Solution:
+        edges, wanted = self.nodes.edges, weights[self.nodes.edges.orders] + self.bias
+        shares, yielding = divided(edges, wanted, self.nodes.supply.positions, self.free)
+        amounts, slopes = self._tangent.with_slopes(edges, shares)
+        return Solution(shares, amounts, weights, slopes, yielding)
+
+    def _continuation(self, levels: Levels, start: _Start) -> tuple[Solution, _Start]:
+        """Solves ever more steeply. Also gives the start for mirror ascent."""
+        orders, edges, (_, weights, growth) = levels.orders, self.nodes.edges, start
+        steepnesses = [one for one in PARAMETERS.steepnesses if one >= start.steepness]
+        earlier: tuple[float, Floats] | None = None
+        for steepness, following in zip(steepnesses, [*steepnesses[1:], 0], strict=True):
+            found = self._newton(levels, weights, steepness, _ROUGHLY)
+            if not earlier:
+                found = self._with_true_reach(levels, found, steepness, PARAMETERS.least_gain)
+            if not (following and _is_short(levels, found, _ROUGHLY)):
+                found = self._newton(levels, found.weights, steepness, _EXACTLY)
+                found = self._with_true_reach(levels, found, steepness, _EXACTLY)
+            own = found.weights[orders]
+            if earlier:
+                growth = (own - earlier[1]) / (steepness - earlier[0])
+            if steepness <= PARAMETERS.ascent_steepness:
+                start = _Start(PARAMETERS.ascent_steepness, found.weights, growth)
+            if not (following and _is_short(levels, found)):
+                break
+            # One that has all it can use feels no pull, and would be left behind.
+            has_all = sums_by(edges.orders, found.shares < edges.caps, len(weights))[orders] == 0
+            highest = -levels.tops[levels.ramps_at(-own / steepness)] * following
+            weights, earlier = found.weights.copy(), (steepness, own)
+            weights[orders] += growth * (following - steepness)
+            weights[orders[has_all]] = np.maximum(weights[orders], highest)[has_all]
+        return found, start
+
+    def _with_true_reach(
+        self, levels: Levels, found: Solution, steepness: float, tolerance: float
+    ) -> Solution:
+        """Draws the tangent anew and solves again, until it holds at the solution."""
+        for _ in range(PARAMETERS.most_newton_steps if self.nodes.reach else 0):
+            self._tangent = self.nodes.tangent(found.shares)
+            true = self._tangent.amounts(self.nodes.edges, found.shares)
+            if np.allclose(true, found.amounts, 5 * tolerance, 1e-9):
+                break
+            found = self._newton(levels, found.weights, steepness, min(tolerance, _ROUGHLY))
+        return found
+
+    def _newton(
+        self, levels: Levels, weights: Floats, steepness: float, tolerance: float, steps: int = 0
+    ) -> Solution:
+        """Damped for as long as the nodes do not answer as it expects."""
+        orders, slack = levels.orders, 1e-9 * levels.highest
+        found, jacobian, damping = self._at(weights), None, 0.01 / max(steepness, 1)
+        for left in range(steps or PARAMETERS.most_newton_steps, -1, -1):
+            amounts, heights = found.amounts[orders] + slack, -found.weights[orders] / steepness
+            miss = float(np.abs(levels.misses(amounts, heights)).max())
+            if miss < tolerance or not left:
+                break
+            self.steps += 1
+            if jacobian is None:
+                moving = found.slopes * found.shares * (found.shares < self.nodes.edges.caps)
+                jacobian = Jacobian(self.nodes.edges, moving, found.yielding, orders, len(weights))
+            step = -steepness * levels.newton_step(
+                amounts, heights, jacobian.solver(steepness, damping)
+            )
+            weights = found.weights.copy()
+            weights[orders] += step
+            tried = self._at(weights)
+            scales = amounts + levels.offsets[levels.ramps_at(heights)]
+            changes = np.log((tried.amounts[orders] + slack + (scales - amounts)) / scales)
+            surprise = np.abs(changes - jacobian.times(step) / scales).max()
             if surprise < min(0.7 * miss, 1) or damping >= 1:
-                shares, yielding, slopes = tried, its_yielding, None
+                found, jacobian = tried, None
                 damping = max(damping / (10 if surprise < 0.2 * miss else 2), 1e-10)
             else:
                 damping = min(max(damping * 4, 4 * miss / np.abs(step).max()), 1)
-        return shares
+        return found._replace(miss=miss)
 
-    def is_curved(self, shares: Shares) -> bool:
-        """Whether orders of one kind can still differ in what a position is worth to them."""
-        chances = self.cells.chances[self.cells.claims.cells]
-        is_reach = (self.cells.instance.book.units[self.takes_part] == REACH).any()
-        return bool(is_reach or (shares.positions > np.floor(1 / chances + 1e-9)).any())
+    def _can_gain(self, found: Solution) -> bool:
+        """Whether the orders can differ in what a position is worth to them."""
+        book, edges = self.nodes.instance.book, self.nodes.edges
+        takes_part = np.isfinite(found.weights)
+        kinds = np.unique(np.column_stack([book.units, book.target_audiences])[takes_part], axis=0)
+        is_past_a_step = gain_of_next(found.shares * MET, edges.chances) < edges.chances * MET
+        return bool(len(kinds) > 1 or kinds[0, 0] == REACH or is_past_a_step.any())
 
-    def bend(self, weights: Floats, strength: int) -> Floats:
-        """Moves each order toward the cells where it gains most, compared with the others."""
-        orders, cells = self.cells.claims[1:]
-        steepness, shares = _STEEPNESS[_BENDING_STEEPNESS], self.at(weights)[0]
-        # Gains fall as an order takes more, so long strides would overshoot.
-        strides = min(2 * strength, 8)
-        if (self.cells.last_parts < 1).any():
-            affordable = _WORK_OF_A_BEND // (len(orders) + self.cells.booked_met.size)
-            strides = max(strides, min(round(strength / _SHORT_STRIDE), 80, affordable))
-        for _ in range(strides):
-            held = shares.positions + 1e-9
-            # The step in the gains is smoothed over the length of a stride.
-            past = (shares.positions - self.useful + 1) * strides / min(strength, strides / 2)
-            gains = self.cells.value(shares.positions, as_first=True)[1]
-            gains *= self.cells.last_parts ** np.clip(past + 0.5, 0, 1)
-            best = np.zeros(len(self.free))
-            mean = sums_by(orders, gains * held) / sums_by(orders, held).clip(1e-300)
-            gains = gains / np.maximum(mean[orders], 1e-300)
-            np.maximum.at(best, cells, gains * self.takes_part[orders])
-            pull = np.log(np.maximum(gains / np.maximum(best[cells], 1e-300), 1e-3))
-            pull[best[cells] == 0] = 0
-            pull -= (sums_by(orders, pull * held) / sums_by(orders, held).clip(1e-300))[orders]
-            self.bias += strength / strides * pull
-            shares = self.settle(shares.weights, steepness, steps=6)
-        return shares.weights
+    def _ascend(self, levels: Levels, weights: Floats, size: int) -> Floats:
+        """Mirror ascent by so much, in steps. Gives the weights that go with the new bias."""
+        edges, steepness = self.nodes.edges, PARAMETERS.ascent_steepness
+        # The last useful position may add less than the first. Only short steps come to rest there.
+        whole = np.floor(1 / edges.chances + 1e-9)
+        last = np.where(edges.caps > whole, gain_of_next(whole, edges.chances) / edges.chances, 1)
+        steps = min(2 * size, 8)
+        if (last < 1).any():
+            steps = max(steps, min(10 * size, 80, 6 * PARAMETERS.most_edges // len(last)))
+        found = self._at(weights)
+        for _ in range(steps):
+            self._tangent = self.nodes.tangent(found.shares)
+            past = (found.shares - whole) * steps / min(size, steps / 2)
+            gains = self._tangent.worth * edges.chances * last ** np.clip(past + 0.5, 0, 1)
+            # An order that could have more at no cost to anybody stays even.
+            has_room = sums_by(edges.nodes, found.yielding, len(self.free))[edges.nodes] == 0
+            has_room &= (found.shares < edges.caps) & (self.free > 0)[edges.nodes]
+            moves = np.isfinite(weights) & (sums_by(edges.orders, has_room, len(weights)) == 0)
+            direction = _direction(edges, gains * moves[edges.orders], found.shares + 1e-9)
+            self.bias = self.bias + size / steps * direction * moves[edges.orders]
+            found = self._newton(levels, found.weights, steepness, _ROUGHLY, steps=6)
+            if not _is_short(levels, found, _ROUGHLY):
+                break
+        return found.weights
 
-    def _slopes(self, shares: Shares, yielding: Floats) -> Floats:
-        """Orders × orders: how the one's ln(amount) follows the other's weight."""
-        moving = shares.gains * shares.positions * (shares.positions < self.useful)
-        slopes = np.diag(sums_by(self.cells.claims.orders, moving, len(shares.weights)))
-        add_pairs(self.cells.claims, moving, -yielding, slopes)
-        scaled: Floats = slopes / (shares.amounts + self.slack)[:, None]
-        return scaled
+
+def _direction(edges: Edges, gains: Floats, held: Floats) -> Floats:
+    """Per edge, as a logarithm: how its order's gain there compares with the others'."""
+
+    def mean(values: Floats) -> Floats:
+        return ratio(sums_by(edges.orders, values * held), sums_by(edges.orders, held))[
+            edges.orders
+        ]
+
+    gains, best = ratio(gains, mean(gains)), np.zeros(len(edges.starts))
+    np.maximum.at(best, edges.nodes, gains)
+    pull = np.log(np.maximum(ratio(gains, best[edges.nodes]), 1e-3)) * (best[edges.nodes] > 0)
+    return np.asarray(pull - mean(pull))
+
+
+def _is_short(levels: Levels, found: Solution, by: float = 0) -> bool:
+    return bool((found.amounts[levels.orders] * (1 + by) < levels.highest * MET).any())
+
+
+def _gain(before: Floats, after: Floats, least: float) -> float:
+    """By what part the lowest standing that changed by the `least` has risen. Being met is much."""
+    changes = np.minimum(np.sort(after), 1e9) - np.minimum(np.sort(before), 1e9)
+    changed = changes[np.abs(changes) > least]
+    return float(changed[0]) if len(changed) else 0.0
+
+
+def divided(edges: Edges, wanted: Floats, positions: Floats, free: Floats) -> tuple[Floats, Floats]:
+    """An edge gets e^wanted of the loop, up to its cap; less, if the node is full.
+
+    Gives the `shares` and `yielding` of a `Solution`.
+    """
+    shares, yielding = np.zeros(len(wanted)), np.zeros(len(wanted))
+    _divide(edges, wanted, positions, free, shares, yielding)
+    return shares, yielding
 
 
 @compiled
-def divide(
-    claims: Claims,
-    wanted: Floats,
-    positions: Floats,
-    free: Floats,
-    useful: Floats,
-    got: Floats,
-    yielding: Floats,
+def _divide(
+    edges: Edges, wanted: Floats, positions: Floats, free: Floats, got: Floats, yielding: Floats
 ) -> None:
-    """A claim gets e^wanted of the loop, but no more than is useful; less, if the cell is full."""
-    for cell, left in enumerate(free):
-        first, end = claims.starts[cell], claims.starts[cell + 1]
+    caps = edges.caps
+    for node, left in enumerate(free):
+        first, end = edges.starts[node], edges.starts[node + 1]
         is_done = left <= 0
         while not is_done:
             most, total = -1e300, 0.0
-            for claim in range(first, end):
-                if got[claim] < useful[claim]:
-                    most = max(most, wanted[claim])
-            for claim in range(first, end):
-                is_open = got[claim] < useful[claim] and wanted[claim] > most - 40
-                yielding[claim] = math.exp(wanted[claim] - most) if is_open else 0.0
-                total += yielding[claim]
-            alone = positions[cell] * math.exp(min(most, 50.0))
+            for edge in range(first, end):
+                if got[edge] < caps[edge]:
+                    most = max(most, wanted[edge])
+            for edge in range(first, end):
+                is_open = got[edge] < caps[edge] and wanted[edge] > most - 30
+                yielding[edge] = math.exp(wanted[edge] - most) if is_open else 0.0
+                total += yielding[edge]
+            alone = positions[node] * math.exp(min(most, 50.0))
             is_full = alone * total > left
             scale, is_done = max(left, 0.0) / total if is_full else alone, True
-            for claim in range(first, end):
-                if got[claim] < useful[claim]:
-                    got[claim] = min(scale * yielding[claim], useful[claim])
-                    if got[claim] == useful[claim]:
-                        left, is_done = left - useful[claim], False
-                yielding[claim] = yielding[claim] / total if is_full else 0.0
+            for edge in range(first, end):
+                if got[edge] < caps[edge]:
+                    got[edge] = min(scale * yielding[edge], caps[edge])
+                    if got[edge] == caps[edge]:
+                        left, is_done = left - caps[edge], False
+                yielding[edge] = yielding[edge] / total if is_full else 0.0
