@@ -3,17 +3,33 @@
 The order depends only on who holds how many positions, so equal hours play alike.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fbsa_db.arrays import Ints
 from fbsa_db.compiled import compiled, inlined
+from fbsa_db.planning.instance import DatedInstance
+from fbsa_db.planning.parameters import PARAMETERS
 
 # Stands for nobody, in a stored loop of a screen that is closed or blocked.
 CLOSED = -2
 # Costs of two neighbours, far above that of any unevenness.
 _CLASH, _REPEAT = 1e9, 1e5
-_FARTHEST_SWAP = 6
 _REMEMBERED = 4096
+
+
+class Sequence(NamedTuple):
+    playing: Ints  # Periods × positions, in playing order.
+    loops: int  # Of the loops that were put in order.
+    clashes: int  # Those of them in which rivals still meet.
+
+
+def sequence(instance: DatedInstance, holders: Ints, first: int = 0) -> Sequence:
+    """Periods before the `first` stay as they are."""
+    playing = holders.copy()
+    clashes = arrange(playing[first:], instance.screens.firsts, instance.book.categories)
+    return Sequence(playing, instance.patterns[first:].size, int(clashes.sum()))
 
 
 def arrange(holders: Ints, firsts: Ints, categories: Ints) -> Ints:
@@ -157,7 +173,7 @@ def _improved(pattern: Ints, parties: Ints, counts: Ints, kinds: Ints) -> float:
     while has_gained:
         has_gained = False
         for one in range(length):
-            for apart in range(1, min(length // 2, _FARTHEST_SWAP) + 1):
+            for apart in range(1, min(length // 2, PARAMETERS.farthest_swap) + 1):
                 other, gain = (one + apart) % length, 0.0
                 if pattern[one] == pattern[other]:
                     continue

@@ -1,4 +1,4 @@
-"""Turns shares into whole positions, hour after hour, carrying each rounding forward.
+"""Rounding by error diffusion: hour after hour, each slot's error is carried to later ones.
 
 A position goes to the order that is furthest behind on that screen at that time of day. People
 keep their habits, so that shows them ever other ads. An order for reach also counts what
@@ -10,268 +10,245 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.arrays import NOBODY, Floats, Ints, sums_by
-from fbsa_db.compiled import compiled, inlined
-from fbsa_db.model.calendars import Calendar
-from fbsa_db.model.exposure import Screens, chance_of
+from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, ratio, sums_by
+from fbsa_db.compiled import compiled
+from fbsa_db.model.exposure import chance_of
 from fbsa_db.model.sparse import Rows
-from fbsa_db.planning.aggregate.nodes import Cells, Claims
-from fbsa_db.planning.instance import PLAYS, REACH, SHARE, Audience, Book
+from fbsa_db.planning.aggregate.edges import Tangent
+from fbsa_db.planning.aggregate.nodes import Nodes
+from fbsa_db.planning.instance import PLAYS, REACH, SHARE
+from fbsa_db.planning.parameters import PARAMETERS
+from fbsa_db.planning.round.slots import Slots, is_negligible, worth_of
 
-# What speaks against an order. Being a position ahead on the screen at this time of day counts 1.
-_AT_ONCE = 6.0  # A neighbour shows it now, so that one walk would meet it twice.
-_EVER = 0.1  # It is a position ahead on the screen in all.
-_EVER_OF_CONTRACTS = 2.0  # They are owed evenness on every day.
-_PACE = 50.0  # It is ahead by as much as it has still to get.
-_MOST_PACE = 0.25
-_CROWDED = 1e6  # Its category has half of the loop, and the shares do not ask for more.
+# Costs that outweigh all of the parameters': a share's own error, and over half a loop for rivals.
+_EXACT, _CROWDED = 1e4, 1e8
 
 
-class Ground(NamedTuple):
-    """What the compiled loops need of an instance and its cells."""
+class _Flows(NamedTuple):
+    """Per edge: the part of its earlier positions that stays, and its part of all the others."""
 
-    screens: Screens
-    calendar: Calendar
-    audience: Audience
-    book: Book
-    claims: Claims
-    of_slot: Ints
-    taken: Ints
-
-    @classmethod
-    def of(cls, cells: Cells) -> "Ground":
-        one = cells.instance
-        parts = one.screens, one.calendar, one.audience, one.book
-        return cls(*parts, cells.claims, cells.of_slot, one.taken)
+    staying: Floats
+    gaining: Floats
+    is_negligible: Bools
+    usual_worth: Floats  # Per order: that of one of its positions.
+    may_stack: bool  # Whether an order for reach may hold more of a slot than its share.
 
 
-class _Memory(NamedTuple):
+class _Errors(NamedTuple):
     """How far each order is ahead, in positions. A last column is for unsold time."""
 
-    habits: Floats  # Hours of the day × billboards × orders, blurred.
-    ever: Floats  # Billboards × orders, like the next.
+    by_hour: Floats  # Hours of the day × billboards × orders, blurred over the hours.
+    by_screen: Floats  # Billboards × orders, like the next.
     nearby: Floats  # What a billboard's neighbours are told.
-    ahead: Floats  # Per order, in its unit; for reach, in impressions.
+    by_edge: Floats
+    total: Floats  # Per order, in its unit; for reach, in impressions.
     to_come: Floats
+    blur: Floats  # Per distance in hours.
+    neighbours: Rows
 
 
-def deal(
-    cells: Cells,
-    shares: Floats,
-    rng: np.random.Generator,
-    earlier: Ints | None = None,
+class _Period(NamedTuple):
+    number: int
+    hour: int
+    boards: Ints  # In a random order.
+    noise: Floats  # Per order, to break ties.
+
+
+class _Bids(NamedTuple):
+    """Scratch for one slot. Unless its name says otherwise, each has an element per bidder."""
+
+    orders: Ints
+    edges: Ints
+    by_category: Floats
+    due: Floats
+    given: Floats
+    most: Floats
+    costs: Floats
+    worths: Floats
+    chances: Floats
+    by_order: Floats
+
+
+def diffuse(
+    nodes: Nodes, shares: Floats, seed: int, kept: tuple[Ints, Floats] | None = None
 ) -> Ints:
-    """Periods × positions. Of `earlier` holders, as many stay as the shares allow."""
-    instance, claims, ground = cells.instance, cells.claims, Ground.of(cells)
+    """Periods × positions. Of `kept` holders, with their shares, as many stay as these allow."""
+    instance, edges, free = nodes.instance, nodes.edges, nodes.supply.free
     count, boards = len(instance.book.units), len(instance.positions)
-    holders, held = instance.booked.copy(), np.zeros(len(shares))
-    if earlier is not None:
-        holders, held = carried_over(cells, earlier)
-        # Less than a position in all of a cell is only its rounding.
-        shares = np.where(np.abs(shares - held) * cells.sizes[claims.cells] < 1, held, shares)
-    staying = np.minimum(shares / np.maximum(held, 1e-300), 1)
-    released = cells.free - sums_by(claims.cells, held * staying, len(cells.free))
-    gaining = np.maximum(shares - held, 0)
-    wanted = sums_by(claims.cells, gaining, len(cells.free))
-    gaining /= np.maximum(np.maximum(released, wanted), 1e-9)[claims.cells]
+    holders, held = kept or (instance.booked, 0 * shares)
+    if kept:  # Less than a position in all of a node is only its rounding.
+        shares = np.where(np.abs(shares - held) * nodes.supply.sizes[edges.nodes] < 1, held, shares)
+    staying, gaining = (
+        np.minimum(shares / np.maximum(held, 1e-300), 1),
+        np.maximum(shares - held, 0),
+    )
+    released = free - sums_by(edges.nodes, held * staying, len(free))
+    wanted = np.maximum(released, sums_by(edges.nodes, gaining, len(free)))
+    positions = sums_by(edges.orders, shares * nodes.supply.sizes[edges.nodes], count + 1)
+    to_come = Tangent.linear(edges.worth, count + 1).amounts(edges, shares)
+    flows = _Flows(
+        staying,
+        gaining / np.maximum(wanted, 1e-9)[edges.nodes],
+        is_negligible(nodes, shares),
+        ratio(to_come, positions) + 1e-300,
+        kept is None,
+    )
 
     apart = np.abs((np.arange(24) + 12) % 24 - 12)
     blur = np.exp(-((apart / max(instance.smoothing_hours, 0.01)) ** 2) / 4)
-    to_come = sums_by(claims.orders, cells.linear(shares)[0], count + 1)
-    memory = _Memory(
+    errors = _Errors(
         np.zeros((24, boards, count + 1), np.float32),
         np.zeros((boards, count + 1), np.float32),
         np.zeros((boards, count + 1), np.float32),
+        np.zeros(len(shares)),
         np.zeros(count + 1),
-        to_come.astype(float),
+        to_come,
+        np.where(blur > 0.05, blur, 0).astype(np.float32),
+        instance.neighbours,
     )
-    scratch = np.zeros((9, count + 1)), np.zeros(count + 1, np.int64)
-    blur = np.where(blur > 0.05, blur, 0).astype(np.float32)
-    fixed = ground, instance.neighbours, blur, staying, gaining, earlier is None, memory
-    for period, slot in enumerate(instance.calendar.slots.tolist()):
+    bids = _Bids(
+        np.zeros(count + 1, np.int64),
+        np.zeros(count + 1, np.int64),
+        np.zeros((2, count + 1)),
+        *np.zeros((7, count + 1)),
+    )
+    slots, holders, rng = Slots.of(nodes), holders.copy(), np.random.default_rng(seed)
+    for number, slot in enumerate(instance.calendar.slots.tolist()):
         hour = slot * 24 // instance.calendar.slots_per_day
-        memory.nearby[:] = memory.habits[hour]
-        turns = rng.permutation(boards)
-        _deal_period(*fixed, period, hour, turns, rng.random(count + 1), holders, *scratch)
+        errors.nearby[:] = errors.by_hour[hour]
+        period = _Period(number, hour, rng.permutation(boards), rng.random(count + 1))
+        _round_period(slots, flows, errors, period, bids, holders[number])
     return holders
 
 
-def carried_over(cells: Cells, earlier: Ints) -> tuple[Ints, Floats]:
-    """The bookings with the earlier holders that may stay, and the shares that those have."""
-    holders, held = cells.instance.booked.copy(), np.zeros(len(cells.claims.orders))
-    counts = np.zeros(len(cells.booked), np.int64)
-    _carry_over(Ground.of(cells), earlier, holders, held, counts)
-    return holders, held / cells.sizes[cells.claims.cells]
-
-
-def moves_between(screens: Screens, earlier: Ints, holders: Ints) -> int:
-    """How many positions were taken from their earlier holders, wherever in the loop they are."""
-    boards = np.repeat(np.arange(len(screens.chances)), np.diff(screens.firsts)) << 16
-    moves = 0
-    for before, after in zip(earlier, holders, strict=True):
-        (places,) = np.nonzero(before != after)
-        keys, pairs = np.unique(
-            [boards[places] + before[places] + 1, boards[places] + after[places] + 1],
-            return_inverse=True,
-        )
-        lost = np.subtract(*(np.bincount(one, minlength=len(keys)) for one in pairs.reshape(2, -1)))
-        moves += int(lost[(lost > 0) & (keys % 2**16 > 0)].sum())
-    return moves
-
-
-@inlined
-def worth_of(ground: Ground, period: int, board: int, order: int) -> float:
-    """What the slot gives the order: per position for a contract, else at a chance of 1."""
-    screens, audience = ground.screens, ground.audience
-    if ground.book.units[order] == PLAYS:
-        return float(ground.calendar.hours[period] * screens.plays[board])
-    if ground.book.units[order] == SHARE:
-        positions = screens.firsts[board + 1] - screens.firsts[board]
-        return float(ground.calendar.hours[period] / positions)
-    typical = audience.impressions[
-        ground.book.target_audiences[order], board, audience.dayparts[period]
-    ]
-    return float(typical * audience.factors[period, board])
-
-
 @compiled
-def _carry_over(ground: Ground, earlier: Ints, holders: Ints, held: Floats, counts: Ints) -> None:
-    """`counts` is all zero, before and after."""
-    firsts, claims = ground.screens.firsts, ground.claims
-    for period in range(len(holders)):
-        for board in range(len(firsts) - 1):
-            cell, free = ground.of_slot[period, board], firsts[board] + ground.taken[period, board]
-            for place in range(firsts[board], firsts[board + 1]):
-                if earlier[period, place] >= 0:
-                    counts[earlier[period, place]] += 1
-                if holders[period, place] >= 0:
-                    counts[holders[period, place]] -= 1
-            for claim in range(claims.starts[cell], claims.starts[cell + 1]):
-                for _ in range(min(counts[claims.orders[claim]], firsts[board + 1] - free)):
-                    holders[period, free] = claims.orders[claim]
-                    held[claim] += 1
-                    free += 1
-            for place in range(firsts[board], firsts[board + 1]):
-                counts[max(earlier[period, place], 0)] = counts[max(holders[period, place], 0)] = 0
-
-
-@compiled
-def _deal_period(
-    ground: Ground,
-    neighbours: Rows,
-    blur: Floats,
-    staying: Floats,
-    gaining: Floats,
-    may_stack: bool,
-    memory: _Memory,
-    period: int,
-    hour: int,
-    turns: Ints,
-    luck: Floats,
-    holders: Ints,
-    scratch: Floats,
-    orders: Ints,
+def _round_period(
+    slots: Slots, flows: _Flows, errors: _Errors, period: _Period, bids: _Bids, loops: Ints
 ) -> None:
-    claims, units, screens = ground.claims, ground.book.units, ground.screens
-    unsold, loop = len(units), holders[period]
-    before, due, given, most = scratch[0], scratch[1], scratch[2], scratch[3]
-    against, worths, around = scratch[4], scratch[5], scratch[6]
-    category_due, category_given, categories = scratch[7], scratch[8], ground.book.categories
-    habits, ever, nearby, ahead, to_come = memory
-    for board in turns:
-        cell, chance = ground.of_slot[period, board], screens.chances[board]
-        start_of_loop, end = screens.firsts[board], screens.firsts[board + 1]
-        first = start_of_loop + ground.taken[period, board]
-        start, count = claims.starts[cell], claims.starts[cell + 1] - claims.starts[cell]
-        if count == 0:
-            continue
-        for place in range(first, end):
-            if loop[place] >= 0:
-                before[loop[place]] += 1
-        released = float(end - first)
+    edges, units, categories, firsts = (
+        slots.edges,
+        slots.units,
+        slots.categories,
+        slots.screens.firsts,
+    )
+    orders, own_edges, by_category, due, given, most, costs, worths, chances, by_order = bids
+    by_hour, by_screen, nearby, by_edge, total, to_come, blur, neighbours = errors
+    unsold = len(units)
+
+    def find_due(board: int, first: int) -> int:
+        """Lists the orders that are due anything, and after them unsold time. Gives how many."""
+        node, count = slots.nodes[period.number, board], 0
+        released = left = float(firsts[board + 1] - first)
+        for edge in range(edges.starts[node], edges.starts[node + 1]):
+            order, stays = edges.orders[edge], 0.0
+            for place in range(first, first if flows.may_stack else firsts[board + 1]):
+                stays += (loops[place] == order) * flows.staying[edge]
+            orders[count], due[count], most[count] = order, stays, flows.gaining[edge]
+            chances[count], released = edges.chances[edge], released - stays
+            own_edges[count] = edge
+            count += stays + flows.gaining[edge] > 1e-9
         for one in range(count):
-            orders[one] = claims.orders[start + one]
-            due[one] = before[orders[one]] * staying[start + one]
-            before[orders[one]] = 0
-            released -= due[one]
-        orders[count], due[count] = unsold, float(end - first)
-        for order in range(unsold):
-            around[order] = 0
-        crowd = 0.0
+            due[one] += released * most[one]
+            left -= due[one]
+        orders[count], due[count] = unsold, left
+        return count
+
+    def ask_neighbours(board: int) -> float:
+        """How far each order is ahead there. Gives how many of them one walk passes."""
+        by_order[:], crowd = 0, 0.0
         for entry in range(neighbours.indptr[board], neighbours.indptr[board + 1]):
             other, part = neighbours.members[entry], neighbours.probabilities[entry]
             crowd += part
             for order in range(unsold):
-                around[order] += part * nearby[other, order]
+                by_order[order] += part * nearby[other, order]
+        return crowd
 
-        place = first
+    def weigh(board: int, count: int) -> None:
+        """Gives each the whole positions that it is due, and says what speaks against one more."""
         for one in range(count + 1):
-            order = orders[one]
-            if one < count:
-                due[one] += released * gaining[start + one]
-                due[count] -= due[one]
-                worths[one] = worth_of(ground, period, board, order)
+            order, pace = orders[one], 0.0
+            unit = units[order] if one < count else -1
             given[one], most[one] = int(due[one] + 1e-6), math.ceil(due[one] - 1e-6)
+            at_this_hour, ahead = by_hour[period.hour, board, order], by_screen[board, order]
+            cost = at_this_hour + given[one] - due[one] + 1e-3 * period.noise[order]
+            cost += ahead * (
+                PARAMETERS.plays_ahead_on_screen if unit == PLAYS else PARAMETERS.ahead_on_screen
+            )
+            worths[one] = worth_of(slots, period.number, board, order) if one < count else 0.0
+            if worths[one] > 0:
+                rest = max(to_come[order], 0.0) + worths[one] * chances[one]
+                pace = PARAMETERS.ahead_in_total * total[order] / rest
+            if unit == REACH:
+                # An order that comes less than once a round has no round to keep.
+                limit = PARAMETERS.most_pace_of_reach + 1.5 * max(1 - due[one] * (count + 1), 0)
+                cost, pace = cost + by_order[order], min(max(pace, -limit), limit)
+                if flows.may_stack and due[one] > 0.01:
+                    most[one] = max(most[one], float(int(1 / chances[one] + 1e-9)))
+            elif unit == SHARE:
+                # It never gets a whole position ahead or behind on a screen.
+                halfway, pace = ahead + given[one] - due[one] + 0.5, 0.0
+                cost += halfway * (_EXACT if abs(halfway) > 0.4 else 1)
+            elif one < count:
+                pace *= min(
+                    worths[one] * chances[one] / flows.usual_worth[order],
+                    PARAMETERS.most_pace_factor,
+                )
+                cost += PARAMETERS.ahead_in_node * by_edge[own_edges[one]]
+            if one < count and flows.is_negligible[own_edges[one]]:
+                cost += _EXACT
+            costs[one] = cost + pace
+
+    def award(board: int, first: int, count: int, crowd: float) -> None:
+        # A category's due and given count from half of the loop. No rival uses the last column.
+        place, end = first, firsts[board + 1]
+        for one in range(count):
+            by_category[:, categories[orders[one]]] = -((end - firsts[board]) // 2)
+        for booked in range(firsts[board], first):
+            by_category[0, categories[loops[booked]]] += loops[booked] >= 0
+            by_category[1, categories[loops[booked]]] += loops[booked] >= 0
+        for one in range(count + 1):
+            category = categories[orders[one]] if one < count else -1
+            by_category[0, category] += due[one]
+            by_category[1, category] += given[one]
             for _ in range(min(int(given[one]), end - place)):
-                loop[place] = order if one < count else NOBODY
+                loops[place] = orders[one] if one < count else NOBODY
                 place += 1
-            cost = habits[hour, board, order] + given[one] - due[one] + 1e-3 * luck[order]
-            is_contract = one < count and units[order] >= PLAYS
-            cost += (_EVER_OF_CONTRACTS if is_contract else _EVER) * ever[board, order]
-            pace = 0.0
-            if one < count and worths[one] > 0:
-                pace = _PACE * ahead[order] / (max(to_come[order], 0.0) + worths[one])
-            if one < count and units[order] == REACH:
-                # Pace must not undo the round of a screen's hour, but a rare order needs it.
-                limit = _MOST_PACE + 1.5 * max(1 - due[one] * (count + 1), 0)
-                pace = min(max(pace, -limit), limit)
-                cost += around[order]
-                if may_stack and due[one] > 0.01:
-                    most[one] = max(most[one], float(int(1 / chance + 1e-9)))
-            against[one] = cost + pace
-        # Both count from half of the loop. Orders with no rival use the last element, unread.
-        for one in range(count):
-            category = categories[orders[one]]
-            category_due[category] = category_given[category] = -((end - start_of_loop) // 2)
-        for holder in loop[start_of_loop:first]:
-            category_due[categories[holder]] += holder >= 0
-            category_given[categories[holder]] += holder >= 0
-        for one in range(count):
-            category_due[categories[orders[one]]] += due[one]
-            category_given[categories[orders[one]]] += given[one]
         while place < end:
             best, lowest = count, 1e300
             for one in range(count + 1):
-                cost, category = against[one], categories[orders[one]] if one < count else -1
-                if (
-                    category >= 0
-                    and category_given[category] >= 0
-                    and category_due[category] < 1e-3
-                ):
-                    cost += _CROWDED
+                cost, category = costs[one], categories[orders[one]] if one < count else -1
+                if category >= 0 and by_category[1, category] >= 0:
+                    cost += _CROWDED * (by_category[0, category] < 1e-3)
                 if given[one] < most[one] and cost < lowest:
                     best, lowest = one, cost
-            loop[place] = orders[best] if best < count else NOBODY
-            category_given[categories[orders[best]] if best < count else -1] += 1
+            loops[place] = orders[best] if best < count else NOBODY
+            by_category[1, categories[orders[best]] if best < count else -1] += 1
             given[best] += 1
             # Where one walk passes more positions than there are orders, an order must come twice.
             # It loses least if that is on one screen.
-            against[best] += 1 + _EVER - max((1 + crowd) * due[best] - 1, 0)
+            costs[best] += 1 + PARAMETERS.ahead_on_screen - max((1 + crowd) * due[best] - 1, 0)
             place += 1
 
+    def carry(board: int, count: int) -> None:
         for one in range(count + 1):
             order, error = orders[one], given[one] - due[one]
-            around[order] = error
-            ever[board, order] += error
-            nearby[board, order] += (1 + _AT_ONCE) * error
+            by_screen[board, order] += error
+            nearby[board, order] += (1 + PARAMETERS.shown_nearby) * error
             if one < count:
-                got, owed = given[one], due[one]
-                if units[order] < PLAYS:
-                    got, owed = min(got * chance, 1.0), chance_of(owed, chance)
-                ahead[order] += worths[one] * (got - owed)
-                to_come[order] -= worths[one] * owed
-        for apart, part in enumerate(blur):
-            if part > 0:
-                habit = habits[(hour + apart) % 24, board]
-                for one in range(count + 1):
-                    habit[orders[one]] += part * around[orders[one]]
+                owed = worths[one] * chance_of(due[one], chances[one])
+                total[order] += worths[one] * chance_of(given[one], chances[one]) - owed
+                to_come[order] -= owed
+                by_edge[own_edges[one]] += error
+        for apart in range(24):
+            hour = (period.hour + apart) % 24
+            for one in range(count + 1 if blur[apart] else 0):
+                by_hour[hour, board, orders[one]] += blur[apart] * (given[one] - due[one])
+
+    has_reach = REACH in units
+    for board in period.boards:
+        first = firsts[board] + slots.taken[period.number, board]
+        count = find_due(board, first)
+        crowd = ask_neighbours(board) if has_reach and count else 0.0
+        weigh(board, count)
+        award(board, first, count, crowd)
+        carry(board, count)

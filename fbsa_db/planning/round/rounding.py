@@ -1,181 +1,159 @@
-"""Drafts a plan, sees what it promises, and corrects what the orders need until the two agree."""
+"""`round_shares`: whole positions that give each order what the relaxation does."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.arrays import Bools, Floats, Ints, sums_by
+from fbsa_db.arrays import Bools, Floats, Ints, ratio
 from fbsa_db.forecast.replay import Promise
-from fbsa_db.planning.aggregate.nodes import Cells
+from fbsa_db.planning.aggregate.nodes import Nodes
 from fbsa_db.planning.figures import Figures, figures_of
-from fbsa_db.planning.instance import IMPRESSIONS, REACH
-from fbsa_db.planning.past import Past
-from fbsa_db.planning.relax.leftovers import with_held, with_leftovers
-from fbsa_db.planning.relax.levels import MET
-from fbsa_db.planning.relax.relaxation import Wishes, share_book
-from fbsa_db.planning.round.diffusion import carried_over, deal
-from fbsa_db.planning.round.repair import settle
+from fbsa_db.planning.holdout import Holdout, in_own_units
+from fbsa_db.planning.instance import IMPRESSIONS, MET, REACH
+from fbsa_db.planning.parameters import PARAMETERS
+from fbsa_db.planning.relax.relaxation import Relaxation
+from fbsa_db.planning.round.diffusion import diffuse
+from fbsa_db.planning.round.repair import Balances, repair
 from fbsa_db.settings import PlanSettings
 
-_MOST_DRAFTS = 5
-# A correction that changes no order's amount by this part is not worth another draft.
-_WORTH_CORRECTING = 0.005
-# What an order may lose so that fewer positions move.
-_KEEPING_COSTS = 0.01
-_EVEN_ENOUGH = 0.002
+# An order that is short anyway is not repaired for the last thousandth.
+_NEARLY = 1 - PARAMETERS.least_gain / 2
 
 
-@dataclass(frozen=True, eq=False)
-class Draft:
+class Kept(NamedTuple):
+    """What may stay of an earlier plan."""
+
     holders: Ints
     shares: Floats
-    figures: Figures
-    promise: Promise  # Per order, in its unit.
+    # In mid-flight: the orders that keep what they hold beyond their demand.
+    with_surplus: Bools | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Drafting:
-    cells: Cells
-    settings: PlanSettings
-    promise_of: Callable[[Ints], Promise]
+class Rounding:
+    holders: Ints  # Periods × positions: an order, or NOBODY. A slot's bookings come first.
+    figures: Figures
+    promise: Promise  # Per order, in its unit.
+    impressions: Floats  # As promised.
+    moves: int = 0
 
-    def best(self, earlier: Ints | None) -> Draft:
-        demands = self.cells.instance.book.demands
-        wishes = Wishes(demands, demands, self.settings.method, self.settings.floor)
-        fresh, wishes = self._corrected(wishes, None)
-        if earlier is None:
-            return fresh
-        kept = self._scored(*carried_over(self.cells, earlier))
-        if self._is_as_good(kept, fresh) and self._sells_as_much(kept, fresh):
-            return kept
-        moved = self._corrected(wishes, earlier)[0]
-        return moved if self._is_as_good(moved, fresh) else fresh
+    @classmethod
+    def of(cls, nodes: Nodes, holdout: Holdout, holders: Ints, moves: int = 0) -> "Rounding":
+        instance, figures = nodes.instance, figures_of(nodes.instance, holders)
+        promise = holdout.promise(instance.showing(holders))
+        own = in_own_units(instance.book, promise, figures.own(instance.book.units))
+        return cls(holders, figures, own, promise.expected[IMPRESSIONS], moves)
 
-    def rebalanced(self, earlier: Ints, past: Past) -> Draft:
-        """Moves only what makes up for the past, and for what has changed in the book."""
-        cells, book = self.cells, self.cells.instance.book
-        kept = self._scored(*carried_over(cells, earlier))
-        got, demands = kept.promise.expected, book.demands + past.credits
-        position = np.zeros(len(got))
-        np.maximum.at(position, cells.claims.orders, cells.worth / cells.sizes[cells.claims.cells])
-        has_shrunk = demands < past.demands * MET
-        has_spare = has_shrunk | (book.is_contract & (got >= book.demands + position / MET))
-        has_spare &= sums_by(cells.claims.orders, kept.shares, len(got)) > 0
-        is_as_before = np.allclose([demands, got + past.credits], [past.demands, past.promised])
-        if (is_as_before and past.is_supply_alike) or (self._is_met(kept) & ~has_spare).all():
-            return kept
-        wishes = Wishes(book.demands, book.demands, self.settings.method, self.settings.floor)
-        wishes = self._revised(wishes, kept, cells.value(kept.shares)[0], 0)
-        stays = kept.shares * ~(book.is_contract | has_shrunk)[cells.claims.orders]
-        moved = self._corrected(replace(wishes, lost=np.maximum(past.lost, 0)), earlier, stays)[0]
-        is_enough = self._is_as_good(kept, moved) and self._sells_as_much(kept, moved)
-        return kept if is_enough else moved
 
-    def _corrected(
-        self, wishes: Wishes, earlier: Ints | None, stays: Floats | None = None
-    ) -> tuple[Draft, Wishes]:
-        """`stays` are shares that their orders keep for as long as no other needs them."""
-        cells, rng = self.cells, np.random.default_rng(self.settings.seed)
-        drafts: list[tuple[Draft, Wishes]] = []
-        amounts = np.zeros(0)
-        for attempt in range(_MOST_DRAFTS):
-            shares = share_book(cells, wishes)
-            if stays is not None:
-                shares = with_held(cells, shares, stays)
-            elif self.settings.leftover != "unsold":
-                shares = with_leftovers(cells, shares)
-            before, amounts = amounts, cells.value(shares)[0]
-            has_room = amounts >= wishes.needed * MET
-            if drafts:
-                let_down = has_room & ~self._is_met(drafts[-1][0])
-                has_moved = np.abs(amounts - before) > _WORTH_CORRECTING * before
-                if not let_down.any() and not (attempt == 1 and has_moved.any()):
-                    break
-            draft = self._dealt(shares, amounts, wishes, rng, earlier)
-            drafts.append((draft, wishes))
-            if self._is_met(draft).all() and (attempt or self.settings.leftover != "unsold"):
-                break
-            earlier, wishes = draft.holders, self._revised(wishes, draft, amounts, attempt)
-        return min(reversed(drafts), key=lambda one: (has_room & ~self._is_met(one[0])).sum())
+def round_shares(
+    nodes: Nodes,
+    holdout: Holdout,
+    settings: PlanSettings,
+    relaxed: Relaxation,
+    kept: Kept | None = None,
+) -> Rounding:
+    instance, targets = nodes.instance, _Targets(nodes, settings, relaxed, kept)
+    if kept and targets.are_served_by(kept, found := Rounding.of(nodes, holdout, kept.holders)):
+        return found
+    holders, moves = diffuse(nodes, relaxed.shares, settings.seed, kept and kept[:2]), 0
+    if targets.by_forecast.any():
+        balances = targets.on_forecast(figures_of(instance, holders))
+        moves = repair(nodes, relaxed.shares, instance.audience.by_slot, balances, holders)
+    found = Rounding.of(nodes, holdout, holders, moves)
+    is_linear = not (nodes.reach or targets.has_margin.any())
+    for attempt in range(1 if is_linear else PARAMETERS.most_repairs):
+        balances = targets.on_promise(found, is_first=not attempt)
+        if not (moves := repair(nodes, relaxed.shares, holdout.impressions, balances, holders)):
+            break
+        found = Rounding.of(nodes, holdout, holders, found.moves + moves)
+    return found
 
-    def _dealt(
-        self,
-        shares: Floats,
-        amounts: Floats,
-        wishes: Wishes,
-        rng: np.random.Generator,
-        earlier: Ints | None,
-    ) -> Draft:
-        instance, units = self.cells.instance, self.cells.instance.book.units
-        holders = deal(self.cells, shares, rng, earlier)
-        figures = figures_of(instance, holders)
-        got = figures.own(units)
-        targets = np.minimum(amounts, np.maximum(wishes.needed, wishes.owed))
+
+class _Targets:
+    """What rounding must give each order, and what it must not."""
+
+    def __init__(
+        self, nodes: Nodes, settings: PlanSettings, relaxed: Relaxation, kept: Kept | None
+    ) -> None:
+        self.nodes, self.relaxed, book = nodes, relaxed, nodes.instance.book
+        self.book, self.is_met = book, book.is_met_by(relaxed.promised / MET)
+        # Fairness is proven on the forecast, so that is what `maximin` evens out.
+        self.by_forecast = book.is_contract | (~self.is_met & (settings.method == "maximin"))
+        # Its lack weighs as much as its client's would, or many small orders would all round up.
+        siblings = np.bincount(book.siblings)[book.siblings]
+        self.parts = np.where(settings.method == "maximin", siblings, 1)
+        with_margin = book.demands * relaxed.correction.widths
+        self.has_margin = (settings.leftover == "unsold") & (relaxed.promised >= with_margin * MET)
+        most = settings.most_fill * book.demands
+        if settings.leftover == "unsold":
+            most = np.maximum(relaxed.promised, with_margin) * (1 + PARAMETERS.cost_of_keeping)
+        if kept and kept.with_surplus is not None:
+            most = np.where(kept.with_surplus, np.inf, np.minimum(most, relaxed.promised / _NEARLY))
+        smallest = np.full(len(most), np.inf)
+        np.minimum.at(smallest, nodes.edges.orders, nodes.position_worth)
+        self.ceilings = np.where(book.is_contract, book.demands + smallest * MET, most)
+
+    def on_forecast(self, figures: Figures) -> Balances:
+        book, relaxed, got = self.book, self.relaxed, figures.own(self.book.units)
+        floors = np.where(self.is_met, book.demands / relaxed.correction.ratios, relaxed.forecast)
         # Whole positions reach a little less than their shares. That loss can only be shared.
-        loses = (units == REACH) & (targets == amounts) & (amounts > 0)
-        if loses.any():
-            kept = min((got[loses] / amounts[loses]).mean(), 1) - _EVEN_ENOUGH
-            targets = np.where(loses, amounts * kept, targets)
-        linear = figures.own(np.maximum(units, IMPRESSIONS))
-        # Impressions for one more person: about the frequency squared, as many meet old faces.
-        per_unit = np.divide(linear, got, out=np.ones(len(got)), where=got > 0) ** 2
-        gaps, targets = (got - targets) * per_unit, targets * per_unit
-        has_changed = settle(self.cells, shares, holders, gaps, targets)
-        return self._scored(holders, shares, None if has_changed else figures)
-
-    def _scored(self, holders: Ints, shares: Floats, figures: Figures | None = None) -> Draft:
-        book = self.cells.instance.book
-        figures = figures or figures_of(self.cells.instance, holders)
-        own = np.minimum(book.units, IMPRESSIONS), np.arange(len(book.units))
-        ends = (
-            np.where(book.is_contract, figures.own(book.units), end[own])
-            for end in self.promise_of(holders)
+        if (loses := self.by_forecast & (book.units == REACH) & (floors > 0)).any():
+            floors[loses] *= min((got[loses] / floors[loses]).mean(), 1) * _NEARLY
+        floors *= np.where(self.is_met | book.is_contract, 1, _NEARLY)
+        ceilings = self.ceilings / relaxed.correction.ratios
+        ceilings = np.where(book.is_contract | np.isinf(ceilings), ceilings, np.fmax(ceilings, got))
+        wishes = floors * (self.by_forecast | self.is_met)
+        wishes *= np.where(self.has_margin, relaxed.correction.widths, 1)
+        # What was held back for rounding the others, and not needed, is left over too.
+        more = np.minimum(
+            floors + len(got) * relaxed.position, book.demands / relaxed.correction.ratios
         )
-        return Draft(holders, shares, figures, Promise(*ends))
+        wishes = np.where(book.is_preemptible & ~self.is_met, more, wishes)
+        return self._balances(got, figures.amounts[IMPRESSIONS], floors, wishes, ceilings)
 
-    def _counted(self, draft: Draft) -> Floats:
-        """Where the rest is to be sold, the low end of the range must meet the demand."""
-        return draft.promise.low if self.settings.leftover == "unsold" else draft.promise.expected
+    def on_promise(self, found: Rounding, *, is_first: bool) -> Balances:
+        """After the first repair, only orders that are to be met ask for more."""
+        got, low, _ = found.promise
+        floors = self.relaxed.promised * _NEARLY
+        floors = np.where(self.by_forecast | (not is_first), np.minimum(floors, got), floors)
+        floors = np.where(self.is_met, self.book.demands, floors)
+        wishes = floors * np.where(self.has_margin, np.maximum(ratio(got, low), 1), 1)
+        return self._balances(
+            got, found.impressions, floors, wishes, np.fmax(self.ceilings, wishes)
+        )
 
-    def _is_met(self, draft: Draft) -> Bools:
-        return self.cells.instance.book.is_met_by(self._counted(draft))
+    def are_served_by(self, kept: Kept, found: Rounding) -> bool:
+        """Whether an earlier plan is as good as the shares, but for the cost of keeping."""
+        book, relaxed, got = self.book, self.relaxed, found.promise.expected
+        by_node, part = (
+            self.nodes.booked + self.nodes.amounts(kept.shares),
+            1 - PARAMETERS.cost_of_keeping,
+        )
+        is_near = (by_node + relaxed.position >= part * relaxed.forecast) | (
+            got >= part * relaxed.promised
+        )
+        is_near |= self.is_met & (kept.with_surplus is not None)
+        is_over = got > self.ceilings + relaxed.position * ~book.is_contract
+        is_over &= (by_node > self.nodes.booked) & (
+            book.is_contract | (part * by_node > relaxed.forecast)
+        )
+        is_met = book.is_met_by(np.where(self.has_margin, found.promise.low, got))
+        return bool((is_near & ~is_over & (is_met | ~self.is_met)).all())
 
-    def _revised(self, wishes: Wishes, draft: Draft, amounts: Floats, attempt: int) -> Wishes:
-        book = self.cells.instance.book
-
-        def needed(outcome: Floats) -> Floats:
-            is_known = ~book.is_contract & (outcome > 0) & (amounts > 0)
-            ratios = np.divide(amounts, outcome, out=np.ones(len(amounts)), where=is_known)
-            return book.demands * np.asarray(ratios.clip(0.2, 20), np.float64)
-
-        got = draft.figures.own(book.units)
-        # Impressions lose nothing to whole positions but luck, which the next deal will not repeat.
-        amounts = np.where(book.units == IMPRESSIONS, got, amounts)
-        owed, need = needed(got), needed(self._counted(draft))
-        need = np.maximum(need, wishes.needed) if attempt else need
-        # A growing margin against rounding, and against the luck that each deal has anew.
-        luck = 1 - (draft.promise.low + 1e-300) / (draft.promise.expected + 1e-300)
-        is_met, is_for_sale = self._is_met(draft), self.settings.leftover == "unsold"
-        margins = np.where(is_met, 0.002, 0.002 * 3**attempt) * ~book.is_contract
-        margins += 0.2 * luck * (attempt * ~is_met if is_for_sale else 1 + attempt * ~is_met)
-        wishes = replace(wishes, margins=np.maximum(margins, wishes.margins))
-        # What an order does not need goes to others, so it must not be less than it is owed.
-        is_capped = book.is_held.any() or is_for_sale
-        return replace(wishes, owed=owed, needed=np.maximum(need, owed) if is_capped else need)
-
-    def _is_as_good(self, draft: Draft, fresh: Draft) -> bool:
-        book = self.cells.instance.book
-        got, wanted = (one.figures.own(book.units) for one in (draft, fresh))
-        # Which orders a deal happens to favour is luck, and need not be matched.
-        shared = self.cells.value(fresh.shares)[0]
-        luck = np.minimum(wanted, shared)[shared > 0] / shared[shared > 0]
-        least = np.minimum(wanted, shared * luck.min(initial=1)) * (1 - _KEEPING_COSTS)
-        return bool((got >= least).all() and (self._is_met(draft) >= self._is_met(fresh)).all())
-
-    def _sells_as_much(self, draft: Draft, fresh: Draft) -> bool:
-        book = self.cells.instance.book
-        got, wanted = (one.figures.own(book.units)[book.is_contract] for one in (draft, fresh))
-        sold, could_be = ((one.holders >= 0).sum() for one in (draft, fresh))
-        slack = _KEEPING_COSTS * could_be * (self.settings.leftover == "unsold")
-        return bool(np.allclose(got, wanted, rtol=1e-9) and abs(sold - could_be) <= slack)
+    def _balances(self, got: Floats, impressions: Floats, *limits: Floats) -> Balances:
+        """For reach, in impressions: one more person takes about the frequency squared."""
+        book = self.book
+        per_unit = np.where((book.units == REACH) & (got > 0), ratio(impressions, got) ** 2, 1)
+        floors, wishes, ceilings = (one * per_unit for one in limits)
+        # Sums of floats are inexact, and an audience is kept in single precision.
+        amounts = got * per_unit * np.where(book.is_contract, 1 + 1e-9, 1 + 2e-7)
+        ranks = 2 * book.tiers + ~self.is_met
+        return Balances(
+            amounts,
+            floors,
+            wishes * ~book.asks_nothing,
+            ceilings,
+            floors * self.parts + 1e-100,
+            ranks,
+        )
