@@ -22,12 +22,13 @@ class Played(NamedTuple):
 
 
 class Past(NamedTuple):
-    """Per order, in its unit."""
+    """Arrays have an element per order, in its unit."""
 
     lost: Floats  # What was planned and not played.
     credits: Floats  # What a contract has played beyond the whole positions that stand for it.
     demands: Floats  # In the earlier plan, like the next. 0 for a new order.
     promised: Floats
+    periods: int  # How many are over.
     is_supply_alike: bool  # Whether the rest has the same screens and open hours as it had.
 
 

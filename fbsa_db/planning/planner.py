@@ -1,105 +1,124 @@
-"""`plan`: a dated instance in, and the plan with every figure that follows from it out."""
+"""`plan`: a dated instance in, and out come the plan and every figure that follows from it.
 
-from collections.abc import Callable
+docs/formulation.md states the problem, and what each of the five stages does.
+"""
+
+import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fbsa_db.arrays import Bools, Floats, Ints, sums_by
-from fbsa_db.cores import side_by_side
+from fbsa_db.arrays import Floats, Ints
 from fbsa_db.forecast.replay import Promise
-from fbsa_db.model.fairness import fairness_of
-from fbsa_db.planning.aggregate.nodes import Cells, cells_of
-from fbsa_db.planning.certify import bounds
+from fbsa_db.planning.aggregate.nodes import Nodes, aggregate
+from fbsa_db.planning.certify.certificate import Certificate, certify
 from fbsa_db.planning.figures import Figures
-from fbsa_db.planning.instance import DatedInstance
+from fbsa_db.planning.holdout import Holdout
+from fbsa_db.planning.instance import MET, DatedInstance
 from fbsa_db.planning.past import Past
-from fbsa_db.planning.relax.levels import MET
-from fbsa_db.planning.round.rounding import Drafting
+from fbsa_db.planning.relax.relaxation import relax
+from fbsa_db.planning.round.rounding import Kept, Rounding, round_shares
+from fbsa_db.planning.round.slots import carried_over
+from fbsa_db.planning.sequence import Sequence, sequence
+from fbsa_db.planning.stages import Stage, recorded
 from fbsa_db.settings import PlanSettings
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """Arrays but the first have an element per order, and amounts are in its unit."""
 
-    holders: Ints  # Periods × positions: an order, or NOBODY.
+    holders: Ints  # Periods × positions: an order, or NOBODY. A slot's bookings come first.
+    sequence: Sequence
     figures: Figures
     promise: Promise
-    to_promise: Floats  # The promise for each unit of the forecast.
     fill: Floats
-    satisfied: Bools
-    mms_upper_bound: Floats
-    fairness: Floats
-    reachable: Floats  # As it would be promised.
-    shortfall: tuple[str | None, ...]
-    rivals: list[list[int]]  # If it is short: who holds the time that it lacks, most first.
-    fill_upper_bound: float | None
+    relaxed_fill: Floats  # Before rounding.
+    certificate: Certificate
+    stages: list[Stage]
+    warnings: list[str]
 
 
 def plan(
     instance: DatedInstance,
     settings: PlanSettings,
-    promise_of: Callable[[Ints], Promise],
+    holdout: Holdout,
     earlier: Ints | None = None,
     past: Past | None = None,
 ) -> Plan:
-    """`promise_of` judges holders. `earlier` are those of another plan, to stay close to."""
-    was_planned = None if earlier is None else np.asarray((earlier >= 0).any(axis=1))
-    credits = np.zeros(len(instance.book.units)) if past is None else past.credits
-    book, whole = instance.book, instance.book.demands
-    book = book._replace(demands=np.maximum(whole - credits, 1e-9 * whole))
-    cells = cells_of(replace(instance, book=book), was_planned)
-    drafting = Drafting(cells, settings, promise_of)
-    if earlier is None or past is None:
-        draft = drafting.best(earlier)
-    else:
-        draft = drafting.rebalanced(earlier, past)
-    got, promised = draft.figures.own(book.units), draft.promise.expected
-    is_known = (got > 0) & (promised > 0)
-    to_promise = np.divide(promised, got, out=np.ones(len(got)), where=is_known)
-    most, shares = side_by_side(
-        lambda: bounds.reachable(cells), lambda: bounds.share_bounds(cells, draft.holders)
-    )
-    reachable = np.maximum(most * to_promise, promised)
-    satisfied = book.is_met_by(promised)
-    fill = np.maximum((promised + credits) / whole, satisfied)
+    """`earlier` are the holders of another plan, to stay close to. With a `past`, it is on air."""
+    whole, stages = instance.book.demands, list[Stage]()
+    credits, lost = (past.credits, np.maximum(past.lost, 0)) if past else (0 * whole, 0 * whole)
+    book = instance.book._replace(demands=np.maximum(whole - credits, 1e-9 * whole))
+    warnings = []
 
-    fill_bound = None
-    if settings.method != "maximin":
-        demands = book.demands / to_promise
-        fill_bound = bounds.fill_bound(cells, draft.shares, draft.holders, draft.figures, demands)
-        alone = np.where(book.is_contract, fill, reachable / book.demands)
-        fill_bound = max(min(fill_bound, float(alone.min())), float(fill.min()))
-    causes = np.where(reachable < book.demands * MET, "targeting", "competition")
+    with recorded("aggregate", stages) as stage:
+        was_planned = None if earlier is None else np.asarray((earlier >= 0).any(axis=1))
+        nodes = aggregate(replace(instance, book=book), was_planned)
+        kept = None if earlier is None else _kept(nodes, earlier, whole, past)
+        stage.steps = len(nodes.edges.orders)
+
+    with recorded("relax", stages) as stage:
+        held = None
+        if kept and kept.with_surplus is not None:
+            held = kept.shares * kept.with_surplus[nodes.edges.orders]
+        relaxed = relax(nodes, holdout, settings, lost, held)
+        stage.steps, stage.status = relaxed.steps, "converged"
+        if not relaxed.has_converged:
+            stage.status = "not converged"
+            warnings.append(
+                f"Warning: the solver did not converge: an order's amount may be {relaxed.miss:.2%}"
+                " off what the method asks for. The plan keeps every other rule."
+            )
+
+    with recorded("round", stages) as stage:
+        rounded = _as_before(nodes, holdout, kept, past) if kept and past else None
+        rounded = rounded or round_shares(nodes, holdout, settings, relaxed, kept)
+        stage.steps = rounded.moves
+
+    with recorded("sequence", stages) as stage:
+        loops = sequence(instance, rounded.holders, past.periods if past else 0)
+        stage.steps = loops.loops
+
+    with recorded("certify", stages) as stage:
+        proven = certify(
+            nodes, holdout, rounded, lost, with_fill_bound=settings.method != "maximin"
+        )
+        stage.steps = proven.steps
+
+    for warning in warnings:
+        _log.warning(warning)
+    promise = Promise(*(end + credits for end in rounded.promise))
+    fill = np.maximum(promise.expected / whole, proven.satisfied)
+    bound = proven.fill_upper_bound
+    bound = None if bound is None else max(min(bound, 1e9), float(fill.min()))
+    proven = replace(proven, reachable=proven.reachable + credits, fill_upper_bound=bound)
+    relaxed_fill = (relaxed.promised + credits) / whole
     return Plan(
-        holders=draft.holders,
-        figures=draft.figures,
-        promise=Promise(*(end + credits for end in draft.promise)),
-        to_promise=to_promise,
-        fill=fill,
-        satisfied=satisfied,
-        mms_upper_bound=shares,
-        fairness=fairness_of(got, np.minimum(book.demands, shares)),
-        reachable=reachable + credits,
-        shortfall=tuple(
-            None if met else str(why) for met, why in zip(satisfied, causes, strict=True)
-        ),
-        rivals=_rivals(cells, draft.shares, satisfied),
-        fill_upper_bound=fill_bound,
+        rounded.holders,
+        loops,
+        rounded.figures,
+        promise,
+        fill,
+        relaxed_fill,
+        proven,
+        stages,
+        warnings,
     )
 
 
-def _rivals(cells: Cells, shares: Floats, satisfied: Bools) -> list[list[int]]:
-    """Others are in a booked contract's way only where such contracts fill the screen."""
-    claims, is_first = cells.claims, cells.instance.book.tiers == 0
-    contracts = sums_by(claims.cells, shares * is_first[claims.orders], len(cells.free))
-    is_in_the_way = (contracts > cells.free - 1e-3)[claims.cells] | ~is_first[claims.orders]
-    held = cells.rivalry(shares, ~satisfied[claims.orders] & is_in_the_way)
-    return [ranked(row) for row in held]
+def _kept(nodes: Nodes, earlier: Ints, demands: Floats, past: Past | None) -> Kept:
+    if past is None:
+        return Kept(*carried_over(nodes, earlier))
+    has_shrunk = demands < past.demands * MET
+    return Kept(*carried_over(nodes, earlier), ~nodes.instance.book.is_contract & ~has_shrunk)
 
 
-def ranked(held: Floats) -> list[int]:
-    """Those who hold anything to speak of, most first."""
-    order = np.argsort(-held, kind="stable")
-    return [int(one) for one in order[held[order] > 0.01]]
+def _as_before(nodes: Nodes, holdout: Holdout, kept: Kept, past: Past) -> Rounding | None:
+    """The plan on air, if it has gone as promised and nothing has changed."""
+    found = Rounding.of(nodes, holdout, kept.holders)
+    now = np.array([nodes.instance.book.demands, found.promise.expected]) + past.credits
+    is_as_before = past.is_supply_alike and np.allclose(now, [past.demands, past.promised])
+    return found if is_as_before else None

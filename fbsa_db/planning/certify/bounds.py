@@ -1,159 +1,168 @@
-"""What is proven of a plan, slot by slot, with no pooling. docs/fairness.md has the arguments."""
+"""What is proven of a plan, slot by slot, not by node. docs/formulation.md has the arguments."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.arrays import Floats, Ints
+from fbsa_db.arrays import Floats, Ints, ratio, sums_by
 from fbsa_db.compiled import compiled
-from fbsa_db.model.exposure import chance_of
+from fbsa_db.model.exposure import chance_of, gain_of_next
 from fbsa_db.model.fairness import ROUNDING
-from fbsa_db.planning.aggregate.nodes import Cells
-from fbsa_db.planning.figures import Figures, gains_of, met_by, reach_of
-from fbsa_db.planning.instance import PLAYS, REACH, DatedInstance
-from fbsa_db.planning.round.diffusion import Ground, worth_of
-
-# The search for good prices reads at most about so many claims of slots.
-_EFFORT = 3e8
+from fbsa_db.planning.aggregate.nodes import Nodes
+from fbsa_db.planning.figures import gains_of, met_by, reach_of
+from fbsa_db.planning.instance import PLAYS, REACH, SHARE
+from fbsa_db.planning.parameters import PARAMETERS
+from fbsa_db.planning.round.slots import Slots, worth_of
 
 
-def share_bounds(cells: Cells, holders: Ints) -> Floats:
-    """No split of what earlier tiers leave has a worst bundle above an even cut of every slot."""
-    instance, tiers = cells.instance, cells.instance.book.tiers
-    bounds = np.zeros(len(tiers))
-    for tier in np.unique(tiers).tolist():
-        free = _left_by(instance, holders, tier)
-        rivals = instance.rivals(tier, instance.patterns[free > 0])
-        amounts, positions = _even_cut(cells, free, (tiers == tier) / rivals, with_bookings=False)
-        bounds += amounts * (positions >= rivals) * (tiers == tier)
-    return bounds * (1 + ROUNDING)
+class EvenCut(NamedTuple):
+    """Per order."""
+
+    amounts: Floats  # Of its part of what earlier tiers leave of every slot.
+    positions: Floats  # How many of those are of any worth to it.
+    exposure: Floats  # Billboards × dayparts × orders for reach, as in `Figures`.
+    open_by_day: Floats  # Days × orders: what all free positions would give; impressions for reach.
 
 
-def reachable(cells: Cells, only: int | None = None) -> Floats:
-    """What each order would have with its bookings and every free position that is open to it."""
-    free = cells.instance.positions - cells.instance.taken
-    parts = (
-        np.ones(len(cells.booked)) if only is None else 1.0 * (np.arange(len(cells.booked)) == only)
+def share_bounds(nodes: Nodes, holders: Ints, held: Floats) -> tuple[Floats, Floats]:
+    """No split of what earlier tiers leave has a worst bundle above an even cut of every slot.
+
+    `held` are the holders' shares. Also gives the `open_by_day` of an `EvenCut`.
+    """
+    instance, book, audience = nodes.instance, nodes.instance.book, nodes.instance.audience
+    tiers, rivals, reaches = book.tiers, np.ones(len(book.units), np.int64), book.units == REACH
+    for tier in range(tiers.max() + 1):
+        left = nodes.left_by(held * (tiers < tier)[nodes.edges.orders])
+        rivals = np.maximum(rivals, instance.rivals(nodes.supply.patterns[left > 0], tier))
+    cut = EvenCut(
+        np.zeros(len(tiers)),
+        np.zeros(len(tiers)),
+        np.zeros((*audience.impressions.shape[1:], reaches.sum())),
+        np.zeros((instance.calendar.days[-1] + 1, len(tiers))),
     )
-    return _even_cut(cells, free, parts, with_bookings=True)[0]
+    places = np.where(reaches, np.cumsum(reaches) - 1, -1)
+    _cut(Slots.of(nodes), instance.calendar.days, holders, np.array([tiers, rivals, places]), cut)
+    met = met_by(audience.rows, cut.exposure, len(audience.scales))
+    cut.amounts[reaches] = reach_of(audience, book.target_audiences[reaches], met)
+    return cut.amounts * (cut.positions >= rivals) * (1 + ROUNDING), cut.open_by_day
 
 
 def fill_bound(
-    cells: Cells, shares: Floats, holders: Ints, figures: Figures, demands: Floats
-) -> float:
-    """With the contracts where they are, no plan has a higher worst fill of the other orders.
+    nodes: Nodes, holders: Ints, held: Floats, got: Floats, demands: Floats
+) -> tuple[float, int]:
+    """No plan has a higher worst fill of the orders for audience, while contracts keep what they
+    have `got`. Also gives the steps of the search for prices.
 
-    For any prices y: worst fill × Σ y × demand ≤ Σ y × amount. Reach lies below its tangent at
-    `shares`, and the most that tangents can yield is found by giving each position to its best bid.
+    At any prices, what all must have is worth no more than all that can be yielded. Reach lies
+    below its tangent, and tangents yield most if each position goes to its best bid.
     """
-    instance, book, audience = cells.instance, cells.instance.book, cells.instance.audience
+    book, audience = nodes.instance.book, nodes.instance.audience
     if book.is_contract.all():
-        return float("inf")
+        return float("inf"), 0
     reaches, (_, billboards, width) = book.units == REACH, audience.impressions.shape
     gains = audience.impressions.reshape(-1, billboards * width)[book.target_audiences].T.copy()
-    starts = cells.booked.copy()
-    if reaches.any():
-        met, target_audiences = cells.met(shares), book.target_audiences[reaches]
-        gains[:, reaches] = gains_of(audience.rows, audience, target_audiences, met)
-        slopes = np.exp(-met / audience.scales[:, None]) * audience.weights[target_audiences].T
-        along = (slopes * (met - cells.booked_met)).sum(axis=0)
-        starts[reaches] = reach_of(audience, target_audiences, met) - along
-    is_contract = np.append(book.is_contract, False)[holders] & (instance.booked < 0)
-    free = instance.positions - instance.taken - _per_slot(instance, is_contract)
-    ground, gains = Ground.of(cells), gains.reshape(billboards, width, -1)
+    starts = nodes.booked
+    if nodes.reach:
+        met, targets = nodes.reach.met(nodes.edges, held), book.target_audiences[reaches]
+        gains[:, reaches] = gains_of(audience.rows, audience, targets, met)
+        slopes = np.exp(-met / audience.scales[:, None]) * audience.weights[targets].T
+        along = (slopes * (met - nodes.reach.booked_met)).sum(axis=0)
+        starts[reaches] = reach_of(audience, targets, met) - along
+    slots, gains = Slots.of(nodes), gains.reshape(billboards, width, -1)
 
     def bound_at(prices: Floats) -> tuple[float, Floats]:
+        """With each order's yield ÷ what it must have."""
         supplied = starts.copy()
-        _auction(ground, free, gains, prices, supplied, np.zeros(len(prices)))
-        return float(prices @ supplied / (prices @ demands)), supplied / demands
+        _auction(slots, holders, gains, prices, supplied, np.zeros((2, len(prices))))
+        spare = prices @ (supplied - got * book.is_contract)
+        bound = float(spare / (prices @ (demands * ~book.is_contract)))
+        return bound, ratio(supplied, np.where(book.is_contract, got, bound * demands))
 
     # To begin with, an impression fetches the same from all of the worst-off, or from everyone.
-    fills = np.where(book.is_contract, np.inf, figures.own(book.units) / demands)
+    fills = np.where(book.is_contract, np.inf, got / demands)
     usual = np.einsum("bso,bs->o", gains, audience.impressions.max(axis=0))
     level = ~book.is_contract / np.maximum(usual, 1e-9 * usual.max() + 1e-100)
-    tries = [level * (fills <= fills.min() * slack) for slack in (1.02, 1e100)]
-    (bound, supplied), prices = min(
-        ((bound_at(one), one) for one in tries), key=lambda at: at[0][0]
+    tries = [_with_plays(nodes, held, level * (fills <= fills.min() * by)) for by in (1.02, 1e100)]
+    (best, parts), prices = min(((bound_at(one), one) for one in tries), key=lambda at: at[0][0])
+    bids = (nodes.supply.sizes * nodes.supply.free)[nodes.edges.nodes].sum().clip(1)
+    steps, most = 0, min(PARAMETERS.most_bids // bids, PARAMETERS.most_price_steps)
+    while steps < most and best > fills.min() * (1 + PARAMETERS.least_gain):
+        size = PARAMETERS.first_price_step * PARAMETERS.price_step_decay**steps
+        prices = prices * np.exp(size * np.clip(1 - parts, -1, 1))
+        bound, parts = bound_at(prices)
+        best, steps = min(best, bound), steps + 1
+    return best * (1 + ROUNDING), steps
+
+
+def _with_plays(nodes: Nodes, held: Floats, prices: Floats) -> Floats:
+    """A play costs what the others bid for the positions that its order holds."""
+    edges, best = nodes.edges, np.zeros(len(nodes.supply.free))
+    worth = nodes.tangent(held).worth * edges.chances
+    np.maximum.at(best, edges.nodes, prices[edges.orders] * worth)
+    bids, plays = (
+        sums_by(edges.orders, held * one, len(prices)) for one in (best[edges.nodes], worth)
     )
-    best, steps = bound, int(_EFFORT / (cells.sizes * cells.free)[cells.claims.cells].sum().clip(1))
-    for step in range(min(steps, 80)):
-        if best <= fills.min() * 1.002:
-            break
-        prices = prices * np.exp(0.3 * 0.93**step * np.clip(1 - supplied / bound, -1, 1))
-        bound, supplied = bound_at(prices)
-        best = min(best, bound)
-    return best * (1 + ROUNDING)
-
-
-def _per_slot(instance: DatedInstance, marks: Ints) -> Ints:
-    return np.add.reduceat(marks, instance.screens.firsts[:-1], axis=1, dtype=np.int16)
-
-
-def _left_by(instance: DatedInstance, holders: Ints, tier: int) -> Ints:
-    """Periods × billboards: the positions that bookings and earlier tiers leave."""
-    free = instance.positions - instance.taken
-    is_earlier = np.append(instance.book.tiers < tier, False)
-    if is_earlier.any():
-        free -= _per_slot(instance, is_earlier[holders] & (instance.booked < 0))
-    return free
-
-
-def _even_cut(
-    cells: Cells, free: Ints, parts: Floats, *, with_bookings: bool
-) -> tuple[Floats, Floats]:
-    """Per order: the amount of such a part of the free positions, and how many are of any worth."""
-    book, audience = cells.instance.book, cells.instance.audience
-    exposure = np.zeros((*audience.impressions.shape[1:], len(parts)))
-    amounts, positions = cells.booked * with_bookings, np.zeros(len(parts))
-    _cut(Ground.of(cells), free, parts, exposure, amounts, positions)
-    reaches = book.units == REACH
-    met = met_by(audience.rows, exposure[..., reaches], len(audience.scales))
-    amounts[reaches] = reach_of(
-        audience, book.target_audiences[reaches], met + cells.booked_met * with_bookings
-    )
-    return amounts, positions
+    return np.where(nodes.instance.book.units == PLAYS, ratio(bids, plays), prices)
 
 
 @compiled
-def _cut(
-    ground: Ground, free: Ints, parts: Floats, exposure: Floats, amounts: Floats, positions: Floats
-) -> None:
-    claims, audience = ground.claims, ground.audience
-    for period in range(free.shape[0]):
-        for board in range(free.shape[1]):
-            cell, left = ground.of_slot[period, board], free[period, board]
-            for claim in range(claims.starts[cell], claims.starts[cell + 1]):
-                order = claims.orders[claim]
-                worth = worth_of(ground, period, board, order) if parts[order] else 0.0
+def _cut(slots: Slots, days: Ints, holders: Ints, terms: Ints, cut: EvenCut) -> None:
+    """`terms` has each order's tier, rivals, and place among those for reach."""
+    edges, firsts, (_, dayparts, factors) = slots.edges, slots.screens.firsts, slots.impressions
+    amounts, positions, exposure, open_by_day = cut
+    for period, day in enumerate(days):
+        for board in range(len(firsts) - 1):
+            node, first = slots.nodes[period, board], firsts[board] + slots.taken[period, board]
+            free, tier, left = float(firsts[board + 1] - first), 0, float(firsts[board + 1] - first)
+            for edge in range(edges.starts[node], edges.starts[node + 1]):
+                order = edges.orders[edge]
+                worth = worth_of(slots, period, board, order)
                 if worth == 0:
                     continue
-                got = left * parts[order]
-                if ground.book.units[order] < PLAYS:
-                    got = chance_of(got, ground.screens.chances[board])
-                    seen = got * audience.factors[period, board]
-                    exposure[board, audience.dayparts[period], order] += seen
+                if terms[0, order] != tier:
+                    tier, left = terms[0, order], free
+                    for place in range(first, firsts[board + 1]):
+                        holder = holders[period, place]
+                        left -= holder >= 0 and terms[0, holder] < tier
+                got = chance_of(left / terms[1, order], edges.chances[edge])
+                if terms[2, order] >= 0:
+                    exposure[board, dayparts[period], terms[2, order]] += (
+                        got * factors[period, board]
+                    )
                 amounts[order] += worth * got
                 positions[order] += left
+                open_by_day[day, order] += worth * chance_of(free, edges.chances[edge])
 
 
 @compiled
 def _auction(
-    ground: Ground, free: Ints, gains: Floats, prices: Floats, supplied: Floats, seen: Floats
+    slots: Slots, holders: Ints, gains: Floats, prices: Floats, supplied: Floats, scratch: Floats
 ) -> None:
-    """`seen` is all zero, before and after."""
-    claims, audience = ground.claims, ground.audience
-    for period in range(free.shape[0]):
-        for board in range(free.shape[1]):
-            cell, chance = ground.of_slot[period, board], ground.screens.chances[board]
-            orders = claims.orders[claims.starts[cell] : claims.starts[cell + 1]]
-            here = gains[board, audience.dayparts[period]]
-            for _ in range(free[period, board]):
+    """Shares stay where they are."""
+    edges, firsts, (_, dayparts, factors) = slots.edges, slots.screens.firsts, slots.impressions
+    won, bids = scratch[0], scratch[1]
+    for period in range(len(holders)):
+        for board in range(len(firsts) - 1):
+            node = slots.nodes[period, board]
+            start, count = edges.starts[node], edges.starts[node + 1] - edges.starts[node]
+            for one in range(count):
+                order = edges.orders[start + one]
+                worth = gains[board, dayparts[period], order] * factors[period, board]
+                if slots.units[order] >= PLAYS:
+                    worth = worth_of(slots, period, board, order)
+                won[one], bids[one] = 0, prices[order] * worth * edges.chances[start + one]
+            for place in range(firsts[board] + slots.taken[period, board], firsts[board + 1]):
+                if holders[period, place] >= 0 and slots.units[holders[period, place]] == SHARE:
+                    continue
                 winner, best = -1, 0.0
-                for order in orders:
-                    bid = prices[order] * here[order] * min(chance, 1 - seen[order])
-                    if bid > best:
-                        winner, best = order, bid
+                for one in range(count):
+                    if bids[one] > best:
+                        winner, best = one, bids[one]
                 if winner < 0:
                     break
-                supplied[winner] += best / prices[winner] * audience.factors[period, board]
-                seen[winner] = min(seen[winner] + chance, 1.0)
-            for order in orders:
-                seen[order] = 0
+                order, chance = edges.orders[start + winner], edges.chances[start + winner]
+                supplied[order] += best / prices[order]
+                bids[winner] *= gain_of_next(won[winner] + 1, chance) / gain_of_next(
+                    won[winner], chance
+                )
+                won[winner] += 1
