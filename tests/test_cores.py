@@ -58,7 +58,7 @@ def test_reach_is_its_definition_to_the_same_bits_on_any_number_of_cores(with_co
     found = []
     for number in (1, 2, 4):
         with_cores(number)
-        terms = instance.audience, instance.book.valuations, exposure, booked
+        terms = instance.audience, instance.book.target_audiences, exposure, booked
         found.append(figures.reach_and_gains(instance.audience.rows, *terms))
     assert len({reach.tobytes() + gains.tobytes() for reach, gains in found}) == 1
     met = passes.reshape(12, -1).T @ exposure + booked

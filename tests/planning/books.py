@@ -1,5 +1,7 @@
 """Small random books with a constant audience, and their linear programs."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
@@ -9,14 +11,27 @@ from fbsa_db.forecast.replay import Promise
 from fbsa_db.model.calendars import Calendar
 from fbsa_db.model.exposure import Screens
 from fbsa_db.model.sparse import Rows, single_influences
-from fbsa_db.planning.figures import figures_of
-from fbsa_db.planning.instance import IMPRESSIONS, PLAYS, Audience, Book, DatedInstance
+from fbsa_db.planning.holdout import Holdout
+from fbsa_db.planning.instance import IMPRESSIONS, PLAYS, SHARE, Audience, Book, DatedInstance
 from fbsa_db.planning.planner import plan
 from fbsa_db.settings import PlanSettings
 
+METHODS = ("maximin", "fill", "satisfy")
+
 
 def instance_with(
-    passes, allowed, units, demands, loops, days, dwell=10, weights=None, held=None, categories=None
+    passes,
+    allowed,
+    units,
+    demands,
+    loops,
+    days,
+    dwell=10,
+    weights=None,
+    held=None,
+    categories=None,
+    priorities=None,
+    clients=None,
 ):
     """`passes`: billboards × slots of a day × members. `allowed`: periods × boards × orders."""
     boards, width, members = passes.shape
@@ -57,18 +72,23 @@ def instance_with(
             held,
             target_audiences,
             categories,
+            np.zeros(count, int) if priorities is None else np.array(priorities),
+            np.arange(count) if clients is None else np.array(clients),
         ),
         audience,
         np.vstack([np.zeros(count, bool), kinds]),
         (patterns + 1).reshape(periods, boards),
         np.full((periods, screens.firsts[-1]), -1, np.int16),
         np.zeros((periods, boards), np.int16),
+        np.zeros((periods, boards), np.int16),
         Rows(np.zeros(boards + 1, np.int64), np.zeros(0, np.int32), np.zeros(0)),
         0.0,
     )
 
 
-def random_book(seed, units=(IMPRESSIONS,), tightness=1.3, segments=False, days=14):
+def random_book(
+    seed, units=(IMPRESSIONS,), tightness=1.3, segments=False, days=14, loops=(60, 80, 120)
+):
     """Orders with their own dates, screens and hours, who together want `tightness` × all."""
     rng = np.random.default_rng(seed)
     boards, width, members, count = rng.integers(3, 7), 8, 40, rng.integers(2, 9)
@@ -85,7 +105,7 @@ def random_book(seed, units=(IMPRESSIONS,), tightness=1.3, segments=False, days=
     )
     weights = rng.random((count, members)) < 0.7 if segments else np.ones((count, members))
     terms = {"weights": weights * 1.0, "dwell": rng.choice([10, 23])}
-    allowed, loops = times[:, None] & places, rng.choice([60, 80, 120], boards)
+    allowed, loops = times[:, None] & places, rng.choice(loops, boards)
     units = rng.choice(units, count)
     instance = instance_with(passes, allowed, units, np.ones(count), loops, days, **terms)
     rivals = np.maximum(allowed.sum(axis=2, keepdims=True), 1)
@@ -106,18 +126,26 @@ def worths(instance):
     return np.where(book.is_contract, time, seen)
 
 
-def amounts_with(instance, positions):
-    """By the definitions, for periods × billboards × orders positions."""
+def reach_and_impressions(instance, chances):
+    """For the chances of periods × billboards × orders."""
     audience, book = instance.audience, instance.book
-    chances = np.minimum(positions * instance.screens.chances[:, None], 1)
-    amounts = (worths(instance) * np.where(book.is_contract, positions, chances)).sum(axis=(0, 1))
     rates = sparse.csr_array(
         audience.rows[::-1], shape=(audience.impressions[0].size, len(audience.scales))
     )
     by_column = chances.reshape(-1, instance.calendar.slots_per_day, *chances.shape[1:]).sum(axis=0)
     met = rates.T @ by_column.transpose(1, 0, 2).reshape(rates.shape[0], -1)
-    reach = (audience.weights[book.target_audiences].T * (1 - np.exp(-met))).sum(axis=0)
-    return np.where(book.units == 0, reach, amounts)
+    weights = audience.weights[book.target_audiences].T
+    return np.array([(weights * one).sum(axis=0) for one in (1 - np.exp(-met), met)])
+
+
+def amounts_with(instance, positions):
+    """By the definitions, for periods × billboards × orders positions."""
+    chances, units = (
+        np.minimum(positions * instance.screens.chances[:, None], 1),
+        instance.book.units,
+    )
+    times = (worths(instance) * positions).sum(axis=(0, 1))
+    return np.choose(np.minimum(units, PLAYS), [*reach_and_impressions(instance, chances), times])
 
 
 def counted(instance, holders):
@@ -125,38 +153,94 @@ def counted(instance, holders):
     return np.add.reduceat(marks.astype(int), instance.screens.firsts[:-1], axis=1)
 
 
+def holdout_of(instance):
+    """With a constant audience, the promise is the forecast, here by its definition."""
+    audience, book = instance.audience, instance.book
+
+    def promise(showing):
+        chances = np.minimum(counted(instance, showing.holders) * showing.chances[:, None], 1)
+        nodes, starts, orders, parts = showing.fractions
+        if nodes.size:
+            by_node = np.zeros((len(starts) - 1, len(book.units)))
+            by_node[np.repeat(np.arange(len(by_node)), np.diff(starts)), orders] = parts
+            chances = np.minimum(chances + by_node[nodes], 1)
+        return Promise(*[reach_and_impressions(instance, chances)] * 3)
+
+    return Holdout(promise, audience.by_slot)
+
+
 def planned(instance, earlier=None, **settings):
-    """With a constant audience, the promise is the forecast."""
-
-    def promise_of(holders):
-        return Promise(*[figures_of(instance, holders).amounts[:2]] * 3)
-
-    return plan(instance, PlanSettings(**settings), promise_of, earlier)
+    return plan(instance, PlanSettings(**settings), holdout_of(instance), earlier)
 
 
-def best_by_program(instance, slopes, floors, free=None):
-    """The largest z for which each order can have floor + slope × z. None of them is for reach."""
-    book = instance.book
-    free = np.broadcast_to(instance.positions if free is None else free, instance.patterns.shape)
+def asking(instance, demands, **terms):
+    return replace(instance, book=instance.book._replace(demands=np.array(demands, float), **terms))
+
+
+def split(instance, order, demands):
+    """With like orders of one client, for these demands, in place of that one."""
+    count = len(instance.book.units)
+    sources = np.append(np.arange(count), [order] * (len(demands) - 1)).astype(int)
+    book = Book(*(column[sources] for column in instance.book))
+    book.demands[sources == order] = demands
+    return replace(instance, book=book, allowed=instance.allowed[:, sources])
+
+
+def quotas(instance, demands):
+    """Periods × billboards × orders: the positions that a share is owed of each slot."""
+    whole = instance.allowed[instance.patterns] * instance.positions[:, None]
+    hours = (worths(instance) * whole).sum(axis=(0, 1))
+    return whole * (instance.book.units == SHARE) * demands / np.maximum(hours, 1e-300)
+
+
+def best_by_program(instance, slopes, floors):
+    """The largest z for which each order can have floor + slope × z, by HiGHS.
+
+    None of them is for reach. A share has at most its quota of any slot.
+    """
+    book, shape = instance.book, instance.patterns.shape
     periods, boards, orders = np.nonzero(
         instance.allowed[instance.patterns] & (slopes + floors > 0)
     )
     chances, worth = instance.screens.chances[boards], worths(instance)[periods, boards, orders]
     is_contract, whole = book.is_contract[orders], np.floor(1 / chances + 1e-9)
+    most = np.where(is_contract, np.inf, whole)
+    is_share = book.units[orders] == SHARE
+    most[is_share] = quotas(instance, book.demands)[periods, boards, orders][is_share] * (1 + 1e-9)
     # One variable for the positions that count in full, and one for the last, which may not.
     yields = np.concatenate(
         [np.where(is_contract, 1, chances), (1 - whole * chances) * ~is_contract]
     )
-    limits = np.concatenate([np.where(is_contract, np.inf, whole), np.ones(len(whole)), [np.inf]])
-    columns, slots = np.arange(len(yields)), np.tile(periods * free.shape[1] + boards, 2)
-    room = sparse.coo_array((np.ones(len(yields)), (slots, columns)), (free.size, len(yields) + 1))
+    limits = np.concatenate([most, np.ones(len(whole)), [np.inf]])
+    columns, slots = np.arange(len(yields)), np.tile(periods * shape[1] + boards, 2)
+    room = sparse.coo_array((np.ones(len(yields)), (slots, columns)), (np.prod(shape), len(limits)))
     gets = sparse.coo_array(
         (-yields * np.tile(worth, 2), (np.tile(orders, 2), columns)), (len(slopes), len(yields))
     )
     found = linprog(
         np.append(np.zeros(len(yields)), -1),
         sparse.vstack([room, sparse.hstack([gets, slopes[:, None]])]),
-        np.concatenate([free.ravel(), -floors]),
+        np.concatenate([np.broadcast_to(instance.positions, shape).ravel(), -floors]),
         bounds=np.column_stack([np.zeros(len(limits)), limits]),
     )
-    return -found.fun
+    return -found.fun if found.success else 0.0
+
+
+def book_that_fits(seed, spare=0.01, days=14):
+    """Of mixed units and tiers. HiGHS can give all but the shares just so much more."""
+    rng = np.random.default_rng([seed, 1])
+    units = (IMPRESSIONS, IMPRESSIONS, PLAYS, PLAYS, SHARE)
+    instance = random_book(seed, units, tightness=0.6, segments=seed % 3 == 0, days=days)
+    count, is_share = len(instance.book.units), instance.book.units == SHARE
+    most_of_a_slot = (
+        quotas(instance, instance.book.demands).sum(axis=2) / instance.positions
+    ).max()
+    demands = instance.book.demands / np.where(is_share, max(most_of_a_slot / 0.95, 1), 1)
+    instance = asking(instance, demands)
+    if not is_share.all():
+        most = best_by_program(instance, demands * ~is_share, demands * is_share)
+        demands = np.where(is_share, demands, demands * most / (1 + spare))
+    tiers = {"is_held": rng.random(count) < 0.3, "priorities": rng.integers(-1, 2, count)}
+    return asking(
+        instance, demands, clients=rng.integers(count, size=count), **(tiers if seed % 2 else {})
+    )
