@@ -71,7 +71,9 @@ SELECT
     a.status,
     a.client,
     a.creative,
-    a.contending
+    a.contending,
+    a.priority,
+    CASE WHEN p.fill IS NULL THEN a.least_pace END AS least_pace
 FROM fbsa.run_advertiser AS a
 LEFT JOIN fbsa.advertiser_for_reader AS p ON a.run_id = p.run_id AND a.position = p.position;
 

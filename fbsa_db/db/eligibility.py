@@ -33,6 +33,11 @@ class Eligibility:
     is_limited: Bools  # Per advertiser: whether targeting or bans keep it from any slot.
     bars: Bars
 
+    @property
+    def has_an_open_slot(self) -> bool:
+        is_used = np.bincount(self.slot_patterns, minlength=len(self.allowed)) > 0
+        return bool(self.allowed[is_used].any())
+
 
 class BookedShares(NamedTuple):
     """One buyer's bookings of one billboard. Times are Unix seconds."""

@@ -44,6 +44,7 @@ class Order(NamedTuple):
     status: str
     client: str | None
     creative: str | None
+    priority: int
     is_live: bool  # Not cancelled, and no hold that has lapsed.
     record: Record  # As the book has it, with all its targeting.
     is_order: bool = True  # Else a client that only has bookings.
@@ -110,10 +111,7 @@ def pull_orders(connection: Connection, market: Market, changes: Records | None)
     """The market's book, as it would be with `changes` written to it."""
     book = Jsonb(stored_records(connection, market.id, "advertisers") | (changes or {}))
     rows = run(connection, "inventory.orders", book=book, timezone=market.timezone or "UTC")
-    orders = [Order(*row) for row in rows]
-    if not orders:
-        raise InputError(f"Market {market.name!r} has no advertisers. Use `fbsa load advertisers`.")
-    return orders
+    return [Order(*row) for row in rows]
 
 
 def pull_people(

@@ -7,12 +7,13 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, insert, select
 
 from fbsa_db.arrays import Floats, Ints, run_starts
 from fbsa_db.db import packed
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.inventory import Billboard
+from fbsa_db.db.models.plans import RunStage
 from fbsa_db.db.models.runs import Run
 from fbsa_db.db.results import advertisers_of
 from fbsa_db.model.calendars import Calendar
@@ -20,6 +21,7 @@ from fbsa_db.model.exposure import Screens
 from fbsa_db.model.sparse import Rows
 from fbsa_db.planning.figures import SUMS, Figures
 from fbsa_db.planning.instance import REACH, Audience, DatedInstance
+from fbsa_db.planning.stages import Stage
 
 _POSITIONS_PER_BLOCK = 2_000_000
 
@@ -112,6 +114,11 @@ def write_plan(
 
     names = ["run_id", "billboard_id", "day", "holders", "factors"]
     packed.copy_blocks(connection, "plan_day", names, blocks())
+
+
+def write_stages(connection: Connection, run_id: int, stages: list[Stage]) -> None:
+    rows = [vars(stage) | {"position": place} for place, stage in enumerate(stages)]
+    connection.execute(insert(RunStage).values(run_id=run_id), rows)
 
 
 def read_plan(connection: Connection, run_id: int) -> StoredPlan:

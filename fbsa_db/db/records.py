@@ -33,6 +33,7 @@ DEFAULTS: dict[str, Record] = {
         **dict.fromkeys(("unit_value", "category", "position", "client", "number", "creative")),
         **dict.fromkeys(("starts_on", "ends_on", "hold_until")),
         "budget": 0,
+        "priority": 0,
         "unit": "reach",
         "status": "booked",
         "billboards": [],

@@ -40,6 +40,7 @@ SELECT
     a.status,
     a.client,
     a.creative,
+    a.priority,
     a.status <> 'cancelled' AND (
         a.status = 'held' AND a.hold_until < timezone(%(timezone)s, now())::date
     ) IS NOT TRUE AS is_live,
@@ -55,7 +56,7 @@ CROSS JOIN
             unit text,
             starts_on date,
             ends_on date,
-            status text, hold_until date, client text, creative text
+            status text, hold_until date, client text, creative text, priority integer
         )
 WHERE NOT a.retired
 ORDER BY a.position, book.name COLLATE "C";

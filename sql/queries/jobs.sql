@@ -101,10 +101,11 @@ WHERE id = %(run_id)s AND attempts = %(attempt)s AND status = 'running'
 RETURNING retry_at;
 
 -- name: to_publish
--- For a run that its schedule wants published: the fairness needed, and the plans of the same
--- schedule that it would replace. A rebalanced plan replaces the one that it came from.
+-- For a run that its schedule wants published: the fairness and fill needed, and the plans of the
+-- same schedule that it would replace. A rebalanced plan replaces the one that it came from.
 SELECT
     f.publish_at_fairness,
+    f.publish_at_fill,
     ARRAY(
         SELECT p.run_id FROM fbsa.publication AS p
         INNER JOIN fbsa.firing AS earlier ON p.run_id = earlier.run_id
@@ -118,7 +119,18 @@ SELECT
 FROM fbsa.firing AS f
 INNER JOIN fbsa.run AS r ON f.run_id = r.id
 INNER JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
-WHERE f.run_id = %(run_id)s AND f.publish_at_fairness IS NOT NULL;
+WHERE f.run_id = %(run_id)s AND num_nonnulls(f.publish_at_fairness, f.publish_at_fill) > 0;
+
+-- name: filled_under
+-- The booked orders of a run, not preemptible, that are under a fill; the worst first.
+SELECT
+    name,
+    fill
+FROM fbsa.run_advertiser
+WHERE
+    run_id = %(run_id)s AND is_order AND status = 'booked' AND priority >= 0
+    AND fill < %(fill)s * (1 - 1e-9)
+ORDER BY fill, position;
 
 -- name: add_note
 -- One more line for the run view.

@@ -31,7 +31,7 @@ SELECT
         'position', a.position, 'demand', a.demand, 'budget', a.budget, 'unit_value', a.unit_value,
         'category', a.category, 'retired', a.retired, 'unit', a.unit, 'starts_on', a.starts_on,
         'ends_on', a.ends_on, 'status', a.status, 'hold_until', a.hold_until, 'client', a.client,
-        'number', a.number, 'creative', a.creative,
+        'number', a.number, 'creative', a.creative, 'priority', a.priority,
         'billboards', ARRAY(
             SELECT t.billboard FROM fbsa.target_billboard AS t
             WHERE t.advertiser_id = a.id

@@ -41,6 +41,7 @@ DECLARE
         "run_difference":
             "Slots, or positions of plans, that two runs give out differently. Filter by both.",
         "run_map": "Map layer of sales per billboard. Filter by run_id.",
+        "run_stage": "How each of the planner''s five stages went in a plan.",
         "schedule": "Dated stretches of a run, adjacent slots with the same share merged.",
         "version": "What the last upgrade installed.",
         "zone_map": "Map layer of the zones that orders can target."
@@ -147,6 +148,8 @@ DECLARE
         "mean_gain_over_chance":
             "How far the mean order is above that of the daily deal; 0.05 is 5%.",
         "method": "How the slots were divided.",
+        "least_pace":
+            "In a plan: its worst day divided by its mean day, each as a part of what is open.",
         "min_audience": "Readers see figures that rest on fewer people pooled.",
         "min_fairness": "The lowest fairness of any advertiser.",
         "min_fill": "The lowest fill of any advertiser.",
@@ -170,6 +173,7 @@ DECLARE
         "planned_to_date": "What the plan gave it on the days that have logs.",
         "plays": "Times that its spot plays. Only in a plan.",
         "positions": "Positions of the loop held; 1 in an allocation.",
+        "priority": "The higher goes first in a plan. Below 0, the order is preemptible.",
         "probability": "Chance that a passer-by is influenced.",
         "projected": "Where it will end, if all days with no logs go as planned.",
         "projected_fill": "projected divided by demand.",
@@ -179,6 +183,7 @@ DECLARE
         "promised_low": "Low end of a range that holds four times in five.",
         "promised_to_delivered": "Total promised divided by total delivered.",
         "publish_at_fairness": "Its runs are published if min_fairness is at least this.",
+        "publish_at_fill": "Its runs are published if every booked order has at least this fill.",
         "published": "Whether it is a published plan now.",
         "published_at": "When it was published.",
         "radius": "Metres within which a visit passes a billboard.",
@@ -204,7 +209,8 @@ DECLARE
         "sell_through": "hours divided by hours_offered.",
         "settings": "The run settings, as JSON text.",
         "share": "Part of the screen''s time held, 0 to 1.",
-        "shortfall": "Why short: targeting (its slots hold too little), budget or competition.",
+        "shortfall":
+            "Why short: targeting, outage, blocked, bookings, contracts, budget or competition.",
         "since": "Start of the history used; null for no limit.",
         "size_m2": "Panel area in square metres; null if unknown or given without a unit.",
         "slot": "Length of a slot, such as 15min.",
@@ -268,6 +274,11 @@ DECLARE
         "run.kind": "allocation or plan.",
         "run.payment": "The payment model: prorata, penalty or published.",
         "run.satisfied": "Number of advertisers whose demand is met.",
+        "run_stage.position": "Its place among the stages, from 0.",
+        "run_stage.seconds": "How long it took.",
+        "run_stage.stage": "aggregate, relax, round, sequence or certify.",
+        "run_stage.status": "done; for relax, converged or not converged.",
+        "run_stage.steps": "Edges, Newton steps, positions repaired, loops, or price steps.",
         "zone_map.geometry": "The zone''s area, in WGS 84.",
         "zone_map.latitude": "Of a point inside it, for its label.",
         "zone_map.longitude": "Of a point inside it, for its label.",

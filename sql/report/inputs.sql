@@ -135,7 +135,8 @@ SELECT
     (
         SELECT string_agg(t.billboard, ', ' ORDER BY t.billboard) FROM fbsa.target_billboard AS t
         WHERE t.advertiser_id = a.id
-    ) AS billboards
+    ) AS billboards,
+    a.priority
 FROM fbsa.advertiser AS a
 INNER JOIN fbsa.market AS m ON a.market_id = m.id
 CROSS JOIN

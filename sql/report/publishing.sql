@@ -81,6 +81,7 @@ SELECT
     (
         SELECT max(f.run_id) FROM fbsa.firing AS f
         WHERE f.schedule_id = s.id
-    ) AS last_run_id
+    ) AS last_run_id,
+    s.publish_at_fill
 FROM fbsa.schedule AS s
 INNER JOIN fbsa.market AS m ON s.market_id = m.id;

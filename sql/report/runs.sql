@@ -80,11 +80,11 @@ LEFT JOIN LATERAL (
         count(*) FILTER (WHERE a.satisfied) AS satisfied,
         min(a.fill) AS min_fill,
         min(a.fairness) AS min_fairness,
-        sum(a.payment ORDER BY a.position) AS revenue,
+        coalesce(sum(a.payment ORDER BY a.position), 0) AS revenue,
         bool_or(a.is_pooled) AS is_pooled
     FROM fbsa.shown_advertiser AS a
     WHERE a.run_id = r.id AND a.is_order
-    HAVING count(*) > 0
+    HAVING r.status = 'succeeded'
 ) AS totals ON TRUE;
 
 CREATE OR REPLACE VIEW fbsa_report.advertiser_result AS
@@ -119,9 +119,21 @@ SELECT
     status,
     client,
     creative,
-    contending
+    contending,
+    priority,
+    least_pace
 FROM fbsa.shown_advertiser
 WHERE is_order;
+
+CREATE OR REPLACE VIEW fbsa_report.run_stage AS
+SELECT
+    run_id,
+    position,
+    name AS stage,
+    seconds,
+    steps,
+    status
+FROM fbsa.run_stage;
 
 -- One row per slot that is held in an allocation, unpacked from the assignment's arrays.
 CREATE OR REPLACE VIEW fbsa.held_slot AS

@@ -15,6 +15,7 @@ class Schedule(Base):
         UniqueConstraint("market_id", "name"),
         not_blank("name"),
         CheckConstraint("publish_at_fairness BETWEEN 0 AND 1", "fairness_is_0_to_1"),
+        CheckConstraint("publish_at_fill BETWEEN 0 AND 1", "fill_is_0_to_1"),
         CheckConstraint("history_days > 0", "history_days_is_positive"),
     )
 
@@ -27,6 +28,7 @@ class Schedule(Base):
     history_days: Mapped[int | None]
     rolling_flight: Mapped[str | None]
     publish_at_fairness: Mapped[float | None]
+    publish_at_fill: Mapped[float | None]
     paused: Mapped[bool] = mapped_column(server_default="false")
     next_at: Mapped[datetime]
 
@@ -43,3 +45,4 @@ class Firing(Base):
     )
     due_at: Mapped[datetime]
     publish_at_fairness: Mapped[float | None]
+    publish_at_fill: Mapped[float | None]

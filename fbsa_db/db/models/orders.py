@@ -59,6 +59,8 @@ class Advertiser(Base):
     # The owner's reference. With the client, it tells a later load which order this is.
     number: Mapped[str | None]
     creative: Mapped[str | None]
+    # The higher goes first. Below 0, an order is preemptible.
+    priority: Mapped[int] = mapped_column(server_default="0")
 
 
 class TargetHours(Base):

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Any
 
-from sqlalchemy import ARRAY, REAL, Double, Integer, SmallInteger
+from sqlalchemy import ARRAY, REAL, BigInteger, Double, Integer, SmallInteger
 from sqlalchemy.orm import Mapped, mapped_column
 
 from fbsa_db.db.models.base import Base, part_of
@@ -22,10 +22,10 @@ class PlanBillboard(Base):
     spot_seconds: Mapped[float]
     # That a pass meets one given position.
     chance: Mapped[float]
-    # Per valuation and then stretch of the day: a typical slot's impressions at a chance of 1.
+    # Per target audience and then daypart: a typical slot's impressions at a chance of 1.
     audience: Mapped[list[float]] = mapped_column(ARRAY(Double))
-    stretches: Mapped[int]
-    # Per order for reach and then stretch: the typical slots in which it is seen; 0 for others.
+    stretches: Mapped[int]  # How many dayparts.
+    # Per order for reach and then daypart: the typical slots in which it is seen; 0 for others.
     seen: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
     slots: Mapped[list[int]] = mapped_column(ARRAY(Integer))
     hours: Mapped[list[float]] = mapped_column(ARRAY(Double))
@@ -62,6 +62,19 @@ class PlanOrder(Base):
     hours: Mapped[list[float]] = mapped_column(ARRAY(Double))
     impressions: Mapped[list[float]] = mapped_column(ARRAY(Double))
     plays: Mapped[list[float]] = mapped_column(ARRAY(Double))
+
+
+class RunStage(Base):
+    """How one of the planner's stages went."""
+
+    __tablename__ = "run_stage"
+
+    run_id: Mapped[int] = mapped_column(part_of("run"), primary_key=True)
+    position: Mapped[int] = mapped_column(SmallInteger, primary_key=True)
+    name: Mapped[str]
+    seconds: Mapped[float]
+    steps: Mapped[int] = mapped_column(BigInteger)
+    status: Mapped[str]
 
 
 class AvailsAnswer(Base):

@@ -113,7 +113,16 @@ class RunAdvertiser(Base):
     __tablename__ = "run_advertiser"
     __table_args__ = (
         UniqueConstraint("run_id", "name"),
-        one_of("shortfall", "targeting", "budget", "competition"),
+        one_of(
+            "shortfall",
+            "targeting",
+            "outage",
+            "blocked",
+            "bookings",
+            "contracts",
+            "budget",
+            "competition",
+        ),
     )
 
     run_id: Mapped[int] = mapped_column(part_of("run"), primary_key=True)
@@ -159,6 +168,8 @@ class RunAdvertiser(Base):
     unit_scale: Mapped[float | None]
     # In an allocation: a bitmap of the slot indexes outside its hours and days.
     untargeted_slots: Mapped[bytes | None]
+    priority: Mapped[int] = mapped_column(server_default="0")
+    least_pace: Mapped[float | None]
 
 
 class RunBillboard(Base):

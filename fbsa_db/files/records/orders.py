@@ -78,6 +78,7 @@ ROLES: Roles = {
     "client": (r"(?:client|customer)(?:name)?", ADVERTISER),
     "number": (_ORDER_NUMBER, r"(?:campaign|order)(?:name)?", r"id|no|nr|number|ref|reference"),
     "creative": (r"(?:creative|adcopy|artwork|copy|asset|media)(?:name|file|id|url|ref)?",),
+    "priority": (r"(?:order|campaign|booking|line)?(?:priority|prio)(?:level)?",),
 }
 _DATES = {"start": "starts_on", "end": "ends_on", "hold_until": "hold_until"}
 _TARGETING: dict[str, tuple[Callable[[str], Any], str]] = {
@@ -127,6 +128,11 @@ def read_advertisers(
         if column := columns.get("status"):
             statuses = read_each(chunk, column, _parse_status, terms.STATUS_LIKE)
             fields["status"] = [status or "booked" for status in statuses]
+        if column := columns.get("priority"):
+            priorities = read_each(chunk, column, _parse_priority, "2, 0 or -1")
+            fields["priority"] = [priority or 0 for priority in priorities]
+            if any(priorities):
+                chunk.findings.note(f"By {column!r}, higher numbers go first: 2 before 1.")
         fields |= _dates(chunk, columns, day_first, keyed.market.timezone or "UTC")
         fields |= _targeting(chunk, columns)
         # A column headed just `id` may be no more than a row number.
@@ -155,6 +161,7 @@ def _map_terms(mapper: Mapper, chunk: Chunk, billboards: Collection[str]) -> Non
     judged: dict[str, Callable[[str, str], Any]] = {
         "unit": lambda heading, text: terms.parse_unit(text),
         "status": lambda heading, text: _parse_status(text),
+        "priority": lambda heading, text: _parse_priority(text),
         "billboards": ids,
         **dict.fromkeys(
             _DATES, lambda heading, text: re.search(r"\d{4}|\d[-/. ]\w+[-/. ,]+\d", text)
@@ -185,6 +192,15 @@ def _parse_status(text: str) -> str:
     if (status := terms.parse_status(text)) == "vacant":
         raise ValueError(text)
     return status
+
+
+def _parse_priority(text: str) -> int:
+    """Spreadsheets write -1 as −1, and 2 as 2.0."""
+    if not (
+        found := re.fullmatch(r"([-+]?) ?([0-9]{1,9})(?:[.,]0{1,2})?", re.sub("[−–]", "-", text))
+    ):
+        raise ValueError(text)
+    return int(found[1] + found[2])
 
 
 def _dates(chunk: Chunk, columns: Columns, day_first: DayOrder, zone: str) -> dict[str, list[Any]]:
