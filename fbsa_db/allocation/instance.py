@@ -10,8 +10,7 @@ from fbsa_db.allocation import checks
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, distinct_rows
 from fbsa_db.errors import InputError
 from fbsa_db.model.sparse import Rows, influences
-
-MAX_ADVERTISERS = 10_000
+from fbsa_db.settings import MAX_ADVERTISERS
 
 
 @dataclass(frozen=True, eq=False)

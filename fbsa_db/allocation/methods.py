@@ -34,9 +34,18 @@ def allocate(
     within_budget: bool = False,
     keep: ArrayLike | None = None,
 ) -> Result:
-    """Divide the slots, and prove how fair the result is. The arguments are the CLI's flags.
+    """Divide the slots, and prove how fair the result is.
 
-    `keep` is the `owner` of an earlier result, to stay close to.
+    Args:
+        instance: The slots, their audience and the advertisers.
+        method: One of ours, or of the paper's.
+        seed: Of the random choices.
+        epsilon: For round-robin: larger samples less.
+        lambda_: For round-robin: how fast thresholds fall.
+        leftover: For our methods: what becomes of slots that nobody needs. Default share.
+        floor: For satisfy: the fill that everyone gets first.
+        within_budget: Keep each advertiser's slot cost within its budget.
+        keep: The `owner` of an earlier result, to stay close to.
 
     >>> allocate(Instance.from_matrix([[1, 0], [0, 1]], demands=[1, 1])).fairness
     array([1., 1.])

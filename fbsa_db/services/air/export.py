@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import pyarrow as pa
 import pyarrow.csv
@@ -16,6 +16,7 @@ from fbsa_db.db.clocks import require_agreement, rules_of
 from fbsa_db.db.connection import driver, run, transaction
 from fbsa_db.db.resources import query
 from fbsa_db.errors import InputError, near_matches
+from fbsa_db.keywords import ExportKeywords
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.air.smil import write_smil
 from fbsa_db.services.air.table_files import WRITERS
@@ -38,9 +39,20 @@ _ROWS_PER_QUERY = 200_000
 
 
 def export(
-    run_id: Id, output: str | os.PathLike[str], *, progress: Progress = silent, **flags: Any
+    run_id: Id,
+    output: str | os.PathLike[str],
+    *,
+    progress: Progress = silent,
+    **flags: Unpack[ExportKeywords],
 ) -> int:
-    """Write a schedule or playlists. The flags are those of `fbsa export`. Gives the rows read."""
+    """Write a schedule or playlists. Gives the rows read.
+
+    Args:
+        run_id: A run's id.
+        output: A file, or for SMIL also a folder.
+        progress: Is told each step as it begins.
+        **flags: The command's flags. `keywords.ExportKeywords` says what each is.
+    """
     run_id = id_in(run_id)
     settings, suffix = checked(ExportSettings, **flags), Path(output).suffix.lower()
     form = settings.format or ("smil" if suffix == ".smil" else "schedule")

@@ -26,6 +26,11 @@ class PacingResult:
 
 
 def pacing(run_id: Id) -> PacingResult:
+    """Set a plan's orders against the play logs.
+
+    Args:
+        run_id: A run's id.
+    """
     run_id = id_in(run_id)
     with transaction(snapshot=True) as connection:
         plan_row(connection, run_id)

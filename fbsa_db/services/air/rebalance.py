@@ -17,9 +17,9 @@ from fbsa_db.db.connection import one, run, transaction
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.models.runs import Run
 from fbsa_db.errors import InputError, listed
-from fbsa_db.planning import planner as result
+from fbsa_db.planning import planner
 from fbsa_db.planning.past import Past, Played, as_delivered
-from fbsa_db.planning.round.diffusion import moves_between
+from fbsa_db.planning.round.slots import moves_between
 from fbsa_db.planning.sequence import CLOSED
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.plan.inventory import Inventory, read_inventory
@@ -35,7 +35,14 @@ from fbsa_db.settings import PlanSettings, RebalanceSettings, checked, in_utc, m
 def rebalance(
     run_id: Id, *, from_: Any = None, label: str | None = None, progress: Progress = silent
 ) -> RunResult:
-    """Make a new draft of a plan, which differs only from `from_` on: by default, next midnight."""
+    """Make a new draft of a plan, from what was played and today's book.
+
+    Args:
+        run_id: A run's id.
+        from_: The local date or time from which it may differ. Default: next midnight.
+        label: A name for the new run.
+        progress: Is told each step as it begins.
+    """
     with transaction() as connection:
         market = plan_row(connection, id_in(run_id))["market"]
     settings = checked(RebalanceSettings, run=run_id, from_=from_, label=label)
@@ -55,12 +62,12 @@ def make_rebalance(market: str, asked: RebalanceSettings, progress: Progress) ->
     before[:, orders] = np.array([(one.demand, one.promised) for one in advertisers]).T
     is_alike = bool(((earlier == CLOSED) == inventory.closed())[first:].all())
     demands, promised = before[:, :-1] * inventory.scales
-    past = Past(lost, credits, demands, promised, is_alike)
+    past = Past(lost, credits, demands, promised, first, is_alike)
     earlier = np.maximum(earlier, NOBODY)
     earlier[:first] = instance.booked[:first]
 
     progress(f"Planning {earlier[first:].size:,} positions")
-    made = result.plan(instance, inventory.settings, problem.promise, earlier, past)
+    made = planner.plan(instance, inventory.settings, problem.holdout, earlier, past)
     inputs.notes.extend(_changes(inventory, played, earlier[first:], made.holders[first:]))
     return finished(problem, inputs, made, carried)
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
+from typing import Any, Unpack
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -18,6 +18,7 @@ from fbsa_db.files.records.counts import read_counts
 from fbsa_db.files.records.play_names import Known, Names
 from fbsa_db.forecast import series
 from fbsa_db.forecast.series import COUNT, WEEK, wall_clock
+from fbsa_db.keywords import CountKeywords
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.load.bins import Bins
 from fbsa_db.services.load.common import Loading, LoadResult, read_ahead, run_load
@@ -26,9 +27,20 @@ from fbsa_db.settings import checked, duration_text
 
 
 def load_counts(
-    paths: Data = None, market: str = "default", *, progress: Progress = silent, **options: Any
+    paths: Data = None,
+    market: str = "default",
+    *,
+    progress: Progress = silent,
+    **options: Unpack[CountKeywords],
 ) -> LoadResult:
-    """Load counts of passers-by. The options are the flags of `fbsa load counts`."""
+    """Load counts of passers-by.
+
+    Args:
+        paths: Files or folders, a frame, dicts, or a SELECT; None with `table`.
+        market: The market's name.
+        progress: Is told each step as it begins.
+        **options: The command's flags. `keywords.CountKeywords` says what each is.
+    """
     return run_load(_load, "counts", paths, market, checked(CountOptions, **options), progress)
 
 

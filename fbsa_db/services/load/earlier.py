@@ -37,7 +37,11 @@ def rejected_rows(load_id: int) -> list[views.Row]:
 
 
 def undo_load(load_id: Id) -> None:
-    """Put the market back as it was without this load. Finished runs stay as they are."""
+    """Put the market back as it was without this load. Finished runs stay as they are.
+
+    Args:
+        load_id: A load's id.
+    """
     load_id = id_in(load_id)
     with transaction() as connection:
         run(connection, "markets.take_turn", market=_load(connection, load_id).market)

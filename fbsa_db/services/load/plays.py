@@ -2,7 +2,7 @@
 
 import tempfile
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, Unpack
 from zoneinfo import ZoneInfo
 
 from fbsa_db.db import plays
@@ -13,6 +13,7 @@ from fbsa_db.errors import InputError
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.records.play_names import Known, Names
 from fbsa_db.files.records.plays import PlayReader
+from fbsa_db.keywords import LoadKeywords
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.load.bins import Bins
 from fbsa_db.services.load.common import Loading, LoadResult, read_ahead, run_load
@@ -21,9 +22,20 @@ from fbsa_db.settings import checked, midnight
 
 
 def load_plays(
-    paths: Data = None, market: str = "default", *, progress: Progress = silent, **options: Any
+    paths: Data = None,
+    market: str = "default",
+    *,
+    progress: Progress = silent,
+    **options: Unpack[LoadKeywords],
 ) -> LoadResult:
-    """Load play logs. The options are the flags of `fbsa load plays`."""
+    """Load play logs.
+
+    Args:
+        paths: Files or folders, a frame, dicts, or a SELECT; None with `table`.
+        market: The market's name.
+        progress: Is told each step as it begins.
+        **options: The command's flags. `keywords.LoadKeywords` says what each is.
+    """
     result = run_load(_load, "plays", paths, market, checked(LoadOptions, **options), progress)
     if result.load_id:
         with transaction() as connection:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from itertools import islice
 from statistics import median
-from typing import Any
+from typing import Any, Unpack
 
 from fbsa_db.db.connection import one
 from fbsa_db.db.markets import check_loops, unknown_names
@@ -29,6 +29,7 @@ from fbsa_db.files.records.bookings import read_bookings
 from fbsa_db.files.records.keyed import KeyedRecords
 from fbsa_db.files.records.zones import read_zones
 from fbsa_db.files.values.contact_details import contact_kind
+from fbsa_db.keywords import BillboardKeywords, ListKeywords
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.load.common import Loading, LoadResult, run_load
 from fbsa_db.services.load.identities import as_stored
@@ -50,34 +51,78 @@ _Reader = Callable[[Loading[Any], KeyedRecords[Any], Records], Records]
 
 
 def load_billboards(
-    paths: Data = None, market: str = "default", *, progress: Progress = silent, **options: Any
+    paths: Data = None,
+    market: str = "default",
+    *,
+    progress: Progress = silent,
+    **options: Unpack[BillboardKeywords],
 ) -> LoadResult:
-    """Load billboards. The options are the flags of `fbsa load billboards`."""
+    """Load billboards.
+
+    Args:
+        paths: Files or folders, a frame, dicts, or a SELECT; None with `table`.
+        market: The market's name.
+        progress: Is told each step as it begins.
+        **options: The command's flags. `keywords.BillboardKeywords` says what each is.
+    """
     return _load(
         "billboards", paths, market, checked(BillboardOptions, **options), progress, _billboards
     )
 
 
 def load_advertisers(
-    paths: Data = None, market: str = "default", *, progress: Progress = silent, **options: Any
+    paths: Data = None,
+    market: str = "default",
+    *,
+    progress: Progress = silent,
+    **options: Unpack[ListKeywords],
 ) -> LoadResult:
-    """Load advertisers. The options are the flags of `fbsa load advertisers`."""
+    """Load advertisers.
+
+    Args:
+        paths: Files or folders, a frame, dicts, or a SELECT; None with `table`.
+        market: The market's name.
+        progress: Is told each step as it begins.
+        **options: The command's flags. `keywords.ListKeywords` says what each is.
+    """
     return _load(
         "advertisers", paths, market, checked(ListOptions, **options), progress, _advertisers
     )
 
 
 def load_zones(
-    paths: Data = None, market: str = "default", *, progress: Progress = silent, **options: Any
+    paths: Data = None,
+    market: str = "default",
+    *,
+    progress: Progress = silent,
+    **options: Unpack[ListKeywords],
 ) -> LoadResult:
-    """Load named polygons. The options are the flags of `fbsa load zones`."""
+    """Load named polygons.
+
+    Args:
+        paths: Files or folders, a frame, dicts, or a SELECT; None with `table`.
+        market: The market's name.
+        progress: Is told each step as it begins.
+        **options: The command's flags. `keywords.ListKeywords` says what each is.
+    """
     return _load("zones", paths, market, checked(ListOptions, **options), progress, _zones)
 
 
 def load_bookings(
-    paths: Data = None, market: str = "default", *, progress: Progress = silent, **options: Any
+    paths: Data = None,
+    market: str = "default",
+    *,
+    progress: Progress = silent,
+    **options: Unpack[ListKeywords],
 ) -> LoadResult:
-    """Load time that is sold or blocked. The options are the flags of `fbsa load bookings`."""
+    """Load time that is sold or blocked.
+
+    Args:
+        paths: Files or folders, a frame, dicts, or a SELECT; None with `table`.
+        market: The market's name.
+        progress: Is told each step as it begins.
+        **options: The command's flags. `keywords.ListKeywords` says what each is.
+    """
     return _load("bookings", paths, market, checked(ListOptions, **options), progress, _bookings)
 
 

@@ -1,7 +1,7 @@
 """Loads movement. Files stream through in batches, so memory does not grow with them."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Unpack
 from zoneinfo import ZoneInfo
 
 import pyarrow as pa
@@ -18,6 +18,7 @@ from fbsa_db.files.options import TrajectoryOptions
 from fbsa_db.files.records.clock_checks import ask_if_utc, busiest_hours
 from fbsa_db.files.records.movement import MovementReader
 from fbsa_db.files.records.nearness import Nearness
+from fbsa_db.keywords import TrajectoryKeywords
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.load import parallel
 from fbsa_db.services.load.common import Loading, LoadResult, read_ahead, run_load
@@ -28,9 +29,20 @@ BATCH_VISITS = 500_000
 
 
 def load_trajectories(
-    paths: Data = None, market: str = "default", *, progress: Progress = silent, **options: Any
+    paths: Data = None,
+    market: str = "default",
+    *,
+    progress: Progress = silent,
+    **options: Unpack[TrajectoryKeywords],
 ) -> LoadResult:
-    """Load visits. The options are the flags of `fbsa load trajectories`."""
+    """Load visits.
+
+    Args:
+        paths: Files or folders, a frame, dicts, or a SELECT; None with `table`.
+        market: The market's name.
+        progress: Is told each step as it begins.
+        **options: The command's flags. `keywords.TrajectoryKeywords` says what each is.
+    """
     settings = checked(TrajectoryOptions, **options)
     result = run_load(_load, "trajectories", paths, market, settings, progress)
     if result.load_id:

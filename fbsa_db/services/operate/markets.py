@@ -1,7 +1,7 @@
 """Changes a market's settings."""
 
 from datetime import timedelta
-from typing import Annotated, Any
+from typing import Annotated, Any, Unpack
 
 from pydantic import BeforeValidator, Field
 
@@ -10,6 +10,7 @@ from fbsa_db.db.connection import run, transaction
 from fbsa_db.db.markets import change_market, check_loops, get_market, market_to_load
 from fbsa_db.db.readers import pool_market
 from fbsa_db.errors import InputError, near_matches
+from fbsa_db.keywords import MarketKeywords
 from fbsa_db.settings import Duration, Settings, Texts, checked, screen_seconds
 
 _ScreenSeconds = Annotated[float, BeforeValidator(screen_seconds)]
@@ -28,8 +29,13 @@ class _MarketSettings(Settings):
     show_attribute: Texts = ()
 
 
-def set_market(market: str = "default", **settings: Any) -> dict[str, Any]:
-    """Change a market's settings, making it if it is new. Gives its row of fbsa_report.market."""
+def set_market(market: str = "default", **settings: Unpack[MarketKeywords]) -> dict[str, Any]:
+    """Change a market's settings, making it if it is new. Gives its row of fbsa_report.market.
+
+    Args:
+        market: The market's name.
+        **settings: The command's flags. `keywords.MarketKeywords` says what each is.
+    """
     from fbsa_db.files.values.whereabouts import checked_zone
 
     given = checked(_MarketSettings, **settings)

@@ -124,7 +124,12 @@ def prune(market: str | None, *, runs: str | None, visits: str | None) -> dict[s
 
 
 def erase(trajectory: str | Id, market: str = "default") -> int:
-    """Erase one person and everything derived that holds them. Gives the number of visits."""
+    """Erase one person and everything derived that holds them. Gives the number of visits.
+
+    Args:
+        trajectory: The person's id, as the files had it.
+        market: The market's name.
+    """
     with transaction() as connection:
         return int(
             one(connection, "upkeep.erase", market=market, trajectory=str(trajectory)).visits

@@ -16,7 +16,13 @@ from fbsa_db.services.run.results import plan_row
 def write_report(
     run_ids: Id | Iterable[Id], output: str | os.PathLike[str], *, order: str | None = None
 ) -> None:
-    """One self-contained page on the first run, compared with any others; or on one `order`."""
+    """Write one self-contained HTML page.
+
+    Args:
+        run_ids: The run that it is on, and any others to compare with that.
+        output: The file.
+        order: The name of an order, for a page that its client may see.
+    """
     check_page_name(output)
     ids = list(dict.fromkeys(map(id_in, several(run_ids))))
     if not ids:

@@ -45,6 +45,8 @@ class AdvertiserResult:
     client: str | None = None
     creative: str | None = None
     contending: str | None = None
+    priority: int = 0
+    least_pace: float | None = None
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,11 @@ class RunResult:
 
 
 def get_run(run_id: Id) -> RunResult:
+    """A stored run, also one that is queued or has failed.
+
+    Args:
+        run_id: A run's id.
+    """
     with transaction(snapshot=True) as connection:
         return run_result(connection, id_in(run_id))
 
@@ -91,12 +98,21 @@ def plan_row(connection: Connection, run_id: int) -> views.Row:
 
 
 def list_runs(market: str | None = None, *, limit: int | None = None) -> list[views.Row]:
-    """Rows of fbsa_report.run, the latest first."""
+    """Rows of fbsa_report.run, the latest first.
+
+    Args:
+        market: Only this market's.
+        limit: At most so many.
+    """
     return list_view("run", "-run_id", market=market, limit=builtin(limit))
 
 
 def audit(run_id: Id) -> list[views.Row]:
-    """Each advertiser's influence as stored, and as SQL alone works it out again."""
+    """Each advertiser's influence as stored, and as SQL alone works it out again.
+
+    Args:
+        run_id: A run's id.
+    """
     run_id = id_in(run_id)
     with transaction(snapshot=True) as connection:
         views.run_row(connection, run_id, finished=True)

@@ -1,0 +1,203 @@
+"""The keywords of the public functions, for editors and type checkers.
+
+Each is the flag of the same name, with `_` for `-`. None, like leaving it out, is the default.
+"""
+
+from collections.abc import Iterable, Mapping
+from datetime import date, timedelta
+from typing import Any, TypedDict
+
+from fbsa_db.arguments import Id
+
+Length = str | timedelta | None  # Such as "15min".
+Time = str | date | None  # A local date or time, unless it has an offset.
+Dates = str | Iterable[str | date] | None  # "FIRST..LAST", or the two.
+Several = str | Iterable[str] | None
+
+
+class HistoryKeywords(TypedDict, total=False):
+    slot: Length
+    """The length of a slot. Default 1h."""
+    since: Time
+    """Use the history from this time on."""
+    until: Time
+    """Use the history before this time."""
+
+
+class ExperimentKeywords(HistoryKeywords, total=False):
+    cycle: str | None
+    """How slots recur: day, week or none."""
+    count: str | None
+    """What an audience member is: people or visits."""
+
+
+class _MethodKeywords(HistoryKeywords, total=False):
+    method: str | None
+    """maximin (default), fill or satisfy. An allocation also has the paper's methods."""
+    floor: float | None
+    """For satisfy: the fill that everyone gets first. Default 0.5."""
+    radius: float | None
+    """The metres within which a visit passes a billboard. Default 100."""
+    smoothing: Length
+    """The blur of the forecast. Default: by validation."""
+    leftover: str | None
+    """Time that nobody needs: share (default) or unsold; in a plan also such as 110%."""
+    seed: int | None
+    """Of the random choices. Default 0."""
+
+
+class BacktestKeywords(_MethodKeywords, ExperimentKeywords, total=False):
+    payment: str | None
+    """Below demand: prorata (default), penalty or published."""
+    gamma: float | None
+    """The penalty ratio of penalty and published. Default 0.5."""
+    epsilon: float | None
+    """For round-robin: larger samples less. Default 0.3."""
+    lambda_: float | None
+    """For round-robin: how fast thresholds fall. Default 0.1."""
+    within_budget: bool | None
+    """Keep each advertiser's slot cost within its budget."""
+
+
+class PlanKeywords(_MethodKeywords, total=False):
+    flight: Dates
+    """The local dates, both included. A plan's default is those of the orders."""
+    keep: Id | str | None
+    """Stay close to this earlier run, or to the "last"."""
+    with_: Any
+    """A trial with these new or changed orders: whatever `load_advertisers` takes."""
+    without: Several
+    """A trial without the orders of these names."""
+    label: str | None
+    """A name for the run."""
+
+
+class AllocateKeywords(PlanKeywords, BacktestKeywords, total=False):
+    pass
+
+
+class RequestKeywords(AllocateKeywords, total=False):
+    kind: str | None
+    """allocation (default), plan or rebalance."""
+    run: Id | None
+    """The plan to rebalance. Default: the one on air."""
+    from_: Time
+    """When the rebalanced plan takes over. Default: next midnight."""
+
+
+class AvailsKeywords(TypedDict, total=False):
+    flight: Dates
+    """The new order's local dates, both included. Required."""
+    unit: str | None
+    """impressions (default), reach, plays or share."""
+    hours: Several
+    """Such as 07:00-10:00."""
+    days: Several
+    """Such as mon-fri."""
+    zones: Several
+    """Such as Midtown, or 500 m of 40.758, -73.985."""
+    attributes: Several
+    """Only billboards that match, such as Borough=Queens."""
+    exclude: Several
+    """No billboards that match."""
+    billboards: Several
+    """Only those with these ids."""
+    category: str | None
+    """The advertiser's category, which billboards may ban."""
+    radius: float | None
+    """As for a plan."""
+
+
+class ExportKeywords(TypedDict, total=False):
+    format: str | None
+    """schedule, playlist or smil. Default: by the output's suffix."""
+    billboard: Several
+    """Only those with these ids."""
+    since: Time
+    """Only from this time on."""
+    until: Time
+    """Only before this time."""
+
+
+class MarketKeywords(TypedDict, total=False):
+    timezone: str | None
+    """Such as Europe/Rome."""
+    default_weight: float | None
+    """How many people a trajectory with no weight stands for."""
+    max_gap: Length
+    """GPS fixes further apart in time are not joined."""
+    max_speed: float | None
+    """Nor those between which the speed is higher, in km/h."""
+    loop: float | Length
+    """The length of a screen's loop, or "none". Numbers are seconds, as for the next two."""
+    spot: float | Length
+    """The length of one position."""
+    dwell: float | Length
+    """How long a pass has the screen in view."""
+    min_audience: int | None
+    """Readers see figures that rest on fewer people pooled."""
+    hide_attribute: Several
+    """Attributes of billboards that readers may not see."""
+    show_attribute: Several
+    """Those that they may see again."""
+
+
+class LoadKeywords(TypedDict, total=False):
+    table: str | None
+    """A table or view to read in place of files."""
+    from_database: Any
+    """Where that is: a URL or a SQLAlchemy engine. Default: this database."""
+    timezone: str | None
+    """The market's time zone. Default: that of its first coordinates."""
+    times_in: str | None
+    """The zone of times with no offset. Default: the market's."""
+    column: Mapping[str, str | None] | Several
+    """The heading of each role, or "ROLE=NAME"."""
+    header: Several
+    """The headings, for a file that has none."""
+    where: Several
+    """Only rows that match NAME=VALUE."""
+    layer: str | None
+    """The sheet or layer to read."""
+    crs: Any
+    """The coordinate system, such as EPSG:2263."""
+    encoding: str | None
+    """Of a text file, such as cp1252."""
+    decimal: str | None
+    """point or comma."""
+    date_order: str | None
+    """dmy or mdy."""
+    allow_far: bool | None
+    """Accept places far from the rest of the market."""
+    skip_bad_rows: bool | None
+    """Leave bad rows out, and load the rest."""
+    dry_run: bool | None
+    """Read and check, but store nothing."""
+
+
+class ListKeywords(LoadKeywords, total=False):
+    replace: bool | None
+    """The files are the whole list: what they lack goes."""
+
+
+class BillboardKeywords(ListKeywords, total=False):
+    default_size: str | None
+    """For billboards that have none, such as 14x48ft."""
+
+
+class CountKeywords(LoadKeywords, total=False):
+    day_starts: str | None
+    """The time at which a date's hours begin, such as 06:00."""
+
+
+class TrajectoryKeywords(LoadKeywords, total=False):
+    shape: str | None
+    """checkins, stays, trips, fixes or polyline. Default: by the columns."""
+    step: Length
+    """The time between the points of a polyline."""
+    near: float | None
+    """Keep only movement within so many metres of a billboard."""
+    newer_than: Time
+    """Leave out movement from before this time."""
+    dask: str | None
+    """The address of a Dask scheduler, or "local"."""
