@@ -8,7 +8,18 @@ from typing import Annotated, Any
 
 import typer
 
-from fbsa_db.cli.flags import LABEL, SETTINGS, AnyMarket, Flags, Json, Market, with_flags
+from fbsa_db.cli.flags import (
+    LABEL,
+    PLAN_SETTINGS,
+    SETTINGS,
+    AnyMarket,
+    Flags,
+    Json,
+    Market,
+    Verbose,
+    only,
+    with_flags,
+)
 from fbsa_db.cli.groups import group
 from fbsa_db.cli.terminal import market_flag, say, say_json, say_next, say_table
 from fbsa_db.errors import InputError
@@ -20,6 +31,7 @@ Name = Annotated[str, typer.Argument(metavar="NAME", help="The schedule's name."
 _ROLLING: Flags = {
     "flight": (str, "WHEN", "next-week, next-month, next-14d (from tomorrow), or FIRST..LAST."),
     "history": (str, "LENGTH", "Use so much history before each firing, such as 8w."),
+    "publish_at_fill": (float, "0..1", "Publish each run that fills every booked order so far."),
     "publish_at_fairness": (
         float,
         "0..1",
@@ -29,7 +41,7 @@ _ROLLING: Flags = {
 
 
 @app.command()
-@with_flags(SETTINGS | LABEL | _ROLLING)
+@with_flags(SETTINGS | only(PLAN_SETTINGS, "leftover") | LABEL | _ROLLING)
 def add(
     name: Name,
     cron: Annotated[
@@ -47,9 +59,12 @@ def add(
     """Add a schedule. It takes the flags of `fbsa plan`, or else of `fbsa allocate`."""
     from fbsa_db.services.operate.schedules import add_schedule
 
-    if rebalance and (plan or settings.keys() - {"publish_at_fairness", "label"}):
+    if rebalance and (
+        plan or settings.keys() - {"publish_at_fairness", "publish_at_fill", "label"}
+    ):
         raise InputError(
-            "--rebalance takes the plan's settings, and only --publish-at-fairness and --label."
+            "--rebalance takes the plan's settings, and only --publish-at-fairness,"
+            " --publish-at-fill and --label."
         )
     kind = "rebalance" if rebalance else "plan" if plan else None
     added = add_schedule(name, cron, market, kind=kind, **settings)
@@ -115,6 +130,7 @@ def worker(
             min=1, max=86_400, metavar="SECONDS", help="Silence after which others take a run over."
         ),
     ] = 60,
+    verbose: Verbose = False,
 ) -> None:
     """Carry out queued runs and fire schedules, logging a JSON line per event."""
     signals = (signal.SIGTERM, signal.SIGINT)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
-from typing import Any
+from typing import Any, Unpack
 from zoneinfo import ZoneInfo
 
 from psycopg.types.json import Jsonb
@@ -15,6 +15,7 @@ from fbsa_db.db.connection import one, transaction
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.models.jobs import Firing, Schedule
 from fbsa_db.errors import FbsaError, InputError
+from fbsa_db.keywords import RequestKeywords
 from fbsa_db.services.operate.cron import doubts_about, next_firing, next_firings
 from fbsa_db.settings import (
     FAIR_METHODS,
@@ -38,8 +39,13 @@ class Added:
     advice: list[str]
 
 
-def request_run(market: str = "default", **settings: Any) -> int:
-    """Queue a run for `fbsa worker`, and give its id. With `kind="plan"` it is a plan."""
+def request_run(market: str = "default", **settings: Unpack[RequestKeywords]) -> int:
+    """Queue a run for `fbsa worker`, and give its id. With `kind="plan"` it is a plan.
+
+    Args:
+        market: The market's name.
+        **settings: The command's flags. `keywords.RequestKeywords` says what each is.
+    """
     from fbsa_db.files.formats.frames import frame_of, frames_of_rows  # Arrow is slow to import.
 
     if frame := frame_of(settings.get("with_")):
@@ -61,6 +67,7 @@ def add_schedule(
     *,
     history: str | None = None,
     publish_at_fairness: float | None = None,
+    publish_at_fill: float | None = None,
     **settings: Any,
 ) -> Added:
     """`flight` may roll: next-week, next-month, or so many days from tomorrow, such as next-14d."""
@@ -71,8 +78,9 @@ def add_schedule(
         raise InputError("--history takes the place of --since and --until.")
     example = requested(**settings | _windows(history_days, rolling, datetime.now(UTC).date()))
     has_dates = flight or not isinstance(example, RunSettings)
-    if publish_at_fairness is not None and not (has_dates and 0 <= publish_at_fairness <= 1):
-        raise InputError("--publish-at-fairness needs a number from 0 to 1, and a --flight.")
+    for flag, least in (("fairness", publish_at_fairness), ("fill", publish_at_fill)):
+        if least is not None and not (has_dates and 0 <= least <= 1):
+            raise InputError(f"--publish-at-{flag} needs a number from 0 to 1, and a --flight.")
     moving = _windows(history_days, rolling, datetime.now(UTC).date())
     with transaction() as connection:
         found = get_market(connection, market)
@@ -90,6 +98,7 @@ def add_schedule(
             history_days=history_days,
             rolling_flight=rolling,
             publish_at_fairness=publish_at_fairness,
+            publish_at_fill=publish_at_fill,
             next_at=firings[0],
         )
         if not connection.execute(
@@ -158,6 +167,7 @@ def fire_due_schedule() -> dict[str, Any] | None:
             "schedule_id": due.id,
             "due_at": due.next_at,
             "publish_at_fairness": due.publish_at_fairness,
+            "publish_at_fill": due.publish_at_fill,
         }
         connection.execute(insert(Firing).values(run_id=run_id, **firing))
         if shift := disagreement(connection, due.timezone, due.now, next_at):

@@ -4,6 +4,7 @@ A worker holds a run by a lease that it keeps renewing. Its attempt number fence
 worker has taken the run over, nothing that the first one writes can commit.
 """
 
+import math
 import os
 import socket
 import threading
@@ -20,7 +21,7 @@ from sqlalchemy import Connection
 
 from fbsa_db.db.connection import ConnectionLost, PassingFault, one, run, transaction
 from fbsa_db.db.views import run_row
-from fbsa_db.errors import FbsaError
+from fbsa_db.errors import FbsaError, listed
 from fbsa_db.progress import silent
 from fbsa_db.services.air.rebalance import make_rebalance
 from fbsa_db.services.allocate.make import make_allocation
@@ -160,7 +161,7 @@ class Worker:
             fairness = run_row(connection, job.id)["min_fairness"]
             return {
                 "min_fairness": fairness,
-                "published": _publish_if_fair(connection, job.id, fairness),
+                "published": _publish_if_good(connection, job.id, fairness),
             }
 
     @contextmanager
@@ -192,13 +193,20 @@ def _is_one_soon_due() -> bool:
         return bool(one(connection, "jobs.soon_due", within=within).is_soon)
 
 
-def _publish_if_fair(connection: Connection, run_id: int, fairness: float) -> bool:
+def _publish_if_good(connection: Connection, run_id: int, fairness: float | None) -> bool:
     """A schedule replaces its own earlier plans, or the one that it rebalances, and no other."""
     wish = one(connection, "jobs.to_publish", run_id=run_id)
     if wish is None:
         return False
-    cause: str | None = f"Its fairness, {fairness:.4f}, is under {wish.publish_at_fairness:g}."
-    if fairness >= wish.publish_at_fairness:
+    cause: str | None
+    if short := run(
+        connection, "jobs.filled_under", run_id=run_id, fill=wish.publish_at_fill or 0
+    ).fetchall():
+        fills = listed([f"{one.name!r} ({math.floor(one.fill * 1e4) / 1e4:g})" for one in short], 5)
+        cause = f"The fill is under {wish.publish_at_fill:g} for {fills}."
+    elif fairness is not None and fairness < (wish.publish_at_fairness or 0):
+        cause = f"Its fairness, {fairness:.4f}, is under {wish.publish_at_fairness:g}."
+    else:
         try:
             with connection.begin_nested():
                 run(connection, "results.publish", run_id=run_id, replaces=wish.replaces)
