@@ -22,8 +22,10 @@ def near_matches(name: str, known: Iterable[str]) -> str:
     return f"Known are: {listed}{', …' * (len(by_lower) > 10)}." if listed else "None are loaded."
 
 
-def listed(names: list[str], most: int) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+def listed(names: list[str], most: int, count: int | None = None) -> str:
+    """`count` is how many there are, if these are only the first."""
+    more = (len(names) if count is None else count) - most
+    return ", ".join(names[:most]) + f" and {more:,} more" * (more > 0)
 
 
 def so_many(count: float, noun: str) -> str:

@@ -2,6 +2,7 @@
 
 import difflib
 import keyword
+import math
 import re
 from collections.abc import Mapping
 from datetime import UTC, date, datetime, time, timedelta
@@ -31,6 +32,7 @@ Payment = Literal["prorata", "penalty", "published"]
 METHODS: tuple[Method, ...] = get_args(Method)
 FAIR_METHODS = METHODS[:3]
 CYCLE_SECONDS = {"day": 86_400, "week": 604_800}
+MAX_ADVERTISERS = 10_000
 MAX_RADIUS = 10_000
 MAX_FLIGHT_DAYS = 731
 MAX_LOOP_POSITIONS = 3600
@@ -127,6 +129,17 @@ def _keep_in(given: Any) -> int | str:
         return int(TypeAdapter(RunId).validate_python(given))
     except ValidationError:
         raise InputError(f"it must be a run's id or last, not {given!r}") from None
+
+
+def _leftover_in(given: Any) -> str:
+    text = str(given).strip().lower()
+    if text in get_args(Leftover):
+        return text
+    if not (found := re.fullmatch(r"([0-9]{3,6}(?:[.,][0-9]{1,3})?) ?%", text)) or (
+        (percent := float(found[1].replace(",", "."))) < 100
+    ):
+        raise InputError(f"it must be share, unsold, or 100% or more, such as 110%, not {given!r}")
+    return f"{percent:.9g}%"
 
 
 def _label_in(given: Any) -> str:
@@ -244,13 +257,18 @@ class PlanSettings(TrialSettings):
     since: Moment | None = None
     until: Moment | None = None
     smoothing: Duration | None = None
-    leftover: Leftover = "share"
+    leftover: Annotated[str, BeforeValidator(_leftover_in)] = "share"
     keep: Keep | None = None
     seed: Seed = 0
 
     @property
     def slot_seconds(self) -> int:
         return int(self.slot.total_seconds())
+
+    @property
+    def most_fill(self) -> float:
+        """How far leftover time may fill an order."""
+        return float(self.leftover[:-1]) / 100 if self.leftover.endswith("%") else math.inf
 
     @model_validator(mode="after")
     def _divides_a_day(self) -> Self:

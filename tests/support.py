@@ -9,7 +9,7 @@ from fbsa_db.allocation.entries import instance_of
 from fbsa_db.db import incidence
 from fbsa_db.db.connection import transaction
 from fbsa_db.db.inventory import probabilities_of
-from fbsa_db.services.run.snapshot import take_snapshot
+from fbsa_db.services.allocate.snapshot import take_snapshot
 from fbsa_db.settings import RunSettings, checked
 
 ROOT = Path(__file__).resolve().parents[1]

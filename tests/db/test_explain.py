@@ -5,6 +5,7 @@ import psycopg
 import pytest
 
 import fbsa_db
+from fbsa_db.services.allocate.snapshot import instance_for
 from tests.support import market_audience
 
 EXPLAIN = "SELECT * FROM fbsa_report.explain_slot(%s, %s, %s)"
@@ -41,7 +42,7 @@ def crowd(database):
 def test_the_value_is_the_marginal_influence(crowd, sql, count):
     run = fbsa_db.allocate(count=count, slot="3h", leftover="unsold")
     snapshot, entries = market_audience(count=count, slot="3h")
-    instance = snapshot.instance(entries)
+    instance = instance_for(snapshot, entries)
     stored = sql("SELECT owners FROM fbsa.assignment ORDER BY billboard_id")
     owner, values = np.ravel(stored), []
     for slot in range(24):

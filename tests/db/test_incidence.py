@@ -9,6 +9,7 @@ import pyproj
 import pytest
 
 import fbsa_db
+from fbsa_db.services.allocate.snapshot import instance_for
 from tests.support import market_audience
 
 GEOD = pyproj.Geod(ellps="WGS84")
@@ -264,7 +265,7 @@ def test_new_york_pairs(new_york, sql, radius, figures):
 )
 def test_new_york_slots(new_york, sql, cycle, slot, figures):
     snapshot, entries = market_audience(cycle=cycle, slot=slot)
-    instance = snapshot.instance(entries)
+    instance = instance_for(snapshot, entries)
     assert (
         len(instance.slot_rows),
         (instance.slot_rows >= 0).sum(),

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 from sqlalchemy import Connection
@@ -21,17 +21,13 @@ from fbsa_db.forecast.outlook import Outlook, outlook_of
 from fbsa_db.forecast.rates import forecast
 from fbsa_db.forecast.replay import Passes, Promise, promise
 from fbsa_db.forecast.smoothing import choose_smoothing
+from fbsa_db.keywords import AllocateKeywords
 from fbsa_db.model.entries import Entries
 from fbsa_db.model.exposure import Showing
 from fbsa_db.progress import Progress, silent
+from fbsa_db.services.allocate.snapshot import instance_for, take_snapshot
 from fbsa_db.services.run.results import RunResult
-from fbsa_db.services.run.snapshot import (
-    Snapshot,
-    flight_days,
-    no_audience,
-    renumbering,
-    take_snapshot,
-)
+from fbsa_db.services.run.snapshot import Snapshot, flight_days, no_audience, renumbering
 from fbsa_db.services.run.store import (
     Inputs,
     complete_run,
@@ -73,6 +69,8 @@ class Allocated:
             self.inputs,
             settings,
             figures,
+            settings.payment,
+            settings.gamma,
             leftover=(settings.leftover or "share") if settings.method in FAIR_METHODS else None,
             fill_upper_bound=result.fill_upper_bound,
             floor_reached=result.floor_reached,
@@ -84,10 +82,17 @@ class Allocated:
         complete_run(connection, run_id, self.inputs)
 
 
-def allocate(market: str = "default", *, progress: Progress = silent, **settings: Any) -> RunResult:
-    """Divide a market's slots and store the run. The settings are the flags of `fbsa allocate`.
+def allocate(
+    market: str = "default", *, progress: Progress = silent, **settings: Unpack[AllocateKeywords]
+) -> RunResult:
+    """Divide a market's slots and store the run.
 
     Nothing is stored of a run that fails or is killed.
+
+    Args:
+        market: The market's name.
+        progress: Is told each step as it begins.
+        **settings: The command's flags. `keywords.AllocateKeywords` says what each is.
     """
     given = checked(RunSettings, **settings)
     return stored_run(lambda: make_allocation(market, given, progress), progress)
@@ -100,7 +105,7 @@ def make_allocation(
         lambda connection: _read(connection, market, settings, progress, schedule_id)
     )
     snapshot = inputs.snapshot
-    instance = snapshot.instance(entries)
+    instance = instance_for(snapshot, entries)
     expected = impressions_of(entries, instance, snapshot.probabilities, snapshot.people)
     del entries
     progress(f"Allocating {len(instance.slot_rows):,} slots")
@@ -188,7 +193,7 @@ def _read(
     bookings = [row._asdict() for row in run(connection, "eligibility.bookings", **keys)]
     if not len(entries.billboards):
         raise no_audience(connection, snapshot.market, snapshot.question)
-    inputs = Inputs.of(snapshot, incidence_id, entries, smoothing, notes)
+    inputs = Inputs.of(snapshot, incidence_id, entries, grid.periods, smoothing, notes)
     return inputs, entries, outlook, keep, bookings
 
 

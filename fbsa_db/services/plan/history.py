@@ -18,7 +18,6 @@ from fbsa_db.model.calendars import Calendar
 from fbsa_db.model.entries import People
 from fbsa_db.model.exposure import Screens, showing_of
 from fbsa_db.planning.counted import amounts_of, in_slots, with_amounts, worth_of
-from fbsa_db.planning.figures import SUMS, sums_of
 from fbsa_db.planning.instance import Audience
 
 
@@ -57,8 +56,8 @@ class Flown(NamedTuple):
 
     def impressions(self, holders: Ints, audience: Audience) -> Floats:
         """Billboards × orders."""
-        sums = sums_of(holders, self.screens, self.calendar, audience, self.target_audiences)
-        return np.asarray(sums[0][SUMS.index("impressions")])
+        showing = showing_of(holders, self.screens, self.calendar, self.target_audiences)
+        return showing.seen_by_billboard(audience.by_slot)
 
     def counted(self, counts: Counts | None, audience: Audience) -> Any:
         """Periods × billboards: the audience that was counted then, or NaN.

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, sums_by
 from fbsa_db.db import plans
 from fbsa_db.db.eligibility import BookedShares, pull_bookings
-from fbsa_db.db.inventory import Order, positions, pull_orders, pull_people, pull_screens
+from fbsa_db.db.inventory import positions, pull_people, pull_screens
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.plans import StoredPlan
 from fbsa_db.db.records import Records
@@ -22,8 +22,9 @@ from fbsa_db.model.exposure import Screens
 from fbsa_db.planning.instance import NO_DEMAND, SHARE, UNITS, Audience, Book, DatedInstance
 from fbsa_db.planning.round.bookings import share_of_slots, whole_positions
 from fbsa_db.planning.sequence import CLOSED
-from fbsa_db.services.run.book import Resumed, span_of
-from fbsa_db.services.run.snapshot import Snapshot, flight_days, renumbering, take_snapshot
+from fbsa_db.services.plan.snapshot import take_snapshot, without_order
+from fbsa_db.services.run.book import Resumed, moved_to, span_of
+from fbsa_db.services.run.snapshot import Snapshot, flight_days, read_orders, renumbering
 from fbsa_db.settings import PlanSettings, checked
 
 MAX_POSITIONS = 400_000_000
@@ -56,7 +57,8 @@ class Inventory:
     @cached_property
     def categories(self) -> Ints:
         names = [(order.category or "").lower() for order in self.snapshot.orders]
-        return np.array([names.index(one) if one and names.count(one) > 1 else -1 for one in names])
+        numbers = _numbered([name or place for place, name in enumerate(names)])
+        return np.where(np.bincount(numbers)[numbers] > 1, numbers, -1)
 
     @cached_property
     def scales(self) -> Floats:
@@ -89,20 +91,29 @@ class Inventory:
     def instance(
         self, screens: Screens, audience: Audience, forecast: DatedForecast
     ) -> DatedInstance:
-        snapshot = self.snapshot
-        is_held = np.array([order.status == "held" for order in snapshot.orders])
-        demands = snapshot.demands * self.scales
+        snapshot, orders = self.snapshot, self.snapshot.orders
+        book = Book(
+            self.units,
+            np.where([one.is_order for one in orders], snapshot.demands * self.scales, NO_DEMAND),
+            snapshot.budgets,
+            np.array([order.status == "held" for order in orders]),
+            snapshot.valuations,
+            self.categories,
+            np.array([order.priority for order in orders]),
+            _numbered(
+                [(order.client or "").casefold() or place for place, order in enumerate(orders)]
+            ),
+        )
         return DatedInstance(
             screens,
             self.calendar,
-            Book(
-                self.units, demands, snapshot.budgets, is_held, snapshot.valuations, self.categories
-            ),
+            book,
             audience,
             snapshot.eligibility.allowed,
             self.patterns,
             self.booked,
             self.taken,
+            self.blocked,
             forecast.neighbours,
             forecast.smoothing.seconds / 3600,
         )
@@ -118,19 +129,14 @@ def read_inventory(
     changes: Records | None = None,
     schedule_id: int | None = None,
 ) -> Inventory:
+    found = get_market(connection, market)
+    orders = read_orders(connection, found, changes)
     if settings.flight is None:
-        span = span_of(pull_orders(connection, get_market(connection, market), changes))
-        settings = checked(PlanSettings, **vars(settings) | {"flight": span})
+        settings = checked(PlanSettings, **vars(settings) | {"flight": span_of(orders)})
     assert settings.flight
-    snapshot = take_snapshot(
-        connection,
-        market,
-        settings,
-        is_backtest=is_backtest,
-        resumed=resumed,
-        changes=changes,
-        schedule_id=schedule_id,
-    )
+    orders = resumed.dated(orders) if resumed else orders
+    orders = moved_to(orders, settings.flight) if is_backtest else orders
+    snapshot = take_snapshot(connection, found, settings, orders, schedule_id)
     screens, loops = pull_screens(connection, snapshot.market, snapshot.billboards)
     if (total := len(snapshot.hours) * int(screens.firsts[-1])) > MAX_POSITIONS:
         raise InputError(
@@ -161,6 +167,11 @@ def read_inventory(
         starts,
         *booked,
     )
+
+
+def _numbered(keys: list[str | int]) -> Ints:
+    numbers: dict[str | int, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
 
 def _resized(loops: Ints, size: int) -> Ints:
@@ -217,13 +228,7 @@ def _with_clients(
     """Each name, with its creative, stands in the plan as an order for nothing, with no slot."""
     if not names:
         return snapshot
-    nobody = Order(
-        "", None, NO_DEMAND, 0, 0, [], [], "plays", *flight, "booked", None, None, True, {}
-    )
-    clients = [
-        nobody._replace(name=name, client=name, creative=creative, is_order=False)
-        for name, creative in names.items()
-    ]
+    clients = [without_order(name, creative, flight) for name, creative in names.items()]
     orders, rules = snapshot.orders + clients, snapshot.eligibility
     people, target_audiences = pull_people(
         connection, snapshot.market, [one.segments for one in orders]

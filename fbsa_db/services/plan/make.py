@@ -3,24 +3,25 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from sqlalchemy import Connection
 
-from fbsa_db.arrays import NOBODY, Ints
+from fbsa_db.arrays import NOBODY, Ints, number_or_none
 from fbsa_db.cores import sums_in_one_order
 from fbsa_db.db import plans, results
 from fbsa_db.errors import listed
-from fbsa_db.planning import planner as result
+from fbsa_db.keywords import PlanKeywords
+from fbsa_db.planning import planner
 from fbsa_db.planning.figures import SUMS, figures_of
-from fbsa_db.planning.instance import REACH, DatedInstance
-from fbsa_db.planning.relax.levels import MET
-from fbsa_db.planning.round.diffusion import moves_between
-from fbsa_db.planning.sequence import CLOSED, arrange
+from fbsa_db.planning.instance import MET, REACH, DatedInstance
+from fbsa_db.planning.round.slots import moves_between
+from fbsa_db.planning.sequence import CLOSED
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.plan.inventory import Inventory, read_inventory
 from fbsa_db.services.plan.problem import Problem, read_problem
+from fbsa_db.services.plan.snapshot import wants_an_audience
 from fbsa_db.services.run.results import RunResult
 from fbsa_db.services.run.store import (
     Inputs,
@@ -33,12 +34,17 @@ from fbsa_db.services.run.store import (
 from fbsa_db.services.run.trials import changes_for
 from fbsa_db.settings import PlanSettings, as_request, checked
 
+_WITHOUT_RIVALS = {
+    "outage": "too little time is left to make up for what did not play",
+    "blocked": "too much of its time is blocked",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Planned:
     inputs: Inputs
     problem: Problem
-    plan: result.Plan
+    plan: planner.Plan
     playing: Ints  # The holders as they are stored: in playing order.
     columns: dict[str, Any]  # More of its row.
 
@@ -53,20 +59,25 @@ class Planned:
     def write(self, connection: Connection, run_id: int) -> None:
         snapshot, settings, made = self.inventory.snapshot, self.inventory.settings, self.plan
         assert settings.flight
+        proven = made.certificate
         sums = dict(zip(SUMS, made.figures.by_billboard.sum(axis=1), strict=True))
         rates = np.array([one.cost_per_hour or 0 for one in snapshot.billboards])
         amounts = promised_columns(made.promise)
-        amounts |= {"mms_upper_bound": made.mms_upper_bound, "reachable": made.reachable}
-        amounts |= {"unit_scale": made.to_promise}
+        amounts |= {"mms_upper_bound": proven.mms_upper_bound, "reachable": proven.reachable}
+        amounts |= {"unit_scale": proven.to_promise}
         names = [order.name for order in snapshot.orders]
         figures = (
-            vars(made) | sums | {name: one / self.inventory.scales for name, one in amounts.items()}
+            vars(proven)
+            | sums
+            | {name: one / self.inventory.scales for name, one in amounts.items()}
         )
         figures |= {
             "slots": sums["slots"].astype(int),
             "influence": made.figures.amounts[REACH],
             "slot_cost": rates @ made.figures.by_billboard[SUMS.index("hours")],
-            "contending": [listed([names[one] for one in some], 3) or None for some in made.rivals],
+            "fill": made.fill,
+            "least_pace": [number_or_none(one) for one in proven.least_pace],
+            "contending": [_named(names, some, 3) or None for some in proven.rivals],
         }
         offered = 1 - (self.inventory.blocked / self.instance.positions).T
         worst = float(made.fill.min())
@@ -79,7 +90,7 @@ class Planned:
             figures,
             kind="plan",
             cycle="none",
-            fill_upper_bound=made.fill_upper_bound,
+            fill_upper_bound=proven.fill_upper_bound,
             floor_reached=floor if settings.method == "satisfy" else None,
             billboards_offered=(offered > 0).sum(axis=0).tolist(),
             notes=self.inputs.notes,
@@ -94,13 +105,21 @@ class Planned:
         results.write_billboards(connection, run_id, snapshot.billboards, hours, seen, **columns)
         positions = self.instance, self.playing, made.figures
         plans.write_plan(connection, run_id, snapshot.billboards, settings.flight[0], *positions)
+        plans.write_stages(connection, run_id, made.stages)
         complete_run(connection, run_id, self.inputs)
 
 
-def plan(market: str = "default", *, progress: Progress = silent, **settings: Any) -> RunResult:
-    """Plan a market's flight and store the run. The settings are the flags of `fbsa plan`.
+def plan(
+    market: str = "default", *, progress: Progress = silent, **settings: Unpack[PlanKeywords]
+) -> RunResult:
+    """Plan a market's flight and store the run.
 
     Nothing is stored of a run that fails or is killed.
+
+    Args:
+        market: The market's name.
+        progress: Is told each step as it begins.
+        **settings: The command's flags. `keywords.PlanKeywords` says what each is.
     """
     given = checked(PlanSettings, **settings)
     return stored_run(lambda: make_plan(market, given, progress), progress)
@@ -125,7 +144,7 @@ def make_plan(
     problem, inputs, earlier = read_twice(read)
     instance = problem.instance
     progress(f"Planning {instance.booked.size:,} positions")
-    made = result.plan(instance, settings, problem.promise, earlier)
+    made = planner.plan(instance, settings, problem.holdout, earlier)
     if earlier is not None:
         moved = moves_between(instance.screens, earlier, made.holders)
         inputs.notes.append(
@@ -135,22 +154,22 @@ def make_plan(
 
 
 def finished(
-    problem: Problem, inputs: Inputs, made: result.Plan, carried: Ints | None = None
+    problem: Problem, inputs: Inputs, made: planner.Plan, carried: Ints | None = None
 ) -> Planned:
     """With its loops in order and its notes. `carried` are the rows that its first periods keep."""
     inventory, instance = problem.inventory, problem.instance
-    settings, playing = inventory.settings, made.holders.copy()
-    if not made.reachable.any():
+    settings, playing = inventory.settings, made.sequence.playing
+    if wants_an_audience(inventory.snapshot.orders) and not made.certificate.reachable.any():
         inputs.notes.append("Warning: nobody is expected to pass any slot that an order may hold.")
-    inputs.notes.extend(_shortages(inventory, made))
+    inputs.notes.extend([*made.warnings, *_shortages(inventory, made)])
     if settings.method == "satisfy" and made.fill.min() < settings.floor * MET:
         inputs.notes.append(
             f"A floor of {settings.floor:g} is out of reach. The best floor found is"
-            f" {made.fill.min():.4g}, and none above {made.fill_upper_bound:.4g} is possible."
+            f" {made.fill.min():.4g}, and none above {made.certificate.fill_upper_bound:.4g} is"
+            " possible."
         )
     first = 0 if carried is None else len(carried)
-    clashes = arrange(playing[first:], instance.screens.firsts, instance.book.categories).sum()
-    if clashes:
+    if clashes := made.sequence.clashes:
         inputs.notes.append(
             f"In {clashes:,} of {inventory.blocked[first:].size:,} loops, two orders of one"
             " category are neighbours: the category holds too much of them."
@@ -165,14 +184,19 @@ def finished(
     return Planned(inputs, problem, made, playing, columns)
 
 
-def _shortages(inventory: Inventory, made: result.Plan) -> Iterator[str]:
+def _named(names: list[str], orders: Ints, most: int) -> str:
+    return listed([names[one] for one in orders[:most]], most, len(orders))
+
+
+def _shortages(inventory: Inventory, made: planner.Plan) -> Iterator[str]:
     """A sentence for each booked contract for time that does not fit."""
     orders, got = inventory.snapshot.orders, made.promise.expected / inventory.scales
+    names = [repr(order.name) for order in orders]
     for place, order in enumerate(orders):
         if (
             order.unit in ("plays", "share")
             and order.status == "booked"
-            and not made.satisfied[place]
+            and not made.certificate.satisfied[place]
         ):
             missing = order.demand - got[place]
             amount = (
@@ -180,6 +204,7 @@ def _shortages(inventory: Inventory, made: result.Plan) -> Iterator[str]:
                 if order.unit == "share"
                 else f"{missing:,.0f} plays"
             )
-            rivals = listed([repr(orders[one].name) for one in made.rivals[place]], 8)
-            cause = f"it contends with {rivals}" if rivals else "no more time is open and unbooked"
+            rivals = _named(names, made.certificate.rivals[place], 8)
+            cause = _WITHOUT_RIVALS.get(made.certificate.shortfall[place] or "")
+            cause = cause or (f"it contends with {rivals}" if rivals else "no more time is open")
             yield f"{order.name!r} is short by {amount}: {cause}."

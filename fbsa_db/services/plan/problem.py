@@ -8,22 +8,23 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
-from fbsa_db.arrays import Floats, Ints, number_or_none, ratio
+from fbsa_db.arrays import Ints, number_or_none, ratio
 from fbsa_db.db import incidence
 from fbsa_db.errors import InputError, listed
 from fbsa_db.forecast.census import SOURCES, Census, census_of
 from fbsa_db.forecast.dated import DatedForecast, dated_forecast
 from fbsa_db.forecast.outlook import FEWEST_DAYS, Outlook, outlook_of, usable_days
-from fbsa_db.forecast.replay import Passes, Promise, promise
+from fbsa_db.forecast.replay import Passes, Promise, holdout_impressions, promise
 from fbsa_db.forecast.shapes import week_profile
 from fbsa_db.model.entries import Entries
-from fbsa_db.planning.aggregate.nodes import Cells
-from fbsa_db.planning.avails import promise_ratios
+from fbsa_db.model.exposure import Showing
 from fbsa_db.planning.counted import Calibration, calibrated, with_amounts
+from fbsa_db.planning.holdout import Holdout
 from fbsa_db.planning.instance import Audience, DatedInstance
 from fbsa_db.progress import Progress
 from fbsa_db.services.plan.history import AudienceHistory, Flown, filled
 from fbsa_db.services.plan.inventory import Inventory
+from fbsa_db.services.plan.snapshot import wants_an_audience
 from fbsa_db.services.run.snapshot import no_audience
 from fbsa_db.services.run.store import Inputs
 from fbsa_db.settings import seconds_of
@@ -48,8 +49,8 @@ class Problem:
         )
         if history.dwells is not None:
             screens = screens.measured(inventory.loops, history.billboards, history.dwells)
-        outlook = None
-        if counts is None or (len(history.firsts) and len(usable_days(history)) >= FEWEST_DAYS):
+        outlook, needs_movement = None, counts is None and wants_an_audience(snapshot.orders)
+        if needs_movement or (len(history.firsts) and len(usable_days(history)) >= FEWEST_DAYS):
             outlook = outlook_of(history, inventory.days)
         if outlook and len(outlook.training.firsts):
             assert snapshot.neighbours is not None
@@ -57,7 +58,7 @@ class Problem:
             forecast = dated_forecast(outlook, seconds, blur, snapshot.neighbours)
         else:
             forecast = DatedForecast.of_nobody(len(screens.chances), seconds, len(inventory.days))
-            outlook = outlook if counts is None else None
+            outlook = outlook if needs_movement else None
         flight = snapshot.people, screens, inventory.calendar, day
         if counts is None:
             instance = inventory.instance(screens, Audience.of(forecast, *flight), forecast)
@@ -85,20 +86,19 @@ class Problem:
         return Flown(inventory.days, instance.screens, inventory.calendar, people, target_audiences)
 
     @cached_property
-    def _holdout(self) -> Passes:
+    def _passes(self) -> Passes:
         assert self.outlook
         ratios = filled(self.calibration.ratios) if self.calibration else None
         return Passes(self.outlook.holdout, self.flown.slot_seconds, self.flown.people, ratios)
 
-    def promise(self, holders: Ints, days: Ints | None = None, amounts: Any = None) -> Promise:
+    def promise(self, showing: Showing, days: Ints | None = None, amounts: Any = None) -> Promise:
         """For the whole flight; or for some `days`, whose counted audience is `amounts`."""
-        showing, audience = self.instance.showing(holders), self.instance.audience
-        panel = self.outlook and promise(self.outlook, self._holdout, showing, days)
+        audience = self.instance.audience
+        panel = self.outlook and promise(self.outlook, self._passes, showing, days)
         if not (self.calibration and self.census):
-            assert panel
-            return panel
+            return panel or Promise(*np.zeros((3, 2, len(showing.target_audiences))))
         audience = audience if amounts is None else with_amounts(audience, amounts)
-        by_billboard = self.flown.impressions(holders, audience)
+        by_billboard = showing.seen_by_billboard(audience.by_slot)
         spread = self.outlook.level.spread if self.outlook else 0.0
         widths = np.tile(self.calibration.widths(self.census.level, spread, by_billboard), (2, 1))
         expected = np.outer([0, 1], by_billboard.sum(axis=0))
@@ -109,10 +109,13 @@ class Problem:
         width = np.exp(np.minimum(widths, 5).round(6))
         return Promise(expected, expected / width, expected * width)
 
-    def promise_ratios(self, cells: Cells) -> Floats:
-        if self.calibration or not self.outlook:
-            return np.ones(len(self.instance.book.units))
-        return promise_ratios(cells, self.outlook, self.flown.people)
+    @property
+    def holdout(self) -> Holdout:
+        impressions = self.instance.audience.by_slot
+        if self.outlook and not self.calibration:
+            showing = self.instance.showing(self.instance.booked)
+            impressions = holdout_impressions(self.outlook, self.flown.people, showing)
+        return Holdout(self.promise, impressions)
 
     def billboard_columns(self) -> dict[str, list[Any]]:
         columns: dict[str, list[Any]] = {
@@ -133,8 +136,10 @@ class Problem:
             yield from self.census.notes
             if self.census.level is None and not self.outlook:
                 yield "No history shows how far these figures may be off, so there is no range."
-        else:
+        elif self.outlook:
             yield "The audience of every billboard is from movement."
+        else:
+            yield "Too little is known of the audience for a forecast, so impressions are 0."
         if faced := sum(one.facing is not None for one in billboards):
             yield f"{faced:,} billboards have a facing, and get only the movement that sees them."
 
@@ -149,13 +154,16 @@ def read_problem(
     past = AudienceHistory.read(connection, *asked, snapshot.billboards)
     progress("Forecasting")
     problem = Problem.of(inventory, past)
-    if not (problem.calibration or len(problem.entries.billboards)):
+    has_audience = problem.calibration or len(problem.entries.billboards)
+    if wants_an_audience(snapshot.orders) and not has_audience:
         raise no_audience(connection, *asked)
     made = problem.forecast.smoothing, problem.entries
     incidence_id = incidence.store_forecast(connection, *asked, flight, *made, snapshot.billboards)
     smoothing = made[0] if problem.outlook else None
     notes = list(problem.notes())
-    return problem, Inputs.of(snapshot, incidence_id, problem.entries, smoothing, notes)
+    return problem, Inputs.of(
+        snapshot, incidence_id, problem.entries, inventory.calendar.slots_per_day, smoothing, notes
+    )
 
 
 def _refuse_reach(inventory: Inventory, *, has_some: bool) -> None:

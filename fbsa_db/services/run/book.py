@@ -9,6 +9,7 @@ from fbsa_db.db.inventory import Order
 from fbsa_db.errors import InputError, listed
 
 Flight = tuple[date, date]
+NOT_LIVE = "cancelled or a lapsed hold"
 
 
 class Resumed(NamedTuple):
@@ -33,16 +34,14 @@ def span_of(orders: list[Order]) -> Flight:
     lasts = [one.ends_on for one in orders if one.is_live and one.ends_on]
     if not firsts or not lasts:
         raise InputError(
-            "The orders have no dates, so name those to plan, as in --flight"
-            " 2027-03-01..2027-03-28."
+            f"{'The orders have no dates' if orders else 'There are no advertisers'}, so name the"
+            " dates to plan, as in --flight 2027-03-01..2027-03-28."
         )
     return min(firsts + lasts), max(firsts + lasts)
 
 
 def live_orders(orders: list[Order], notes: list[str]) -> list[Order]:
-    return _kept(
-        orders, [one for one in orders if one.is_live], "cancelled or a lapsed hold", notes
-    )
+    return _kept(orders, [one for one in orders if one.is_live], NOT_LIVE, notes)
 
 
 def as_reach(orders: list[Order], flight: Flight | None, notes: list[str]) -> list[Order]:
@@ -81,6 +80,10 @@ def moved_to(orders: list[Order], flight: Flight) -> list[Order]:
     return [_scaled(order, part(order), flight) for order in orders]
 
 
+def none_left(why: str) -> InputError:
+    return InputError(f"No order is left to plan: each is {why}.")
+
+
 def _scaled(order: Order, part: float, dates: Flight) -> Order:
     if order.unit == "share":
         order = order._replace(unit_value=order.unit_value * part)
@@ -96,8 +99,6 @@ def _days(order: Order, dates: Flight) -> int:
 
 
 def _kept(orders: list[Order], kept: list[Order], why: str, notes: list[str]) -> list[Order]:
-    if not kept:
-        raise InputError(f"No order is left to plan: each is {why}.")
     names = {order.name for order in kept}
     if gone := [repr(order.name) for order in orders if order.name not in names]:
         notes.append(f"Left out as {why}: {listed(gone, 5)}.")

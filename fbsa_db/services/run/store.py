@@ -15,7 +15,6 @@ from fbsa_db.db.connection import Overtaken, one, run, transaction
 from fbsa_db.db.models.base import columns_among
 from fbsa_db.db.models.runs import Run
 from fbsa_db.db.pooling import pool_run
-from fbsa_db.forecast.history import DAY
 from fbsa_db.forecast.replay import Promise
 from fbsa_db.forecast.smoothing import Smoothing
 from fbsa_db.model.entries import Entries, number_members
@@ -23,7 +22,7 @@ from fbsa_db.privacy.suppression import CellCounts
 from fbsa_db.progress import Progress
 from fbsa_db.services.run.results import RunResult, run_result
 from fbsa_db.services.run.snapshot import Snapshot
-from fbsa_db.settings import PlanSettings, RunSettings
+from fbsa_db.settings import Payment, PlanSettings, RunSettings
 
 _Read = TypeVar("_Read")
 
@@ -45,13 +44,14 @@ class Inputs:
         snapshot: Snapshot,
         incidence_id: int,
         entries: Entries,
+        slots: int,
         smoothing: Smoothing | None,
         notes: list[str],
     ) -> Self:
+        """The entries have so many `slots` on each billboard."""
         seconds = None if smoothing is None else smoothing.seconds
         trajectories = number_members(entries.trajectories, None)[1]
-        grid, least = snapshot.grid, snapshot.market.min_audience
-        slots = DAY // grid.slot_seconds if grid.cycle == "dated" else grid.periods
+        least = snapshot.market.min_audience
         shape, counted = (len(snapshot.billboards), slots), snapshot.people.counted(trajectories)
         cell_counts = CellCounts.of(entries, shape, counted, least) if least > 1 else None
         return cls(
@@ -107,14 +107,15 @@ def write_run(
     inputs: Inputs,
     settings: RunSettings | PlanSettings,
     figures: dict[str, Any],
+    payment: Payment = "prorata",
+    gamma: float | None = None,
     **columns: Any,
 ) -> None:
     """The run and its orders. `figures` have an element per order, and `columns` are the run's."""
     snapshot = inputs.snapshot
     incidence_id = results.pin_incidence(connection, inputs.incidence_id)
-    model = settings if isinstance(settings, RunSettings) else RunSettings()
     unit_values = np.array([order.unit_value for order in snapshot.orders])
-    terms = snapshot.demands, snapshot.budgets, unit_values, model.payment, model.gamma
+    terms = snapshot.demands, snapshot.budgets, unit_values, payment, gamma or 0
     paid, utility = settle(figures["fill"], *terms)
     more = {"payment": paid, "utility": utility, "valuation": snapshot.valuations}
     figures = figures | more | {"targeted": snapshot.targeted}
@@ -125,7 +126,7 @@ def write_run(
     first, last = settings.flight or (None, None)
     row = columns_among(Run, settings.model_dump() | vars(snapshot.question)) | {
         "trial": settings.is_trial,
-        "payment": model.payment,
+        "payment": payment,
         "flight_first": first,
         "flight_last": last,
         "smoothing_seconds": inputs.smoothing_seconds,

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from hashlib import sha256
-from typing import Any
+from typing import Unpack
 
 from sqlalchemy import delete, select
 from sqlalchemy.dialects.postgresql import insert
@@ -11,6 +11,7 @@ from fbsa_db.cores import sums_in_one_order
 from fbsa_db.db.connection import one, transaction
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.models.plans import AvailsAnswer
+from fbsa_db.keywords import AvailsKeywords
 from fbsa_db.progress import Progress, silent
 from fbsa_db.settings import Enquiry, checked
 
@@ -24,8 +25,16 @@ class AvailsResult:
 
 
 @sums_in_one_order()
-def avails(market: str = "default", *, progress: Progress = silent, **flags: Any) -> AvailsResult:
-    """The most that a new order could get. The flags are those of `fbsa avails`."""
+def avails(
+    market: str = "default", *, progress: Progress = silent, **flags: Unpack[AvailsKeywords]
+) -> AvailsResult:
+    """The most that a new order could get.
+
+    Args:
+        market: The market's name.
+        progress: Is told each step as it begins.
+        **flags: The command's flags. `keywords.AvailsKeywords` says what each is.
+    """
     enquiry = checked(Enquiry, **flags)
     with transaction(snapshot=True) as connection:
         market_id = get_market(connection, market).id

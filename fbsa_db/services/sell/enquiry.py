@@ -16,9 +16,10 @@ from fbsa_db.db.markets import get_market
 from fbsa_db.db.records import DEFAULTS
 from fbsa_db.errors import InputError
 from fbsa_db.files.records.orders import targeting_in
-from fbsa_db.planning.aggregate.nodes import cells_of
+from fbsa_db.planning.aggregate.nodes import aggregate
 from fbsa_db.planning.avails import room_for
-from fbsa_db.planning.certify.bounds import reachable
+from fbsa_db.planning.certify import shortfalls
+from fbsa_db.planning.certify.certificate import reachable
 from fbsa_db.progress import Progress
 from fbsa_db.services.plan.history import AudienceHistory
 from fbsa_db.services.plan.inventory import Inventory, read_inventory
@@ -37,19 +38,14 @@ class Quote:
         inventory, new = self.inventory, self.newcomer
         with _as_question(inventory.snapshot.orders[new].name):
             problem = Problem.of(inventory, self.past)
-        instance = problem.instance
-        cells = cells_of(instance)
-        ratios = problem.promise_ratios(cells)
-        room = room_for(cells, new, instance.book.demands / ratios)
-        is_open = instance.allowed[:, new][instance.patterns]
-        buyers, unsold = [], cells
-        if (inventory.taken > inventory.blocked)[is_open].any():
-            holders = inventory.booked[np.repeat(is_open, instance.positions, axis=1)]
-            buyers = np.flatnonzero(np.bincount(holders + 1)[1:]).tolist()
+        instance, holdout = problem.instance, problem.holdout
+        nodes = unsold = aggregate(instance)
+        room, buyers = room_for(nodes, holdout, new), shortfalls.buyers(nodes, new).tolist()
+        if buyers:
             booked = np.full_like(inventory.booked, NOBODY)
-            unsold = cells_of(replace(instance, booked=booked, taken=inventory.blocked))
-        scale = float(ratios[new] / inventory.scales[new])
-        capacity = float(reachable(unsold, only=new)[new]) * scale
+            unsold = aggregate(replace(instance, booked=booked, taken=inventory.blocked))
+        scale = float(1 / inventory.scales[new])
+        capacity = float(reachable(unsold, holdout)[new]) * scale
         names = [inventory.snapshot.orders[one].name for one in dict.fromkeys(room.rivals + buyers)]
         available = min(room.available * scale, capacity)
         return float(f"{capacity:.10g}"), float(f"{available:.10g}"), names

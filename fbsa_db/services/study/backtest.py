@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from sqlalchemy import insert
@@ -23,10 +23,12 @@ from fbsa_db.forecast.outlook import outlook_of
 from fbsa_db.forecast.rates import forecast
 from fbsa_db.forecast.replay import Promise
 from fbsa_db.forecast.smoothing import choose_smoothing
+from fbsa_db.keywords import BacktestKeywords
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.allocate.make import recurring_promise
+from fbsa_db.services.allocate.snapshot import instance_for, take_snapshot
 from fbsa_db.services.cluster import Cluster
-from fbsa_db.services.run.snapshot import no_audience, take_snapshot
+from fbsa_db.services.run.snapshot import no_audience
 from fbsa_db.services.study.flights import DAILY_DEAL, backtest_plans
 from fbsa_db.services.study.yardsticks import DEALS, random_deal, rotation
 from fbsa_db.services.views import data_frame
@@ -68,18 +70,28 @@ def backtest(
     flight_days: int | None = None,
     dask: str | None = None,
     progress: Progress = silent,
-    **settings: Any,
+    **settings: Unpack[BacktestKeywords],
 ) -> BacktestResult:
-    """Plan on alternate weeks, or before `cutoff`, and score on the other days.
+    """Plan on one part of the history, and score on the rest.
 
-    With `plan`, roll flights of `flight_days` through the history, from `cutoff` on.
+    Args:
+        market: The market's name.
+        methods: Those to compare. Default: the one of `method`.
+        cutoff: Score from this day on. Default: alternate weeks.
+        plan: Test `plan`, on a flight from every week.
+        flight_days: The length of those flights. Default 28.
+        dask: The address of a Dask scheduler, or "local".
+        progress: Is told each step as it begins.
+        **settings: The command's flags. `keywords.BacktestKeywords` says what each is.
     """
     cutoff = None if cutoff in (None, "") else moment_in(cutoff).date()
     methods, flight_days = several(methods), builtin(flight_days)
     if any(settings.get(name) is not None for name in ("with_", "with", "without", "label")):
         raise InputError("A backtest is of the book as it is: it takes no with, without or label.")
     if plan:
-        backtest_id = backtest_plans(market, methods, cutoff, flight_days, dask, progress, settings)
+        backtest_id = backtest_plans(
+            market, methods, cutoff, flight_days, dask, progress, {**settings}
+        )
         with transaction() as connection:
             found = views.rows(connection, "backtest", "plan", backtest_id=backtest_id)
         return BacktestResult(backtest_id, sorted(found, key=lambda row: row["plan"] == DAILY_DEAL))
@@ -112,11 +124,11 @@ def backtest(
     if cutoff:
         past, weights = outlook.training, outlook.weights
     smoothing = choose_smoothing(past, weekly=weekly, seconds=given)
-    expected = snapshot.instance(
-        forecast(past, weights, unseen.days, grid.slot_seconds, grid.periods, smoothing)
+    expected = instance_for(
+        snapshot, forecast(past, weights, unseen.days, grid.slot_seconds, grid.periods, smoothing)
     )
     observed = unseen.observed(grid.slot_seconds, grid.periods)
-    happened, terms = snapshot.instance(observed), (snapshot.probabilities, grid.periods)
+    happened, terms = instance_for(snapshot, observed), (snapshot.probabilities, grid.periods)
     heads = head_count(observed, *terms, snapshot.people, snapshot.valuations)
     tasks: list[tuple[str, int, RunSettings]] = [(one.method, 0, one) for one in chosen]
     tasks += [("rotation", 0, common), *(("random-deal", deal, common) for deal in range(DEALS))]

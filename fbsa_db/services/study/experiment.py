@@ -4,7 +4,7 @@ import hashlib
 import warnings
 from collections import defaultdict
 from dataclasses import asdict, fields, replace
-from typing import Any
+from typing import Any, Unpack
 
 from sqlalchemy import Connection, select
 from sqlalchemy.dialects.postgresql import insert
@@ -18,11 +18,13 @@ from fbsa_db.db.connection import one, transaction
 from fbsa_db.db.markets import Market, get_market
 from fbsa_db.db.models.experiments import Experiment, ExperimentCell
 from fbsa_db.errors import InputError
+from fbsa_db.keywords import ExperimentKeywords
 from fbsa_db.model.entries import People
 from fbsa_db.progress import Progress, silent
 from fbsa_db.report.experiment import warning_on
+from fbsa_db.services.allocate.snapshot import cut_time
 from fbsa_db.services.cluster import Cluster
-from fbsa_db.services.run.snapshot import cut_time, no_audience
+from fbsa_db.services.run.snapshot import no_audience
 from fbsa_db.settings import METHODS, MethodSettings, RunSettings, checked
 
 # Per cell: the sweeps that it is part of, each with a gamma.
@@ -38,9 +40,20 @@ def experiment(
     beta: float = 0.05,
     dask: str | None = None,
     progress: Progress = silent,
-    **settings: Any,
+    **settings: Unpack[ExperimentKeywords],
 ) -> int:
-    """Fill fbsa_report.experiment, and give the id. Settings: slot, cycle, since, until, count."""
+    """Run the paper's experiments into fbsa_report.experiment, and give the id.
+
+    Args:
+        market: The market's name.
+        sweeps: The parameters to vary. Default: all.
+        methods: Those to compare. Default: all.
+        seeds: How often each cell is drawn.
+        beta: An advertiser's mean demand, as a part of the supply.
+        dask: The address of a Dask scheduler, or "local".
+        progress: Is told each step as it begins.
+        **settings: The command's flags. `keywords.ExperimentKeywords` says what each is.
+    """
     if unknown := settings.keys() - {"slot", "cycle", "since", "until", "count"}:
         raise InputError(f"An experiment takes no setting {min(unknown)!r}.")
     # Demands are drawn from the slots' summed audiences, and people who pass several count once.

@@ -164,13 +164,13 @@ def fly(inventory: Inventory, past: AudienceHistory) -> Flight:
     settings, days, known = inventory.settings, inventory.days, past.before(inventory.days[0])
     problem = Problem.of(inventory, known)
     instance, book = problem.instance, problem.instance.book
-    made = plan(instance, settings, problem.promise)
+    made = plan(instance, settings, problem.holdout)
     scored = np.intersect1d(days, _scorable_days(past, inventory.snapshot))
     outcome, before, promised = _outcomes(problem, past, scored)
     (judged,) = np.nonzero(~book.is_contract)
     own, demands = (book.units[judged], judged), book.demands[judged]
 
-    due, owed = demands, np.minimum(demands, made.mms_upper_bound[judged])
+    due, owed = demands, np.minimum(demands, made.certificate.mms_upper_bound[judged])
     if settings.method == "maximin" and owed.any():
         due = Goals(owed, demands).targets(made.figures.amounts[own])
     rng = np.random.default_rng(settings.seed)
@@ -190,10 +190,12 @@ def fly(inventory: Inventory, past: AudienceHistory) -> Flight:
         ),
         days_scored=len(scored),
         smoothing_seconds=problem.forecast.smoothing.seconds,
-        fairness=float(made.fairness.min()),
+        fairness=float(made.certificate.fairness.min()),
         demands=demands,
         due=np.where(owed > 0, due, np.nan) if owed.any() else due,
-        promise=Promise(*(one[own] for one in problem.promise(made.holders, scored, promised))),
+        promise=Promise(
+            *(one[own] for one in problem.promise(instance.showing(made.holders), scored, promised))
+        ),
         delivered=outcome.delivered(made.holders)[own],
         people=outcome.people(made.holders)[judged],
         same_again=before.delivered(made.holders)[own],
