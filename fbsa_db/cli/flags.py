@@ -7,11 +7,17 @@ from typing import Annotated, Any
 
 import typer
 
+from fbsa_db.cli.terminal import show_log
+
 Market = Annotated[str, typer.Option(metavar="NAME", help="The market.")]
 AnyMarket = Annotated[
     str | None, typer.Option("--market", metavar="NAME", help="Only this market.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Verbose = Annotated[
+    bool,
+    typer.Option("--verbose", callback=show_log, help="Say on stderr how each stage went."),
+]
 RunId = Annotated[int, typer.Argument(metavar="RUN", help="A run's id.")]
 
 # Per flag: its type, what stands for its value, and its help. Left out, a flag has its default.
@@ -63,7 +69,11 @@ PLAN_SETTINGS: Flags = {
     "flight": (str, "FIRST..LAST", "The local dates to plan. Default: those of the orders."),
     "method": (str, "NAME", "maximin (default), fill or satisfy."),
     **only(SETTINGS, "floor slot radius since until smoothing"),
-    "leftover": (str, "share|unsold", "What becomes of time that nobody needs. Default share."),
+    "leftover": (
+        str,
+        "share|unsold|110%",
+        "What becomes of time that nobody needs. Default share.",
+    ),
     **only(SETTINGS, "keep seed"),
 }
 ENQUIRY: Flags = {

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import fbsa_db
-from fbsa_db.cli.flags import LABEL, Json, RunId, with_flags
+from fbsa_db.cli.flags import LABEL, Json, RunId, Verbose, with_flags
 from fbsa_db.cli.runs import say_run
 from fbsa_db.cli.terminal import market_flag, say, say_json, say_next, say_table
 from fbsa_db.cli.waiting import showing_progress
@@ -50,6 +50,7 @@ def rebalance(
         ),
     ] = None,
     json: Json = False,
+    verbose: Verbose = False,
     **flags: Any,
 ) -> None:
     """Replan the rest of a flight from what was played and today's book, moving little."""

@@ -8,6 +8,7 @@ import typer
 
 import fbsa_db
 from fbsa_db.cli import advice
+from fbsa_db.cli.describing import describe
 from fbsa_db.cli.flags import (
     ENQUIRY,
     LABEL,
@@ -18,6 +19,7 @@ from fbsa_db.cli.flags import (
     Json,
     Market,
     RunId,
+    Verbose,
     with_flags,
 )
 from fbsa_db.cli.terminal import cell, market_flag, say, say_json, say_next, say_table
@@ -37,17 +39,12 @@ HEADLINES = (
     "min_fairness",
     "revenue",
 )
-_CAUSES = {
-    "market size": "the market is too small: all of it could not meet that demand",
-    "open slots": "all the slots open to it could not meet its demand",
-    "targeting": "all the slots that it targets could not meet its demand",
-    "budget": "the slots that it could have had cost more than it had left",
-    "competition": "others compete for the same slots",
-}
 
 
 @with_flags(PLAN_SETTINGS | TRIAL | LABEL)
-def plan(market: Market = "default", json: Json = False, **settings: Any) -> None:
+def plan(
+    market: Market = "default", json: Json = False, verbose: Verbose = False, **settings: Any
+) -> None:
     """Plan a flight: who holds each position of each screen's loop, hour by hour."""
     with showing_progress() as progress:
         result = fbsa_db.plan(market, progress=progress, **settings)
@@ -55,7 +52,9 @@ def plan(market: Market = "default", json: Json = False, **settings: Any) -> Non
 
 
 @with_flags(ENQUIRY)
-def avails(market: Market = "default", json: Json = False, **flags: Any) -> None:
+def avails(
+    market: Market = "default", json: Json = False, verbose: Verbose = False, **flags: Any
+) -> None:
     """Can I sell this? The most that a new order could get without harming the book."""
     with showing_progress() as progress:
         found = fbsa_db.avails(market, progress=progress, **flags)
@@ -130,54 +129,3 @@ def say_run(result: "RunResult", json: bool) -> None:
     else:
         describe(result)
         say_next(advice.for_run(result))
-
-
-def describe(result: "RunResult") -> None:
-    from fbsa_db.settings import duration_text
-
-    run, advertisers = result.details, [asdict(one) for one in result.advertisers]
-    label = f" ({run['label']})" if run["label"] else ""
-    title = f"Run {result.run_id}{label} of market {result.market!r}, by {result.method}"
-    if result.status != "succeeded":
-        say(f"{title}: {result.status}. {run['error'] or ''}".strip())
-        return
-    audience = (
-        f"forecast for {run['flight_first']}..{run['flight_last']}"
-        if run["flight_first"]
-        else "as observed"
-    )
-    say(f"{title}{', published' * run['published']}{', a trial' * run['trial']}.")
-    is_plan = run["kind"] == "plan"
-    slots = "each on its own date" if is_plan else f"cycle {run['cycle']}"
-    say(
-        f"Slots of {duration_text(run['slot_seconds'])}, {slots}; {run['count']} within"
-        f" {run['radius']:g} m, {audience}.\n"
-    )
-    flight = run["flight_first"], run["flight_last"]
-    has_dates = is_plan and any((row["starts_on"], row["ends_on"]) != flight for row in advertisers)
-    for row in advertisers:
-        row["short_by"] = row["shortfall"]
-        if row["shortfall"] == "targeting" and not row["targeted"]:
-            row["short_by"] = "open slots" if row["targeted"] is None else "market size"
-        if row["unit"] == "share":
-            row |= {name: f"{row[name]:.2%}" for name in ("promised", "demand")}
-        elif row["promised_low"] != row["promised_high"]:
-            row["range"] = " to ".join(cell("", row[f"promised_{end}"]) for end in ("low", "high"))
-        row["dates"] = f"{row['starts_on']}..{row['ends_on']}" if has_dates else None
-        row["held"] = row["status"] == "held" or None
-    got = ("dates", "held", "unit") if is_plan else ("slots", "influence")
-    outcome = "promised", "range", "demand", "fill", "fairness", "payment", "short_by"
-    say_table(advertisers, "advertiser", *got, *outcome)
-    say(
-        f"\n{result.satisfied} of {len(advertisers)} advertisers are satisfied; the worst fill is"
-        f" {cell('fill', result.min_fill)}, and revenue {cell('revenue', result.revenue)}.\n"
-        f"Everyone provably has at least {cell('fairness', result.min_fairness)} of what it is"
-        " owed: its maximin share, or its demand if that is less."
-    )
-    if run["fill_upper_bound"] is not None:
-        say(f"No {run['kind']} has a worst fill above {run['fill_upper_bound']:.2%}.")
-    for cause, meaning in _CAUSES.items():
-        if any(row["short_by"] == cause for row in advertisers):
-            say(f"Short by {cause}: {meaning}.")
-    if run["notes"]:
-        say(run["notes"])

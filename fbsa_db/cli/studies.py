@@ -8,8 +8,9 @@ from typing import Annotated, Any
 import typer
 
 import fbsa_db
+from fbsa_db.cli.describing import describe
 from fbsa_db.cli.flags import DASK, SETTINGS, Flags, Json, Market, RunId, only, with_flags
-from fbsa_db.cli.runs import HEADLINES, describe
+from fbsa_db.cli.runs import HEADLINES
 from fbsa_db.cli.terminal import market_flag, say, say_json, say_next, say_table
 from fbsa_db.cli.waiting import showing_progress
 from fbsa_db.errors import so_many

@@ -1,6 +1,7 @@
 """Results go to stdout, as tables or as one JSON object; advice goes to stderr."""
 
 import json
+import logging
 import math
 import re
 import shlex
@@ -9,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from typing import Any
 
-_PARTS = ("fill", "fairness", "worst_to_best", "promised_to_delivered", "gain_over_chance")
+_PARTS = ("fill", "fairness", "pace", "worst_to_best", "promised_to_delivered", "gain_over_chance")
 
 
 def printable(text: str) -> str:
@@ -26,6 +27,14 @@ def say_next(step: str) -> None:
     """On stderr, so that a pipe gets the result alone."""
     sys.stdout.flush()
     print(printable(f"Next: {step}"), file=sys.stderr)
+
+
+def show_log(is_verbose: bool) -> bool:
+    """The callback of --verbose."""
+    log = logging.getLogger("fbsa_db")
+    log.handlers = [logging.StreamHandler(sys.stderr) if is_verbose else logging.NullHandler()]
+    log.setLevel(logging.DEBUG if is_verbose else logging.NOTSET)
+    return is_verbose
 
 
 def market_flag(market: str | None) -> str:

@@ -41,13 +41,17 @@ def run_page(connection: Connection, run_ids: list[int]) -> str:
         )
     offered = sum(row["hours_offered"] for row in billboards)
     sold = sum(row["hours"] for row in billboards)
-    own = _allocation_values(results)
     if run["kind"] == "plan":
         specs["sold"] = charts.sell_through(rows("day_hour_result", "day", "hour"))
-        own = _plan_values(run, results) | {"unsold_hours": max(offered - sold, 0)}
-        own["progress"] = progress_of(connection, run["run_id"])
+        template, own = "plan.html", _plan_values(run, results)
+        own |= {
+            "unsold_hours": max(offered - sold, 0),
+            "progress": progress_of(connection, run["run_id"]),
+        }
+    else:
+        template, own = "run.html", _allocation_values(results)
     return render(
-        "plan.html" if run["kind"] == "plan" else "run.html",
+        template,
         specs,
         **own,
         run=run,
@@ -98,7 +102,7 @@ def _plan_values(run: views.Row, results: list[views.Row]) -> dict[str, Any]:
         ),
         "days": (run["flight_last"] - run["flight_first"]).days + 1,
         # Bars are in parts of each order's own demand.
-        "widest": min(max(1.1, *(row["promised_high"] / row["demand"] for row in results)), 2),
+        "widest": min(max([1.1, *(row["promised_high"] / row["demand"] for row in results)]), 2),
         "held_revenue": sum(row["payment"] for row in results if row["status"] == "held"),
         "warnings": [one for one in (run["notes"] or "").splitlines() if one.startswith("Warning")],
     }
