@@ -7,18 +7,20 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import psutil
 import psycopg
+import pyarrow.csv
 
 import fbsa_db
 from fbsa_db.db.connection import database_url
 from fbsa_db.db.programs import find_programs
 from fbsa_db.db.server import PrivateServer
-from tests.support import shared_folder
+from tests.support import ROOT, shared_folder
 
 PAIRS = """
     SELECT b.id AS billboard_id, extract(HOUR FROM v.starts_at AT TIME ZONE 'UTC')::integer AS
@@ -59,6 +61,35 @@ def scratch_server():
     finally:
         PrivateServer.from_environment().stop("immediate")
         shutil.rmtree(home)
+
+
+@contextmanager
+def released(commit):
+    """Gives a context in which `command` runs that release, on a private server of its own."""
+    with tempfile.TemporaryDirectory() as code, tempfile.TemporaryDirectory() as home:
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        subprocess.run(["tar", "-xC", code], input=archive, check=True)
+        Path(home).chmod(0o755)
+
+        @contextmanager
+        def using_it():
+            with patch.dict(os.environ, FBSA_HOME=home, PYTHONPATH=code), chdir(code):
+                yield
+
+        try:
+            yield using_it
+        finally:
+            with using_it():
+                command("db", "stop")
+
+
+def write_tables(path, tables):
+    first = next(tables)
+    with pyarrow.csv.CSVWriter(path, first.schema) as writer:
+        writer.write_table(first)
+        for table in tables:
+            writer.write_table(table)
+    return path
 
 
 def timed(work, repeat=1):

@@ -7,7 +7,7 @@ import numpy as np
 import fbsa_db
 from fbsa_db.db import incidence
 from fbsa_db.db.connection import transaction
-from fbsa_db.services.run.snapshot import take_snapshot
+from fbsa_db.services.allocate.snapshot import take_snapshot
 from fbsa_db.settings import RunSettings
 from tests.benchmarks.common import load_new_york, scratch_server, timed
 

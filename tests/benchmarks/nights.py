@@ -10,8 +10,16 @@ from sqlalchemy import text
 
 import fbsa_db
 from fbsa_db.services.study.synthetic import City
-from tests.benchmarks.common import command, load_new_york, say, scratch_server, settle, timed
-from tests.benchmarks.runs import CITY, write
+from tests.benchmarks.common import (
+    command,
+    load_new_york,
+    say,
+    scratch_server,
+    settle,
+    timed,
+    write_tables,
+)
+from tests.benchmarks.runs import CITY
 
 INSERT = """
     INSERT INTO fbsa.trajectory (market_id, code)
@@ -44,13 +52,13 @@ def load_once(path, *source):
 
 
 def tables(folder):
-    path, table = write(folder / "visits.csv", CITY.visits()), ("--table", "public.checkins")
+    path, table = write_tables(folder / "visits.csv", CITY.visits()), ("--table", "public.checkins")
     pairs = [(load_once(path, *table), load_once(path, path)) for _ in range(9)]
     ours, file = (median(seconds for seconds, _ in runs) for runs in zip(*pairs, strict=True))
     say("Load, 3 M visits from a table", ours, "from CSV", file)
     ratios = [table[0] / csv[0] for table, csv in pairs]
     print(f"Pair by pair: {min(ratios):.2f} to {max(ratios):.2f}")
-    larger = write(folder / "larger.csv", City(1483, 150_000, 12_000_000, 28).visits())
+    larger = write_tables(folder / "larger.csv", City(1483, 150_000, 12_000_000, 28).visits())
     peaks = pairs[0][0][1], load_once(larger, *table)[1]
     print("Peak memory for 3 M and 12 M rows: {:,.0f} and {:,.0f} MB".format(*peaks), flush=True)
 
@@ -59,7 +67,7 @@ def incidence(folder):
     """The visits come in time order, a hundredth each night."""
     with scratch_server() as server:
         fbsa_db.load_billboards(CITY.billboards(), timezone="UTC")
-        as_table(server, write(folder / "visits.csv", CITY.visits()))
+        as_table(server, write_tables(folder / "visits.csv", CITY.visits()))
         parts = [part / 100 for part in range(91, 101)]
         ends = server.execute(
             "SELECT percentile_disc(%s::float8[]) WITHIN GROUP (ORDER BY time) FROM checkins",
@@ -129,7 +137,7 @@ def thirty_nights(name, server, market, add):
 
 def keep(folder):
     """Each night adds 1% of the first night's visits, in time order."""
-    city = write(folder / "visits.csv", CITY.visits())
+    city = write_tables(folder / "visits.csv", CITY.visits())
     for name in ("New York", "New York, oversold", "3 M visits"):
         with scratch_server() as server:
             if name == "3 M visits":

@@ -4,22 +4,28 @@ Cold means that no incidence is stored. The loops are compiled beforehand, as th
 machine's second run on. `gps` needs this project's git history, and `network` 16 GB of memory.
 """
 
-import os
 import subprocess
 import sys
 import tempfile
-from contextlib import chdir, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
-from unittest.mock import patch
 
 import psycopg
-import pyarrow.csv
 
 import fbsa_db
 from fbsa_db.services.study.synthetic import City
-from tests.benchmarks.common import PAIRS, command, psql, say, scratch_server, settle
+from tests.benchmarks.common import (
+    PAIRS,
+    command,
+    psql,
+    released,
+    say,
+    scratch_server,
+    settle,
+    write_tables,
+)
 from tests.benchmarks.streets import fixes
-from tests.support import ROOT, write_csv
+from tests.support import write_csv
 
 FIRST_RELEASE = "2b0cc88"
 CITY = City(1483, 150_000, 3_000_000, 28)
@@ -48,15 +54,6 @@ NEAR_LINES = """
 """
 
 
-def write(path, tables):
-    first = next(tables)
-    with pyarrow.csv.CSVWriter(path, first.schema) as writer:
-        writer.write_table(first)
-        for table in tables:
-            writer.write_table(table)
-    return path
-
-
 def load_orders(folder, count, market="default"):
     """For reach, with demands too large to cap them."""
     rows = [(f"order {number}", 1e7, 1) for number in range(count)]
@@ -66,14 +63,14 @@ def load_orders(folder, count, market="default"):
 
 def load(folder, city, movement, *flags, market="default"):
     """The seconds and megabytes of the movement's load."""
-    boards = write(folder / "billboards.csv", iter([city.billboards()]))
+    boards = write_tables(folder / "billboards.csv", iter([city.billboards()]))
     command("load", "billboards", boards, "--timezone", "UTC", "--market", market)
     load_orders(folder, 20, market)
     return command("load", "trajectories", movement, *flags, "--market", market)
 
 
 def warm_up(folder, *commands):
-    load(folder, City(), write(folder / "small.csv", City().visits()), market="small")
+    load(folder, City(), write_tables(folder / "small.csv", City().visits()), market="small")
     for one in commands:
         command(one, "--market", "small", *(["--flight", FLIGHT] * (one == "plan")))
 
@@ -96,20 +93,11 @@ def say_growth(what, ten, one):
 
 @contextmanager
 def first_release():
-    """While this lasts, `command` runs that release, on a private server of its own."""
-    with tempfile.TemporaryDirectory() as code, tempfile.TemporaryDirectory() as home:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
-        subprocess.run(["tar", "-xC", code], input=archive, check=True)
-        Path(home).chmod(0o755)
-        with patch.dict(os.environ, FBSA_HOME=home, PYTHONPATH=code), chdir(code):
-            url = subprocess.check_output([sys.executable, "-m", "fbsa_db", "db", "url"], text=True)
-            try:
-                with psycopg.connect(url.strip(), autocommit=True) as server:
-                    revision = server.execute("SELECT * FROM fbsa.alembic_version").fetchall()
-                    assert revision == [("0006",)]
-                    yield server
-            finally:
-                command("db", "stop")
+    with released(FIRST_RELEASE) as using_it, using_it():
+        url = subprocess.check_output([sys.executable, "-m", "fbsa_db", "db", "url"], text=True)
+        with psycopg.connect(url.strip(), autocommit=True) as server:
+            assert server.execute("TABLE fbsa.alembic_version").fetchall() == [("0006",)]
+            yield server
 
 
 def allocate_fixes(server, folder, path):
@@ -133,7 +121,7 @@ def against_lines(server):
 
 
 def gps(folder):
-    path = write(folder / "fixes.csv", fixes(CITY, TAXIS))
+    path = write_tables(folder / "fixes.csv", fixes(CITY, TAXIS))
     with first_release() as server:
         before, entries = allocate_fixes(server, folder, path)
     with scratch_server() as server:
@@ -144,16 +132,16 @@ def gps(folder):
         warm_up(folder, "plan")
         ten = cold_plan(server)
     with scratch_server() as server:
-        load(folder, CITY, write(path, fixes(CITY, TAXIS // 10)))
+        load(folder, CITY, write_tables(path, fixes(CITY, TAXIS // 10)))
         say_growth("fixes", ten, cold_plan(server))
 
 
 def visits(folder):
     nameless = (table.drop_columns("person") for table in CITY.visits())
     with scratch_server():
-        without_ids = load(folder, CITY, write(folder / "nameless.csv", nameless))
+        without_ids = load(folder, CITY, write_tables(folder / "nameless.csv", nameless))
     with scratch_server() as server:
-        with_ids = load(folder, CITY, write(folder / "visits.csv", CITY.visits()))
+        with_ids = load(folder, CITY, write_tables(folder / "visits.csv", CITY.visits()))
         say("Load, 3 M rows without ids", without_ids[0], "with ids", with_ids[0])
         settle(server)
         index = psql("CREATE INDEX plain ON fbsa.visit USING gist ((location::geography)); ANALYZE")
@@ -172,7 +160,9 @@ def visits(folder):
 def network(folder):
     country = City(50_000, 500_000, 10_000_000, 28)
     with scratch_server() as server:
-        seconds, megabytes = load(folder, country, write(folder / "visits.csv", country.visits()))
+        seconds, megabytes = load(
+            folder, country, write_tables(folder / "visits.csv", country.visits())
+        )
         print(f"Load: {seconds:.0f} s, {megabytes:,.0f} MB", flush=True)
         warm_up(folder, "allocate", "plan")
         for name, run in (
