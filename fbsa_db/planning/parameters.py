@@ -45,6 +45,8 @@ class Parameters(NamedTuple):
     most_pace_of_reach: float = 0.25
     # A sweep of the repair ends after so many moves, or slots in a row that allow none.
     patience: int = 200_000
+    # Its first moves may also just bring a slot nearer to its shares. That helps small books.
+    most_restored: int = 200
     # Reach is no sum over slots, so it is measured again after a repair, at most so often.
     most_repairs: int = 5
     # What an order may lose so that fewer positions of an earlier plan move.

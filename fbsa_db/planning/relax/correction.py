@@ -20,7 +20,7 @@ class Correction(NamedTuple):
     def at_first(cls, nodes: Nodes, holdout: Holdout) -> "Correction":
         """With each order spread evenly: its fair share, or about its demand if that is less."""
         needs = np.maximum(nodes.instance.book.demands - nodes.booked, 0)
-        split = fair_split(nodes, 0 * needs)
+        split = fair_split(nodes)
         parts = np.minimum(ratio(needs, nodes.amounts(split)), 1)
         none = cls(np.ones(len(needs)), np.ones(len(needs)))
         return none.at(nodes, holdout, split * np.maximum(parts, 1e-3)[nodes.edges.orders])

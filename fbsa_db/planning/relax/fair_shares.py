@@ -6,13 +6,18 @@ import numpy as np
 
 from fbsa_db.arrays import Bools, Floats, Ints, ratio, renumbered, sums_by
 from fbsa_db.planning.aggregate.nodes import Nodes
+from fbsa_db.planning.instance import SHARE
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.relax.levels import Ramps
 
 
-def fair_split(nodes: Nodes, parts: Floats) -> Floats:
-    """Shares, tier by tier, of what earlier ones leave if each order takes `parts` of its caps."""
+def fair_split(nodes: Nodes, placed: Floats | None = None) -> Floats:
+    """Shares, tier by tier, of what the `placed` shares of earlier ones leave.
+
+    Without those, only orders for a share are known to be in the way: all others may move.
+    """
     edges, book, free = nodes.edges, nodes.instance.book, nodes.supply.free
+    placed = edges.caps * (book.units == SHARE)[edges.orders] if placed is None else placed
     tiers, left, shares = book.tiers[edges.orders], free.copy(), np.zeros(len(edges.orders))
     order = np.argsort(tiers, kind="stable")
     order = order[edges.caps[order] > 0]
@@ -23,7 +28,7 @@ def fair_split(nodes: Nodes, parts: Floats) -> Floats:
         # Earlier orders may yet move away, so a slot that they fill still counts for a little.
         split = np.maximum(left, 1e-3 * free)[places] / clients[places]
         shares[own] = split / np.bincount(teams)[teams]
-        left -= sums_by(places, edges.caps[own] * parts[orders], len(free))
+        left -= sums_by(places, placed[own], len(free))
     return shares
 
 

@@ -24,8 +24,13 @@ class Entitlements(NamedTuple):
         return Entitlements(*(one * orders for one in self))
 
 
-def share_out(solver: Solver, due: Entitlements, method: str, floor: float = 0) -> Solution:
-    """Nobody gets more than it is due. To ask for more than there is counts as asking for all."""
+def share_out(
+    solver: Solver, due: Entitlements, method: str, floor: float = 0, placed: Floats | None = None
+) -> Solution:
+    """Nobody gets more than it is due. To ask for more than there is counts as asking for all.
+
+    `placed` are shares that show where each tier will be.
+    """
     nodes, book, booked = solver.nodes, solver.nodes.instance.book, solver.nodes.booked
     most = nodes.amounts(np.minimum(nodes.edges.caps, solver.free[nodes.edges.nodes]))
     aims, orders, count = np.minimum(due.needs, most), np.arange(len(most)), len(most)
@@ -47,7 +52,7 @@ def share_out(solver: Solver, due: Entitlements, method: str, floor: float = 0) 
 
     if method == "fill":
         return solve(by_fill(book.tiers, aims))
-    split = fair_split(nodes, ratio(aims, most))
+    split = fair_split(nodes, placed)
     if method == "maximin":
         return solve(fair_ramps(nodes, split, aims, due.lost, due.rounding))
 

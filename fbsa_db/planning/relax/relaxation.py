@@ -56,16 +56,16 @@ def relax(
         return due.of_only(~book.asks_nothing)
 
     def solve(solver: Solver, due: Entitlements) -> Solution:
-        return share_out(solver, due, settings.method, settings.floor)
+        return share_out(solver, due, settings.method, settings.floor, placed)
 
-    # The first solve only shows where each order will be, which the correction depends on.
+    # The first solve only shows where each order will be, for the correction and fair shares.
     first = correction = Correction.at_first(nodes, holdout)
     method = "fill" if settings.method == "satisfy" else settings.method
     found = share_out(solver, (due := entitlements(first).of_only(is_paying)), method)
     if nodes.reach or not nodes.left_by(found.shares)[nodes.edges.nodes].all():
         correction = first.at(nodes, holdout, found.shares)
-    is_off = not np.allclose(correction, first, PARAMETERS.least_gain / 10)
-    if is_off or (method != settings.method and (found.amounts < due.needs * MET).any()):
+    placed, is_off = found.shares, not np.allclose(correction, first, PARAMETERS.least_gain / 10)
+    if is_off or (settings.method != "fill" and (found.amounts < due.needs * MET).any()):
         found = solve(solver, entitlements(correction).of_only(is_paying))
     else:
         correction = first

@@ -123,7 +123,7 @@ def _sweep(
         is_free = way.freedom >= _OFF_THE_SHARES and units[order] != SHARE
         return is_near or is_free or (by < 0 and units[order] < PLAYS)
 
-    def place_for(taker: int, period: int, board: int) -> int:
+    def place_for(taker: int, period: int, board: int, may_restore: bool) -> int:
         """That of the holder who can best do without it, or -1."""
         lacks, chosen, best = (amounts[taker] - floors[taker]) / scales[taker], -1, -1e300
         for place in range(firsts[board] + slots.taken[period, board], firsts[board + 1]):
@@ -140,7 +140,7 @@ def _sweep(
                 is_fair = spare > lacks + 1e-9
             else:
                 is_fair = ranks[giver] > ranks[taker]
-            if lacks < 0 and way.freedom == _WITH_HARM and max(ranks[giver], ranks[taker]) < 0:
+            if lacks < 0 and may_restore and max(ranks[giver], ranks[taker]) < 0:
                 # The nearer a slot is to its shares, the more it yields in all.
                 apart = lacks_here(taker, period, board) - lacks_here(giver, period, board)
                 is_fair = is_fair or apart > 1 + 1e-6
@@ -173,7 +173,8 @@ def _sweep(
                     loop, slots.categories, order
                 )
                 if is_apart and may_change(order, period, board, 1):
-                    place = place_for(order, period, board)
+                    is_early = way.freedom == _WITH_HARM and moves < PARAMETERS.most_restored
+                    place = place_for(order, period, board, is_early)
             if place >= 0:
                 move(period, board, place, order)
                 moves += 1
