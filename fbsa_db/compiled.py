@@ -9,8 +9,9 @@ import re
 import shutil
 import tempfile
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -110,6 +111,19 @@ def _cache_root() -> Path | None:
                     shutil.rmtree(folder)
         return root
     return None
+
+
+@compiled
+def _nothing() -> None:
+    pass
+
+
+@contextmanager
+def starting_numba() -> Iterator[None]:
+    """Its first call takes half a second, which a wait for the database can hide."""
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(_nothing)
+        yield
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

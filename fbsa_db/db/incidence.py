@@ -10,6 +10,7 @@ import numpy as np
 from psycopg.rows import namedtuple_row
 from sqlalchemy import Connection, insert, select
 
+from fbsa_db.compiled import starting_numba
 from fbsa_db.db import packed
 from fbsa_db.db.connection import driver, one, run
 from fbsa_db.db.inventory import Billboard, positions
@@ -69,11 +70,12 @@ def pull_history(
     kinds = {"trajectory_ids": "i4", "visit_keys": "i8", "firsts": "i8", "lasts": "i8"}
     is_faced = question.cycle == "dated" and any(one.facing is not None for one in billboards)
     asked = {"market_id": market.id, "is_faced": is_faced, **vars(question)}
-    places, trajectories, keys, firsts, lasts, dwells = _pull(
-        connection, "incidence.history", billboards, kinds | {"dwells": "f8"}, **asked
-    )
+    with starting_numba():
+        places, trajectories, keys, firsts, lasts, dwells = _pull(
+            connection, "incidence.history", billboards, kinds | {"dwells": "f8"}, **asked
+        )
+        quarters = one(connection, "incidence.busy_quarters", **asked)
     lasts = np.maximum(firsts, lasts)
-    quarters = one(connection, "incidence.busy_quarters", **asked)
     busy, counts = (packed.unpacked(column, "i8") for column in quarters)
     seconds = np.concatenate([busy, firsts, lasts])
     span = (

@@ -20,12 +20,16 @@ class Parameters(NamedTuple):
     ascent_steepness: float = 40
     # Newton's method mostly needs under ten, but a hundred where a full node stops being full.
     most_newton_steps: int = 200
+    # A linear system of more orders is worth splitting into blocks.
+    largest_system: int = 600
     # The step sizes of the rounds of mirror ascent. Each halves what is left to gain.
     ascent_rounds: tuple[int, ...] = (1, 1, 2, 4, 8, 16, 32, 64)
     # A smaller part of an amount is not worth another solve, nor a less even plan.
     least_gain: float = 0.002
     # But mirror ascent goes on for an order that is so near to being met.
     nearly_met: float = 0.98
+    # With this many times its need, an order is met whatever a second correction would say.
+    ample_fill: float = 1.25
     # `satisfy` tries its queue again without each short order only while so few are short.
     most_retries: int = 6
 

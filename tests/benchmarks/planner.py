@@ -49,7 +49,7 @@ def random_orders(count):
             "start": start,
             "end": start + timedelta(days - 1),
             "unit": ("impressions", "reach", "plays", "impressions", "share")[number % 5],
-            "demand": 1,
+            "demand": 0.001,
             "budget": 1000,
             "hours": rng.choice(["", "", "06:00-12:00", "16:00-24:00"]),
             "attributes": rng.choice(["", "", "Side=E", "Side=W"]),
@@ -137,12 +137,21 @@ def orders(folder):
 
 
 def limit(folder):
-    """Each takes a week or more of one screen."""
+    """All but 20 take a week or more of one screen."""
     rng, many = np.random.default_rng(0), list(random_orders(10_000))
-    for order in many:
+    for order in many[20:]:
         order |= {"attributes": "", "screens": f"synthetic-{rng.integers(240) + 1:04}"}
-    command("load", "advertisers", *books(folder, many, FLIGHT, 0.55), "--replace")
-    print("10,000 orders: {:.0f} s, {:,.0f} MB".format(*command("plan", "--flight", FLIGHT)))
+    for name, book in zip(
+        ("half sold", "sold out"), books(folder, many, FLIGHT, 0.55, 1.1), strict=True
+    ):
+        command("load", "advertisers", book, "--replace")
+        seconds, megabytes = command("plan", "--flight", FLIGHT)
+        [run] = fbsa_db.list_runs(limit=1)
+        print(
+            f"10,000 orders, {name}: {seconds:.0f} s, {megabytes:,.0f} MB,",
+            f"{run['satisfied']:,} met",
+            flush=True,
+        )
 
 
 def main():

@@ -62,7 +62,7 @@ def relax(
     first = correction = Correction.at_first(nodes, holdout)
     method = "fill" if settings.method == "satisfy" else settings.method
     found = share_out(solver, (due := entitlements(first).of_only(is_paying)), method)
-    if nodes.reach or not nodes.left_by(found.shares)[nodes.edges.nodes].all():
+    if not _is_ample(nodes, found.shares, due, settings, held):
         correction = first.at(nodes, holdout, found.shares)
     placed, is_off = found.shares, not np.allclose(correction, first, PARAMETERS.least_gain / 10)
     if is_off or (settings.method != "fill" and (found.amounts < due.needs * MET).any()):
@@ -90,6 +90,17 @@ def relax(
         shares = with_leftovers(nodes, shares, most)
     forecast = nodes.booked + nodes.amounts(shares)
     return Relaxation(shares, forecast, correction, position, solver.steps + steps, miss)
+
+
+def _is_ample(
+    nodes: Nodes, shares: Floats, due: Entitlements, settings: PlanSettings, held: Floats | None
+) -> bool:
+    """Whether leftovers will give every order for audience far more than it needs."""
+    book = nodes.instance.book
+    if settings.leftover != "share" or held is not None or book.is_preemptible.any():
+        return bool(book.is_contract.all())
+    amounts = nodes.amounts(with_leftovers(nodes, shares, np.inf + due.needs))
+    return bool((book.is_contract | (amounts >= PARAMETERS.ample_fill * due.needs)).all())
 
 
 def largest_positions(nodes: Nodes) -> Floats:

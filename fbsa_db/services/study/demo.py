@@ -25,7 +25,7 @@ order,start,end,goal,unit,status,budget,hours
 Synthetic airline,2025-03-03,2025-03-30,420,reach,booked,7000,
 Synthetic bakery,2025-03-03,2025-03-16,150,impressions,booked,1700,06:00-11:00
 Synthetic bank,2025-03-10,2025-03-30,25%,share,booked,6400,
-Synthetic cinema,2025-03-14,2025-03-23,390,reach,booked,3200,16:00-24:00
+Synthetic cinema,2025-03-14,2025-03-23,360,reach,booked,3200,16:00-24:00
 Synthetic gym,2025-03-03,2025-03-23,3000000,plays,booked,3100,
 Synthetic museum,2025-03-17,2025-03-30,900,impressions,held,4700,
 Synthetic theatre,2025-03-14,2025-03-23,690,impressions,booked,2800,16:00-24:00
