@@ -3,6 +3,8 @@
 Services are imported inside the commands, so that `--help` needs none of the heavy libraries.
 """
 
+import atexit
+import gc
 import os
 import sys
 from typing import Any
@@ -69,6 +71,9 @@ for commands in _JOBS.values():
 
 
 def main() -> None:
+    # The libraries make a million objects that last, and looking through them took a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except FbsaError as error:

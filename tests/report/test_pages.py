@@ -82,7 +82,7 @@ def test_the_demo_ends_in_a_page_that_fits_a_phone(database, cli, visit, tmp_pat
     assert "fbsa_report.advertiser_result" in printed
     page = visit(tmp_path / "demo.html", width=375)
     run = fbsa_db.get_run(1)
-    assert "2 of 7\norders at risk" in page.inner_text(".tiles")
+    assert "5 of 7\norders are met; the worst fill is" in page.inner_text(".tiles")
     assert fbsa_db.get_run(3).satisfied > run.satisfied == 5
     assert {one.unit for one in run.advertisers} == {"reach", "impressions", "plays", "share"}
     assert page.locator("#advertisers .dates").count() == 7
