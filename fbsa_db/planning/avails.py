@@ -30,16 +30,24 @@ def room_for(nodes: Nodes, holdout: Holdout, newcomer: int) -> Room:
     correction = Correction.at_first(nodes, holdout)
     needs = np.maximum(book.demands / correction.ratios - nodes.booked, 0)
     needs *= ~(is_new | book.is_preemptible | book.asks_nothing)
-    solver = Solver(nodes, nodes.supply.free)
-    keeps = share_out(solver, Entitlements(needs, *np.zeros((3, len(needs)))), "fill").amounts
-
-    solver = Solver(nodes, nodes.supply.free)
-    found = _after(solver, is_new, keeps)
-    in_the_way = shortfalls.rivals(nodes, found.shares, is_new, 1 * is_new)[newcomer]
-    if book.units[newcomer] == SHARE:
-        found = _largest_share(solver, is_new, keeps, found)
-    scale = correction.at(nodes, holdout, found.shares).ratios[newcomer]
-    most = float(found.amounts[newcomer])
+    fresh = Solver(nodes, nodes.supply.free)
+    keeps = share_out(fresh, Entitlements(needs, *np.zeros((3, len(needs)))), "fill").amounts
+    # What the solver left of the very best is not for sale either.
+    keeps *= np.where(keeps < needs * MET, 1 + PARAMETERS.avails_reserve, 1)
+    promised, solver = (nodes.booked + keeps) * correction.ratios, Solver(nodes, nodes.supply.free)
+    for _ in range(PARAMETERS.most_corrections):
+        solver.nodes = nodes
+        found = _after(solver, is_new, keeps)
+        in_the_way = shortfalls.rivals(nodes, found.shares, is_new, 1 * is_new)[newcomer]
+        if book.units[newcomer] == SHARE:
+            found = _largest_share(solver, is_new, keeps, found)
+        # Where the others are pushed to, the holdout days may give them less.
+        correction = correction.at(nodes, holdout, found.shares)
+        more = np.maximum(promised / correction.ratios - nodes.booked, keeps) * (needs > 0)
+        if np.allclose(more, keeps, PARAMETERS.least_gain / 2):
+            break
+        keeps = more
+    most, scale = float(found.amounts[newcomer]), correction.ratios[newcomer]
     is_full = (nodes.left_by(found.shares) < 1e-3) & (
         sums_by(nodes.edges.nodes, is_new[nodes.edges.orders], len(nodes.supply.free)) > 0
     )

@@ -69,6 +69,8 @@ class Parameters(NamedTuple):
     price_step_decay: float = 0.93
 
     # Avails
+    # The others' forecasts are corrected for where they are pushed to, at most so often.
+    most_corrections: int = 5
     # Not offered where others press on the same time: a plan stops short of the very best,
     avails_reserve: float = 0.003
     # and each order rounds up by about this part of a position.
