@@ -43,7 +43,10 @@ def repair(
 ) -> int:
     """Changes the holders and the balances. Gives how many positions moved."""
     edges, size, count = nodes.edges, nodes.of_slot.size, len(nodes.supply.free)
-    takers, heirs = np.isinf(balances.ceilings)[edges.orders] * shares, np.full(count, NOBODY)
+    takers, heirs = (
+        np.isinf(balances.ceilings)[edges.orders] * (shares + 1e-9),
+        np.full(count, NOBODY),
+    )
     order = np.argsort(takers)[np.sort(takers) > 0]
     heirs[edges.nodes[order]] = edges.orders[order]
     heirs[nodes.left_by(shares) > 1e-6] = NOBODY
@@ -143,7 +146,7 @@ def _sweep(
             if lacks < 0 and may_restore and max(ranks[giver], ranks[taker]) < 0:
                 # The nearer a slot is to its shares, the more it yields in all.
                 apart = lacks_here(taker, period, board) - lacks_here(giver, period, board)
-                is_fair = is_fair or apart > 1 + 1e-6
+                is_fair = apart > (0.5 if is_fair else 1 + 1e-6)
             score = spare if spare >= 0 else spare - 1e6 + ranks[giver]
             if is_fair and giver != taker and score > best and may_change(giver, period, board, -1):
                 chosen, best = place, score
