@@ -17,8 +17,9 @@ from fbsa_db.planning.holdout import Holdout
 from fbsa_db.planning.instance import MET, DatedInstance
 from fbsa_db.planning.past import Past
 from fbsa_db.planning.relax.relaxation import relax
-from fbsa_db.planning.round.rounding import Kept, Rounding, round_shares
+from fbsa_db.planning.round.rounding import round_shares
 from fbsa_db.planning.round.slots import carried_over
+from fbsa_db.planning.round.targets import Kept, Rounding
 from fbsa_db.planning.sequence import Sequence, sequence
 from fbsa_db.planning.stages import Stage, recorded
 from fbsa_db.settings import PlanSettings
@@ -84,7 +85,7 @@ def plan(
 
     with recorded("certify", stages) as stage:
         proven = certify(
-            nodes, holdout, rounded, lost, with_fill_bound=settings.method != "maximin"
+            nodes, holdout, relaxed, rounded, lost, with_fill_bound=settings.method != "maximin"
         )
         stage.steps = proven.steps
 

@@ -1,4 +1,4 @@
-"""How a plan's time follows its book: python -m tests.benchmarks.planner [sold] [orders] [limit]
+"""How a plan's time follows its book: python -m tests.benchmarks.planner [PART…]
 
 A month on 240 screens of the synthetic city. Whole commands take turns, and medians are given.
 `sold` needs this project's git history.
@@ -20,6 +20,7 @@ from fbsa_db.services.plan.make import make_plan
 from fbsa_db.services.study.synthetic import City
 from fbsa_db.settings import PlanSettings
 from tests.benchmarks.common import command, released, say, scratch_server, write_tables
+from tests.planning.books import METHODS, book_that_fits, planned
 
 CITY, FIRST, DAYS = City(240, 20_000, 400_000, 28), date(2025, 2, 3), 28
 FLIGHT = f"{FIRST}..{FIRST + timedelta(DAYS - 1)}"
@@ -67,10 +68,10 @@ def write_book(path, orders):
 def books(folder, orders, flight, *parts):
     """Files of these orders, with demands around such parts of an even split of their slots."""
     fbsa_db.load_advertisers(write_book(folder / "book.csv", orders), replace=True)
-    planned = make_plan("default", PlanSettings(flight=flight), silent)
-    nodes = aggregate(planned.instance)
+    made = make_plan("default", PlanSettings(flight=flight), silent)
+    nodes = aggregate(made.instance)
     split = nodes.supply.free / np.diff(nodes.edges.starts).clip(1)
-    even = nodes.amounts(split[nodes.edges.nodes]) / planned.inventory.scales
+    even = nodes.amounts(split[nodes.edges.nodes]) / made.inventory.scales
     even *= np.random.default_rng(1).uniform(0.6, 1.2, len(orders))
     return [
         write_book(
@@ -154,10 +155,20 @@ def limit(folder):
         )
 
 
+def fits(folder):
+    """On seeds that no test has."""
+    fills = [
+        [planned(instance, method=method).fill.min() for method in METHODS]
+        for instance in map(book_that_fits, range(10_000, 11_000))
+    ]
+    missed = (np.min(fills, axis=1) < 1).sum()
+    print(f"Of 1,000 books that fit, {missed} are not met; the worst fill is {np.min(fills):.5f}")
+
+
 def main():
     with scratch_server(), tempfile.TemporaryDirectory() as folder:
         load_city(Path(folder))
-        for part in (sold, orders, limit):
+        for part in (sold, orders, limit, fits):
             if part.__name__ in sys.argv or len(sys.argv) == 1:
                 part(Path(folder))
 

@@ -20,7 +20,7 @@ from tests.planning.books import (
 )
 
 
-@pytest.mark.parametrize("seed", [*range(24), 36, 45, 278, 395, 422, 642])
+@pytest.mark.parametrize("seed", [*range(24), 36, 45, 278, 395, 422, 642, 792])
 def test_every_book_that_fits_is_met_with_shares_exact(seed):
     instance = book_that_fits(seed)
     book, owed = instance.book, quotas(instance, instance.book.demands)
@@ -101,6 +101,29 @@ def test_an_order_with_time_to_spare_stays_even_beside_a_shortage():
     plan = planned(instance_with(passes, allowed, *terms, weights=weights), leftover="unsold")
     assert list(plan.certificate.satisfied) == [False, False, True, True]
     assert plan.certificate.least_pace[2] > 0.85
+
+
+def test_a_share_wins_nothing_on_one_screen_by_also_taking_empty_ones():
+    allowed = np.array([[True] * 3] + [[True, False, False]] * 5)
+    instance = instance_with(np.ones((6, 8, 1)), allowed, [SHARE] * 3, [720, 120, 120], 60, 10)
+    assert counted(instance, planned(instance).holders)[:, 0].mean(axis=0) == pytest.approx(
+        2, abs=0.02
+    )
+
+
+def test_shares_that_just_fill_a_screen_are_met():
+    instance = instance_with(np.ones((1, 24, 1)), True, [SHARE] * 5, [168 / 5] * 5, 60, 7)
+    plan = planned(instance)
+    assert plan.certificate.satisfied.all()
+    assert sorted(plan.promise.expected * 6) == pytest.approx([201, 201, 202, 202, 202])
+    assert not planned(asking(instance, [168 / 4.99] * 5)).certificate.satisfied.all()
+
+
+def test_leftovers_are_for_orders_that_pay():
+    instance = instance_with(
+        np.ones((1, 8, 1)), True, [IMPRESSIONS] * 2, [9, 9], 0, 10, priorities=[0, -1]
+    )
+    assert planned(instance).promise.expected == pytest.approx([70, 10], abs=1)
 
 
 def test_a_short_order_leaves_the_time_that_it_cannot_use():

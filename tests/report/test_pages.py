@@ -84,6 +84,7 @@ def test_the_demo_ends_in_a_page_that_fits_a_phone(database, cli, visit, tmp_pat
     run = fbsa_db.get_run(1)
     assert "5 of 7\norders are met; the worst fill is" in page.inner_text(".tiles")
     assert fbsa_db.get_run(3).satisfied > run.satisfied == 5
+    assert min(one.least_pace for one in run.advertisers) > 0.5
     assert {one.unit for one in run.advertisers} == {"reach", "impressions", "plays", "share"}
     assert page.locator("#advertisers .dates").count() == 7
     assert page.locator("#sold .role-mark path").count() == 28 * 24

@@ -11,8 +11,10 @@ from fbsa_db.planning.aggregate.nodes import Nodes
 from fbsa_db.planning.certify import bounds, shortfalls
 from fbsa_db.planning.figures import SUMS, Figures
 from fbsa_db.planning.holdout import Holdout
-from fbsa_db.planning.round.rounding import Rounding
+from fbsa_db.planning.instance import MET, SHARE
+from fbsa_db.planning.relax.relaxation import Relaxation
 from fbsa_db.planning.round.slots import carried_over
+from fbsa_db.planning.round.targets import Rounding
 
 # Per unit: the sum in which its pace is counted.
 _PACED_IN = np.array([SUMS.index(name) for name in ("impressions",) * 2 + ("plays", "hours")])
@@ -35,7 +37,13 @@ class Certificate:
 
 
 def certify(
-    nodes: Nodes, holdout: Holdout, rounded: Rounding, lost: Floats, *, with_fill_bound: bool
+    nodes: Nodes,
+    holdout: Holdout,
+    relaxed: Relaxation,
+    rounded: Rounding,
+    lost: Floats,
+    *,
+    with_fill_bound: bool,
 ) -> Certificate:
     book, holders, promised = nodes.instance.book, rounded.holders, rounded.promise.expected
     got, held = rounded.figures.own(book.units), carried_over(nodes, holders)[1]
@@ -43,7 +51,10 @@ def certify(
     most, (shares, open_by_day) = side_by_side(
         lambda: reachable(nodes, holdout), lambda: bounds.share_bounds(nodes, holders, held)
     )
-    most, satisfied = np.maximum(most, promised), book.is_met_by(promised)
+    # Shares that fill a screen between them cannot all round up.
+    slack = np.minimum(relaxed.position, 0.01 * book.demands)
+    slack *= (book.units == SHARE) & book.is_met_by(relaxed.promised / MET)
+    most, satisfied = np.maximum(most, promised), book.is_met_by(promised + slack)
     fill_bound, steps = None, 0
     if with_fill_bound:
         fill_bound, steps = bounds.fill_bound(nodes, holders, held, got, book.demands / to_promise)
@@ -64,7 +75,9 @@ def certify(
         to_promise=to_promise,
         mms_upper_bound=shares,
         # An order that is promised more than its forecast needs less of that to be met.
-        fairness=fairness_of(got, np.minimum(book.demands / np.maximum(to_promise, 1), shares)),
+        fairness=fairness_of(
+            got + slack, np.minimum(book.demands / np.maximum(to_promise, 1), shares)
+        ),
         reachable=most,
         least_pace=_least_pace(nodes, rounded.figures, open_by_day),
         shortfall=causes,

@@ -35,6 +35,8 @@ def fair_split(nodes: Nodes, placed: Floats | None = None) -> Floats:
 def fair_ramps(nodes: Nodes, split: Floats, aims: Floats, lost: Floats, position: Floats) -> Ramps:
     """Each order rises by its fair share, after what it has `lost`. A tier is a level."""
     book, edges = nodes.instance.book, nodes.edges
+    # A share cannot move, so what it could not use of one slot is no claim on another.
+    split = np.where((book.units == SHARE)[edges.orders], np.minimum(split, edges.caps), split)
     rates = nodes.amounts(split)
     # All start from the same height, at which even the order that lost most is due nothing.
     behind, deepest = np.minimum(ratio(lost, rates), 10), np.zeros(book.tiers.max() + 1)

@@ -9,8 +9,8 @@ from fbsa_db.planning.relax.solver import divided
 
 
 def with_leftovers(nodes: Nodes, shares: Floats, most: Floats) -> Floats:
-    """What is still free goes to the orders for audience, until each has its `most`."""
-    takes = ~nodes.instance.book.is_contract
+    """What is still free goes to the paying orders for audience, until each has its `most`."""
+    takes = ~(nodes.instance.book.is_contract | nodes.instance.book.is_preemptible)
     if np.isinf(most[takes]).all():
         return _with_all(nodes, shares, takes[nodes.edges.orders])
     while (takes := takes & (nodes.amounts(shares) < most * MET)).any():
