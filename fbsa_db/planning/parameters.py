@@ -55,12 +55,16 @@ class Parameters(NamedTuple):
     most_repairs: int = 5
     # What an order may lose so that fewer positions of an earlier plan move.
     cost_of_keeping: float = 0.01
+    # On a small panel, repairs take an order's forecast up to so far from its shares'.
+    most_drift: float = 0.25
 
     # Sequence
     # Farther swaps did not make loops more even.
     farthest_swap: int = 6
 
     # Certify
+    # A share that lacks under a position is met, unless that is over this part of it.
+    most_lack_of_a_share: float = 0.01
     # The search for prices reads at most about so many bids, in at most so many steps.
     most_bids: float = 5e7
     most_price_steps: int = 80

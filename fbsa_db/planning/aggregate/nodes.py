@@ -151,7 +151,8 @@ def _quotas(edges: Edges, supply: Supply, own: Ints, demands: Floats) -> Floats:
     parts = ratio(demands, sums_by(orders, hours * unblocked, len(demands)))[orders]
     days, _ = renumbered(supply.day_kinds[nodes] * len(demands) + orders)
     owed, is_full = sums_by(days, hours * unblocked * parts), np.zeros(len(own), bool)
-    while (is_full != (is_full := is_full | (parts * unblocked > free))).any():
+    while (is_over := ~is_full & (parts * unblocked > free)).any():
+        is_full |= is_over
         rest = owed - sums_by(days, hours * free * is_full)
         parts = np.maximum(ratio(rest, sums_by(days, hours * unblocked * ~is_full))[days], parts)
     return np.where(is_full, free, parts * unblocked)

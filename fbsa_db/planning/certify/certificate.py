@@ -12,6 +12,7 @@ from fbsa_db.planning.certify import bounds, shortfalls
 from fbsa_db.planning.figures import SUMS, Figures
 from fbsa_db.planning.holdout import Holdout
 from fbsa_db.planning.instance import MET, SHARE
+from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.relax.relaxation import Relaxation
 from fbsa_db.planning.round.slots import carried_over
 from fbsa_db.planning.round.targets import Rounding
@@ -52,7 +53,7 @@ def certify(
         lambda: reachable(nodes, holdout), lambda: bounds.share_bounds(nodes, holders, held)
     )
     # Shares that fill a screen between them cannot all round up.
-    slack = np.minimum(relaxed.position, 0.01 * book.demands)
+    slack = np.minimum(relaxed.position, PARAMETERS.most_lack_of_a_share * book.demands)
     slack *= (book.units == SHARE) & book.is_met_by(relaxed.promised / MET)
     most, satisfied = np.maximum(most, promised), book.is_met_by(promised + slack)
     fill_bound, steps = None, 0

@@ -85,8 +85,8 @@ class Levels(NamedTuple):
             reached = heights + step
             if (is_rising != (reached < tops))[np.abs(reached - tops) > 1e-9].any():
                 is_rising = reached < tops
-            elif (ramps != (ramps := self.ramps_at(reached))).any():
-                is_rising = reached < self.tops[ramps]
+            elif ((found := self.ramps_at(reached)) != ramps).any():
+                ramps, is_rising = found, reached < self.tops[found]
             else:
                 break
         return step

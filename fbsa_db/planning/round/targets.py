@@ -118,7 +118,12 @@ class Targets:
         """Whether it differs from the shares by no more than a repair on a small panel would."""
         by_node, relaxed = self.nodes.booked + self.nodes.amounts(kept.shares), self.relaxed
         apart = np.abs(by_node - relaxed.forecast) - 2 * relaxed.position
-        return bool((apart <= np.where(self.book.is_contract, 0, 0.25) * relaxed.forecast).all())
+        return bool(
+            (
+                apart
+                <= np.where(self.book.is_contract, 0, PARAMETERS.most_drift) * relaxed.forecast
+            ).all()
+        )
 
     def is_as_good(self, one: Rounding, other: Rounding) -> bool:
         (got, low, _), (theirs, their_low, _), is_met = (

@@ -114,6 +114,14 @@ def test_delivered_reach_and_impressions_are_those_of_the_screens_that_played(ci
     assert (wide["planned_to_date"], wide["projected"]) == pytest.approx((4800, 3840), rel=1e-4)
 
 
+def test_a_loss_that_cannot_be_made_up_is_put_down_to_the_outage(city, book, play):
+    book("name,share,screens", "Big,90%,S0", "Other,10%,S5")
+    first = fbsa_db.plan(flight=FLIGHT).run_id
+    play(first, 0, 7, DARK)
+    big, other = fbsa_db.rebalance(first, from_=day(7)).advertisers
+    assert (big.promised, big.shortfall, other.shortfall) == (pytest.approx(0.75), "outage", None)
+
+
 def test_the_rest_of_a_day_that_is_being_logged_is_unknown(city, play, sql):
     run_id = fbsa_db.plan(flight=FLIGHT).run_id
     before = fills(run_id)
