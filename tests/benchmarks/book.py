@@ -97,8 +97,12 @@ def measure():
         ours, relaxed = timed(lambda: relax(nodes, holdout, settings))
     needs = nodes.instance.book.demands / relaxed.correction.ratios
     print(f"  first come, first served: {first_come(nodes, needs)} met")
+    # As `fill` does, an order that asks for more than there is counts as asking for all.
+    needs = np.minimum(needs, nodes.amounts(nodes.edges.caps))
     theirs, best = timed(lambda: by_highs(nodes, needs, relaxed.shares))
     worst = (relaxed.forecast / needs).min()
+    fills = planned.plan.fill.min(), planned.plan.relaxed_fill.min()
+    print("  worst fill {:.3f}, before rounding {:.3f}".format(*fills))
     print(
         f"  {len(relaxed.shares):,} shares: {ours:.1f} s, {worst:.3f}; HiGHS {theirs:.1f} s, {best}"
     )

@@ -59,7 +59,7 @@ def random_orders(count):
 
 def write_book(path, orders):
     with path.open("w") as file:
-        writer = csv.DictWriter(file, orders[0])
+        writer = csv.DictWriter(file, orders[-1])
         writer.writeheader()
         writer.writerows(orders)
     return path
