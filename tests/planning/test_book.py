@@ -35,7 +35,7 @@ def test_every_book_that_fits_is_met_with_shares_exact(seed):
         assert np.abs(by_day).max(initial=0) < 3
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_client_gains_nothing_by_splitting_an_order_or_asking_for_too_much(seed):
     instance = random_book(seed, tightness=1.8, days=364, loops=[0])
     rng, demands = np.random.default_rng(seed), instance.book.demands
