@@ -156,7 +156,6 @@ def limit(folder):
 
 
 def fits(folder):
-    """On seeds that no test has."""
     fills = [
         [planned(instance, method=method).fill.min() for method in METHODS]
         for instance in map(book_that_fits, range(10_000, 11_000))

@@ -20,7 +20,7 @@ from tests.planning.books import (
 )
 
 
-@pytest.mark.parametrize("seed", [*range(24), 36, 45, 278, 395, 422, 642, 792])
+@pytest.mark.parametrize("seed", [*range(24), 36, 45, 278, 395, 422, 642, 792, 10_122])
 def test_every_book_that_fits_is_met_with_shares_exact(seed):
     instance = book_that_fits(seed)
     book, owed = instance.book, quotas(instance, instance.book.demands)

@@ -69,6 +69,9 @@ def test_the_planner_avoids_loops_that_cannot_be_ordered(units, demands):
     passes = np.random.default_rng(0).random((3, 8, 60)) < 0.1
     categories = [0, 0, -1, -1][: len(units)]
     instance = instance_with(passes, True, units, demands, 60, 10, categories=categories)
-    holders = planned(instance).holders
+    plan = planned(instance)
+    holders, loops = plan.holders, plan.sequence.playing.reshape(-1, 6)
+    beside = np.roll(loops, 1, axis=1)
+    assert not ((loops + beside == 1) & (loops * beside == 0)).any()
     assert (np.isin(holders, [0, 1]).reshape(-1, 6).sum(axis=1) > 3).mean() < 0.01
     assert arrange(holders, instance.screens.firsts, instance.book.categories).sum() == 0

@@ -18,7 +18,8 @@ def graded(instance: DatedInstance, kinds: Ints) -> Ints:
     has_plays = ((book.units == PLAYS) & ~book.asks_nothing).any()
     if traits := _traits(instance, everyone.ravel()):
         room = _room(instance, kinds)
-        room = max(int(room**0.5), min(room, 4)) if has_plays else room
+        if has_plays and everyone.size > room:  # Leaves room for the grades of plays.
+            room = max(int(room**0.5), min(room, 4))
         for steps in range(min(room, PARAMETERS.most_grades), 1, -1):
             columns = [_ranks(one, everyone.ravel(), steps) for one in traits]
             distinct, grades = distinct_rows(np.column_stack(columns))
