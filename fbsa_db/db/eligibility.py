@@ -69,7 +69,7 @@ def pull_eligibility(
 ) -> Eligibility:
     """`within_dates` is periods × orders."""
     keys = {"market_id": market_id, "grid_id": grid_id}
-    records = Jsonb([order.record for order in orders])
+    records = Jsonb([order.record.as_json() for order in orders])
     # A last row takes what is said of billboards that do not count.
     barred = np.zeros((2, len(billboards) + 1, len(orders)), bool)
     for row in run(connection, "eligibility.barred_billboards", **keys, orders=records):

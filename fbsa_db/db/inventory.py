@@ -12,9 +12,9 @@ from fbsa_db.arrays import Floats, Ints
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.markets import Market, check_loops
 from fbsa_db.db.packed import unpacked
-from fbsa_db.db.records import Records, stored_records
+from fbsa_db.db.records import Orders, stored_records
 from fbsa_db.errors import InputError
-from fbsa_db.files.records import Record
+from fbsa_db.files.kinds import order
 from fbsa_db.model.entries import People
 from fbsa_db.model.exposure import Screens
 from fbsa_db.model.sparse import Rows
@@ -46,7 +46,7 @@ class Order(NamedTuple):
     creative: str | None
     priority: int
     is_live: bool  # Not cancelled, and no hold that has lapsed.
-    record: Record  # As the book has it, with all its targeting.
+    record: order.Order  # As the book has it, with all its targeting.
     is_order: bool = True  # Else a client that only has bookings.
 
 
@@ -107,11 +107,12 @@ def pull_screens(
     return Screens.of(loops, spots, dwells, probabilities_of(billboards)), loops
 
 
-def pull_orders(connection: Connection, market: Market, changes: Records | None) -> list[Order]:
+def pull_orders(connection: Connection, market: Market, changes: Orders | None) -> list[Order]:
     """The market's book, as it would be with `changes` written to it."""
-    book = Jsonb(stored_records(connection, market.id, "advertisers") | (changes or {}))
-    rows = run(connection, "inventory.orders", book=book, timezone=market.timezone or "UTC")
-    return [Order(*row) for row in rows]
+    book = stored_records(connection, market.id, order.Order) | (changes or {})
+    records = Jsonb({name: one.as_json() for name, one in book.items()})
+    rows = run(connection, "inventory.orders", book=records, timezone=market.timezone or "UTC")
+    return [Order(**row._asdict(), record=book[row.name]) for row in rows]
 
 
 def pull_people(

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, update
 from fbsa_db.db.clocks import rules_of
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.models import markets
-from fbsa_db.db.records import Records
+from fbsa_db.db.records import Orders
 from fbsa_db.errors import InputError, near_matches
 from fbsa_db.settings import MAX_LOOP_POSITIONS
 
@@ -65,13 +65,13 @@ def check_loops(connection: Connection, market_id: int) -> None:
         )
 
 
-def unknown_names(connection: Connection, market_id: int, book: Records) -> list[str]:
+def unknown_names(connection: Connection, market_id: int, book: Orders) -> list[str]:
     """A sentence for each zone, attribute or segment that an order names and the market lacks."""
     problems = []
     names = sorted(
-        key for key, one in book.items() if not one["retired"] and one["status"] != "cancelled"
+        key for key, one in book.items() if not one.retired and one.status != "cancelled"
     )
-    orders = Jsonb([book[name] for name in names])
+    orders = Jsonb([book[name].as_json() for name in names])
     for row in run(connection, "eligibility.names", market_id=market_id, orders=orders):
         name, known = row.name, row.known
         if row.kind == "attribute":

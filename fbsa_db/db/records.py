@@ -1,9 +1,9 @@
 """Reads and writes billboards, advertisers, zones and bookings as records, by their key."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date, time
-from itertools import product
-from typing import Any
+from itertools import product, starmap
+from typing import Any, TypeVar
 
 from geoalchemy2 import WKBElement
 from sqlalchemy import ARRAY, Connection, Integer, Text, any_, delete, literal, select
@@ -13,59 +13,43 @@ from fbsa_db.db.connection import run
 from fbsa_db.db.models import markets, orders
 from fbsa_db.db.models.base import columns_among, point_at
 from fbsa_db.db.packed import moment
-from fbsa_db.files.records import Record, booking_key
+from fbsa_db.files.kinds.billboard import Billboard
+from fbsa_db.files.kinds.booking import Booking
+from fbsa_db.files.kinds.order import Order
+from fbsa_db.files.kinds.record import Record
+from fbsa_db.files.kinds.zone import Zone
 
-Records = dict[str, Record]
+Orders = dict[str, Order]
+_Record = TypeVar("_Record", bound=Record)
+_Row = dict[str, Any]
 
-# What a record holds when its file says nothing.
-DEFAULTS: dict[str, Record] = {
-    "billboards": {
-        **dict.fromkeys(("size", "probability", "cost_per_hour")),
-        **dict.fromkeys(("loop_seconds", "spot_seconds", "dwell_seconds", "player_ref")),
-        **dict.fromkeys(("facing", "weekly_impressions")),
-        "size_is_m2": True,
-        "attributes": {},
-        "opening_hours": [],
-        "banned_categories": [],
-        "retired": False,
-    },
-    "advertisers": {
-        **dict.fromkeys(("unit_value", "category", "position", "client", "number", "creative")),
-        **dict.fromkeys(("starts_on", "ends_on", "hold_until")),
-        "budget": 0,
-        "priority": 0,
-        "unit": "reach",
-        "status": "booked",
-        "billboards": [],
-        **{part: [] for part in ("hours", "days", "zones", "circles", "attributes", "segments")},
-        "retired": False,
-    },
-    "zones": {},
-    "bookings": {"share": 1, "status": "booked"},
+MODELS: dict[str, type[Record]] = {
+    "billboards": Billboard,
+    "advertisers": Order,
+    "zones": Zone,
+    "bookings": Booking,
 }
 
 
-def stored_records(connection: Connection, market_id: int, kind: str) -> Records:
-    rows = run(connection, f"records.{kind}", market_id=market_id)
-    if kind == "bookings":
-        return {booking_key(row.record): row.record for row in rows}
-    return {
-        row.key: {
-            name: sorted(part) if isinstance(part, list) else part
-            for name, part in row.record.items()
-        }
-        for row in rows
-    }
+def stored_records(
+    connection: Connection, market_id: int, model: type[_Record]
+) -> dict[str, _Record]:
+    kind, found = next(kind for kind, one in MODELS.items() if one is model), {}
+    for row in run(connection, f"records.{kind}", market_id=market_id):
+        record = model.from_json(
+            {
+                name: sorted(one) if isinstance(one, list) else one
+                for name, one in row.record.items()
+            }
+        )
+        found[record.key if isinstance(record, Booking) else row.key] = record
+    return found
 
 
-def merged(kind: str, records: Records, stored: Records) -> Records:
-    """What a file does not speak of stays as it is, unless the record was retired."""
-    active = {key: record for key, record in stored.items() if not record.get("retired")}
-    return {key: active.get(key, DEFAULTS[kind]) | record for key, record in records.items()}
-
-
-def write_records(connection: Connection, market_id: int, kind: str, records: Records) -> None:
-    writers = {
+def write_records(
+    connection: Connection, market_id: int, kind: str, records: Mapping[str, Record]
+) -> None:
+    writers: dict[str, Any] = {
         "billboards": _write_billboards,
         "advertisers": _write_advertisers,
         "zones": _write_zones,
@@ -79,7 +63,7 @@ def delete_records(connection: Connection, market_id: int, kind: str, keys: Iter
     keys = set(keys)
     if kind == "bookings":
         rows = run(connection, "records.bookings", market_id=market_id)
-        ids = [row.id for row in rows if booking_key(row.record) in keys]
+        ids = [row.id for row in rows if Booking.from_json(row.record).key in keys]
         connection.execute(delete(orders.Booking).where(orders.Booking.id == _any_of(ids)))
         return
     key: Any = {
@@ -91,73 +75,75 @@ def delete_records(connection: Connection, market_id: int, kind: str, keys: Iter
     connection.execute(delete(key.class_).where(key.class_.market_id == market_id, key == listed))
 
 
-def _write_billboards(connection: Connection, market_id: int, records: Records) -> None:
+def _write_billboards(
+    connection: Connection, market_id: int, records: dict[str, Billboard]
+) -> None:
     rows = [
-        {"code": code, "location": point_at(one["longitude"], one["latitude"])}
-        | columns_among(markets.Billboard, one)
+        {"code": code, "location": point_at(one.longitude, one.latitude)}
+        | columns_among(markets.Billboard, one.as_json())
         for code, one in records.items()
     ]
-    owned = _upsert(connection, markets.Billboard.code, market_id, rows, records)
-    _replace(connection, markets.OpeningHours.billboard_id, owned, "opening_hours", _opening_row)
-    banned = markets.BannedCategory.billboard_id
-    _replace(connection, banned, owned, "banned_categories", lambda name: {"category": name})
+    ids = _upsert(connection, markets.Billboard.code, market_id, rows)
+    for table, rows_of in (
+        (markets.OpeningHours, lambda one: map(_opening_row, one.opening_hours)),
+        (markets.BannedCategory, lambda one: _rows("category", one.banned_categories)),
+    ):
+        owned = {ids[code]: rows_of(one) for code, one in records.items()}
+        _replace(connection, table.billboard_id, owned)
 
 
-def _write_advertisers(connection: Connection, market_id: int, records: Records) -> None:
-    rows = [{"name": key} | columns_among(orders.Advertiser, one) for key, one in records.items()]
+def _write_advertisers(connection: Connection, market_id: int, records: Orders) -> None:
+    rows = [
+        {"name": name} | columns_among(orders.Advertiser, one.as_json())
+        for name, one in records.items()
+    ]
     for row, name in product(rows, ("starts_on", "ends_on", "hold_until")):
         row[name] = row[name] and date.fromisoformat(row[name])
-    owned = _upsert(connection, orders.Advertiser.name, market_id, rows, records)
-    owned = {
-        number: one | {"places": one["zones"] + one["circles"]} for number, one in owned.items()
-    }
-    for table, part, row_of in (
-        (orders.TargetHours, "hours", lambda hours: _hours_row(*hours)),
-        (orders.TargetDay, "days", lambda day: {"weekday": day}),
-        (orders.TargetZone, "places", _place_row),
-        (orders.TargetAttribute, "attributes", lambda wish: _attribute_row(*wish)),
-        (orders.TargetBillboard, "billboards", lambda code: {"billboard": code}),
-        (orders.TargetSegment, "segments", lambda name: {"segment": name}),
+    ids = _upsert(connection, orders.Advertiser.name, market_id, rows)
+    for table, rows_of in (
+        (orders.TargetHours, lambda one: starmap(_hours_row, one.hours)),
+        (orders.TargetDay, lambda one: _rows("weekday", one.days)),
+        (orders.TargetZone, lambda one: map(_place_row, [*one.zones, *one.circles])),
+        (orders.TargetAttribute, lambda one: starmap(_attribute_row, one.attributes)),
+        (orders.TargetBillboard, lambda one: _rows("billboard", one.billboards)),
+        (orders.TargetSegment, lambda one: _rows("segment", one.segments)),
     ):
-        _replace(connection, table.advertiser_id, owned, part, row_of)
+        owned = {ids[name]: rows_of(one) for name, one in records.items()}
+        _replace(connection, table.advertiser_id, owned)
 
 
-def _write_zones(connection: Connection, market_id: int, records: Records) -> None:
-    rows = [{"name": name, "area": WKBElement(one["area"], 4326)} for name, one in records.items()]
-    _upsert(connection, markets.Zone.name, market_id, rows, records)
+def _write_zones(connection: Connection, market_id: int, records: dict[str, Zone]) -> None:
+    rows = [{"name": name, "area": WKBElement(one.area, 4326)} for name, one in records.items()]
+    _upsert(connection, markets.Zone.name, market_id, rows)
 
 
-def _write_bookings(connection: Connection, market_id: int, records: Records) -> None:
+def _write_bookings(connection: Connection, market_id: int, records: dict[str, Booking]) -> None:
     delete_records(connection, market_id, "bookings", records)
     billboards = _ids(connection, markets.Billboard.code, market_id)
     advertisers = _ids(connection, orders.Advertiser.name, market_id)
     rows = [
         {
-            "billboard_id": billboards[one["billboard"]],
-            "advertiser_id": advertisers.get(one["advertiser"]),
-            "client": None if one["advertiser"] in advertisers else one["advertiser"],
-            "share": one["share"],
-            "status": one["status"],
-            "starts_at": moment(one["starts"]),
-            "ends_at": moment(one["ends"]),
+            "billboard_id": billboards[one.billboard],
+            "advertiser_id": advertisers.get(one.advertiser or ""),
+            "client": None if one.advertiser in advertisers else one.advertiser,
+            "starts_at": moment(one.starts),
+            "ends_at": moment(one.ends),
         }
+        | columns_among(orders.Booking, one.as_json())
         for one in records.values()
-        if one["billboard"] in billboards
+        if one.billboard in billboards
     ]
     if rows:
         connection.execute(insert(orders.Booking), rows)
 
 
-def _upsert(
-    connection: Connection, key: Any, market_id: int, rows: list[Record], records: Records
-) -> dict[int, Record]:
-    """Insert or update the rows, and give the records by their row's id."""
+def _upsert(connection: Connection, key: Any, market_id: int, rows: list[_Row]) -> dict[str, int]:
+    """Insert or update the rows, and give the ids of all the market's, by their key."""
     statement = insert(key.class_).values(market_id=market_id)
     changes = {name: statement.excluded[name] for name in rows[0]}
     statement = statement.on_conflict_do_update(index_elements=["market_id", key.key], set_=changes)
     connection.execute(statement, rows)
-    ids = _ids(connection, key, market_id)
-    return {ids[name]: record for name, record in records.items()}
+    return _ids(connection, key, market_id)
 
 
 def _ids(connection: Connection, key: Any, market_id: int) -> dict[str, int]:
@@ -165,16 +151,10 @@ def _ids(connection: Connection, key: Any, market_id: int) -> dict[str, int]:
     return {row[0]: row[1] for row in rows}
 
 
-def _replace(
-    connection: Connection, parent: Any, owned: dict[int, Record], part: str, row_of: Any
-) -> None:
-    """Make a child table hold one row per element of each record's part."""
+def _replace(connection: Connection, parent: Any, owned: Mapping[int, Iterable[_Row]]) -> None:
+    """Make a child table hold just these rows for each parent."""
     connection.execute(delete(parent.class_).where(parent == _any_of(list(owned))))
-    rows = [
-        {parent.key: number} | row_of(one)
-        for number, record in owned.items()
-        for one in record[part]
-    ]
+    rows = [{parent.key: number} | row for number, some in owned.items() for row in some]
     if rows:
         connection.execute(insert(parent.class_), rows)
 
@@ -183,22 +163,26 @@ def _any_of(ids: list[int]) -> Any:
     return any_(literal(ids, ARRAY(Integer)))
 
 
-def _hours_row(start: str, end: str) -> Record:
+def _rows(column: str, values: list[Any]) -> list[_Row]:
+    return [{column: one} for one in values]
+
+
+def _hours_row(start: str, end: str) -> _Row:
     def clock(text: str) -> time:
         return time() if text.startswith("24") else time.fromisoformat(text)
 
     return {"start_time": clock(start), "end_time": clock(end)}
 
 
-def _opening_row(hours: list[Any]) -> Record:
+def _opening_row(hours: list[Any]) -> _Row:
     return {"weekday": hours[0] or None} | _hours_row(*hours[1:])
 
 
-def _attribute_row(name: str, value: str, excluded: bool) -> Record:
+def _attribute_row(name: str, value: str, excluded: bool) -> _Row:
     return {"name": name, "value": value, "excluded": excluded}
 
 
-def _place_row(place: str | list[float]) -> Record:
+def _place_row(place: str | list[float]) -> _Row:
     if isinstance(place, str):
         return {"zone": place, "location": None, "distance_m": None}
     return {"zone": None, "location": point_at(*place[:2]), "distance_m": place[2]}

@@ -43,8 +43,7 @@ SELECT
     a.priority,
     a.status <> 'cancelled' AND (
         a.status = 'held' AND a.hold_until < timezone(%(timezone)s, now())::date
-    ) IS NOT TRUE AS is_live,
-    book.record
+    ) IS NOT TRUE AS is_live
 FROM jsonb_each(%(book)s) AS book (name, record)
 CROSS JOIN
     LATERAL jsonb_to_record(book.record)

@@ -1,15 +1,11 @@
--- The short lists of a market as records: the same dicts that reading a file gives.
+-- The short lists of a market as records: the fields of the models in files/kinds.
 
 -- name: billboards
 -- Retired ones too.
 SELECT
     b.code AS key,
-    jsonb_build_object(
-        'longitude', st_x(b.location), 'latitude', st_y(b.location), 'size', b.size,
-        'size_is_m2', b.size_is_m2, 'probability', b.probability, 'cost_per_hour', b.cost_per_hour,
-        'attributes', b.attributes, 'retired', b.retired, 'loop_seconds', b.loop_seconds,
-        'spot_seconds', b.spot_seconds, 'dwell_seconds', b.dwell_seconds,
-        'player_ref', b.player_ref, 'facing', b.facing, 'weekly_impressions', b.weekly_impressions,
+    to_jsonb(b) || jsonb_build_object(
+        'longitude', st_x(b.location), 'latitude', st_y(b.location),
         'opening_hours', ARRAY(
             SELECT jsonb_build_array(coalesce(h.weekday, 0), h.start_time, h.end_time)
             FROM fbsa.opening_hours AS h
@@ -27,11 +23,7 @@ WHERE b.market_id = %(market_id)s;
 -- Retired ones too.
 SELECT
     a.name AS key,
-    jsonb_build_object(
-        'position', a.position, 'demand', a.demand, 'budget', a.budget, 'unit_value', a.unit_value,
-        'category', a.category, 'retired', a.retired, 'unit', a.unit, 'starts_on', a.starts_on,
-        'ends_on', a.ends_on, 'status', a.status, 'hold_until', a.hold_until, 'client', a.client,
-        'number', a.number, 'creative', a.creative, 'priority', a.priority,
+    to_jsonb(a) || jsonb_build_object(
         'billboards', ARRAY(
             SELECT t.billboard FROM fbsa.target_billboard AS t
             WHERE t.advertiser_id = a.id
@@ -79,9 +71,8 @@ SELECT
     k.id,
     b.code AS billboard,
     a.name AS advertiser,
-    jsonb_build_object(
-        'billboard', b.code, 'advertiser', coalesce(a.name, k.client), 'share', k.share,
-        'status', k.status,
+    to_jsonb(k) || jsonb_build_object(
+        'billboard', b.code, 'advertiser', coalesce(a.name, k.client),
         'starts', (extract(EPOCH FROM k.starts_at) * 1000000)::bigint,
         'ends', (extract(EPOCH FROM k.ends_at) * 1000000)::bigint
     ) AS record

@@ -14,6 +14,10 @@ from fbsa_db.files.records.orders import read_advertisers
 from fbsa_db.files.values.whereabouts import Whereabouts
 
 
+def given(record):
+    return {name: getattr(record, name) for name in record.given}
+
+
 class Reader:
     """Reads text, bytes or a path as a load would, without a database. Bad rows raise."""
 
@@ -22,11 +26,12 @@ class Reader:
         self.findings = Findings()
 
     def billboards(self, content, **options):
-        return self._listed(read_billboards, content, options)
+        records = self._listed(read_billboards, content, options)
+        return {code: given(record) for code, record in records.items()}
 
     def advertisers(self, content, **options):
         records = self._listed(partial(read_advertisers, billboards=set()), content, options)
-        return {record["name"]: record for record in records.values()}
+        return {row.name: given(row.order) for row in records.values()}
 
     def visits(self, content, **options):
         sources, self.findings = self._sources(content), Findings()

@@ -9,13 +9,22 @@ from typing import Any
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import Chunk
 from fbsa_db.files.headings import is_named, plain
+from fbsa_db.files.kinds.billboard import Billboard
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import BillboardOptions
 from fbsa_db.files.records.billboard_audience import AUDIENCE_ROLES, map_audience, read_audience
 from fbsa_db.files.records.billboard_rates import RATE_ROLES, map_rate, rate_hint, read_rates
 from fbsa_db.files.records.billboard_sizes import map_size, read_sizes, size_hint
 from fbsa_db.files.records.furniture import without_furniture
-from fbsa_db.files.records.keyed import KeyedRecords, find_by_values, read_each, read_ids, with_none
+from fbsa_db.files.records.keyed import (
+    LISTED_TWICE,
+    KeyedRecords,
+    find_by_values,
+    read_each,
+    read_ids,
+    records_of,
+    with_none,
+)
 from fbsa_db.files.records.leftovers import note_columns, role_hint
 from fbsa_db.files.roles import Mapper, Roles
 from fbsa_db.files.values import targeting
@@ -54,7 +63,7 @@ ROLES: Roles = {
 _LENGTHS = ("loop_seconds", "spot_seconds", "dwell_seconds")
 
 
-def read_billboards(source: Source, keyed: KeyedRecords[BillboardOptions]) -> None:
+def read_billboards(source: Source, keyed: KeyedRecords[BillboardOptions, Billboard]) -> None:
     options = keyed.options
     table = open_table(source, ROLES, options)
     mapper = Mapper(table, ROLES, options)
@@ -110,7 +119,12 @@ def read_billboards(source: Source, keyed: KeyedRecords[BillboardOptions]) -> No
             {name: column[row] for name, column in zip(others, cells, strict=True)}
             for row in range(len(ids))
         ]
-        keyed.add(chunk, columns.get("id"), ids, fields)
+        for row, record in records_of(Billboard, chunk, fields):
+            earlier = keyed.records.setdefault(ids[row], record)
+            if (earlier.longitude, earlier.latitude) != (record.longitude, record.latitude):
+                chunk.reject_row(row, columns.get("id"), "the id is also at another place")
+            elif earlier != record:
+                chunk.reject_row(row, columns.get("id"), LISTED_TWICE)
 
 
 def place_name(latitude: float, longitude: float) -> str:
@@ -153,7 +167,10 @@ def _prefer_distinct_ids(mapper: Mapper, chunk: Chunk) -> None:
 
 
 def _ids(
-    mapper: Mapper, chunk: Chunk, keyed: KeyedRecords[BillboardOptions], spots: Iterable[str]
+    mapper: Mapper,
+    chunk: Chunk,
+    keyed: KeyedRecords[BillboardOptions, Billboard],
+    spots: Iterable[str],
 ) -> list[str]:
     if "id" in mapper.columns:
         ids: list[str] = read_ids(chunk, mapper.columns["id"]).to_pylist()

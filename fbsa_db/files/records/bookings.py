@@ -3,6 +3,7 @@
 import difflib
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -11,9 +12,9 @@ import numpy as np
 from fbsa_db.errors import near_matches
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import Chunk
+from fbsa_db.files.kinds.booking import Booking
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import ListOptions
-from fbsa_db.files.records import Record, booking_key
 from fbsa_db.files.records.billboards import THING
 from fbsa_db.files.records.furniture import without_furniture
 from fbsa_db.files.records.keyed import KeyedRecords, find_by_values, read_each, read_ids
@@ -40,10 +41,10 @@ _NOBODY = ("blocked", "block", "none", "-")
 
 def read_bookings(
     sources: Sequence[Source],
-    keyed: KeyedRecords[ListOptions],
+    keyed: KeyedRecords[ListOptions, Booking],
     billboards: Collection[str],
     advertisers: Collection[str],
-    standing: Iterable[Record],
+    standing: Iterable[Booking],
 ) -> None:
     """With what is `standing` and earlier in the files, a screen's shares cannot exceed 100%."""
     options = keyed.options
@@ -65,9 +66,9 @@ def read_bookings(
             return name
         return f"{name}. {near_matches(name, billboards)}"
 
-    sold: dict[str, dict[str, Record]] = defaultdict(dict)
+    sold: dict[str, dict[str, Booking]] = defaultdict(dict)
     for booking in standing:
-        sold[booking["billboard"]][booking_key(booking)] = booking
+        sold[booking.billboard][booking.key] = booking
     day_first = DayOrder(options, lambda: ((one.table, one.columns) for one in mappers()))
     rows: list[_Row] = []
     orders = {name.casefold(): name for name in advertisers}
@@ -79,15 +80,16 @@ def read_bookings(
             chunk = without_furniture(chunk, mapper.columns["time"], billboards)
             reject_errors(chunk, mapper.columns.values())
             for row, booking, hours, days in _read(chunk, mapper, options, zone, day_first):
-                name = booking["advertiser"]
+                name = booking.advertiser
                 if name and name not in advertisers:
                     is_nobody = name.lower() in _NOBODY
-                    booking["advertiser"] = orders.get(name.casefold(), None if is_nobody else name)
+                    name = orders.get(name.casefold(), None if is_nobody else name)
+                    booking = replace(booking, advertiser=name)
                 pieces = _within(
                     booking, hours, days, keyed.market.zone() if hours or days else zone
                 )
-                if booking["billboard"] not in billboards:
-                    cause = unknown(booking["billboard"])
+                if booking.billboard not in billboards:
+                    cause = unknown(booking.billboard)
                     chunk.reject_row(row, mapper.columns["billboard"], "unknown billboard", cause)
                 elif not pieces:
                     chunk.reject_row(row, mapper.columns["time"], "its hours and days never occur")
@@ -97,10 +99,10 @@ def read_bookings(
     # What a file changes or cancels makes room for its other rows, wherever it stands.
     for one in rows:
         for key, piece in one.pieces.items():
-            sold[piece["billboard"]].pop(key, None)
+            sold[piece.billboard].pop(key, None)
     for one in sorted(rows, key=lambda one: _is_cancelled(one.first)):
-        _add(one, sold[one.first["billboard"]], keyed)
-    clients = sorted({one["advertiser"] for one in keyed.records.values()} - {None, *advertisers})
+        _add(one, sold[one.first.billboard], keyed)
+    clients = sorted({one.advertiser or "" for one in keyed.records.values()} - {"", *advertisers})
     if clients:
         hints = [f"{name!r}{_did_you_mean(name, advertisers)}" for name in clients[:10]]
         keyed.findings.note(f"Booked for {len(clients):,} with no order: {', '.join(hints)}.")
@@ -110,10 +112,10 @@ class _Row(NamedTuple):
     chunk: Chunk
     row: int
     column: str
-    pieces: dict[str, Record]  # A booking for each unbroken stretch, by its key.
+    pieces: dict[str, Booking]  # A booking for each unbroken stretch, by its key.
 
     @property
-    def first(self) -> Record:
+    def first(self) -> Booking:
         return next(iter(self.pieces.values()))
 
 
@@ -128,7 +130,7 @@ def _map_terms(mapper: Mapper, chunk: Chunk) -> None:
 
 def _read(
     chunk: Chunk, mapper: Mapper, options: ListOptions, zone: str, day_first: DayOrder
-) -> Iterator[tuple[int, Record, Any, Any]]:
+) -> Iterator[tuple[int, Booking, Any, Any]]:
     """Each good row with its booking, its hours and its days."""
     columns, nothing = mapper.columns, [None] * len(chunk.lines)
 
@@ -164,24 +166,30 @@ def _read(
             " that in a column `hours`, in place of the two times."
         )
     for row in np.flatnonzero(chunk.good).tolist():
-        booking = {"billboard": ids[row], "starts": int(starts[row]), "ends": int(ends[row])}
-        booking |= {"advertiser": names[row], "share": float(shares[row])}
-        yield row, booking | {"status": statuses[row] or "booked"}, hours[row], days[row]
+        booking = Booking(
+            billboard=ids[row],
+            starts=int(starts[row]),
+            ends=int(ends[row]),
+            advertiser=names[row],
+            share=float(shares[row]),
+            status=statuses[row] or "booked",
+        )
+        yield row, booking, hours[row], days[row]
 
 
-def _within(booking: Record, hours: Any, days: Any, zone: str) -> dict[str, Record]:
-    spans = [(booking["starts"], booking["ends"])]
+def _within(booking: Booking, hours: Any, days: Any, zone: str) -> dict[str, Booking]:
+    spans = [(booking.starts, booking.ends)]
     if hours or days:
         spans = weekly_spans(*spans[0], hours or [], days or [], zone)
-    pieces = (booking | {"starts": start, "ends": end} for start, end in spans)
-    return {booking_key(piece): piece for piece in pieces}
+    pieces = (replace(booking, starts=start, ends=end) for start, end in spans)
+    return {piece.key: piece for piece in pieces}
 
 
-def _is_cancelled(booking: Record) -> bool:
-    return bool(booking["status"] == "cancelled")
+def _is_cancelled(booking: Booking) -> bool:
+    return booking.status == "cancelled"
 
 
-def _add(row: _Row, sold: dict[str, Record], keyed: KeyedRecords[ListOptions]) -> None:
+def _add(row: _Row, sold: dict[str, Booking], keyed: KeyedRecords[ListOptions, Booking]) -> None:
     if _is_cancelled(row.first):  # A line that stands goes before one that it replaced.
         for key, piece in row.pieces.items():
             keyed.records.setdefault(key, piece)
@@ -189,11 +197,11 @@ def _add(row: _Row, sold: dict[str, Record], keyed: KeyedRecords[ListOptions]) -
     if any(keyed.records.get(key, piece) != piece for key, piece in row.pieces.items()):
         row.chunk.reject_row(row.row, row.column, "it is listed twice, with different values")
         return
-    first, last = row.first["starts"], max(piece["ends"] for piece in row.pieces.values())
+    first, last = row.first.starts, max(piece.ends for piece in row.pieces.values())
     near = {
         key: one
         for key, one in sold.items()
-        if one["starts"] < last and first < one["ends"] and not _is_cancelled(one)
+        if one.starts < last and first < one.ends and not _is_cancelled(one)
     }
     if near and _is_oversold((near | row.pieces).values()):
         row.chunk.reject_row(row.row, row.column, "this time is already sold or blocked")
@@ -202,12 +210,12 @@ def _add(row: _Row, sold: dict[str, Record], keyed: KeyedRecords[ListOptions]) -
     keyed.records |= row.pieces
 
 
-def _is_oversold(bookings: Collection[Record]) -> bool:
+def _is_oversold(bookings: Collection[Booking]) -> bool:
     """One party's bookings add up, but to no more than the whole screen."""
     changes = sorted(
-        (one[end], sign * one["share"], one["advertiser"] or "")
+        (end, sign * one.share, one.advertiser or "")
         for one in bookings
-        for end, sign in (("starts", 1), ("ends", -1))
+        for end, sign in ((one.starts, 1), (one.ends, -1))
     )
     held: dict[str, float] = defaultdict(float)
     for _, change, party in changes:

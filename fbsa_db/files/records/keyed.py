@@ -1,7 +1,4 @@
-"""What the short files share: billboards, advertisers, zones and bookings.
-
-Each row becomes a record: a dict of plain values, holding only what the file speaks of.
-"""
+"""What the short files share: billboards, advertisers, zones and bookings."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -16,24 +13,27 @@ from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.table import Chunk, Table, mask
 from fbsa_db.files.headings import plain
+from fbsa_db.files.kinds.record import Record
 from fbsa_db.files.options import MAX_ID_LENGTH, MAX_LISTED_ROWS, LoadOptions
-from fbsa_db.files.records import Record
 from fbsa_db.files.records.selection import read_rows
 from fbsa_db.files.roles import Mapper
 from fbsa_db.files.values.numbers import reject_errors
 from fbsa_db.files.values.whereabouts import Whereabouts
 
+LISTED_TWICE = "it is listed twice, with different values"
 _Options = TypeVar("_Options", bound=LoadOptions)
+_Row = TypeVar("_Row")
+_Record = TypeVar("_Record", bound=Record)
 
 
 @dataclass
-class KeyedRecords(Generic[_Options]):
+class KeyedRecords(Generic[_Options, _Row]):
     """The records of a load so far, by their key."""
 
     options: _Options
     market: Whereabouts
     findings: Findings = field(default_factory=Findings)
-    records: dict[str, Record] = field(default_factory=dict)
+    records: dict[str, _Row] = field(default_factory=dict)
     # The keys of billboards that no heading or flag named, which a market may know by their place.
     unnamed: set[str] = field(default_factory=set)
 
@@ -48,17 +48,14 @@ class KeyedRecords(Generic[_Options]):
                 )
             yield chunk
 
-    def add(
-        self, chunk: Chunk, column: str | None, keys: list[str], fields: dict[str, list[Any]]
-    ) -> None:
-        """Add the good rows. A row that is repeated exactly counts once."""
-        for row in np.flatnonzero(chunk.good).tolist():
-            record = {name: values[row] for name, values in fields.items()}
-            earlier = self.records.setdefault(keys[row], record)
-            if any(earlier.get(axis) != record.get(axis) for axis in ("longitude", "latitude")):
-                chunk.reject_row(row, column, "the id is also at another place")
-            elif earlier != record:
-                chunk.reject_row(row, column, "it is listed twice, with different values")
+
+def records_of(
+    model: type[_Record], chunk: Chunk, fields: dict[str, list[Any]]
+) -> Iterator[tuple[int, _Record]]:
+    """Each good row, with its record."""
+    given = frozenset(fields)
+    for row in np.flatnonzero(chunk.good).tolist():
+        yield row, model(given=given, **{name: values[row] for name, values in fields.items()})
 
 
 def read_ids(chunk: Chunk, column: str) -> Any:

@@ -11,13 +11,22 @@ from fbsa_db.errors import InputError
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import Chunk
 from fbsa_db.files.headings import plain
+from fbsa_db.files.kinds.order import Order
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import ListOptions
-from fbsa_db.files.records import Record
 from fbsa_db.files.records.demands import AMOUNTS, read_demands
 from fbsa_db.files.records.furniture import without_furniture, without_sums
-from fbsa_db.files.records.keyed import KeyedRecords, find_by_values, read_each, read_ids, with_none
+from fbsa_db.files.records.keyed import (
+    LISTED_TWICE,
+    KeyedRecords,
+    find_by_values,
+    read_each,
+    read_ids,
+    records_of,
+    with_none,
+)
 from fbsa_db.files.records.leftovers import note_columns, role_hint
+from fbsa_db.files.records.order_names import OrderRow
 from fbsa_db.files.roles import Columns, Mapper, Roles
 from fbsa_db.files.values import targeting, terms
 from fbsa_db.files.values.numbers import Numbers, reject_errors
@@ -93,7 +102,7 @@ _TARGETING: dict[str, tuple[Callable[[str], Any], str]] = {
 
 
 def read_advertisers(
-    source: Source, keyed: KeyedRecords[ListOptions], billboards: Collection[str]
+    source: Source, keyed: KeyedRecords[ListOptions, OrderRow], billboards: Collection[str]
 ) -> None:
     """Records are keyed by name and number, until `order_names.py` says which orders they are."""
     table = open_table(source, ROLES, keyed.options)
@@ -137,9 +146,10 @@ def read_advertisers(
         fields |= _targeting(chunk, columns)
         # A column headed just `id` may be no more than a row number.
         is_firm = not re.fullmatch(ROLES["number"][-1], plain(columns.get("number", "id")))
-        fields |= {"name": names, "has_firm_number": [is_firm] * len(names)}
-        keys = map(repr, zip(names, fields.get("number", names), strict=True))
-        keyed.add(chunk, columns["name"], list(keys), fields)
+        for row, order in records_of(Order, chunk, fields):
+            listed = OrderRow(names[row], is_firm, order)
+            if keyed.records.setdefault(repr((names[row], order.number)), listed) != listed:
+                chunk.reject_row(row, columns["name"], LISTED_TWICE)
 
 
 def _map_names(mapper: Mapper) -> None:
@@ -219,7 +229,7 @@ def _dates(chunk: Chunk, columns: Columns, day_first: DayOrder, zone: str) -> di
     }
 
 
-def targeting_in(flags: Mapping[str, Any]) -> Record:
+def targeting_in(flags: Mapping[str, Any]) -> dict[str, Any]:
     """The part of a record that flags give, each written as its column would be."""
     parsed = {}
     for role, (parse, like) in _TARGETING.items():
@@ -248,7 +258,7 @@ def _targeting(chunk: Chunk, columns: Columns) -> dict[str, list[Any]]:
     return {part: [record[part] for record in records] for part in records[0]}
 
 
-def _joined(parsed: Record) -> Record:
+def _joined(parsed: dict[str, Any]) -> dict[str, Any]:
     record = {role: value or [] for role, value in parsed.items()}
     if "zones" in record:
         record["zones"], record["circles"] = record["zones"] or ([], [])

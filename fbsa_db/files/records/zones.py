@@ -10,6 +10,7 @@ from fbsa_db.arrays import Floats
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import Chunk
 from fbsa_db.files.headings import narrowed, plain
+from fbsa_db.files.kinds.zone import Zone
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import ListOptions
 from fbsa_db.files.records.keyed import KeyedRecords, read_each, read_ids
@@ -32,7 +33,7 @@ _METRES = {"km": 1000, "mi": 1609.344, "miles": 1609.344, "ft": 0.3048, "feet": 
 _CORNERS = 256
 
 
-def read_zones(source: Source, keyed: KeyedRecords[ListOptions]) -> None:
+def read_zones(source: Source, keyed: KeyedRecords[ListOptions, Zone]) -> None:
     """Rows with one name make one zone."""
     import shapely
 
@@ -67,9 +68,9 @@ def read_zones(source: Source, keyed: KeyedRecords[ListOptions]) -> None:
                 chunk.reject_row(row, column, "the polygon has no area")
                 continue
             if earlier := keyed.records.get(names[row]):
-                parts.append(shapely.from_wkb(earlier["area"]))
+                parts.append(shapely.from_wkb(earlier.area))
             area = shapely.multipolygons(shapely.get_parts(shapely.union_all(parts)))
-            keyed.records[names[row]] = {"area": shapely.to_wkb(area, hex=True, byte_order=1)}
+            keyed.records[names[row]] = Zone(area=shapely.to_wkb(area, hex=True, byte_order=1))
 
 
 def _circles(chunk: Chunk, column: str, xs: Floats, ys: Floats) -> NDArray[Any]:

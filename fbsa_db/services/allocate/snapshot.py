@@ -16,7 +16,7 @@ from fbsa_db.db.eligibility import pull_eligibility
 from fbsa_db.db.incidence import Question
 from fbsa_db.db.inventory import Grid, Order
 from fbsa_db.db.markets import Market, get_market
-from fbsa_db.db.records import Records
+from fbsa_db.db.records import Orders
 from fbsa_db.errors import InputError
 from fbsa_db.model.entries import Entries
 from fbsa_db.services.run import book
@@ -32,7 +32,7 @@ def take_snapshot(
     settings: RunSettings,
     *,
     is_backtest: bool = False,
-    changes: Records | None = None,
+    changes: Orders | None = None,
     schedule_id: int | None = None,
 ) -> Snapshot:
     market, notes = get_market(connection, market_name), list[str]()

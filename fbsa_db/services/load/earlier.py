@@ -12,7 +12,7 @@ from fbsa_db.db.models.counts import CountSeries
 from fbsa_db.db.models.loads import Load, RejectedRow
 from fbsa_db.db.models.markets import Billboard, Market
 from fbsa_db.db.models.plays import play
-from fbsa_db.db.records import DEFAULTS, delete_records, write_records
+from fbsa_db.db.records import MODELS, delete_records, write_records
 from fbsa_db.errors import InputError
 
 
@@ -131,8 +131,7 @@ def _undo_records(connection: Connection, load: Any) -> None:
             if used := added.intersection(connection.scalars(codes.where(Billboard.id.in_(ids)))):
                 raise InputError(f"The billboard {min(used)!r} has {kind}. Undo their load first.")
     delete_records(connection, load.market_id, load.kind, added)
-    # A record of an earlier release lacks what was added since.
-    restored = {key: DEFAULTS[load.kind] | record for key, record in earlier.items() if record}
+    restored = {key: MODELS[load.kind].from_json(one) for key, one in earlier.items() if one}
     write_records(connection, load.market_id, load.kind, restored)
 
 

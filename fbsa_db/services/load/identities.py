@@ -3,20 +3,21 @@
 from collections import defaultdict
 from itertools import product
 
-from fbsa_db.db.records import Records
-from fbsa_db.files.records import Record
+from fbsa_db.files.kinds.billboard import Billboard
 from fbsa_db.files.records.billboards import place_name, unused_name
 
 
-def as_stored(records: Records, unnamed: set[str], stored: Records) -> Records:
+def as_stored(
+    records: dict[str, Billboard], unnamed: set[str], stored: dict[str, Billboard]
+) -> dict[str, Billboard]:
     """Of several faces at one point, each takes the name of the stored one that is most like it."""
     rows: dict[str, list[str]] = defaultdict(list)
     known: dict[str, list[str]] = defaultdict(list)
     for code, record in stored.items():
-        if code.startswith(spot := place_name(record["latitude"], record["longitude"])):
+        if code.startswith(spot := place_name(record.latitude, record.longitude)):
             known[spot].append(code)
     for code, record in records.items():
-        spot = place_name(record["latitude"], record["longitude"])
+        spot = place_name(record.latitude, record.longitude)
         if code in unnamed and (code.startswith(spot) or code not in stored):
             rows[spot].append(code)
     names: dict[str, str] = {}
@@ -37,7 +38,8 @@ def as_stored(records: Records, unnamed: set[str], stored: Records) -> Records:
     return {names.get(code, code): record for code, record in records.items()}
 
 
-def _likeness(record: Record, other: Record) -> float:
+def _likeness(record: Billboard, other: Billboard) -> float:
     """A value that all rows share adds the same to every pair, so only those that differ tell."""
-    attributes = record["attributes"].items() & other["attributes"].items()
-    return len(attributes) + 0.9 * sum(other[name] == value for name, value in record.items())
+    attributes = record.attributes.items() & other.attributes.items()
+    alike = sum(getattr(other, name) == getattr(record, name) for name in record.given)
+    return len(attributes) + 0.9 * alike

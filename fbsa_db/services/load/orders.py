@@ -1,15 +1,17 @@
 """What some rows of orders make of a book."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from sqlalchemy import Connection
 
-from fbsa_db.db.records import Records, merged, stored_records
+from fbsa_db.db.records import Orders, stored_records
 from fbsa_db.errors import InputError
 from fbsa_db.files.formats.sources import Source
+from fbsa_db.files.kinds.billboard import Billboard
 from fbsa_db.files.options import ListOptions
 from fbsa_db.files.records.keyed import KeyedRecords
-from fbsa_db.files.records.order_names import named_orders
+from fbsa_db.files.records.order_names import OrderRow, named_orders
 from fbsa_db.files.records.orders import read_advertisers
 
 
@@ -17,26 +19,26 @@ def orders_after(
     connection: Connection,
     market_id: int,
     sources: Sequence[Source],
-    keyed: KeyedRecords[ListOptions],
-    stored: Records,
-) -> Records:
+    keyed: KeyedRecords[ListOptions, OrderRow],
+    stored: Orders,
+) -> Orders:
     """The records of the orders that the sources speak of. Nothing is written."""
-    billboards = stored_records(connection, market_id, "billboards").keys()
+    billboards = stored_records(connection, market_id, Billboard).keys()
     for source in sources:
         read_advertisers(source, keyed, billboards)
     named = named_orders(list(keyed.records.values()), stored, replace=keyed.options.replace)
-    records = merged("advertisers", named, stored)
+    records = {name: order.over(stored.get(name)) for name, order in named.items()}
     for name, order in records.items():
-        is_backward = (order["starts_on"] or "") > (order["ends_on"] or "9")
-        if is_backward or (order["unit"] == "share" and order["demand"] > 1):
+        is_backward = (order.starts_on or "") > (order.ends_on or "9")
+        if is_backward or (order.unit == "share" and order.demand > 1):
             raise InputError(
                 f"Nothing was loaded: with what is stored of it, order {name!r} would end before it"
                 " starts, or ask for a share of over 100%. Give its dates and its unit too."
             )
     # A file that lists everyone sets the order; otherwise newcomers go last.
     is_whole = keyed.options.replace or all(name in records for name in stored)
-    last = 0 if is_whole else max((one["position"] or 0 for one in stored.values()), default=0)
-    for record in records.values():
-        if is_whole or record["position"] is None:
-            record["position"] = last = last + 1
+    last = 0 if is_whole else max((one.position or 0 for one in stored.values()), default=0)
+    for name, order in records.items():
+        if is_whole or order.position is None:
+            records[name] = replace(order, position=(last := last + 1))
     return records

@@ -3,6 +3,7 @@
 import shlex
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from statistics import median
@@ -11,22 +12,20 @@ from typing import Any, Unpack
 from fbsa_db.db.connection import one
 from fbsa_db.db.markets import check_loops, unknown_names
 from fbsa_db.db.packed import moment
-from fbsa_db.db.records import (
-    DEFAULTS,
-    Records,
-    delete_records,
-    merged,
-    stored_records,
-    write_records,
-)
+from fbsa_db.db.records import MODELS, Orders, delete_records, stored_records, write_records
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Doubt
+from fbsa_db.files.kinds.billboard import Billboard
+from fbsa_db.files.kinds.booking import Booking
+from fbsa_db.files.kinds.order import Order
+from fbsa_db.files.kinds.record import Record, Retirable
+from fbsa_db.files.kinds.zone import Zone
 from fbsa_db.files.options import BillboardOptions, ListOptions
-from fbsa_db.files.records import Record
 from fbsa_db.files.records.billboard_sizes import default_size
 from fbsa_db.files.records.billboards import read_billboards
 from fbsa_db.files.records.bookings import read_bookings
 from fbsa_db.files.records.keyed import KeyedRecords
+from fbsa_db.files.records.order_names import OrderRow
 from fbsa_db.files.records.zones import read_zones
 from fbsa_db.files.values.contact_details import contact_kind
 from fbsa_db.keywords import BillboardKeywords, ListKeywords
@@ -47,7 +46,8 @@ _ALSO_ATTRIBUTES = (
     "weekly_impressions",
 )
 # Reads the files, and gives the records as they are to be, from those that are stored.
-_Reader = Callable[[Loading[Any], KeyedRecords[Any], Records], Records]
+_Reader = Callable[[Loading[Any], KeyedRecords[Any, Any], dict[str, Any]], dict[str, Any]]
+_Billboards = dict[str, Billboard]
 
 
 def load_billboards(
@@ -136,17 +136,17 @@ def _write(read: _Reader, loading: Loading[Any], progress: Progress) -> LoadResu
     connection, kind, options = loading.connection, loading.kind, loading.options
     progress(f"Reading {kind}")
     market_id = loading.market.id
-    stored = stored_records(connection, market_id, kind)
+    stored: dict[str, Any] = stored_records(connection, market_id, MODELS[kind])
     wanted = read(loading, KeyedRecords(options, loading.whereabouts, loading.findings), stored)
     loading.check()
 
     changed = {key: record for key, record in wanted.items() if record != stored.get(key)}
-    unlisted = [key for key in stored if key not in wanted and not stored[key].get("retired")]
-    unlisted = unlisted if options.replace else []
+    unlisted = [key for key in stored if key not in wanted] if options.replace else []
     progress(f"Writing {kind}")
     write_records(connection, market_id, kind, changed)
-    if "retired" in DEFAULTS[kind]:
-        retired = {key: stored[key] | {"retired": True} for key in unlisted}
+    if issubclass(MODELS[kind], Retirable):
+        unlisted = [key for key in unlisted if not stored[key].retired]
+        retired = {key: replace(stored[key], retired=True) for key in unlisted}
         write_records(connection, market_id, kind, retired)
     else:
         delete_records(connection, market_id, kind, unlisted)
@@ -158,11 +158,11 @@ def _write(read: _Reader, loading: Loading[Any], progress: Progress) -> LoadResu
         loading.findings.note(summary_of(kind, wanted))
     if kind == "advertisers":
         for problem in unknown_names(
-            connection, market_id, stored_records(connection, market_id, kind)
+            connection, market_id, stored_records(connection, market_id, Order)
         ):
             loading.findings.note(f"{problem} Runs are refused until it is loaded.")
 
-    undo = {key: stored.get(key) for key in [*changed, *unlisted]}
+    undo = {key: stored[key].as_json() if key in stored else None for key in [*changed, *unlisted]}
     return loading.end(
         loading.begin(),
         added=sum(not _only_says_more(stored.get(key), one) for key, one in changed.items()),
@@ -175,60 +175,61 @@ def _write(read: _Reader, loading: Loading[Any], progress: Progress) -> LoadResu
 def _only_says_more(earlier: Record | None, record: Record) -> bool:
     """Whether it is the same billboard with the same attributes, of which more are understood."""
     return earlier is not None and all(
-        value == earlier[name] or (earlier[name] is None and name in _ALSO_ATTRIBUTES)
-        for name, value in record.items()
+        old == getattr(record, name) or (old is None and name in _ALSO_ATTRIBUTES)
+        for name, old in earlier.as_json().items()
     )
 
 
 def _billboards(
-    loading: Loading[Any], keyed: KeyedRecords[BillboardOptions], stored: Records
-) -> Records:
+    loading: Loading[Any], keyed: KeyedRecords[BillboardOptions, Billboard], stored: _Billboards
+) -> _Billboards:
     size = default_size(keyed.options.default_size) if keyed.options.default_size else None
     for source in loading.sources:
         read_billboards(source, keyed)
-    records = merged("billboards", as_stored(keyed.records, keyed.unnamed, stored), stored)
-    for code, record in records.items():
-        attributes = stored.get(code, {}).get("attributes", {}) | record["attributes"]
-        record["attributes"] = {
-            name: value for name, value in attributes.items() if value is not None
-        }
+    records = {}
+    for code, record in as_stored(keyed.records, keyed.unnamed, stored).items():
+        attributes = (stored[code].attributes if code in stored else {}) | record.attributes
+        filled = {name: value for name, value in attributes.items() if value is not None}
+        records[code] = record.saying(attributes=filled).over(stored.get(code))
     if size:
         others = {} if keyed.options.replace else stored
         for code, record in (others | records).items():
-            if record["size"] is None and not record["retired"]:
-                records[code] = record | {"size": size.value, "size_is_m2": size.is_m2}
+            if record.size is None and not record.retired:
+                records[code] = replace(record, size=size.value, size_is_m2=size.is_m2)
     return records
 
 
 def _advertisers(
-    loading: Loading[Any], keyed: KeyedRecords[ListOptions], stored: Records
-) -> Records:
+    loading: Loading[Any], keyed: KeyedRecords[ListOptions, OrderRow], stored: Orders
+) -> Orders:
     return orders_after(loading.connection, loading.market.id, loading.sources, keyed, stored)
 
 
-def _zones(loading: Loading[Any], keyed: KeyedRecords[ListOptions], stored: Records) -> Records:
+def _zones(
+    loading: Loading[Any], keyed: KeyedRecords[ListOptions, Zone], stored: dict[str, Zone]
+) -> dict[str, Zone]:
     for source in loading.sources:
         read_zones(source, keyed)
     return keyed.records
 
 
-def _bookings(loading: Loading[Any], keyed: KeyedRecords[ListOptions], stored: Records) -> Records:
-    billboards, advertisers = (
-        stored_records(loading.connection, loading.market.id, kind).keys()
-        for kind in ("billboards", "advertisers")
-    )
+def _bookings(
+    loading: Loading[Any], keyed: KeyedRecords[ListOptions, Booking], stored: dict[str, Booking]
+) -> dict[str, Booking]:
+    billboards = stored_records(loading.connection, loading.market.id, Billboard).keys()
+    advertisers = stored_records(loading.connection, loading.market.id, Order).keys()
     standing = [] if keyed.options.replace else list(stored.values())
     read_bookings(loading.sources, keyed, billboards, advertisers, standing)
-    if ends := [one[end] for one in keyed.records.values() for end in ("starts", "ends")]:
+    if ends := [end for one in keyed.records.values() for end in (one.starts, one.ends)]:
         loading.compare_clocks(moment(min(ends)), moment(max(ends)))
     return keyed.records
 
 
-def _check_sizes(loading: Loading[Any], records: Records) -> None:
+def _check_sizes(loading: Loading[Any], records: _Billboards) -> None:
     found = one(loading.connection, "markets.unsized", market_id=loading.market.id)
     if found.billboards:
-        sized = [one for one in records.values() if one["size"]]
-        usual = f"{median(one['size'] for one in sized):.4g}{' m2' * sized[0]['size_is_m2']}"
+        sizes = [(one.size, one.size_is_m2) for one in records.values() if one.size]
+        usual = f"{median(size for size, _ in sizes):.4g}{' m2' * sizes[0][1]}"
         raise Doubt(
             f"Nothing was loaded: some billboards have a size, but {found.billboards:,} have none,"
             f" such as {found.example!r}. Give those one, as in --default-size {usual!r}, or"
@@ -242,10 +243,10 @@ def _check_sizes(loading: Loading[Any], records: Records) -> None:
         )
 
 
-def _warn_of_contact_details(loading: Loading[Any], records: Records) -> None:
+def _warn_of_contact_details(loading: Loading[Any], records: _Billboards) -> None:
     values, market = defaultdict(set), loading.market
     for record in records.values():
-        for name, value in record["attributes"].items():
+        for name, value in record.attributes.items():
             values[name].add(str(value))
     hidden = {name.lower() for name in market.hidden_attributes}
     for name, texts in values.items():
@@ -258,9 +259,9 @@ def _warn_of_contact_details(loading: Loading[Any], records: Records) -> None:
             )
 
 
-def _shown(kind: str, key: str, record: Record) -> Record:
-    if kind == "bookings":
-        return record | {"starts": moment(record["starts"]), "ends": moment(record["ends"])}
+def _shown(kind: str, key: str, record: Record) -> dict[str, Any]:
+    if isinstance(record, Booking):
+        return record.as_json() | {"starts": moment(record.starts), "ends": moment(record.ends)}
     hidden = ("retired", "position", "area", "size_is_m2", *["attributes"] * (kind == "billboards"))
-    shown = {name: value for name, value in record.items() if name not in hidden}
+    shown = {name: value for name, value in record.as_json().items() if name not in hidden}
     return {kind.removesuffix("s"): key} | shown

@@ -14,6 +14,7 @@ from fbsa_db.db.visits import VisitWriter
 from fbsa_db.errors import InputError, so_many
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.sources import File
+from fbsa_db.files.kinds.billboard import Billboard
 from fbsa_db.files.options import TrajectoryOptions
 from fbsa_db.files.records.clock_checks import ask_if_utc, busiest_hours
 from fbsa_db.files.records.movement import MovementReader
@@ -105,8 +106,8 @@ def _load(loading: Loading[TrajectoryOptions], progress: Progress) -> LoadResult
 
 def _nearness(loading: Loading[TrajectoryOptions], metres: float) -> Nearness:
     market = loading.market
-    billboards = stored_records(loading.connection, market.id, "billboards").values()
-    points = {(one["longitude"], one["latitude"]) for one in billboards if not one["retired"]}
+    billboards = stored_records(loading.connection, market.id, Billboard).values()
+    points = {(one.longitude, one.latitude) for one in billboards if not one.retired}
     if not points:
         raise InputError(f"--near needs billboards, and market {market.name!r} has none yet.")
     return Nearness(sorted(points), metres, market.max_gap_seconds * market.max_speed_kmh / 3.6)

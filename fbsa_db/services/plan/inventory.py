@@ -14,7 +14,7 @@ from fbsa_db.db.eligibility import BookedShares, pull_bookings
 from fbsa_db.db.inventory import positions, pull_people, pull_screens
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.plans import StoredPlan
-from fbsa_db.db.records import Records
+from fbsa_db.db.records import Orders
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.dated import DatedForecast
 from fbsa_db.model.calendars import Calendar
@@ -126,7 +126,7 @@ def read_inventory(
     *,
     is_backtest: bool = False,
     resumed: Resumed | None = None,
-    changes: Records | None = None,
+    changes: Orders | None = None,
     schedule_id: int | None = None,
 ) -> Inventory:
     found = get_market(connection, market)

@@ -14,8 +14,8 @@ from fbsa_db.db.incidence import Question
 from fbsa_db.db.inventory import Grid, Order
 from fbsa_db.db.markets import Market
 from fbsa_db.db.plans import pull_calendar
-from fbsa_db.db.records import DEFAULTS
 from fbsa_db.errors import InputError
+from fbsa_db.files.kinds import order
 from fbsa_db.planning.instance import NO_DEMAND, PLAYS, UNITS
 from fbsa_db.services.run import book
 from fbsa_db.services.run.keeping import run_to_keep
@@ -116,7 +116,7 @@ def without_order(name: str, creative: str | None, flight: book.Flight) -> Order
         creative=creative,
         priority=0,
         is_live=True,
-        record=DEFAULTS["advertisers"],
+        record=order.Order(demand=NO_DEMAND),
         is_order=False,
     )
 

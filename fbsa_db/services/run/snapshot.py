@@ -14,7 +14,7 @@ from fbsa_db.db.eligibility import Eligibility
 from fbsa_db.db.incidence import Question
 from fbsa_db.db.inventory import Billboard, Grid, Order
 from fbsa_db.db.markets import Market, unknown_names
-from fbsa_db.db.records import Records
+from fbsa_db.db.records import Orders
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.history import day_number
 from fbsa_db.model.entries import People
@@ -53,7 +53,7 @@ class Snapshot:
         return self.eligibility.is_limited | [bool(order.segments) for order in self.orders]
 
 
-def read_orders(connection: Connection, market: Market, changes: Records | None) -> list[Order]:
+def read_orders(connection: Connection, market: Market, changes: Orders | None) -> list[Order]:
     """`changes` are records of orders, to be taken as if they were written to the book."""
     orders = inventory.pull_orders(connection, market, changes)
     if problems := unknown_names(connection, market.id, {one.name: one.record for one in orders}):
