@@ -7,7 +7,7 @@ import typer
 
 import fbsa_db
 from fbsa_db.cli import advice
-from fbsa_db.cli.flags import DASK, AnyMarket, Flags, Json, Market, only, with_flags
+from fbsa_db.cli.flags import DASK, AnyMarket, Flags, Json, Market, with_flags
 from fbsa_db.cli.groups import group
 from fbsa_db.cli.preview import spelled
 from fbsa_db.cli.terminal import say, say_json, say_next, say_table
@@ -72,7 +72,7 @@ def trajectories(
 
 
 @app.command()
-@with_flags(_READING | only(_TIMES, "date_order") | _REPLACE)
+@with_flags(_READING | _TIMES | _REPLACE)
 def advertisers(
     files: Files = None, market: Market = "default", json: Json = False, **flags: Any
 ) -> None:

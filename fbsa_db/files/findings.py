@@ -8,14 +8,21 @@ from fbsa_db.errors import InputError
 
 # More are counted but not kept, so that memory does not grow with a file that is all bad.
 MAX_KEPT = 100_000
+# Stands in a suggested command for what only the user can say.
+BLANK = "___"
 
 
 class Doubt(InputError):
-    """A question that flags settle. `answer` holds the options for the likeliest reading."""
+    """A question that flags settle. `answer` holds the options that the values support."""
 
     def __init__(self, text: str, **answer: Any) -> None:
         super().__init__(text)
         self.answer = answer
+
+
+class OpenDoubt(Doubt):
+    """One on which the values are silent. Its `answer` is never suggested, and is only tried to
+    find what else is in doubt."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,8 @@ class Findings:
     causes: Counter[str] = field(default_factory=Counter)
     bad_rows: list[BadRow] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    # Per column: what to do if none of its cells is what its heading says.
+    ways_out: dict[str, str] = field(default_factory=dict)
     # Of movement: visits by hour of the day, under the name of each way to read their times.
     hours: Counter[tuple[str, int]] = field(default_factory=Counter)
 
@@ -82,4 +91,8 @@ class Findings:
         if self.rows_rejected < self.rows_read:
             way_out = "Mend them, or add --skip-bad-rows to load the rest."
             return Doubt(text + way_out, skip_bad_rows=True)
-        return InputError(text + "No row is left for --skip-bad-rows to load.")
+        columns = {row.column or "" for row in self.bad_rows if row.cause.startswith("not ")}
+        ways_out = [self.ways_out[name] for name in sorted(columns) if name in self.ways_out]
+        return InputError(
+            " ".join([f"{text}No row is left for --skip-bad-rows to load.", *ways_out])
+        )

@@ -1,8 +1,10 @@
-"""Column headings in other languages, as the English words that roles are known by."""
+"""What a heading says: in English, without its remarks, and word by word."""
 
 import re
 import unicodedata
+from enum import IntEnum
 from functools import lru_cache
+from itertools import combinations, pairwise
 
 # Spanish, Portuguese, French, German, Italian and Dutch: in lower case, and without accents.
 # To teach every load a word, add it here.
@@ -79,11 +81,26 @@ WORDS = {
     "category": "categoria categorie kategorie branche settore",
     "status": "estado statut etat stato",
     "zone": "zona gebiet gebied",
+    "share": "cuota anteil quota aandeel",
+    "loop": "bucle boucle schleife",
+    "direction": "direccion sentido direcao sens richtung fahrtrichtung direzione richting",
+    "year": "ano annee jahr anno jaar",
     "count": "conteo aforo contagem comptage anzahl conteggio aantal",
     "total": "totale totaal gesamt summe somme suma soma",
     "subtotal": "zwischensumme subtotale subtotaal",
 }
 _FILLERS = frozenset("de del do da du d la le el di della der des y e et und en".split())  # noqa: SIM905
+_QUALIFIERS = (
+    r"the|our|digital|physical|overall|total|agreed|requested|contracted|current|required|optional"
+    r"|est|estimated|approx|avg|average|net|percent|eur|usd|gbp|chf|properties"
+)
+_REMARK = re.compile(
+    r"\([^()]*\)?|\[[^\[\]]*\]?|\{[^{}]*\}"  # In brackets.
+    r"|(?: [-–—] |[–—]|[:;,?]\s"  # A tail, up to any brackets.
+    r"|[\s_](?:if|where|when|see|incl|excl|e\.g)[\s_.])[^(\[{]*"
+    r"|^\d\d?[.)]\s|[*†‡]+\s*\w.*$|(?:\s?[¹²³⁴-⁹]|[\s_]?(?<![\d:])\d)$",  # Footnotes.
+    re.IGNORECASE,
+)
 _MEANINGS: dict[str, list[str]] = {}
 for _english, _words in WORDS.items():
     for _word in _words.split():
@@ -96,24 +113,98 @@ def plain(name: str) -> str:
     return "".join(letter for letter in name if letter.isalnum())
 
 
+class Spelling(IntEnum):
+    """How much had to be done to a heading for it to be a role's name."""
+
+    AS_WRITTEN = 0
+    TRANSLATED = 1
+    WITHOUT_QUALIFIERS = 2  # Digital SOV
+    WITHOUT_REMARKS = 3  # SOV % (if digital)
+
+
 @lru_cache(10_000)
-def in_english(name: str) -> tuple[str, ...]:
-    """The `plain` names that a heading could be, in either order, as for `fecha de inicio`."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[-_./'’()\[\]（）]", " ", name.replace("#", " numero "))
-    words = [word for word in map(plain, spaced.split()) if word and word not in _FILLERS]
-    if len(words) > 6 or not any(word in _MEANINGS for word in words):
-        return ()
+def readings(heading: str, subject: str = "") -> dict[str, Spelling]:
+    """The `plain` names that a heading could be. Words that match `subject` say nothing new."""
+    found = {plain(heading): Spelling.AS_WRITTEN}
+    if len(heading) > 200:
+        return found
+    for text in (heading, *_without_remarks(heading)):
+        words = words_in(text)
+        core = [word for word in words if not re.fullmatch(f"{_QUALIFIERS}|{subject}", word)]
+        # A unit stays at the end.
+        has_unit = text.rstrip().endswith((")", "]"))
+        spellings = (
+            (Spelling.TRANSLATED, _in_english(words, has_unit)),
+            (Spelling.WITHOUT_QUALIFIERS, _spelled(core) if core != words else []),
+        )
+        if text != heading:
+            names = [plain(text), *(name for _, some in spellings for name in some)]
+            found = dict.fromkeys(names, Spelling.WITHOUT_REMARKS) | found
+            continue
+        for spelling, names in spellings:
+            found = dict.fromkeys(names, spelling) | found
+    return found
+
+
+def words_in(heading: str) -> list[str]:
+    text = narrowed(heading[:200]).replace("#", " no ").replace("%", " percent ")
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|[¹⁴-⁹]", " ", text)
+    return [word for word in map(plain, re.split(r"[\W_]+", text)) if word and word not in _FILLERS]
+
+
+def english_words(heading: str) -> list[str]:
+    meanings = (one for word in words_in(heading) for one in _MEANINGS.get(word, [word]))
+    return " ".join(meanings).split()
+
+
+@lru_cache(100_000)
+def has_word(heading: str, pattern: str) -> bool:
+    """Also in translation, as two words, beside digits, or at an end of `wordsruntogether`."""
+    if not pattern:
+        return False
+    words = words_in(heading)
+    found = [*words, *map("".join, pairwise(words))]
+    found += [part for word in words for part in re.findall(r"\d+|\D+", word)]
+    found += english_words(heading)
+    if len(words) == 1:
+        ends = range(5, len(words[0]) - 1)
+        found += [*(words[0][:end] for end in ends), *(words[0][-end:] for end in ends)]
+    return any(re.fullmatch(pattern, word) for word in found)
+
+
+def is_named(heading: str, pattern: str) -> bool:
+    return any(re.fullmatch(pattern, name) for name in readings(heading))
+
+
+def _spelled(words: list[str]) -> list[str]:
+    return ["".join(words), *_in_english(words, False)] if words else []
+
+
+def _in_english(words: list[str], has_unit: bool) -> list[str]:
+    """In either order, as for `fecha de inicio`."""
+    if len(words) > 6 or not any(word in _MEANINGS or word == "no" for word in words):
+        return []
     names = []
     for choice in (0, -1):
         english = [_MEANINGS.get(word, [word])[choice].replace(" ", "") for word in words]
-        # A unit stays at the end.
-        cut = -1 if name.rstrip().endswith((")", "]")) else len(english)
+        cut = -1 if has_unit else len(english)
         names += ["".join(english), "".join(english[:cut][::-1] + english[cut:])]
-    return tuple(dict.fromkeys(names))
+    return names
 
 
-def is_named(name: str, pattern: str) -> bool:
-    return any(re.fullmatch(pattern, one) for one in (plain(name), *in_english(name)))
+def _without_remarks(heading: str) -> list[str]:
+    """With each choice of them left out, since one may be the unit. And each of two languages."""
+    heading = narrowed(heading)
+    remarks = [found.span() for found in _REMARK.finditer(heading)][:4]
+    texts = []
+    for count in range(1, len(remarks) + 1):
+        for chosen in combinations(remarks, count):
+            text = heading
+            for start, end in reversed(chosen):
+                text = f"{text[:start]} {text[end:]}"
+            texts.append(text)
+    bare = texts[-1] if texts else heading
+    return texts + (re.split(r" [/|] ", bare) if re.search(r" [/|] ", bare) else [])
 
 
 def narrowed(text: str) -> str:

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PrivateAttr
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from fbsa_db.arguments import several
 from fbsa_db.errors import InputError
+from fbsa_db.files.findings import BLANK
 from fbsa_db.settings import Duration, Moment, Settings, Texts
 
 Shape = Literal["checkins", "stays", "trips", "fixes", "polyline"]
@@ -28,11 +29,11 @@ def max_unpacked_bytes(packed_bytes: int) -> int:
 
 def _roles_in(given: Any) -> dict[str, str]:
     if isinstance(given, Mapping):
-        return {role: "" if name is None else str(name) for role, name in given.items()}
+        given = [f"{role}={'' if name is None else name}" for role, name in given.items()]
     pairs = [str(pair).partition("=") for pair in several(given)]
     if not all(sign for _, sign, _ in pairs):
         raise InputError("--column takes ROLE=NAME, as in --column 'id=Site ID'")
-    return {role.strip(): name.strip() for role, _, name in pairs}
+    return {role.strip(): name.strip() for role, _, name in pairs if name != BLANK}
 
 
 def _headings_in(given: Any) -> Any:
@@ -69,6 +70,14 @@ class LoadOptions(Settings):
     dry_run: bool = False
     # No flag: a trial reads only the start of each file, to find what else is in doubt.
     _is_trial: bool = PrivateAttr(default=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """A suggested command that is run as it stands asks its questions again."""
+        return {
+            name: one for name, one in given.items() if not (isinstance(one, str) and one == BLANK)
+        }
 
     @property
     def is_trial(self) -> bool:

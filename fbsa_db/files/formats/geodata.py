@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fbsa_db.errors import InputError, listed
-from fbsa_db.files.findings import Doubt, Findings
+from fbsa_db.files.findings import Findings, OpenDoubt
 from fbsa_db.files.formats.decoding import is_wide, text_blocks
 from fbsa_db.files.formats.sources import File
 from fbsa_db.files.formats.table import GEOMETRY, Chunk, Table, as_text, check_cells
@@ -163,6 +163,6 @@ def _layer(source: File, path: str, kind: str, wanted: str | None) -> tuple[str,
     if len(fitting) != 1:
         choices = ", ".join(repr(name) for name, _ in layers)
         text = f"{source.name} has the layers {choices}. Choose one with --layer."
-        raise Doubt(text, layer=(fitting or layers[0])[0])
+        raise OpenDoubt(text, layer=(fitting or layers[0])[0])
     others = [repr(name) for name, _ in layers if name != fitting[0] and kind != "GPX"]
     return fitting[0], listed(others, 10)

@@ -13,7 +13,7 @@ import xlrd
 from python_calamine import CalamineError, CalamineWorkbook
 
 from fbsa_db.errors import InputError, listed
-from fbsa_db.files.findings import Doubt, Findings
+from fbsa_db.files.findings import Findings, OpenDoubt
 from fbsa_db.files.formats.sources import File
 from fbsa_db.files.formats.table import (
     HEADER_SEARCH_ROWS,
@@ -128,7 +128,7 @@ def _chosen(
     if len(fitting) != 1:
         choices = ", ".join(map(repr, fitting or names))
         text = f"{source.name} has the sheets {choices}. Choose one with --layer."
-        raise Doubt(text, layer=(fitting or names)[0])
+        raise OpenDoubt(text, layer=(fitting or names)[0])
     return fitting[0]
 
 

@@ -64,6 +64,9 @@ class Chunk:
     def text(self, column: str) -> pa.Array:
         return as_text(self[column])
 
+    def first(self, count: int) -> "Chunk":
+        return Chunk(self.file, self.data[:count], self.lines[:count], self.findings)
+
     def only(self, rows: Bools) -> "Chunk":
         """Before any is rejected."""
         if rows.all():

@@ -1,18 +1,45 @@
 """Time that is already sold, or blocked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
-from fbsa_db.files.kinds.record import Record
+from fbsa_db.files.kinds.record import Record, column
+from fbsa_db.files.kinds.terms import ADVERTISER, DAYS, DEAL, HOURS, SHARE, STATUS, THING, as_text
+from fbsa_db.files.kinds.where_and_when import PERIOD
+from fbsa_db.files.roles import Role
 
 
 @dataclass(frozen=True, kw_only=True)
 class Booking(Record):
-    billboard: str
-    starts: int
+    SUBJECT: ClassVar[str] = rf"{DEAL}|booked|vendor|operator|owner"
+
+    billboard: str = column(
+        Role((rf"{THING}(?:id|code|name|ref|no|nr|number)?", "id"), examples=("A1", "A2"))
+    )
+    advertiser: str | None = column(
+        Role(
+            (rf"{ADVERTISER}|soldto", r"buyer(?:name)?|booked(?:for|to)"),
+            words=rf"{ADVERTISER}|buyer|campaign|account|tenant|sponsor",
+            unless=r"contact|rep|manager|email|phone|start|end|date|status",
+            parse=as_text,
+            examples=("Theatre", "Museum"),
+        ),
+        None,
+    )
+    # Microseconds since 1970.
+    starts: int = column(
+        {
+            **PERIOD,
+            "time": replace(PERIOD["time"], examples=("2027-03-01", "2027-03-01 18:00")),
+            "end_time": replace(PERIOD["end_time"], examples=("2027-03-07", "2027-03-02 06:00")),
+            # `Hours: 72` and `Days: 7` are lengths.
+            "hours": replace(HOURS, harmless=rf"{HOURS.harmless}|[\d.,]+ ?\w*"),
+            "days": replace(DAYS, harmless=rf"{DAYS.harmless}|[\d.,]+ ?\w*"),
+        }
+    )
     ends: int
-    advertiser: str | None = None
-    share: float = 1
-    status: str = "booked"
+    share: float = column(SHARE, 1)
+    status: str = column(STATUS, "booked")
 
     @property
     def key(self) -> str:

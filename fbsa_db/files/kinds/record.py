@@ -1,16 +1,38 @@
 """What the models share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from dataclasses import MISSING, dataclass, field, fields, replace
+from typing import Any, ClassVar, Self
+
+from fbsa_db.files.roles import Role, Roles
+
+
+def column(roles: Role | Roles, default: Any = MISSING) -> Any:
+    """A field, and the columns that it is read from. A single role has the field's own name."""
+    if isinstance(default, list):
+        return field(default_factory=list, metadata={"roles": roles})
+    return field(default=default, metadata={"roles": roles})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
     """Its values are those that JSON has, since SQL reads it and a load keeps it for undoing."""
 
+    # The words for what a row is, which add nothing to a heading.
+    SUBJECT: ClassVar[str] = ""
+    # The roles of what it is known by.
+    KEY: ClassVar[Roles] = {}
+
     # The fields that its file speaks of.
     given: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
+
+    @classmethod
+    def roles(cls) -> dict[str, Role]:
+        found = dict(cls.KEY)
+        for one in fields(cls):
+            roles = one.metadata.get("roles", {})
+            found |= {one.name: roles} if isinstance(roles, Role) else roles
+        return found
 
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> Self:

@@ -1,85 +1,62 @@
 """A file of billboards."""
 
-import re
 from collections.abc import Container, Iterable
-from functools import partial
 from itertools import count
 from typing import Any
 
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import Chunk
-from fbsa_db.files.headings import is_named, plain
 from fbsa_db.files.kinds.billboard import Billboard
+from fbsa_db.files.kinds.where_and_when import PLACE
+from fbsa_db.files.matching import Mapper
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import BillboardOptions
-from fbsa_db.files.records.billboard_audience import AUDIENCE_ROLES, map_audience, read_audience
-from fbsa_db.files.records.billboard_rates import RATE_ROLES, map_rate, rate_hint, read_rates
-from fbsa_db.files.records.billboard_sizes import map_size, read_sizes, size_hint
+from fbsa_db.files.records.billboard_audience import read_audience
+from fbsa_db.files.records.billboard_columns import map_billboards
+from fbsa_db.files.records.billboard_rates import read_rates
+from fbsa_db.files.records.billboard_sizes import read_sizes
 from fbsa_db.files.records.furniture import without_furniture
 from fbsa_db.files.records.keyed import (
     LISTED_TWICE,
     KeyedRecords,
-    find_by_values,
-    read_each,
+    read_cells,
+    read_fields,
     read_ids,
     records_of,
-    with_none,
 )
-from fbsa_db.files.records.leftovers import note_columns, role_hint
-from fbsa_db.files.roles import Mapper, Roles
-from fbsa_db.files.values import targeting
+from fbsa_db.files.records.leftovers import check_columns
 from fbsa_db.files.values.numbers import Numbers, reject_errors
-from fbsa_db.files.values.places import PLACE_ROLES, Places, map_place
-from fbsa_db.settings import screen_seconds
+from fbsa_db.files.values.places import Places
+from fbsa_db.files.values.targeting import parse_opening_hours
 
-THING = r"(?:billboard|board|panel|screen|site|unit|face|frame|kiosk|shelter|display|sign|asset)"
-_UNIT = r"(?:in)?(?:m|m2|sqm|cm|mm|ft|ft2|sqft|sf|in|feet|inches|meters|metres|square\w+)?"
-_SECONDS = r"(?:in)?(?:s|secs?|seconds|mins?|minutes)?"
-ROLES: Roles = {
-    "id": (
-        rf"{THING}?(?:id|code|ref|number|no|nr)|billboard",
-        r"(?!object|f|g|grid).*id|.+index",
-        rf"{THING}?name|{THING}|title",
-    ),
-    **PLACE_ROLES,
-    "size": (rf"(?:{THING}|b)?(?:size|area|surface|dimensions?)(?:wxh|hxw)?{_UNIT}|sqm|sqft|m2",),
-    "width": (rf"{THING}?(?:width|w){_UNIT}",),
-    "height": (rf"{THING}?(?:height|h){_UNIT}",),
-    "probability": (r"(?:influence)?(?:probability|prob)",),
-    **RATE_ROLES,
-    "opening_hours": (r"(?:opening|open|operating)hours|hours",),
-    "banned_categories": (r"(?:banned|prohibited|excluded)(?:categories|category)|banned|bans",),
-    "loop_seconds": (rf"(?:loop|rotation)(?:length|duration|time)?{_SECONDS}",),
-    "spot_seconds": (
-        rf"(?:spot|slot|ad)(?:length|duration|time){_SECONDS}|spot(?:in)?(?:s|secs?|seconds)",
-    ),
-    "dwell_seconds": (rf"(?:average|avg|mean)?dwell(?:time)?{_SECONDS}",),
-    "player_ref": (
-        r"player(?:ref(?:erence)?)?",
-        r"(?:player|frame|display(?:unit)?)(?:id|name)",
-    ),
-    **AUDIENCE_ROLES,
-}
-_LENGTHS = ("loop_seconds", "spot_seconds", "dwell_seconds")
+# Under their usual names, the columns of these are no attributes. Orders can target all others.
+_NO_ATTRIBUTES = (
+    "id",
+    "size",
+    "width",
+    "height",
+    "probability",
+    "cost_per_hour",
+    "opening_hours",
+    "banned_categories",
+)
 
 
-def read_billboards(source: Source, keyed: KeyedRecords[BillboardOptions, Billboard]) -> None:
+def read_billboards(
+    source: Source, keyed: KeyedRecords[BillboardOptions, Billboard], stored: Container[str] = ()
+) -> None:
+    """`stored` are the ids that the market has."""
     options = keyed.options
-    table = open_table(source, ROLES, options)
-    mapper = Mapper(table, ROLES, options)
-    map_place(mapper, options)
-    for role in ("probability", "cost_per_hour", "opening_hours", "banned_categories", "id"):
-        mapper.find(role)
-    columns, is_mapped = mapper.columns, False
+    table = open_table(source, Billboard.roles(), options)
+    mapper = map_billboards(table, options, keyed.market, stored)
+    check_columns(mapper, keyed.findings, "Only attributes, which orders can target")
+    columns = mapper.columns
     places, numbers = Places(table, options, keyed.market), Numbers(table, options)
     lengths, places.takes_outlines = Numbers(table, options, scaled=False), True
     for chunk in keyed.chunks(table):
         chunk = without_furniture(chunk, columns.get("latitude") or columns["geometry"])
         if not len(chunk.lines):
             continue
-        if not is_mapped:
-            _map_by_values(mapper, chunk, numbers, lengths)
-            is_mapped = True
         others = [name for name in mapper.unused() if name != table.geometry]
         reject_errors(chunk, [*columns.values(), *others * (source.kind == "excel")])
         longitudes, latitudes = places.read(chunk, columns)
@@ -88,30 +65,15 @@ def read_billboards(source: Source, keyed: KeyedRecords[BillboardOptions, Billbo
             "latitude": latitudes.tolist(),
         }
         ids = _ids(mapper, chunk, keyed, map(place_name, latitudes, longitudes))
-        if "probability" in columns:
-            chances = numbers.read(chunk, columns["probability"], required=False, small=True)
-            chunk.reject((chances < 0) | (chances > 1), columns["probability"], "not from 0 to 1")
-            fields["probability"] = with_none(chances)
-        for role, parse, like in (
-            (
-                "opening_hours",
-                targeting.parse_opening_hours,
-                "mon-fri 06:00-22:00; sat 08:00-20:00",
-            ),
-            ("banned_categories", targeting.parse_list, "alcohol, gambling"),
-        ):
-            if role in columns:
-                fields[role] = [one or [] for one in read_each(chunk, columns[role], parse, like)]
+        fields |= read_fields(Billboard, mapper, chunk, numbers)
+        if "opens" in columns:
+            fields["opening_hours"] = _opening_hours(mapper, chunk)
         if {"size", "width"} & set(columns):
             found = read_sizes(chunk, columns, lengths)
             fields["size"] = [size and size.value for size in found]
             fields["size_is_m2"] = [size is None or size.is_m2 for size in found]
         fields |= read_rates(mapper, chunk, numbers, fields.get("opening_hours"))
-        for role in filter(columns.get, _LENGTHS):
-            seconds = partial(_seconds, role, columns[role])
-            fields[role] = read_each(chunk, columns[role], seconds, "10, 7.5 s or 2 min")
-        if column := columns.get("player_ref"):
-            fields["player_ref"] = chunk.text(column).to_pylist()
+        fields |= _loops(mapper, chunk, numbers, fields)
         fields |= read_audience(mapper, chunk, numbers)
         others += [columns[role] for role in columns if _is_attribute_too(mapper, role)]
         cells = [chunk.text(name).to_pylist() for name in others]
@@ -131,39 +93,40 @@ def place_name(latitude: float, longitude: float) -> str:
     return f"{latitude:.6f},{longitude:.6f}"
 
 
-def _map_by_values(mapper: Mapper, chunk: Chunk, numbers: Numbers, lengths: Numbers) -> None:
-    columns = mapper.columns
-    _prefer_distinct_ids(mapper, chunk)
-    map_size(mapper, chunk, lengths)
-    for role in _LENGTHS:
-        find_by_values(mapper, chunk, role, partial(_seconds, role))
-    if references := mapper.candidates("player_ref"):
-        columns["player_ref"] = references[0]
-    map_rate(mapper, chunk, numbers)
-    map_audience(mapper, chunk, numbers)
-    hints = [rate_hint(mapper)]
-    if not {"size", "width"} & set(columns):
-        hints.append(size_hint(mapper))
-    for role in _LENGTHS:
-        word = role.removesuffix("_seconds")
-        hints.append(
-            role_hint(mapper, role, f".*{word}.*", r"[\d.:]+ ?(s|sec\w*|min\w*)?", f"the {word}")
-        )
-    note_columns(mapper, chunk.findings, hints, "Only attributes, which orders can target")
+def _opening_hours(mapper: Mapper, chunk: Chunk) -> list[Any]:
+    columns, found = mapper.columns, []
+    ends = (chunk.text(columns[role]).to_pylist() for role in ("opens", "closes"))
+    for row, (opens, closes) in enumerate(zip(*ends, strict=True)):
+        try:
+            found.append(parse_opening_hours(f"{opens}-{closes}") if opens or closes else [])
+        except ValueError:
+            found.append([])
+            chunk.reject_row(row, columns["opens"], "the two are not like 06:00 and 22:00")
+    return found
 
 
-def _prefer_distinct_ids(mapper: Mapper, chunk: Chunk) -> None:
-    """`TAB ID: to be measured` is no id, if the column beside it is one."""
-    columns, rows = mapper.columns, len(chunk.lines)
-    if "id" not in columns or "id" in mapper.given:
-        return
-    places = chunk.text(columns.get("latitude") or columns["geometry"]).unique()
-    if 2 * len(chunk.text(columns["id"]).unique()) <= len(places):
-        for name in mapper.unused():
-            is_distinct = len(chunk.text(name).drop_null().unique()) == rows
-            if is_distinct and is_named(name, "|".join(ROLES["id"])):
-                columns["id"] = name
-                return
+def _loops(
+    mapper: Mapper, chunk: Chunk, numbers: Numbers, fields: dict[str, list[Any]]
+) -> dict[str, list[Any]]:
+    """The spot and the loop from one cell, or one of them from the other and their ratio."""
+    if "spot_and_loop" in mapper.columns:
+        pairs = [one or (None, None) for one in read_cells(mapper, chunk, "spot_and_loop")]
+        return {
+            "spot_seconds": [one for one, _ in pairs],
+            "loop_seconds": [one for _, one in pairs],
+        }
+    if (column := mapper.columns.get("spots_per_loop")) is None:
+        return {}
+    spots = numbers.read(chunk, column, required=False)
+    own, other, power = (
+        ("spot_seconds", "loop_seconds", 1)
+        if "spot_seconds" in fields
+        else ("loop_seconds", "spot_seconds", -1)
+    )
+    known = zip(fields[own], spots.tolist(), strict=True)
+    return {
+        other: [length * count**power if length and count >= 1 else None for length, count in known]
+    }
 
 
 def _ids(
@@ -194,21 +157,4 @@ def unused_name(spot: str, taken: Container[str]) -> str:
 
 
 def _is_attribute_too(mapper: Mapper, role: str) -> bool:
-    """Orders can target these, as they could before the column had a role."""
-    is_new = role in (
-        *_LENGTHS,
-        "player_ref",
-        *AUDIENCE_ROLES,
-        *RATE_ROLES.keys() - {"cost_per_hour"},
-    )
-    return is_new or (mapper.is_guessed(role) and role not in PLACE_ROLES)
-
-
-def _seconds(role: str, heading: str, text: str) -> float | None:
-    if text.lower() in ("-", "–", "n/a", "na"):
-        return None
-    in_minutes = re.search("min(ute)?s?$", plain(heading)) and re.fullmatch(r"[\d.,]+", text)
-    seconds = screen_seconds(f"{text} min" if in_minutes else text)
-    if role == "spot_seconds" and not seconds:
-        raise ValueError(text)
-    return seconds
+    return role not in PLACE and (role not in _NO_ATTRIBUTES or mapper.is_guessed(role))

@@ -2,7 +2,7 @@
 
 import difflib
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -11,31 +11,29 @@ import numpy as np
 
 from fbsa_db.errors import near_matches
 from fbsa_db.files.formats.sources import Source
-from fbsa_db.files.formats.table import Chunk
+from fbsa_db.files.formats.table import Chunk, Table
 from fbsa_db.files.kinds.booking import Booking
+from fbsa_db.files.kinds.terms import knowing
+from fbsa_db.files.matching import Mapper
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import ListOptions
-from fbsa_db.files.records.billboards import THING
 from fbsa_db.files.records.furniture import without_furniture
-from fbsa_db.files.records.keyed import KeyedRecords, find_by_values, read_each, read_ids
-from fbsa_db.files.records.leftovers import note_columns
-from fbsa_db.files.records.orders import ADVERTISER
-from fbsa_db.files.records.orders import ROLES as ORDER_ROLES
-from fbsa_db.files.roles import Mapper, Roles
-from fbsa_db.files.values import targeting, terms
-from fbsa_db.files.values.numbers import Numbers, is_blank, reject_errors
-from fbsa_db.files.values.periods import TIME_ROLES, DayOrder, map_times, read_period, weekly_spans
+from fbsa_db.files.records.keyed import (
+    LISTED_TWICE,
+    KeyedRecords,
+    note_blanks,
+    read_cells,
+    read_fields,
+    read_ids,
+    records_of,
+    without_unsold,
+)
+from fbsa_db.files.records.leftovers import check_columns
+from fbsa_db.files.records.time_columns import map_times
+from fbsa_db.files.values.numbers import Numbers, is_blank, read_shares, reject_errors
+from fbsa_db.files.values.periods import TIME_ROLES, DayOrder, read_period, weekly_spans
 from fbsa_db.files.values.times import DAY
-from fbsa_db.files.values.zone_columns import ZONE_ROLES, map_zone
 
-ROLES: Roles = {
-    "billboard": (rf"{THING}(?:id|code|name)?", "id"),
-    "advertiser": (rf"{ADVERTISER}|soldto",),
-    **TIME_ROLES,
-    **ZONE_ROLES,
-    "share": (terms.SHARE,),
-    **{role: ORDER_ROLES[role] for role in ("status", "hours", "days")},
-}
 _NOBODY = ("blocked", "block", "none", "-")
 
 
@@ -48,17 +46,10 @@ def read_bookings(
 ) -> None:
     """With what is `standing` and earlier in the files, a screen's shares cannot exceed 100%."""
     options = keyed.options
-
-    def mappers() -> Iterator[Mapper]:
-        for source in sources:
-            mapper = Mapper(open_table(source, ROLES, options), ROLES, options)
-            mapper.require("billboard")
-            map_times(mapper)
-            mapper.require("end_time")
-            map_zone(mapper, options)
-            if not mapper.find("advertiser"):
-                keyed.findings.note("No advertiser column: all of this time is blocked.")
-            yield mapper
+    mappers = [
+        _map(open_table(source, Booking.roles(), options), options, billboards, advertisers)
+        for source in sources
+    ]
 
     @cache
     def unknown(name: str) -> str:
@@ -69,15 +60,19 @@ def read_bookings(
     sold: dict[str, dict[str, Booking]] = defaultdict(dict)
     for booking in standing:
         sold[booking.billboard][booking.key] = booking
-    day_first = DayOrder(options, lambda: ((one.table, one.columns) for one in mappers()))
+    day_first = DayOrder(options, lambda: ((one.table, one.columns) for one in mappers))
     rows: list[_Row] = []
     orders = {name.casefold(): name for name in advertisers}
-    for mapper in mappers():
-        for number, chunk in enumerate(keyed.chunks(mapper.table)):
-            if number == 0:
-                _map_terms(mapper, chunk)
-            zone = options.times_in or keyed.market.zone()
-            chunk = without_furniture(chunk, mapper.columns["time"], billboards)
+    for mapper in mappers:
+        check_columns(mapper, keyed.findings)
+        if "advertiser" not in mapper.columns:
+            keyed.findings.note("No advertiser column: all of this time is blocked.")
+        for chunk in keyed.chunks(mapper.table):
+            zone = keyed.market.zone()
+            chunk = without_furniture(
+                chunk, mapper.columns.get("date") or mapper.columns["time"], billboards
+            )
+            chunk = without_unsold(mapper, chunk, "billboard")
             reject_errors(chunk, mapper.columns.values())
             for row, booking, hours, days in _read(chunk, mapper, options, zone, day_first):
                 name = booking.advertiser
@@ -85,9 +80,7 @@ def read_bookings(
                     is_nobody = name.lower() in _NOBODY
                     name = orders.get(name.casefold(), None if is_nobody else name)
                     booking = replace(booking, advertiser=name)
-                pieces = _within(
-                    booking, hours, days, keyed.market.zone() if hours or days else zone
-                )
+                pieces = _within(booking, hours, days, zone)
                 if booking.billboard not in billboards:
                     cause = unknown(booking.billboard)
                     chunk.reject_row(row, mapper.columns["billboard"], "unknown billboard", cause)
@@ -119,44 +112,54 @@ class _Row(NamedTuple):
         return next(iter(self.pieces.values()))
 
 
-def _map_terms(mapper: Mapper, chunk: Chunk) -> None:
-    mapper.find("share")
-    find_by_values(mapper, chunk, "status", lambda heading, text: terms.parse_status(text))
-    # `Hours: 72` and `Days: 7` are lengths.
-    find_by_values(mapper, chunk, "hours", lambda heading, text: targeting.parse_hours(text))
-    find_by_values(mapper, chunk, "days", lambda heading, text: targeting.parse_days(text))
-    note_columns(mapper, chunk.findings)
+def _map(
+    table: Table, options: ListOptions, billboards: Collection[str], advertisers: Collection[str]
+) -> Mapper:
+    roles = Booking.roles()
+    roles["billboard"] = knowing(roles["billboard"], billboards.__contains__)
+    # A buyer needs no order, so only a column with another heading must name some.
+    orders = knowing(roles["advertiser"], advertisers.__contains__)
+    roles["advertiser"] = replace(orders, holds=None)
+    mapper = Mapper(table, roles, options, Booking.SUBJECT)
+    if not mapper.infer("billboard"):
+        mapper.require("billboard")
+    mapper.infer(
+        "advertiser",
+        [one for one in mapper.lookalikes("advertiser") if orders.fit(mapper.samples[one])],
+    )
+    map_times(mapper, options)
+    if "end_time" not in mapper.columns and (dates := mapper.lookalikes("end_date")):
+        mapper.ask("end_time", dates)
+    mapper.require("end_time")
+    return mapper
 
 
 def _read(
     chunk: Chunk, mapper: Mapper, options: ListOptions, zone: str, day_first: DayOrder
 ) -> Iterator[tuple[int, Booking, Any, Any]]:
     """Each good row with its booking, its hours and its days."""
-    columns, nothing = mapper.columns, [None] * len(chunk.lines)
-
-    def each(role: str, parse: Callable[[str], Any], like: str) -> list[Any]:
-        return read_each(chunk, columns[role], parse, like) if role in columns else nothing
-
-    statuses, names = (
-        each("status", terms.parse_status, terms.STATUS_LIKE),
-        each("advertiser", str, ""),
-    )
+    columns, numbers = mapper.columns, Numbers(mapper.table, options)
+    fields = read_fields(Booking, mapper, chunk, numbers)
     timing = [is_blank(chunk, columns[role]) for role in TIME_ROLES if role in columns]
-    is_empty = np.all(timing, axis=0) & [name is None for name in names]
-    is_vacant = chunk.good & (is_empty | [status == "vacant" for status in statuses])
-    if is_vacant.any():
+    is_unnamed = np.array([name is None for name in read_cells(mapper, chunk, "advertiser")], bool)
+    if (is_vacant := chunk.good & np.all(timing, axis=0) & is_unnamed).any():
         chunk.good[is_vacant] = False
-        chunk.findings.note(f"Passed over as vacant: {is_vacant.sum():,} of {len(names):,} rows.")
-    ids = read_ids(chunk, columns["billboard"]).to_pylist()
-    starts, ends, _ = read_period(chunk, columns, zone, day_first, needs_end=True, whole_days=True)
+        chunk.findings.note(
+            f"Passed over as vacant: {is_vacant.sum():,} of {len(is_vacant):,} rows."
+        )
+    fields["billboard"] = read_ids(chunk, columns["billboard"]).to_pylist()
+    starts, ends, written = read_period(
+        chunk, columns, zone, options.times_in, day_first, needs_end=True, whole_days=True
+    )
     chunk.reject(starts == ends, columns["end_time"], "it ends when it starts")
-    shares = np.ones(len(ids))
+    fields |= {"starts": starts.tolist(), "ends": ends.tolist()}
     if column := columns.get("share"):
-        found = terms.read_shares(chunk, column, Numbers(mapper.table, options), chunk.good.copy())
-        shares = np.nan_to_num(found, nan=1)
-    hours = each("hours", targeting.parse_hours, "07:00-10:00, 22:00-02:00")
-    days = each("days", targeting.parse_days, "mon-fri, sun")
-    is_long = chunk.good & (ends - starts > DAY) & ((ends - starts) % DAY > 0)
+        shares = read_shares(chunk, column, numbers, chunk.good.copy())
+        fields["share"] = np.nan_to_num(shares, nan=1).tolist()
+    hours, days = read_cells(mapper, chunk, "hours"), read_cells(mapper, chunk, "days")
+    note_blanks(mapper, chunk, "share", "no share, and so take the whole screen", "billboard")
+    note_blanks(mapper, chunk, "status", "no status, and so count as booked", "billboard")
+    is_long = chunk.good & ~written.date_only & (ends - starts > DAY) & ((ends - starts) % DAY > 0)
     if "date" in columns and "hours" not in columns and is_long.any():
         row = int(is_long.argmax())
         times = "-".join(str(chunk.text(columns[role])[row]) for role in ("time", "end_time"))
@@ -165,15 +168,7 @@ def _read(
             f" {(ends[row] - starts[row]) * 24 / DAY:,.4g} hours. For {times} on each day, write"
             " that in a column `hours`, in place of the two times."
         )
-    for row in np.flatnonzero(chunk.good).tolist():
-        booking = Booking(
-            billboard=ids[row],
-            starts=int(starts[row]),
-            ends=int(ends[row]),
-            advertiser=names[row],
-            share=float(shares[row]),
-            status=statuses[row] or "booked",
-        )
+    for row, booking in records_of(Booking, chunk, fields):
         yield row, booking, hours[row], days[row]
 
 
@@ -195,7 +190,7 @@ def _add(row: _Row, sold: dict[str, Booking], keyed: KeyedRecords[ListOptions, B
             keyed.records.setdefault(key, piece)
         return
     if any(keyed.records.get(key, piece) != piece for key, piece in row.pieces.items()):
-        row.chunk.reject_row(row.row, row.column, "it is listed twice, with different values")
+        row.chunk.reject_row(row.row, row.column, LISTED_TWICE)
         return
     first, last = row.first.starts, max(piece.ends for piece in row.pieces.values())
     near = {

@@ -1,6 +1,5 @@
 """When the rows of a counts file were counted: on a date, or in a typical week."""
 
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import date
@@ -11,52 +10,17 @@ import numpy as np
 from fbsa_db.arrays import Ints, run_starts
 from fbsa_db.errors import InputError
 from fbsa_db.files.formats.table import Chunk, coded
+from fbsa_db.files.matching import Mapper
 from fbsa_db.files.options import MAX_STAY_DAYS, CountOptions
-from fbsa_db.files.roles import Mapper, Roles
 from fbsa_db.files.values import targeting
-from fbsa_db.files.values.periods import TIME_ROLES
-from fbsa_db.files.values.times import SECOND, Times, holds_times, read_times
-from fbsa_db.files.values.zone_columns import ZONE_ROLES, apply_zone
+from fbsa_db.files.values.periods import note_zone
+from fbsa_db.files.values.times import SECOND, Times, read_times
+from fbsa_db.files.values.zone_columns import apply_zone
 from fbsa_db.forecast.history import DAY, day_number
 from fbsa_db.forecast.series import COUNT, HOUR, SECOND_HOUR, wall_clock
 
-WHEN_ROLES: Roles = {
-    **TIME_ROLES,
-    **ZONE_ROLES,
-    "time": (*TIME_ROLES["time"], r"(?:sensing|count|interval|period)(?:date)?(?:time|start)"),
-    "date": (*TIME_ROLES["date"], r"(?:sensing|count)date"),
-    "hour": (r"(?:local|start)?(?:hour|hr|h)(?:of)?(?:the)?(?:day)?(?:start|beginning|local)?",),
-    "weekday": (r"(?:day(?:of)?(?:the)?week|week(?:day)|dow|dayname|daytype)",),
-}
 _UNIX_EPOCH = day_number(date(1970, 1, 1)) * DAY
 _LIKE = "not like 6, 06:00 or 6:00-6:59"
-
-
-def map_when(mapper: Mapper, chunk: Chunk) -> None:
-    """Leaves a whole time in `time`, a date or weekday with perhaps an `hour`, or that alone."""
-    columns = mapper.columns
-
-    def holds(role: str, parse: Callable[[str], Any]) -> bool:
-        cells = _parsed(coded(chunk, columns[role])[0][:200], parse) if role in columns else []
-        return 2 * sum(one is not None for one in cells) > len(cells)
-
-    for role in ("end_time", "end_date", "time", "date", "hour", "weekday"):
-        mapper.find(role)
-    if holds("date", _weekdays):
-        columns.setdefault("weekday", columns.pop("date"))
-    if holds("time", targeting.parse_stretch):
-        columns["hour"] = columns.pop("time")
-    elif "hour" in columns and not holds("hour", targeting.parse_stretch):
-        columns.setdefault("time", columns["hour"])
-    if "time" in columns and not (_is_midnight(chunk, columns["time"]) and "hour" in columns):
-        columns.pop("hour", None)
-    elif "time" in columns:
-        columns["date"] = columns.pop("time")
-    if {"time", "date"} & set(columns):
-        columns.pop("weekday", None)
-    elif not {"weekday", "hour"} & set(columns):
-        mapper.find_by("time", lambda name: holds_times(chunk[name]))
-        mapper.require("time")
 
 
 class CountClock:
@@ -91,7 +55,7 @@ class CountClock:
             first = self._starts(chunk, clocks, screens)
             if "timezone" in columns and not first.date_only.all():
                 apply_zone(chunk, columns["timezone"], first)
-            found["start"], is_second = self._local(first)
+            found["start"], is_second = self._local(chunk, first)
             found["marks"] = is_second * SECOND_HOUR
             found["end"] = found["start"] + np.where(first.date_only, DAY, spans)
             if {"end_time", "end_date"} & set(columns):
@@ -119,8 +83,9 @@ class CountClock:
             times.date_only[:] = False
         return times
 
-    def _local(self, times: Times) -> tuple[Ints, Any]:
+    def _local(self, chunk: Chunk, times: Times) -> tuple[Ints, Any]:
         """To the minute, since loggers are a few seconds late."""
+        note_zone(chunk, times, self.zone, self.times_in)
         if self.times_in:
             micros = np.where(times.date_only, times.micros, times.in_utc(self.times_in))
             times = Times(micros, times.known, ~times.date_only, times.date_only)
@@ -137,7 +102,7 @@ class CountClock:
         spans = np.where(
             first.absolute & last.absolute,
             (last.micros - first.micros + 30 * SECOND) // (60 * SECOND) * 60,
-            self._local(last)[0] - found["start"],
+            self._local(chunk, last)[0] - found["start"],
         )
         if day and day == columns.get("date"):  # Only a time of day.
             spans = (spans - 1) % DAY + 1
@@ -178,7 +143,9 @@ class CountClock:
             )
         if "1" in cells:
             chunk.findings.note("Weekday 1 was taken for Monday.")
-        days = np.array([np.isin(range(1, 8), one or []) for one in _parsed(cells, _weekdays)])
+        days = np.array(
+            [np.isin(range(1, 8), one or []) for one in _parsed(cells, targeting.parse_weekdays)]
+        )
         chunk.reject((days.sum(axis=1) == 0)[codes], column, "not like Monday, mon-fri or 1")
         rows, weekdays = np.nonzero(days[codes])
         return rows, weekdays
@@ -190,17 +157,6 @@ def _parsed(cells: list[str | None], parse: Callable[[str], Any]) -> list[Any]:
         with suppress(ValueError):
             found[place] = parse(cell) if cell else None
     return found
-
-
-def _weekdays(text: str) -> list[int]:
-    if re.fullmatch("[1-7]", text):
-        return [int(text)]
-    return targeting.parse_days(text) or list(range(1, 8))
-
-
-def _is_midnight(chunk: Chunk, column: str) -> bool:
-    cells = coded(chunk, column)[0][:200]
-    return not any(re.search(r"[ T](?!0?0:00)\d\d?:|^\d{9}", cell or "") for cell in cells)
 
 
 def _day_start(screens: Ints, days: Ints, clocks: Ints) -> int:

@@ -1,23 +1,23 @@
 """What the short files share: billboards, advertisers, zones and bookings."""
 
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass, field
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pyarrow.compute as pc
 
 from fbsa_db.arrays import Bools, Floats
-from fbsa_db.errors import InputError
+from fbsa_db.errors import InputError, listed
 from fbsa_db.files.findings import Findings
-from fbsa_db.files.formats.table import Chunk, Table, mask
+from fbsa_db.files.formats.table import Chunk, Table, coded, mask
 from fbsa_db.files.headings import plain
 from fbsa_db.files.kinds.record import Record
+from fbsa_db.files.matching import Mapper
 from fbsa_db.files.options import MAX_ID_LENGTH, MAX_LISTED_ROWS, LoadOptions
 from fbsa_db.files.records.selection import read_rows
-from fbsa_db.files.roles import Mapper
-from fbsa_db.files.values.numbers import reject_errors
+from fbsa_db.files.values.numbers import Numbers, is_undecided, reject_errors
+from fbsa_db.files.values.terms import UNSOLD
 from fbsa_db.files.values.whereabouts import Whereabouts
 
 LISTED_TWICE = "it is listed twice, with different values"
@@ -50,12 +50,12 @@ class KeyedRecords(Generic[_Options, _Row]):
 
 
 def records_of(
-    model: type[_Record], chunk: Chunk, fields: dict[str, list[Any]]
+    model: type[_Record], chunk: Chunk, read: dict[str, list[Any]]
 ) -> Iterator[tuple[int, _Record]]:
     """Each good row, with its record."""
-    given = frozenset(fields)
+    given = frozenset(read)
     for row in np.flatnonzero(chunk.good).tolist():
-        yield row, model(given=given, **{name: values[row] for name, values in fields.items()})
+        yield row, model(given=given, **{name: values[row] for name, values in read.items()})
 
 
 def read_ids(chunk: Chunk, column: str) -> Any:
@@ -67,33 +67,78 @@ def read_ids(chunk: Chunk, column: str) -> Any:
     return ids
 
 
-def read_each(chunk: Chunk, column: str, parse: Callable[[str], Any], like: str) -> list[Any]:
-    """Each cell parsed, or None if it is empty."""
-    found: list[Any] = [None] * len(chunk.lines)
-    for row, text in enumerate(chunk.text(column).to_pylist()):
-        try:
-            found[row] = parse(text) if text else None
-        except ValueError:
-            chunk.reject_row(row, column, f"not like {like}")
+def read_fields(
+    model: type[Record],
+    mapper: Mapper,
+    chunk: Chunk,
+    numbers: Numbers,
+    besides: Container[str] = (),
+) -> dict[str, list[Any]]:
+    """The fields that are read from the column of their name. An empty cell is the default."""
+    found = {}
+    for one in fields(model):
+        if one.name in besides or (column := mapper.columns.get(one.name)) is None:
+            continue
+        role = mapper.roles[one.name]
+        if role.bounds:
+            values = with_none(_bounded(chunk, column, numbers, *role.bounds))
+        elif role.parse:
+            values = read_cells(mapper, chunk, one.name)
+        else:
+            continue
+        default = one.default_factory() if callable(one.default_factory) else one.default
+        found[one.name] = [default if value is None else value for value in values]
     return found
 
 
-def find_by_values(
-    mapper: Mapper, chunk: Chunk, role: str, parse: Callable[[str, str], Any]
-) -> None:
-    """Takes a column only if some cell parses, given with its heading: `Loop: yes` is no loop."""
+def read_cells(mapper: Mapper, chunk: Chunk, role: str) -> list[Any]:
+    """Each cell parsed; None if it is empty or bad, or if the role has no column."""
+    column, about = mapper.columns.get(role), mapper.roles[role]
+    if column is None or about.parse is None:
+        return [None] * len(chunk.lines)
+    texts, codes = coded(chunk, column)
+    found, is_bad = [None] * len(texts), np.zeros(len(texts), bool)
+    for code, text in enumerate(texts):
+        try:
+            found[code] = about.parse(text, column) if text else None
+        except ValueError:
+            is_bad[code] = True
+    chunk.reject(is_bad[codes], column, f"not like {about.like}")
+    return [found[code] for code in codes.tolist()]
 
-    def parses(name: str, text: str) -> bool:
-        with suppress(ValueError):
-            return parse(name, text) is not None
-        return False
 
-    for name in [] if role in mapper.columns else mapper.candidates(role):
-        cells = chunk.text(name).drop_null().to_pylist()
-        if role not in mapper.columns and (not cells or any(parses(name, one) for one in cells)):
-            mapper.columns[role] = name
-        else:
-            chunk.findings.note(f"Not used as the {role}: {name!r}.")
+def without_unsold(mapper: Mapper, chunk: Chunk, key: str) -> Chunk:
+    """Leaves out and counts the rows whose status says that nothing is sold."""
+    statuses = read_cells(mapper, replace(chunk, findings=Findings()), "status")
+    for status in UNSOLD:
+        if (rows := np.array([one == status for one in statuses], bool)).any():
+            names = chunk.text(mapper.columns[key]).filter(rows).drop_null().unique().to_pylist()
+            chunk.findings.note(
+                f"Passed over as {status}: {rows.sum():,} of {len(rows):,} rows, for"
+                f" {listed([*map(repr, names)], 10)}."
+            )
+    return chunk.only(np.array([one not in UNSOLD for one in statuses], bool))
+
+
+def note_blanks(mapper: Mapper, chunk: Chunk, role: str, outcome: str, key: str) -> None:
+    """A default that is money or a contract is never taken in silence."""
+    if (
+        role in mapper.columns
+        and (rows := is_undecided(chunk, mapper.columns[role]) & chunk.good).any()
+    ):
+        names = chunk.text(mapper.columns[key]).filter(rows).unique().to_pylist()
+        chunk.findings.note(
+            f"Warning: {rows.sum():,} of {len(rows):,} rows have {outcome}:"
+            f" {listed([*map(repr, names)], 10)}."
+        )
+
+
+def _bounded(chunk: Chunk, column: str, numbers: Numbers, least: float, most: float) -> Floats:
+    found = numbers.parse(chunk, column, small=most <= 1)
+    chunk.reject(~np.isfinite(found) & ~is_undecided(chunk, column), column, "not a number")
+    cause = "not from 0 to 1" if most <= 1 else "negative or too large"
+    chunk.reject((found < least) | (found > most), column, cause)
+    return found
 
 
 def with_none(numbers: Floats) -> list[float | None]:

@@ -1,7 +1,7 @@
 """Files of movement, streamed as batches of visits."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,19 +16,13 @@ from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.phone_history import PHONE_PLACE
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import Chunk, Table, coded
+from fbsa_db.files.kinds.visit import DWELL_SECONDS, Visit
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import MAX_STAY_DAYS, Shape, TrajectoryOptions
 from fbsa_db.files.records import recent
 from fbsa_db.files.records.clock_checks import check_offsets, tally_hours
 from fbsa_db.files.records.keyed import read_ids
-from fbsa_db.files.records.movement_columns import (
-    DWELL_SECONDS,
-    ROLES,
-    are_trips,
-    map_movement,
-    note_movement,
-    shape_of,
-)
+from fbsa_db.files.records.movement_columns import are_trips, map_movement, shape_of
 from fbsa_db.files.records.selection import read_rows
 from fbsa_db.files.records.tracks import Steps, track_direction
 from fbsa_db.files.roles import Columns
@@ -39,20 +33,9 @@ from fbsa_db.files.values.times import DAY, SECOND, Micros, Times, seconds_in
 from fbsa_db.files.values.whereabouts import Whereabouts
 from fbsa_db.settings import in_utc
 
-# Times are microseconds since 1970 in UTC; an instant ends when it starts.
-VISITS = pa.schema(
-    {
-        "trajectory": pa.string(),
-        "starts_at": pa.int64(),
-        "ends_at": pa.int64(),
-        "longitude": pa.float64(),
-        "latitude": pa.float64(),
-        "is_fix": pa.bool_(),
-        "ends_track": pa.bool_(),
-        "weight": pa.float64(),
-        "segments": pa.string(),
-    }
-)
+_TYPES: dict[Any, Any] = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
+VISITS = pa.schema({one.name: _TYPES[one.type] for one in fields(Visit) if one.name != "given"})
+_ROLES = Visit.roles()
 _SHAPES = {
     "checkins": "check-ins, which are never joined up. For GPS tracks, add --shape fixes",
     "stays": "stays, each from its start to its end",
@@ -99,21 +82,20 @@ class MovementReader:
 
     def _tables(self) -> Iterator[tuple[Table, Columns]]:
         for source in self.sources:
-            table = open_table(source, ROLES, self.options)
+            table = open_table(source, _ROLES, self.options)
             yield table, self.layout_of(table)[0]
 
     def layout_of(self, table: Table) -> tuple[Columns, list[str]]:
         if (key := tuple(table.columns)) not in self.layouts:
-            mapper, said = map_movement(table, self.options), Findings()
-            note_movement(mapper, said)
-            self.layouts[key] = mapper.columns, said.notes
+            said = Findings()
+            self.layouts[key] = map_movement(table, self.options, self.market, said), said.notes
         return self.layouts[key]
 
 
 class _File:
     def __init__(self, reader: MovementReader, source: Source, findings: Findings) -> None:
         self.reader, self.options, self.findings = reader, reader.options, findings
-        self.table = open_table(source, ROLES, self.options)
+        self.table = open_table(source, _ROLES, self.options)
         self.columns, notes = reader.layout_of(self.table)
         self.layout = tuple(self.table.columns)
         self.places = Places(self.table, self.options, reader.market)
@@ -176,9 +158,14 @@ class _File:
 
     def periods(self, chunk: Chunk) -> tuple[Micros, Micros, Times]:
         # The market's zone is unknown only while every row is bad.
-        zone = self.options.times_in or self.reader.market.timezone or "UTC"
+        zone = self.reader.market.timezone or "UTC"
         starts, ends, written = read_period(
-            chunk, self.columns, zone, self.reader.day_first, needs_end=are_trips(self.columns)
+            chunk,
+            self.columns,
+            zone,
+            self.options.times_in,
+            self.reader.day_first,
+            needs_end=are_trips(self.columns),
         )
         return starts, ends + self._dwells(chunk), written
 

@@ -2,194 +2,186 @@
 
 import re
 
-from fbsa_db.files.findings import Doubt, Findings
+import pyarrow as pa
+
+from fbsa_db.files.findings import Findings, OpenDoubt
 from fbsa_db.files.formats.table import Table
-from fbsa_db.files.headings import is_named, plain
+from fbsa_db.files.headings import has_word, is_named, plain
+from fbsa_db.files.kinds.visit import DWELL_SECONDS, JOURNEY, MOVER, STAY, VEHICLE, Visit
+from fbsa_db.files.matching import Mapper
 from fbsa_db.files.options import Shape, TrajectoryOptions
-from fbsa_db.files.records.leftovers import note_columns
+from fbsa_db.files.records.leftovers import check_columns
+from fbsa_db.files.records.place_columns import map_place
+from fbsa_db.files.records.time_columns import map_times
 from fbsa_db.files.records.tracks import Steps
-from fbsa_db.files.roles import Columns, Mapper, Roles, column_flag
-from fbsa_db.files.values.periods import TIME_ROLES, map_times
-from fbsa_db.files.values.places import LATITUDE, LONGITUDE, PLACE_ROLES, holds_points, map_place
-from fbsa_db.files.values.zone_columns import ZONE_ROLES, map_zone
+from fbsa_db.files.roles import Columns, column_flag
+from fbsa_db.files.values.places import geometries
+from fbsa_db.files.values.whereabouts import Whereabouts
 
-_VEHICLE = r"(?:vehicle|taxi|cab|car|bus|truck|track|trip)"
-_PERSON = r"(?:user|person|device|trajectory|traj|visitor|panelist|member|subscriber|respondent)"
-_FROM, _TO = (
-    r"(?:pickup|start|origin|from)(?:station)?",
-    r"(?:dropoff|end|dest|destination|to)(?:station)?",
-)
-# Others that could name the mover, though never surely enough to be taken unasked.
-_MOVER = (
-    r".*(?:bike|scooter|card|ticket|badge|tag|customer|client|account|rider|driver|passenger|owner"
-    r"|phone|imei|imsi|mac|plate|hash|token|uuid|guid|cookie|name|user|person|device|vehicle)"
-    r"(?:id|no|number|address)?"
-)
-_NO_MOVER = (
-    r".*(?:station|dock|stop|venue|place|poi|site|shop|store|zone|route|line|categ|type|street|city"
-    r"|code|vendor).*"
-)
-_STAY = r"(?:(?:stay|visit|stop)?(?:dwell(?:time)?|duration)|stay(?:length|time)?|timespent)(?:in)?"
-DWELL_SECONDS = {"dwell_seconds": 1, "dwell_minutes": 60, "dwell_hours": 3600, "dwell_ms": 0.001}
-ROLES: Roles = {
-    "id": (rf"(?:{_PERSON}|{_VEHICLE})(?:id|no|number)?|id|[utm]id|maid|caid|adid|advertisingid",),
-    "longitude": (
-        f"{PLACE_ROLES['longitude'][0]}|{_FROM}(?:{LONGITUDE}|x)",
-        *PLACE_ROLES["longitude"][1:],
-    ),
-    "latitude": (
-        f"{PLACE_ROLES['latitude'][0]}|{_FROM}(?:{LATITUDE}|y)",
-        *PLACE_ROLES["latitude"][1:],
-    ),
-    "geometry": PLACE_ROLES["geometry"],
-    **TIME_ROLES,
-    **ZONE_ROLES,
-    "dwell_seconds": (rf"{_STAY}(?:s|secs?|seconds)|seconds",),
-    "dwell_minutes": (rf"{_STAY}(?:mins?|minutes)|minutes",),
-    "dwell_hours": (rf"{_STAY}(?:h|hrs?|hours)",),
-    "dwell_ms": (rf"{_STAY}(?:ms|millis|milliseconds)",),
-    "end_longitude": (f"{_TO}(?:{LONGITUDE}|x)",),
-    "end_latitude": (f"{_TO}(?:{LATITUDE}|y)",),
-    "end_geometry": (f"{_TO}(?:geom|geometry|geog|point|location|position|wkt)",),
-    "polyline": (r"polyline|linestring",),
-    "weight": (r"(?:panel|person|sample|expansion)?weight|expansionfactor",),
-    "segments": (r"(?:audience)?segments?",),
-}
+_END_POINT = ("end_longitude", "end_latitude", "end_geometry")
+_ENDING = ("end_time", "end_date", *DWELL_SECONDS)
+_BARE_ID = r"[um]?id|identifier"
 
 
-def map_movement(table: Table, options: TrajectoryOptions) -> Mapper:
-    mapper, shape = Mapper(table, ROLES, options), options.shape
-    if "track_fid" not in table.columns and table.source.suffix != ".gpx":
-        _map_id(mapper)
-    if shape == "polyline" and not mapper.candidates("polyline"):
-        mapper.require("geometry")
-        mapper.columns["polyline"] = mapper.columns.pop("geometry")
-    if shape in (None, "polyline") and mapper.find("polyline"):
-        if not options.step:
-            raise Doubt(
-                f"{table.name} has a polyline per row, but not the time between its points."
-                " Give that with --step, as in --step 15s.",
+def map_movement(
+    table: Table, options: TrajectoryOptions, market: Whereabouts, findings: Findings
+) -> Columns:
+    mapper, shape = Mapper(table, Visit.roles(), options, Visit.SUBJECT), options.shape
+    columns = mapper.columns
+    _map_route(mapper, options, market)
+    # A trip ends with an arrival, where a stay starts with one.
+    is_arrival = plain(columns.get("time", "")).startswith("arriv") and "time" not in mapper.given
+    if is_arrival and are_trips(columns):
+        start = mapper.require("end_time")
+        mapper.take("end_time", columns["time"])
+        mapper.take("time", start)
+    if shape in ("checkins", "fixes") or ("polyline" in columns and options.step):
+        mapper.release(*_ENDING)
+    map_times(mapper, options)
+    _map_dwell(mapper)
+    if not columns.keys() & _ENDING:
+        if shape == "stays" or are_trips(columns):
+            mapper.require("end_time")
+        if "polyline" in columns and not options.step:
+            raise OpenDoubt(
+                f"{table.name} has a line per row, but neither an end time nor the time between its"
+                " points. Give that with --step, as in --step 15s.",
                 step="15s",
             )
+    if "date" in columns and "date" not in mapper.given and _has_own_dates(mapper):
+        mapper.release("date")
+    if "track_fid" in table.columns or table.source.suffix == ".gpx":
+        mapper.release(*["id"] * ("id" not in mapper.given))
+    elif "id" not in mapper.given:
+        _map_id(mapper)
+    if "track_fid" in table.columns:  # GDAL gives every GPX file the same many columns.
+        findings.note(mapper.description())
     else:
-        has_end_point = shape in (None, "trips") and _map_end_point(mapper)
-        is_asked = shape == "trips" or (not shape and mapper.candidates("end_longitude"))
-        if is_asked and not has_end_point:
-            mapper.require("end_longitude")
-            mapper.require("end_latitude")
-        map_place(mapper, options)
-    # A trip ends with an arrival, where a stay starts with one.
-    starts = mapper.candidates("time")
-    is_arrival = len(starts) == 1 and plain(starts[0]).startswith("arriv")
-    if is_arrival and are_trips(mapper.columns) and "time" not in mapper.columns:
-        mapper.columns |= {"time": mapper.require("end_time"), "end_time": starts[0]}
-    map_times(mapper)
-    if shape == "stays" and "end_time" not in mapper.columns:
-        _map_dwell(mapper)
-    if shape == "stays" or are_trips(mapper.columns):
-        DWELL_SECONDS.keys() & mapper.columns or mapper.require("end_time")
-    elif shape or "polyline" in mapper.columns:
-        mapper.columns.pop("end_time", None)
-        mapper.columns.pop("end_date", None)
-    elif "end_time" not in mapper.columns:
-        _map_dwell(mapper)
-    if "date" in mapper.columns and "date" not in mapper.given and _has_own_dates(mapper):
-        del mapper.columns["date"]
-    map_zone(mapper, options)
-    mapper.find("weight")
-    mapper.find("segments")
-    return mapper
+        check_columns(mapper, findings)
+    return columns
 
 
 def are_trips(columns: Columns) -> bool:
     return "end_longitude" in columns or "end_geometry" in columns
 
 
-def _map_end_point(mapper: Mapper) -> bool:
-    """Where no columns hold coordinates. A `dropoff_location` may as well be a name."""
-    if not (mapper.candidates("longitude") or mapper.candidates("end_longitude")):
-        named = set(mapper.candidates("end_geometry")) - {mapper.table.geometry}
-        mapper.choose("end_geometry", sorted(one for one in named if holds_points(mapper, one)))
-    return "end_geometry" in mapper.columns
+def _map_route(mapper: Mapper, options: TrajectoryOptions, market: Whereabouts) -> None:
+    """A line, two points, or one."""
+    columns, shape = mapper.columns, options.shape
+    if shape not in (None, "polyline"):
+        mapper.release("polyline")
+    elif "polyline" not in columns:
+        if shape == "polyline" or not columns.keys() & {"latitude", "longitude"}:
+            mapper.infer("geometry")
+        if shape == "polyline" or ("geometry" in columns and _holds_lines(mapper)):
+            mapper.require("geometry")
+            mapper.move("geometry", "polyline")
+    if "polyline" in columns:
+        mapper.release("latitude", "longitude", "geometry", *_END_POINT)
+        return
+    if shape not in (None, "trips"):
+        mapper.release(*_END_POINT)
+    elif "longitude" in columns and "end_geometry" not in mapper.given:
+        mapper.release("end_geometry")
+    if "end_geometry" not in columns and (shape == "trips" or columns.keys() & _END_POINT):
+        mapper.require("end_longitude")
+        mapper.require("end_latitude")
+    map_place(mapper, options, market)
+
+
+def _holds_lines(mapper: Mapper) -> bool:
+    import shapely
+
+    column = mapper.columns["geometry"]
+    kinds = shapely.get_dimensions(geometries(mapper.first_rows().first(200), column))
+    return bool((kinds == 1).sum() > (kinds == 0).sum())
 
 
 def _map_id(mapper: Mapper) -> None:
-    """A bare `id` that never repeats, beside a column that could name people, numbers rows."""
-    named = mapper.candidates("id")
-    bare = [name for name in named if plain(name) == "id" and "id" not in mapper.given]
-    if bare and not _repeats(mapper, bare[0]):
-        others = (
-            [name for name in named if name not in bare]
-            or [
-                name
-                for name in mapper.unused()
-                if name not in bare and is_named(name, ROLES["id"][0])
-            ]
-            or [name for name in _movers(mapper) if is_named(name, _MOVER)]
-        )
-        if mapper.choose("id", others):
-            mapper.remarks.append(f"{bare[0]!r} never repeats, so it only numbers the rows.")
-    mapper.find("id")
+    """The mover, and not the row or one of the mover's journeys."""
+    samples, named = mapper.samples, mapper.named("id")
+    journeys = [name for name in named if is_named(name, rf"{JOURNEY}\w*|tid")]
+    bare = [name for name in named if is_named(name, _BARE_ID)]
+    numbering = [name for name in bare if not samples[name].repeats]
+    if movers := mapper.best("id", [name for name in named if name not in (*journeys, *bare)]):
+        # A taxi's trips may each be another passenger's.
+        is_vehicle = has_word(movers[0], VEHICLE)
+        trips = [one for one in journeys if is_vehicle and not _is_shared(mapper, one, movers[0])]
+        mapper.take("id", *movers, *(name for name in bare if name not in numbering), *trips)
+        return
+    own = mapper.best("id", [name for name in named if name not in numbering]) or numbering
+    mapper.columns.pop("id", None)
+    mapper.take("id", *own)
+    alike = [name for name in mapper.lookalikes("id") if _moves(mapper, name)]
+    likely = [name for name in alike if has_word(name, MOVER)]
+    are_journeys = are_trips(mapper.columns) or "polyline" in mapper.columns
+    if own and own[0] in numbering:
+        mapper.take("id", *(likely or [*own, *alike]))
+        mapper.remarks += [f"{own[0]!r} never repeats, so it only numbers the rows."] * bool(likely)
+    elif own and own[0] in journeys and (sharing := _sharing(mapper, own[0])):
+        mapper.take("id", *([name for name in sharing if name in likely] or [*sharing, *own]))
+    elif not are_journeys and not (own and samples[own[0]].repeats):
+        several = [name for name in alike if len(samples[name].cells) > 1]
+        mapper.take("id", *own, *several * bool(own))
+        mapper.ask("id", several)
+    if not own or (own[0] in journeys and mapper.columns["id"] == own[0]):
+        mapper.notes += [
+            f"Warning: if {samples[name]} names the mover, add {column_flag('id', name)}."
+            for name in (likely if own else likely or alike)[:2]
+        ]
 
 
-def _repeats(mapper: Mapper, column: str) -> bool:
-    cells = mapper.sample.text(column).drop_null()
-    return len(cells.unique()) < len(cells)
+def _moves(mapper: Mapper, name: str) -> bool:
+    """Whether its values repeat, and are not each tied to a place as a venue's are."""
+    columns, sample = mapper.columns, mapper.samples[name]
+    place = columns.get("latitude") or columns.get("geometry") or columns["polyline"]
+    return sample.repeats and (has_word(name, MOVER) or _is_shared(mapper, name, place))
 
 
-def _movers(mapper: Mapper) -> list[str]:
-    """The unused columns that could name who moves, the likeliest first."""
-    names = [
+def _sharing(mapper: Mapper, journey: str) -> list[str]:
+    """The columns that could name movers, several of whom have a journey of the same number."""
+    about = mapper.roles["id"]
+    return [
         name
         for name in mapper.unused()
-        if is_named(name, f"{_MOVER}|.+id")
-        and not is_named(name, _NO_MOVER)
-        and _repeats(mapper, name)
+        if (sample := mapper.samples[name]).repeats
+        and not has_word(name, about.unless)
+        and (has_word(name, about.words) or sample.share_like(r"(?![\d-]).{1,64}") == 1)
+        and _is_shared(mapper, journey, name)
     ]
-    return sorted(names, key=lambda name: not is_named(name, _MOVER))
+
+
+def _is_shared(mapper: Mapper, name: str, among: str) -> bool:
+    """Whether a value of one column goes with several of the other's."""
+    rows = mapper.first_rows()
+    pairs = pa.table({"one": rows.text(name), "other": rows.text(among)}).drop_null()
+    pairs = pairs.group_by(["one", "other"]).aggregate([])
+    return len(pairs) > len(pairs["one"].unique())
 
 
 def _map_dwell(mapper: Mapper) -> None:
     """Its unit is in its heading, or in its values."""
-    for role in DWELL_SECONDS:
-        if mapper.find(role):
+    if not all(map(mapper.is_open, DWELL_SECONDS)) or are_trips(mapper.columns):
+        return
+    for name in mapper.lookalikes("dwell_minutes"):
+        sample = mapper.samples[name]
+        if is_named(name, STAY) and sample.share_like(r".*\d ?[hms:].*") == sample.share_like(
+            r".*\d.*"
+        ):
+            mapper.take("dwell_seconds", name)
             return
-    for name in mapper.unused():
-        cells = mapper.cells(name) if is_named(name, _STAY) else []
-        numbers = [cell for cell in cells if re.search(r"\d", cell)]
-        if numbers and all(re.search(r"\d ?[hms:]", cell, re.IGNORECASE) for cell in numbers):
-            mapper.columns.setdefault("dwell_seconds", name)
+        raise OpenDoubt(
+            f"{mapper.table.name}: {sample} may be how long visits last. If so, give its unit with"
+            f" {column_flag('dwell_minutes', name)}, or dwell_seconds or dwell_hours. If not, add"
+            " --column dwell_minutes= with no name.",
+            column={"dwell_minutes": ""},
+        )
 
 
 def _has_own_dates(mapper: Mapper) -> bool:
     """Then a column or a folder of dates adds nothing."""
-    names = [mapper.columns[role] for role in ("time", "end_time") if role in mapper.columns]
-    cells = [cell for name in names for cell in mapper.cells(name)]
-    return all(re.match(r"\d{4}-\d\d-\d\d[T ]\d|\d{10}", cell) for cell in cells)
-
-
-def note_movement(mapper: Mapper, findings: Findings) -> None:
-    columns = mapper.columns
-    if "track_fid" in mapper.table.columns:  # GDAL gives every GPX file the same many columns.
-        findings.note(mapper.description())
-        return
-    is_numbering = (
-        "id" in columns and plain(columns["id"]) == "id" and not _repeats(mapper, columns["id"])
-    )
-    movers = _movers(mapper)[:2] if "id" not in columns or is_numbering else []
-
-    def hint(name: str, cells: list[str]) -> str | None:
-        if name in movers:
-            return f"If {name!r} names the mover, add {column_flag('id', name)}."
-        is_timed = {"end_time", *DWELL_SECONDS} & columns.keys()
-        if not is_timed and is_named(name, r".*(dwell|duration|stay).*") and cells[0][0].isdigit():
-            return (
-                f"Warning: {name!r} names no unit, so visits are instants. If it is how long they"
-                f" last, add {column_flag('dwell_minutes', name)}, or dwell_seconds or dwell_hours."
-            )
-        return None
-
-    note_columns(mapper, findings, [hint])
+    samples = [mapper.sample(role) for role in ("time", "end_time") if role in mapper.columns]
+    return all(one.share_like(r"(?:\d{4}-\d\d-\d\d[T ]\d|\d{10}).*") == 1 for one in samples)
 
 
 def shape_of(columns: Columns, names: list[str], steps: Steps, max_gap_seconds: float) -> Shape:
@@ -203,10 +195,12 @@ def shape_of(columns: Columns, names: list[str], steps: Steps, max_gap_seconds: 
     if any(re.match("venue|poi(?!nt)|place|checkin", plain(name)) for name in names):
         return "checkins"
     is_vehicle = is_named(
-        columns.get("id", ""), f"{_VEHICLE}s?(?:id|no|nr|num|number|code|name|plate|key|ref|uuid)?"
+        columns.get("id", ""),
+        f"(?:{VEHICLE}|track|trip)s?(?:id|no|nr|num|number|code|name|plate|key|ref|uuid)?",
     )
     if "id" in columns and (
-        is_vehicle or any(is_named(one, "speed|heading|bearing") for one in names)
+        is_vehicle
+        or any(is_named(one, "speed|heading|bearing|track(?:id|no|number)") for one in names)
     ):
         return "fixes"
     return "fixes" if steps.are_of_gps(max_gap_seconds) else "checkins"

@@ -14,27 +14,16 @@ from fbsa_db.files.findings import BadRow, Findings
 from fbsa_db.files.formats.json_text import json_values
 from fbsa_db.files.formats.sources import File, Source
 from fbsa_db.files.formats.table import CHUNK_ROWS, Chunk, Table
-from fbsa_db.files.headings import plain
+from fbsa_db.files.headings import has_word, plain
+from fbsa_db.files.kinds.play import Play
+from fbsa_db.files.kinds.terms import knowing
+from fbsa_db.files.matching import Mapper
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import LoadOptions
-from fbsa_db.files.records.billboards import THING
-from fbsa_db.files.records.orders import ADVERTISER
-from fbsa_db.files.records.orders import ROLES as ORDER_ROLES
-from fbsa_db.files.roles import Columns, Mapper, Roles
-from fbsa_db.files.values.periods import TIME_ROLES
-from fbsa_db.files.values.zone_columns import ZONE_ROLES, map_zone
+from fbsa_db.files.records.play_names import Names
+from fbsa_db.files.records.time_columns import map_times
+from fbsa_db.files.roles import Columns
 
-ROLES: Roles = {
-    "billboard": (rf"{THING}(?:id|code|name)?", r"player(?:ref|id|name)?"),
-    "advertiser": (r"(?:campaign|order)(?:name|id|no|number)?", ADVERTISER),
-    "creative": (*ORDER_ROLES["creative"], r"ad(?:name|id)?|layout|content(?:id)?"),
-    **TIME_ROLES,
-    **ZONE_ROLES,
-    "time": (*TIME_ROLES["time"], r"fromdt|play(?:ed)?(?:at|time)"),
-    "end_time": (*TIME_ROLES["end_time"], "todt"),
-    "duration": (r"(?:spot|play)?(?:duration|length)(?:in)?(?:s|secs?|seconds|ms|milli\w+)?",),
-    "plays": (r"plays?|(?:play)?count|playouts|spots",),
-}
 _BROADSIGN = (  # noqa: SIM905
     "display_unit_id,frame_id,n_screens,ad_copy_id,campaign_id,schedule_id,impressions,"
     "interactions,end_time,duration"
@@ -64,7 +53,7 @@ class Log:
         return [*self.screens, *self.ads, *self.columns.values(), *self.offsets.values()]
 
 
-def open_log(source: Source, options: LoadOptions) -> Log:
+def open_log(source: Source, options: LoadOptions, screens: Names) -> Log:
     if isinstance(source, File) and source.kind in ("text", "json"):
         with source.open() as file:  # Its ASCII is enough, whatever the encoding.
             start = file.read(10_000).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
@@ -72,7 +61,7 @@ def open_log(source: Source, options: LoadOptions) -> Log:
             return _broadsign(source, options)
         if _PLAYOUT_ROW.match(start) and not options.header:
             options = options.model_copy(update={"header": tuple(_PLAYOUT)})
-    table = open_table(source, ROLES, options)
+    table = open_table(source, Play.roles(), options)
     named = {plain(name): name for name in table.columns}
 
     def present(names: str) -> list[str]:
@@ -96,23 +85,28 @@ def open_log(source: Source, options: LoadOptions) -> Log:
         columns = {role: named[name] for role, name in (xibo | {"label": "layout"}).items()}
         ads = present("campaign layout media")
         return Log(table, "Read as Xibo's proof of play.", present("display"), ads, columns)
-    return _plain(Mapper(table, ROLES, options), options)
+    return _plain(table, options, screens)
 
 
-def _plain(mapper: Mapper, options: LoadOptions) -> Log:
-    mapper.require("billboard")
-    if not mapper.find("creative") or mapper.candidates("advertiser"):
+def _plain(table: Table, options: LoadOptions, screens: Names) -> Log:
+    roles = Play.roles()
+    roles["billboard"] = knowing(roles["billboard"], screens.knows)
+    mapper = Mapper(table, roles, options)
+    if not mapper.infer("billboard"):
+        mapper.require("billboard")
+    if "creative" not in mapper.columns:
         mapper.require("advertiser")
-    for prefix in ("end_", ""):
-        if mapper.find(f"{prefix}date") and not mapper.find(f"{prefix}time"):
-            mapper.columns[f"{prefix}time"] = mapper.columns.pop(f"{prefix}date")
-    for role in ROLES:
-        map_zone(mapper, options) if role in ZONE_ROLES else mapper.find(role)
-    if not {"end_time", "duration"} <= mapper.columns.keys():
-        mapper.require("time")
+    has_end = bool(mapper.columns.keys() & {"end_time", "end_date"})
+    map_times(mapper, options, needs_start=not (has_end and "duration" in mapper.columns))
+    mapper.check()
     description, columns = mapper.description(), dict(mapper.columns)
     ads = [columns.pop(role) for role in ("advertiser", "creative") if role in columns]
-    unit = 0.001 if re.search(r"ms$|milli", plain(columns.get("duration", ""))) else 1
+    unit = (
+        0.001
+        if re.search(r"ms$|milli", plain(length := columns.get("duration", "")))
+        or has_word(length, "ms")
+        else 1
+    )
     screen = columns.pop("billboard")
     return Log(mapper.table, description, [screen], ads, columns | {"label": ads[-1]}, unit)
 

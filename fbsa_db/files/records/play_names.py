@@ -41,6 +41,9 @@ class Names:
     def ids(self) -> list[str]:
         return [name for rank, name in self.by_name if rank == 0]
 
+    def knows(self, name: str) -> bool:
+        return bool(self._called(name))
+
     def number_of(self, name: str | None) -> int | None:
         known = self._called(name)
         return known[0].number if len(known) == 1 else None

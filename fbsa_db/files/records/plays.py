@@ -20,7 +20,7 @@ from fbsa_db.files.records.play_logs import Log, open_log
 from fbsa_db.files.records.play_names import Names
 from fbsa_db.files.records.selection import read_rows
 from fbsa_db.files.values.numbers import Numbers, floats, is_blank
-from fbsa_db.files.values.periods import DayOrder, times_of
+from fbsa_db.files.values.periods import DayOrder, in_utc, times_of
 from fbsa_db.files.values.times import DAY, SECOND, Micros, Times, seconds_in
 
 _HOUR = 3600 * SECOND
@@ -31,15 +31,15 @@ class PlayReader:
     def __init__(
         self, sources: Sequence[Source], options: LoadOptions, zone: str, screens: Names, ads: Names
     ) -> None:
-        self.sources, self.options, self.zone = sources, options, options.times_in or zone
+        self.sources, self.options, self.zone = sources, options, zone
         self.screens, self.ads, self.events = screens, ads, 0
-        logs = (open_log(source, options) for source in sources)
+        logs = (open_log(source, options, screens) for source in sources)
         self.day_first = DayOrder(options, lambda: ((log.table, log.columns) for log in logs))
 
     def plays(self, findings: Findings) -> Iterator[Any]:
         """Arrays of `PLAY`."""
         for number, source in enumerate(self.sources):
-            log = open_log(source, self.options)
+            log = open_log(source, self.options, self.screens)
             findings.note(log.description)
             if unused := [repr(name) for name in log.table.columns if name not in log.used]:
                 findings.note(f"Not used: {listed(unused, 30)}.")
@@ -104,9 +104,12 @@ class PlayReader:
         first_column = columns.get("time") or columns["end_time"]
         chunk.reject(~first.known & ~(last.known & has_length), first_column, "the time is missing")
         last.micros += DAY * last.date_only
-        starts, ends = first.in_utc(self.zone), last.in_utc(self.zone)
+        starts, ends = (
+            in_utc(chunk, one, self.zone, self.options.times_in) for one in (first, last)
+        )
         if (is_backward := first.known & last.known & (ends < starts)).any():
-            later = last.in_utc(self.zone, later=True)  # Perhaps in the hour that autumn repeats.
+            # Perhaps in the hour that autumn repeats.
+            later = last.in_utc(self.options.times_in or self.zone, later=True)
             ends = np.where(is_backward, later, ends)
         starts = np.where(first.known, starts, ends - lengths)
         # The length of a roll-up is that of its plays, not of the time that it covers.
@@ -131,10 +134,6 @@ class PlayReader:
             chunk.reject(is_local & np.isnan(offsets), log.offsets[role], "not like +01:00 or Z")
             times.micros -= np.nan_to_num(offsets).astype(np.int64) * is_local
             times.absolute |= is_local
-        elif is_local.any() and not self.options.times_in:
-            chunk.findings.note(
-                f"Times with no zone were read as {self.zone}; --times-in overrides."
-            )
         return times
 
 

@@ -9,7 +9,7 @@ from fbsa_db.arrays import Bools
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.datasets import Dataset, TimeColumns
 from fbsa_db.files.formats.table import Chunk, Table
-from fbsa_db.files.records.movement_columns import DWELL_SECONDS
+from fbsa_db.files.kinds.visit import DWELL_SECONDS
 from fbsa_db.files.roles import Columns
 from fbsa_db.files.values.times import SECOND, Micros, Times
 

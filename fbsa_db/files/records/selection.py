@@ -13,8 +13,8 @@ from fbsa_db.arrays import Bools
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.table import Chunk, Table, as_text, mask
+from fbsa_db.files.matching import find_column
 from fbsa_db.files.options import LoadOptions
-from fbsa_db.files.roles import find_column
 from fbsa_db.files.values.numbers import Numbers
 
 _TRIAL_CHUNKS = 3

@@ -23,3 +23,7 @@ def parse_bearing(text: str, *, of_traffic: bool = False) -> float | None:
     letters = re.sub("north|east|south|west", lambda word: word[0][0], words)
     letters = re.sub("(bound|b)$" if of_traffic else "^f|f$", "", letters)
     return 22.5 * _POINTS.index(letters)
+
+
+def is_direction(text: str, *, of_traffic: bool = False) -> bool:
+    return parse_bearing(text, of_traffic=of_traffic) is not None

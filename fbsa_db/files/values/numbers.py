@@ -1,5 +1,6 @@
 """Numbers as people write them: 1,234.5 and 1.234,5 and $1 234."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -7,12 +8,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fbsa_db.arrays import Bools, Floats
-from fbsa_db.files.findings import Doubt
+from fbsa_db.files.findings import OpenDoubt
 from fbsa_db.files.formats.table import Chunk, Table, mask
 from fbsa_db.files.options import LoadOptions
+from fbsa_db.files.samples import NOT_GIVEN
+from fbsa_db.files.values.terms import RATIO, UNDECIDED
 
 _CURRENCY = r"(?:[a-z]{0,2}\p{Sc}|usd|eur|gbp|chf|cad|aud|hkd|jpy|inr|cny|sek|nok|dkk|pln|kr\.?|zł)"
-_NOT_GIVEN = r"^(?:n/?a|null|none|nan|-+|–|—|－|\\n)$"
+# As a heading gives them, in `Budget (k€)` or `Impressions (000s)`.
+_HEADING_SCALES = {
+    r"[('’€$£] ?000\b|\b000'?s|(?<!per )\bthousands\b": 1e3,
+    r"\([€$£]? ?k ?[€$£]?\)|\bk ?[€$£]|\b[kt]eur\b": 1e3,
+    r"\bmillions?\b|\bmio\b|\([€$£] ?m\)|\(m ?[€$£]\)": 1e6,
+}
 _SCALES = {r"k|thousand": 1e3, r"m|mn|mio\.?|mln|million": 1e6, r"bn?|billion": 1e9}
 _EXPONENT = r"^[-+]?\d+(?:\.\d+)?e[-+]?\d+$"
 _AMBIGUOUS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -48,7 +56,12 @@ def is_numeric(values: pa.Array) -> bool:
 
 def is_blank(chunk: Chunk, column: str) -> Bools:
     text = chunk.text(column)
-    return mask(text.is_null()) | matches(text, _NOT_GIVEN)
+    return mask(text.is_null()) | matches(text, f"^(?:{NOT_GIVEN})$")
+
+
+def is_undecided(chunk: Chunk, column: str) -> Bools:
+    """Blank, or such as `TBD`."""
+    return is_blank(chunk, column) | matches(chunk.text(column), f"^(?:{UNDECIDED})$")
 
 
 def is_error(chunk: Chunk, column: str) -> Bools:
@@ -85,15 +98,16 @@ class Numbers:
         return numbers
 
     def parse(self, chunk: Chunk, column: str, *, small: bool = False) -> Floats:
+        usual = _scale_in(chunk, column) if self.scaled and not small else 1
         if is_numeric(chunk[column]):
-            return floats(chunk[column])
+            return floats(chunk[column]) * usual
         if small:
             try:
                 return floats(chunk[column])
             except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
                 pass
         text = _bare(chunk.text(column))
-        percent, scales = matches(text, "%$") & small, np.ones(len(text))
+        percent, scales = matches(text, "%$") & small, np.full(len(text), float(usual))
         if self.scaled and not small and matches(text, "[a-z.]$").any():
             for word, scale in _SCALES.items():
                 scales[matches(text, pattern := rf"(\d)\pZ?(?:{word})$")] = scale
@@ -105,7 +119,9 @@ class Numbers:
         valid = matches(text, _WRITTEN_WITH[mark]) | has_exponent
         tidy = pc.replace_substring(text, "," if mark == "point" else ".", "")
         tidy = pc.if_else(has_exponent, text, pc.replace_substring(tidy, ",", "."))
-        return floats(pc.if_else(valid, tidy, None)) * scales / np.where(percent, 100, 1)
+        return np.asarray(
+            floats(pc.if_else(valid, tidy, None)) * scales / np.where(percent, 100, 1)
+        )
 
     def _mark(self, chunk: Chunk, column: str, text: pa.Array) -> str:
         if mark := self.given or self.marks.get(column) or _evidence([text]):
@@ -120,13 +136,40 @@ class Numbers:
         if not mark and (self.delimiter == "," or (self.delimiter != ";" and not has_comma)):
             mark = "point"
         if not mark:
-            raise Doubt(
+            raise OpenDoubt(
                 f"{chunk.file}, column {column!r}: {unclear[0].as_py()} could have decimals or"
                 " thousands. Say which mark is for decimals: --decimal point or --decimal comma.",
                 decimal="comma" if self.delimiter == ";" else "point",
             )
         self.marks[column] = mark
         return mark
+
+
+def read_shares(chunk: Chunk, column: str, numbers: Numbers, rows: Bools) -> Floats:
+    """`20%`, `1 in 5` or 0.2; and 20, if the heading or the other bare numbers say percent."""
+    shares, is_bare = numbers.parse(chunk, column, small=True), np.ones(len(rows), bool)
+    for row, text in enumerate(chunk.text(column).to_pylist()):
+        if ratio := re.fullmatch(RATIO, text or ""):
+            shares[row] = int(ratio[1]) / int(ratio[2])
+        is_bare[row] = not ratio and "%" not in (text or "")
+    bare = shares[rows & is_bare & np.isfinite(shares)]
+    says_percent = re.search("%|percent|pct", column, re.IGNORECASE)
+    # A spreadsheet shows 20% and holds 0.2, whatever the heading.
+    if (bare > 1).any() and (says_percent or (bare >= 1).all()):
+        shares = np.where(is_bare, shares / 100, shares)
+        chunk.findings.note(f"Bare numbers in {column!r} were read as percent.")
+    given = rows & ~is_blank(chunk, column)
+    chunk.reject(given & ~(shares > 0), column, "not a share such as 20%, 0.2 or 1 in 5")
+    chunk.reject(given & (shares > 1), column, "the share is over 100%")
+    return np.where(given, shares.round(12), np.nan)
+
+
+def _scale_in(chunk: Chunk, column: str) -> float:
+    for pattern, scale in _HEADING_SCALES.items():
+        if re.search(pattern, column, re.IGNORECASE):
+            chunk.findings.note(f"By its heading, {column!r} was multiplied by {scale:,.0f}.")
+            return scale
+    return 1
 
 
 def _bare(text: pa.Array) -> pa.Array:

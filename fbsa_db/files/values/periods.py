@@ -1,6 +1,5 @@
 """The columns that say when: a start and perhaps an end, each in one column or in two."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, time, timedelta
 from zoneinfo import ZoneInfo
@@ -10,63 +9,49 @@ import pyarrow as pa
 
 from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.table import Chunk, Table
-from fbsa_db.files.headings import plain
 from fbsa_db.files.options import LoadOptions
-from fbsa_db.files.roles import Columns, Mapper, Roles
+from fbsa_db.files.roles import Columns
 from fbsa_db.files.values.times import (
     DAY,
     SECOND,
     Micros,
     Times,
-    holds_times,
     is_day_first,
     read_times,
 )
 from fbsa_db.files.values.zone_columns import apply_zone
 
-_UNIT = r"(?:utc|gmt|local|ms|millis|s|unix|epoch|iso)?"
-_WHEN = r"(?:datetime|timestamp|time|ts|at)"
-_START = r"(?:start(?:ed|s)?|begin|from|arrival|arrived?|enter(?:ed)?|entry|[a-z]*pickup)"
-_END = r"(?:end(?:ed|s)?|finish(?:ed)?|stop|to|until|left|leave|exit|[a-z]*dropoff)"
-TIME_ROLES: Roles = {
-    "time": (
-        rf"{_UNIT}(?:event|gps|visit|checkin|fix|ping|location)?(?:datetime|timestamp|time|ts){_UNIT}"
-        rf"|{_UNIT}(?:trip|visit|stay)?{_START}{_WHEN}?{_UNIT}|time{_START}",
-        r"t|dt|when|epoch|utc|(?:recorded|visited|seen|observed|created)at|checkin|zeit|uhrzeit"
-        r"|hora|heure|timeofday",
-    ),
-    "date": (rf"{_UNIT}(?:visit|checkin|{_START})?date{_UNIT}|datum|fecha", "day"),
-    "end_time": (
-        rf"{_UNIT}(?:trip|visit|stay)?{_END}{_WHEN}{_UNIT}|time{_END}"
-        rf"|(?:ends?|finish|to|until|exit){_UNIT}",
-        rf"(?:departure|departed|checkout){_WHEN}?",
-    ),
-    "end_date": (rf"{_END}date",),
-}
+TIME_ROLES = ("time", "date", "end_time", "end_date")
 
 
-def map_times(mapper: Mapper) -> None:
-    """A date column alone holds the whole time. An end without a date is on the start's."""
-    # Of one time in UTC and the same on the local clock, the first cannot be misread.
-    in_utc = [name for name in mapper.candidates("time") if re.search("utc|gmt", plain(name))]
-    if len(in_utc) == 1 and all(
-        re.search("utc|gmt|local", plain(name)) for name in mapper.candidates("time")
-    ):
-        mapper.columns["time"] = in_utc[0]
-    for prefix in ("end_", ""):
-        clock, date = mapper.find(f"{prefix}time"), mapper.find(f"{prefix}date")
-        if date and not clock:
-            mapper.columns[f"{prefix}time"] = mapper.columns.pop(f"{prefix}date")
-    mapper.find_by("time", lambda name: holds_times(mapper.sample[name]))
-    mapper.require("time")
+def in_utc(chunk: Chunk, times: Times, zone: str, times_in: str | None) -> Micros:
+    """Times that name no zone are in that of --times-in, or else the market's, which is said."""
+    note_zone(chunk, times, zone, times_in)
+    return times.in_utc(times_in or zone)
+
+
+def note_zone(chunk: Chunk, times: Times, zone: str, times_in: str | None) -> None:
+    if not times_in and (times.known & ~times.absolute & ~times.date_only).any():
+        chunk.findings.note(
+            f"The times name no zone, and were read as {zone}'s. If they are UTC or another"
+            " zone's, say so with --times-in."
+        )
 
 
 def times_of(
-    chunk: Chunk, columns: Columns, role: str, day_first: Callable[[], bool], *, required: bool
+    chunk: Chunk,
+    columns: Columns,
+    role: str,
+    day_first: Callable[[], bool],
+    *,
+    required: bool,
+    whole_days: bool = False,
 ) -> Times:
     """Those of `time` or `end_time`, with their date and their zone."""
     date = columns.get("end_date" if role == "end_time" else "") or columns.get("date")
-    times = read_times(chunk, columns[role], date, day_first, required=required)
+    times = read_times(
+        chunk, columns[role], date, day_first, required=required, whole_days=whole_days
+    )
     if "timezone" in columns:
         apply_zone(chunk, columns["timezone"], times)
     return times
@@ -100,6 +85,7 @@ def read_period(
     chunk: Chunk,
     columns: Columns,
     zone: str,
+    times_in: str | None,
     day_first: Callable[[], bool],
     *,
     needs_end: bool = False,
@@ -107,20 +93,20 @@ def read_period(
 ) -> tuple[Micros, Micros, Times]:
     """Starts, ends (the start where there is none), and the starts as they were written.
 
-    With `whole_days`, an end that is only a date means the end of that day.
+    With `whole_days`, a date needs no time beside it, and as an end means the end of that day.
     """
-    first = times_of(chunk, columns, "time", day_first, required=True)
-    starts = first.in_utc(zone)
+    first = times_of(chunk, columns, "time", day_first, required=True, whole_days=whole_days)
+    starts = in_utc(chunk, first, zone, times_in)
     if "end_time" not in columns:
         return starts, starts, first
     column, last = (
         columns["end_time"],
-        times_of(chunk, columns, "end_time", day_first, required=needs_end),
+        times_of(chunk, columns, "end_time", day_first, required=needs_end, whole_days=whole_days),
     )
     last.micros += DAY * (last.date_only & whole_days)
-    ends = last.in_utc(zone)
+    ends = in_utc(chunk, last, zone, times_in)
     if (ends < starts)[last.known].any():  # Perhaps in the hour that autumn repeats.
-        ends = np.where(ends < starts, last.in_utc(zone, later=True), ends)
+        ends = np.where(ends < starts, last.in_utc(times_in or zone, later=True), ends)
     ends = np.where(last.known, ends, starts)
     chunk.reject(ends < starts, column, "the end is before the start")
     return starts, ends, first

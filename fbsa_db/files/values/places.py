@@ -11,90 +11,33 @@ from numpy.typing import NDArray
 
 from fbsa_db.arrays import Bools, Floats
 from fbsa_db.errors import InputError
-from fbsa_db.files.findings import Doubt, Findings
-from fbsa_db.files.formats.table import Chunk, Table, first_filled
+from fbsa_db.files.findings import Findings
+from fbsa_db.files.formats.table import Chunk, Table
 from fbsa_db.files.headings import plain
 from fbsa_db.files.options import LoadOptions
-from fbsa_db.files.roles import Mapper, Roles
+from fbsa_db.files.samples import Sample
 from fbsa_db.files.values.coordinates import degrees_of, pairs_of
 from fbsa_db.files.values.numbers import Numbers, floats, is_blank, matches
 from fbsa_db.files.values.whereabouts import FAR_KM, Whereabouts, is_inhabited, kilometres, zone_at
 
-_AS = r"(?:deg|degrees|dd|dms|wgs84|e[67])?"
-LONGITUDE = rf"(?:longitude|long|lon|lng|longitud|laengengrad|langengrad){_AS}"
-LATITUDE = rf"(?:latitude|lat|latitud|breitengrad){_AS}"
-_OF = r"(?:gps|geo|site|screen|panel|billboard|venue|poi|point|location|position|device|stop)?"
-PLACE_ROLES: Roles = {
-    "longitude": (
-        _OF + LONGITUDE,
-        r".*longitude",
-        r"(?:point)?x(?:coord|coordinate)?|east(?:ing)?",
-    ),
-    "latitude": (
-        _OF + LATITUDE,
-        r".*latitude|breite",
-        r"(?:point)?y(?:coord|coordinate)?|north(?:ing)?",
-    ),
-    "geometry": (
-        r"geometry|geom|thegeom|wkt|wkb|wktgeom|shape",
-        r"point|location|position|coordinates|coords|latlon|latlng|latlong|timelineplace",
-    ),
-}
 _SWAPPED = "latitude and longitude look swapped"
 _FEW_STRAYS = 3
 _WIDEST_KM = 0.5
 _WKB_POINT = np.dtype([("order", "u1"), ("type", "<u4"), ("x", "<f8"), ("y", "<f8")])
 
 
-def map_place(mapper: Mapper, options: LoadOptions) -> None:
-    """A GIS file's own geometry comes first; in other files, coordinate columns do."""
-    if "geometry" in mapper.columns:
-        return
-    if mapper.table.geometry and not {"longitude", "latitude"} & set(mapper.columns):
-        mapper.columns["geometry"] = mapper.table.geometry
-        return
-    if options.crs and not _crs(options.crs).is_geographic:
-        projected = {role: PLACE_ROLES[role][::-1] for role in ("longitude", "latitude")}
-        mapper.roles = {**mapper.roles, **projected}
-    sides = [role for role in ("latitude", "longitude") if mapper.find(role)]
-    if not sides and mapper.find("geometry"):
-        return
-    if not sides and mapper.find_by("geometry", lambda name: holds_points(mapper, name)):
-        return
-    if len(sides) == 1:
-        role = "latitude" if sides == ["longitude"] else "longitude"
-        mapper.find_by(role, lambda name: _holds_degrees(mapper, name))
-    elif not (sides or mapper.has_no_header or mapper.given.keys() & PLACE_ROLES.keys()):
-        _ask_which_is_which(mapper)
-    mapper.require("latitude")
-    mapper.require("longitude")
+def share_of_shapes(sample: Sample) -> float:
+    """Of points in any spelling, and of geometries."""
+    column, cells = sample.heading, sample.values[:200]
+    chunk = Chunk("", pa.table({column: cells}), np.arange(len(cells)), Findings())
+    is_point = np.isfinite(_points(chunk, column)[0])
+    return (
+        1.0 if is_point.all() else float((is_point | geometries(chunk, column).astype(bool)).mean())
+    )
 
 
-def holds_points(mapper: Mapper, column: str) -> bool:
-    cells = first_filled(mapper.sample[column], 200)
-    sample = Chunk("", pa.table({column: cells}), np.arange(len(cells)), Findings())
-    return bool(len(cells) and np.isfinite(_points(sample, column)[0]).mean() >= 0.9)
-
-
-def _holds_degrees(mapper: Mapper, column: str) -> bool:
-    """Numbers with decimals, all close together as the places of one market are."""
-    cells = pa.array(mapper.cells(column, 200), pa.string())
-    found = np.fmin(degrees_of(cells, "NS"), degrees_of(cells, "EW"))
-    if not len(found) or np.isnan(found).mean() > 0.1 or not matches(cells, r"[.,]\d\d|°").any():
-        return False
-    return bool(np.nanmax(np.abs(found)) <= 180 and np.ptp(np.nanquantile(found, [0.1, 0.9])) < 20)
-
-
-def _ask_which_is_which(mapper: Mapper) -> None:
-    if len(names := [name for name in mapper.unused() if _holds_degrees(mapper, name)][:2]) == 2:
-        first = pa.array([mapper.cells(name, 1)[0] for name in names])
-        y, x = np.nan_to_num(np.fmin(degrees_of(first, "NS"), degrees_of(first, "EW")))
-        names = names if abs(y) <= 90 and is_inhabited(zone_at(x, y)) else names[::-1]
-        raise Doubt(
-            f"{mapper.table.name}: no heading names the coordinates, and {names[0]!r} and"
-            f" {names[1]!r} look like them. Say which is the latitude and which the longitude.",
-            column={"latitude": names[0], "longitude": names[1]},
-        )
+def is_projected(crs: Any) -> bool:
+    return bool(crs) and not _crs(crs).is_geographic
 
 
 def geometries(chunk: Chunk, column: str) -> NDArray[Any]:
@@ -278,7 +221,7 @@ def _points(chunk: Chunk, column: str, places: Places | None = None) -> tuple[Fl
             chunk.findings.note("Outlines stand at their centres.")
         elif places and not places.takes_outlines:
             is_line = shapely.get_type_id(shapes) == 1
-            chunk.reject(is_line, column, "a line; for routes, add --shape polyline and --step")
+            chunk.reject(is_line, column, "a line, where the others are points")
         chunk.reject(is_blank(chunk, column), column, "the point is missing")
         chunk.reject(np.isnan(xs + ys), column, "not a point")
     return xs, ys

@@ -4,9 +4,11 @@ import re
 from contextlib import suppress
 from typing import NamedTuple
 
-from fbsa_db.files.headings import narrowed
+from fbsa_db.files.headings import narrowed, plain, words_in
+from fbsa_db.files.values.terms import says_nothing
 
 _METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0, "ft": 0.3048, "in": 0.0254}
+_RADII = {"km": 1000, "mi": 1609.344, "miles": 1609.344, "ft": 0.3048, "feet": 0.3048}
 _SPELLINGS = (
     (r"''|[\"″”]|(?<![a-z])(?:inch(?:es)?|in)(?![a-wyz])\.?", "in"),
     (r"['′’]|(?<![a-z])(?:feet|foot|ft)(?![a-wyz])\.?", "ft"),
@@ -34,10 +36,10 @@ class Pixels(ValueError):
 
 
 def unit_in(column: str) -> str | None:
-    """The unit that a column's name ends in, as in `Width (ft)` or `area_sqm`."""
-    words = _spelled(re.sub(r"(?<=[a-z])(?=[A-Z])|[_()\[\]]", " ", narrowed(column)))
-    found = re.search(rf"(?:^| ){_UNIT}²?$", words)
-    return found[1] if found else None
+    """The last unit in a column's name, as in `Width (ft)` or `area_sqm`."""
+    words = _spelled(re.sub(r"(?<=[a-z])(?=[A-Z])|[_*,]", " ", narrowed(column)))
+    found = re.findall(r"(?<![^ (\[])(mm|cm|m|ft|px|in(?!²? \w))²?(?![^ )\]])", words)
+    return found[-1] if found else None
 
 
 def parse_size(text: str, unit: str | None = None) -> Size:
@@ -51,8 +53,30 @@ def parse_size(text: str, unit: str | None = None) -> Size:
 
 
 def is_no_size(text: str) -> bool:
-    """Such as `0`, `0 x 0 m` or `—`."""
-    return not re.sub(r"(?:[cm]?m|ft|in)²?|n/?a|[-–—?0.,x×\s]", "", _spelled(text))
+    """Such as `0`, `0 x 0 m`, `TBD` or `—`."""
+    return says_nothing(text) or not re.sub(
+        r"(?:[cm]?m|ft|in)²?|n/?a|[-–—?0.,x×\s]", "", _spelled(text)
+    )
+
+
+def is_side(text: str, unit: str | None) -> bool:
+    return (_length(_spelled(text))[1] or unit) != "px"
+
+
+def is_plainly_a_size(text: str) -> bool:
+    return parse_size(text).is_m2
+
+
+def parse_radius(text: str, heading: str) -> float:
+    """In metres."""
+    text = "".join(narrowed(text).lower().split())
+    if not (found := re.fullmatch(r"([\d.,]+)(k?m|mi|miles|ft|feet)?", text)):
+        raise ValueError(text)
+    named = (one for one in _RADII if one in words_in(heading) or plain(heading).endswith(one))
+    unit = found[2] or next(named, "m")
+    # 1,500 m has thousands, and 1,500 km decimals.
+    number = re.sub(r"(?<=\d)[.,](?=\d{3}$)", "" if unit == "m" else ".", found[1])
+    return float(number.replace(",", ".")) * _RADII.get(unit, 1)
 
 
 def has_two_lengths(text: str) -> bool:

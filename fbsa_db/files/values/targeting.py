@@ -7,7 +7,7 @@ from fbsa_db.files.headings import narrowed
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _GROUPS = {"weekday": "mon-fri", "weekend": "sat-sun", "daily": "mon-sun"}
-_ANY = re.compile(
+ANY = re.compile(
     r"all|any|always|all day|every day|24 ?[/x] ?7|24 ?(h|hrs?|hours)\.?( a day)?|\*|-|n/a",
     re.IGNORECASE,
 )
@@ -25,7 +25,7 @@ def parse_list(text: str) -> list[str]:
 
 
 def parse_labels(text: str) -> list[str]:
-    return [] if _ANY.fullmatch(text) else parse_list(text)
+    return [] if ANY.fullmatch(text) else parse_list(text)
 
 
 def parse_hours(text: str) -> list[list[str]]:
@@ -75,15 +75,20 @@ def parse_days(text: str) -> list[int]:
     return sorted(days) if len(days) < 7 else []
 
 
+def parse_weekdays(text: str) -> list[int]:
+    """As `parse_days`, or a number, but with all seven for no limit."""
+    return [int(text)] if re.fullmatch("[0-7]", text) else parse_days(text) or list(range(1, 8))
+
+
 def parse_opening_hours(text: str) -> list[list[Any]]:
     """`mon-fri 06:00-22:00; sat 8-20` as weekday (0 for all), start and end."""
     rows = set()
-    for part in re.split(_BETWEEN_DAYS, "" if _ANY.fullmatch(text) else _typed(text)):
+    for part in re.split(_BETWEEN_DAYS, "" if ANY.fullmatch(text) else _typed(text)):
         if part.strip() and not re.search(r"\b(closed|off)$", part.strip()):
             days, hours = re.split(r"(?=\d)|$", part.strip(), maxsplit=1)
             for start, end in parse_hours(hours) or [["00:00:00", "00:00:00"]]:
                 rows |= {(day, start, end) for day in parse_days(days.strip(" :")) or [0]}
-    if not rows and not _ANY.fullmatch(text):
+    if not rows and not ANY.fullmatch(text):
         raise ValueError(text)
     return [list(row) for row in sorted(rows)]
 
@@ -116,7 +121,7 @@ def parse_zones(text: str) -> tuple[list[str], list[list[float]]]:
 def parse_attributes(text: str, excluded: bool = False) -> list[list[Any]]:
     """`Borough=Manhattan|Queens; Type!=Poster` as name, value and whether it is excluded."""
     wishes: dict[tuple[str, str], bool] = {}
-    for part in re.split(r"[;\n]|,(?=[^,;=]+=)", "" if _ANY.fullmatch(text) else text):
+    for part in re.split(r"[;\n]|,(?=[^,;=]+=)", "" if ANY.fullmatch(text) else text):
         if part.strip():
             name, sign, values = re.split(r"(!=|<>|=)", part, maxsplit=1)
             unwanted = (sign != "=") != excluded

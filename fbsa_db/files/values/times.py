@@ -13,9 +13,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fbsa_db.arrays import Bools
-from fbsa_db.files.findings import Doubt
-from fbsa_db.files.formats.table import Chunk, as_text, first_filled, mask
+from fbsa_db.files.findings import Doubt, OpenDoubt
+from fbsa_db.files.formats.table import Chunk, as_text, mask
 from fbsa_db.files.options import MAX_STAY_DAYS
+from fbsa_db.files.samples import Sample
 from fbsa_db.files.values.numbers import floats, is_blank, is_numeric, matches, narrow
 from fbsa_db.settings import screen_seconds
 
@@ -99,11 +100,14 @@ def read_times(
     day_first: Callable[[], bool],
     *,
     required: bool = True,
+    whole_days: bool = False,
 ) -> Times:
     """The times in a column, or in a date column and a time column. Rejects rows without."""
     values = chunk[column]
     if date_column:
-        values = _joined(chunk[date_column], values)
+        values = _joined(chunk[date_column], values, bool(re.search("(?i)hour|hr", column)))
+        if whole_days:
+            values = pc.if_else(is_blank(chunk, column), chunk.text(date_column), values)
     times = _parse(values, day_first)
     if not times.known.all():
         blank = is_blank(chunk, column)
@@ -111,14 +115,17 @@ def read_times(
             no_date = ~_parse(chunk[date_column], day_first).known
             chunk.reject(~times.known & no_date & ~blank, date_column, "not a date")
         chunk.reject(~times.known & ~blank, column, "not a date and time")
-        chunk.reject(blank & required, column, "the time is missing")
+        chunk.reject(~times.known & blank & required, column, "the time is missing")
     outside = times.known & ((times.micros < _FIRST) | (times.micros >= _END))
     chunk.reject(outside, column, "the year is not from 1900 to 2198")
     times.known &= ~outside
-    if re.search("utc|gmt", column, re.IGNORECASE) and (times.known & ~times.absolute).any():
+    named = re.search(r"(?i)(?:utc|gmt)(?: ?([-+])(\d\d?):?(\d\d)?)?", column)
+    if named and (is_local := times.known & ~times.absolute).any():
         chunk.findings.note(
-            f"Times in {column!r} have no zone; by that name they were read as UTC."
+            f"Times in {column!r} have no zone; by that name they were read as {named[0].upper()}."
         )
+        sign, hours, minutes = named.groups("0")
+        times.micros[is_local] -= int(f"{sign}1") * (int(hours) * 60 + int(minutes)) * 60 * SECOND
         times.absolute[:] = True
     return times
 
@@ -132,21 +139,35 @@ def seconds_in(text: str | None) -> float:
     return np.nan
 
 
-def holds_times(values: pa.Array) -> bool:
-    """Whether an oddly named column is one of times. A number must be a recent Unix time."""
-    values = first_filled(values, 1000)
-    times = _parse(values, lambda: True)
-    if times.known.sum() < 0.9 * len(values):
-        times = _parse(values, lambda: False)
+def share_of_times(values: pa.Array) -> float:
+    """The part that can be read. Numbers count for little, unless they are recent Unix times."""
+    times = _in_either_order(values[:200])
     years = 1970 + times.micros[times.known] / (365.25 * DAY)
-    is_bare = matches(as_text(values), r"^[\d.]+$")[times.known]
+    is_bare = matches(as_text(values[:200]), r"^[\d.]+$")[times.known]
     is_odd = is_bare.any() and (
         not times.absolute[times.known].all()
         or years.min() < 2005
         or years.max() > 2040
         or np.ptp(years) > 10
     )
-    return bool(len(values) and len(years) >= 0.9 * len(values) and not is_odd)
+    return len(years) / max(len(times.known), 1) * (0.1 if is_odd else 1)
+
+
+def are_dates(sample: Sample) -> bool:
+    """Whether none has a time of day. Spreadsheets and exports write dates with midnight."""
+
+    def are_all(values: pa.Array) -> bool:
+        times = _in_either_order(values)
+        return bool(times.known.any() and not (times.micros[times.known] % DAY).any())
+
+    return are_all(sample.values[:200]) and are_all(sample.distinct)
+
+
+def _in_either_order(values: pa.Array) -> Times:
+    times = _parse(values, lambda: True)
+    if times.known.all():
+        return times
+    return max(times, _parse(values, lambda: False), key=lambda one: one.known.sum())
 
 
 def is_day_first(columns: Iterable[tuple[str, pa.Array]]) -> bool:
@@ -169,7 +190,11 @@ def is_day_first(columns: Iterable[tuple[str, pa.Array]]) -> bool:
         if proof
         else f"No date shows whether the day or the month comes first ({doubt})."
     )
-    raise Doubt(f"{cause} Say which with --date-order dmy or --date-order mdy.", date_order="dmy")
+    # Nobody who writes 03.04.2025 has the month first.
+    has_dots = not proof and re.search(r": \d+\.\d+\.[^:]*(:\d.*)?$", doubt or "")
+    raise (Doubt if has_dots else OpenDoubt)(
+        f"{cause} Say which with --date-order dmy or --date-order mdy.", date_order="dmy"
+    )
 
 
 def _parse(values: pa.Array, day_first: Callable[[], bool]) -> Times:
@@ -267,7 +292,7 @@ def _compose(
     times.date_only[rows] = ~has("hour")
 
 
-def _joined(dates: pa.Array, clocks: pa.Array) -> pa.Array:
+def _joined(dates: pa.Array, clocks: pa.Array, are_hours: bool) -> pa.Array:
     """A date column and a time column as one text. A time that has its own date keeps it."""
     if is_numeric(dates) and np.nanmax(np.append(floats(dates), 0)) < 1e5:
         dates = (
@@ -280,5 +305,10 @@ def _joined(dates: pa.Array, clocks: pa.Array) -> pa.Array:
         clocks = seconds.cast(pa.time32("s"))
     days = pc.replace_substring_regex(as_text(dates), r"[T ]00:00(?::00(?:\.0+)?)?Z?$", "")
     text = as_text(clocks)
+    if not matches(text[:100], ":").all():  # 8am, 8h30; or under such a heading, 8.
+        text = pc.replace_substring_regex(text, r"^(\d\d?)h(\d\d)$", r"\1:\2")
+        text = pc.replace_substring_regex(
+            text, rf"(?i)^(\d\d?)(?:( ?[ap]m)|h){'?' * are_hours}$", r"\1:00\2"
+        )
     is_whole = matches(text, r"\d[-/.]\d+[-/.]\d+[t ]|\d{9}|\d{4}.*\d:|\d:.*\s\d{4}$")
     return pc.if_else(is_whole, text, pc.binary_join_element_wise(days, text, " "))

@@ -9,25 +9,8 @@ import numpy as np
 from fbsa_db.errors import InputError
 from fbsa_db.files.formats.table import Chunk, coded
 from fbsa_db.files.headings import plain
-from fbsa_db.files.options import LoadOptions
-from fbsa_db.files.roles import Mapper, Roles
 from fbsa_db.files.values.times import SECOND, Times
 from fbsa_db.files.values.whereabouts import checked_zone
-
-ZONE_ROLES: Roles = {
-    "timezone": (
-        r"(?:local)?(?:timezone|tz)(?:name|id|offset\w*)?|(?:utc|gmt|time)offset\w*",
-        r"zone|offset",
-    )
-}
-
-
-def map_zone(mapper: Mapper, options: LoadOptions) -> None:
-    """`Zone: Midtown` is none, and --times-in overrules the column."""
-    for name in [] if options.times_in else mapper.candidates("timezone"):
-        cells = mapper.cells(name, 200)
-        if 2 * sum(_zone(name, cell) is not None for cell in cells) > len(cells):
-            mapper.columns.setdefault("timezone", name)
 
 
 def apply_zone(chunk: Chunk, column: str, times: Times) -> None:
@@ -40,7 +23,7 @@ def apply_zone(chunk: Chunk, column: str, times: Times) -> None:
         rows = is_local & (codes == code)
         if cell is None or not rows.any():
             continue
-        if (zone := _zone(column, cell)) is None:
+        if (zone := parse_zone(column, cell)) is None:
             chunk.reject(rows, column, "not a zone such as Europe/Rome, UTC or +01:00")
         elif isinstance(zone, str):
             nowhere = np.zeros(len(rows), bool)
@@ -51,7 +34,7 @@ def apply_zone(chunk: Chunk, column: str, times: Times) -> None:
 
 
 @cache
-def _zone(heading: str, text: str) -> str | int | None:
+def parse_zone(heading: str, text: str) -> str | int | None:
     """A name, or seconds east. A bare number is hours, minutes or seconds, by its size."""
     text = text.lower().replace("−", "-")
     if found := re.fullmatch(r"(?:utc|gmt)? ?([-+])(\d\d?):(\d\d)|([-+])([01]\d)([034][05])", text):

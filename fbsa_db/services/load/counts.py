@@ -13,6 +13,7 @@ import numpy as np
 from fbsa_db.db import counts
 from fbsa_db.db.connection import run
 from fbsa_db.errors import InputError, listed, so_many
+from fbsa_db.files.kinds.count import Count
 from fbsa_db.files.options import CountOptions
 from fbsa_db.files.records.counts import read_counts
 from fbsa_db.files.records.play_names import Known, Names
@@ -116,12 +117,12 @@ class _Summary:
         if len(rows):
             self.extent += rows["start"].min(), rows["start"].max()
         self.preview += [
-            {
-                "billboard": self.codes[row["screen"]],
-                "time": _when(row["start"]),
-                "length": duration_text(row["end"] - row["start"]),
-                "count": float(row["count"]),
-            }
+            Count(
+                billboard=self.codes[row["screen"]],
+                time=_when(row["start"]),
+                length=duration_text(row["end"] - row["start"]),
+                count=float(row["count"]),
+            ).as_json()
             for row in rows[: 5 - len(self.preview)]
         ]
 

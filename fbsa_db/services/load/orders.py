@@ -21,11 +21,13 @@ def orders_after(
     sources: Sequence[Source],
     keyed: KeyedRecords[ListOptions, OrderRow],
     stored: Orders,
+    *,
+    is_trial: bool = False,
 ) -> Orders:
     """The records of the orders that the sources speak of. Nothing is written."""
     billboards = stored_records(connection, market_id, Billboard).keys()
     for source in sources:
-        read_advertisers(source, keyed, billboards)
+        read_advertisers(source, keyed, billboards, takes_proposals=is_trial)
     named = named_orders(list(keyed.records.values()), stored, replace=keyed.options.replace)
     records = {name: order.over(stored.get(name)) for name, order in named.items()}
     for name, order in records.items():

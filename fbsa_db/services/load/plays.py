@@ -10,6 +10,7 @@ from fbsa_db.db.connection import run, transaction
 from fbsa_db.db.packed import moment
 from fbsa_db.delivery.merging import PLAY, STORED, merge_logs
 from fbsa_db.errors import InputError
+from fbsa_db.files.kinds.play import Play
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.records.play_names import Known, Names
 from fbsa_db.files.records.plays import PlayReader
@@ -102,10 +103,10 @@ def _known(number: int, ad: Any, zone: str) -> Known:
 
 
 def _shown(row: Any, codes: dict[int, str], names: list[str]) -> dict[str, Any]:
-    return {
-        "billboard": codes[row["screen"]],
-        "advertiser": names[row["order"]] if row["order"] >= 0 else None,
-        "starts_at": moment(1000 * int(row["start"])),
-        "ends_at": moment(1000 * int(row["end"])),
-        "plays": float(row["plays"]),
-    }
+    return Play(
+        billboard=codes[row["screen"]],
+        advertiser=names[row["order"]] if row["order"] >= 0 else None,
+        starts_at=moment(1000 * int(row["start"])),
+        ends_at=moment(1000 * int(row["end"])),
+        plays=float(row["plays"]),
+    ).as_json()

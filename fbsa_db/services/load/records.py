@@ -185,7 +185,7 @@ def _billboards(
 ) -> _Billboards:
     size = default_size(keyed.options.default_size) if keyed.options.default_size else None
     for source in loading.sources:
-        read_billboards(source, keyed)
+        read_billboards(source, keyed, stored)
     records = {}
     for code, record in as_stored(keyed.records, keyed.unnamed, stored).items():
         attributes = (stored[code].attributes if code in stored else {}) | record.attributes

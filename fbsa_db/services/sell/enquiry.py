@@ -15,7 +15,6 @@ from fbsa_db.db.inventory import Order, pull_orders
 from fbsa_db.db.markets import get_market
 from fbsa_db.errors import InputError
 from fbsa_db.files.kinds import order
-from fbsa_db.files.records.orders import targeting_in
 from fbsa_db.planning.aggregate.nodes import aggregate
 from fbsa_db.planning.avails import room_for
 from fbsa_db.planning.certify import shortfalls
@@ -58,7 +57,7 @@ def read_enquiry(
     found, name = get_market(connection, market), f"new {uuid.uuid4().hex}"
     dates = dict(zip(("starts_on", "ends_on"), map(str, enquiry.flight), strict=True))
     terms = {"demand": 1, "unit": enquiry.unit, "category": enquiry.category, **dates}
-    changes = {name: order.Order.from_json(terms | targeting_in(enquiry.model_dump()))}
+    changes = {name: order.Order.from_json(terms | order.targeting_in(enquiry.model_dump()))}
     orders = [one for one in pull_orders(connection, found, changes) if one.is_live]
     span = _span(orders, enquiry.flight, datetime.now(ZoneInfo(found.zone)).date())
     with _as_question(name):

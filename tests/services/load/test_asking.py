@@ -37,7 +37,11 @@ def test_several_doubts_get_one_error_and_a_command(load, cli, sql):
     for doubt in ("could each be the id", "which is the latitude", "--date-order", "not a date"):
         assert doubt in error
     assert sql("SELECT count(*) FROM fbsa.market") == [(0,)]
-    cli(*shlex.split(error.strip().splitlines()[-1])[1:])
+    command = error.strip().splitlines()[-1]
+    assert cli(*shlex.split(command)[1:], code=2).count("___") == error.count("___") == 5
+    for role, name in {"latitude": "a", "longitude": "b", "id": "user"}.items():
+        command = command.replace(f"{role}=___", f"{role}={name}")
+    cli(*shlex.split(command.replace("___", "dmy"))[1:])
     assert sql("SELECT market, timezone, visits FROM fbsa_report.market") == [
         ("old town", "Europe/Rome", 2)
     ]
@@ -50,15 +54,16 @@ def test_several_doubts_get_one_error_and_a_command(load, cli, sql):
         ("billboards", PANELS.format("across (m),up (m)", "6,3", "4,3"), "12 to 18 m²"),
         ("billboards", PANELS.format("Glass", "18 m2", "12 m2"), "12 to 18 m²"),
         ("billboards", PANELS.format("Tarifa", "10", "2"), "costing 2 to 10 an hour"),
-        ("billboards", PANELS.format("Our loop", "60", "90"), "loop_seconds = Our loop"),
+        ("billboards", PANELS.format("Main loop", "60", "90"), "loop_seconds = Main loop"),
         ("advertisers", "name,demand,Fee\nAlba,1,€300\n", "budgets of 300"),
         ("trajectories", TRIPS, "4 visits of 1 person"),
         ("trajectories", "user,lat,lon,time,stay\nx,41.89,12.49,2024-03-25 08:30,15\n", "08:45"),
     ],
 )
 def test_a_column_that_may_matter_gets_the_flag_that_takes_it(load, kind, text, then):
-    said = load(kind, text, "--dry-run")
-    flags = re.findall(r"(--column|--where) ('[^']+'|[^\s,;.]+)", said)
+    only_warns = any(word in text for word in ("status", "Tarifa", "Bike ID"))
+    said = load(kind, text, "--dry-run", code=0 if only_warns else 2)
+    flags = re.findall(r"(--column|--where) ('[^']+'|\w+!?=[^\s,;._]+)", said)
     assert then not in said
     assert then in load(
         kind, text, *(word for pair in flags for word in shlex.split(" ".join(pair)))

@@ -84,7 +84,7 @@ def test_a_frame_without_ids_counts_once(town, town_files):
 
 def test_doubts_are_answered_with_arguments(town):
     rows = [{"user": 1, "lon": -74, "lat": 40.7, "time": "03/04/2025 10:00"}]
-    with pytest.raises(fbsa_db.InputError, match=r"add them:\n  date_order='dmy'$"):
+    with pytest.raises(fbsa_db.InputError, match=r"these arguments:\n  date_order='___'$"):
         fbsa_db.load_trajectories(rows)
 
 

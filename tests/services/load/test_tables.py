@@ -126,10 +126,10 @@ def test_bad_rows_questions_and_undo(checkins, sql, cli):
         ('p1', '99999-01-01', 'SRID=4326;POINT(-74 40.7)'), ('p1', now(), 'SRID=4326;POINT EMPTY'),
         ('p1', now(), NULL), (NULL, NULL, NULL)""")
     asked = cli("load", "trajectories", "--table", "raw.checkins", "--market", "other", code=2)
-    assert "'away' and 'home' could each be the geometry" in asked
+    assert "--column geometry=away or --column geometry=home" in asked
     assert "4 of 172 rows are bad" in asked
     assert "raw.checkins, line 169, column 'seen_at': the time is missing" in asked
-    assert "168 new visits" in cli(*shlex.split(asked.splitlines()[-1])[1:])
+    assert "168 new visits" in cli(*shlex.split(asked.splitlines()[-1].replace("___", "away"))[1:])
     assert sql(VISITS, "other") == checkins
     fbsa_db.undo_load(sql("SELECT max(id) FROM fbsa.load")[0][0])
     assert sql(VISITS, "other") == []
@@ -191,7 +191,7 @@ def test_trips_and_routes_as_geometries(town, sql, cli):
     ends = fbsa_db.load_trajectories(table="trips", dry_run=True).preview
     assert [(row["longitude"], row["starts_at"].hour) for row in ends] == [(-74, 0), (-73.99, 1)]
     load = ("load", "trajectories", "--table", "routes")
-    assert "add --shape polyline and --step" in cli(*load, code=2)
+    assert "Give that with --step" in cli(*load, code=2)
     assert "2 new visits" in cli(*load, "--shape", "polyline", "--step", "1min")
 
 

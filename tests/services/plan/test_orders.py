@@ -41,10 +41,10 @@ def test_the_usual_headings_and_spellings(rome, book, sql):
     ]
 
 
-def test_columns_that_only_have_such_names_are_left_as_before(rome, book, sql):
-    loaded = book("name,demand,Impressions,Status,Screens,Unit,Start", "A,5,900,Gold,12,North,soon")
-    assert stored(sql, "demand, unit, status, starts_on") == [(5, "reach", "booked", None)]
-    assert "Not used: 'Impressions', 'Status', 'Screens', 'Unit', 'Start'." in loaded.notes
+def test_columns_that_only_have_such_names_are_left_out(rome, book, sql):
+    loaded = book("name,demand,Impressions,State,Screens,Units", "A,5,900,NY,12,3")
+    assert stored(sql, "demand, unit, status") == [(5, "reach", "booked")]
+    assert "Not used: 'Impressions', 'State', 'Screens', 'Units'." in loaded.notes
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,77 @@
+"""The roles that orders, bookings and logs share."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from fbsa_db.files.roles import Role, cells_like, plainly
+from fbsa_db.files.values import targeting, terms
+
+THING = r"(?:billboard|board|panel|screen|site|unit|face|frame|kiosk|shelter|display|sign|asset)"
+ADVERTISER = r"(?:advertiser|client|customer|brand|company)(?:name)?"
+CREATIVE = r"(?:creative|adcopy|artwork|copy|asset|media)(?:name|file|id|url|ref)?"
+DEAL = r"order|booking|campaign|flight|line|item|contract|io|deal|sales?|pipeline|ad"
+CODE = r"(?=.*\d)(?=.*[a-z])(?!\d+x\d+$)[a-z\d_-]{2,64}"  # Such as A1 or van-12.
+MONEY = r"\D{0,4}\d[\d.,\s'’]*\D{0,9}"
+CURRENCY = r".*[$€£¥₹].*|[\d.,\s]+(?:eur|usd|gbp|chf)|(?:eur|usd|gbp|chf)[\d.,\s]+"
+
+STATUS = Role(
+    (r"(?:order|booking|campaign)?status", r"(?:order|booking|campaign)?(?:state|stage)"),
+    words=rf"status|state|stage|phase|{terms.ANY_STATUS}",
+    unless=r"artwork|creative|copy|payment|invoice\w*|billing|credit|install\w*|production|paid",
+    tells=lambda sample: sample.share(terms.parse_status) >= 0.9,
+    is_strict=True,
+    harmless=terms.STATUSES["booked"],
+    parse=terms.parse_status,
+    like="booked, held (or option) or cancelled",
+    examples=("booked", "held"),
+)
+SHARE = Role(
+    (terms.SHARE,),
+    words=r"share|sov|sot|percent\w*|pct|slots|spots|loop|rotation|saturation|occupancy|fraction",
+    unless=r"discount|disc|rebate|commission|vat|tax|fee|margin|agency|rev|revenue|market|rate|ctr"
+    r"|deposit|paid|probability|length|duration|secs?|seconds|delivered|delivery|pacing|old",
+    holds=cells_like(rf"\d{{0,3}}(?:[.,]\d+)?(?:e-?\d+)? ?%?|{terms.RATIO}"),
+    tells=cells_like(r"[\d.,]+ ?%|\d\d? (?:in|of) \d\d?", 0.9),
+    is_strict=True,
+    harmless=r"100 ?%",
+    like="20%, 0.2 or 1 in 5",
+    examples=("25%", "1 in 6"),
+)
+HOURS = Role(
+    (r"(?:target)?(?:hours|times|dayparts?)",),
+    words=r"hours?|times?|timing|daypart\w*|window|schedule|slots?",
+    unless=r"opening|office|contact",
+    holds=lambda sample: sample.share(lambda text: targeting.parse_hours(text) is not None),
+    tells=lambda sample: (
+        sample.share_like(r".*(?::\d\d|[ap]m).*") and sample.share(targeting.parse_hours) >= 0.5
+    ),
+    is_strict=True,
+    harmless=targeting.ANY.pattern,
+    parse=plainly(targeting.parse_hours),
+    like="07:00-10:00, 22:00-02:00",
+    examples=("07:00-10:00, 16:00-19:00", ""),
+)
+DAYS = Role(
+    (r"(?:target)?(?:days|weekdays|daysof(?:the)?week)",),
+    words=r"days|weekdays?|dow",
+    unless=r"start\w*|end|first|last|opening",
+    tells=lambda sample: sample.share(lambda text: len(targeting.parse_days(text)) > 1) >= 0.5,
+    is_strict=True,
+    harmless=rf"{targeting.ANY.pattern}|daily",
+    parse=plainly(targeting.parse_days),
+    like="mon-fri, sun",
+    examples=("mon-fri", ""),
+)
+
+
+def as_text(text: str, heading: str) -> str:
+    return text
+
+
+def knowing(role: Role, is_known: Callable[[str], object]) -> Role:
+    """For a column of names that the market has. Small numbers could be anything."""
+    return replace(
+        role,
+        holds=lambda sample: sample.share(is_known),
+        tells=lambda sample: sample.share(is_known) > 0.5 and sample.share_like(r"\d{1,4}") < 1,
+    )

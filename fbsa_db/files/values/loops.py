@@ -1,0 +1,56 @@
+"""The lengths of loops and spots. Bad text raises ValueError."""
+
+import re
+
+from fbsa_db.files.headings import narrowed, words_in
+from fbsa_db.files.values.terms import says_nothing
+from fbsa_db.settings import screen_seconds
+
+_LENGTH = r"(?:\d*:)?\d+(?:[.,]\d+)?\s*(?:sec(?:ond)?s?\b|min(?:ute)?s?\b|s\b|\")?"
+
+
+def parse_seconds(text: str, heading: str) -> float | None:
+    """A bare number is in the heading's unit."""
+    if text.lower() != "none" and says_nothing(text):
+        return None
+    text = re.sub(r'(?i)[-\s]*(?:sec(?:ond)?s?\b\.?|")', " s", narrowed(text))
+    text = re.sub(r"(?i)\s*\b(?:loop|spot|slot|rotation)$", "", text)
+    if re.fullmatch(r"[\d.,]+", text):
+        units = words_in(heading)[1:]
+        if {"ms", "millis", "milliseconds"} & set(units):
+            return float(text.replace(",", "")) / 1000
+        text += " min" * bool(
+            {"min", "mins", "minutes"} & set(units) or heading.endswith("minutes")
+        )
+    return screen_seconds(text)
+
+
+def parse_spot(text: str, heading: str) -> float | None:
+    if (seconds := parse_seconds(text, heading)) == 0:
+        raise ValueError(text)
+    return seconds
+
+
+def parse_spot_and_loop(text: str, heading: str) -> tuple[float, float] | None:
+    """`8 sec / 64 sec loop` in either order, or `6 x 10 s`."""
+    if says_nothing(text) or text.lower() == "static":
+        return None
+    text = re.sub(r"(?<=\d)-(?=[a-z])|(?<=[\ds])(?=x)", " ", narrowed(text).lower())
+    one, other = found = list(re.finditer(_LENGTH, text))
+    between, after = text[one.end() : other.start()].strip(), text[other.end() :].strip()
+    first, second = (parse_spot(part[0].strip(), heading) or 0 for part in found)
+    is_bare = [part[0].strip().isdecimal() for part in found]
+    if re.fullmatch(r"[x×*]|(?:spots|slots|ads)\b.*", between) or re.match(
+        "spots|slots|ads", after
+    ):
+        if not any(is_bare) or (all(is_bare) and between in ("x", "×", "*")):
+            raise ValueError(text)
+        return (second if is_bare[0] else first), first * second
+    # A range, a point, or one spot of six.
+    if (
+        between in ("-", "–", "to", "or", "°")
+        or ("." in text and between in ("", ","))
+        or (first == 1 and is_bare[0])
+    ):
+        raise ValueError(text)
+    return min(first, second), max(first, second)
