@@ -167,6 +167,8 @@ class LoadKeywords(TypedDict, total=False):
     """point or comma."""
     date_order: str | None
     """dmy or mdy."""
+    repeats: str | None
+    """For rows that may be repeats: add counts each, and same takes them for one."""
     allow_far: bool | None
     """Accept places far from the rest of the market."""
     skip_bad_rows: bool | None

@@ -43,6 +43,9 @@ _TIMES: Flags = {
     "times_in": (str, "ZONE", "The zone of times that name none. Default: the market's."),
 }
 _REPLACE: Flags = {"replace": (bool, None, "Retire or remove what the files no longer list.")}
+_REPEATS: Flags = {
+    "repeats": (str, "add|same", "When asked: count each of rows alike, or take them for one.")
+}
 _SIZE: Flags = {"default_size": (str, "SIZE", "For billboards without one, such as '12 m2'.")}
 _DAYS: Flags = {"day_starts": (str, "TIME", "Where a date runs past midnight. Default: detected.")}
 _MOVEMENT: Flags = {
@@ -63,7 +66,7 @@ def billboards(
 
 
 @app.command()
-@with_flags(_READING | _PLACES | _TIMES | _MOVEMENT | DASK)
+@with_flags(_READING | _PLACES | _TIMES | _REPEATS | _MOVEMENT | DASK)
 def trajectories(
     files: Files = None, market: Market = "default", json: Json = False, **flags: Any
 ) -> None:
@@ -72,7 +75,7 @@ def trajectories(
 
 
 @app.command()
-@with_flags(_READING | _TIMES | _REPLACE)
+@with_flags(_READING | _TIMES | _REPEATS | _REPLACE)
 def advertisers(
     files: Files = None, market: Market = "default", json: Json = False, **flags: Any
 ) -> None:
@@ -90,7 +93,7 @@ def zones(
 
 
 @app.command()
-@with_flags(_READING | _TIMES | _REPLACE)
+@with_flags(_READING | _TIMES | _REPEATS | _REPLACE)
 def bookings(
     files: Files = None, market: Market = "default", json: Json = False, **flags: Any
 ) -> None:
@@ -108,7 +111,7 @@ def plays(
 
 
 @app.command()
-@with_flags(_READING | _TIMES | _DAYS)
+@with_flags(_READING | _TIMES | _REPEATS | _DAYS)
 def counts(
     files: Files = None, market: Market = "default", json: Json = False, **flags: Any
 ) -> None:

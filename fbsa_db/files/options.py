@@ -65,6 +65,7 @@ class LoadOptions(Settings):
     encoding: str | None = None
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
+    repeats: Literal["add", "same"] | None = None
     allow_far: bool = False
     skip_bad_rows: bool = False
     dry_run: bool = False

@@ -38,6 +38,7 @@ class Reader:
         reader = MovementReader(
             sources, TrajectoryOptions(**options), Whereabouts("America/New_York"), 120
         )
+        reader.check_numbering()
         tables = [table for source in sources for table in reader.visits(source, self.findings)]
         self._check(options)
         return pa.concat_tables(tables).to_pylist()

@@ -1,8 +1,10 @@
 """Files of movement, streamed as batches of visits."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,23 +14,26 @@ from numpy.typing import NDArray
 
 from fbsa_db.arrays import Floats
 from fbsa_db.errors import InputError
-from fbsa_db.files.findings import Findings
+from fbsa_db.files.findings import Findings, OpenDoubt
 from fbsa_db.files.formats.phone_history import PHONE_PLACE
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import Chunk, Table, coded
-from fbsa_db.files.kinds.visit import DWELL_SECONDS, Visit
+from fbsa_db.files.headings import is_named, plain
+from fbsa_db.files.kinds.visit import DWELL_SECONDS, JOURNEY, Visit
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import MAX_STAY_DAYS, Shape, TrajectoryOptions
 from fbsa_db.files.records import recent
 from fbsa_db.files.records.clock_checks import check_offsets, tally_hours
 from fbsa_db.files.records.keyed import read_ids
+from fbsa_db.files.records.lines import Points, at_even_speed, vertices
 from fbsa_db.files.records.movement_columns import are_trips, map_movement, shape_of
+from fbsa_db.files.records.repeated_hour import RepeatedHour
 from fbsa_db.files.records.selection import read_rows
 from fbsa_db.files.records.tracks import Steps, track_direction
 from fbsa_db.files.roles import Columns
-from fbsa_db.files.values.numbers import Numbers, floats, is_blank, matches
+from fbsa_db.files.values.numbers import Numbers, floats, is_blank
 from fbsa_db.files.values.periods import DayOrder, read_period
-from fbsa_db.files.values.places import Places, geometries
+from fbsa_db.files.values.places import Places
 from fbsa_db.files.values.times import DAY, SECOND, Micros, Times, seconds_in
 from fbsa_db.files.values.whereabouts import Whereabouts
 from fbsa_db.settings import in_utc
@@ -80,6 +85,26 @@ class MovementReader:
         for chunk in read_rows(table, wanted, self.options, findings, is_wanted):
             yield file.visits(chunk)
 
+    def check_numbering(self) -> None:
+        """Files that each begin with trip 1 may be those of several people."""
+        if len(self.sources) < 2 or self.options.repeats:
+            return
+        firsts = set()
+        for table, columns in islice(self._tables(), 5):
+            if not is_named(column := columns.get("id", ""), rf"{JOURNEY}\w*|t?id"):
+                return
+            chunk = next(table.read(Findings(), [column]), None)
+            ids = chunk.text(column).drop_null() if chunk else pa.array([], pa.string())
+            are_people = plain(column) == "id" and len(ids) > len(ids.unique()) > 1
+            if len(ids) and not are_people and re.fullmatch(r"\D*0*[01]", first := ids[0].as_py()):
+                if first in firsts:
+                    raise OpenDoubt(
+                        f"Several files begin with {column} {first}. If each file numbers its own,"
+                        " add --repeats add. If a number is one mover in all, add --repeats same.",
+                        repeats="same",
+                    )
+                firsts.add(first)
+
     def _tables(self) -> Iterator[tuple[Table, Columns]]:
         for source in self.sources:
             table = open_table(source, _ROLES, self.options)
@@ -101,6 +126,7 @@ class _File:
         self.places = Places(self.table, self.options, reader.market)
         self.numbers = Numbers(self.table, self.options)
         self.last_fix: tuple[int, int] | None = None  # Its time, and its track's first line.
+        self.repeated_hour = RepeatedHour()
         for note in notes:
             findings.note(note)
 
@@ -108,9 +134,11 @@ class _File:
         columns, count, ids = self.columns, len(chunk.lines), None
         if "id" in columns:
             chunk.owners, ids = chunk.text(columns["id"]), read_ids(chunk, columns["id"])
+            if self.options.repeats == "add":
+                ids = pc.binary_join_element_wise(self._digest, ids, ":")
         rows: NDArray[Any] = np.arange(count)
         if "polyline" in columns:
-            rows, xs, ys = _vertices(chunk, columns["polyline"])
+            rows, xs, ys = vertices(chunk, columns["polyline"])
             xs, ys = self.places.checked(chunk, columns["polyline"], xs, ys, rows)
         else:
             xs, ys = self.places.read(chunk, columns)
@@ -123,24 +151,34 @@ class _File:
             self.findings.note("The times are dates only, so every visit is at local midnight.")
         too_long = ends - starts > MAX_STAY_DAYS * DAY
         chunk.reject(too_long, columns.get("end_time"), f"it lasts over {MAX_STAY_DAYS} days")
+        ends_track = np.zeros(len(rows), bool)
+        if ids is not None and not columns.keys() & {"polyline", "end_time"}:
+            zone, is_local = self.options.times_in or local, ~written.absolute | written.by_column
+            later, ends_track = self.repeated_hour.unfold(
+                chunk, zone, is_local, ids, starts, xs, ys
+            )
+            starts, ends = starts + later, ends + later
         points = (
             (starts, xs, ys) if "polyline" not in columns else (starts, 0.0 * starts, 0.0 * starts)
         )
         ids = self._made_up_ids(chunk, *points) if ids is None else ids
         shape = self._shape(chunk, ids, *points)
 
-        ends_track = np.zeros(len(rows), bool)
         if are_trips(columns):
             end_xs, end_ys = self.places.read(chunk, columns, "end_")
-            rows, xs, ys = np.tile(rows, 2), np.append(xs, end_xs), np.append(ys, end_ys)
-            starts = ends = np.append(starts, ends)
-            ends_track = np.tile(ends_track, 2)
-        elif self.options.step and shape == "polyline":
-            steps = np.arange(len(rows)) - np.searchsorted(rows, rows)
-            starts = ends = starts[rows] + steps * int(self.options.step.total_seconds() * SECOND)
-            ends_track = np.diff(rows, append=-1) != 0
+            goes = (end_xs != xs) | (end_ys != ys) | (ends > starts)  # Else it is one visit.
+            rows, xs, ys = (
+                np.append(rows, rows[goes]),
+                np.append(xs, end_xs[goes]),
+                np.append(ys, end_ys[goes]),
+            )
+            starts = ends = np.append(starts, ends[goes])
+            ends_track = np.zeros(len(rows), bool)
+        elif shape == "polyline":
+            (rows, xs, ys), starts = self._timed(chunk, Points(rows, xs, ys), starts, ends)
+            ends, ends_track = starts, np.diff(rows, append=-1) != 0
         elif "track_seg_point_id" in chunk.data.column_names:
-            ends_track[:-1] = floats(chunk["track_seg_point_id"])[1:] == 0
+            ends_track[:-1] |= floats(chunk["track_seg_point_id"])[1:] == 0
 
         weights, segments = pa.nulls(count, pa.float64()), pa.nulls(count, pa.string())
         if "weight" in columns:
@@ -165,9 +203,21 @@ class _File:
             zone,
             self.options.times_in,
             self.reader.day_first,
-            needs_end=are_trips(self.columns),
+            needs_end=are_trips(self.columns) or "polyline" in self.columns,
         )
         return starts, ends + self._dwells(chunk), written
+
+    def _timed(
+        self, chunk: Chunk, points: Points, starts: Micros, ends: Micros
+    ) -> tuple[Points, Micros]:
+        if step := self.options.step:
+            steps = np.arange(len(points.rows)) - np.searchsorted(points.rows, points.rows)
+            return points, starts[points.rows] + steps * int(step.total_seconds() * SECOND)
+        self.findings.note("Each line is followed at an even speed from its start to its end.")
+        chunk.reject(ends - starts > DAY, self.columns.get("end_time"), "the line lasts over a day")
+        kept = chunk.good[points.rows]
+        good = Points(points.rows[kept], points.xs[kept], points.ys[kept])
+        return at_even_speed(good, starts, ends, self.reader.max_gap_seconds)
 
     @cached_property
     def _digest(self) -> str:
@@ -234,27 +284,3 @@ class _File:
                 " not too fast; `fbsa market` shows and sets both limits."
             )
         return shape
-
-
-def _vertices(chunk: Chunk, column: str) -> tuple[NDArray[Any], Floats, Floats]:
-    """The row, x and y of every point of `[[x, y], …]` or of a line geometry, in order."""
-    import shapely
-
-    number = r"\s*-?\d+(?:\.\d+)?(?:e-?\d+)?\s*"
-    pair = rf"\s*\[{number},{number}\]\s*"
-    text = chunk.text(column)
-    is_list = matches(text, rf"^\[{pair}(?:,{pair})*\]$")
-    if is_list.any():
-        parts = pc.split_pattern(
-            pc.replace_substring_regex(text.filter(is_list), r"[\[\]\s]", ""), ","
-        )
-        points = floats(parts.flatten()).reshape(-1, 2)
-        rows = np.flatnonzero(is_list)[pc.list_parent_indices(parts).to_numpy()[::2]]
-        readable = is_list
-    else:
-        shapes = geometries(chunk, column)
-        readable = shapely.get_type_id(shapes) == 1
-        shapes[~readable] = None
-        points, rows = shapely.get_coordinates(shapes, return_index=True)
-    chunk.reject(~readable & ~matches(text, r"^\[\s*\]$"), column, "not a polyline")
-    return rows, points[:, 0], points[:, 1]

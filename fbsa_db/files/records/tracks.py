@@ -53,5 +53,14 @@ def track_direction(starts: Micros, xs: Floats, ys: Floats, max_gap_seconds: flo
     return sign if follows.mean() >= 0.9 and onward else 0
 
 
+def zigzags(xs: Floats, ys: Floats) -> bool:
+    """Whether points keep jumping back to where the one before the last was."""
+    if len(xs) < 3:
+        return False
+    steps = _metres(xs, ys, 1)
+    there_and_back = np.minimum(steps[1:], steps[:-1])
+    return bool(((there_and_back > 200) & (_metres(xs, ys, 2) < there_and_back / 2)).mean() > 0.2)
+
+
 def _metres(xs: Floats, ys: Floats, lag: int) -> Floats:
     return 1000 * kilometres(xs[lag:], ys[lag:], xs[:-lag], ys[:-lag])

@@ -57,6 +57,8 @@ class Times:
     known: Bools
     absolute: Bools
     date_only: Bools
+    # Those that a zone in another column has made absolute, by their first reading.
+    by_column: Bools | bool = False
 
     @classmethod
     def unknown(cls, count: int) -> "Times":

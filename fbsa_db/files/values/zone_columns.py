@@ -28,6 +28,7 @@ def apply_zone(chunk: Chunk, column: str, times: Times) -> None:
         elif isinstance(zone, str):
             nowhere = np.zeros(len(rows), bool)
             times.micros = Times(times.micros, rows, nowhere, nowhere).in_utc(zone)
+            times.by_column = times.by_column | rows
         else:
             times.micros[rows] -= zone * SECOND
         times.absolute |= rows

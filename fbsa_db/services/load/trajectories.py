@@ -59,6 +59,7 @@ def _load(loading: Loading[TrajectoryOptions], progress: Progress) -> LoadResult
     if settings.dask and not isinstance(sources[0], File):
         raise InputError("--dask is for files. A table or a frame is read without it.")
     reader = MovementReader(sources, settings, loading.whereabouts, loading.market.max_gap_seconds)
+    reader.check_numbering()
     nearness = _nearness(loading, settings.near) if settings.near else None
     load_id = loading.begin(**_remembered(nearness))
     writer = VisitWriter(connection, loading.market.id, load_id)
