@@ -1,6 +1,7 @@
 """What reading finds besides data: bad rows, and things that the user should know."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +24,15 @@ class Doubt(InputError):
 class OpenDoubt(Doubt):
     """One on which the values are silent. Its `answer` is never suggested, and is only tried to
     find what else is in doubt."""
+
+
+def repeat_doubt(which: str, column: str, cells: Iterable[str | None]) -> OpenDoubt:
+    shown = ", ".join((cell or "empty")[:30] for cell in cells)
+    return OpenDoubt(
+        f"{which}, but for {column!r} ({shown}), which is not read. To add them up, give --repeats"
+        " add. To keep only the first, give --repeats same, or choose with --where.",
+        repeats="same",
+    )
 
 
 @dataclass(frozen=True)

@@ -287,6 +287,11 @@ class Order(Retirable):
     )
     position: int | None = None
 
+    def overlaps(self, other: "Order") -> bool:
+        """Whether they have a day in common."""
+        first = max(self.starts_on or "", other.starts_on or "")
+        return first <= min(self.ends_on or "9", other.ends_on or "9")
+
 
 def targeting_in(flags: Mapping[str, Any]) -> dict[str, Any]:
     """The fields that flags give, each written as its column would be."""

@@ -26,6 +26,7 @@ from fbsa_db.files.records.keyed import (
     read_fields,
     read_ids,
     records_of,
+    unread_cells,
     without_unsold,
 )
 from fbsa_db.files.records.leftovers import check_columns
@@ -74,6 +75,7 @@ def read_bookings(
             )
             chunk = without_unsold(mapper, chunk, "billboard")
             reject_errors(chunk, mapper.columns.values())
+            unread = unread_cells(mapper, chunk)
             for row, booking, hours, days in _read(chunk, mapper, options, zone, day_first):
                 name = booking.advertiser
                 if name and name not in advertisers:
@@ -87,7 +89,7 @@ def read_bookings(
                 elif not pieces:
                     chunk.reject_row(row, mapper.columns["time"], "its hours and days never occur")
                 else:
-                    rows.append(_Row(chunk, row, mapper.columns["time"], pieces))
+                    rows.append(_Row(chunk, row, mapper.columns["time"], pieces, unread[row]))
 
     # What a file changes or cancels makes room for its other rows, wherever it stands.
     for one in rows:
@@ -106,6 +108,7 @@ class _Row(NamedTuple):
     row: int
     column: str
     pieces: dict[str, Booking]  # A booking for each unbroken stretch, by its key.
+    unread: dict[str, Any]
 
     @property
     def first(self) -> Booking:
@@ -189,7 +192,16 @@ def _add(row: _Row, sold: dict[str, Booking], keyed: KeyedRecords[ListOptions, B
         for key, piece in row.pieces.items():
             keyed.records.setdefault(key, piece)
         return
-    if any(keyed.records.get(key, piece) != piece for key, piece in row.pieces.items()):
+    # Two lines for a part of one screen may be two spots in its loop.
+    terms = repr([piece.as_json() for piece in row.pieces.values()])
+    is_repeat = terms in keyed.unread
+    if row.first.share < 1 and keyed.adds_to(terms, row.chunk, row.row, row.unread):
+        for key, piece in row.pieces.items():
+            before = keyed.records[key].share if key in keyed.records else 0
+            row.pieces[key] = replace(piece, share=min(round(before + piece.share, 12), 1))
+    elif is_repeat and row.pieces.keys() <= keyed.records.keys():
+        return
+    elif any(keyed.records.get(key, piece) != piece for key, piece in row.pieces.items()):
         row.chunk.reject_row(row.row, row.column, LISTED_TWICE)
         return
     first, last = row.first.starts, max(piece.ends for piece in row.pieces.values())

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from fbsa_db.arrays import Bools, Floats
 from fbsa_db.errors import InputError, listed
-from fbsa_db.files.findings import Findings
+from fbsa_db.files.findings import Findings, repeat_doubt
 from fbsa_db.files.formats.table import Chunk, Table, coded, mask
 from fbsa_db.files.headings import plain
 from fbsa_db.files.kinds.record import Record
@@ -36,6 +36,8 @@ class KeyedRecords(Generic[_Options, _Row]):
     records: dict[str, _Row] = field(default_factory=dict)
     # The keys of billboards that no heading or flag named, which a market may know by their place.
     unnamed: set[str] = field(default_factory=set)
+    # Per key: what its rows had in the columns that are not read.
+    unread: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
 
     def chunks(self, table: Table) -> Iterator[Chunk]:
         for chunk in read_rows(
@@ -48,6 +50,21 @@ class KeyedRecords(Generic[_Options, _Row]):
                 )
             yield chunk
 
+    def adds_to(self, key: str, chunk: Chunk, row: int, cells: dict[str, Any]) -> bool:
+        """Whether a row is more than a repeat of those with its key, by its unread `cells`."""
+        earlier = self.unread.setdefault(key, [])
+        differences = [
+            [name for name in cells if one.get(name, cells[name]) != cells[name]] for one in earlier
+        ]
+        earlier.append(cells)
+        if not differences or not all(differences):
+            return False
+        if self.options.repeats is None:
+            name = differences[0][0]
+            where = f"{chunk.file}, line {chunk.lines[row]} repeats an earlier row"
+            raise repeat_doubt(where, name, [earlier[0][name], cells[name]])
+        return self.options.repeats == "add"
+
 
 def records_of(
     model: type[_Record], chunk: Chunk, read: dict[str, list[Any]]
@@ -56,6 +73,11 @@ def records_of(
     given = frozenset(read)
     for row in np.flatnonzero(chunk.good).tolist():
         yield row, model(given=given, **{name: values[row] for name, values in read.items()})
+
+
+def unread_cells(mapper: Mapper, chunk: Chunk) -> list[dict[str, Any]]:
+    texts = {name: chunk.text(name).to_pylist() for name in mapper.unused()}
+    return [{name: one[row] for name, one in texts.items()} for row in range(len(chunk.lines))]
 
 
 def read_ids(chunk: Chunk, column: str) -> Any:

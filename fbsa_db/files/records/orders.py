@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from fbsa_db.files.records.keyed import (
     read_fields,
     read_ids,
     records_of,
+    unread_cells,
     without_unsold,
 )
 from fbsa_db.files.records.leftovers import check_columns
@@ -84,12 +86,23 @@ def read_advertisers(
             chunk.reject(np.array(has_both), columns["hours"], "its start and end have other hours")
         note_blanks(mapper, chunk, "budget", "no budget, and so no revenue", "name")
         note_blanks(mapper, chunk, "status", "no status, and so count as booked", "name")
+        unread = unread_cells(mapper, chunk)
         for row, order in records_of(Order, chunk, fields):
-            listed = OrderRow(
-                names[row], is_firm, order.saying(hours=hours[row]) if hours[row] else order
-            )
-            if keyed.records.setdefault(repr((names[row], order.number)), listed) != listed:
+            order = order.saying(hours=hours[row]) if hours[row] else order
+            key = _key(names[row], order, keyed.records)
+            earlier = keyed.records.setdefault(key, OrderRow(names[row], is_firm, order))
+            if earlier.order != order:
                 chunk.reject_row(row, columns["name"], LISTED_TWICE)
+            elif keyed.adds_to(key, chunk, row, unread[row]):
+                keyed.records[key] = earlier._replace(times=earlier.times + 1)
+
+
+def _key(name: str, order: Order, rows: dict[str, OrderRow]) -> str:
+    """One name's rows without numbers are several orders if they have no day in common."""
+    keys = (repr((name, order.number, place)) for place in count())
+    return next(
+        one for one in keys if one not in rows or order.number or rows[one].order.overlaps(order)
+    )
 
 
 def _map(table: Table, options: ListOptions, billboards: Collection[str]) -> Mapper:

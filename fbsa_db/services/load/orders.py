@@ -28,7 +28,9 @@ def orders_after(
     billboards = stored_records(connection, market_id, Billboard).keys()
     for source in sources:
         read_advertisers(source, keyed, billboards, takes_proposals=is_trial)
-    named = named_orders(list(keyed.records.values()), stored, replace=keyed.options.replace)
+    # A trial loses nothing by moving an order, and says that it does.
+    options = keyed.options.model_copy(update={"repeats": "same"}) if is_trial else keyed.options
+    named = named_orders(list(keyed.records.values()), stored, options)
     records = {name: order.over(stored.get(name)) for name, order in named.items()}
     for name, order in records.items():
         is_backward = (order.starts_on or "") > (order.ends_on or "9")
