@@ -5,6 +5,7 @@ is a question. So are two that are equally good.
 """
 
 import re
+from collections.abc import Collection
 from functools import cache
 from typing import NamedTuple
 
@@ -34,12 +35,25 @@ class Score(NamedTuple):
 class Mapper:
     """Which column plays which role. A column plays one at most."""
 
-    def __init__(self, table: Table, roles: Roles, options: LoadOptions, subject: str = "") -> None:
-        """Roles are served in their order. `subject` is the words for what a row is."""
-        self.table, self.roles = table, roles
+    def __init__(
+        self,
+        table: Table,
+        roles: Roles,
+        options: LoadOptions,
+        subject: str = "",
+        reserved: Collection[str] = (),
+    ) -> None:
+        """Roles are served in their order. `subject` is the words for what a row is.
+
+        The headings of `reserved` columns are data, such as hours, and name no role.
+        """
+        self.table, self.roles, self.reserved = table, roles, set(reserved)
         self.first_rows = cache(self._first_rows)
         self.samples = {name: Sample(name, self.first_rows) for name in table.columns}
-        self.scores = {name: self._scores(name, subject) for name in table.columns}
+        self.scores = {
+            name: {} if name in self.reserved else self._scores(name, subject)
+            for name in table.columns
+        }
         self.columns: Columns = {}
         self.remarks: list[str] = []  # On columns that were taken for their values.
         self.notes: list[str] = []  # On those that were not taken.
@@ -183,10 +197,11 @@ class Mapper:
 
     @property
     def has_no_header(self) -> bool:
-        return any(re.fullmatch(r"[-+\d.,]+( \(\d\))?", name) for name in self.table.columns)
+        names = (name for name in self.table.columns if name not in self.reserved)
+        return any(re.fullmatch(r"[-+\d.,]+( \(\d\))?", name) for name in names)
 
     def unused(self) -> list[str]:
-        used = set(self.columns.values())
+        used = {*self.columns.values(), *self.reserved}
         return [column for column in self.table.columns if column not in used]
 
     def shown(self, names: list[str], between: str) -> str:

@@ -1,7 +1,7 @@
 """What a user can say about files, and the limits past which they are refused."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
@@ -48,6 +48,9 @@ def _url_in(given: Any) -> Any:
 
 class LoadOptions(Settings):
     """The flags of `fbsa load`. docs/loading.md explains each."""
+
+    # Whether a line may lack its last cells. Anywhere else, it is more likely to be damaged.
+    TAKES_SHORT_LINES: ClassVar[bool] = False
 
     table: str | None = Field(default=None, min_length=1)
     from_database: Annotated[str | None, BeforeValidator(_url_in)] = Field(
@@ -100,6 +103,8 @@ class BillboardOptions(ListOptions):
 
 
 class CountOptions(LoadOptions):
+    TAKES_SHORT_LINES: ClassVar[bool] = True
+
     day_starts: str | None = None
 
 

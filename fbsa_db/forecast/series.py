@@ -18,6 +18,7 @@ HOUR, WEEK = 3600, 7 * DAY
 SECOND_HOUR, IMPRESSIONS = 1, 2
 # `count` is NaN for an empty cell. Until `with_ends`, `end` is `start` if the file gives none, and
 # `has_hour` says that it is not a whole day's. `file` is a file's number, or once stored a load's.
+# Until `added_up`, `part` tells directions or lanes apart, and `detail` is by how many such things.
 COUNT = np.dtype(
     [
         ("start", "i8"),
@@ -25,8 +26,10 @@ COUNT = np.dtype(
         ("count", "f8"),
         ("screen", "i4"),
         ("file", "i4"),
+        ("part", "u4"),
         ("marks", "i2"),
         ("has_hour", "?"),
+        ("detail", "u1"),
     ],
     align=True,
 )
@@ -44,7 +47,7 @@ def with_ends(rows: Any) -> Any:
 
 
 def without_repeats(rows: Any, zone: str) -> tuple[Any, Any]:
-    """The first count of each time, and those later ones that disagree with it.
+    """The first count of each time and part; and the later ones, less that first.
 
     In the hour that autumn repeats, a file's next count is that of the second hour.
     """
@@ -63,7 +66,22 @@ def without_repeats(rows: Any, zone: str) -> tuple[Any, Any]:
         rows = rows[_order(rows)]
     is_first = _is_first(rows)
     kept = rows[is_first]
-    return kept, rows[rows["count"] != kept["count"][np.cumsum(is_first) - 1]]
+    repeats = rows[~is_first]
+    repeats["count"] -= kept["count"][np.cumsum(is_first)[~is_first] - 1]
+    return kept, repeats
+
+
+def added_up(rows: Any) -> Any:
+    """One count for each time: the sum of its parts, or their total if that is given too."""
+    if not rows["part"].any():
+        return rows
+    rows["part"] = 0
+    rows = rows[_order(rows)]
+    is_first = _is_first(rows)
+    times, sums = np.cumsum(is_first) - 1, rows[is_first]
+    least = np.minimum.reduceat(rows["detail"], np.flatnonzero(is_first))
+    sums["count"] = sums_by(times, rows["count"] * (rows["detail"] == least[times]))
+    return sums
 
 
 def standing(stored: Any) -> Any:
@@ -109,13 +127,17 @@ def _step(starts: Ints) -> int:
     return step if len(np.unique(starts % DAY)) * step == DAY else HOUR
 
 
+def _keys(rows: Any) -> list[Ints]:
+    parts = [rows["part"]] if rows["part"].any() else []
+    return [rows["screen"], *parts, rows["start"], rows["end"], rows["marks"] & SECOND_HOUR]
+
+
 def _order(rows: Any) -> Ints:
-    return np.lexsort((rows["marks"] & SECOND_HOUR, rows["end"], rows["start"], rows["screen"]))
+    return np.lexsort(_keys(rows)[::-1])
 
 
 def _is_first(rows: Any) -> Bools:
-    keys = rows["screen"], rows["start"], rows["end"], rows["marks"] & SECOND_HOUR
-    is_first: Bools = np.any([run_starts(key) for key in keys], axis=0)
+    is_first: Bools = np.any([run_starts(key) for key in _keys(rows)], axis=0)
     return is_first
 
 

@@ -51,6 +51,7 @@ def open_delimited(source: File, options: LoadOptions, is_known: Recogniser) -> 
         columns=column_names(source.name, cells),
         named=max((place for place, cell in enumerate(cells, 1) if cell.strip()), default=1),
         skipped=skipped,
+        takes_short_lines=options.TAKES_SHORT_LINES,
     )
     return Table(source, layout.columns, layout.read, delimiter)
 
@@ -81,9 +82,11 @@ class _Layout:
     columns: list[str]
     named: int  # Columns after this many have no name, and may be left out of a row.
     skipped: int
+    takes_short_lines: bool
 
     def read(self, findings: Findings, wanted: Sequence[str]) -> Iterator[Chunk]:
         line, unfinished = self.skipped + 1, b""
+        widths: set[int] = set()  # Of the short lines so far.
         blocks = utf8_blocks(self.source, self.encoding, findings)
         for number, block in enumerate(itertools.chain(blocks, [b""])):
             is_last = not block
@@ -94,7 +97,9 @@ class _Layout:
                 continue
             data = self._regular(block, wanted)
             if data is None:
-                data, lines, unfinished = self._irregular(block, line, is_last, findings, wanted)
+                data, lines, unfinished = self._irregular(
+                    block, line, is_last, findings, wanted, widths
+                )
             else:
                 lines = np.arange(line, line + len(data))
             line += block.count(b"\n") - unfinished.count(b"\n")
@@ -133,6 +138,7 @@ class _Layout:
         is_last: bool,
         findings: Findings,
         wanted: Sequence[str],
+        widths: set[int],
     ) -> tuple[pa.Table, np.ndarray, bytes]:
         """The rows, their lines, and the start of a row that goes on in the next block."""
         lines = list(io.StringIO(block.decode()))
@@ -152,6 +158,12 @@ class _Layout:
             end = start + reader.line_num
             if end > len(lines) and not is_last and sum(map(len, lines[at:])) < MAX_ROW_BYTES:
                 break
+            # The file's last line may be cut off, unless others have ended as early.
+            is_short = self.takes_short_lines and 1 < len(row) < self.named
+            if is_short and end == len(lines) and not is_last:
+                break
+            if is_short and not is_last:
+                widths.add(len(row))
             if end > len(lines) or (end > at + 1 and not self._is_well_quoted(lines[at:end])):
                 # Only this line is given up, so that the stray quote swallows no other.
                 reject(None, "a quote is never closed")
@@ -160,7 +172,11 @@ class _Layout:
             elif not "".join(row).strip():
                 pass
             # A line of one cell may be a heading or a footnote, for a reader that sees it.
-            elif len(row) < self.named and not (len(row) == 1 and len(wanted) == width):
+            elif (
+                len(row) < self.named
+                and len(row) not in widths
+                and (len(row), len(wanted)) != (1, width)
+            ):
                 reject(self.columns[len(row)], "the line is cut off, or has too few fields")
             elif "".join(row[width:]).strip():
                 reject(None, "the line has more fields than the header")

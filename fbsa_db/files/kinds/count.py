@@ -62,7 +62,7 @@ class Count(Record):
                         rf"{_MEAN}(?:{_PASSERS})",
                     ),
                     words=rf"counts?|total|sum|value|{_PASSERS}",
-                    unless=r"id|speed|percent|cumulative|running|quality",
+                    unless=r"id|speed|percent|cumulative|running|quality|temp\w*|battery|status",
                     holds=NUMBERS,
                     examples=("120", "185"),
                 )

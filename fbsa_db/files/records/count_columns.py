@@ -1,12 +1,15 @@
 """Which columns of a counts file say when, where and how many."""
 
-import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from typing import NamedTuple
 
 from fbsa_db.errors import InputError, listed, near_matches
-from fbsa_db.files.findings import Findings
-from fbsa_db.files.formats.sources import Source
-from fbsa_db.files.headings import has_word, plain
-from fbsa_db.files.kinds.count import Count
+from fbsa_db.files.findings import Findings, OpenDoubt
+from fbsa_db.files.formats.sources import File, Source
+from fbsa_db.files.headings import has_word, is_named, plain
+from fbsa_db.files.kinds.count import NUMBERS, Count
 from fbsa_db.files.kinds.terms import knowing
 from fbsa_db.files.matching import Mapper
 from fbsa_db.files.opening import open_table
@@ -14,54 +17,182 @@ from fbsa_db.files.options import CountOptions
 from fbsa_db.files.records.leftovers import check_columns
 from fbsa_db.files.records.play_names import Names
 from fbsa_db.files.roles import Role
+from fbsa_db.files.values.count_labels import billboard_in, hours_in, is_total, way_in
 from fbsa_db.files.values.times import are_dates
 
 _CALENDAR = r"year|month|week|day|quarter|weekday|dayofweek|mdate|(?:grand)?total|sum|id|column\d+"
+_PARTS = r"directions?|dir|bound|heading|lanes?|channel"
 
 
-def map_counts(
-    source: Source, options: CountOptions, screens: Names, findings: Findings
-) -> tuple[Mapper, dict[str, int]]:
-    """With the billboard of each column, if the file is wide."""
+class Series(NamedTuple):
+    """A column of counts, and what its heading or its file's name says of them."""
+
+    column: str
+    screen: int | None = None
+    hour: str | None = None
+    part: str = ""
+
+
+@dataclass(frozen=True)
+class Layout:
+    mapper: Mapper
+    series: list[Series]
+    parts: list[str]  # Columns, such as a direction, by which one time's rows add up.
+    unread: list[str]  # Those that might be such columns.
+
+
+def map_counts(source: Source, options: CountOptions, screens: Names, findings: Findings) -> Layout:
     roles = Count.roles()
     roles["billboard"] = knowing(roles["billboard"], screens.knows)
     # A wide file's header is told from its title rows by the billboards that it names.
     ids = Role(("|".join(filter(None, map(plain, screens.ids))) or "-",))
     table = open_table(source, {**roles, "billboards": ids}, options)
-    mapper = Mapper(table, roles, options, Count.SUBJECT)
-    _map_when(mapper, options)
-    note, columns = findings.note, mapper.columns
-    wide = {name: one for name in mapper.unused() if (one := screens.number_of(name)) is not None}
-    if wide and "billboard" not in columns:
+    headed = {name: one for name in table.columns if (one := screens.number_of(name)) is not None}
+    hours = hours_in(table.columns)
+    mapper = Mapper(table, roles, options, Count.SUBJECT, [*headed, *hours])
+    columns = mapper.columns
+    if headed and "billboard" not in columns:
+        hours = {}
+    _map_when(mapper, options, has_hours=bool(hours))
+    mapper.reserved = set()
+    series = [] if "billboard" in columns or hours else _wide(mapper, headed, screens, options)
+    if is_wide := bool(series):
         mapper.release("billboard", "count", "impressions")
-        mapper.check()
-        note(f"{mapper.description()}, and a column for each of {len(wide):,} billboards")
-        others = [name for name in mapper.unused() if name not in wide]
-        if unknown := [repr(name) for name in others if not re.fullmatch(_CALENDAR, plain(name))]:
-            note(f"Warning: no billboard has the id {listed(unknown, 20)}; left out.")
-        if rest := [repr(name) for name in others if repr(name) not in unknown]:
-            note(f"Not used: {listed(rest, 30)}.")
-        return mapper, wide
-    if not mapper.infer("billboard") and not mapper.headed("billboard"):
-        first = next(iter(mapper.unused()), "")
-        raise InputError(
-            f"{table.name}: no column names the billboard, and none is headed by a billboard's id."
-            f" {near_matches(first, screens.ids)} Name the column with --column billboard=NAME."
-        )
+    else:
+        screen, part = _screen_of(mapper, screens)
+        series = _amounts(mapper, hours if "time" not in columns else {})
+        series = [one._replace(screen=screen, part=one.part or part) for one in series]
+    mapper.reserved = {one.column for one in series}
+    is_dated = bool(columns.keys() & {"time", "date"})
+    others = [name for name in mapper.unused() if not (is_dated and is_named(name, _CALENDAR))]
+    parts = [name for name in others if _holds_parts(mapper, name)]
+    unread = [name for name in others if name not in parts]
+    if options.repeats == "add":
+        parts, unread = others, []
+    if parts:
+        mapper.remarks.append(f"Rows that differ in {listed([*map(repr, parts)], 5)} add up.")
+    if is_wide and (unknown := [repr(name) for name in unread if NUMBERS(mapper.samples[name])]):
+        mapper.notes.append(f"Warning: no billboard has the id {listed(unknown, 20)}; left out.")
+    mapper.reserved |= set(parts)
+    check_columns(mapper, findings)
+    return Layout(mapper, series, parts, unread)
+
+
+def _wide(
+    mapper: Mapper, headed: dict[str, int], screens: Names, options: CountOptions
+) -> list[Series]:
+    """A column for each billboard, or for each of its directions."""
+    unused = mapper.unused()
+    series = [Series(name, screen) for name, screen in headed.items() if name in unused]
+    among_words = [
+        Series(name, found[0], part=found[1])
+        for name in (*unused, *filter(None, [mapper.columns.get("count")]))
+        if (found := billboard_in(name, screens.number_of))
+        and found[0] not in headed.values()
+        and (NUMBERS(mapper.samples[name]) or not mapper.samples[name].cells)
+        and not has_word(found[1], mapper.roles["count"].unless)
+    ]
+    several = Counter(one.screen for one in among_words)
+    for one in among_words:
+        way = way_in(one.part)
+        if several[one.screen] > 1 and not (way or is_total(one.part) or options.repeats):
+            names = [other.column for other in among_words if other.screen == one.screen]
+            raise OpenDoubt(
+                f"{mapper.table.name}: {mapper.shown(names, ' and ')} name one billboard. To add"
+                " them up, give --repeats add. To keep only the first, give --repeats same.",
+                repeats="same",
+            )
+        adds = several[one.screen] > 1 and (way or options.repeats == "add")
+        series.append(one._replace(part=one.part if adds else ""))
+    if series:
+        count = len({one.screen for one in series})
+        mapper.remarks.append(f"The counts are in the columns of {count:,} billboards.")
+    return series
+
+
+def _screen_of(mapper: Mapper, screens: Names) -> tuple[int | None, str]:
+    """The billboard that the file's name gives, where no column does; and any direction there."""
+    source = mapper.table.source
+    path = PurePosixPath(source.name.removesuffix(".gz") if isinstance(source, File) else "")
+    way = way_in(path.stem)
+    part = way[0] if way and plain(path.stem).endswith(way[0]) else ""
+    if not mapper.infer("billboard"):
+        for name in (path.stem, path.parent.name) if "billboard" not in mapper.given else ():
+            number = screens.number_of(name)
+            found = (number, "") if number is not None else billboard_in(name, screens.number_of)
+            # A column of names that nobody knows may hold several counters.
+            if found and all(
+                len(mapper.samples[one].cells) < 2 or not mapper.samples[one].repeats
+                for one in mapper.headed("billboard")
+            ):
+                mapper.release("billboard")
+                mapper.remarks.append("Each file is of the billboard in its name.")
+                return found[0], part if way_in(found[1]) else ""
+        if not mapper.headed("billboard"):
+            first = next(iter(mapper.unused()), "")
+            raise InputError(
+                f"{source.name}: no column names the billboard, none is headed by a billboard's id,"
+                f" and the file is named after none. {near_matches(first, screens.ids)} Name the"
+                " column with --column billboard=NAME."
+            )
     # Of a sensor's id and its name, either will do if the billboards go by both.
     mapper.take("billboard", mapper.require("billboard"))
-    if "impressions" not in columns and not mapper.infer("count"):
-        mapper.require("count")
-    check_columns(mapper, findings)
+    return None, part
+
+
+def _amounts(mapper: Mapper, hours: dict[str, str]) -> list[Series]:
+    """A column for each hour, one for each direction, or just one."""
+    columns = mapper.columns
+    if hours and not any(map(mapper.given.get, ("count", "impressions", "hour"))):
+        mapper.release("count", "impressions", "hour")
+        mapper.remarks.append(f"The counts are in the columns of {len(hours):,} times of day.")
+        return [Series(name, hour=hour) for name, hour in hours.items()]
+    ways = {
+        name: way
+        for name in (*mapper.unused(), *filter(None, [columns.get("count")]))
+        if (way := way_in(name))
+        and NUMBERS(mapper.samples[name])
+        and not has_word(name, mapper.roles["count"].unless)
+    }
+    has_own = (
+        "impressions" in columns
+        or "count" in mapper.given
+        or columns.get("count", "") not in ("", *ways)
+    )
+    totals = [name for name in mapper.lookalikes("count") if name not in ways]
+    if (
+        not has_own
+        and not totals
+        and len(ways) > 1
+        and len({rest for _, rest in ways.values()}) == 1
+    ):
+        mapper.release("count", "impressions")
+        mapper.remarks.append(f"The counts are the sums of {listed([*map(repr, ways)], 8)}.")
+        return [Series(name, part=way) for name, (way, _) in ways.items()]
+    if not has_own and totals:
+        columns.pop("count", None)
     if "impressions" in columns:
-        note(
+        mapper.notes.append(
             f"{columns['impressions']!r} was taken as what one position of the loop gets. If it is"
             " everyone who passes, name it with --column count=NAME."
         )
-    return mapper, {}
+        return [Series(columns["impressions"])]
+    mapper.infer("count", totals)
+    return [Series(mapper.require("count"))]
 
 
-def _map_when(mapper: Mapper, options: CountOptions) -> None:
+def _holds_parts(mapper: Mapper, name: str) -> bool:
+    """An empty cell among directions could be their total or one more of them."""
+    sample = mapper.samples[name]
+    are_ways = (
+        sample.share(lambda text: (way := way_in(text)) and not way[1]) + sample.share(is_total)
+        == 1
+    )
+    is_so_named = has_word(name, _PARTS) and not has_word(name, r"wind|\d")
+    return (are_ways or is_so_named) and mapper.first_rows().text(name)[:-1].null_count == 0
+
+
+def _map_when(mapper: Mapper, options: CountOptions, *, has_hours: bool) -> None:
     """Leaves a whole time in `time`, a date or weekday with perhaps an `hour`, or that alone."""
     columns = mapper.columns
     if options.times_in and "timezone" not in mapper.given:
@@ -88,9 +219,13 @@ def _map_when(mapper: Mapper, options: CountOptions) -> None:
         # A date in parts would otherwise leave a typical week.
         mapper.ask("date", [name for name in mapper.unused() if has_word(name, "date|year|month")])
         mapper.infer("weekday")
-    if "hour" not in columns and ("date" not in columns or are_dates(mapper.sample("date"))):
+    if (
+        not has_hours
+        and "hour" not in columns
+        and ("date" not in columns or are_dates(mapper.sample("date")))
+    ):
         mapper.ask("hour", mapper.lookalikes("hour"))
         mapper.ask("time")
-    if not {"date", "weekday", "hour"} & columns.keys():
+    if not has_hours and not {"date", "weekday", "hour"} & columns.keys():
         mapper.require("time")
     mapper.release("time")

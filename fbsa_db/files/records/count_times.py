@@ -27,10 +27,16 @@ class CountClock:
     """Reads one file's times. How its days and hours are numbered is settled by its first rows."""
 
     def __init__(
-        self, mapper: Mapper, options: CountOptions, zone: str, day_first: Callable[[], bool]
+        self,
+        mapper: Mapper,
+        options: CountOptions,
+        zone: str,
+        day_first: Callable[[], bool],
+        across: list[str],
     ) -> None:
         self.columns, self.times_in, self.zone = mapper.columns, options.times_in, zone
-        self.day_first = day_first
+        self.day_first, self.across = day_first, across
+        self.has_hours = bool(across) or "hour" in self.columns
         self.hours_end: int | None = None
         self.day_starts: int | None = None
         if options.day_starts:
@@ -38,19 +44,25 @@ class CountClock:
             if given is None or given[1]:
                 raise InputError(f"--day-starts {options.day_starts!r} is not like 06:00.")
             self.day_starts = given[0] % DAY
+        elif across:
+            clocks = np.array([targeting.parse_stretch(hour)[0] for hour in across])
+            self.day_starts = _day_start(0 * clocks, 0 * clocks, clocks)
 
-    def read(self, chunk: Chunk, screens: Ints) -> tuple[Any, Ints]:
-        """`COUNT`s with their times, and the row that each is from: `mon-fri` makes five."""
+    def read(self, chunk: Chunk, screens: Ints, hour: str | None = None) -> tuple[Any, Ints]:
+        """`COUNT`s with their times, and the row that each is from: `mon-fri` makes five.
+
+        `hour` is one of those across the header.
+        """
         columns = self.columns
         rows: Ints = np.arange(len(chunk.lines))
         found = np.zeros(len(rows), COUNT)
-        clocks, spans = self._hours(chunk) if "hour" in columns else (0 * rows, 0 * rows)
-        found["has_hour"] = "hour" in columns
+        clocks, spans = self._hours(chunk, hour) if self.has_hours else (0 * rows, 0 * rows)
+        found["has_hour"] = self.has_hours
         if not {"time", "date"} & set(columns):
             rows, weekdays = self._weekdays(chunk)
             found = found[rows]
             found["start"] = weekdays * DAY + clocks[rows]
-            found["end"] = found["start"] + (spans[rows] if "hour" in columns else DAY)
+            found["end"] = found["start"] + (spans[rows] if self.has_hours else DAY)
         else:
             first = self._starts(chunk, clocks, screens)
             if "timezone" in columns and not first.date_only.all():
@@ -70,7 +82,7 @@ class CountClock:
         if "time" in columns:
             return read_times(chunk, columns["time"], columns.get("date"), self.day_first)
         times = read_times(chunk, columns["date"], None, self.day_first)
-        if "hour" in columns:
+        if self.has_hours:
             if self.day_starts is None:
                 days = times.micros // (DAY * SECOND)
                 self.day_starts = _day_start(*(one[chunk.good] for one in (screens, days, clocks)))
@@ -117,9 +129,13 @@ class CountClock:
         )
         found["end"] = np.where(last.known, found["start"] + spans, found["end"])
 
-    def _hours(self, chunk: Chunk) -> tuple[Ints, Ints]:
-        column = self.columns["hour"]
-        cells, codes = coded(chunk, column)
+    def _hours(self, chunk: Chunk, hour: str | None) -> tuple[Ints, Ints]:
+        column = self.columns.get("hour", "")
+        cells: list[Any] = self.across
+        if hour is None:
+            cells, codes = coded(chunk, column)
+        else:
+            codes = np.full(len(chunk.lines), cells.index(hour))
         stretches = _parsed(cells, targeting.parse_stretch)
         chunk.reject(np.array([one is None for one in stretches])[codes], column, _LIKE)
         clocks, spans = np.array([one or (-1, 0) for one in stretches]).T
@@ -128,7 +144,7 @@ class CountClock:
             self.hours_end = int(clocks[clocks > 0].min()) if is_ending else 0
             self.hours_end = min(self.hours_end, HOUR)
         if self.hours_end:
-            chunk.findings.note(f"{column!r} goes up to 24, so each was taken as its count's end.")
+            chunk.findings.note("The hours go up to 24, so each was taken as its count's end.")
         return (clocks - self.hours_end)[codes] % DAY, spans[codes]
 
     def _weekdays(self, chunk: Chunk) -> tuple[Ints, Ints]:

@@ -1,21 +1,24 @@
-"""A file of counts: long, with a billboard on each row, or wide, with a column for each."""
+"""Files of counts: long, with a billboard on each row, or wide, with several counts on each."""
 
+import zlib
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from fbsa_db.arrays import Floats
-from fbsa_db.files.findings import Findings
+from fbsa_db.arrays import Ints
+from fbsa_db.files.findings import Findings, repeat_doubt
 from fbsa_db.files.formats.sources import Source
-from fbsa_db.files.formats.table import Chunk, Table
+from fbsa_db.files.formats.table import Chunk, Table, coded
 from fbsa_db.files.options import CountOptions
-from fbsa_db.files.records.count_columns import map_counts
+from fbsa_db.files.records.count_columns import Layout, map_counts
 from fbsa_db.files.records.count_times import CountClock
 from fbsa_db.files.records.furniture import without_last_total
 from fbsa_db.files.records.play_names import Names
 from fbsa_db.files.records.selection import read_rows
 from fbsa_db.files.roles import Columns
+from fbsa_db.files.values.count_labels import is_total
 from fbsa_db.files.values.numbers import Numbers
 from fbsa_db.files.values.periods import DayOrder
 from fbsa_db.forecast.series import IMPRESSIONS
@@ -23,53 +26,93 @@ from fbsa_db.forecast.series import IMPRESSIONS
 _WHEN = ("time", "date", "weekday", "hour")
 
 
-def read_counts(
-    sources: Sequence[Source], options: CountOptions, zone: str, screens: Names, findings: Findings
-) -> Iterator[Any]:
-    """Arrays of `COUNT`, in the order of the files."""
+class CountReader:
+    def __init__(
+        self, sources: Sequence[Source], options: CountOptions, zone: str, screens: Names
+    ) -> None:
+        self.sources, self.options, self.zone, self.screens = sources, options, zone, screens
+        self.day_first = DayOrder(options, self._time_columns)
+        self.has_unread = False
 
-    def time_columns() -> Iterator[tuple[Table, Columns]]:
-        for source in sources:
-            mapper = map_counts(source, options, screens, Findings())[0]
+    def counts(self, findings: Findings) -> Iterator[Any]:
+        """Arrays of `COUNT`, in the order of the files."""
+        return (found for _, _, found, _ in self._read(findings))
+
+    def ask_about(self, repeats: Any) -> None:
+        """Reads the files again, to see whether such counts differ in a column that is not read."""
+        if not (len(repeats) and self.has_unread) or self.options.repeats:
+            return
+        keys, seen = _keys(repeats), defaultdict[tuple[int, str], set[str | None]](set)
+        for layout, chunk, found, rows in self._read(Findings()):
+            own = _keys(found)
+            (places,) = np.nonzero(np.isin(own, keys) & ~np.isnan(found["count"]))
+            # One with few values says more than a row's own number.
+            for name in sorted(
+                layout.unread, key=lambda one: len(layout.mapper.samples[one].cells)
+            ):
+                cells = chunk.text(name).take(rows[places]).to_pylist() if len(places) else []
+                for place, cell in zip(places.tolist(), cells, strict=True):
+                    (others := seen[own[place], name]).add(cell)
+                    if len(others) > 1:
+                        where = f"{chunk.file}, line {chunk.lines[rows[place]]}"
+                        which = f"{where} repeats a billboard and time"
+                        raise repeat_doubt(which, name, sorted(others, key=str))
+
+    def _time_columns(self) -> Iterator[tuple[Table, Columns]]:
+        for source in self.sources:
+            mapper = map_counts(source, self.options, self.screens, Findings()).mapper
             yield mapper.table, mapper.columns
 
-    day_first = DayOrder(options, time_columns)
-    for number, source in enumerate(sources):
-        mapper, wide = map_counts(source, options, screens, findings)
-        table = mapper.table
-        numbers, clock = Numbers(table, options), CountClock(mapper, options, zone, day_first)
-        for chunk in read_rows(table, table.columns, options, findings):
-            when = next(mapper.columns[role] for role in _WHEN if role in mapper.columns)
-            chunk = without_last_total(chunk, when)
-            for found in _read(mapper.columns, wide, chunk, clock, numbers, screens):
-                found["file"] = number
-                yield found
+    def _read(self, findings: Findings) -> Iterator[tuple[Layout, Chunk, Any, Ints]]:
+        """With the row that each count is from."""
+        for number, source in enumerate(self.sources):
+            layout = map_counts(source, self.options, self.screens, findings)
+            table, columns = layout.mapper.table, layout.mapper.columns
+            self.has_unread |= bool(layout.unread)
+            across = [one.hour for one in layout.series if one.hour]
+            clock = CountClock(layout.mapper, self.options, self.zone, self.day_first, across)
+            numbers = Numbers(table, self.options)
+            when = next(filter(None, map(columns.get, _WHEN)), table.columns[0])
+            for chunk in read_rows(table, table.columns, self.options, findings):
+                chunk = without_last_total(chunk, when)
+                for found, rows in self._of_chunk(layout, chunk, clock, numbers):
+                    found["file"] = number
+                    yield layout, chunk, found, rows
+
+    def _of_chunk(
+        self, layout: Layout, chunk: Chunk, clock: CountClock, numbers: Numbers
+    ) -> Iterator[tuple[Any, Ints]]:
+        columns, own = layout.mapper.columns, np.zeros(len(chunk.lines), np.int32)
+        if "billboard" in columns:
+            own = self.screens.match(chunk, [columns["billboard"]], own).astype(np.int32)
+            chunk.reject(own < 0, columns["billboard"], "there is no such billboard")
+        amounts = []
+        for one in layout.series:
+            amounts.append(found := numbers.read(chunk, one.column, required=False))
+            chunk.reject((found < 0) | (found > 1e12), one.column, "negative or too large")
+        times = {hour: clock.read(chunk, own, hour) for hour in {one.hour for one in layout.series}}
+        parts, details = np.zeros((2, len(own)), np.uint32)
+        for column in layout.parts:
+            labels, codes = coded(chunk, column)
+            marks = np.array([_marks(label or "none") for label in labels], np.uint32)
+            parts, details = parts * 31 + marks[codes, 0], details + marks[codes, 1]
+        for one, counts in zip(layout.series, amounts, strict=True):
+            found, rows = times[one.hour]
+            found, rows = found[chunk.good[rows]], rows[chunk.good[rows]]
+            found["screen"] = own[rows] if one.screen is None else one.screen
+            found["count"] = counts[rows]
+            found["marks"] |= IMPRESSIONS * ("impressions" in columns)
+            if layout.parts or one.part:
+                part, detail = _marks(one.part)
+                found["part"], found["detail"] = parts[rows] * 31 + part, details[rows] + detail
+            yield found, rows
 
 
-def _read(
-    columns: Columns,
-    wide: dict[str, int],
-    chunk: Chunk,
-    clock: CountClock,
-    numbers: Numbers,
-    screens: Names,
-) -> Iterator[Any]:
-    def amounts(column: str) -> Floats:
-        found = numbers.read(chunk, column, required=False)
-        chunk.reject((found < 0) | (found > 1e12), column, "negative or too large")
-        return found
+def _marks(label: str) -> tuple[int, bool]:
+    """A number for a direction or the like, and whether that is less than the whole."""
+    return zlib.crc32(label.strip().casefold().encode()), bool(label) and not is_total(label)
 
-    own = np.zeros(len(chunk.lines), np.int32)
-    if wide:
-        series = [(own + screen, amounts(column)) for column, screen in wide.items()]
-    else:
-        own = screens.match(chunk, [columns["billboard"]], own).astype(np.int32)
-        chunk.reject(own < 0, columns["billboard"], "there is no such billboard")
-        series = [(own, amounts(columns.get("count") or columns["impressions"]))]
-    times, rows = clock.read(chunk, own)
-    times["marks"] |= IMPRESSIONS * ("impressions" in columns)
-    times, rows = times[chunk.good[rows]], rows[chunk.good[rows]]
-    for numbered, counts in series:
-        found = times.copy()
-        found["screen"], found["count"] = numbered[rows], counts[rows]
-        yield found
+
+def _keys(counts: Any) -> Ints:
+    """Of the billboard, the start and the part."""
+    return np.asarray((counts["start"] * 1_000_003 + counts["screen"]) * 1_000_003 + counts["part"])

@@ -15,7 +15,7 @@ from fbsa_db.db.connection import run
 from fbsa_db.errors import InputError, listed, so_many
 from fbsa_db.files.kinds.count import Count
 from fbsa_db.files.options import CountOptions
-from fbsa_db.files.records.counts import read_counts
+from fbsa_db.files.records.counts import CountReader
 from fbsa_db.files.records.play_names import Known, Names
 from fbsa_db.forecast import series
 from fbsa_db.forecast.series import COUNT, WEEK, wall_clock
@@ -56,7 +56,8 @@ def _load(loading: Loading[CountOptions], progress: Progress) -> LoadResult:
     names = Names(Known(one.id, [one.code, one.player_ref, *one.others]) for one in screens)
     bins = Bins(file, COUNT, lambda rows: rows["screen"])
     extremes: list[datetime] = []
-    for rows in read_ahead(read_counts(loading.sources, loading.options, zone, names, findings)):
+    reader = CountReader(loading.sources, loading.options, zone, names)
+    for rows in read_ahead(reader.counts(findings)):
         bins.add(rows)
         if len(dated := rows["start"][rows["start"] >= WEEK]):
             extremes += [wall_clock(int(one)) for one in (dated.min(), dated.max())]
@@ -69,11 +70,14 @@ def _load(loading: Loading[CountOptions], progress: Progress) -> LoadResult:
     progress("Writing counts")
     load_id, summary = loading.begin(), _Summary({one.id: one.code for one in screens})
     added, rests_on = 0, set[int]()
+    some_repeats = [np.zeros(0, COUNT)]
     for part in bins.parts():
         rows = series.with_ends(part)
         is_empty = np.isnan(rows["count"])
-        rows, disagreeing = series.without_repeats(rows[~is_empty], zone)
-        summary.add(rows, disagreeing, int(is_empty.sum()))
+        rows, repeats = series.without_repeats(rows[~is_empty], zone)
+        rows = series.added_up(rows)
+        some_repeats.append(repeats[:: len(repeats) // 1000 + 1])
+        summary.add(rows, repeats[repeats["count"] != 0], int(is_empty.sum()))
         ids = np.unique(rows["screen"]).tolist()
         stored = counts.stored_counts(connection, ids, bins.extent[0], bins.extent[1] + 1)
         fresh, changed, loads = series.beside(
@@ -85,6 +89,7 @@ def _load(loading: Loading[CountOptions], progress: Progress) -> LoadResult:
             summary.changed + changed,
             rests_on | loads,
         )
+    reader.ask_about(np.concatenate(some_repeats, dtype=COUNT))
     if not summary.lengths:
         raise InputError("Nothing was loaded: every count is empty.")
     for note in summary.notes():
