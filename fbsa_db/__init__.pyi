@@ -17,6 +17,7 @@ from .services.load.records import load_advertisers as load_advertisers
 from .services.load.records import load_billboards as load_billboards
 from .services.load.records import load_bookings as load_bookings
 from .services.load.records import load_zones as load_zones
+from .services.load.templates import write_template as write_template
 from .services.load.trajectories import load_trajectories as load_trajectories
 from .services.operate.markets import set_market as set_market
 from .services.operate.schedules import request_run as request_run

@@ -1,5 +1,6 @@
 """`fbsa load`."""
 
+import shlex
 from dataclasses import asdict
 from typing import Annotated, Any
 
@@ -10,9 +11,9 @@ from fbsa_db.cli import advice
 from fbsa_db.cli.flags import DASK, AnyMarket, Flags, Json, Market, with_flags
 from fbsa_db.cli.groups import group
 from fbsa_db.cli.preview import spelled
-from fbsa_db.cli.terminal import say, say_json, say_next, say_table
+from fbsa_db.cli.terminal import market_flag, say, say_json, say_next, say_table
 from fbsa_db.cli.waiting import showing_progress
-from fbsa_db.errors import so_many
+from fbsa_db.errors import InputError, so_many
 
 app = group("Load files or tables, and list or undo loads.")
 
@@ -33,6 +34,7 @@ _READING: Flags = {
     "decimal": (str, "point|comma", "The decimal mark, where the file leaves it open."),
     "skip_bad_rows": (bool, None, "Load the good rows, and keep a list of the others."),
     "dry_run": (bool, None, "Check everything and show the first rows, but store nothing."),
+    "template": (str, "FILE", "Load nothing, but write a sample CSV file with every column."),
 }
 _PLACES: Flags = {
     "crs": (str, "CRS", "Of projected coordinates, such as EPSG:2263."),
@@ -155,6 +157,16 @@ def undo(load_id: LoadId) -> None:
 
 
 def _load(kind: str, files: Files, market: str, json: bool, flags: dict[str, Any]) -> None:
+    if (template := flags.pop("template", None)) is not None:
+        if files or "table" in flags:
+            raise InputError("--template writes a file and loads nothing. Give it alone.")
+        fbsa_db.write_template(kind, template)
+        if json:
+            say_json({"template": template})
+            return
+        say(f"Wrote {template}. Put your rows in place of its two, and drop any optional column.")
+        say_next(f"fbsa load {kind} {shlex.quote(template)}{market_flag(market)}")
+        return
     with showing_progress() as progress:
         result = getattr(fbsa_db, f"load_{kind}")(files, market, progress=progress, **flags)
     if json:

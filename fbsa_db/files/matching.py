@@ -208,7 +208,8 @@ class Mapper:
         return between.join(str(self.samples[name]) for name in names[:8])
 
     def description(self) -> str:
-        pairs = ", ".join(f"{role} = {name}" for role, name in self.columns.items())
+        in_order = sorted(self.columns.items(), key=lambda pair: self.table.columns.index(pair[1]))
+        pairs = ", ".join(f"{role} = {name}" for role, name in in_order)
         return ". ".join([f"Columns: {pairs}", *(one.rstrip(".") for one in self.remarks)])
 
     def _first_rows(self) -> Chunk:

@@ -161,6 +161,6 @@ PERIOD: Roles = {
         lookalike="warning",
         takes_first=True,
         like="Europe/Rome, UTC or +01:00",
-        examples=("Europe/Rome", "Europe/Rome"),
+        examples=("", ""),
     ),
 }
