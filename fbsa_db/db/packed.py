@@ -65,6 +65,8 @@ def arrays(kind: str, values: NDArray[Any]) -> Fields:
     cells["size"], cells["value"] = np.dtype(kind).itemsize, values
     length, width = values.shape[1], values.shape[1] * cells.itemsize
     header = [(">i4", part) for part in (1, 0, _ELEMENT_TYPES[kind], length, 1)]
+    if not length:
+        return header
     return [*header, (f"V{width}", cells.view(f"V{width}")[:, 0])]
 
 
