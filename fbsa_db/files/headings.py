@@ -82,6 +82,9 @@ WORDS = {
     "status": "estado statut etat stato",
     "zone": "zona gebiet gebied",
     "share": "cuota anteil quota aandeel",
+    "loop length": "schleifenlange looplange",
+    "spot length": "spotlange spotdauer",
+    "voice": "voix voz voce",
     "loop": "bucle boucle schleife",
     "direction": "direccion sentido direcao sens richtung fahrtrichtung direzione richting",
     "year": "ano annee jahr anno jaar",
@@ -97,9 +100,12 @@ _QUALIFIERS = (
 _REMARK = re.compile(
     r"\([^()]*\)?|\[[^\[\]]*\]?|\{[^{}]*\}"  # In brackets.
     r"|(?: [-–—] |[–—]|[:;,?]\s"  # A tail, up to any brackets.
-    r"|[\s_](?:if|where|when|see|incl|excl|e\.g)[\s_.])[^(\[{]*"
+    r"|[\s_](?:if|where|when|see|inc|incl\w*|ex|excl\w*|plus|e\.g)[\s_.])[^(\[{]*"
     r"|^\d\d?[.)]\s|[*†‡]+\s*\w.*$|(?:\s?[¹²³⁴-⁹]|[\s_]?(?<![\d:])\d)$",  # Footnotes.
     re.IGNORECASE,
+)
+_CONDITION = re.compile(
+    r"(?i)[\W_]*(?:if|see|ex|excl\w*|incl?\w*|without|before|after|net of|plus)\b"
 )
 _MEANINGS: dict[str, list[str]] = {}
 for _english, _words in WORDS.items():
@@ -174,6 +180,16 @@ def has_word(heading: str, pattern: str) -> bool:
 
 def is_named(heading: str, pattern: str) -> bool:
     return any(re.fullmatch(pattern, name) for name in readings(heading))
+
+
+def without_conditions(heading: str) -> str:
+    """`Budget (excl. production)` is no cost of production."""
+    return _REMARK.sub(lambda found: " " if _CONDITION.match(found[0]) else found[0], heading)
+
+
+def gist(heading: str) -> str:
+    """Without its remarks, but for those of one word, such as a unit."""
+    return _REMARK.sub(lambda found: " " if words_in(found[0])[1:] else found[0], heading)
 
 
 def _spelled(words: list[str]) -> list[str]:

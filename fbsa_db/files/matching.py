@@ -15,13 +15,13 @@ import pyarrow as pa
 from fbsa_db.errors import InputError, listed
 from fbsa_db.files.findings import Findings, OpenDoubt
 from fbsa_db.files.formats.table import Chunk, Table
-from fbsa_db.files.headings import Spelling, has_word, plain, readings
+from fbsa_db.files.headings import Spelling, gist, has_word, plain, readings, without_conditions
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.roles import Columns, Roles, column_flag
 from fbsa_db.files.samples import Sample
 
 # With one of these words, a column is never taken for what the rest of its heading says.
-_STALE = r"old|legacy|previous|prev|prior|former|original|last(year|month)|ly|not|unused|deprecated"
+_STALE = r"old|legacy|prev(ious)?|prior|former|original|last(year|month)|notuse\w*|deprecated"
 
 
 class Score(NamedTuple):
@@ -69,7 +69,7 @@ class Mapper:
         if table.geometry and "geometry" in roles and self.is_open("geometry"):
             self.columns["geometry"] = table.geometry
         for role in filter(self.is_open, roles):
-            self._serve(role)
+            self.serve(role)
         for role in filter(self.is_open, roles):
             self.take(role, *[name for name in self.headed(role) if self._will_do(name, role)][:1])
 
@@ -93,13 +93,15 @@ class Mapper:
             name for name, score in zip(names, scores, strict=True) if _rivals(score, scores[0])
         ]
 
-    def lookalikes(self, role: str) -> list[str]:
+    def lookalikes(self, role: str, among: list[str] | None = None) -> list[str]:
         """Unused columns: those with one of its words if there are any, else by their values."""
         about = self.roles[role]
         free = [
             self.samples[name]
-            for name in (self.unused() if about.words or about.tells else [])
-            if not has_word(name, about.unless) and self.samples[name].cells
+            for name in (self.unused() if among is None else among)
+            if (about.words or about.tells)
+            and not has_word(gist(name), about.unless)
+            and self.samples[name].cells
         ]
         worded = [
             one for one in free if has_word(one.heading, about.words) and about.fit(one) >= 0.5
@@ -181,14 +183,16 @@ class Mapper:
                 text = f"{self.table.name}: {text} If not, add --column {role}= with no name."
                 raise OpenDoubt(text, column={role: ""})
             self.notes.append(f"Warning: {text}")
-        headed = (one for one in self.headed(role) if not self.scores[one][role].tier)
-        for name in self._mattering(role, [one for one in headed if one not in alike]):
-            like = f" like {about.like}" if about.like else ""
-            text = f"{self.samples[name]} is headed as the {role}, but holds none{like}."
+        headed = [one for one in self.headed(role) if not self.scores[one][role].tier]
+        for name in self._mattering(role, [one for one in headed if one not in self.named(role)]):
+            text = (
+                f"{self.samples[name]} is headed as the {role}, but holds none like {about.like}."
+            )
             if about.is_strict:
                 way_out = f"Mend its cells, or pass it over by --column {role}= with no name."
                 raise OpenDoubt(f"{self.table.name}: {text} {way_out}", column={role: ""})
-            self.notes.append(f"Not used: {text}")
+            if about.like and about.lookalike:
+                self.notes.append(f"Not used: {text}")
 
     def is_guessed(self, role: str) -> bool:
         """Whether a role has its column by more than its heading as written, or a flag."""
@@ -216,7 +220,8 @@ class Mapper:
         """Nothing that is found in them is kept."""
         empty = pa.table({name: pa.array([], pa.string()) for name in self.table.columns})
         nothing = Chunk(self.table.name, empty, np.zeros(0, np.int64), Findings())
-        return next(self.table.read(Findings(), self.table.columns), nothing)
+        chunks = self.table.read(Findings(), self.table.columns)
+        return next((chunk for chunk in chunks if len(chunk.lines)), nothing)
 
     def _scores(self, heading: str, subject: str) -> dict[str, Score]:
         """Words are left out of a heading only if the whole of it names no role."""
@@ -226,7 +231,7 @@ class Mapper:
             for role, about in self.roles.items():
                 tiers = (at for at, one in enumerate(about.names) if re.fullmatch(one, name))
                 if (tier := next(tiers, None)) is not None and not (
-                    is_loose and (has_word(heading, about.unless) or has_word(heading, _STALE))
+                    is_loose and has_word(without_conditions(heading), f"{_STALE}|{about.unless}")
                 ):
                     score = Score(spelling, tier, name)
                     scores[role] = min(scores.get(role, score), score)
@@ -239,7 +244,7 @@ class Mapper:
         names = [name for name, found in self.scores.items() if role in found and name not in taken]
         return sorted(names, key=lambda name: self.scores[name][role][:2])
 
-    def _serve(self, role: str) -> None:
+    def serve(self, role: str) -> None:
         """Of `Advertiser` and `Client`, the second is left for the role that it names better."""
         tied = self.best(role, self.named(role))
         claims = {name: self._claim(name, role) if tied[1:] else 0 for name in tied}

@@ -104,6 +104,20 @@ SELECT
 FROM fbsa.visit_change
 WHERE market_id = %(market_id)s AND load_id = %(load_id)s;
 
+-- name: same_file
+-- An earlier load of files of the same names, with as many rows over just the same time.
+SELECT min(l.id) AS id
+FROM fbsa.load AS l
+INNER JOIN fbsa.load AS own ON own.id = %(load_id)s AND l.files = own.files AND l.id < own.id
+WHERE
+    l.market_id = %(market_id)s AND l.kind = 'trajectories' AND l.undone_at IS NULL
+    AND l.rows_read = %(rows_read)s AND l.rows_added > 0
+    AND (
+        SELECT min(c.first_at) = %(first_at)s AND max(c.last_at) = %(last_at)s
+        FROM fbsa.visit_change AS c
+        WHERE c.market_id = l.market_id AND c.load_id = l.id
+    );
+
 -- name: add_to_summary
 -- Counts a load in. Changes made by others meanwhile leave the summary behind, and so unused.
 INSERT INTO fbsa.visit_summary AS s (market_id, changes, visits, first_visit_at, last_visit_at)

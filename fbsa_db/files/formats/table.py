@@ -1,5 +1,6 @@
 """What every file format is read into: named columns, in chunks that know their line numbers."""
 
+import copy
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -66,6 +67,12 @@ class Chunk:
 
     def first(self, count: int) -> "Chunk":
         return Chunk(self.file, self.data[:count], self.lines[:count], self.findings)
+
+    def with_cells(self, column: str, cells: pa.Array) -> "Chunk":
+        """What is rejected in it is rejected here too."""
+        other = copy.copy(self)
+        other.data = self.data.set_column(self.data.column_names.index(column), column, cells)
+        return other
 
     def only(self, rows: Bools) -> "Chunk":
         """Before any is rejected."""
@@ -203,10 +210,10 @@ def column_names(file: str, cells: Sequence[str]) -> list[str]:
     names: list[str] = []
     for place, cell in enumerate(cells, 1):
         name = base = " ".join(cell.replace("\0", "").strip("\ufeff").split()) or f"column {place}"
-        copy = 1
+        number = 1
         while name in names:
-            copy += 1
-            name = f"{base} ({copy})"
+            number += 1
+            name = f"{base} ({number})"
         names.append(name)
     return names
 

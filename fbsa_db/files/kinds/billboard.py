@@ -24,7 +24,7 @@ _SECONDS = r"(?:in)?(?:s|secs?|seconds|mins?|minutes)?"
 _PRICE = r"(?:net|gross|list|base|media|negotiated)?(?:cost|price|rate(?:card)?|rent(?:al)?|tariff)"
 _NO_RATE = (
     r"cpm|cpt|thousand|production|print\w*|install\w*|frame|refresh|bit|flow|tax|vat|occupancy|fill"
-    r"|electricity|power|energy|lease|maintenance|cent(?:er|re)|code|permit|fee"
+    r"|electricity|power|energy|lease|land|maintenance|cent(?:er|re)|code|permit|fee"
 )
 _SEEN = r"(?:impressions?|imps?|eois?|ots|impacts|views)"
 _WHO = r"(?:est(?:imated)?|avg|average|total|geopath|spot|(?:a|adults?|p)?18(?:plus)?)*"
@@ -61,7 +61,7 @@ def _length(names: str, words: str, examples: tuple[str, str]) -> Role:
     return Role(
         (names,),
         words=words,
-        unless=f"cost|price|rate|per|count|number|no|id|type|{_SEEN}|spots|slots|ads",
+        unless=f"cost|price|rate|per|count|number|no|id|type|{_SEEN}|spots|slots|ads|deg\\w*|angle",
         is_strict=True,
         harmless=r"\D*",
         parse=loops.parse_seconds,
@@ -109,6 +109,10 @@ _SIZE: Roles = either(
         "height": _side("height|h", "height|high|tall|h|up"),
     },
 )
+_SIZE_UNIT = Role(
+    (r"(?:size|dimensions?)?(?:units?|uom)(?:ofmeasure(?:ment)?)?",),
+    holds=lambda sample: sample.share(lambda text: len(text) < 14 and sizes.unit_in(text)) > 0.5,
+)
 # Per role: the words for its period, and the days in that.
 RATE_PERIODS = {
     "cost_per_hour": (r"hour(?:ly)?|hr|h", 1 / 24),
@@ -138,7 +142,7 @@ _RATES: Roles = either(
                 rf"(?:type|length|unit)?(?:days|weeks)?|(?:{_PRICE}|billing)(?:unit|type|duration)",
             ),
             words=r"cycle|period|basis|billing|billed|frequency|term|duration|weeks|days",
-            unless=r"min|minimum|lead|deadline|notice|artwork|cancel\w*|payment",
+            unless=r"min|minimum|lead|deadline|notice|artwork|cancel\w*|payment|inspect\w+",
             tells=lambda sample: sample.share(lambda text: rates.parse_period(text, "")) >= 0.9,
             lookalike=None,
             parse=rates.parse_period,
@@ -191,7 +195,7 @@ _LOOP: Roles = either(
 
 @dataclass(frozen=True, kw_only=True)
 class Billboard(Retirable):
-    SUBJECT: ClassVar[str] = rf"{THING}s?|vendor|operator|owner|media|copy|structure|inventory"
+    SUBJECT: ClassVar[str] = rf"{THING}|vendor|operator|owner|media|copy|structure|inventory"
     KEY: ClassVar[Roles] = {
         "id": Role(
             (
@@ -201,7 +205,7 @@ class Billboard(Retirable):
             ),
             words=rf"{_ID}|num|key|reference|identifier",
             unless=r"zip|post\w*|phone|tel|mobile|permit|licen[cs]e|street|house|road|route|tax"
-            r"|account|row|object|grid|fid|of|player",
+            rf"|account|row|object|grid|fid|of|player|{THING}s",
             tells=cells_like(CODE, 0.9),
             lookalike=None,
             examples=("A1", "A2"),
@@ -210,7 +214,7 @@ class Billboard(Retirable):
 
     latitude: float = column(PLACE)
     longitude: float
-    size: float | None = column(_SIZE, None)
+    size: float | None = column({**_SIZE, "size_unit": _SIZE_UNIT}, None)
     size_is_m2: bool = True
     probability: float | None = column(
         Role((r"(?:influence)?(?:probability|prob)",), bounds=(0, 1), examples=("", "")), None
@@ -243,9 +247,11 @@ class Billboard(Retirable):
             "spots_per_loop": Role(
                 (
                     r"(?:(?:no|number)(?:of)?)?(?:spots|slots|ads|advertisers|positions|flips)"
-                    r"(?:per|in|a)?(?:loop|rotation)|(?:no|number)(?:of)?(?:spots|slots)|slots",
+                    r"(?:per|in|a)?(?:loop|rotation)|(?:no|number)(?:of)?(?:slots|advertisers)|slots",
+                    "loop",
                 ),
-                holds=cells_like(r"\d\d?"),
+                parse=plainly(loops.parse_positions),
+                like="6 or 6 slots",
                 takes_first=True,
                 rivals=("spot_and_loop",),
             ),

@@ -34,9 +34,9 @@ class Count(Record):
     time: str = column(
         {
             "hour": Role(
-                ("|".join(TIME.names), _HOUR),
+                ("|".join(TIME.names), _HOUR, r"(?:time)?hour(?:end|ending)|he"),
                 words=TIME.words,
-                unless=rf"{TIME.unless}|counts?",
+                unless=rf"{TIME.unless}|counts?|hours",
                 holds=lambda sample: sample.share(targeting.parse_stretch) > 0.5,
                 tells=cells_like(r"\d\d?:\d\d\D*(?:\d\d?:\d\d\D*)?", 0.9),
                 lookalike=None,

@@ -6,12 +6,13 @@ from functools import partial
 from typing import Any, ClassVar
 
 from fbsa_db.errors import InputError
+from fbsa_db.files.headings import has_word
 from fbsa_db.files.kinds import terms as roles
 from fbsa_db.files.kinds.record import Retirable, column
 from fbsa_db.files.kinds.terms import ADVERTISER, CREATIVE, CURRENCY, DEAL, MONEY, as_text
 from fbsa_db.files.kinds.where_and_when import CLOCK, END_WORDS, NOT_WHEN, START_WORDS
 from fbsa_db.files.roles import Role, Roles, cells_like, plainly
-from fbsa_db.files.values import targeting, terms
+from fbsa_db.files.values import rates, targeting, terms
 
 _NUMBER = (
     r"(?:order|io|insertionorder|contract|booking|campaign|line)(?:id|no|nr|num|number|ref)"
@@ -26,8 +27,10 @@ _DATES = cells_like(
     r"|(?:19|20)\d{6}|[3-6]\d{4}(?:\.\d+)?|\d{10}(?:\d{3})?"
 )
 _WRITTEN_DATES = cells_like(r".*(?:\d[-/.]\w+[-/.]\d\d|\d [a-z]{3,9},? \d{4}|\d, \d{4}).*", 0.9)
+_IN = r"(?!cp[mpt]|day)\w{0,3}"  # A currency.
 _STARTS = r"(?:flight|campaign|order)?(?:starts?|begins?|from|first)"
 _ENDS = r"(?:flight|campaign|order)?(?:ends?|finish|to|until|thru|through|last)"
+UNTIL = r"\s(?:-|to|until)\s|\s*(?:\.\.|–|—)\s*"
 # The roles of the columns that can hold a demand. All but the first name its unit.
 AMOUNTS = ("demand", "impressions", "plays", "share")
 TARGETING = ("hours", "days", "zones", "attributes", "exclude", "segments", "billboards")
@@ -44,12 +47,15 @@ def _amount(names: tuple[str, ...], words: str, examples: tuple[str, ...] = ()) 
     )
 
 
-def _date(names: tuple[str, ...], words: str, unless: str, examples: tuple[str, str]) -> Role:
+def _date(
+    names: tuple[str, ...], words: str, unless: str, examples: tuple[str, str], *rivals: str
+) -> Role:
     return Role(
         names,
         words=words,
         unless=unless,
         holds=_DATES,
+        rivals=rivals,
         is_strict=True,
         like="2027-03-01",
         examples=examples,
@@ -61,7 +67,10 @@ def _clock(ends: str, words: str, unless: str) -> Role:
         (rf"(?:daily)?{ends}(?:time|hour|at)?|(?:time|hour)s?{ends}",),
         words=words,
         unless=f"{NOT_WHEN}|{unless}",
-        holds=cells_like(rf"{CLOCK}|\d\d?(?:\.?\d\d)?|0\.\d+|noon|midnight"),
+        holds=lambda sample: sample.share_like(
+            rf"{CLOCK}|noon|midnight"
+            + r"|\d\d?(?:\.?\d\d)?|0\.\d+" * has_word(sample.heading, "time|hour")
+        ),
         tells=cells_like(CLOCK, 0.9),
         is_strict=True,
         harmless=r"0?0:00(?::00)?|23:59(?::\d\d)?|24:00",
@@ -99,7 +108,7 @@ class Order(Retirable):
     )
     number: str | None = column(
         Role(
-            (_NUMBER, _CAMPAIGN, ROW_NUMBER),
+            (_NUMBER, _CAMPAIGN, ROW_NUMBER, r"(?:po|purchaseorder)(?:no|number)?"),
             parse=plainly(terms.parse_number),
             takes_first=True,
             examples=("IO-1", "IO-2"),
@@ -146,14 +155,14 @@ class Order(Retirable):
     budget: float = column(
         Role(
             (
-                r"(?:total)?budget\w{0,3}",
-                r"(?:payment|price|spend)\w{0,3}",
+                rf"(?:total)?budget{_IN}",
+                rf"(?:payment|price|spend){_IN}",
                 r"(?:net|gross|total|media|order|contract)?(?:cost|price|revenue|amount|investment)"
-                r"\w{0,3}|(?:net|gross|total|order|contract)value\w{0,3}",
+                rf"{_IN}|(?:net|gross|total|order|contract)value{_IN}",
             ),
             words=r"budget|price|cost|value|fee|amount|revenue|spend|invest\w+|eur|usd|gbp|chf",
             unless=rf"{_NO_TOTAL}|cpm|cpp|unit|ratio|production|print\w*|install\w*|discount"
-            r"|commission|agency|paid|code|cent(?:er|re)|list|percent",
+            r"|commission|agency|paid|code|cent(?:er|re)|list|percent|annual|tax|vat",
             holds=cells_like(rf"{MONEY}|{terms.UNDECIDED}"),
             tells=cells_like(CURRENCY, 0.9),
             is_strict=True,
@@ -168,12 +177,23 @@ class Order(Retirable):
     )
     starts_on: str | None = column(
         {
+            "flight": Role(
+                (r"(?:flight|campaign|run)?(?:dates|period|daterange)|flight",),
+                words=r"flight|dates|period|range",
+                holds=cells_like(rf".*\d.{{4,}}(?:{UNTIL}).{{4,}}\d"),
+                tells=lambda sample: (
+                    _WRITTEN_DATES(sample) and sample.share_like(rf".*(?:{UNTIL}).*")
+                ),
+                rivals=("start", "end"),
+                like="2027-03-01..2027-03-14",
+            ),
             "start": replace(
                 _date(
                     (rf"{_STARTS}(?:date|day|on|at|time|datetime)?|date(?:from|start)",),
-                    rf"{START_WORDS}|flight|dates|period",
+                    START_WORDS,
                     f"{NOT_WHEN}|{END_WORDS}|hold|option|expir\\w+",
                     ("2027-03-01", "2027-03-01"),
+                    "flight",
                 ),
                 tells=_WRITTEN_DATES,
             ),
@@ -188,6 +208,15 @@ class Order(Retirable):
                 rf"{END_WORDS}|takedown|removal",
                 f"{NOT_WHEN}|hold|option",
                 ("2027-03-14", "2027-03-07"),
+                "flight",
+            ),
+            "flight_length": Role(
+                (
+                    r"(?:flight|campaign)?(?:duration|length)(?:in)?(?:weeks|days)?|(?:no|number)?(?:of)?weeks",
+                ),
+                parse=rates.parse_period,
+                rivals=("end", "flight"),
+                like="4 weeks or 10 days",
             ),
             "end_time": _clock(_ENDS, END_WORDS, START_WORDS),
         },

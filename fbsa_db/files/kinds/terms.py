@@ -2,9 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
+from fbsa_db.files.headings import has_word
 from fbsa_db.files.roles import Role, cells_like, plainly
 from fbsa_db.files.values import targeting, terms
+
+if TYPE_CHECKING:
+    from fbsa_db.files.samples import Sample
 
 THING = r"(?:billboard|board|panel|screen|site|unit|face|frame|kiosk|shelter|display|sign|asset)"
 ADVERTISER = r"(?:advertiser|client|customer|brand|company)(?:name)?"
@@ -14,10 +19,23 @@ CODE = r"(?=.*\d)(?=.*[a-z])(?!\d+x\d+$)[a-z\d_-]{2,64}"  # Such as A1 or van-12
 MONEY = r"\D{0,4}\d[\d.,\s'’]*\D{0,9}"
 CURRENCY = r".*[$€£¥₹].*|[\d.,\s]+(?:eur|usd|gbp|chf)|(?:eur|usd|gbp|chf)[\d.,\s]+"
 
+
+def _holds_statuses(sample: "Sample") -> float:
+    """Or answers that matter, as in `Cancelled: yes` and `Confirmed: no`."""
+    heading = sample.heading
+    if has_word(heading, "status|state|stage|phase"):
+        return sample.share(terms.parse_status) > 0
+    is_booked = sample.share(lambda text: terms.parse_status(text, heading) == "booked")
+    is_answer = sample.share_like(f"{terms.YES}|{terms.NO}") * has_word(heading, terms.ANY_STATUS)
+    return is_booked < 1 and is_answer + sample.share(terms.parse_status) >= 0.5
+
+
 STATUS = Role(
-    (r"(?:order|booking|campaign)?status", r"(?:order|booking|campaign)?(?:state|stage)"),
+    (r"(?:order|booking|campaign)?(?:status|stage)", r"(?:order|booking|campaign)?state"),
     words=rf"status|state|stage|phase|{terms.ANY_STATUS}",
-    unless=r"artwork|creative|copy|payment|invoice\w*|billing|credit|install\w*|production|paid",
+    unless=r"artwork|creative|copy|payment|invoice\w*|billing|credit|install\w*|production|paid"
+    r"|until|expir\w+",
+    holds=_holds_statuses,
     tells=lambda sample: sample.share(terms.parse_status) >= 0.9,
     is_strict=True,
     harmless=terms.STATUSES["booked"],
@@ -27,9 +45,10 @@ STATUS = Role(
 )
 SHARE = Role(
     (terms.SHARE,),
-    words=r"share|sov|sot|percent\w*|pct|slots|spots|loop|rotation|saturation|occupancy|fraction",
+    words=r"share|sov|sot|percent\w*|pct|slots|spots|loop|rotation|saturation|occupancy|fraction"
+    r"|allocation|voice|playsper|perminute",
     unless=r"discount|disc|rebate|commission|vat|tax|fee|margin|agency|rev|revenue|market|rate|ctr"
-    r"|deposit|paid|probability|length|duration|secs?|seconds|delivered|delivery|pacing|old",
+    r"|deposit|paid|probability|length|duration|(?:spot|loop)sec\w*|gst|delivered|delivery|pacing|copy|creative",
     holds=cells_like(rf"\d{{0,3}}(?:[.,]\d+)?(?:e-?\d+)? ?%?|{terms.RATIO}"),
     tells=cells_like(r"[\d.,]+ ?%|\d\d? (?:in|of) \d\d?", 0.9),
     is_strict=True,
@@ -40,7 +59,7 @@ SHARE = Role(
 HOURS = Role(
     (r"(?:target)?(?:hours|times|dayparts?)",),
     words=r"hours?|times?|timing|daypart\w*|window|schedule|slots?",
-    unless=r"opening|office|contact",
+    unless=r"opening|office|business|contact",
     holds=lambda sample: sample.share(lambda text: targeting.parse_hours(text) is not None),
     tells=lambda sample: (
         sample.share_like(r".*(?::\d\d|[ap]m).*") and sample.share(targeting.parse_hours) >= 0.5
@@ -55,7 +74,11 @@ DAYS = Role(
     (r"(?:target)?(?:days|weekdays|daysof(?:the)?week)",),
     words=r"days|weekdays?|dow",
     unless=r"start\w*|end|first|last|opening",
-    tells=lambda sample: sample.share(lambda text: len(targeting.parse_days(text)) > 1) >= 0.5,
+    # Several in a cell, or a column of ticks for each.
+    tells=lambda sample: (
+        sample.share(lambda text: len(targeting.parse_days(text)) > 1) >= 0.5
+        or has_word(sample.heading, r"(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri)(?:day)?")
+    ),
     is_strict=True,
     harmless=rf"{targeting.ANY.pattern}|daily",
     parse=plainly(targeting.parse_days),

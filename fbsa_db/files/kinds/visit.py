@@ -23,13 +23,17 @@ _KEY = r"(?:id|no|nr|num|number|ref|code|key|name|uuid|identifier)"
 # Others that could name the mover.
 MOVER = (
     rf"{_PERSON}|{VEHICLE}|participant|subject|individual|courier|van|bike|scooter|card|ticket|badge"
-    r"|tag|tracker|customer|client|account|rider|driver|passenger|owner|phone|imei|imsi|mac|plate"
+    r"|mmsi|ident|tracker|customer|client|account|rider|driver|passenger|owner|phone|imei|imsi|mac|plate"
     r"|registration|hash|token|uuid|guid|cookie|name|identifier"
 )
 _NO_MOVER = (
     r"station|dock|stop|venue|place|poi|site|shop|store|zone|route|line|categ\w*|type|class|street"
-    r"|road|city|country|zip|post\w*|vendor|rate|count|speed|model|os|mode|status|segment|cell|file"
-    r"|location|geohash|h3|version|age|gender|area|event|source|provider|operator"
+    r"|road|city|country|zip|post\w*|vendor|rate|count|speed|model|os|mode|status|segment|cell"
+    r"|location|geohash|h3|version|age|gender|area|event|provider|operator"
+)
+_KINDS_OF_MOVER = (
+    r"yes|no|true|false|iphone|ipad|ios|android|mobile|desktop|tablet|member|casual|car|bus|bike"
+    r"|truck|taxi|van"
 )
 _FROM = r"(?:pickup|start|origin|from)(?:station)?"
 _TO = r"(?:dropoff|end|dest|destination|to)(?:station)?"
@@ -72,12 +76,19 @@ class Visit(Record):
                     rf"{JOURNEY}{_KEY}?|tid",
                     r"identifier",
                 ),
-                words=rf"{MOVER}|{_KEY}",
+                words=rf"{MOVER}|{_KEY}|tag|unit|[a-z]id",
                 unless=_NO_MOVER,
+                holds=lambda sample: (
+                    len(sample.cells) < 2 or sample.share_like(_KINDS_OF_MOVER) < 0.5
+                ),
                 tells=cells_like(CODE, 0.9),
                 lookalike=None,
                 examples=("person-1", "person-2"),
-            )
+            ),
+            # Within which the ids are numbered.
+            "group": Role(
+                (rf"(?:household|hh|family|agency|operator|fleet){_KEY}?",), takes_first=True
+            ),
         }
     )
     # Microseconds since 1970 in UTC; an instant ends when it starts.

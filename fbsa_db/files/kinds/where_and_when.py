@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from fbsa_db.files.headings import is_named
+from fbsa_db.files.headings import has_word, is_named
 from fbsa_db.files.roles import Role, Roles, either
 
 if TYPE_CHECKING:
@@ -32,15 +32,16 @@ _ENDS = (
 )
 START_WORDS = r"start\w*|begin\w*|from|first|launch|live|post(?:ing)?|in"
 END_WORDS = (
-    r"end(?:s|ed|ing)?|finish\w*|stop|to|till?|until|thru|through|last|out|off|exit|depart\w*"
+    r"end(?:s|ed|ing)?|finish\w*|stops?|to|till?|until|thru|through|last|out|off|exit|depart\w*"
 )
 # Times of the paperwork, and lengths that are written like times.
 NOT_WHEN = (
     r"creat\w+|updat\w+|modif\w+|edited|export\w*|import\w*|loaded|ingest\w*|received|sync\w*|sign\w+"
     r"|invoice\w*|paid|due|deadline|artwork|copy|ordered|booked|(?:order|booking|contract)date"
-    r"|approv\w+|length|duration|dwell|spot|loop|station|birth"
+    r"|approv\w+|length|duration|dwell|spot|loop|station|birth|install\w*|upload\w*|peak|since"
+    r"|contact|call|activity|opening|business"
 )
-CLOCK = r"\d\d?(?::\d\d){1,2}(?:\.\d+)?\s*(?:[ap]\.?m\.?|h|uhr|z|[-+][\d:]+)?|\d\d? ?(?:[ap]m|h\d*)"
+CLOCK = r"\d\d?(?::\d\d){1,2}(?:\.\d+)?\s*(?:[ap]\.?m\.?|h|uhr|z|\+[\d:]+)?|\d\d? ?(?:[ap]m|h\d*)"
 
 
 def holds_axis(sample: "Sample") -> float:
@@ -59,6 +60,8 @@ def holds_times(sample: "Sample") -> float:
 
     if clocks := sample.share_like(CLOCK):
         return clocks
+    if has_word(sample.heading, "hour|hr") and (hours := sample.share_like(r"[01]?\d|2[0-4]")):
+        return hours
     if share := times.share_of_times(sample.values):
         return 0 if times.are_dates(sample) else share
     return 0.1 * sample.share_like(r"\d\d?\.\d\d(?:\.\d\d)?|0(?:\.\d+)?")

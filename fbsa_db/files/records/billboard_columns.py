@@ -2,6 +2,7 @@
 
 from collections.abc import Container
 
+from fbsa_db.files.findings import OpenDoubt
 from fbsa_db.files.formats.table import Table
 from fbsa_db.files.headings import is_named
 from fbsa_db.files.kinds.billboard import RATE_PERIODS, Billboard
@@ -15,6 +16,7 @@ from fbsa_db.files.values.whereabouts import Whereabouts
 
 _NAMES = 2  # The tier of `id` that holds names, not codes.
 _SIDES = ("width", "height")
+_PERIOD_LENGTH = r"(?:rate|billing)?(?:period|cycle|term)(?:length|count|duration)?"
 _EITHER_WAY = r".*(?:direction|dir|heading|bound)|traffic(?:flow)?|flow|course|facing"
 
 
@@ -28,13 +30,20 @@ def map_billboards(
         if role not in mapper.given and role in mapper.columns and not mapper.sample(role).cells:
             del mapper.columns[role]
     _map_size(mapper)
+    if not mapper.columns.keys() & {"size", *_SIDES}:
+        mapper.release("size_unit")
     _map_rate(mapper)
     if not {"opens", "closes"} <= mapper.columns.keys():
         mapper.release("opens", "closes")
     if len({"loop_seconds", "spot_seconds"} & mapper.columns.keys()) != 1:
         mapper.release("spots_per_loop")
     if "id" not in mapper.given:
+        # A frame's id is the billboard's before it is the player's.
+        for role in {"id", "player_ref"} - mapper.given.keys():
+            mapper.columns.pop(role, None)
         _map_id(mapper, stored)
+        if mapper.is_open("player_ref"):
+            mapper.serve("player_ref")
     _note_directions(mapper)
     return mapper
 
@@ -58,20 +67,20 @@ def _map_id(mapper: Mapper, stored: Container[str]) -> None:
         for name in (*named, *alike)
         if any(cell in stored and not cell.isdecimal() for cell in samples[name].cells)
     ]
-    codes = [
-        name
-        for name in named
-        if mapper.scores[name]["id"].tier < _NAMES and not _counts_rows(mapper, name)
-    ]
+    codes = [name for name in named if _is_code(mapper, name) and not _counts_rows(mapper, name)]
     if known:
         best = [name for name in best if name in known] or known[:1]
-    elif best and mapper.scores[best[0]]["id"].tier == _NAMES:
+    elif best and not _is_code(mapper, best[0]):
         best = mapper.best("id", codes) or [*best, *alike]
     elif best and _counts_rows(mapper, best[0]) and not is_named(best[0], ".*id"):
         best = list(dict.fromkeys([*best, *codes]))
     elif not best and alike:
         mapper.notes.append(f"If {samples[alike[0]]} is the id, add {column_flag('id', alike[0])}.")
-    mapper.take("id", *best)
+    mapper.take("id", *best or mapper.headed("id")[:1])
+
+
+def _is_code(mapper: Mapper, name: str) -> bool:
+    return mapper.scores[name]["id"].tier < _NAMES or "#" in name
 
 
 def _counts_rows(mapper: Mapper, name: str) -> bool:
@@ -125,6 +134,15 @@ def _map_rate(mapper: Mapper) -> None:
     names = [columns["rate"]] if "rate" in columns else mapper.lookalikes("rate")
     if names and not any(map(has_period, names)):
         mapper.ask("rate_period", mapper.lookalikes("rate_period"))
+    lengths = [name for name in mapper.unused() if is_named(name, _PERIOD_LENGTH)]
+    if {"rate", "rate_period"} <= columns.keys() and lengths and "rate_period" not in mapper.given:
+        both = [lengths[0], columns["rate_period"]]
+        raise OpenDoubt(
+            f"{mapper.table.name}: {mapper.shown(both, ' and ')} may"
+            " be one period. Write it in one cell, as in 4 weeks, or choose with --column"
+            " rate_period=NAME.",
+            column={"rate_period": columns["rate_period"]},
+        )
     if "rate" in columns and (has_period(names[0]) or "rate" in mapper.given):
         if not has_period(names[0]):
             mapper.require("rate_period")

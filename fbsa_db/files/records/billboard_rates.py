@@ -46,11 +46,7 @@ def _with_periods(mapper: Mapper, chunk: Chunk, numbers: Numbers) -> tuple[Float
     amounts, own = zip(
         *(split_rate(text or "") for text in chunk.text(column).to_pylist()), strict=True
     )
-    bare = chunk
-    if any(own):
-        place = chunk.data.column_names.index(column)
-        data = chunk.data.set_column(place, column, pa.array(amounts, pa.string()))
-        bare = Chunk(chunk.file, data, chunk.lines, chunk.findings)
+    bare = chunk.with_cells(column, pa.array(amounts, pa.string())) if any(own) else chunk
     rates, usual = numbers.parse(bare, column), days_in(column)
     beside = read_cells(mapper, chunk, "rate_period")
     days = np.array([one or other or usual for one, other in zip(own, beside, strict=True)], float)

@@ -1,5 +1,7 @@
 """The sizes in a billboards file."""
 
+import re
+
 import numpy as np
 
 from fbsa_db.errors import InputError
@@ -21,7 +23,10 @@ def default_size(text: str) -> Size:
 
 def _parsed(chunk: Chunk, columns: Columns, numbers: Numbers) -> list[Size | ValueError | None]:
     names = [columns["size"]] if "size" in columns else [columns["width"], columns["height"]]
-    units = [sizes.unit_in(name) for name in names]
+    headed = [sizes.unit_in(name) for name in names]
+    beside: list[str | None] = [None] * len(chunk.lines)
+    if column := columns.get("size_unit"):
+        beside = [text and sizes.unit_in(text) for text in chunk.text(column).to_pylist()]
     cells = []
     for name in names:
         # Bare numbers follow the file's decimal mark; the rest is read cell by cell.
@@ -33,9 +38,10 @@ def _parsed(chunk: Chunk, columns: Columns, numbers: Numbers) -> list[Size | Val
             ]
         )
     found: list[Size | ValueError | None] = []
-    for row in zip(*cells, strict=True):
+    for unit, *row in zip(beside, *cells, strict=True):
+        units = [unit or one for one in headed]
         try:
-            if all(map(sizes.is_no_size, row)):
+            if all(sizes.is_no_size(one) or not re.search(r"\d", one) for one in row):
                 found.append(None)
             elif len(row) == 2:
                 found.append(sizes.size_of_sides(row[0], row[1], units[0], units[1]))

@@ -73,7 +73,7 @@ def read_billboards(
             fields["size"] = [size and size.value for size in found]
             fields["size_is_m2"] = [size is None or size.is_m2 for size in found]
         fields |= read_rates(mapper, chunk, numbers, fields.get("opening_hours"))
-        fields |= _loops(mapper, chunk, numbers, fields)
+        fields |= _loops(mapper, chunk, fields)
         fields |= read_audience(mapper, chunk, numbers)
         others += [columns[role] for role in columns if _is_attribute_too(mapper, role)]
         cells = [chunk.text(name).to_pylist() for name in others]
@@ -105,9 +105,7 @@ def _opening_hours(mapper: Mapper, chunk: Chunk) -> list[Any]:
     return found
 
 
-def _loops(
-    mapper: Mapper, chunk: Chunk, numbers: Numbers, fields: dict[str, list[Any]]
-) -> dict[str, list[Any]]:
+def _loops(mapper: Mapper, chunk: Chunk, fields: dict[str, list[Any]]) -> dict[str, list[Any]]:
     """The spot and the loop from one cell, or one of them from the other and their ratio."""
     if "spot_and_loop" in mapper.columns:
         pairs = [one or (None, None) for one in read_cells(mapper, chunk, "spot_and_loop")]
@@ -115,18 +113,13 @@ def _loops(
             "spot_seconds": [one for one, _ in pairs],
             "loop_seconds": [one for _, one in pairs],
         }
-    if (column := mapper.columns.get("spots_per_loop")) is None:
+    if "spots_per_loop" not in mapper.columns:
         return {}
-    spots = numbers.read(chunk, column, required=False)
-    own, other, power = (
-        ("spot_seconds", "loop_seconds", 1)
-        if "spot_seconds" in fields
-        else ("loop_seconds", "spot_seconds", -1)
-    )
-    known = zip(fields[own], spots.tolist(), strict=True)
-    return {
-        other: [length * count**power if length and count >= 1 else None for length, count in known]
-    }
+    spots = read_cells(mapper, chunk, "spots_per_loop")
+    known = list(zip(fields.get("spot_seconds") or fields["loop_seconds"], spots, strict=True))
+    if "spot_seconds" in fields:
+        return {"loop_seconds": [spot and count and spot * count for spot, count in known]}
+    return {"spot_seconds": [loop / count if loop and count else None for loop, count in known]}
 
 
 def _ids(

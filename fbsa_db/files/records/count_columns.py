@@ -1,11 +1,13 @@
 """Which columns of a counts file say when, where and how many."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
-from fbsa_db.errors import InputError, listed, near_matches
+from fbsa_db.errors import InputError, listed, near_matches, so_many
 from fbsa_db.files.findings import Findings, OpenDoubt
 from fbsa_db.files.formats.sources import File, Source
 from fbsa_db.files.headings import has_word, is_named, plain
@@ -16,11 +18,15 @@ from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import CountOptions
 from fbsa_db.files.records.leftovers import check_columns
 from fbsa_db.files.records.play_names import Names
+from fbsa_db.files.records.time_columns import release_others
 from fbsa_db.files.roles import Role
 from fbsa_db.files.values.count_labels import billboard_in, hours_in, is_total, way_in
-from fbsa_db.files.values.times import are_dates
+from fbsa_db.files.values.targeting import parse_weekdays
+from fbsa_db.files.values.times import DAY, are_dates, read_times
 
 _CALENDAR = r"year|month|week|day|quarter|weekday|dayofweek|mdate|(?:grand)?total|sum|id|column\d+"
+_DATE_PARTS = r"month|m|mdate|week(?:no|number|of|commencing|starting|beginning|ending)?|wc"
+_OTHER_COUNTS = r"opposite|(?:other|reverse|return)direction|cyclists"
 _PARTS = r"directions?|dir|bound|heading|lanes?|channel"
 
 
@@ -60,7 +66,7 @@ def map_counts(source: Source, options: CountOptions, screens: Names, findings: 
         mapper.release("billboard", "count", "impressions")
     else:
         screen, part = _screen_of(mapper, screens)
-        series = _amounts(mapper, hours if "time" not in columns else {})
+        series = _amounts(mapper, hours if "time" not in columns else {}, options.repeats)
         series = [one._replace(screen=screen, part=one.part or part) for one in series]
     mapper.reserved = {one.column for one in series}
     is_dated = bool(columns.keys() & {"time", "date"})
@@ -71,7 +77,13 @@ def map_counts(source: Source, options: CountOptions, screens: Names, findings: 
         parts, unread = others, []
     if parts:
         mapper.remarks.append(f"Rows that differ in {listed([*map(repr, parts)], 5)} add up.")
-    if is_wide and (unknown := [repr(name) for name in unread if NUMBERS(mapper.samples[name])]):
+    if is_wide and (
+        unknown := [
+            repr(name)
+            for name in unread
+            if NUMBERS(mapper.samples[name]) and not billboard_in(name, screens.number_of)
+        ]
+    ):
         mapper.notes.append(f"Warning: no billboard has the id {listed(unknown, 20)}; left out.")
     mapper.reserved |= set(parts)
     check_columns(mapper, findings)
@@ -106,7 +118,7 @@ def _wide(
         series.append(one._replace(part=one.part if adds else ""))
     if series:
         count = len({one.screen for one in series})
-        mapper.remarks.append(f"The counts are in the columns of {count:,} billboards.")
+        mapper.remarks.append(f"The counts are in the columns of {so_many(count, 'billboard')}.")
     return series
 
 
@@ -140,7 +152,7 @@ def _screen_of(mapper: Mapper, screens: Names) -> tuple[int | None, str]:
     return None, part
 
 
-def _amounts(mapper: Mapper, hours: dict[str, str]) -> list[Series]:
+def _amounts(mapper: Mapper, hours: dict[str, str], repeats: str | None) -> list[Series]:
     """A column for each hour, one for each direction, or just one."""
     columns = mapper.columns
     if hours and not any(map(mapper.given.get, ("count", "impressions", "hour"))):
@@ -178,25 +190,40 @@ def _amounts(mapper: Mapper, hours: dict[str, str]) -> list[Series]:
         )
         return [Series(columns["impressions"])]
     mapper.infer("count", totals)
-    return [Series(mapper.require("count"))]
+    column = mapper.require("count")
+    others = [
+        name
+        for name in mapper.unused()
+        if has_word(name, _OTHER_COUNTS) and NUMBERS(mapper.samples[name]) and not is_total(column)
+    ]
+    if others and repeats == "add":
+        mapper.remarks.append(
+            f"The counts are the sums of {listed([*map(repr, (column, *others))], 8)}."
+        )
+        return [Series(name, part=name) for name in (column, *others)]
+    if others and not repeats and "count" not in mapper.given:
+        raise OpenDoubt(
+            f"{mapper.table.name}: {mapper.shown(others, ' and ')} may count too. To add that to"
+            f" {column!r}, give --repeats add. To leave it out, give --repeats same.",
+            repeats="same",
+        )
+    return [Series(column)]
 
 
 def _holds_parts(mapper: Mapper, name: str) -> bool:
-    """An empty cell among directions could be their total or one more of them."""
+    """An empty cell among directions, or a third unknown word, could be their total."""
     sample = mapper.samples[name]
-    are_ways = (
-        sample.share(lambda text: (way := way_in(text)) and not way[1]) + sample.share(is_total)
-        == 1
-    )
-    is_so_named = has_word(name, _PARTS) and not has_word(name, r"wind|\d")
-    return (are_ways or is_so_named) and mapper.first_rows().text(name)[:-1].null_count == 0
+    if has_word(name, "wind|counts?") or mapper.first_rows().text(name)[:-1].null_count:
+        return False
+    known = sample.share(lambda text: is_total(text) or ((way := way_in(text)) and not way[1]))
+    are_few = len(sample.cells) <= 2 or sample.share_like(r"\d\d?") + known == 1
+    return known == 1 or (has_word(name, _PARTS) and not has_word(name, r"\d") and are_few)
 
 
 def _map_when(mapper: Mapper, options: CountOptions, *, has_hours: bool) -> None:
     """Leaves a whole time in `time`, a date or weekday with perhaps an `hour`, or that alone."""
     columns = mapper.columns
-    if options.times_in and "timezone" not in mapper.given:
-        mapper.release("timezone")
+    release_others(mapper, options)
     if (
         "time" in columns
         and "hour" not in columns
@@ -205,20 +232,19 @@ def _map_when(mapper: Mapper, options: CountOptions, *, has_hours: bool) -> None
         mapper.move("time", "hour")
     elif "time" in columns and "hour" in columns and are_dates(mapper.sample("time")):
         mapper.move("time", "date")
-    if not {"time", "date"} & columns.keys() and not mapper.infer("date"):
-        mapper.infer(
-            "time",
-            [one for one in mapper.lookalikes("time") if one not in mapper.lookalikes("hour")],
-        )
+    if not {"time", "date"} & columns.keys():
+        mapper.infer("weekday")
+        times = [one for one in mapper.lookalikes("time") if one not in mapper.lookalikes("hour")]
+        for role, names in (("date", mapper.lookalikes("date")), ("time", times)):
+            if mapper.infer(role, [name for name in names if _is_on_weekdays(mapper, name)]):
+                break
     if "time" in columns:
         mapper.release("hour", "weekday")
         return
     if "date" in columns:
         mapper.release("weekday")
-    else:
-        # A date in parts would otherwise leave a typical week.
-        mapper.ask("date", [name for name in mapper.unused() if has_word(name, "date|year|month")])
-        mapper.infer("weekday")
+    elif "date" not in mapper.given:
+        _refuse_dates_in_parts(mapper)
     if (
         not has_hours
         and "hour" not in columns
@@ -229,3 +255,26 @@ def _map_when(mapper: Mapper, options: CountOptions, *, has_hours: bool) -> None
     if not has_hours and not {"date", "weekday", "hour"} & columns.keys():
         mapper.require("time")
     mapper.release("time")
+
+
+def _is_on_weekdays(mapper: Mapper, name: str) -> bool:
+    """Whether a column of dates agrees with that of weekdays, if there is one."""
+    if "weekday" not in mapper.columns:
+        return True
+    rows, weekdays = mapper.first_rows().first(200), mapper.columns["weekday"]
+    for order in (True, False):
+        dates = read_times(rows, name, None, partial(bool, order), required=False)
+        pairs = zip((dates.micros // DAY + 3) % 7 + 1, rows.text(weekdays).to_pylist(), strict=True)
+        with suppress(ValueError):
+            if all(parse_weekdays(text) in ([day], [day % 7]) for day, text in pairs if text):
+                return True
+    return False
+
+
+def _refuse_dates_in_parts(mapper: Mapper) -> None:
+    """They would otherwise be read as a typical week."""
+    if parts := [name for name in mapper.unused() if is_named(name, _DATE_PARTS)]:
+        raise InputError(
+            f"{mapper.table.name}: {mapper.shown(parts, ' and ')} may be part of a date. Write each"
+            " date in one column. For a typical week, add --column date= with no name."
+        )

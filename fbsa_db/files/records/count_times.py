@@ -10,6 +10,7 @@ import numpy as np
 from fbsa_db.arrays import Ints, run_starts
 from fbsa_db.errors import InputError
 from fbsa_db.files.formats.table import Chunk, coded
+from fbsa_db.files.headings import has_word
 from fbsa_db.files.matching import Mapper
 from fbsa_db.files.options import MAX_STAY_DAYS, CountOptions
 from fbsa_db.files.values import targeting
@@ -142,9 +143,11 @@ class CountClock:
         if self.hours_end is None:
             is_ending = DAY in clocks and 0 not in clocks
             self.hours_end = int(clocks[clocks > 0].min()) if is_ending else 0
-            self.hours_end = min(self.hours_end, HOUR)
+            self.hours_end = min(self.hours_end, HOUR) or HOUR * has_word(column, "end|ending|he")
         if self.hours_end:
-            chunk.findings.note("The hours go up to 24, so each was taken as its count's end.")
+            chunk.findings.note(
+                "Each hour was taken as its count's end: they go up to 24, or say so."
+            )
         return (clocks - self.hours_end)[codes] % DAY, spans[codes]
 
     def _weekdays(self, chunk: Chunk) -> tuple[Ints, Ints]:

@@ -16,7 +16,7 @@ from fbsa_db.files.kinds.record import Record
 from fbsa_db.files.matching import Mapper
 from fbsa_db.files.options import MAX_ID_LENGTH, MAX_LISTED_ROWS, LoadOptions
 from fbsa_db.files.records.selection import read_rows
-from fbsa_db.files.values.numbers import Numbers, is_undecided, reject_errors
+from fbsa_db.files.values.numbers import Numbers, is_blank, is_undecided, reject_errors
 from fbsa_db.files.values.terms import UNSOLD
 from fbsa_db.files.values.whereabouts import Whereabouts
 
@@ -137,17 +137,17 @@ def without_unsold(mapper: Mapper, chunk: Chunk, key: str) -> Chunk:
             names = chunk.text(mapper.columns[key]).filter(rows).drop_null().unique().to_pylist()
             chunk.findings.note(
                 f"Passed over as {status}: {rows.sum():,} of {len(rows):,} rows, for"
-                f" {listed([*map(repr, names)], 10)}."
+                f" {listed([*map(repr, names)], 10)}. What is stored of them is not changed."
             )
     return chunk.only(np.array([one not in UNSOLD for one in statuses], bool))
 
 
 def note_blanks(mapper: Mapper, chunk: Chunk, role: str, outcome: str, key: str) -> None:
     """A default that is money or a contract is never taken in silence."""
-    if (
-        role in mapper.columns
-        and (rows := is_undecided(chunk, mapper.columns[role]) & chunk.good).any()
-    ):
+    if (column := mapper.columns.get(role)) is None:
+        return
+    rows = chunk.good & (is_undecided if mapper.roles[role].bounds else is_blank)(chunk, column)
+    if rows.any():
         names = chunk.text(mapper.columns[key]).filter(rows).unique().to_pylist()
         chunk.findings.note(
             f"Warning: {rows.sum():,} of {len(rows):,} rows have {outcome}:"

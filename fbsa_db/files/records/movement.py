@@ -134,6 +134,8 @@ class _File:
         columns, count, ids = self.columns, len(chunk.lines), None
         if "id" in columns:
             chunk.owners, ids = chunk.text(columns["id"]), read_ids(chunk, columns["id"])
+            if group := columns.get("group"):
+                ids = pc.binary_join_element_wise(read_ids(chunk, group), ids, ":")
             if self.options.repeats == "add":
                 ids = pc.binary_join_element_wise(self._digest, ids, ":")
         rows: NDArray[Any] = np.arange(count)

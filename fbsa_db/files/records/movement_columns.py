@@ -31,7 +31,7 @@ def map_movement(
     _map_route(mapper, options, market)
     # A trip ends with an arrival, where a stay starts with one.
     is_arrival = plain(columns.get("time", "")).startswith("arriv") and "time" not in mapper.given
-    if is_arrival and are_trips(columns):
+    if is_arrival and (are_trips(columns) or ("polyline" in columns and "end_time" in columns)):
         start = mapper.require("end_time")
         mapper.take("end_time", columns["time"])
         mapper.take("time", start)
@@ -54,6 +54,10 @@ def map_movement(
         mapper.release(*["id"] * ("id" not in mapper.given))
     elif "id" not in mapper.given:
         _map_id(mapper)
+    if "group" in columns and "group" not in mapper.given:
+        is_numbered = "id" in columns and mapper.sample("id").share_like(r"\d{1,4}") == 1
+        if not (is_numbered and _is_shared(mapper, columns["id"], columns["group"])):
+            mapper.release("group")
     if "track_fid" in table.columns:  # GDAL gives every GPX file the same many columns.
         findings.note(mapper.description())
     else:
@@ -87,6 +91,15 @@ def _map_route(mapper: Mapper, options: TrajectoryOptions, market: Whereabouts) 
         mapper.require("end_longitude")
         mapper.require("end_latitude")
     map_place(mapper, options, market)
+    if (
+        shape is None
+        and are_trips(columns)
+        and mapper.headed("geometry")
+        and "geometry" not in columns
+    ):
+        mapper.notes.append(
+            "To follow each row's line from its start to its end, add --shape polyline."
+        )
 
 
 def _holds_lines(mapper: Mapper) -> bool:
@@ -103,6 +116,11 @@ def _map_id(mapper: Mapper) -> None:
     journeys = [name for name in named if is_named(name, rf"{JOURNEY}\w*|tid")]
     bare = [name for name in named if is_named(name, _BARE_ID)]
     numbering = [name for name in bare if not samples[name].repeats]
+    # Such a key says no more than the row's own number, by which earlier loads went.
+    keys = [
+        name for name in journeys if has_word(name, "ride|journey") and not samples[name].repeats
+    ]
+    named = [name for name in named if name not in keys]
     if movers := mapper.best("id", [name for name in named if name not in (*journeys, *bare)]):
         # A taxi's trips may each be another passenger's.
         is_vehicle = has_word(movers[0], VEHICLE)
@@ -112,7 +130,8 @@ def _map_id(mapper: Mapper) -> None:
     own = mapper.best("id", [name for name in named if name not in numbering]) or numbering
     mapper.columns.pop("id", None)
     mapper.take("id", *own)
-    alike = [name for name in mapper.lookalikes("id") if _moves(mapper, name)]
+    alike = mapper.lookalikes("id", [name for name in mapper.unused() if _could_move(mapper, name)])
+    words = mapper.roles["id"].words
     likely = [name for name in alike if has_word(name, MOVER)]
     are_journeys = are_trips(mapper.columns) or "polyline" in mapper.columns
     if own and own[0] in numbering:
@@ -121,7 +140,7 @@ def _map_id(mapper: Mapper) -> None:
     elif own and own[0] in journeys and (sharing := _sharing(mapper, own[0])):
         mapper.take("id", *([name for name in sharing if name in likely] or [*sharing, *own]))
     elif not are_journeys and not (own and samples[own[0]].repeats):
-        several = [name for name in alike if len(samples[name].cells) > 1]
+        several = [name for name in alike if len(samples[name].cells) > 1 and has_word(name, words)]
         mapper.take("id", *own, *several * bool(own))
         mapper.ask("id", several)
     if not own or (own[0] in journeys and mapper.columns["id"] == own[0]):
@@ -131,11 +150,16 @@ def _map_id(mapper: Mapper) -> None:
         ]
 
 
-def _moves(mapper: Mapper, name: str) -> bool:
+def _could_move(mapper: Mapper, name: str) -> bool:
     """Whether its values repeat, and are not each tied to a place as a venue's are."""
     columns, sample = mapper.columns, mapper.samples[name]
     place = columns.get("latitude") or columns.get("geometry") or columns["polyline"]
-    return sample.repeats and (has_word(name, MOVER) or _is_shared(mapper, name, place))
+    is_alike = mapper.lookalikes("id", [name])
+    return (
+        bool(is_alike)
+        and sample.repeats
+        and (has_word(name, MOVER) or _is_shared(mapper, name, place))
+    )
 
 
 def _sharing(mapper: Mapper, journey: str) -> list[str]:

@@ -3,17 +3,21 @@
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from fbsa_db.arrays import Ints
 from fbsa_db.files.formats.table import Chunk, coded
-from fbsa_db.files.roles import Columns
-from fbsa_db.files.values.numbers import is_blank
+from fbsa_db.files.kinds.order import UNTIL
+from fbsa_db.files.matching import Mapper
+from fbsa_db.files.records.keyed import read_cells
+from fbsa_db.files.values.numbers import is_blank, matches
 from fbsa_db.files.values.periods import DayOrder, in_utc
 from fbsa_db.files.values.targeting import parse_stretch
 from fbsa_db.files.values.times import DAY, SECOND, Times, read_times
 
 DATES = {"start": "starts_on", "end": "ends_on", "hold_until": "hold_until"}
 _MINUTE = 60 * SECOND
+_NEARLY, _ONE_DAY = 15 * _MINUTE, np.timedelta64(1, "D")
 _OVER_DAYS = (
     "times of day on an order of several days; write the dates alone and daily hours in a column"
     " `hours`, or load an unbroken stretch as a booking"
@@ -21,23 +25,29 @@ _OVER_DAYS = (
 
 
 def read_dates(
-    chunk: Chunk, columns: Columns, day_first: DayOrder, zone: str, times_in: str | None
+    mapper: Mapper, chunk: Chunk, day_first: DayOrder, zone: str, times_in: str | None
 ) -> tuple[dict[str, list[Any]], list[Any]]:
     """The fields; and per row its hours, or None if it has whole days."""
-    count = len(chunk.lines)
+    count, columns = len(chunk.lines), mapper.columns
+    if flight := columns.get("flight"):
+        columns = columns | {"start": flight, "end": flight}
     days = {role: np.full(count, np.datetime64("NaT"), "M8[D]") for role in DATES}
     clocks = {role: np.zeros(count, np.int64) for role in DATES}
-    has_zones = np.ones(count, bool)
+    has_zones, has_clocks = np.ones(count, bool), {}
     for role in DATES:
         times = Times.unknown(count)
         if role in columns:
-            times = read_times(chunk, columns[role], None, day_first, required=False)
+            own = _end_of(chunk, flight, role) if columns[role] == flight else chunk
+            times = read_times(own, columns[role], None, day_first, required=False)
+        # Midnight is written as such, and is not 23:59.
+        has_clock = times.known & ~times.date_only & (times.micros % DAY == 0)
         # An instant is on the market's calendar, but exports stamp dates with 00:00Z or 23:59Z.
         is_timed = (times.micros + _MINUTE) % DAY > _MINUTE
         if column := columns.get(f"{role}_time"):
             clock = _clocks(chunk, column)
             times.micros = np.where(clock > 0, times.micros // DAY * DAY + clock, times.micros)
             is_timed |= clock > 0
+            has_clock = matches(chunk.text(column), r"^(?:0|12:00 ?a|midnight)")
         if is_timed.any() and role != "hold_until":
             has_zones &= ~is_timed | times.absolute
             times.date_only = ~is_timed
@@ -46,15 +56,26 @@ def read_dates(
             times.micros = np.where(is_timed, local, times.micros)
         elif is_timed.any():
             times.micros = np.where(is_timed, times.on_clock(zone)[0], times.micros)
+        has_clocks[role] = has_clock
         days[role][times.known] = times.micros[times.known].astype("M8[us]")
         clocks[role] = np.where((times.micros + _MINUTE) % DAY > _MINUTE, times.micros % DAY, 0)
     first, last, opens, closes = days["start"], days["end"], clocks["start"], clocks["end"]
     column = next(filter(None, map(columns.get, ("end_time", "end", "start_time", "start"))), None)
     chunk.reject(last < first, columns.get("end"), "the end is before the start")
+    if "flight_length" in columns:
+        lengths = np.array(read_cells(mapper, chunk, "flight_length"), float)
+        is_odd = (lengths % 1 > 0) | (lengths > 0) & np.isnat(first)
+        chunk.reject(is_odd, columns["flight_length"], "not whole days or weeks from a start")
+        last[:] = first + (lengths - 1).astype("m8[D]")
+    # An evening ends at the next midnight, and a few minutes make no part of a longer flight.
+    is_evening = (opens > _MINUTE) & (closes == 0) & has_clocks["end"] & (last - first == _ONE_DAY)
+    last[is_evening] = first[is_evening]
+    is_long = first != last
+    opens[is_long & (opens <= _NEARLY)], closes[is_long & (closes >= DAY - _NEARLY)] = 0, 0
     has_hours = (opens > 0) | (closes > 0)
     is_undated = np.isnat(first) & np.isnat(last)
     # Other systems keep a flight's dates as instants.
-    if (are_dates := has_hours & has_zones & ~(last - first < np.timedelta64(3, "D"))).any():
+    if (are_dates := has_hours & has_zones & ~(last - first < 3 * _ONE_DAY)).any():
         has_hours &= ~are_dates
         closes[are_dates] = 0
         chunk.findings.note(
@@ -72,9 +93,15 @@ def read_dates(
     fields = {
         DATES[role]: [day and day.isoformat() for day in days[role].tolist()]
         for role in DATES
-        if role in columns
+        if role in columns or (role == "end" and "flight_length" in columns)
     }
     return fields, hours
+
+
+def _end_of(chunk: Chunk, column: str, role: str) -> Chunk:
+    """The same rows, with the start or the end of each flight in its place."""
+    pattern = rf"(?:{UNTIL}).*" if role == "start" else rf"^.*?(?:{UNTIL})"
+    return chunk.with_cells(column, pc.replace_substring_regex(chunk.text(column), pattern, ""))
 
 
 def _clocks(chunk: Chunk, column: str) -> Ints:

@@ -55,7 +55,11 @@ def read_advertisers(
     columns, numbers = mapper.columns, Numbers(table, options)
     if "budget" not in columns:
         keyed.findings.note("No budget column: new orders bring no revenue.")
-    day_first = DayOrder(options, lambda: iter([(table, columns)]), DATES)
+        for name in (one for one in mapper.unused() if has_word(one, "budget|price|cpm")):
+            keyed.findings.note(
+                f"Warning: {name!r} is not what a whole order pays, and is not used."
+            )
+    day_first = DayOrder(options, lambda: iter([(table, columns)]), (*DATES, "flight"))
     # A column headed just `id` may be no more than a row number.
     is_firm = not is_named(columns.get("number", "id"), ROW_NUMBER)
     for chunk in keyed.chunks(table):
@@ -76,7 +80,7 @@ def read_advertisers(
         if any(fields.get("priority", [])):
             chunk.findings.note(f"By {columns['priority']!r}, higher numbers go first: 2 before 1.")
         zone = keyed.market.timezone or "UTC"
-        dates, hours = read_dates(chunk, columns, day_first, zone, options.times_in)
+        dates, hours = read_dates(mapper, chunk, day_first, zone, options.times_in)
         fields |= dates | _targeting(mapper, chunk)
         if any(hours) and "hours" in fields:
             has_both = [

@@ -34,7 +34,8 @@ def map_place(mapper: Mapper, options: LoadOptions, market: Whereabouts) -> None
         mapper.infer(role, [name for name in mapper.lookalikes(role) if name in unused_degrees()])
     if columns.keys() & _AXES:
         for role in filter(mapper.is_open, _AXES):
-            mapper.infer(role, unused_degrees())
+            names = unused_degrees()
+            mapper.infer(role, [name for name in names if _completes(mapper, role, name, market)])
     elif mapper.is_open("geometry") and not mapper.has_no_header:
         _ask_which_is_which(mapper, unused_degrees()[:8], market)
         if mapper.headed("geometry"):
@@ -58,20 +59,29 @@ def _degrees(sample: Sample) -> float | None:
     return float(np.nanmedian(found)) if np.ptp(np.nanquantile(found, [0.1, 0.9])) < 20 else None
 
 
+def _completes(mapper: Mapper, role: str, name: str, market: Whereabouts) -> bool:
+    """Whether it makes a possible place with the column of the other axis."""
+    names = mapper.columns | {role: name}
+    y, x = (_degrees(mapper.samples[names[axis]]) for axis in _AXES)
+    return y is None or x is None or _is_possible(y, x, market)
+
+
+def _is_possible(y: float, x: float, market: Whereabouts) -> bool:
+    if abs(y) > 90:
+        return False
+    if market.landmarks:
+        return bool(market.kilometres_to(np.array([x]), np.array([y]))[0] < FAR_KM / 5)
+    return zone_at(x, y) == market.timezone if market.timezone else is_inhabited(zone_at(x, y))
+
+
 def _ask_which_is_which(mapper: Mapper, names: list[str], market: Whereabouts) -> None:
     """A pair is suggested only if no other could be where the market is."""
     if len(names) < 2 or mapper.given.keys() & _AXES:
         return
     middles = {name: _degrees(mapper.samples[name]) or 0 for name in names}
-
-    def is_possible(y: float, x: float) -> bool:
-        if abs(y) > 90:
-            return False
-        if market.landmarks:
-            return bool(market.kilometres_to(np.array([x]), np.array([y]))[0] < FAR_KM / 5)
-        return zone_at(x, y) == market.timezone if market.timezone else is_inhabited(zone_at(x, y))
-
-    pairs = [(y, x) for y, x in permutations(names, 2) if is_possible(middles[y], middles[x])]
+    pairs = [
+        (y, x) for y, x in permutations(names, 2) if _is_possible(middles[y], middles[x], market)
+    ]
     raise (Doubt if len(pairs) == 1 else OpenDoubt)(
         f"{mapper.table.name}: no heading names the coordinates, and {mapper.shown(names, ' and ')}"
         " look like them. Say which is the latitude and which the longitude.",

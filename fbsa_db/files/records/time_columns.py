@@ -1,6 +1,6 @@
 """Which columns say when: a start and perhaps an end, each in one column or in two."""
 
-from fbsa_db.files.headings import has_word
+from fbsa_db.files.headings import has_word, is_named
 from fbsa_db.files.kinds.where_and_when import CLOCK, TIME
 from fbsa_db.files.matching import Mapper
 from fbsa_db.files.options import LoadOptions
@@ -10,8 +10,7 @@ from fbsa_db.files.values.times import are_dates
 def map_times(mapper: Mapper, options: LoadOptions, *, needs_start: bool = True) -> None:
     """A date column alone holds the whole time. An end without a date is on the start's."""
     columns, samples = mapper.columns, mapper.samples
-    if options.times_in and "timezone" not in mapper.given:
-        mapper.release("timezone")
+    release_others(mapper, options)
     for role in ("time", "end_time"):
         # Of one time in UTC and the same on the local clock, the first cannot be misread.
         tied = mapper.ties.get(role, [])
@@ -32,6 +31,16 @@ def map_times(mapper: Mapper, options: LoadOptions, *, needs_start: bool = True)
             mapper.move(date, clock)
     if needs_start:
         mapper.require("time")
+
+
+def release_others(mapper: Mapper, options: LoadOptions) -> None:
+    """--times-in overrules a column of zones, and `From` and `To` may be streets."""
+    if options.times_in and "timezone" not in mapper.given:
+        mapper.release("timezone")
+    for role in mapper.columns.keys() & {"time", "end_time"} - mapper.given.keys():
+        sample = mapper.sample(role)
+        if is_named(sample.heading, "from|to") and sample.cells and not TIME.fit(sample):
+            del mapper.columns[role], mapper.scores[sample.heading][role]
 
 
 def _timed(mapper: Mapper) -> list[str]:

@@ -13,7 +13,7 @@ _WAYS = (
     r"|entradas?|salidas?|entrees?|sorties?|nord|sud|est|ovest|ost|oeste|ouest|norte|sur"
     r"|(?:direction|dir|lane|channel)(?:\d\d?|[a-d])"
 )
-_TOTALS = r"totals?|sum|all|both|combined|twoway|bidirectional"
+_TOTALS = r"totals?|sum|all|both|combined|twoway|2way|in(?:and)?out|bidirectional"
 _COUNTER = r"counter|sensor|site|station|screen|panel|billboard|id|no|location|unit|counts?"
 
 
@@ -35,7 +35,7 @@ def hours_in(headings: Iterable[str]) -> dict[str, str]:
     """Of those that are hours, as in `8:00-9:00AM` or `H08`, what `parse_stretch` reads."""
     hours, numbers = {}, []
     for heading in headings:
-        text = re.sub(r"(?i)^(?:h|hr|hour|hora|ora|stunde|count|vol(?:ume)?)?[ _]*", "", heading)
+        text = re.sub(r"(?i)^(?:hour|hora|hr|h|ora|stunde|count|vol(?:ume)?)?[ _]*", "", heading)
         text = re.sub(r"^(\d\d?)_(\d\d)_(\d\d?)_(\d\d)_?(?=\D*$)", r"\1:\2-\3:\4", narrowed(text))
         text = re.sub(r"^(?:1899|1900|1970)-\S+ ", "", text).replace("_", "-")
         numbers += [heading] * heading.isdecimal()
@@ -69,9 +69,15 @@ def billboard_in(text: str, number_of: Callable[[str], int | None]) -> tuple[int
 
 def _stands_alone(own: str, before: str, after: str) -> bool:
     """A1 is not named by `A1-2`, nor 45 by `45 Queen Street` or 3 by `2027-03-01`."""
+    if re.search(r"[(\[][^)\]]*[^\W\d]\W+$", before) and not re.search(
+        rf"(?i)(?<![a-z])(?:{_COUNTER})\W*$", before
+    ):
+        return False  # In a remark such as (opposite A2).
     goes_on = re.match(r"(?i)[-_ .](?:\d{1,3}|[a-dfg])(?![^\W_])", after)
     if goes_on or not own.isdecimal():
         return not goes_on
     is_set_off = not re.search(r"[^\W_][-_ .]?$", before) and not re.match(r"[-_ .]?[^\W_]", after)
     is_long = len(own) > 3 and not re.match("19|20", own)
-    return is_set_off or is_long or bool(re.search(rf"(?i)(?:{_COUNTER})[-_ #.]*$", before))
+    return (
+        is_set_off or is_long or bool(re.search(rf"(?i)(?<![a-z])(?:{_COUNTER})[-_ #.]*$", before))
+    )

@@ -31,6 +31,14 @@ def parse_spot(text: str, heading: str) -> float | None:
     return seconds
 
 
+def parse_positions(text: str) -> int | None:
+    if says_nothing(text) or text in ("0", "1"):  # A poster.
+        return None
+    if not (found := re.fullmatch(r"(?i)([2-9]|[1-9]\d)(?:\.0)?(?: ?(?:spots|slots|ads))?", text)):
+        raise ValueError(text)
+    return int(found[1])
+
+
 def parse_spot_and_loop(text: str, heading: str) -> tuple[float, float] | None:
     """`8 sec / 64 sec loop` in either order, or `6 x 10 s`."""
     if says_nothing(text) or text.lower() == "static":

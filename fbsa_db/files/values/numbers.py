@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from fbsa_db.arrays import Bools, Floats
 from fbsa_db.files.findings import OpenDoubt
 from fbsa_db.files.formats.table import Chunk, Table, mask
+from fbsa_db.files.headings import has_word
 from fbsa_db.files.options import LoadOptions
 from fbsa_db.files.samples import NOT_GIVEN
 from fbsa_db.files.values.terms import RATIO, UNDECIDED
@@ -20,6 +21,8 @@ _HEADING_SCALES = {
     r"[('’€$£] ?000\b|\b000'?s|(?<!per )\bthousands\b": 1e3,
     r"\([€$£]? ?k ?[€$£]?\)|\bk ?[€$£]|\b[kt]eur\b": 1e3,
     r"\bmillions?\b|\bmio\b|\([€$£] ?m\)|\(m ?[€$£]\)": 1e6,
+    r"(?<![a-z])(?<!per )(?:cents|pence)\b": 0.01,
+    r"(?<![a-z])micros\b": 1e-6,
 }
 _SCALES = {r"k|thousand": 1e3, r"m|mn|mio\.?|mln|million": 1e6, r"bn?|billion": 1e9}
 _EXPONENT = r"^[-+]?\d+(?:\.\d+)?e[-+]?\d+$"
@@ -159,6 +162,8 @@ def read_shares(chunk: Chunk, column: str, numbers: Numbers, rows: Bools) -> Flo
         shares = np.where(is_bare, shares / 100, shares)
         chunk.findings.note(f"Bare numbers in {column!r} were read as percent.")
     given = rows & ~is_blank(chunk, column)
+    is_count = has_word(column, "slots|spots|plays|seconds") and not says_percent
+    chunk.reject(given & is_bare & is_count, column, "not a share; write 1 spot of 6 as 1 in 6")
     chunk.reject(given & ~(shares > 0), column, "not a share such as 20%, 0.2 or 1 in 5")
     chunk.reject(given & (shares > 1), column, "the share is over 100%")
     return np.where(given, shares.round(12), np.nan)
@@ -167,7 +172,7 @@ def read_shares(chunk: Chunk, column: str, numbers: Numbers, rows: Bools) -> Flo
 def _scale_in(chunk: Chunk, column: str) -> float:
     for pattern, scale in _HEADING_SCALES.items():
         if re.search(pattern, column, re.IGNORECASE):
-            chunk.findings.note(f"By its heading, {column!r} was multiplied by {scale:,.0f}.")
+            chunk.findings.note(f"By its heading, {column!r} was multiplied by {scale:,.7g}.")
             return scale
     return 1
 

@@ -210,6 +210,9 @@ def _points(chunk: Chunk, column: str, places: Places | None = None) -> tuple[Fl
         if re.search("lat(itude)?l", plain(column)):  # It says which comes first.
             is_list = matches(chunk.text(column), r"^\[")
             xs[is_list], ys[is_list] = ys[is_list], xs[is_list]
+        elif re.search("l(?:on|ng|ong|ongitude)lat", plain(column)):
+            is_pair = ~is_single & matches(chunk.text(column), r"^[^\[NSEW]*$")
+            xs[is_pair], ys[is_pair] = ys[is_pair], xs[is_pair]
         is_drawn = ~is_single & (shapely.get_num_coordinates(shapes) > 1)
         if places and places.takes_outlines and is_drawn.any():
             xs[is_drawn], ys[is_drawn] = shapely.get_coordinates(

@@ -20,6 +20,9 @@ _NUMBERS = {"one": "1", "two": "2", "three": "3", "four": "4"}
 
 def days_in(text: str) -> float | None:
     """The one period that it names, as in `Rate (4 wks)`, `4W` or `monthly`."""
+    if re.search(r"(?i)\b(?:semi|half|twice|other|bi[- ]?(?:month|annual|year))", text):
+        return None
+    text = re.sub(r"(?i)\bbi[- ]weekly", "fortnightly", text)
     text = re.sub(r"(?i)(?<=\d)[-\s]?[wd]\b", lambda found: _spelled(found[0]), text)
     text = re.sub(r"(?<=\d)(?=[^\W\d])|(?<=[^\W\d])(?=\d)|(?i:(?<=per)(?=[dhwmy]))", " ", text)
     words = [_NUMBERS.get(word, word) for word in english_words(text)]

@@ -103,7 +103,7 @@ def _size(text: str, unit: str | None) -> Size:
     if len(sides) == 2:
         return size_of_sides(sides[0], sides[1], unit, unit)
     area = re.fullmatch(rf"{_NUMBER}\s*(?:{_UNIT}²|(px))?", text)
-    if not area:
+    if not area or (unit == "in" and not area[2]):  # That is a diagonal.
         raise ValueError(text)
     return size_of_area(_number(area[1]), area[2] or area[3] or unit)
 

@@ -17,17 +17,21 @@ UNITS = {
 }
 STATUSES = {
     "booked": r"(?:booked|confirmed|firm|sold|signed|contracted|approved|active|live|running|onair"
-    r"|scheduled|definite|won|paid|invoiced|completed?|ended|finished)",
+    r"|scheduled|definite|paid|invoiced|completed?|ended|finished|(?:closed)?won"
+    r"|deliver(?:ing|ed)|ready|in(?:progress|flight)|upcoming|started|ongoing|accepted|executed"
+    r"|posted|confirmad[oa]|confirme|confermat[oa]|bestatigt|gebucht|bevestigd)",
     "held": r"(?:on)?(?:held|hold)|(?:1st|2nd|first|second)?option(?:ed|al)?|reserved|tentative"
     r"|pencil+(?:ed)?|provisional|pending",
     "cancelled": r"cancel+(?:ed)?|cxl|void(?:ed)?|withdrawn|lost|declined|rejected|expired|lapsed"
-    r"|released",
+    r"|released|closedlost|cancelad[oa]|annule|annullat[oa]|storniert|geannuleerd",
     "vacant": r"vacant|available|free|open|unsold",
     "proposal": r"propos(?:al|ed)(?:sent)?|quot(?:e|ed|ation)|draft|lead|prospect|[ei]nquiry|rfp"
-    r"|offer(?:ed)?|estimate|(?:in)?negotiation",
+    r"|offer(?:ed)?|estimate|(?:in)?negotiation\w*|prospecting|qualif\w+|discovery|proposalpricequote"
+    r"|propuesta|proposta|devis|angebot|preventivo|offerte",
 }
 UNSOLD = ("vacant", "proposal")  # Such rows are no orders and no bookings.
 ANY_STATUS = "|".join(STATUSES[status] for status in ("booked", "held", "cancelled"))
+YES, NO = r"y|yes|true|1|x|\d+[-/.]\w+[-/.]\d+.*", r"n|no|false|0"  # A date says when.
 UNDECIDED = r"tb[acd]\.?|t\.b\.[acd]\.?|to be \w+|unknown|not \w+|pending|\?+|on request|poa"
 
 
@@ -37,8 +41,8 @@ def says_nothing(text: str) -> bool:
 
 def parse_status(text: str, heading: str = "") -> str:
     """Or a yes or no, under a heading such as `Cancelled`. Not `Confirmed` could be anything."""
-    is_yes = re.fullmatch(r"y|yes|true|1|x", text, re.IGNORECASE)
-    if is_yes or re.fullmatch(r"n|no|false|0", text, re.IGNORECASE):
+    is_yes = re.fullmatch(YES, text, re.IGNORECASE)
+    if is_yes or re.fullmatch(NO, text, re.IGNORECASE):
         [status] = (
             one for one in ("booked", "held", "cancelled") if has_word(heading, STATUSES[one])
         )

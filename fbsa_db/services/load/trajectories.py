@@ -1,13 +1,14 @@
 """Loads movement. Files stream through in batches, so memory does not grow with them."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any, Unpack
 from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 from geoalchemy2 import WKTElement
 
-from fbsa_db.db.connection import run, transaction
+from fbsa_db.db.connection import one, run, transaction
 from fbsa_db.db.packed import moment
 from fbsa_db.db.records import stored_records
 from fbsa_db.db.visits import VisitWriter
@@ -90,8 +91,10 @@ def _load(loading: Loading[TrajectoryOptions], progress: Progress) -> LoadResult
     added = writer.finish()
     written, people, *span = writer.figures(added)
     if written:
+        if added == written and "id" not in settings.column and isinstance(sources[0], File):
+            _refuse_doubling(loading, load_id, *span)
         loading.compare_clocks(*span)
-        first_at, last_at = (one.astimezone(ZoneInfo(zone)) for one in span)
+        first_at, last_at = (end.astimezone(ZoneInfo(zone)) for end in span)
         findings.note(
             f"Understood: {so_many(written, 'visit')} of {people:,}"
             f" {'person' if people == 1 else 'people'}, {written / people:,.1f} each,"
@@ -103,6 +106,26 @@ def _load(loading: Loading[TrajectoryOptions], progress: Progress) -> LoadResult
     return loading.end(
         load_id, added=added, undo=undo if any(undo.values()) else None, preview=_shown(first)
     )
+
+
+def _refuse_doubling(
+    loading: Loading[TrajectoryOptions], load_id: int, first_at: datetime, last_at: datetime
+) -> None:
+    """A file that was loaded before, but whose visits are all new, was read with other ids."""
+    own = {
+        "load_id": load_id,
+        "rows_read": loading.findings.rows_read,
+        "market_id": loading.market.id,
+    }
+    earlier = one(
+        loading.connection, "movement.same_file", **own, first_at=first_at, last_at=last_at
+    )
+    if earlier.id:
+        raise InputError(
+            f"Nothing was loaded: load {earlier.id} seems to have these visits under other ids, so"
+            f" they would count twice. Take it back first with `fbsa load undo {earlier.id}`, or"
+            " say which column names the mover with --column id=NAME."
+        )
 
 
 def _nearness(loading: Loading[TrajectoryOptions], metres: float) -> Nearness:
