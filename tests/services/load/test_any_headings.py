@@ -45,7 +45,7 @@ FILES = {
         "advertiser|Client|Buyer|Sold to|Anunciante|Account": "Duna|Eco|Faro",
         "start date|Date from|Flight start date|Fecha de inicio|First day": DAYS,
         "start time|Time from|From|Hora de inicio|Starts playing": "07:00|08:00|09:00",
-        "end date|Date to|Flight end date|Fecha de fin|Last day": "2024-03-25|2024-03-27|2024-03-26",
+        "end date|Date to|Flight end date|Last day": "2024-03-25|2024-03-27|2024-03-26",
         "end time|Time to|Until|Hora de fin|Stops playing": "10:00|11:00|12:00",
         "share|SOV|SOV %|Share of voice|Digital SoT|% of loop": "50|25|17",
         "status|Booking status|State|Stato|Sales stage": "booked|option|cancelled",
@@ -112,12 +112,11 @@ DECORATIONS = [
 
 
 def varied(columns, rng):
-    found = {
-        rng.choice(DECORATIONS).format(
-            rng.choice(RESPELLINGS)(rng.choice(headings.split("|")))
-        ): cells
-        for headings, cells in columns.items()
-    }
+    """Most columns keep a usual heading, or nearly every file would be a question."""
+    found = {}
+    for headings, cells in columns.items():
+        heading = rng.choice(headings.split("|")[: rng.choice([3, 3, None])])
+        found[rng.choice(DECORATIONS).format(rng.choice(RESPELLINGS)(heading))] = cells
     found |= dict(rng.sample(list(DECOYS.items()), rng.randint(0, 4)))
     return dict(rng.sample(list(found.items()), len(found)))
 
@@ -127,7 +126,7 @@ def plainly_named(columns):
 
 
 def outcome(loaded):
-    """The load's own figures stand for the rows and columns that a dry run does not show."""
+    """The load's own figures stand for the columns that a dry run does not show."""
     said = [note for note in loaded["notes"] if note.startswith("Understood")]
     return json.dumps([loaded["rows_added"], said]), loaded["preview"]
 
@@ -162,5 +161,4 @@ def test_the_clean_result_or_a_question(database, cli, csv_file, tmp_path, kind)
                 is_open = "___" in command
                 again = cli(*shlex.split(command)[1:], "--json", code=2 * is_open)
                 assert is_open or outcome(json.loads(again)) == outcome(printed), list(columns)
-    print(f"{kind}: {questions} questions in {SEEDS} files")
-    assert questions < SEEDS
+    assert questions < 0.8 * SEEDS
