@@ -46,6 +46,14 @@ def stored_records(
     return found
 
 
+def billboard_codes(connection: Connection, market_id: int) -> set[str]:
+    return set(_ids(connection, markets.Billboard.code, market_id))
+
+
+def order_names(connection: Connection, market_id: int) -> set[str]:
+    return set(_ids(connection, orders.Advertiser.name, market_id))
+
+
 def write_records(
     connection: Connection, market_id: int, kind: str, records: Mapping[str, Record]
 ) -> None:
@@ -60,7 +68,8 @@ def write_records(
 
 
 def delete_records(connection: Connection, market_id: int, kind: str, keys: Iterable[str]) -> None:
-    keys = set(keys)
+    if not (keys := set(keys)):
+        return
     if kind == "bookings":
         rows = run(connection, "records.bookings", market_id=market_id)
         ids = [row.id for row in rows if Booking.from_json(row.record).key in keys]

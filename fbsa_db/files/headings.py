@@ -113,6 +113,7 @@ for _english, _words in WORDS.items():
         _MEANINGS.setdefault(_word, []).append(_english)
 
 
+@lru_cache(100_000)
 def plain(name: str) -> str:
     """Lower-case letters and digits only, without the mark of a repeated name."""
     name = unicodedata.normalize("NFKD", re.sub(r" \(\d\)$", "", name)).casefold()

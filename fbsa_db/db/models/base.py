@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import datetime
+from functools import cache
 from typing import Any, ClassVar
 
 from geoalchemy2 import Geometry, WKTElement
@@ -32,7 +33,13 @@ class Base(DeclarativeBase):
 
 def columns_among(table: Any, values: Mapping[str, Any]) -> dict[str, Any]:
     """Those of the values that the table has a column for, so that no writer lists them again."""
-    return {name: values[name] for name in values if name in table.__mapper__.columns}
+    names = _column_names(table)
+    return {name: value for name, value in values.items() if name in names}
+
+
+@cache
+def _column_names(table: Any) -> frozenset[str]:
+    return frozenset(table.__mapper__.columns.keys())
 
 
 def point_at(longitude: float, latitude: float) -> WKTElement:

@@ -176,9 +176,9 @@ def _read(
 
 
 def _within(booking: Booking, hours: Any, days: Any, zone: str) -> dict[str, Booking]:
-    spans = [(booking.starts, booking.ends)]
-    if hours or days:
-        spans = weekly_spans(*spans[0], hours or [], days or [], zone)
+    if not (hours or days):
+        return {booking.key: booking}
+    spans = weekly_spans(booking.starts, booking.ends, hours or [], days or [], zone)
     pieces = (replace(booking, starts=start, ends=end) for start, end in spans)
     return {piece.key: piece for piece in pieces}
 
@@ -193,7 +193,7 @@ def _add(row: _Row, sold: dict[str, Booking], keyed: KeyedRecords[ListOptions, B
             keyed.records.setdefault(key, piece)
         return
     # Two lines for a part of one screen may be two spots in its loop.
-    terms = repr([piece.as_json() for piece in row.pieces.values()])
+    terms = f"{''.join(row.pieces)} {row.first.share} {row.first.status}"
     is_repeat = terms in keyed.unread
     if row.first.share < 1 and keyed.adds_to(terms, row.chunk, row.row, row.unread):
         for key, piece in row.pieces.items():

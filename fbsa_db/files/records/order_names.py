@@ -73,9 +73,9 @@ def named_orders(
         order, name = row.order, names[place]
         if "number" in order.given or name != row.name:
             order = order.saying(client=order.client or row.name)
-        records[name] = replace(
-            order, demand=order.demand * row.times, budget=order.budget * row.times
-        )
+        if row.times > 1:
+            order = replace(order, demand=order.demand * row.times, budget=order.budget * row.times)
+        records[name] = order
     return records
 
 

@@ -102,11 +102,14 @@ class Numbers:
 
     def parse(self, chunk: Chunk, column: str, *, small: bool = False) -> Floats:
         usual = _scale_in(chunk, column) if self.scaled and not small else 1
-        if is_numeric(chunk[column]):
-            return floats(chunk[column]) * usual
+        values = chunk[column]
+        if is_numeric(values) or (
+            pa.types.is_string(values.type) and not pc.ascii_is_decimal(values).false_count
+        ):
+            return floats(values) * usual
         if small:
             try:
-                return floats(chunk[column])
+                return floats(values)
             except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
                 pass
         text = _bare(chunk.text(column))

@@ -5,10 +5,9 @@ from dataclasses import replace
 
 from sqlalchemy import Connection
 
-from fbsa_db.db.records import Orders, stored_records
+from fbsa_db.db.records import Orders, billboard_codes
 from fbsa_db.errors import InputError
 from fbsa_db.files.formats.sources import Source
-from fbsa_db.files.kinds.billboard import Billboard
 from fbsa_db.files.options import ListOptions
 from fbsa_db.files.records.keyed import KeyedRecords
 from fbsa_db.files.records.order_names import OrderRow, named_orders
@@ -25,7 +24,7 @@ def orders_after(
     is_trial: bool = False,
 ) -> Orders:
     """The records of the orders that the sources speak of. Nothing is written."""
-    billboards = stored_records(connection, market_id, Billboard).keys()
+    billboards = billboard_codes(connection, market_id)
     for source in sources:
         read_advertisers(source, keyed, billboards, takes_proposals=is_trial)
     # A trial loses nothing by moving an order, and says that it does.

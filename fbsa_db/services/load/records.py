@@ -12,7 +12,15 @@ from typing import Any, Unpack
 from fbsa_db.db.connection import one
 from fbsa_db.db.markets import check_loops, unknown_names
 from fbsa_db.db.packed import moment
-from fbsa_db.db.records import MODELS, Orders, delete_records, stored_records, write_records
+from fbsa_db.db.records import (
+    MODELS,
+    Orders,
+    billboard_codes,
+    delete_records,
+    order_names,
+    stored_records,
+    write_records,
+)
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Doubt
 from fbsa_db.files.kinds.billboard import Billboard
@@ -216,8 +224,8 @@ def _zones(
 def _bookings(
     loading: Loading[Any], keyed: KeyedRecords[ListOptions, Booking], stored: dict[str, Booking]
 ) -> dict[str, Booking]:
-    billboards = stored_records(loading.connection, loading.market.id, Billboard).keys()
-    advertisers = stored_records(loading.connection, loading.market.id, Order).keys()
+    billboards = billboard_codes(loading.connection, loading.market.id)
+    advertisers = order_names(loading.connection, loading.market.id)
     standing = [] if keyed.options.replace else list(stored.values())
     read_bookings(loading.sources, keyed, billboards, advertisers, standing)
     if ends := [end for one in keyed.records.values() for end in (one.starts, one.ends)]:
