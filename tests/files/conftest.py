@@ -26,7 +26,7 @@ class Reader:
         self.findings = Findings()
 
     def billboards(self, content, **options):
-        records = self._listed(read_billboards, content, options)
+        records = self._listed(partial(read_billboards, stored={}), content, options)
         return {code: given(record) for code, record in records.items()}
 
     def advertisers(self, content, **options):

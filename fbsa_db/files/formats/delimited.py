@@ -158,12 +158,14 @@ class _Layout:
             end = start + reader.line_num
             if end > len(lines) and not is_last and sum(map(len, lines[at:])) < MAX_ROW_BYTES:
                 break
-            # The file's last line may be cut off, unless others have ended as early.
+            # The file's last line is cut off, unless it has its end and others were as short.
             is_short = self.takes_short_lines and 1 < len(row) < self.named
-            if is_short and end == len(lines) and not is_last:
-                break
-            if is_short and not is_last:
-                widths.add(len(row))
+            if is_short:
+                if any(lines[place].strip() for place in range(end, len(lines))):
+                    widths.add(len(row))
+                elif not is_last:
+                    break
+            is_whole = len(row) in widths and end < len(lines)
             if end > len(lines) or (end > at + 1 and not self._is_well_quoted(lines[at:end])):
                 # Only this line is given up, so that the stray quote swallows no other.
                 reject(None, "a quote is never closed")
@@ -172,11 +174,7 @@ class _Layout:
             elif not "".join(row).strip():
                 pass
             # A line of one cell may be a heading or a footnote, for a reader that sees it.
-            elif (
-                len(row) < self.named
-                and len(row) not in widths
-                and (len(row), len(wanted)) != (1, width)
-            ):
+            elif len(row) < self.named and not is_whole and (len(row), len(wanted)) != (1, width):
                 reject(self.columns[len(row)], "the line is cut off, or has too few fields")
             elif "".join(row[width:]).strip():
                 reject(None, "the line has more fields than the header")

@@ -19,8 +19,7 @@ _NUMBER = (
     r"|io|contract"
 )
 _CAMPAIGN = r"(?:campaign|order)(?:name)?"
-# The tier of numbers that may be no more than a row's.
-ROW_NUMBER = r"id|no|nr|number|ref|reference"
+_ROW_NUMBER = r"id|no|nr|number|ref|reference"
 _NO_TOTAL = r"per|daily|weekly|monthly|hourly|day|week|month|hour|delivered|actual|remaining|left"
 _DATES = cells_like(
     r".*(?:\d[-/. ]\w+[-/.]\d|\d[-/. ]\w+,? \d\d|[a-z]{3}.*\d{4}).*"
@@ -108,7 +107,8 @@ class Order(Retirable):
     )
     number: str | None = column(
         Role(
-            (_NUMBER, _CAMPAIGN, ROW_NUMBER, r"(?:po|purchaseorder)(?:no|number)?"),
+            (_NUMBER, _CAMPAIGN, _ROW_NUMBER, r"(?:po|purchaseorder)(?:no|number)?"),
+            holds=lambda sample: 1,
             parse=plainly(terms.parse_number),
             takes_first=True,
             examples=("IO-1", "IO-2"),

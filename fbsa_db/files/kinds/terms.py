@@ -49,7 +49,7 @@ SHARE = Role(
     r"|allocation|voice|playsper|perminute",
     unless=r"discount|disc|rebate|commission|vat|tax|fee|margin|agency|rev|revenue|market|rate|ctr"
     r"|deposit|paid|probability|length|duration|(?:spot|loop)sec\w*|gst|delivered|delivery|pacing|copy|creative",
-    holds=cells_like(rf"\d{{0,3}}(?:[.,]\d+)?(?:e-?\d+)? ?%?|{terms.RATIO}"),
+    holds=cells_like(rf"\d{{0,3}}(?:[.,]\d+)?(?:e[-+]?\d+)? ?%?|{terms.RATIO}"),
     tells=cells_like(r"[\d.,]+ ?%|\d\d? (?:in|of) \d\d?", 0.9),
     is_strict=True,
     harmless=r"100 ?%",

@@ -76,7 +76,7 @@ class Visit(Record):
                     rf"{JOURNEY}{_KEY}?|tid",
                     r"identifier",
                 ),
-                words=rf"{MOVER}|{_KEY}|tag|unit|[a-z]id",
+                words=rf"{MOVER}|{_KEY}|tag|unit|[a-z](?:id|num)",
                 unless=_NO_MOVER,
                 holds=lambda sample: (
                     len(sample.cells) < 2 or sample.share_like(_KINDS_OF_MOVER) < 0.5
@@ -85,6 +85,8 @@ class Visit(Record):
                 lookalike=None,
                 examples=("person-1", "person-2"),
             ),
+            # Fixes of one mover's different tracks are not joined.
+            "track": Role(),
             # Within which the ids are numbered.
             "group": Role(
                 (rf"(?:household|hh|family|agency|operator|fleet){_KEY}?",), takes_first=True
@@ -104,7 +106,9 @@ class Visit(Record):
     )
     longitude: float = column(
         {
-            "polyline": Role((r"polyline|linestring",)),
+            "polyline": Role(
+                (r"polyline|linestring",), tells=cells_like(r"\[\s*\[.*", 0.9), lookalike=None
+            ),
             # Before the start's, which may have any word before its own.
             **either(
                 {

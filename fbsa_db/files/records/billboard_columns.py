@@ -1,6 +1,6 @@
 """Which columns of a billboards file play which role."""
 
-from collections.abc import Container
+from collections.abc import Mapping
 
 from fbsa_db.files.findings import OpenDoubt
 from fbsa_db.files.formats.table import Table
@@ -21,7 +21,7 @@ _EITHER_WAY = r".*(?:direction|dir|heading|bound)|traffic(?:flow)?|flow|course|f
 
 
 def map_billboards(
-    table: Table, options: BillboardOptions, market: Whereabouts, stored: Container[str]
+    table: Table, options: BillboardOptions, market: Whereabouts, stored: Mapping[str, Billboard]
 ) -> Mapper:
     mapper = Mapper(table, Billboard.roles(), options, Billboard.SUBJECT)
     map_place(mapper, options, market)
@@ -48,7 +48,7 @@ def map_billboards(
     return mapper
 
 
-def _map_id(mapper: Mapper, stored: Container[str]) -> None:
+def _map_id(mapper: Mapper, stored: Mapping[str, Billboard]) -> None:
     """What the market goes by; else a code before a name, and either before a row number."""
     samples, named = mapper.samples, mapper.named("id")
     places = len(mapper.sample("latitude" if "latitude" in mapper.columns else "geometry").distinct)
@@ -62,21 +62,26 @@ def _map_id(mapper: Mapper, stored: Container[str]) -> None:
         and not _counts_rows(mapper, name)
     ]
     best = mapper.best("id", named)
-    known = [
-        name
-        for name in (*named, *alike)
-        if any(cell in stored and not cell.isdecimal() for cell in samples[name].cells)
-    ]
+    if named and not _is_code(mapper, named[0]):
+        best = [name for name in best if not _is_code(mapper, name)]
     codes = [name for name in named if _is_code(mapper, name) and not _counts_rows(mapper, name)]
-    if known:
-        best = [name for name in best if name in known] or known[:1]
-    elif best and not _is_code(mapper, best[0]):
-        best = mapper.best("id", codes) or [*best, *alike]
+    if best and not _is_code(mapper, best[0]):
+        if not _goes_by(mapper, best[0], [*codes, *alike], stored):
+            best = mapper.best("id", codes) or [*best, *alike]
     elif best and _counts_rows(mapper, best[0]) and not is_named(best[0], ".*id"):
         best = list(dict.fromkeys([*best, *codes]))
     elif not best and alike:
         mapper.notes.append(f"If {samples[alike[0]]} is the id, add {column_flag('id', alike[0])}.")
     mapper.take("id", *best or mapper.headed("id")[:1])
+
+
+def _goes_by(mapper: Mapper, name: str, codes: list[str], stored: Mapping[str, Billboard]) -> bool:
+    """Whether a market has these names as its ids, and so their codes only as attributes."""
+    attributes = {attribute for one in stored.values() for attribute in one.attributes}
+    if name not in attributes and attributes.intersection(codes):
+        return True
+    is_known = {one: bool(stored.keys() & mapper.samples[one].cells) for one in (name, *codes)}
+    return is_known.pop(name) and not any(is_known.values())
 
 
 def _is_code(mapper: Mapper, name: str) -> bool:

@@ -1,6 +1,6 @@
 """A file of billboards."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from itertools import count
 from typing import Any
 
@@ -43,9 +43,10 @@ _NO_ATTRIBUTES = (
 
 
 def read_billboards(
-    source: Source, keyed: KeyedRecords[BillboardOptions, Billboard], stored: Container[str] = ()
+    source: Source,
+    keyed: KeyedRecords[BillboardOptions, Billboard],
+    stored: Mapping[str, Billboard],
 ) -> None:
-    """`stored` are the ids that the market has."""
     options = keyed.options
     table = open_table(source, Billboard.roles(), options)
     mapper = map_billboards(table, options, keyed.market, stored)

@@ -95,8 +95,9 @@ def read_bookings(
     for one in rows:
         for key, piece in one.pieces.items():
             sold[piece.billboard].pop(key, None)
+    shares: dict[str, set[float]] = defaultdict(set)  # Those that rows alike have had.
     for one in sorted(rows, key=lambda one: _is_cancelled(one.first)):
-        _add(one, sold[one.first.billboard], keyed)
+        _add(one, sold[one.first.billboard], shares, keyed)
     clients = sorted({one.advertiser or "" for one in keyed.records.values()} - {"", *advertisers})
     if clients:
         hints = [f"{name!r}{_did_you_mean(name, advertisers)}" for name in clients[:10]]
@@ -187,14 +188,20 @@ def _is_cancelled(booking: Booking) -> bool:
     return booking.status == "cancelled"
 
 
-def _add(row: _Row, sold: dict[str, Booking], keyed: KeyedRecords[ListOptions, Booking]) -> None:
+def _add(
+    row: _Row,
+    sold: dict[str, Booking],
+    shares: dict[str, set[float]],
+    keyed: KeyedRecords[ListOptions, Booking],
+) -> None:
     if _is_cancelled(row.first):  # A line that stands goes before one that it replaced.
         for key, piece in row.pieces.items():
             keyed.records.setdefault(key, piece)
         return
     # Two lines for a part of one screen may be two spots in its loop.
-    terms = f"{''.join(row.pieces)} {row.first.share} {row.first.status}"
-    is_repeat = terms in keyed.unread
+    terms = f"{''.join(row.pieces)} {row.first.status}"
+    is_repeat = row.first.share in shares[terms]
+    shares[terms].add(row.first.share)
     if row.first.share < 1 and keyed.adds_to(terms, row.chunk, row.row, row.unread):
         for key, piece in row.pieces.items():
             before = keyed.records[key].share if key in keyed.records else 0

@@ -1,6 +1,6 @@
 """Which columns of a counts file say when, where and how many."""
 
-from collections import Counter
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -10,7 +10,7 @@ from typing import NamedTuple
 from fbsa_db.errors import InputError, listed, near_matches, so_many
 from fbsa_db.files.findings import Findings, OpenDoubt
 from fbsa_db.files.formats.sources import File, Source
-from fbsa_db.files.headings import has_word, is_named, plain
+from fbsa_db.files.headings import has_word, is_named, plain, words_in
 from fbsa_db.files.kinds.count import NUMBERS, Count
 from fbsa_db.files.kinds.terms import knowing
 from fbsa_db.files.matching import Mapper
@@ -27,6 +27,7 @@ from fbsa_db.files.values.times import DAY, are_dates, read_times
 _CALENDAR = r"year|month|week|day|quarter|weekday|dayofweek|mdate|(?:grand)?total|sum|id|column\d+"
 _DATE_PARTS = r"month|m|mdate|week(?:no|number|of|commencing|starting|beginning|ending)?|wc"
 _OTHER_COUNTS = r"opposite|(?:other|reverse|return)direction|cyclists"
+_WHEN = ("time", "date", "weekday", "hour")
 _PARTS = r"directions?|dir|bound|heading|lanes?|channel"
 
 
@@ -42,9 +43,11 @@ class Series(NamedTuple):
 @dataclass(frozen=True)
 class Layout:
     mapper: Mapper
+    when: str  # A column that every row of counts has.
     series: list[Series]
     parts: list[str]  # Columns, such as a direction, by which one time's rows add up.
     unread: list[str]  # Those that might be such columns.
+    is_named: bool  # Whether the file's name gives its billboard.
 
 
 def map_counts(source: Source, options: CountOptions, screens: Names, findings: Findings) -> Layout:
@@ -65,13 +68,14 @@ def map_counts(source: Source, options: CountOptions, screens: Names, findings: 
     if is_wide := bool(series):
         mapper.release("billboard", "count", "impressions")
     else:
-        screen, part = _screen_of(mapper, screens)
+        screen, part = _screen_of(mapper, screens, options.repeats)
         series = _amounts(mapper, hours if "time" not in columns else {}, options.repeats)
         series = [one._replace(screen=screen, part=one.part or part) for one in series]
     mapper.reserved = {one.column for one in series}
     is_dated = bool(columns.keys() & {"time", "date"})
     others = [name for name in mapper.unused() if not (is_dated and is_named(name, _CALENDAR))]
-    parts = [name for name in others if _holds_parts(mapper, name)]
+    when = next(filter(None, map(columns.get, _WHEN)), table.columns[0])
+    parts = [name for name in others if _holds_parts(mapper, name, when)]
     unread = [name for name in others if name not in parts]
     if options.repeats == "add":
         parts, unread = others, []
@@ -87,7 +91,7 @@ def map_counts(source: Source, options: CountOptions, screens: Names, findings: 
         mapper.notes.append(f"Warning: no billboard has the id {listed(unknown, 20)}; left out.")
     mapper.reserved |= set(parts)
     check_columns(mapper, findings)
-    return Layout(mapper, series, parts, unread)
+    return Layout(mapper, when, series, parts, unread, not is_wide and "billboard" not in columns)
 
 
 def _wide(
@@ -104,42 +108,49 @@ def _wide(
         and (NUMBERS(mapper.samples[name]) or not mapper.samples[name].cells)
         and not has_word(found[1], mapper.roles["count"].unless)
     ]
-    several = Counter(one.screen for one in among_words)
-    for one in among_words:
-        way = way_in(one.part)
-        if several[one.screen] > 1 and not (way or is_total(one.part) or options.repeats):
-            names = [other.column for other in among_words if other.screen == one.screen]
+    for screen in dict.fromkeys(one.screen for one in among_words):
+        own = [one for one in among_words if one.screen == screen]
+        # What all of a billboard's headings say is its name.
+        common = set.intersection(*(set(words_in(one.part)) for one in own))
+        parts = [" ".join(word for word in words_in(one.part) if word not in common) for one in own]
+        are_ways = all(not part or way_in(part) or is_total(part) for part in parts)
+        if not are_ways and not options.repeats:
             raise OpenDoubt(
-                f"{mapper.table.name}: {mapper.shown(names, ' and ')} name one billboard. To add"
-                " them up, give --repeats add. To keep only the first, give --repeats same.",
+                f"{mapper.table.name}: {mapper.shown([one.column for one in own], ' and ')} name"
+                " one billboard. To add them up, give --repeats add. To keep only the first, give"
+                " --repeats same.",
                 repeats="same",
             )
-        adds = several[one.screen] > 1 and (way or options.repeats == "add")
-        series.append(one._replace(part=one.part if adds else ""))
+        adds = are_ways or options.repeats == "add"
+        series += [one._replace(part=part * adds) for one, part in zip(own, parts, strict=True)]
     if series:
         count = len({one.screen for one in series})
         mapper.remarks.append(f"The counts are in the columns of {so_many(count, 'billboard')}.")
     return series
 
 
-def _screen_of(mapper: Mapper, screens: Names) -> tuple[int | None, str]:
+def _screen_of(mapper: Mapper, screens: Names, repeats: str | None) -> tuple[int | None, str]:
     """The billboard that the file's name gives, where no column does; and any direction there."""
     source = mapper.table.source
     path = PurePosixPath(source.name.removesuffix(".gz") if isinstance(source, File) else "")
     way = way_in(path.stem)
     part = way[0] if way and plain(path.stem).endswith(way[0]) else ""
     if not mapper.infer("billboard"):
-        for name in (path.stem, path.parent.name) if "billboard" not in mapper.given else ():
+        # A column of names that nobody knows may hold several counters.
+        others = [mapper.samples[one] for one in mapper.headed("billboard")]
+        is_one = all(
+            len(one.cells) < 2 or (plain(one.heading) == "id" and not one.repeats) for one in others
+        )
+        for name, more in ((path.stem, ""), (path.parent.name, path.stem)):
             number = screens.number_of(name)
             found = (number, "") if number is not None else billboard_in(name, screens.number_of)
-            # A column of names that nobody knows may hold several counters.
-            if found and all(
-                len(mapper.samples[one].cells) < 2 or not mapper.samples[one].repeats
-                for one in mapper.headed("billboard")
-            ):
+            if found and is_one and "billboard" not in mapper.given:
                 mapper.release("billboard")
                 mapper.remarks.append("Each file is of the billboard in its name.")
-                return found[0], part if way_in(found[1]) else ""
+                # Without its dates, so that two exports of one direction do not add up.
+                rest = re.sub(r"\d{4}[-_\d]*", " ", f"{found[1]} {more}")
+                way = way_in(rest)
+                return found[0], rest.strip() if repeats == "add" else way[0] if way else ""
         if not mapper.headed("billboard"):
             first = next(iter(mapper.unused()), "")
             raise InputError(
@@ -155,7 +166,10 @@ def _screen_of(mapper: Mapper, screens: Names) -> tuple[int | None, str]:
 def _amounts(mapper: Mapper, hours: dict[str, str], repeats: str | None) -> list[Series]:
     """A column for each hour, one for each direction, or just one."""
     columns = mapper.columns
-    if hours and not any(map(mapper.given.get, ("count", "impressions", "hour"))):
+    # Beside a count they are peaks or speeds, unless they fill the day that it is the total of.
+    has_own = bool(columns.keys() & {"count", "impressions"})
+    is_given = any(map(mapper.given.get, ("count", "impressions")))
+    if hours and "hour" not in columns and not is_given and (len(hours) >= 12 or not has_own):
         mapper.release("count", "impressions", "hour")
         mapper.remarks.append(f"The counts are in the columns of {len(hours):,} times of day.")
         return [Series(name, hour=hour) for name, hour in hours.items()]
@@ -210,13 +224,15 @@ def _amounts(mapper: Mapper, hours: dict[str, str], repeats: str | None) -> list
     return [Series(column)]
 
 
-def _holds_parts(mapper: Mapper, name: str) -> bool:
+def _holds_parts(mapper: Mapper, name: str, when: str) -> bool:
     """An empty cell among directions, or a third unknown word, could be their total."""
     sample = mapper.samples[name]
-    if has_word(name, "wind|counts?") or mapper.first_rows().text(name)[:-1].null_count:
+    rows = mapper.first_rows()
+    is_timed = rows.text(when).is_valid()  # Unlike empty rows, and a last one of totals.
+    if has_word(name, "wind|counts?") or rows.text(name).filter(is_timed).null_count:
         return False
     known = sample.share(lambda text: is_total(text) or ((way := way_in(text)) and not way[1]))
-    are_few = len(sample.cells) <= 2 or sample.share_like(r"\d\d?") + known == 1
+    are_few = len(sample.cells) <= 2 or sample.share_like(r"[1-9]\d?") + known == 1
     return known == 1 or (has_word(name, _PARTS) and not has_word(name, r"\d") and are_few)
 
 

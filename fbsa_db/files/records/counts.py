@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fbsa_db.arrays import Ints
-from fbsa_db.files.findings import Findings, repeat_doubt
+from fbsa_db.files.findings import Findings, OpenDoubt, repeat_doubt
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import Chunk, Table, coded
 from fbsa_db.files.options import CountOptions
@@ -23,8 +23,6 @@ from fbsa_db.files.values.numbers import Numbers
 from fbsa_db.files.values.periods import DayOrder
 from fbsa_db.forecast.series import IMPRESSIONS
 
-_WHEN = ("time", "date", "weekday", "hour")
-
 
 class CountReader:
     def __init__(
@@ -33,6 +31,7 @@ class CountReader:
         self.sources, self.options, self.zone, self.screens = sources, options, zone, screens
         self.day_first = DayOrder(options, self._time_columns)
         self.has_unread = False
+        self.named_files: set[int] = set()  # Those whose names give their billboard.
 
     def counts(self, findings: Findings) -> Iterator[Any]:
         """Arrays of `COUNT`, in the order of the files."""
@@ -40,7 +39,17 @@ class CountReader:
 
     def ask_about(self, repeats: Any) -> None:
         """Reads the files again, to see whether such counts differ in a column that is not read."""
-        if not (len(repeats) and self.has_unread) or self.options.repeats:
+        if self.options.repeats:
+            return
+        for file in np.unique(repeats["file"][repeats["count"] != 0]).tolist():
+            if file in self.named_files and len(self.sources) > 1:
+                raise OpenDoubt(
+                    f"{self.sources[file].name} has other counts for a billboard and time that were"
+                    " read before. To add up files of different names, give --repeats add. To keep"
+                    " only the first, give --repeats same.",
+                    repeats="same",
+                )
+        if not (len(repeats) and self.has_unread):
             return
         keys, seen = _keys(repeats), defaultdict[tuple[int, str], set[str | None]](set)
         for layout, chunk, found, rows in self._read(Findings()):
@@ -67,14 +76,14 @@ class CountReader:
         """With the row that each count is from."""
         for number, source in enumerate(self.sources):
             layout = map_counts(source, self.options, self.screens, findings)
-            table, columns = layout.mapper.table, layout.mapper.columns
+            table = layout.mapper.table
             self.has_unread |= bool(layout.unread)
+            self.named_files |= {number} if layout.is_named else set()
             across = [one.hour for one in layout.series if one.hour]
             clock = CountClock(layout.mapper, self.options, self.zone, self.day_first, across)
             numbers = Numbers(table, self.options)
-            when = next(filter(None, map(columns.get, _WHEN)), table.columns[0])
             for chunk in read_rows(table, table.columns, self.options, findings):
-                chunk = without_last_total(chunk, when)
+                chunk = without_last_total(chunk, layout.when)
                 for found, rows in self._of_chunk(layout, chunk, clock, numbers):
                     found["file"] = number
                     yield layout, chunk, found, rows
@@ -110,7 +119,8 @@ class CountReader:
 
 def _marks(label: str) -> tuple[int, bool]:
     """A number for a direction or the like, and whether that is less than the whole."""
-    return zlib.crc32(label.strip().casefold().encode()), bool(label) and not is_total(label)
+    is_part = bool(label) and not is_total(label)
+    return zlib.crc32(label.casefold().encode()) * is_part, is_part
 
 
 def _keys(counts: Any) -> Ints:

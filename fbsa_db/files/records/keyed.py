@@ -137,7 +137,7 @@ def without_unsold(mapper: Mapper, chunk: Chunk, key: str) -> Chunk:
             names = chunk.text(mapper.columns[key]).filter(rows).drop_null().unique().to_pylist()
             chunk.findings.note(
                 f"Passed over as {status}: {rows.sum():,} of {len(rows):,} rows, for"
-                f" {listed([*map(repr, names)], 10)}. What is stored of them is not changed."
+                f" {listed([*map(repr, names)], 10)}. They count as not listed."
             )
     return chunk.only(np.array([one not in UNSOLD for one in statuses], bool))
 

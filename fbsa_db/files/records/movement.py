@@ -29,7 +29,7 @@ from fbsa_db.files.records.lines import Points, at_even_speed, vertices
 from fbsa_db.files.records.movement_columns import are_trips, map_movement, shape_of
 from fbsa_db.files.records.repeated_hour import RepeatedHour
 from fbsa_db.files.records.selection import read_rows
-from fbsa_db.files.records.tracks import Steps, track_direction
+from fbsa_db.files.records.tracks import Steps, track_direction, track_ends
 from fbsa_db.files.roles import Columns
 from fbsa_db.files.values.numbers import Numbers, floats, is_blank
 from fbsa_db.files.values.periods import DayOrder, read_period
@@ -160,6 +160,8 @@ class _File:
                 chunk, zone, is_local, ids, starts, xs, ys
             )
             starts, ends = starts + later, ends + later
+            if "track" in columns:
+                ends_track |= track_ends(ids, chunk.text(columns["track"]), starts)
         points = (
             (starts, xs, ys) if "polyline" not in columns else (starts, 0.0 * starts, 0.0 * starts)
         )

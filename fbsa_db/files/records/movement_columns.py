@@ -54,6 +54,11 @@ def map_movement(
         mapper.release(*["id"] * ("id" not in mapper.given))
     elif "id" not in mapper.given:
         _map_id(mapper)
+        tracks = [
+            name for name in mapper.unused() if is_named(name, rf"{JOURNEY}(?:id|no|number)?|tid")
+        ]
+        if "id" in columns and mapper.is_open("track") and "polyline" not in columns:
+            mapper.take("track", *[name for name in tracks if mapper.samples[name].repeats][:1])
     if "group" in columns and "group" not in mapper.given:
         is_numbered = "id" in columns and mapper.sample("id").share_like(r"\d{1,4}") == 1
         if not (is_numbered and _is_shared(mapper, columns["id"], columns["group"])):
@@ -76,8 +81,9 @@ def _map_route(mapper: Mapper, options: TrajectoryOptions, market: Whereabouts) 
         mapper.release("polyline")
     elif "polyline" not in columns:
         if shape == "polyline" or not columns.keys() & {"latitude", "longitude"}:
-            mapper.infer("geometry")
-        if shape == "polyline" or ("geometry" in columns and _holds_lines(mapper)):
+            _ = mapper.infer("geometry") or mapper.infer("polyline")
+        is_asked = shape == "polyline" and "polyline" not in columns
+        if is_asked or ("geometry" in columns and _holds_lines(mapper)):
             mapper.require("geometry")
             mapper.move("geometry", "polyline")
     if "polyline" in columns:

@@ -56,7 +56,7 @@ def read_dates(
             times.micros = np.where(is_timed, local, times.micros)
         elif is_timed.any():
             times.micros = np.where(is_timed, times.on_clock(zone)[0], times.micros)
-        has_clocks[role] = has_clock
+        has_clocks[role] = has_clock | (is_timed & (times.micros % DAY == 0))
         days[role][times.known] = times.micros[times.known].astype("M8[us]")
         clocks[role] = np.where((times.micros + _MINUTE) % DAY > _MINUTE, times.micros % DAY, 0)
     first, last, opens, closes = days["start"], days["end"], clocks["start"], clocks["end"]
@@ -82,14 +82,20 @@ def read_dates(
             f"Warning: {are_dates.sum():,} orders start or end in mid-day, and got whole days. The"
             f" first is on line {chunk.lines[are_dates][0]}."
         )
-    chunk.reject(has_hours & ~(first == last) & ~is_undated, column, _OVER_DAYS)
     chunk.reject(
-        (closes > 0) & (closes <= opens) & ~is_undated, column, "the end is not after the start"
+        (closes > 0) & (closes <= opens) & (first == last), column, "the end is not after the start"
     )
     hours = [
         [[_written(start), _written(end)]] if has else None
         for has, start, end in zip(has_hours, opens.tolist(), closes.tolist(), strict=True)
     ]
+    # A column of hours may say what the times mean.
+    is_daily = [
+        one == other for one, other in zip(hours, read_cells(mapper, chunk, "hours"), strict=True)
+    ]
+    chunk.reject(
+        has_hours & ~(first == last) & ~is_undated & ~np.array(is_daily), column, _OVER_DAYS
+    )
     fields = {
         DATES[role]: [day and day.isoformat() for day in days[role].tolist()]
         for role in DATES

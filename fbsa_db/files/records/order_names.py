@@ -2,17 +2,24 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from datetime import date
+from typing import Literal, NamedTuple
 
+from fbsa_db.errors import InputError
 from fbsa_db.files.findings import OpenDoubt
 from fbsa_db.files.kinds.order import Order
 from fbsa_db.files.options import ListOptions
 
+# What a file's numbers are of. A campaign or a purchase order may have several orders, and a row's
+# number may change with the next file.
+Numbering = Literal["order", "campaign", "row"]
+
 
 class OrderRow(NamedTuple):
     name: str
-    has_firm_number: bool
+    numbering: Numbering
     order: Order
     times: int = 1  # The rows that add up to it.
 
@@ -20,57 +27,16 @@ class OrderRow(NamedTuple):
 def named_orders(
     rows: list[OrderRow], stored: dict[str, Order], options: ListOptions
 ) -> dict[str, Order]:
-    """A row is named by its advertiser, and by its number only where that name is not enough.
+    """A row is named by its advertiser; if that is not enough, by its number or its first day.
 
     An order keeps the name that it was first given, which runs and logs go by.
     """
-    repeats = Counter(row.name for row in rows)
-    by_number = {(one.client, one.number): name for name, one in stored.items()}
-    names: dict[int, str] = {}
-    for place, row in enumerate(rows):
-        # A mere row number says which order is meant only among those of one advertiser.
-        is_telling = row.has_firm_number or row.name not in stored or repeats[row.name] > 1
-        key = row.order.client or row.name, row.order.number
-        if key[1] and is_telling and key in by_number:
-            names[place] = by_number.pop(key)
-    unnumbered = {
-        place: row
-        for place, row in enumerate(rows)
-        if place not in names
-        and (not row.order.number or (not row.has_firm_number and repeats[row.name] == 1))
-    }
-    names |= _by_dates(unnumbered, stored, set(names.values()), options)
-
-    def is_its_own(row: OrderRow) -> bool:
-        """Whether the advertiser's name can stand for this row, and for no other order."""
-        earlier, is_alone = stored.get(row.name), repeats[row.name] == 1
-        if earlier and not earlier.number and not earlier.retired:
-            return earlier.overlaps(row.order) or _is_moved(row, row.name, earlier, options)
-        has_others = row.has_firm_number and not options.replace and row.name in clients
-        return is_alone and not has_others
-
-    def fit(place: int) -> tuple[bool, bool, int]:
-        """Of several rows, the one most like the stored order of that name goes first."""
-        order, earlier = rows[place].order, stored.get(rows[place].name)
-        if earlier is None:
-            return True, True, place
-        return not earlier.overlaps(order), order.demand != earlier.demand, place
-
-    clients = {one.client or name for name, one in stored.items() if not one.retired}
-    taken = set(names.values())
-    for place in sorted(set(range(len(rows))) - set(names), key=fit):
-        row = rows[place]
-        name = row.name
-        if name in taken or not is_its_own(row):
-            name = row.order.number or name
-            while name in taken or name in repeats or name in stored:
-                name = f"{row.name} {name}"
-        names[place] = name
-        taken.add(name)
-
+    book = _Naming(rows, stored, options)
+    book.match_numbers()
+    book.match_dates()
     records = {}
     for place, row in enumerate(rows):
-        order, name = row.order, names[place]
+        order, name = row.order, book.name_of(place)
         if "number" in order.given or name != row.name:
             order = order.saying(client=order.client or row.name)
         if row.times > 1:
@@ -79,56 +45,129 @@ def named_orders(
     return records
 
 
-def _by_dates(
-    rows: dict[int, OrderRow], stored: dict[str, Order], taken: set[str], options: ListOptions
-) -> dict[int, str]:
-    """A row changes the order of its name that it has a day in common with.
+class _Naming:
+    def __init__(
+        self, rows: list[OrderRow], stored: dict[str, Order], options: ListOptions
+    ) -> None:
+        self.rows, self.stored, self.options = rows, stored, options
+        self.repeats = Counter(row.name for row in rows)
+        self.names: dict[int, str] = {}
+        self.taken: set[str] = set()
+        active = {name: one for name, one in stored.items() if not one.retired}
+        self.clients = {one.client or name for name, one in active.items()}
+        # Per name that a row may have: the orders that were named from it.
+        self.named_from: dict[str, list[str]] = defaultdict(list)
+        for name, one in sorted(active.items()):
+            is_by_number = name in (one.number, f"{one.client} {one.number}")
+            for own in {name, _undated(name), one.client if is_by_number else name}:
+                self.named_from[own or name].append(name)
 
-    A further order of one name has its first day after that, as in `Duna 2027-05-03`.
-    """
-    open_orders: dict[str, dict[str, Order]] = defaultdict(dict)
-    for name, order in stored.items():
-        for own in {name, re.sub(r" \d{4}-\d\d-\d\d\+*$", "", name)} if not order.retired else ():
-            open_orders[own][name] = order
-    names: dict[int, str] = {}
+    def match_numbers(self) -> None:
+        by_number = defaultdict(list)
+        for name, one in self.stored.items():
+            by_number[one.client, one.number].append(name)
+        for place, (own, numbering, order, _) in enumerate(self.rows):
+            # A mere row number says which order is meant only among those of one advertiser.
+            is_telling = numbering != "row" or own not in self.stored or self.repeats[own] > 1
+            for name in by_number[order.client or own, order.number] * bool(
+                order.number and is_telling
+            ):
+                if numbering == "order" or self.stored[name].overlaps(order):
+                    self._give(place, name)
 
-    def others(row: OrderRow) -> list[tuple[str, Order]]:
-        return sorted(item for item in open_orders[row.name].items() if item[0] not in taken)
+    def match_dates(self) -> None:
+        """A row changes the order of its name that it has a day in common with."""
+        tests: list[Callable[[OrderRow, str, Order], bool]] = [
+            lambda row, name, one: (
+                _dates(one) == _dates(row.order) and one.demand == row.order.demand
+            ),
+            lambda row, name, one: _dates(one) == _dates(row.order) and any(_dates(one)),
+            lambda row, name, one: one.overlaps(row.order) and row.name in (name, _undated(name)),
+        ]
+        for is_meant in tests:
+            for place, row in enumerate(self.rows):
+                others = [] if place in self.names else self._others(row)
+                meant = [name for name in others if is_meant(row, name, self.stored[name])]
+                if len(meant) > 1 and is_meant is tests[-1]:
+                    raise InputError(
+                        f"Nothing was loaded: a row of {row.name!r} could change the order"
+                        f" {' or '.join(map(repr, meant))}. Give it dates that only one of them"
+                        " has, or list the others too."
+                    )
+                for name in sorted(meant, key=lambda name: name != row.name):
+                    self._give(place, name)
 
-    for is_meant in (_has_dates_of, Order.overlaps):
-        for place, row in rows.items():
-            meant = [name for name, order in others(row) if is_meant(order, row.order)]
-            if meant and place not in names:
-                names[place] = meant[0]
-                taken.add(meant[0])
-    for place, row in rows.items():
-        if place in names:
-            continue
-        if (spare := others(row)) and _is_moved(row, *spare[-1], options):
-            name = spare[-1][0]
-        elif row.name not in taken and row.name not in open_orders[row.name]:
-            name = row.name
-        else:
-            name = f"{row.name} {row.order.starts_on or row.order.ends_on}"
-            while name in taken or name in stored:
+    def name_of(self, place: int) -> str:
+        if place not in self.names:
+            row = self.rows[place]
+            spare = [
+                name for name in self._others(row) if not self.stored[name].overlaps(row.order)
+            ]
+            nearest = min(
+                spare, key=lambda name: _days_apart(self.stored[name], row.order), default=""
+            )
+            self._give(
+                place, nearest if nearest and self._is_moved(row, nearest) else self._new_name(row)
+            )
+        return self.names[place]
+
+    def _give(self, place: int, name: str) -> None:
+        if place not in self.names and name not in self.taken:
+            self.names[place] = name
+            self.taken.add(name)
+
+    def _others(self, row: OrderRow) -> list[str]:
+        """The stored orders that a row could be, as far as their numbers go."""
+        number = row.order.number if row.numbering != "row" else None
+        return [
+            name
+            for name in self.named_from.get(row.name, [])
+            if name not in self.taken and (not number or self.stored[name].number in (None, number))
+        ]
+
+    def _is_moved(self, row: OrderRow, name: str) -> bool:
+        """Whether a row is a stored order on other dates. A whole book leaves no room for both."""
+        if self.options.repeats is None and not self.options.replace:
+            was, new = (
+                "..".join(day or "" for day in _dates(one))
+                for one in (self.stored[name], row.order)
+            )
+            raise OpenDoubt(
+                f"{row.name!r} for {new} has no day in common with the order {name!r} for {was}. If"
+                " it is a further order, give --repeats add. If that order has moved, give"
+                " --repeats same. Order numbers would tell them apart.",
+                repeats="add",
+            )
+        return self.options.repeats != "add"
+
+    def _new_name(self, row: OrderRow) -> str:
+        own, numbering, order, _ = row
+        is_active = own in self.stored and not self.stored[own].retired
+        if not order.number or (numbering == "row" and self.repeats[own] == 1):
+            if own not in self.taken and not is_active:
+                return own
+            name = f"{own} {order.starts_on or order.ends_on or order.number}"
+            while name in self.taken or name in self.stored:
                 name += "+"
-        names[place] = name
-        taken.add(name)
-    return names
+            return name
+        has_others = not self.options.replace and own in self.clients
+        if self.repeats[own] == 1 and not has_others and own not in self.taken:
+            return own
+        name = order.number
+        while name in self.taken or name in self.repeats or name in self.stored:
+            name = f"{own} {name}"
+        return name
 
 
-def _has_dates_of(one: Order, other: Order) -> bool:
-    return (one.starts_on, one.ends_on) == (other.starts_on, other.ends_on)
+def _undated(name: str) -> str:
+    return re.sub(r" \d{4}-\d\d-\d\d\+*$", "", name)
 
 
-def _is_moved(row: OrderRow, name: str, earlier: Order, options: ListOptions) -> bool:
-    """Whether a row is a stored order on other dates. A whole book leaves no room for both."""
-    if options.repeats is None and not options.replace:
-        was, new = (f"{one.starts_on or ''}..{one.ends_on or ''}" for one in (earlier, row.order))
-        raise OpenDoubt(
-            f"{row.name!r} for {new} has no day in common with the order {name!r} for {was}. If it"
-            " is a further order, give --repeats add. If that order has moved, give --repeats same."
-            " Order numbers would tell them apart.",
-            repeats="add",
-        )
-    return options.repeats != "add"
+def _dates(order: Order) -> tuple[str | None, str | None]:
+    return order.starts_on, order.ends_on
+
+
+def _days_apart(one: Order, other: Order) -> int:
+    """Of two that do not overlap, and so each have a date."""
+    first, second = (date.fromisoformat(own.starts_on or own.ends_on or "") for own in (one, other))
+    return abs((first - second).days)

@@ -11,7 +11,7 @@ from fbsa_db.files.findings import OpenDoubt
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import Chunk, Table
 from fbsa_db.files.headings import has_word, is_named
-from fbsa_db.files.kinds.order import AMOUNTS, ROW_NUMBER, TARGETING, Order, targeting_of
+from fbsa_db.files.kinds.order import AMOUNTS, TARGETING, Order, targeting_of
 from fbsa_db.files.kinds.terms import knowing
 from fbsa_db.files.matching import Mapper
 from fbsa_db.files.opening import open_table
@@ -31,13 +31,16 @@ from fbsa_db.files.records.keyed import (
 )
 from fbsa_db.files.records.leftovers import check_columns
 from fbsa_db.files.records.order_dates import DATES, read_dates
-from fbsa_db.files.records.order_names import OrderRow
+from fbsa_db.files.records.order_names import Numbering, OrderRow
 from fbsa_db.files.roles import column_flag
 from fbsa_db.files.samples import Sample
 from fbsa_db.files.values.numbers import Numbers, is_blank, reject_errors
 from fbsa_db.files.values.periods import DayOrder
 from fbsa_db.files.values.targeting import parse_labels
 from fbsa_db.files.values.terms import UNSOLD
+
+# By the tier of the number's heading.
+_NUMBERINGS: tuple[Numbering, ...] = ("order", "campaign", "row", "campaign")
 
 
 def read_advertisers(
@@ -60,8 +63,8 @@ def read_advertisers(
                 f"Warning: {name!r} is not what a whole order pays, and is not used."
             )
     day_first = DayOrder(options, lambda: iter([(table, columns)]), (*DATES, "flight"))
-    # A column headed just `id` may be no more than a row number.
-    is_firm = not is_named(columns.get("number", "id"), ROW_NUMBER)
+    score = mapper.scores[columns["number"]].get("number") if "number" in columns else None
+    numbering = _NUMBERINGS[score.tier if score else 0]
     for chunk in keyed.chunks(table):
         amount = next(columns[role] for role in AMOUNTS if role in columns)
         chunk = without_sums(chunk, columns["name"], numbers.parse(chunk, amount))
@@ -94,7 +97,7 @@ def read_advertisers(
         for row, order in records_of(Order, chunk, fields):
             order = order.saying(hours=hours[row]) if hours[row] else order
             key = _key(names[row], order, keyed.records)
-            earlier = keyed.records.setdefault(key, OrderRow(names[row], is_firm, order))
+            earlier = keyed.records.setdefault(key, OrderRow(names[row], numbering, order))
             if earlier.order != order:
                 chunk.reject_row(row, columns["name"], LISTED_TWICE)
             elif keyed.adds_to(key, chunk, row, unread[row]):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from fbsa_db.arrays import Floats
+from fbsa_db.arrays import Bools, Floats
 from fbsa_db.files.values.times import SECOND, Micros
 from fbsa_db.files.values.whereabouts import kilometres
 
@@ -51,6 +51,16 @@ def track_direction(starts: Micros, xs: Floats, ys: Floats, max_gap_seconds: flo
     moves = follows[1:] & follows[:-1] & (metres[1:] > 1) & (metres[:-1] > 1)
     onward = _metres(xs, ys, 2)[moves].sum() > 0.7 * (metres[1:] + metres[:-1])[moves].sum()
     return sign if follows.mean() >= 0.9 and onward else 0
+
+
+def track_ends(ids: pa.Array, tracks: pa.Array, starts: Micros) -> Bools:
+    """The points after which their mover is on another track."""
+    people, numbers = (
+        one.fill_null("").dictionary_encode().indices.to_numpy() for one in (ids, tracks)
+    )
+    order, ends = np.lexsort((starts, people)), np.zeros(len(starts), bool)
+    ends[order[:-1]] = (np.diff(people[order]) == 0) & (np.diff(numbers[order]) != 0)
+    return ends
 
 
 def zigzags(xs: Floats, ys: Floats) -> bool:

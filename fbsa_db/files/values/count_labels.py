@@ -13,13 +13,14 @@ _WAYS = (
     r"|entradas?|salidas?|entrees?|sorties?|nord|sud|est|ovest|ost|oeste|ouest|norte|sur"
     r"|(?:direction|dir|lane|channel)(?:\d\d?|[a-d])"
 )
-_TOTALS = r"totals?|sum|all|both|combined|twoway|2way|in(?:and)?out|bidirectional"
+_TOTALS = r"(?:grand)?totals?|sum|all|both|combined|twoway|2way|in(?:and)?out|bidirectional"
+_WHAT = r"directions?|ways|lanes|class(?:es)?|modes|vehicles|traffic|counts?|volume"
 _COUNTER = r"counter|sensor|site|station|screen|panel|billboard|id|no|location|unit|counts?"
 
 
 def is_total(text: str) -> bool:
-    words = english_words(text)
-    return any(re.fullmatch(_TOTALS, word) for word in [*words, "".join(words)])
+    """`Total` or `Both directions`, but not `All Saints`."""
+    return bool(re.fullmatch(rf"(?:{_TOTALS})+(?:of)?(?:{_WHAT})?", "".join(english_words(text))))
 
 
 def way_in(text: str) -> tuple[str, str] | None:
@@ -35,7 +36,7 @@ def hours_in(headings: Iterable[str]) -> dict[str, str]:
     """Of those that are hours, as in `8:00-9:00AM` or `H08`, what `parse_stretch` reads."""
     hours, numbers = {}, []
     for heading in headings:
-        text = re.sub(r"(?i)^(?:hour|hora|hr|h|ora|stunde|count|vol(?:ume)?)?[ _]*", "", heading)
+        text = re.sub(r"(?i)^(?:hour|hora|hr|h|ora|stunde)?[ _]*|\s*(?:\*+|\(\D*\))$", "", heading)
         text = re.sub(r"^(\d\d?)_(\d\d)_(\d\d?)_(\d\d)_?(?=\D*$)", r"\1:\2-\3:\4", narrowed(text))
         text = re.sub(r"^(?:1899|1900|1970)-\S+ ", "", text).replace("_", "-")
         numbers += [heading] * heading.isdecimal()

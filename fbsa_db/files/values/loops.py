@@ -6,7 +6,8 @@ from fbsa_db.files.headings import narrowed, words_in
 from fbsa_db.files.values.terms import says_nothing
 from fbsa_db.settings import screen_seconds
 
-_LENGTH = r"(?:\d*:)?\d+(?:[.,]\d+)?\s*(?:sec(?:ond)?s?\b|min(?:ute)?s?\b|s\b|\")?"
+_LENGTH = r"(?:\d*:){0,2}\d+(?:[.,]\d+)?\s*(?:sec(?:ond)?s?\b|min(?:ute)?s?\b|s\b|\")?"
+_MINUTES_AND_SECONDS = r"(\d+) ?m(?:in)? ?(\d+) ?s(?:ec)?"
 
 
 def parse_seconds(text: str, heading: str) -> float | None:
@@ -15,6 +16,8 @@ def parse_seconds(text: str, heading: str) -> float | None:
         return None
     text = re.sub(r'(?i)[-\s]*(?:sec(?:ond)?s?\b\.?|")', " s", narrowed(text))
     text = re.sub(r"(?i)\s*\b(?:loop|spot|slot|rotation)$", "", text)
+    if both := re.fullmatch(_MINUTES_AND_SECONDS, text, re.IGNORECASE):
+        return 60.0 * int(both[1]) + int(both[2])
     if re.fullmatch(r"[\d.,]+", text):
         units = words_in(heading)[1:]
         if {"ms", "millis", "milliseconds"} & set(units):
@@ -44,6 +47,8 @@ def parse_spot_and_loop(text: str, heading: str) -> tuple[float, float] | None:
     if says_nothing(text) or text.lower() == "static":
         return None
     text = re.sub(r"(?<=\d)-(?=[a-z])|(?<=[\ds])(?=x)", " ", narrowed(text).lower())
+    if re.fullmatch(_MINUTES_AND_SECONDS, text):
+        raise ValueError(text)
     one, other = found = list(re.finditer(_LENGTH, text))
     between, after = text[one.end() : other.start()].strip(), text[other.end() :].strip()
     first, second = (parse_spot(part[0].strip(), heading) or 0 for part in found)
@@ -56,7 +61,7 @@ def parse_spot_and_loop(text: str, heading: str) -> tuple[float, float] | None:
         return (second if is_bare[0] else first), first * second
     # A range, a point, or one spot of six.
     if (
-        between in ("-", "–", "to", "or", "°")
+        between in ("-", "–", "to", "or", "°", ":")
         or ("." in text and between in ("", ","))
         or (first == 1 and is_bare[0])
     ):

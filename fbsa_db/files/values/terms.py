@@ -40,14 +40,13 @@ def says_nothing(text: str) -> bool:
 
 
 def parse_status(text: str, heading: str = "") -> str:
-    """Or a yes or no, under a heading such as `Cancelled`. Not `Confirmed` could be anything."""
+    """Or a yes or no, under a heading such as `Cancelled`. What is not `Confirmed` is no order."""
     is_yes = re.fullmatch(YES, text, re.IGNORECASE)
     if is_yes or re.fullmatch(NO, text, re.IGNORECASE):
         [status] = (
             one for one in ("booked", "held", "cancelled") if has_word(heading, STATUSES[one])
         )
-        if is_yes or status != "booked":
-            return status if is_yes else "booked"
+        return status if is_yes else "proposal" if status == "booked" else "booked"
     return _named(text, STATUSES)
 
 
@@ -74,9 +73,9 @@ def parse_priority(text: str) -> int:
     return int(found[1] + found[2])
 
 
-def parse_number(text: str) -> str:
+def parse_number(text: str) -> str | None:
     """An order's, as a spreadsheet may write it."""
-    return re.sub(r"^(\d+)\.0$", r"\1", text)
+    return None if says_nothing(text) else re.sub(r"^(\d+)\.0$", r"\1", text)
 
 
 def _named(text: str, patterns: dict[str, str]) -> str:

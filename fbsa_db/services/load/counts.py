@@ -75,6 +75,7 @@ def _load(loading: Loading[CountOptions], progress: Progress) -> LoadResult:
         rows = series.with_ends(part)
         is_empty = np.isnan(rows["count"])
         rows, repeats = series.without_repeats(rows[~is_empty], zone)
+        summary.has_sums |= bool(rows["part"].any())
         rows = series.added_up(rows)
         some_repeats.append(repeats[:: len(repeats) // 1000 + 1])
         summary.add(rows, repeats[repeats["count"] != 0], int(is_empty.sum()))
@@ -112,6 +113,7 @@ class _Summary:
     empty: int = 0
     disagreeing: int = 0
     changed: int = 0
+    has_sums: bool = False
 
     def add(self, rows: Any, disagreeing: Any, empty: int) -> None:
         self.lengths += series.totals_by_length(rows)
@@ -139,7 +141,8 @@ class _Summary:
             f" clock they start from {_when(min(self.extent))} to {_when(max(self.extent))}."
         )
         if self.empty:
-            yield f"{self.empty:,} cells are empty. They are unknown, not zero."
+            in_sums = "; a sum of directions has only those that are known" * self.has_sums
+            yield f"{self.empty:,} cells are empty. They are unknown, not zero{in_sums}."
         if self.disagreeing:
             yield (
                 f"Warning: {self.disagreeing:,} counts repeat a billboard and time, and disagree."

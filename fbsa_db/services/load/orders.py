@@ -32,11 +32,19 @@ def orders_after(
     named = named_orders(list(keyed.records.values()), stored, options)
     records = {name: order.over(stored.get(name)) for name, order in named.items()}
     for name, order in records.items():
+        earlier = stored.get(name)
+        is_longer = (
+            earlier and earlier.starts_on and earlier.starts_on == earlier.ends_on != order.ends_on
+        )
+        if is_longer and order.hours and "hours" not in named[name].given:
+            keyed.findings.note(
+                f"Warning: {name!r} keeps its hours. For whole days, add an empty column `hours`."
+            )
         is_backward = (order.starts_on or "") > (order.ends_on or "9")
         if is_backward or (order.unit == "share" and order.demand > 1):
             raise InputError(
-                f"Nothing was loaded: with what is stored of it, order {name!r} would end before it"
-                " starts, or ask for a share of over 100%. Give its dates and its unit too."
+                f"Nothing was loaded: with its other rows or what is stored, {name!r} would end"
+                " before it starts, or have a share of over 100%. Give its dates and its unit too."
             )
     # A file that lists everyone sets the order; otherwise newcomers go last.
     is_whole = keyed.options.replace or all(name in records for name in stored)

@@ -51,6 +51,7 @@ def test_a_rate_and_its_period(read, columns):
         "Rotation=8 x 8s|6 spots of 10 sec",
         "Loop=8s in 64s|10-second spot, 1 min loop",
         "Spot length (if digital)=8|10; Slots in loop=8|6",
+        "Spot length=00:00:08|10 s; Loop length=00:01:04|1 min 0 s",
         "Loop (ms)=64000|60000; # of Advertisers=8|6",
     ],
 )
@@ -184,6 +185,8 @@ def test_an_unknown_word_is_no_default(read, column):
             ["07:00:00", "10:00:00"],
         ),
         ("Start=2024-03-26 18:00; End=2024-03-27 00:00", 26, ["18:00:00", "00:00:00"]),
+        ("Start=2024-03-26T23:00Z; End=2024-03-27T00:00Z", 26, ["23:00:00", "00:00:00"]),
+        ("Start=2024-03-26 07:00; End=2024-03-30 10:00; hours=7-10", 30, ["07:00:00", "10:00:00"]),
         ("Start=2024-03-26 00:01; End=2024-03-30 23:59", 30, None),
         ("Flight dates=26/03/2024 - 30/03/2024", 30, None),
         ("Start=2024-03-26; Duration (days)=5", 30, None),

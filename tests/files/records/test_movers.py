@@ -63,6 +63,12 @@ def test_a_column_that_may_name_the_mover_is_a_question(read, header, cells, nam
     assert people(read.visits(points(header, cells), column={"id": name})) == [0, 0, 1, 1]
 
 
+def test_one_persons_tracks_are_not_joined(read):
+    visits = read.visits(points("participant,track_id", ["p1,1", "p1,1", "p1,2", "p1,2"]))
+    assert people(visits) == [0] * 4
+    assert [one["ends_track"] for one in visits] == [False, True, False, False]
+
+
 def test_a_kind_of_device_is_no_person(read):
     cells = ["1,iPhone", "2,Android", "3,iPhone", "4,iPhone"]
     assert people(read.visits(points("id,device", cells))) == [0, 1, 2, 3]

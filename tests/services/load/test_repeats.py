@@ -38,6 +38,9 @@ def test_shapes_of_four_counts(load):
         "Site,Dir,Date,8,9|A1,NB,2024-03-25,60,80|A1,SB,2024-03-25,40,70|A2,NB,2024-03-25,200,250",
         f"Datetime,A1 (Ponte Nord),Mercato Sud - A2|{EIGHT},100,200|{NINE},150,250",
         f"Time,A1 in,A1 out,A2,B7 (opposite A1)|{EIGHT},60,40,200,5|{NINE},80,70,250,5",
+        f"Time,A1 (Nord),A1 (Nord) in,A1 (Nord) out,A2|{EIGHT},100,60,40,200|{NINE},150,80,70,250",
+        "Sensor,Date,Hour,Count,0-10,10-20|"
+        + "|".join(f"{one},2024-03-25,{hour},{count},1,2" for one, hour, count in FOUR),
         "Sensor_ID,Reading_Date,Day,Time,Hourly_Counts|"
         + "|".join(f"{one},2024-03-25,Monday,{hour},{count}" for one, hour, count in FOUR),
         "Sensor,Date,Hour ending,Count|"
@@ -50,7 +53,7 @@ def test_shapes_of_four_counts(load):
 
 def test_a_file_for_each_counter(load, tmp_path):
     (folder := tmp_path / "counts").mkdir()
-    for name, counts in {"A1": (100, 150), "2024_A2_in": (1, 2), "2024_A2_out": (199, 248)}.items():
+    for name, counts in {"A1": (100, 150), "2024_A2_in": (1, 2), "A2_out_2024": (199, 248)}.items():
         rows = f"25.03.2024,08:00,{counts[0]}\n25.03.2024,09:00,{counts[1]}\n"
         (folder / f"{name}.csv").write_text(f"Datum,Uhrzeit,Anzahl\n{rows}")
     assert counted(fbsa_db.load_counts(folder)) == FOUR
@@ -65,7 +68,10 @@ def test_a_last_empty_cell_may_be_left_off_but_a_file_not_cut_off(load):
         *FOUR,
     ]
     with pytest.raises(InputError, match="line 3, column 'A2': the line is cut off"):
-        load("counts", f"Time,A1,A2|{whole[:-5]}")
+        load("counts", f"Time,A1,A2|{whole[:-5]}|")
+    with pytest.raises(InputError, match="line 4, column 'A2': the line is cut off"):
+        load("counts", f"Time,A1,A2|2024-03-25 07:00,50|{whole[:-5]}")
+    assert load("counts", "Time,A1,A2|2024-03-26 07:00,50|2024-03-26 08:00,60|").rows_added == 2
 
 
 def test_directions_add_up_once(load):
@@ -74,12 +80,12 @@ def test_directions_add_up_once(load):
 
     for rows, total in (
         (("Direction", "In,60", "Out,40", "In,60"), 100),
-        (("Flow", "NB,50", "SB,50"), 100),
+        (("Flow", "NB,50||,,,", "SB,50"), 100),
         (("Lane", "1,30", "2,30", "3,40"), 100),
-        (("Direction", "In,60", "Out,40", "Total,101"), 101),
+        (("Direction", "In,60", "Out,40", "Total,101", "Both,101"), 101),
     ):
         assert counted(load("counts", text(*rows), dry_run=True)) == [("A1", 8, total)], rows
-    for rows in (("Mode", "bike,60", "foot,40"), ("Wind direction", "N,60", "NE,40")):
+    for rows in (("Mode", "all-terrain,60", "foot,40"), ("Wind direction", "N,60", "NE,40")):
         with pytest.raises(InputError, match=rf"(?s)line 3 .*'{rows[0]}'.*--repeats ___"):
             load("counts", text(*rows))
         for repeats, total in (("add", 100), ("same", 60)):
@@ -110,6 +116,21 @@ def test_a_second_order_never_overwrites_the_first(load, sql):
     assert load("advertisers", f"{header}|Duna,1000,{march}|Duna,2000,{may}").load_id is None
     load("advertisers", f"{header}|Duna,2500,2024-05-08,2024-05-20")
     assert sql(ORDERS) == [first, ("Duna 2024-05-06", 2500, "2024-05-08")]
+
+
+def test_numbers_may_come_and_go(load, sql):
+    header, rows = "IO,Client,Plays,Start", ("Duna,1,2024-03-26", "Duna,2,2024-05-06")
+
+    def book(*numbers, **flags):
+        lines = (f"{number},{row},{row[-10:]}" for number, row in zip(numbers, rows, strict=False))
+        load("advertisers", "|".join([f"{header},End", *lines]), **flags)
+        return [row[1] for row in sql(ORDERS)]
+
+    assert book("TBD", "TBD") == book("7", "8") == book("", "") == [1, 2]
+    with pytest.raises(InputError, match="could change the order 'Duna' or 'Duna 2024-05-06'"):
+        load("advertisers", "Client,Plays|Duna,5")
+    with pytest.raises(InputError, match="no day in common with the order 'Duna' for"):
+        load("advertisers", "Client,Plays,Start,End|Duna,1,2024-03-29,2024-03-29")
 
 
 def test_orders_and_bookings_that_differ_in_an_unread_column(load, sql):
@@ -162,6 +183,10 @@ def test_a_market_that_has_names_as_ids_keeps_them(load, sql):
     text = "Site Name,Vendor Unit #,lat,lon|Ponte Nord,B1,41.8,12.4|Mercato Sud,B2,41.7,12.3"
     load("billboards", text, column={"id": "Site Name"})
     assert load("billboards", text).load_id is None
+    later = load("billboards", "Site Name,Vendor Unit #,lat,lon|Porta Est,B3,41.8,12.6")
+    assert later.preview[0]["billboard"] == "Porta Est"
+    other = load("billboards", "id,Replaces ID,lat,lon|C1,A1,41.8,12.6", dry_run=True)
+    assert other.preview[0]["billboard"] == "C1"
 
 
 def test_movement_is_not_doubled_under_other_ids(load, sql):
