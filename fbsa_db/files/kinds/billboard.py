@@ -181,6 +181,7 @@ _LOOP: Roles = either(
                 sample.share_like(r".*\d ?(?:s|secs?|seconds)\b.*")
                 and sample.share(lambda text: loops.parse_spot_and_loop(text, "")) >= 0.9
             ),
+            harmless=r"\D*",
             parse=loops.parse_spot_and_loop,
             like="10 s / 60 s or 6 x 10 s",
         )

@@ -238,8 +238,8 @@ class Order(Retirable):
     priority: int = column(
         Role(
             (r"(?:order|campaign|booking|line)?(?:priority|prio)(?:level)?",),
+            # Not strict, since files with `High` or `Low` there have always loaded.
             words=r"priority|prio",
-            is_strict=True,
             parse=plainly(terms.parse_priority),
             like="2, 0 or -1",
             examples=("0", "0"),

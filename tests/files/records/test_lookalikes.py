@@ -168,7 +168,7 @@ def test_a_proposal_is_no_order(read, word):
     assert "Passed over as proposal: 1 of 2 rows, for 'Duna'" in " ".join(read.findings.notes)
 
 
-@pytest.mark.parametrize("column", ["Status", "Unit", "Priority", "Start"])
+@pytest.mark.parametrize("column", ["Status", "Unit", "Days", "Start"])
 def test_an_unknown_word_is_no_default(read, column):
     with pytest.raises(InputError, match=rf"(?s)line 2, column '{column}'.*={' with no name'}"):
         orders(read, f"Demand=1|2; {column}=Gold|Silver")

@@ -81,7 +81,8 @@ def test_priorities_decide_and_preemptible_orders_use_up_no_avails(screens, book
 
 
 def test_a_priority_is_a_whole_number(screens, book, sql):
-    assert "Not used as the priority: 'Priority'." in book("name,plays,Priority", "A,9,High").notes
+    said = " ".join(book("name,plays,Priority", "A,9,High").notes)
+    assert "Not used: 'Priority' (High) is headed as the priority, but holds none" in said
     for cell in ("1.5", "high", "1e3", "9999999999"):
         with pytest.raises(fbsa_db.InputError, match=r"line 3.*not like 2, 0 or -1"):
             book("name,plays,priority", "A,9,1", f"B,9,{cell}")

@@ -58,7 +58,7 @@ def test_loops_come_from_the_billboard_or_else_the_market(town, csv_file, sql, c
 
 def test_a_column_that_only_has_the_name_of_a_loop_stays_an_attribute(database, csv_file, sql):
     loaded = fbsa_db.load_billboards(csv_file("id,lon,lat,Loop", ("A", -87.6, 41.9, "yes")))
-    assert "Not used as the loop_seconds: 'Loop'." in loaded.notes
+    assert "Only attributes, which orders can target: 'Loop'." in loaded.notes
     assert sql("SELECT attribute, value FROM fbsa_report.billboard_attribute") == [("Loop", "yes")]
 
 
