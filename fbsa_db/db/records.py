@@ -15,6 +15,7 @@ from fbsa_db.db.models.base import columns_among, point_at
 from fbsa_db.db.packed import moment
 from fbsa_db.files.kinds.billboard import Billboard
 from fbsa_db.files.kinds.booking import Booking
+from fbsa_db.files.kinds.models import MODELS
 from fbsa_db.files.kinds.order import Order
 from fbsa_db.files.kinds.record import Record
 from fbsa_db.files.kinds.zone import Zone
@@ -22,13 +23,6 @@ from fbsa_db.files.kinds.zone import Zone
 Orders = dict[str, Order]
 _Record = TypeVar("_Record", bound=Record)
 _Row = dict[str, Any]
-
-MODELS: dict[str, type[Record]] = {
-    "billboards": Billboard,
-    "advertisers": Order,
-    "zones": Zone,
-    "bookings": Booking,
-}
 
 
 def stored_records(

@@ -26,13 +26,14 @@ class OpenDoubt(Doubt):
     find what else is in doubt."""
 
 
-def repeat_doubt(which: str, column: str, cells: Iterable[str | None]) -> OpenDoubt:
+def repeat_doubt(what: str) -> OpenDoubt:
+    ways = "To add them up, give --repeats add. To keep only the first, give --repeats same."
+    return OpenDoubt(f"{what}. {ways}", repeats="same")
+
+
+def but_for(column: str, cells: Iterable[str | None]) -> str:
     shown = ", ".join((cell or "empty")[:30] for cell in cells)
-    return OpenDoubt(
-        f"{which}, but for {column!r} ({shown}), which is not read. To add them up, give --repeats"
-        " add. To keep only the first, give --repeats same, or choose with --where.",
-        repeats="same",
-    )
+    return f"but for {column!r} ({shown}), which is not read, and by which --where can choose"
 
 
 @dataclass(frozen=True)

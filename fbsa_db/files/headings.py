@@ -92,6 +92,8 @@ WORDS = {
     "total": "totale totaal gesamt summe somme suma soma",
     "subtotal": "zwischensumme subtotale subtotaal",
 }
+# What people and programs write in a cell that they have nothing for.
+NOT_GIVEN = r"n/?a|null|none|nan|-+|–|—|－|\\n"
 _FILLERS = frozenset("de del do da du d la le el di della der des y e et und en".split())  # noqa: SIM905
 _QUALIFIERS = (
     r"the|our|digital|physical|overall|total|agreed|requested|contracted|current|required|optional"

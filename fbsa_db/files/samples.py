@@ -8,8 +8,7 @@ from functools import cached_property
 import pyarrow as pa
 
 from fbsa_db.files.formats.table import Chunk, as_text, first_filled
-
-NOT_GIVEN = r"n/?a|null|none|nan|-+|–|—|－|\\n"
+from fbsa_db.files.headings import NOT_GIVEN
 
 
 @dataclass
@@ -37,6 +36,13 @@ class Sample:
     def repeats(self) -> bool:
         texts = self.first_rows().text(self.heading)
         return bool(len(self.distinct) < len(texts) - texts.null_count)
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether it is empty more often than the fullest column, as in more than empty rows."""
+        rows = self.first_rows()
+        least = min(rows.text(name).null_count for name in rows.data.column_names)
+        return bool(rows.text(self.heading).null_count > least)
 
     def share(self, test: Callable[[str], object]) -> float:
         """Of its `cells`, the part that passes a test. A ValueError is a failure."""

@@ -27,7 +27,9 @@ def _holds_statuses(sample: "Sample") -> float:
         return sample.share(terms.parse_status) > 0
     is_booked = sample.share(lambda text: terms.parse_status(text, heading) == "booked")
     is_answer = sample.share_like(f"{terms.YES}|{terms.NO}") * has_word(heading, terms.ANY_STATUS)
-    return is_booked < 1 and is_answer + sample.share(terms.parse_status) >= 0.5
+    # Under `Confirmed`, an empty cell may be a no.
+    has_gaps = is_answer and sample.has_gaps
+    return bool(is_booked < 1 or has_gaps) and is_answer + sample.share(terms.parse_status) >= 0.5
 
 
 STATUS = Role(

@@ -8,7 +8,7 @@ from pathlib import PurePosixPath
 from typing import NamedTuple
 
 from fbsa_db.errors import InputError, listed, near_matches, so_many
-from fbsa_db.files.findings import Findings, OpenDoubt
+from fbsa_db.files.findings import Findings, repeat_doubt
 from fbsa_db.files.formats.sources import File, Source
 from fbsa_db.files.headings import has_word, is_named, plain, words_in
 from fbsa_db.files.kinds.count import NUMBERS, Count
@@ -115,12 +115,8 @@ def _wide(
         parts = [" ".join(word for word in words_in(one.part) if word not in common) for one in own]
         are_ways = all(not part or way_in(part) or is_total(part) for part in parts)
         if not are_ways and not options.repeats:
-            raise OpenDoubt(
-                f"{mapper.table.name}: {mapper.shown([one.column for one in own], ' and ')} name"
-                " one billboard. To add them up, give --repeats add. To keep only the first, give"
-                " --repeats same.",
-                repeats="same",
-            )
+            shown = mapper.shown([one.column for one in own], " and ")
+            raise repeat_doubt(f"{mapper.table.name}: {shown} name one billboard")
         adds = are_ways or options.repeats == "add"
         series += [one._replace(part=part * adds) for one, part in zip(own, parts, strict=True)]
     if series:
@@ -216,11 +212,8 @@ def _amounts(mapper: Mapper, hours: dict[str, str], repeats: str | None) -> list
         )
         return [Series(name, part=name) for name in (column, *others)]
     if others and not repeats and "count" not in mapper.given:
-        raise OpenDoubt(
-            f"{mapper.table.name}: {mapper.shown(others, ' and ')} may count too. To add that to"
-            f" {column!r}, give --repeats add. To leave it out, give --repeats same.",
-            repeats="same",
-        )
+        shown = mapper.shown([column, *others], " and ")
+        raise repeat_doubt(f"{mapper.table.name}: {shown} may each count passers-by")
     return [Series(column)]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fbsa_db.arrays import Ints
-from fbsa_db.files.findings import Findings, OpenDoubt, repeat_doubt
+from fbsa_db.files.findings import Findings, but_for, repeat_doubt
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import Chunk, Table, coded
 from fbsa_db.files.options import CountOptions
@@ -43,12 +43,8 @@ class CountReader:
             return
         for file in np.unique(repeats["file"][repeats["count"] != 0]).tolist():
             if file in self.named_files and len(self.sources) > 1:
-                raise OpenDoubt(
-                    f"{self.sources[file].name} has other counts for a billboard and time that were"
-                    " read before. To add up files of different names, give --repeats add. To keep"
-                    " only the first, give --repeats same.",
-                    repeats="same",
-                )
+                name = self.sources[file].name
+                raise repeat_doubt(f"{name} has other counts for a time that was read before")
         if not (len(repeats) and self.has_unread):
             return
         keys, seen = _keys(repeats), defaultdict[tuple[int, str], set[str | None]](set)
@@ -65,7 +61,7 @@ class CountReader:
                     if len(others) > 1:
                         where = f"{chunk.file}, line {chunk.lines[rows[place]]}"
                         which = f"{where} repeats a billboard and time"
-                        raise repeat_doubt(which, name, sorted(others, key=str))
+                        raise repeat_doubt(f"{which}, {but_for(name, sorted(others, key=str))}")
 
     def _time_columns(self) -> Iterator[tuple[Table, Columns]]:
         for source in self.sources:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from fbsa_db.arrays import Bools, Floats
 from fbsa_db.errors import InputError, listed
-from fbsa_db.files.findings import Findings, repeat_doubt
+from fbsa_db.files.findings import Findings, but_for, repeat_doubt
 from fbsa_db.files.formats.table import Chunk, Table, coded, mask
 from fbsa_db.files.headings import plain
 from fbsa_db.files.kinds.record import Record
@@ -62,7 +62,7 @@ class KeyedRecords(Generic[_Options, _Row]):
         if self.options.repeats is None:
             name = differences[0][0]
             where = f"{chunk.file}, line {chunk.lines[row]} repeats an earlier row"
-            raise repeat_doubt(where, name, [earlier[0][name], cells[name]])
+            raise repeat_doubt(f"{where}, {but_for(name, [earlier[0][name], cells[name]])}")
         return self.options.repeats == "add"
 
 

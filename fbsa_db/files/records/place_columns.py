@@ -31,7 +31,14 @@ def map_place(mapper: Mapper, options: LoadOptions, market: Whereabouts) -> None
         return [name for name in mapper.unused() if _degrees(mapper.samples[name]) is not None]
 
     for role in filter(mapper.is_open, _AXES):
-        mapper.infer(role, [name for name in mapper.lookalikes(role) if name in unused_degrees()])
+        mapper.infer(
+            role,
+            [
+                name
+                for name in mapper.lookalikes(role)
+                if _degrees(mapper.samples[name]) is not None
+            ],
+        )
     if columns.keys() & _AXES:
         for role in filter(mapper.is_open, _AXES):
             names = unused_degrees()

@@ -10,9 +10,8 @@ import pyarrow.compute as pc
 from fbsa_db.arrays import Bools, Floats
 from fbsa_db.files.findings import OpenDoubt
 from fbsa_db.files.formats.table import Chunk, Table, mask
-from fbsa_db.files.headings import has_word
+from fbsa_db.files.headings import NOT_GIVEN, has_word
 from fbsa_db.files.options import LoadOptions
-from fbsa_db.files.samples import NOT_GIVEN
 from fbsa_db.files.values.terms import RATIO, UNDECIDED
 
 _CURRENCY = r"(?:[a-z]{0,2}\p{Sc}|usd|eur|gbp|chf|cad|aud|hkd|jpy|inr|cny|sek|nok|dkk|pln|kr\.?|zł)"

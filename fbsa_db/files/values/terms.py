@@ -2,7 +2,7 @@
 
 import re
 
-from fbsa_db.files.headings import has_word, plain
+from fbsa_db.files.headings import NOT_GIVEN, has_word, plain
 
 SHARE = (
     r"(?:target|booked)?(?:shareof(?:voice|time|loop)|sov|sot|(?:loop|time|voice|screen)?share)"
@@ -36,7 +36,7 @@ UNDECIDED = r"tb[acd]\.?|t\.b\.[acd]\.?|to be \w+|unknown|not \w+|pending|\?+|on
 
 
 def says_nothing(text: str) -> bool:
-    return bool(re.fullmatch(rf"n/?a|n\.a\.|null|none|nan|[-–—]+|{UNDECIDED}", text, re.IGNORECASE))
+    return bool(re.fullmatch(rf"{NOT_GIVEN}|n\.a\.|{UNDECIDED}", text, re.IGNORECASE))
 
 
 def parse_status(text: str, heading: str = "") -> str:

@@ -12,8 +12,9 @@ from fbsa_db.db.models.counts import CountSeries
 from fbsa_db.db.models.loads import Load, RejectedRow
 from fbsa_db.db.models.markets import Billboard, Market
 from fbsa_db.db.models.plays import play
-from fbsa_db.db.records import MODELS, delete_records, write_records
+from fbsa_db.db.records import delete_records, write_records
 from fbsa_db.errors import InputError
+from fbsa_db.files.kinds.models import MODELS
 
 
 def list_loads(market: str | None = None) -> list[views.Row]:

@@ -13,7 +13,6 @@ from fbsa_db.db.connection import one
 from fbsa_db.db.markets import check_loops, unknown_names
 from fbsa_db.db.packed import moment
 from fbsa_db.db.records import (
-    MODELS,
     Orders,
     billboard_codes,
     delete_records,
@@ -25,6 +24,7 @@ from fbsa_db.errors import InputError
 from fbsa_db.files.findings import Doubt
 from fbsa_db.files.kinds.billboard import Billboard
 from fbsa_db.files.kinds.booking import Booking
+from fbsa_db.files.kinds.models import MODELS
 from fbsa_db.files.kinds.order import Order
 from fbsa_db.files.kinds.record import Record, Retirable
 from fbsa_db.files.kinds.zone import Zone

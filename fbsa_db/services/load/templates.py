@@ -6,25 +6,8 @@ import os
 from pathlib import Path
 
 from fbsa_db.errors import InputError
-from fbsa_db.files.kinds.billboard import Billboard
-from fbsa_db.files.kinds.booking import Booking
-from fbsa_db.files.kinds.count import Count
-from fbsa_db.files.kinds.order import Order
-from fbsa_db.files.kinds.play import Play
-from fbsa_db.files.kinds.record import Record
-from fbsa_db.files.kinds.visit import Visit
-from fbsa_db.files.kinds.zone import Zone
+from fbsa_db.files.kinds.models import MODELS
 from fbsa_db.services.atomic_file import names_a_format, replacing
-
-MODELS: dict[str, type[Record]] = {
-    "billboards": Billboard,
-    "trajectories": Visit,
-    "advertisers": Order,
-    "zones": Zone,
-    "bookings": Booking,
-    "plays": Play,
-    "counts": Count,
-}
 
 
 def write_template(kind: str, output: str | os.PathLike[str]) -> None:

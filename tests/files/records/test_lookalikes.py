@@ -115,6 +115,7 @@ def test_a_heading_says_which_of_a_pair_comes_first(read):
         ("orders", "Plays=1|2; Where it stands=booked|option", "status=Where it stands"),
         ("orders", "Plays=1|2; Cancelled=no|yes", "status=Cancelled"),
         ("orders", "Plays=1|2; Confirmed?=No|No", "status=Confirmed?"),
+        ("orders", "Plays=1|2; Confirmed=yes|", "status=Confirmed"),
         ("orders", "Plays=1|2; Status (CRM)=Gold|Silver", "status="),
         ("orders", "Plays=1|2; Fee=€300|€200", "budget=Fee"),
         ("orders", "Plays=1|2; Budget (per the agency)=300|200", "budget=Budget"),

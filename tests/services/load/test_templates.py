@@ -4,8 +4,8 @@ import csv
 from dataclasses import fields
 
 import fbsa_db
+from fbsa_db.files.kinds.models import MODELS
 from fbsa_db.files.roles import Role
-from fbsa_db.services.load.templates import MODELS
 
 
 def test_the_templates_load_whole_and_make_a_plan(database, cli, tmp_path):
