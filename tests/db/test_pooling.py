@@ -1,6 +1,5 @@
-"""What a reader can learn of people who each have a weight of their own."""
+"""What a reader sees of runs whose weights are not grouped, of counts and of attributes."""
 
-import uuid
 from collections import defaultdict
 
 import numpy as np
@@ -9,86 +8,7 @@ import pytest
 
 import fbsa_db
 from fbsa_db.files.values.contact_details import contact_kind
-
-FLIGHT = "2025-03-17..2025-03-19"
-WEIGHTS = np.random.default_rng(0).uniform(50, 500, 60).round(3)
-RUNS = {
-    "dated": lambda: fbsa_db.allocate(cycle="none", since="2025-03-03", until="2025-03-06"),
-    "visits": lambda: fbsa_db.allocate(count="visits", leftover="unsold"),
-    "forecast": lambda: fbsa_db.allocate(flight=FLIGHT, slot="15min", smoothing="30min"),
-    "plan": lambda: fbsa_db.plan(flight=FLIGHT, smoothing="0"),
-    "plan-unsold": lambda: fbsa_db.plan(flight=FLIGHT, slot="30min", leftover="unsold"),
-}
-
-
-@pytest.fixture
-def panel(database, csv_file):
-    """Half of the people pass the hub between 8 and 11. The others each have a habit of their own.
-
-    Only person 59 ever passes the hut, where the order Solo has all its time.
-    """
-    places = {name: (-74 + at / 100, 40.7) for at, name in enumerate(["hub", *"ABCDE", "hut"])}
-    fbsa_db.load_billboards(csv_file("id,lon,lat", *((name, *at) for name, at in places.items())))
-    rng, visits = np.random.default_rng(1), []
-    for person, weight in enumerate(WEIGHTS):
-        place = "hub" if person < 30 else "hut" if person == 59 else "ABCDE"[person % 5]
-        hour = 8 + person % 3 if person < 30 else rng.integers(24)
-        about = weight, "young" if person % 4 == 0 else ""
-        visits += [
-            (f"p{person}", *places[place], f"2025-03-{day:02} {hour:02}:20", *about)
-            for day in range(3, 20)
-            if rng.random() < 0.8
-        ]
-    fbsa_db.load_trajectories(csv_file("user_id,lon,lat,time,weight,segment", *visits))
-    orders = [("Ant", 4000, 400, ""), ("Bee", 5000, 900, ""), ("Cat", 2500, 100, "young")]
-    fbsa_db.load_advertisers(csv_file("name,demand,budget,segments", *orders))
-    fbsa_db.set_market(loop="40s")
-
-
-@pytest.fixture
-def solo(panel, csv_file):
-    fbsa_db.load_advertisers(csv_file("name,demand,budget,billboards", ("Solo", 1000, 1000, "hut")))
-
-
-@pytest.fixture
-def read(database, sql, cli):
-    """As `sql`, for a role with the rights `read`."""
-    role = f"reader_{uuid.uuid4().hex}"
-    sql(f"CREATE ROLE {role} LOGIN")
-    cli("db", "grant", role, "read")
-    url = psycopg.conninfo.make_conninfo(database, user=role)
-    with psycopg.connect(url, autocommit=True, options="-c timezone=UTC") as connection:
-
-        def execute(statement):
-            cursor = connection.execute(statement)
-            return cursor.fetchall() if cursor.description else None
-
-        execute.url, execute.role = url, role
-        yield execute
-
-
-def everything(query):
-    names = query("SELECT viewname FROM pg_views WHERE schemaname = 'fbsa_report'")
-    found = {name: query(f"SELECT * FROM fbsa_report.{name}") for (name,) in names}
-    audits = "SELECT a.* FROM fbsa_report.run, fbsa_report.audit(run_id) AS a WHERE auditable"
-    return found | {"audit": query(audits)}
-
-
-def views_with(value, query):
-    return {
-        name
-        for name, rows in everything(query).items()
-        if any(
-            isinstance(one, float) and abs(one / value - 1) < 1e-7 for row in rows for one in row
-        )
-    }
-
-
-def as_text(views):
-    def text(row):
-        return repr([f"{one:.9g}" if isinstance(one, float) else one for one in row])
-
-    return {name: sorted(map(text, rows)) for name, rows in views.items()}
+from tests.db.readers import FLIGHT, RUNS, WEIGHTS, as_text, everything, views_with
 
 
 def slots(query):
