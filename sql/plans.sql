@@ -104,7 +104,7 @@ DECLARE
             SELECT l.id FROM fbsa.load AS l
             WHERE l.market_id = m.id AND l.kind = 'counts' AND l.undone_at IS NULL
             ORDER BY l.id
-        ))
+        ), fbsa.has_readers())
         FROM fbsa.market AS m, fbsa.installed_sql AS s
         WHERE m.id = of_market
     );

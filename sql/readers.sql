@@ -14,12 +14,38 @@ RETURN NOT (
     )
 );
 
+-- Whether anybody may see results and not the visits, by `fbsa db grant` or by hand.
+CREATE OR REPLACE FUNCTION fbsa.has_readers() RETURNS boolean
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN EXISTS (
+    SELECT FROM pg_class AS c, aclexplode(c.relacl) AS a
+    WHERE
+        c.relnamespace = 'fbsa_report'::regnamespace AND a.privilege_type = 'SELECT'
+        AND NOT has_table_privilege(a.grantee, 'fbsa.visit'::regclass, 'SELECT')
+);
+
+-- Of a run or a study, for the views.
+CREATE OR REPLACE FUNCTION fbsa.kind_of_weights(group_size integer) RETURNS text
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN group_size = 1 THEN 'exact' WHEN group_size > 1 THEN 'grouped' END;
+
 -- The fewest people that a figure of a market may rest on, for whoever is asking.
 CREATE OR REPLACE VIEW fbsa.least_shown AS
 SELECT
     id AS market_id,
     CASE WHEN min_audience > 1 AND (SELECT fbsa.is_reader()) THEN min_audience ELSE 0 END AS people
 FROM fbsa.market;
+
+-- The same for a run, of which nothing is pooled if enough people share each weight.
+CREATE OR REPLACE FUNCTION fbsa.least_shown_of(of_run fbsa.run) RETURNS integer
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN CASE
+        WHEN EXISTS (SELECT FROM fbsa.advertiser_for_reader AS p WHERE p.run_id = of_run.id)
+        THEN of_run.pooled_for ELSE 0
+    END;
+END
+$$;
 
 CREATE OR REPLACE VIEW fbsa.billboard_for_reader AS
 SELECT * FROM fbsa.pooled_billboard

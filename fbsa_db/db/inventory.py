@@ -18,6 +18,7 @@ from fbsa_db.files.kinds import order
 from fbsa_db.model.entries import People
 from fbsa_db.model.exposure import Screens
 from fbsa_db.model.sparse import Rows
+from fbsa_db.privacy.weights import with_grouped_weights
 
 
 class Billboard(NamedTuple):
@@ -118,7 +119,10 @@ def pull_orders(connection: Connection, market: Market, changes: Orders | None) 
 def pull_people(
     connection: Connection, market: Market, segments: list[list[str]]
 ) -> tuple[People, Ints]:
-    """What trajectories are worth to advertisers with these segments, and each one's valuation."""
+    """What trajectories are worth to advertisers with these segments, and each one's valuation.
+
+    Every figure takes its weights from here, which is what keeps a person's own from readers.
+    """
     distinct = list(dict.fromkeys(map(tuple, segments)))
     members = [
         unpacked(
@@ -132,9 +136,10 @@ def pull_people(
         for names in distinct
     ]
     found = one(connection, "inventory.weights", market_id=market.id)
-    people = People(
-        market.default_weight, unpacked(found.ids, "i4"), unpacked(found.weights, "f8"), members
-    )
+    ids, weights = unpacked(found.ids, "i4"), unpacked(found.weights, "f8")
+    people = People(market.default_weight, ids, weights, members, 1 if len(ids) else None)
+    if len(ids) and market.min_audience > 1 and found.has_readers:
+        people = with_grouped_weights(people, found.unweighted, market.min_audience)
     return people, np.array([distinct.index(tuple(names)) for names in segments], np.int32)
 
 

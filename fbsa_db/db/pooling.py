@@ -21,6 +21,7 @@ from fbsa_db.privacy.suppression import (
     CellCounts,
     Holdings,
     Suppression,
+    needs_pooling,
     pooled_offer,
     pooled_slots,
     suppress_small_cells,
@@ -43,10 +44,11 @@ def pool_run(
     row = one(connection, "pooling.run", run_id=run_id)
     run(connection, "pooling.mark", run_id=run_id, least=least)
     has_incidence = row.incidence_id and results.pin_incidence(connection, row.incidence_id)
-    if not (has_incidence or cell_counts) and 1 < least <= (row.pooled_for or 0):
+    is_needed = needs_pooling(least, row.group_size)
+    if is_needed and not (has_incidence or cell_counts) and least <= (row.pooled_for or 0):
         return  # What is pooled already is enough, and shows more than could be shown now.
     run(connection, "pooling.forget", run_id=run_id)
-    if least > 1:
+    if is_needed:
         holders = _columns(results.advertisers_of(connection, run_id))
         billboards = _columns(run(connection, "results.billboards", run_id=run_id).fetchall())
         pool = _pool_plan if row.kind == "plan" else _pool_allocation

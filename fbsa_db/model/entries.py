@@ -30,6 +30,8 @@ class People:
     weighted: Ints
     weights: Floats
     segments: list[Ints | None]  # Per target audience: who counts, or None for everyone.
+    # So many people at least share each weight: 1 if weights are exact, None if nobody has one.
+    group_size: int | None = None
 
     @property
     def all_alike(self) -> bool:

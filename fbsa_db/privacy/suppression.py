@@ -15,6 +15,11 @@ from fbsa_db.model.entries import Entries
 from fbsa_db.model.sparse import group_by
 
 
+def needs_pooling(least: int, group_size: int | None) -> bool:
+    """Not where enough people share each weight. sql/report/studies.sql has this for studies."""
+    return least > (group_size or 1)
+
+
 @dataclass(frozen=True, eq=False)
 class CellCounts:
     """Which cells have enough people. A cell is one billboard during `span` slots."""

@@ -78,10 +78,15 @@ FROM fbsa.slot
 WHERE grid_id = %(grid_id)s;
 
 -- name: weights
--- The trajectories that have a weight of their own.
+-- The trajectories that have a weight of their own, and how many have none.
 SELECT
     array_send(array_agg(id ORDER BY id)) AS ids,
-    array_send(array_agg(weight ORDER BY id)) AS weights
+    array_send(array_agg(weight ORDER BY id)) AS weights,
+    (
+        SELECT count(*) FROM fbsa.trajectory
+        WHERE market_id = %(market_id)s AND weight IS NULL
+    ) AS unweighted,
+    fbsa.has_readers() AS has_readers
 FROM fbsa.trajectory
 WHERE market_id = %(market_id)s AND weight IS NOT NULL;
 

@@ -22,6 +22,7 @@ SELECT
     r.gamma,
     r.pooled_for,
     r.heaviest_weight,
+    r.group_size,
     r.incidence_id,
     i.slots_per_entry
 FROM fbsa.run AS r

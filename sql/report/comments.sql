@@ -247,6 +247,8 @@ DECLARE
         "visits": "Number of distinct visits, not weighted.",
         "weekday": "1 for Monday to 7 for Sunday; null with cycle day.",
         "weekly_impressions": "What one position of its loop gets in a week, as it was loaded.",
+        "weights":
+            "exact (people''s own) or grouped (shared by several people); null if nobody has one.",
         "withdrawn_at": "When it was taken back or replaced.",
         "within_budget": "Whether slot costs were kept within budgets.",
         "worst_delivered": "Delivered influence of the advertiser who got least.",

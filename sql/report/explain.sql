@@ -66,8 +66,8 @@ BEGIN
 END
 $$;
 
--- It has its owner's rights, so that readers can call it. They get no value: a slot's may be that
--- of one person.
+-- It has its owner's rights, so that readers can call it. Of a run that is pooled they get no
+-- value: a slot's may be that of one person.
 CREATE OR REPLACE FUNCTION fbsa_report.explain_slot(
     run_id integer, billboard text, slot_index integer
 ) RETURNS TABLE (advertiser text, holds boolean, barred_by text, value float8, fill float8)
@@ -81,7 +81,8 @@ DECLARE
         SELECT a.owners FROM fbsa.assignment AS a
         WHERE a.run_id = explained.id AND a.billboard_id = board.billboard_id
     );
-    has_values CONSTANT boolean := explained.incidence_id IS NOT NULL AND NOT fbsa.is_reader();
+    has_values CONSTANT boolean :=
+        explained.incidence_id IS NOT NULL AND fbsa.least_shown_of(explained) = 0;
 BEGIN
     IF explained.status IS DISTINCT FROM 'succeeded' THEN
         PERFORM fbsa.refuse(format('There is no finished run %s.', run_id));

@@ -18,9 +18,7 @@ DECLARE
         WHERE a.run_id = of_run.id AND a.unit = 'reach' AND NOT a.is_pooled
             AND true = any(logged) AND of_run.incidence_id IS NOT NULL
     );
-    fewest CONSTANT integer := (
-        SELECT l.people FROM fbsa.least_shown AS l WHERE l.market_id = of_run.market_id
-    );
+    fewest CONSTANT integer := fbsa.least_shown_of(of_run);
 BEGIN
     RETURN QUERY
     WITH played AS MATERIALIZED (

@@ -68,7 +68,8 @@ SELECT
     r.category_clashes,
     r.rebalanced_from,
     r.trial,
-    r.label
+    r.label,
+    fbsa.kind_of_weights(r.group_size) AS weights
 FROM fbsa.run AS r
 INNER JOIN fbsa.market AS m ON r.market_id = m.id
 LEFT JOIN fbsa.slot_grid AS g ON r.grid_id = g.id

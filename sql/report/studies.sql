@@ -2,7 +2,8 @@
 -- needs: readers.sql
 
 -- Every order's score in a backtest, in one flight of it, or in a run's own flight. For readers,
--- those of too few people share by demand what they and the smallest of the others got.
+-- those of too few people share by demand what they and the smallest of the others got, unless
+-- enough people share each weight.
 CREATE OR REPLACE VIEW fbsa.score AS
 SELECT
     kind,
@@ -42,6 +43,7 @@ FROM (
                 a.advertiser,
                 a.demand,
                 t.days_scored,
+                t.group_size,
                 a.people,
                 a.promised,
                 NULL::float8 AS promised_low,
@@ -59,6 +61,7 @@ FROM (
                 f.advertiser,
                 a.demand,
                 f.days_scored,
+                t.group_size,
                 f.people,
                 f.promised,
                 f.promised_low,
@@ -78,6 +81,7 @@ FROM (
                 a.name AS advertiser,
                 a.demand,
                 d.days_scored,
+                d.group_size,
                 d.people,
                 NULL AS promised,
                 NULL AS promised_low,
@@ -88,7 +92,11 @@ FROM (
             INNER JOIN fbsa.run_advertiser AS a USING (run_id, position) -- noqa: ST07
         ) AS s
         INNER JOIN fbsa.least_shown AS l ON s.market_id = l.market_id
-        CROSS JOIN LATERAL (SELECT (s.people < l.people) IS TRUE AS is_thin) AS thin
+        CROSS JOIN
+            LATERAL (
+                SELECT (s.people < l.people AND coalesce(s.group_size, 1) < l.people) IS TRUE
+                    AS is_thin
+            ) AS thin
         WINDOW study AS (PARTITION BY s.kind, s.id, s.plan, s.flight_first)
     ) AS marked
     WINDOW pool AS (PARTITION BY kind, id, plan, flight_first, is_pooled)
@@ -122,7 +130,8 @@ SELECT
     figures.promise_miss,
     figures.same_again_miss,
     figures.range_held,
-    figures.range_width
+    figures.range_width,
+    fbsa.kind_of_weights(t.group_size) AS weights
 FROM fbsa.backtest AS t
 INNER JOIN fbsa.market AS m ON t.market_id = m.id
 INNER JOIN fbsa.backtest_plan AS p ON t.id = p.backtest_id
@@ -170,7 +179,8 @@ SELECT
     d.scored_at,
     a.unit,
     a.promised_low,
-    a.promised_high
+    a.promised_high,
+    fbsa.kind_of_weights(d.group_size) AS weights
 FROM fbsa.delivery AS d
 INNER JOIN fbsa.run AS r ON d.run_id = r.id
 INNER JOIN fbsa.shown_advertiser AS a ON d.run_id = a.run_id AND d.position = a.position
@@ -202,7 +212,8 @@ SELECT
     e.settings ->> 'count' AS count,
     e.settings ->> 'slot' AS slot,
     coalesce(e.settings ->> 'cycle', 'day') AS cycle,
-    c.attainable
+    c.attainable,
+    fbsa.kind_of_weights(e.group_size) AS weights
 FROM fbsa.experiment_cell AS c
 INNER JOIN fbsa.experiment AS e ON c.experiment_id = e.id
 INNER JOIN fbsa.market AS m ON e.market_id = m.id;

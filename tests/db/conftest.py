@@ -1,6 +1,7 @@
 """A panel in which each person has a weight of their own, and a role that reads it."""
 
 import uuid
+from functools import cache
 
 import numpy as np
 import psycopg
@@ -41,16 +42,17 @@ def solo(panel, csv_file):
 
 @pytest.fixture
 def read(database, sql, cli):
-    """As `sql`, for a role with the rights `read`."""
+    """As `sql`, for a role that gets the rights `read` when it is first used, or by `grant`."""
     role = f"reader_{uuid.uuid4().hex}"
     sql(f"CREATE ROLE {role} LOGIN")
-    cli("db", "grant", role, "read")
+    grant = cache(lambda: cli("db", "grant", role, "read"))
     url = psycopg.conninfo.make_conninfo(database, user=role)
     with psycopg.connect(url, autocommit=True, options="-c timezone=UTC") as connection:
 
         def execute(statement):
+            grant()
             cursor = connection.execute(statement)
             return cursor.fetchall() if cursor.description else None
 
-        execute.url, execute.role = url, role
+        execute.url, execute.role, execute.grant = url, role, grant
         yield execute

@@ -19,7 +19,12 @@ def everything(query):
     names = query("SELECT viewname FROM pg_views WHERE schemaname = 'fbsa_report'")
     found = {name: query(f"SELECT * FROM fbsa_report.{name}") for (name,) in names}
     audits = "SELECT a.* FROM fbsa_report.run, fbsa_report.audit(run_id) AS a WHERE auditable"
-    return found | {"audit": query(audits)}
+    reasons = """SELECT e.*
+        FROM (SELECT DISTINCT run_id, billboard FROM fbsa_report.billboard_result) AS b
+        JOIN fbsa_report.run USING (run_id), generate_series(8, 11) AS slot,
+            fbsa_report.explain_slot(run_id, billboard, slot) AS e
+        WHERE kind = 'allocation'"""
+    return found | {"audit": query(audits), "explain": query(reasons)}
 
 
 def views_with(value, query):

@@ -179,6 +179,7 @@ def test_a_market_of_too_few_people_shows_readers_no_audience(
 
 def test_the_role_counts_and_not_the_login(solo, sql, read, cli):
     fbsa_db.allocate()
+    read.grant()
     sql(f"SET ROLE {read.role}")
     assert views_with(WEIGHTS[59], sql) == set()
     sql("RESET ROLE")
@@ -194,11 +195,11 @@ def test_counts_name_nobody_but_quiet_ones_are_evened_out(panel, sql, read, csv_
     counts = [("hut", f"2025-03-{day:02} {hour:02}:00", hour**2 // 9) for day, hour in hours]
     counts += [("hub", f"2025-03-{day:02} {hour:02}:00", 900) for day, hour in hours]
     fbsa_db.load_counts(csv_file("billboard,time,count", *counts))
+    fbsa_db.plan(flight=FLIGHT)
     query = "SELECT passes FROM fbsa_report.billboard_count WHERE billboard = 'hut' ORDER BY 1"
     exact, shown = np.array(sql(query)), np.array(read(query))
     assert shown == pytest.approx(np.where(exact < 5, exact[exact < 5].mean(), exact))
 
-    fbsa_db.plan(flight=FLIGHT)
     assert_views_add_up(read)
     exact, shown = slots(sql), slots(read)
     counted = [key for key in exact if key[1] == "hut" and key[0] != "Cat"]

@@ -1,6 +1,7 @@
 """What plans promised, and what movement they had not seen would have given them.
 
 `people` is how many of the panel a delivered figure rests on, at least; null if it is from counts.
+`group_size` is as a run's.
 """
 
 from datetime import date, datetime
@@ -30,6 +31,7 @@ class Backtest(Base):
     # Only in a backtest of plans.
     flights: Mapped[int | None]
     flight_days: Mapped[int | None]
+    group_size: Mapped[int | None]
     finished_at: Mapped[datetime] = mapped_column(server_default=func.now())
 
 
@@ -99,5 +101,6 @@ class Delivery(Base):
     position: Mapped[int] = mapped_column(SmallInteger, primary_key=True)
     delivered: Mapped[float]
     people: Mapped[float | None]
+    group_size: Mapped[int | None]
     days_scored: Mapped[int]
     scored_at: Mapped[datetime] = mapped_column(server_default=func.now())

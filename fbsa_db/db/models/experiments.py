@@ -18,6 +18,8 @@ class Experiment(Base):
     # Of the settings and the market's data: the same command on the same data resumes.
     digest: Mapped[str]
     settings: Mapped[dict[str, Any]]
+    # As a run's.
+    group_size: Mapped[int | None]
     started_at: Mapped[datetime] = mapped_column(server_default=func.now())
 
 

@@ -95,6 +95,8 @@ class Run(Base):
     default_weight: Mapped[float | None]
     # Once the incidence has gone, reach ÷ this is how many people it rests on at least.
     heaviest_weight: Mapped[float | None]
+    # So many people at least share each of its weights: 1 if they are exact, null without any.
+    group_size: Mapped[int | None]
     # The least audience that its rows in the pooled_* tables are for.
     pooled_for: Mapped[int | None]
     # Per slot index: on how many billboards it was open and not held back.

@@ -18,7 +18,8 @@ from fbsa_db.db.pooling import pool_run
 from fbsa_db.forecast.replay import Promise
 from fbsa_db.forecast.smoothing import Smoothing
 from fbsa_db.model.entries import Entries, number_members
-from fbsa_db.privacy.suppression import CellCounts
+from fbsa_db.privacy.suppression import CellCounts, needs_pooling
+from fbsa_db.privacy.weights import grouping_notes
 from fbsa_db.progress import Progress
 from fbsa_db.services.run.results import RunResult, run_result
 from fbsa_db.services.run.snapshot import Snapshot
@@ -51,12 +52,12 @@ class Inputs:
         """The entries have so many `slots` on each billboard."""
         seconds = None if smoothing is None else smoothing.seconds
         trajectories = number_members(entries.trajectories, None)[1]
-        least = snapshot.market.min_audience
-        shape, counted = (len(snapshot.billboards), slots), snapshot.people.counted(trajectories)
-        cell_counts = CellCounts.of(entries, shape, counted, least) if least > 1 else None
-        return cls(
-            snapshot, incidence_id, seconds, trajectories, [*notes, *snapshot.notes], cell_counts
-        )
+        least, people, cell_counts = snapshot.market.min_audience, snapshot.people, None
+        if needs_pooling(least, people.group_size):
+            shape = len(snapshot.billboards), slots
+            cell_counts = CellCounts.of(entries, shape, people.counted(trajectories), least)
+        notes = [*notes, *snapshot.notes, *grouping_notes(people)]
+        return cls(snapshot, incidence_id, seconds, trajectories, notes, cell_counts)
 
 
 class Made(Protocol):
@@ -134,7 +135,8 @@ def write_run(
         "grid_id": snapshot.grid.stored_id(connection),
         "incidence_id": incidence_id,
         "default_weight": snapshot.market.default_weight,
-        "heaviest_weight": snapshot.people.weights.max(initial=snapshot.market.default_weight),
+        "heaviest_weight": snapshot.people.weights.max(initial=snapshot.people.default_weight),
+        "group_size": snapshot.people.group_size,
         "billboards_offered": snapshot.eligibility.offered.sum(axis=0).tolist(),
         "status": "succeeded",
         "error": None,

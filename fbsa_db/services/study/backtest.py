@@ -152,6 +152,7 @@ def backtest(
             days_planned=len(known.days),
             days_scored=len(unseen.days),
             smoothing_seconds=smoothing.seconds,
+            group_size=snapshot.people.group_size,
         )
         backtest_id = connection.execute(about.returning(backtests.Backtest.id)).scalar_one()
         plans = list(dict.fromkeys(plan for plan, _, _ in tasks))

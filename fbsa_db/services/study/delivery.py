@@ -35,6 +35,7 @@ class _Scored(NamedTuple):
     delivered: Floats
     people: Floats
     days: int
+    group_size: int | None
 
 
 def score_delivery(run_id: Id, *, progress: Progress = silent) -> list[dict[str, Any]]:
@@ -61,9 +62,8 @@ def score_delivery(run_id: Id, *, progress: Progress = silent) -> list[dict[str,
         ]
         if not rows:
             raise InputError("Reach needs the movement of the flight, and none is loaded yet.")
-        connection.execute(
-            insert(backtests.Delivery).values(run_id=run_id, days_scored=found.days), rows
-        )
+        about = {"run_id": run_id, "days_scored": found.days, "group_size": found.group_size}
+        connection.execute(insert(backtests.Delivery).values(about), rows)
         return views.rows(connection, "delivery", "advertiser", run_id=run_id)
 
 
@@ -80,7 +80,7 @@ def _of_allocation(connection: Connection, market: Market, row: views.Row) -> _S
     demands, owner = [one.demand for one in stored.advertisers], stored.owners.ravel()
     delivered = instance_of(happened, *terms, demands, valuations=valuations).influence(owner)
     heads = head_count(happened, *terms, valuations).influence(owner)
-    return _Scored(delivered, heads, len(history.days))
+    return _Scored(delivered, heads, len(history.days), people.group_size)
 
 
 def _of_plan(connection: Connection, market: Market, row: views.Row) -> _Scored:
@@ -109,9 +109,8 @@ def _of_plan(connection: Connection, market: Market, row: views.Row) -> _Scored:
         outcome = _counted_outcome(flown, history, counts, scored, *counted)
     delivered = outcome.delivered(stored.holders)[np.minimum(units, IMPRESSIONS), range(len(units))]
     is_known = (units == IMPRESSIONS) | ((units == REACH) & (len(history.days) > 0))
-    return _Scored(
-        np.where(is_known, delivered, np.nan), outcome.people(stored.holders), len(scored)
-    )
+    delivered, heads = np.where(is_known, delivered, np.nan), outcome.people(stored.holders)
+    return _Scored(delivered, heads, len(scored), flown.people.group_size)
 
 
 _WAYS = {"allocation": _of_allocation, "plan": _of_plan}

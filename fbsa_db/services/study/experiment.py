@@ -133,13 +133,13 @@ def _find_or_start(
     about: dict[str, Any],
 ) -> int:
     state = one(connection, "markets.state", market_id=market.id)
-    digest = hashlib.sha256(repr((about, tuple(state), market.default_weight)).encode())
+    digest = hashlib.sha256(repr((about, tuple(state), people.default_weight)).encode())
     for array in (probabilities, people.weighted, people.weights):
         digest.update(array.tobytes())
     key = {"market_id": market.id, "digest": digest.hexdigest()}
     found = connection.execute(select(Experiment.id).filter_by(**key)).scalar()
-    statement = insert(Experiment).values(**key, settings=about).returning(Experiment.id)
-    return found or connection.execute(statement).scalar_one()
+    statement = insert(Experiment).values(**key, settings=about, group_size=people.group_size)
+    return found or connection.execute(statement.returning(Experiment.id)).scalar_one()
 
 
 def _not_yet_done(connection: Connection, experiment_id: int, wanted: _Wanted) -> _Wanted:

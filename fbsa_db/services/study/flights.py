@@ -99,9 +99,7 @@ def backtest_plans(
     def inventory_for(task: tuple[str, int]) -> Inventory:
         with transaction(snapshot=True) as connection:
             inventory = inventory_from(connection, task[1], task[0])
-        if inventory.snapshot.billboards != snapshot.billboards or [
-            one.name for one in inventory.snapshot.orders
-        ] != [one.name for one in snapshot.orders]:
+        if _outline(inventory.snapshot) != _outline(snapshot):
             raise InputError("The market changed during the backtest. Run it again.")
         return inventory
 
@@ -122,12 +120,18 @@ def backtest_plans(
             smoothing_seconds=some[-1].smoothing_seconds,
             flights=len(some),
             flight_days=length,
+            group_size=snapshot.people.group_size,
         )
         backtest_id = connection.execute(about.returning(backtests.Backtest.id)).scalar_one()
         flights[DAILY_DEAL] = [replace(one, delivered=one.deals) for one in some]
         for name, own in flights.items():
             _write(connection, {"backtest_id": backtest_id, "plan": name}, own, names)
     return backtest_id
+
+
+def _outline(snapshot: Snapshot) -> tuple[Any, ...]:
+    """What all flights of a backtest must have in common."""
+    return snapshot.billboards, [one.name for one in snapshot.orders], snapshot.people.group_size
 
 
 def _fly_all(
