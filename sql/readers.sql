@@ -2,17 +2,24 @@
 -- The report views take every audience figure from here. For other roles these joins find nothing.
 -- needs: integrity.sql
 
--- A reader is whoever may not see the visits. Inside a function with its owner's rights,
--- only the session's role tells who is asking.
+-- A reader is whoever may not see the visits. Inside a function with its owner's rights, the
+-- session's role tells who is asking, or else `answer_as_reader` does.
 CREATE OR REPLACE FUNCTION fbsa.is_reader() RETURNS boolean
 LANGUAGE sql STABLE PARALLEL SAFE
-RETURN NOT (
+RETURN current_setting('fbsa.is_reader', TRUE) IS NOT DISTINCT FROM 'true' OR NOT (
     has_table_privilege('fbsa.visit'::regclass, 'SELECT') AND has_table_privilege(
         coalesce(nullif(current_setting('role'), 'none'), session_user),
         'fbsa.visit'::regclass,
         'SELECT'
     )
 );
+
+-- A materialized view is refreshed with its maker's rights, but in the session of whoever asks for
+-- that. So a function that has its owner's rights and shows audiences takes its caller's
+-- `is_reader()` as an argument. It sets that here first, and false last.
+CREATE OR REPLACE FUNCTION fbsa.answer_as_reader(is_reader boolean) RETURNS text
+LANGUAGE sql
+RETURN set_config('fbsa.is_reader', is_reader::text, TRUE);
 
 -- Whether anybody may see results and not the visits, by `fbsa db grant` or by hand.
 CREATE OR REPLACE FUNCTION fbsa.has_readers() RETURNS boolean

@@ -83,8 +83,8 @@ SELECT
     array_send(array_agg(id ORDER BY id)) AS ids,
     array_send(array_agg(weight ORDER BY id)) AS weights,
     (
-        SELECT count(*) FROM fbsa.trajectory
-        WHERE market_id = %(market_id)s AND weight IS NULL
+        SELECT count(*) FROM fbsa.trajectory AS t
+        WHERE t.market_id = %(market_id)s AND t.weight IS NULL
     ) AS unweighted,
     fbsa.has_readers() AS has_readers
 FROM fbsa.trajectory

@@ -227,10 +227,11 @@ END
 $$;
 
 -- Where a reader is shown pooled totals, those stand for both figures. The verdict is the real one.
-CREATE OR REPLACE FUNCTION fbsa_report.audit(run_id integer, advertiser text DEFAULT NULL)
+CREATE OR REPLACE FUNCTION fbsa.shown_audit(run_id integer, advertiser text, is_reader boolean)
 RETURNS TABLE (name text, stored float8, recomputed float8, agrees boolean)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
+    PERFORM fbsa.answer_as_reader(is_reader);
     RETURN QUERY
     SELECT e.name, coalesce(p.shown, e.stored), coalesce(p.shown, e.recomputed), e.agrees
     FROM fbsa.audit_run(run_id, advertiser) WITH ORDINALITY AS e
@@ -240,11 +241,20 @@ BEGIN
         END AS shown
         FROM fbsa.shown_advertiser AS a
         INNER JOIN fbsa.run AS r ON r.id = a.run_id
-        WHERE r.id = audit.run_id AND a.is_pooled
+        WHERE r.id = shown_audit.run_id AND a.is_pooled
     ) AS p ON p.name = e.name
     ORDER BY e.ordinality;
+    PERFORM fbsa.answer_as_reader(false);
 END
 $$;
+
+-- Such a body finds its names now, so a caller needs no right to the schema fbsa.
+CREATE OR REPLACE FUNCTION fbsa_report.audit(run_id integer, advertiser text DEFAULT NULL)
+RETURNS TABLE (name text, stored float8, recomputed float8, agrees boolean)
+LANGUAGE sql
+BEGIN ATOMIC
+    SELECT * FROM fbsa.shown_audit(run_id, advertiser, fbsa.is_reader());
+END;
 
 COMMENT ON FUNCTION fbsa_report.audit IS
 'Influence of each advertiser of a run, or of one: as stored, and recomputed from the incidence.';

@@ -68,12 +68,12 @@ $$;
 
 -- It has its owner's rights, so that readers can call it. Of a run that is pooled they get no
 -- value: a slot's may be that of one person.
-CREATE OR REPLACE FUNCTION fbsa_report.explain_slot(
-    run_id integer, billboard text, slot_index integer
+CREATE OR REPLACE FUNCTION fbsa.slot_reasons(
+    run_id integer, billboard text, slot_index integer, is_reader boolean
 ) RETURNS TABLE (advertiser text, holds boolean, barred_by text, value float8, fill float8)
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    explained CONSTANT fbsa.run := (SELECT r FROM fbsa.run AS r WHERE r.id = explain_slot.run_id);
+    explained CONSTANT fbsa.run := (SELECT r FROM fbsa.run AS r WHERE r.id = slot_reasons.run_id);
     board CONSTANT fbsa.run_billboard := (
         SELECT b FROM fbsa.run_billboard AS b WHERE b.run_id = explained.id AND b.code = billboard
     );
@@ -81,8 +81,7 @@ DECLARE
         SELECT a.owners FROM fbsa.assignment AS a
         WHERE a.run_id = explained.id AND a.billboard_id = board.billboard_id
     );
-    has_values CONSTANT boolean :=
-        explained.incidence_id IS NOT NULL AND fbsa.least_shown_of(explained) = 0;
+    has_values boolean;
 BEGIN
     IF explained.status IS DISTINCT FROM 'succeeded' THEN
         PERFORM fbsa.refuse(format('There is no finished run %s.', run_id));
@@ -99,6 +98,8 @@ BEGIN
         ));
     END IF;
 
+    PERFORM fbsa.answer_as_reader(is_reader);
+    has_values := explained.incidence_id IS NOT NULL AND fbsa.least_shown_of(explained) = 0;
     RETURN QUERY
     SELECT
         a.name,
@@ -121,8 +122,18 @@ BEGIN
     ) AS g ON g.holder = a.position
     WHERE a.run_id = explained.id
     ORDER BY a.position;
+    PERFORM fbsa.answer_as_reader(false);
 END
 $$;
+
+-- As fbsa_report.audit.
+CREATE OR REPLACE FUNCTION fbsa_report.explain_slot(
+    run_id integer, billboard text, slot_index integer
+) RETURNS TABLE (advertiser text, holds boolean, barred_by text, value float8, fill float8)
+LANGUAGE sql STABLE
+BEGIN ATOMIC
+    SELECT * FROM fbsa.slot_reasons(run_id, billboard, slot_index, fbsa.is_reader());
+END;
 
 COMMENT ON FUNCTION fbsa_report.explain_slot IS
 'Per advertiser of an allocation: whether it holds a slot, what bars it, and the slot''s value.';

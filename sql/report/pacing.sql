@@ -3,7 +3,7 @@
 -- needs: plays.sql report/audit.sql
 
 -- Per order, in its unit: planned and delivered in the logged slots, and where it will end.
-CREATE OR REPLACE FUNCTION fbsa.pace(of_run fbsa.run)
+CREATE OR REPLACE FUNCTION fbsa.pace(of_run fbsa.run, is_reader boolean)
 RETURNS TABLE (
     name text, unit text, demand float8, planned float8, delivered float8, projected float8
 )
@@ -13,13 +13,16 @@ SET enable_nestloop = off AS $$
 #variable_conflict use_column
 DECLARE
     logged CONSTANT boolean[] := fbsa.logged_slots(of_run);
-    reaching CONSTANT smallint[] := ARRAY(
+    reaching smallint[];
+    fewest integer;
+BEGIN
+    PERFORM fbsa.answer_as_reader(is_reader);
+    fewest := fbsa.least_shown_of(of_run);
+    reaching := ARRAY(
         SELECT a.position FROM fbsa.shown_advertiser AS a
         WHERE a.run_id = of_run.id AND a.unit = 'reach' AND NOT a.is_pooled
             AND true = any(logged) AND of_run.incidence_id IS NOT NULL
     );
-    fewest CONSTANT integer := fbsa.least_shown_of(of_run);
-BEGIN
     RETURN QUERY
     WITH played AS MATERIALIZED (
         SELECT * FROM fbsa.played(of_run) WHERE true = any(logged)
@@ -89,6 +92,7 @@ BEGIN
         coalesce(sum(amount) FILTER (WHERE version = 2), 0)
     FROM amount
     GROUP BY name, unit, demand;
+    PERFORM fbsa.answer_as_reader(false);
 END
 $$;
 
@@ -103,8 +107,10 @@ SELECT
     p.projected,
     p.projected / p.demand AS projected_fill
 FROM fbsa.run AS r
-CROSS JOIN LATERAL fbsa.pace(r) AS p
+CROSS JOIN LATERAL fbsa.pace(r, fbsa.is_reader()) AS p
 WHERE r.kind = 'plan' AND r.status = 'succeeded';
+
+DROP FUNCTION IF EXISTS fbsa.pace(fbsa.run);
 
 CREATE OR REPLACE FUNCTION fbsa.plays_by_day(of_run fbsa.run)
 RETURNS TABLE (name text, day date, planned float8, played float8, screens bigint)

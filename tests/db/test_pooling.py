@@ -1,5 +1,6 @@
 """What a reader sees of runs whose weights are not grouped, of counts and of attributes."""
 
+import subprocess
 from collections import defaultdict
 
 import numpy as np
@@ -7,6 +8,7 @@ import psycopg
 import pytest
 
 import fbsa_db
+from fbsa_db.db.programs import find_programs
 from fbsa_db.files.values.contact_details import contact_kind
 from tests.db.readers import FLIGHT, RUNS, WEIGHTS, as_text, everything, views_with
 
@@ -175,6 +177,34 @@ def test_a_market_of_too_few_people_shows_readers_no_audience(
     for run_id in (1, 2):
         cli("report", run_id, "--output", tmp_path / "page.html")
         assert "fewer than 13 people" in (tmp_path / "page.html").read_text()
+
+
+def test_a_readers_materialized_views_stay_pooled_whoever_fills_them(
+    solo, sql, read, database, empty_database, tmp_path
+):
+    fbsa_db.allocate()
+    fbsa_db.plan(flight=FLIGHT, smoothing="0")
+    sql(f"CREATE SCHEMA bi AUTHORIZATION {read.role}")
+    sources = "pacing", "audit(1)", "audit(2)", "explain_slot(1, 'hut', 8)", "advertiser_result"
+    for number, source in enumerate(sources):
+        read(f"CREATE MATERIALIZED VIEW bi.copy_{number} AS SELECT * FROM fbsa_report.{source}")
+
+    def copies(query):
+        return as_text({one: query(f"TABLE bi.copy_{at}") for at, one in enumerate(sources)})
+
+    pooled = copies(read)
+    with psycopg.connect(database) as owner:  # One transaction, which must not stay a reader's.
+        for number, source in enumerate(sources):
+            owner.execute(f"REFRESH MATERIALIZED VIEW bi.copy_{number}")
+            exact = as_text({source: owner.execute(f"SELECT * FROM fbsa_report.{source}")})
+            assert exact[source] != pooled[source], source
+    assert copies(read) == pooled
+
+    dump, programs = tmp_path / "all.dump", find_programs()
+    subprocess.run([programs / "pg_dump", "-Fc", "-f", dump, database], check=True)
+    subprocess.run([programs / "pg_restore", "-e", "-d", empty_database, dump], check=True)
+    with psycopg.connect(empty_database) as restored:
+        assert copies(restored.execute) == pooled
 
 
 def test_the_role_counts_and_not_the_login(solo, sql, read, cli):
