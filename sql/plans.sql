@@ -86,13 +86,14 @@ SELECT
     (held.place - 1)::integer AS slot_index,
     held.slots,
     held.hours,
-    held.impressions,
-    held.plays
+    coalesce(held.shown, held.impressions) AS impressions,
+    held.plays,
+    fbsa.differs(held.shown, held.impressions) AS is_pooled
 FROM fbsa.plan_order AS o
 LEFT JOIN fbsa.advertiser_for_reader AS p ON o.run_id = p.run_id AND o.position = p.position
 CROSS JOIN
-    LATERAL unnest(o.slots, o.hours, coalesce(p.by_period, o.impressions), o.plays)
-    WITH ORDINALITY AS held (slots, hours, impressions, plays, place)
+    LATERAL unnest(o.slots, o.hours, o.impressions, p.by_period, o.plays)
+    WITH ORDINALITY AS held (slots, hours, impressions, shown, plays, place)
 WHERE held.slots > 0;
 
 -- A fingerprint of everything that an answer of `avails` rests on, today's date included.

@@ -45,14 +45,12 @@ FROM fbsa.market;
 
 -- The same for a run, of which nothing is pooled if enough people share each weight.
 CREATE OR REPLACE FUNCTION fbsa.least_shown_of(of_run fbsa.run) RETURNS integer
-LANGUAGE plpgsql STABLE AS $$
-BEGIN
-    RETURN CASE
-        WHEN EXISTS (SELECT FROM fbsa.advertiser_for_reader AS p WHERE p.run_id = of_run.id)
-        THEN of_run.pooled_for ELSE 0
-    END;
-END
-$$;
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN CASE
+    WHEN of_run.pooled_for > coalesce(of_run.group_size, 1) AND fbsa.is_reader()
+        THEN of_run.pooled_for
+    ELSE 0
+END;
 
 CREATE OR REPLACE VIEW fbsa.billboard_for_reader AS
 SELECT * FROM fbsa.pooled_billboard
@@ -61,6 +59,11 @@ WHERE (SELECT fbsa.is_reader());
 CREATE OR REPLACE VIEW fbsa.advertiser_for_reader AS
 SELECT * FROM fbsa.pooled_advertiser
 WHERE (SELECT fbsa.is_reader());
+
+-- Whether a reader's figure, if there is one, is other than the exact one but for rounding.
+CREATE OR REPLACE FUNCTION fbsa.differs(shown float8, exact float8) RETURNS boolean
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN (shown <> exact AND abs(shown - exact) > 1e-7 * exact) IS TRUE;
 
 -- As run_advertiser. `is_pooled` says that its totals are not its own.
 CREATE OR REPLACE VIEW fbsa.shown_advertiser AS

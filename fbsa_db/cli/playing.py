@@ -23,7 +23,8 @@ def pacing(run_id: RunId, json: Json = False) -> None:
     amounts = "demand", "planned_to_date", "delivered_to_date", "projected"
     for row in found.advertisers:
         row |= {name: f"{row[name]:.2%}" for name in amounts if row["unit"] == "share"}
-    say_table(found.advertisers, "advertiser", "unit", *amounts, "projected_fill")
+        row["pooled"] = row["pooled"] or None
+    say_table(found.advertisers, "advertiser", "unit", *amounts, "projected_fill", "pooled")
     if found.logged_until is None:
         say("\nNo play log of this flight has arrived.")
         say_next(f"fbsa load plays LOG{market_flag(fbsa_db.get_run(run_id).market)}")

@@ -16,7 +16,7 @@ from fbsa_db.model.sparse import group_by
 
 
 def needs_pooling(least: int, group_size: int | None) -> bool:
-    """Not where enough people share each weight. sql/report/studies.sql has this for studies."""
+    """Not where enough people share each weight. The views ask the same, in SQL."""
     return least > (group_size or 1)
 
 

@@ -32,11 +32,13 @@ def order_page(connection: Connection, run: views.Row, name: str) -> str:
         known = near_matches(name, [row["advertiser"] for row in orders])
         raise InputError(f"Run {run['run_id']} has no order {name!r}. {known}")
     days = views.rows(connection, "pacing_day", "day", **own)
+    pace = views.rows(connection, "pacing", **own)[0]
     return render(
         "order.html",
         {},
         order=found[0],
-        pace=views.rows(connection, "pacing", **own)[0],
+        pace=pace,
+        pooled=pace["pooled"],
         days=days,
         logged=[row for row in days if row["logged_plays"] is not None],
         most=max([1, *(max(row["planned_plays"], row["logged_plays"] or 0) for row in days)]),

@@ -172,6 +172,8 @@ DECLARE
         "planned_plays": "Plays in the plan.",
         "planned_to_date": "What the plan gave it on the days that have logs.",
         "plays": "Times that its spot plays. Only in a plan.",
+        "pooled":
+            "Whether a reader sees estimates here, as the exact figures rest on too few people.",
         "positions": "Positions of the loop held; 1 in an allocation.",
         "priority": "The higher goes first in a plan. Below 0, the order is preemptible.",
         "probability": "Chance that a passer-by is influenced.",

@@ -174,7 +174,8 @@ SELECT
 FROM fbsa.load AS l
 INNER JOIN fbsa.market AS m ON l.market_id = m.id;
 
--- For readers, a billboard's counts of too few people are evened out over its quiet times.
+-- For readers, a billboard's counts of too few people are evened out over its quiet times. If
+-- those have too few together, the smallest of the other counts joins them, or else they show 0.
 CREATE OR REPLACE VIEW fbsa_report.billboard_count AS
 SELECT
     m.name AS market,
@@ -184,7 +185,8 @@ SELECT
     c.starts::time AS start_time,
     c.seconds / 3600.0::float8 AS hours,
     CASE WHEN c.mark & 2 = 0 THEN c.amount END AS passes,
-    CASE WHEN c.mark & 2 = 2 THEN c.amount END AS impressions
+    CASE WHEN c.mark & 2 = 2 THEN c.amount END AS impressions,
+    c.is_pooled AS pooled
 FROM fbsa.billboard AS b
 INNER JOIN fbsa.market AS m ON b.market_id = m.id
 INNER JOIN fbsa.least_shown AS l ON m.id = l.market_id
@@ -195,20 +197,32 @@ CROSS JOIN
             seconds,
             mark,
             '1899-12-25'::timestamp + make_interval(secs => start) AS starts,
+            is_pooled,
             CASE
-                WHEN amount >= l.people THEN amount
+                WHEN NOT is_pooled THEN amount
+                WHEN sum(amount) OVER pool < l.people THEN 0
                 ELSE seconds * sum(amount) OVER pool / sum(seconds) OVER pool
             END AS amount
         FROM (
-            SELECT DISTINCT ON (e.start, e.seconds, e.mark & 1)
-                s.is_typical,
-                e.*
-            FROM fbsa.count_series AS s
-            CROSS JOIN
-                LATERAL unnest(s.starts, s.seconds, s.counts, s.marks)
-                    AS e (start, seconds, amount, mark)
-            WHERE s.billboard_id = b.id
-            ORDER BY e.start ASC, e.seconds ASC, e.mark & 1 ASC, s.load_id DESC
-        ) AS latest
-        WINDOW pool AS (PARTITION BY is_typical, mark & 3, amount >= l.people)
+            SELECT
+                *,
+                amount < l.people OR (
+                    nullif(sum(amount) FILTER (WHERE amount < l.people) OVER series, 0) < l.people
+                    AND ARRAY[amount, start, mark] = min(ARRAY[amount, start, mark])
+                    FILTER (WHERE amount >= l.people) OVER series
+                ) IS TRUE AS is_pooled
+            FROM (
+                SELECT DISTINCT ON (e.start, e.seconds, e.mark & 1)
+                    s.is_typical,
+                    e.*
+                FROM fbsa.count_series AS s
+                CROSS JOIN
+                    LATERAL unnest(s.starts, s.seconds, s.counts, s.marks)
+                        AS e (start, seconds, amount, mark)
+                WHERE s.billboard_id = b.id
+                ORDER BY e.start ASC, e.seconds ASC, e.mark & 1 ASC, s.load_id DESC
+            ) AS latest
+            WINDOW series AS (PARTITION BY is_typical, mark & 2)
+        ) AS marked
+        WINDOW pool AS (PARTITION BY is_typical, mark & 2, is_pooled)
     ) AS c;

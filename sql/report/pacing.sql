@@ -105,7 +105,8 @@ SELECT
     p.planned AS planned_to_date,
     p.delivered AS delivered_to_date,
     p.projected,
-    p.projected / p.demand AS projected_fill
+    p.projected / p.demand AS projected_fill,
+    p.unit IN ('reach', 'impressions') AND fbsa.least_shown_of(r) > 0 AS pooled
 FROM fbsa.run AS r
 CROSS JOIN LATERAL fbsa.pace(r, fbsa.is_reader()) AS p
 WHERE r.kind = 'plan' AND r.status = 'succeeded';

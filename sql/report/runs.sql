@@ -69,7 +69,8 @@ SELECT
     r.rebalanced_from,
     r.trial,
     r.label,
-    fbsa.kind_of_weights(r.group_size) AS weights
+    fbsa.kind_of_weights(r.group_size) AS weights,
+    coalesce(totals.is_pooled, FALSE) AS pooled
 FROM fbsa.run AS r
 INNER JOIN fbsa.market AS m ON r.market_id = m.id
 LEFT JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
@@ -122,7 +123,8 @@ SELECT
     creative,
     contending,
     priority,
-    least_pace
+    least_pace,
+    is_pooled AS pooled
 FROM fbsa.shown_advertiser
 WHERE is_order;
 
@@ -172,7 +174,8 @@ SELECT
     1 AS positions,
     1::float8 AS share,
     NULL::float8 AS plays,
-    CASE WHEN h.is_pooled THEN a.impression_rate ELSE h.impressions END AS impressions
+    CASE WHEN h.is_pooled THEN a.impression_rate ELSE h.impressions END AS impressions,
+    h.is_pooled IS TRUE AS pooled
 FROM fbsa.held_slot AS h
 INNER JOIN fbsa.run AS r ON h.run_id = r.id
 INNER JOIN fbsa.shown_advertiser AS a ON h.run_id = a.run_id AND h.position = a.position
@@ -197,7 +200,8 @@ SELECT
     h.positions,
     h.share,
     h.plays,
-    seen.impressions
+    seen.impressions,
+    h.is_pooled[h.valuation * h.stretches + h.stretch + 1] IS TRUE AS pooled
 FROM fbsa.plan_holding AS h
 LEFT JOIN fbsa.advertiser_for_reader AS a ON h.run_id = a.run_id AND h.position = a.position
 CROSS JOIN
@@ -230,7 +234,8 @@ SELECT
     a.positions,
     a.share,
     a.plays,
-    a.impressions
+    a.impressions,
+    a.pooled
 FROM fbsa.run AS r
 CROSS JOIN LATERAL (
     SELECT * FROM fbsa.allocation

@@ -20,7 +20,8 @@ SELECT
     held.hours,
     seen.impressions,
     fbsa.revenue_of(a.payment, held.slots, a.slots, seen.impressions, a.impressions) AS revenue,
-    b.code AS billboard
+    b.code AS billboard,
+    held.is_pooled OR a.is_pooled AS pooled
 FROM fbsa.run_billboard AS b
 INNER JOIN fbsa.run AS r ON b.run_id = r.id
 INNER JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
@@ -32,7 +33,8 @@ CROSS JOIN
             count(*) AS slots,
             sum(slot.hours) AS hours,
             coalesce(sum(slot.impressions) FILTER (WHERE slot.is_pooled IS NOT TRUE), 0) AS shown,
-            count(*) FILTER (WHERE slot.is_pooled) AS pooled_slots
+            count(*) FILTER (WHERE slot.is_pooled) AS pooled_slots,
+            count(*) FILTER (WHERE slot.is_pooled) > 0 AS is_pooled
         FROM fbsa.assignment AS own
         CROSS JOIN
             LATERAL unnest(
@@ -48,14 +50,13 @@ CROSS JOIN
             (own.place - 1)::smallint AS position,
             own.slots,
             own.hours,
-            own.impressions AS shown,
-            0 AS pooled_slots
+            coalesce(own.shown, own.impressions) AS shown,
+            0 AS pooled_slots,
+            fbsa.differs(own.shown, own.impressions) AS is_pooled
         FROM fbsa.plan_billboard AS planned
         CROSS JOIN
-            LATERAL unnest(
-                planned.slots, planned.hours, coalesce(p.impressions, planned.impressions)
-            )
-            WITH ORDINALITY AS own (slots, hours, impressions, place)
+            LATERAL unnest(planned.slots, planned.hours, planned.impressions, p.impressions)
+            WITH ORDINALITY AS own (slots, hours, impressions, shown, place)
         WHERE planned.run_id = b.run_id AND planned.billboard_id = b.billboard_id AND own.slots > 0
     ) AS held
 INNER JOIN fbsa.shown_advertiser AS a ON b.run_id = a.run_id AND held.position = a.position
@@ -72,7 +73,8 @@ SELECT
     slots,
     hours,
     impressions,
-    revenue
+    revenue,
+    pooled
 FROM fbsa.holding;
 
 -- Summed billboard by billboard, so that any filter on a billboard comes first.
@@ -92,7 +94,9 @@ SELECT
     sold.top_advertiser,
     b.facing,
     coalesce(b.audience_source, 'movement') AS audience_source,
-    nullif(coalesce(p.panel_ratio, b.panel_ratio), 'NaN') AS panel_ratio
+    nullif(coalesce(p.panel_ratio, b.panel_ratio), 'NaN') AS panel_ratio,
+    sold.pooled IS TRUE OR fbsa.differs(p.impressions_offered, b.impressions_offered)
+    OR fbsa.differs(p.panel_ratio, b.panel_ratio) AS pooled
 FROM fbsa.run_billboard AS b
 LEFT JOIN fbsa.billboard_for_reader AS p ON b.run_id = p.run_id AND b.billboard_id = p.billboard_id
 LEFT JOIN LATERAL (
@@ -101,6 +105,7 @@ LEFT JOIN LATERAL (
         coalesce(sum(h.impressions), 0) AS impressions,
         coalesce(sum(h.revenue), 0) AS revenue,
         count(*) AS advertisers,
+        bool_or(h.pooled) AS pooled,
         (array_agg(h.advertiser ORDER BY h.impressions DESC, h.slots DESC, h.advertiser ASC))[1]
             AS top_advertiser
     FROM fbsa.holding AS h
@@ -123,7 +128,8 @@ SELECT
     top_advertiser,
     facing,
     audience_source,
-    panel_ratio
+    panel_ratio,
+    pooled
 FROM fbsa.billboard_sales;
 
 CREATE OR REPLACE VIEW fbsa_report.advertiser_hour AS
@@ -136,7 +142,8 @@ SELECT
     held.hours,
     seen.impressions,
     fbsa.revenue_of(result.payment, held.slots, result.slots, seen.impressions, result.impressions)
-        AS revenue
+        AS revenue,
+    held.is_pooled OR result.is_pooled AS pooled
 FROM fbsa.run AS r
 CROSS JOIN
     LATERAL (
@@ -147,7 +154,8 @@ CROSS JOIN
             sum(by_slot.slots)::bigint AS slots,
             sum(coalesce(by_slot.hours, by_slot.slots * s.hours)) AS hours,
             sum(by_slot.shown) AS shown,
-            sum(by_slot.pooled_slots) AS pooled_slots
+            sum(by_slot.pooled_slots) AS pooled_slots,
+            bool_or(by_slot.is_pooled) AS is_pooled
         FROM (
             SELECT
                 h.position,
@@ -155,7 +163,8 @@ CROSS JOIN
                 count(*) AS slots,
                 NULL::float8 AS hours,
                 coalesce(sum(h.impressions) FILTER (WHERE h.is_pooled IS NOT TRUE), 0) AS shown,
-                count(*) FILTER (WHERE h.is_pooled) AS pooled_slots
+                count(*) FILTER (WHERE h.is_pooled) AS pooled_slots,
+                count(*) FILTER (WHERE h.is_pooled) > 0 AS is_pooled
             FROM fbsa.held_slot AS h
             WHERE h.run_id = r.id
             GROUP BY h.position, h.slot_index
@@ -166,7 +175,8 @@ CROSS JOIN
                 p.slots,
                 p.hours,
                 p.impressions AS shown,
-                0 AS pooled_slots
+                0 AS pooled_slots,
+                p.is_pooled
             FROM fbsa.plan_period AS p
             WHERE p.run_id = r.id
         ) AS by_slot
@@ -191,7 +201,8 @@ SELECT
     coalesce(sold.hours, 0) AS hours,
     coalesce(sold.hours, 0) / nullif(offered.hours, 0) AS sell_through,
     coalesce(sold.impressions, 0) AS impressions,
-    coalesce(sold.revenue, 0) AS revenue
+    coalesce(sold.revenue, 0) AS revenue,
+    sold.pooled IS TRUE AS pooled
 FROM fbsa.run AS r
 CROSS JOIN
     LATERAL (
@@ -210,7 +221,8 @@ LEFT JOIN (
         hour,
         sum(hours) AS hours,
         sum(impressions) AS impressions,
-        sum(revenue) AS revenue
+        sum(revenue) AS revenue,
+        bool_or(pooled) AS pooled
     FROM fbsa_report.advertiser_hour
     GROUP BY run_id, weekday, hour
 ) AS sold
@@ -226,7 +238,8 @@ SELECT
     sold.hours_offered,
     sold.hours,
     sold.hours / nullif(sold.hours_offered, 0) AS sell_through,
-    sold.impressions
+    sold.impressions,
+    sold.pooled IS TRUE AS pooled
 FROM fbsa.run AS r
 CROSS JOIN
     LATERAL (
@@ -235,14 +248,16 @@ CROSS JOIN
             extract(HOUR FROM s.start_time)::integer AS hour,
             sum(s.hours * n.billboards) AS hours_offered,
             coalesce(sum(held.hours), 0) AS hours,
-            coalesce(sum(held.impressions), 0) AS impressions
+            coalesce(sum(held.impressions), 0) AS impressions,
+            bool_or(held.pooled) AS pooled
         FROM unnest(r.billboards_offered) WITH ORDINALITY AS n (billboards, place)
         INNER JOIN fbsa.slot AS s ON r.grid_id = s.grid_id AND s.slot_index = n.place - 1
         LEFT JOIN (
             SELECT
                 p.slot_index,
                 sum(p.hours) AS hours,
-                sum(p.impressions) AS impressions
+                sum(p.impressions) AS impressions,
+                bool_or(p.is_pooled) AS pooled
             FROM fbsa.plan_period AS p
             WHERE p.run_id = r.id
             GROUP BY p.slot_index
@@ -261,7 +276,8 @@ SELECT
     a.fairness,
     a.fill,
     a.satisfied,
-    a.payment
+    a.payment,
+    a.is_pooled AS pooled
 FROM fbsa.shown_advertiser AS a
 INNER JOIN fbsa.run AS r ON a.run_id = r.id
 INNER JOIN fbsa.market AS m ON r.market_id = m.id
@@ -288,5 +304,6 @@ SELECT
     impressions,
     revenue,
     top_advertiser,
-    location AS geometry
+    location AS geometry,
+    pooled
 FROM fbsa.billboard_sales;

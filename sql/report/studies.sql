@@ -131,7 +131,8 @@ SELECT
     figures.same_again_miss,
     figures.range_held,
     figures.range_width,
-    fbsa.kind_of_weights(t.group_size) AS weights
+    fbsa.kind_of_weights(t.group_size) AS weights,
+    figures.plan IS NULL AS pooled
 FROM fbsa.backtest AS t
 INNER JOIN fbsa.market AS m ON t.market_id = m.id
 INNER JOIN fbsa.backtest_plan AS p ON t.id = p.backtest_id
@@ -149,7 +150,8 @@ SELECT
     advertiser,
     demand,
     promised,
-    delivered
+    delivered,
+    is_pooled AS pooled
 FROM fbsa.score
 WHERE kind = 'backtest';
 
@@ -163,7 +165,8 @@ SELECT
     promised,
     promised_low,
     promised_high,
-    delivered
+    delivered,
+    is_pooled AS pooled
 FROM fbsa.score
 WHERE kind = 'flight';
 
@@ -180,7 +183,8 @@ SELECT
     a.unit,
     a.promised_low,
     a.promised_high,
-    fbsa.kind_of_weights(d.group_size) AS weights
+    fbsa.kind_of_weights(d.group_size) AS weights,
+    a.is_pooled OR s.is_pooled AS pooled
 FROM fbsa.delivery AS d
 INNER JOIN fbsa.run AS r ON d.run_id = r.id
 INNER JOIN fbsa.shown_advertiser AS a ON d.run_id = a.run_id AND d.position = a.position

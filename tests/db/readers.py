@@ -37,8 +37,8 @@ def views_with(value, query):
     }
 
 
-def as_text(views):
+def as_text(views, digits=9):
     def text(row):
-        return repr([f"{one:.9g}" if isinstance(one, float) else one for one in row])
+        return repr([f"{one:.{digits}g}" if isinstance(one, float) else one for one in row])
 
     return {name: sorted(map(text, rows)) for name, rows in views.items()}

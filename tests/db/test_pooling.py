@@ -72,6 +72,22 @@ def assert_views_add_up(read):
     )
 
 
+def assert_pooled_rows_say_so(read, sql):
+    """A row that does not is one of the owner's, and none of those does."""
+    seen, own = everything(read), everything(sql)
+    places = sql(
+        """SELECT table_name, ordinal_position - 1 FROM information_schema.columns
+        WHERE table_schema = 'fbsa_report' AND column_name = 'pooled'"""
+    )
+    for view, place in places:
+        assert {row[place] for row in own[view]} <= {False}, view
+        assert {row[place] for row in seen[view]} <= {False, True}, view
+        seen[view] = [row for row in seen[view] if not row[place]]
+    for view in seen.keys() - {"audit", "explain"}:
+        exact, shown = (as_text({view: one[view]}, digits=5)[view] for one in (own, seen))
+        assert set(shown) <= set(exact), view
+
+
 @pytest.mark.parametrize("kind", RUNS)
 def test_thin_slots_look_like_empty_ones_and_totals_stay(panel, sql, read, kind):
     RUNS[kind]()
@@ -85,6 +101,11 @@ def test_thin_slots_look_like_empty_ones_and_totals_stay(panel, sql, read, kind)
     # Each advertiser may have had to give up one billboard's time of day for its pool.
     assert len({(key[1], key[3].hour) for key in full if shown[key] != exact[key]}) <= 2
     assert_views_add_up(read)
+    assert_pooled_rows_say_so(read, sql)
+    keys = "advertiser, billboard, slot_index, start_time"
+    assert set(read(f"SELECT {keys} FROM fbsa_report.allocation WHERE NOT pooled")) == {
+        key for key in full if shown[key] == exact[key]
+    }
     for total in ("impressions", "impressions_offered"):
         query = f"SELECT sum({total}) FROM fbsa_report.billboard_result"
         assert read(query)[0] == pytest.approx(sql(query)[0], rel=1e-6), total
@@ -112,6 +133,7 @@ def test_an_order_that_reaches_one_person_gives_no_weight_away(solo, sql, read, 
     assert views_with(WEIGHTS[59], read) == views_with(WEIGHTS[59] / 1000, read) == set()
     assert f"{WEIGHTS[59] / 1000:.3f}" not in repr(read("SELECT notes FROM fbsa_report.run"))
     assert_views_add_up(read)
+    assert_pooled_rows_say_so(read, sql)
     query = "SELECT run_id, sum(impressions) FROM fbsa_report.advertiser_result GROUP BY 1"
     assert dict(read(query)) == pytest.approx(dict(sql(query)))
     monkeypatch.setenv("FBSA_DATABASE_URL", read.url)
@@ -119,7 +141,9 @@ def test_an_order_that_reaches_one_person_gives_no_weight_away(solo, sql, read, 
     cli("audit", 1)
 
 
-def test_pacing_and_backtests_of_plans_are_pooled_too(solo, sql, read, csv_file):
+def test_pacing_and_backtests_of_plans_are_pooled_too(
+    database, solo, sql, read, csv_file, cli, monkeypatch, tmp_path
+):
     fbsa_db.load_advertisers(
         csv_file("name,demand,budget,unit", ("Ant", 90_000, 400, "impressions"))
     )
@@ -150,6 +174,15 @@ def test_pacing_and_backtests_of_plans_are_pooled_too(solo, sql, read, csv_file)
     query = "SELECT delivered_to_date FROM fbsa_report.pacing WHERE advertiser = 'Ant'"
     assert pooled < exact / 2
     assert read(query)[0][0] / sql(query)[0][0] == pytest.approx(pooled / exact)
+    assert_pooled_rows_say_so(read, sql)
+
+    page = tmp_path / "page.html"
+    for url, is_pooled in (database, False), (read.url, True):
+        monkeypatch.setenv("FBSA_DATABASE_URL", url)
+        assert ("pooled" in cli("pacing", 1)) == is_pooled
+        for flags in [], ["--order", "Ant"]:
+            cli("report", 1, *flags, "--output", page)
+            assert ("figures here are estimates" in page.read_text()) == is_pooled
 
 
 @pytest.mark.parametrize("kind", ["dated", "plan"])
@@ -237,6 +270,35 @@ def test_counts_name_nobody_but_quiet_ones_are_evened_out(panel, sql, read, csv_
     query = "SELECT billboard, panel_ratio FROM fbsa_report.billboard_result"
     exact, shown = dict(sql(query)), dict(read(query))
     assert shown["hub"] == exact["hub"] and shown["hut"] != exact["hut"]
+    assert_pooled_rows_say_so(read, sql)
+
+
+@pytest.mark.parametrize(
+    "counts, shown",
+    [
+        ([40, 3, 21, 21], [(40, False), (12, True), (12, True), (21, False)]),
+        ([0, 2, 19, 30], [(7, True), (7, True), (7, True), (30, False)]),
+        ([4, 2, 19], [(3, True), (3, True), (19, False)]),
+        ([0, 19], [(0, True), (19, False)]),
+        ([3], [(0, True)]),
+    ],
+)
+def test_a_pool_of_counts_has_enough_people_too(town, read, csv_file, counts, shown):
+    rows = [
+        ("A", f"2025-03-03 {8 + at:02}:00", f"2025-03-03 {9 + at:02}:00", one)
+        for at, one in enumerate(counts)
+    ]
+    fbsa_db.load_counts(csv_file("billboard,start,end,count", *rows))
+    assert (
+        read("SELECT passes, pooled FROM fbsa_report.billboard_count ORDER BY start_time") == shown
+    )
+
+
+def test_the_hour_that_autumn_repeats_is_no_pool_of_its_own(town, read, csv_file):
+    counts = enumerate([4, 3, 2, 30], start=4)
+    rows = [("A", f"2025-11-02T{hour:02}:00Z", count) for hour, count in counts]
+    fbsa_db.load_counts(csv_file("billboard,time,count", *rows))
+    assert read("SELECT passes FROM fbsa_report.billboard_count ORDER BY 1") == [(3,)] * 3 + [(30,)]
 
 
 def test_an_attribute_can_be_hidden_and_still_be_targeted(town, sql, read, cli, csv_file):
