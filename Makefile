@@ -29,7 +29,7 @@ lint: .venv/.installed-dev
 
 benchmark: server .venv/.installed-dev
 	$(BIN)/pip install --quiet --editable '.[benchmark]'
-	for name in allocators forecasts plans book planner playing counts dashboards city runs nights loads; do $(BIN)/python -m tests.benchmarks.$$name || exit; done
+	for name in allocators forecasts plans book planner playing counts dashboards city runs nights loads privacy; do $(BIN)/python -m tests.benchmarks.$$name || exit; done
 
 KILLS ?= 200
 SEED ?= 0

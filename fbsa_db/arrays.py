@@ -33,7 +33,7 @@ def spread_over(firsts: Ints, lasts: Ints) -> tuple[Ints, Ints]:
     return sources, np.arange(len(sources)) + (firsts - np.cumsum(counts) + counts)[sources]
 
 
-def run_starts(keys: Ints) -> Bools:
+def run_starts(keys: Ints | Floats) -> Bools:
     """Which of some sorted keys differ from the one before."""
     is_first = np.ones(len(keys), bool)
     is_first[1:] = keys[1:] != keys[:-1]

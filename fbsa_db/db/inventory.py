@@ -18,7 +18,7 @@ from fbsa_db.files.kinds import order
 from fbsa_db.model.entries import People
 from fbsa_db.model.exposure import Screens
 from fbsa_db.model.sparse import Rows
-from fbsa_db.privacy.weights import with_grouped_weights
+from fbsa_db.privacy.weights import grouped_weights
 
 
 class Billboard(NamedTuple):
@@ -135,11 +135,13 @@ def pull_people(
         else None
         for names in distinct
     ]
-    found = one(connection, "inventory.weights", market_id=market.id)
+    is_grouped = one(connection, "inventory.grouping", market_id=market.id).is_needed
+    found = one(connection, "inventory.weights", market_id=market.id, of_all=is_grouped)
     ids, weights = unpacked(found.ids, "i4"), unpacked(found.weights, "f8")
-    people = People(market.default_weight, ids, weights, members, 1 if len(ids) else None)
-    if len(ids) and market.min_audience > 1 and found.has_readers:
-        people = with_grouped_weights(people, found.unweighted, market.min_audience)
+    least = market.min_audience if is_grouped else 1
+    if is_grouped and len(ids):
+        weights = grouped_weights(weights, least)
+    people = People(market.default_weight, ids, weights, members, min(least, len(ids)) or None)
     return people, np.array([distinct.index(tuple(names)) for names in segments], np.int32)
 
 

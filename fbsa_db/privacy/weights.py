@@ -4,29 +4,31 @@ All figures are made from these weights, so no sum or difference of them holds a
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from fbsa_db.arrays import Floats, Ints, sums_by
+from fbsa_db.arrays import Floats, Ints, run_starts
 from fbsa_db.model.entries import People
 
 # 100, 105, 110, 115, 121, …: steps of 5%, so rounding moves no group's total by over 3%.
 _STEPS = [round(100 * 10 ** (step / 48)) for step in range(49)]
 
 
-def with_grouped_weights(people: People, unweighted: int, least: int) -> People:
-    """In groups of `least` or more. So many further people have the default weight."""
-    weights = np.append(people.weights, people.default_weight)
-    counts = np.append(np.ones(len(people.weights)), unweighted)
-    grouped = weights.copy()
-    grouped[counts > 0] = _group_means(weights[counts > 0], counts[counts > 0], least)
-    return replace(
-        people,
-        default_weight=float(grouped[-1]),
-        weights=grouped[:-1],
-        group_size=min(least, int(counts.sum())),
-    )
+def grouped_weights(weights: Floats, least: int) -> Floats:
+    """The means of groups of `least` or more, or of all if there are fewer.
+
+    They are rounded, since exact means keep the total: one more person would add their weight.
+    """
+    order = np.argsort(-weights, kind="stable")[::-1]
+    rising = weights[order]
+    distinct, counts = np.unique(rising, return_counts=True)
+    shared = distinct[counts >= least]
+    classes = np.flatnonzero(run_starts(_rounded(rising, shared)))
+    edges = _group_edges(np.append(classes, len(rising)), np.cumsum(np.append(0, rising)), least)
+    means = np.add.reduceat(rising, edges[:-1]) / np.diff(edges)
+    grouped = np.empty_like(rising)
+    grouped[order] = np.repeat(_rounded(means, shared), np.diff(edges))
+    return grouped
 
 
 def grouping_notes(people: People) -> Iterator[str]:
@@ -38,18 +40,6 @@ def grouping_notes(people: People) -> Iterator[str]:
         )
 
 
-def _group_means(weights: Floats, counts: Floats, least: int) -> Floats:
-    """Rounded, since exact means would keep the total: one more person would add their weight."""
-    distinct, places = np.unique(weights, return_inverse=True)
-    counts = sums_by(places, counts)
-    shared = distinct[counts >= least]
-    classes = np.unique(_rounded(distinct, shared), return_inverse=True)[1]
-    sizes, totals = sums_by(classes, counts), sums_by(classes, counts * distinct)
-    groups = _merged(sizes, totals, least)
-    means = sums_by(groups, totals) / sums_by(groups, sizes)
-    return _rounded(means, shared)[groups[classes[places]]]
-
-
 def _rounded(weights: Floats, shared: Floats) -> Floats:
     """To the nearest step, or to a weight that is `shared`, and so nobody's own."""
     exponents = np.unique(np.floor(np.log10(weights))).astype(int) - 2
@@ -58,12 +48,20 @@ def _rounded(weights: Floats, shared: Floats) -> Floats:
     return np.asarray(allowed[np.searchsorted(roots[:-1] * roots[1:], weights)])
 
 
-def _merged(sizes: Floats, totals: Floats, least: int) -> Ints:
-    """Each class's group. One of too few people joins a neighbour, by Ward's criterion."""
-    firsts = np.arange(len(sizes))
-    while len(firsts) > 1 and (counts := np.add.reduceat(sizes, firsts)).min() < least:
-        gaps = np.diff(np.add.reduceat(totals, firsts) / counts)
-        costs = gaps / np.sqrt(1 / counts[:-1] + 1 / counts[1:])
-        costs[np.minimum(counts[:-1], counts[1:]) >= least] = np.inf
-        firsts = np.delete(firsts, costs.argmin() + 1)
-    return np.searchsorted(firsts, np.arange(len(sizes)), side="right") - 1
+def _group_edges(edges: Ints, sums: Floats, least: int) -> Ints:
+    """Where groups start, from where classes do. `sums` are of the weights before each place.
+
+    One with too few people takes those that it lacks from a neighbour who can spare them, or else
+    merges with a neighbour. The step that moves weights least goes first: Ward's criterion.
+    """
+    while len(edges) > 2 and (sizes := np.diff(edges)).min() < least:
+        (pairs,) = np.nonzero(np.minimum(sizes[:-1], sizes[1:]) < least)
+        low, middle, high = (edges[pairs + step] for step in range(3))
+        can_spare, is_lower_thin = high - low >= 2 * least, sizes[pairs] < least
+        high = np.where(can_spare & is_lower_thin, low + least, high)
+        low = np.where(can_spare & ~is_lower_thin, high - least, low)
+        below, above = middle - low, high - middle
+        gaps = (sums[high] - sums[middle]) / above - (sums[middle] - sums[low]) / below
+        best = (gaps / np.sqrt(1 / below + 1 / above)).argmin()
+        edges = np.union1d(np.delete(edges, pairs[best] + 1), [low[best], high[best]])
+    return edges

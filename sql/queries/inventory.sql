@@ -77,18 +77,24 @@ SELECT array_send(array_agg(hours ORDER BY slot_index)) AS hours
 FROM fbsa.slot
 WHERE grid_id = %(grid_id)s;
 
--- name: weights
--- The trajectories that have a weight of their own, and how many have none.
+-- name: grouping
+-- Whether a market has weights that must be kept from somebody.
 SELECT
-    array_send(array_agg(id ORDER BY id)) AS ids,
-    array_send(array_agg(weight ORDER BY id)) AS weights,
-    (
-        SELECT count(*) FROM fbsa.trajectory AS t
-        WHERE t.market_id = %(market_id)s AND t.weight IS NULL
-    ) AS unweighted,
-    fbsa.has_readers() AS has_readers
-FROM fbsa.trajectory
-WHERE market_id = %(market_id)s AND weight IS NOT NULL;
+    m.min_audience > 1 AND fbsa.has_readers() AND EXISTS (
+        SELECT 1 FROM fbsa.trajectory AS t
+        WHERE t.market_id = m.id AND t.weight IS NOT NULL
+    ) AS is_needed
+FROM fbsa.market AS m
+WHERE m.id = %(market_id)s;
+
+-- name: weights
+-- Of the trajectories that have a weight of their own, or of all.
+SELECT
+    array_send(array_agg(t.id ORDER BY t.id)) AS ids,
+    array_send(array_agg(coalesce(t.weight, m.default_weight) ORDER BY t.id)) AS weights
+FROM fbsa.trajectory AS t
+INNER JOIN fbsa.market AS m ON t.market_id = m.id
+WHERE m.id = %(market_id)s AND (t.weight IS NOT NULL OR %(of_all)s);
 
 -- name: segment_members
 -- The trajectories that have any of these labels.

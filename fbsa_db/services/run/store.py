@@ -135,7 +135,7 @@ def write_run(
         "grid_id": snapshot.grid.stored_id(connection),
         "incidence_id": incidence_id,
         "default_weight": snapshot.market.default_weight,
-        "heaviest_weight": snapshot.people.weights.max(initial=snapshot.people.default_weight),
+        "heaviest_weight": snapshot.people.weights.max(initial=snapshot.market.default_weight),
         "group_size": snapshot.people.group_size,
         "billboards_offered": snapshot.eligibility.offered.sum(axis=0).tolist(),
         "status": "succeeded",

@@ -133,7 +133,7 @@ def _find_or_start(
     about: dict[str, Any],
 ) -> int:
     state = one(connection, "markets.state", market_id=market.id)
-    digest = hashlib.sha256(repr((about, tuple(state), people.default_weight)).encode())
+    digest = hashlib.sha256(repr((about, tuple(state), market.default_weight)).encode())
     for array in (probabilities, people.weighted, people.weights):
         digest.update(array.tobytes())
     key = {"market_id": market.id, "digest": digest.hexdigest()}
