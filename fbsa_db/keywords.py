@@ -135,7 +135,7 @@ class MarketKeywords(TypedDict, total=False):
     dwell: float | Length
     """How long a pass has the screen in view."""
     min_audience: int | None
-    """Readers see figures that rest on fewer people pooled."""
+    """For readers, so many people share each weight, or else make up each figure."""
     hide_attribute: Several
     """Attributes of billboards that readers may not see."""
     show_attribute: Several

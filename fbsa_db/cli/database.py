@@ -22,7 +22,7 @@ _MARKET: Flags = {
     "loop": (str, "LENGTH", "The loop of screens that name none, such as 60s. Default none."),
     "spot": (str, "LENGTH", "One spot of a loop. Default 10s."),
     "dwell": (str, "LENGTH", "How long a pass has a screen in view. Default 10s."),
-    "min_audience": (int, "PEOPLE", "Readers see no figure that rests on fewer. Default 5."),
+    "min_audience": (int, "PEOPLE", "For readers, group or pool at least so many. Default 5."),
     "hide_attribute": (list[str], "NAME", "Keep a billboard attribute from readers. Repeatable."),
     "show_attribute": (list[str], "NAME", "Show it to them again."),
 }
@@ -121,6 +121,8 @@ def grant(
     say(f"The rights of role {role!r} are now: {level}.")
     for problem in missing:
         say(f"Warning: {problem}")
+    if level == "read":
+        _say_what_readers_see()
     if level != "none":
         say_next("connect as that role, and query the views of the schema fbsa_report")
 
@@ -160,10 +162,18 @@ def erase(
 
 
 def _say_what_readers_see() -> None:
+    from fbsa_db.services.operate.upkeep import on_exact_weights
     from fbsa_db.services.views import list_view
 
     if any(row["min_audience"] > 1 for row in list_view("market")):
         say(
-            "Roles with the rights `read` see figures that rest on too few people pooled, in stored"
-            " runs too. `fbsa market --min-audience 1` gives them the exact ones."
+            "While a role has the rights `read`, new runs group people's weights, for every role."
+            " In other runs it sees figures of too few people pooled."
+            " `fbsa market --min-audience 1` turns both off."
+        )
+    if stored := on_exact_weights():
+        say(
+            f"Warning: these rest on exact weights: {'; '.join(stored)}. A reader may find a"
+            " person's weight in them by subtraction. To prevent that, make them anew after the"
+            " grant, and delete the old ones: docs/privacy.md has the steps."
         )

@@ -157,3 +157,42 @@ SELECT fbsa.prune_unused(%(market)s) AS deleted;
 -- name: erase
 -- See the function.
 SELECT fbsa.erase(%(market)s, %(trajectory)s) AS visits;
+
+-- name: on_exact_weights
+-- What is stored of people's own weights, in the markets that keep those from readers.
+WITH stored AS (
+    SELECT
+        market,
+        'run' AS kind,
+        run_id AS id
+    FROM fbsa_report.run
+    WHERE
+        weights = 'exact' OR run_id IN (
+            SELECT d.run_id FROM fbsa_report.delivery AS d
+            WHERE d.weights = 'exact'
+        )
+    UNION
+    SELECT
+        market,
+        'backtest' AS kind,
+        backtest_id AS id
+    FROM fbsa_report.backtest
+    WHERE weights = 'exact'
+    UNION
+    SELECT
+        market,
+        'experiment' AS kind,
+        experiment_id AS id
+    FROM fbsa_report.experiment
+    WHERE weights = 'exact'
+)
+
+SELECT
+    s.market,
+    s.kind,
+    array_agg(s.id ORDER BY s.id) AS ids
+FROM stored AS s
+INNER JOIN fbsa_report.market AS m ON s.market = m.market
+WHERE m.min_audience > 1
+GROUP BY s.market, s.kind
+ORDER BY s.market ASC, s.kind DESC;

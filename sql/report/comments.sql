@@ -150,7 +150,7 @@ DECLARE
         "method": "How the slots were divided.",
         "least_pace":
             "In a plan: its worst day divided by its mean day, each as a part of what is open.",
-        "min_audience": "Readers see figures that rest on fewer people pooled.",
+        "min_audience": "For readers, so many share each weight, or else make up each figure.",
         "min_fairness": "The lowest fairness of any advertiser.",
         "min_fill": "The lowest fill of any advertiser.",
         "mms_upper_bound": "Proven upper bound on the advertiser''s maximin share. Never sum it.",

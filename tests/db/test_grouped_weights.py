@@ -1,10 +1,15 @@
 """With a reader, no figure and no difference of two holds a person's own weight."""
 
+import re
+import runpy
+from unittest.mock import Mock, patch
+
 import numpy as np
 import pytest
 
 import fbsa_db
 from tests.db.readers import FLIGHT, RUNS, WEIGHTS, as_text, everything
+from tests.support import ROOT
 
 DAYS = range(3, 20)
 ORDERS = "name,demand,budget,unit,billboards,segments"
@@ -138,12 +143,63 @@ def test_who_counts_as_a_reader(panel, sql, read, cli):
     assert weights() == "exact"
 
 
+def test_a_grant_names_what_rests_on_exact_weights(panel, sql, read, cli):
+    def named():
+        return re.findall("rest on exact weights: (.*?)\\. ", cli("db", "grant", read.role, "read"))
+
+    fbsa_db.allocate()
+    fbsa_db.allocate(flight=FLIGHT)
+    fbsa_db.backtest()
+    before = as_text(everything(sql))
+    assert named() == ["runs 1, 2 of market 'default'; backtest 1 of market 'default'"]
+    assert as_text(everything(sql)) == before
+
+    # The steps of docs/privacy.md.
+    fbsa_db.allocate(flight=FLIGHT, until="2025-03-17")
+    sql("UPDATE fbsa.run SET finished_at = finished_at - interval '2 days' WHERE id < 3")
+    cli("db", "prune", "--runs", "1d")
+    for statement in re.findall("DELETE [^;]*;", (ROOT / "docs/privacy.md").read_text()):
+        sql(statement)
+    assert named() == [] and [run["run_id"] for run in fbsa_db.list_runs()] == [3]
+
+    cli("db", "grant", read.role, "none")
+    fbsa_db.score_delivery(3)
+    assert named() == ["run 3 of market 'default'"]
+    fbsa_db.set_market(min_audience=1)
+    assert named() == []
+
+
+def test_the_upgrade_finds_the_runs_that_had_weights(town, sql, cli):
+    sql("UPDATE fbsa.market SET default_weight = 20")
+    fbsa_db.allocate()
+    sql("UPDATE fbsa.trajectory SET weight = 7.5 WHERE code = 'p1'")
+    fbsa_db.allocate()
+    fbsa_db.allocate(radius=50)
+    sql("UPDATE fbsa.run SET incidence_id = NULL WHERE id = 3")
+    sql("DELETE FROM fbsa.run_valuation WHERE run_id = 3")
+    assert "runs 2, 3 of market" in cli("db", "upgrade")
+
+    sql("UPDATE fbsa.run SET group_size = NULL")
+    migration = runpy.run_path(ROOT / "migrations/versions/0017_weights.py")["upgrade"]
+    with patch.dict(migration.__globals__, op=Mock(execute=sql)):
+        migration()
+    assert [run["weights"] for run in fbsa_db.list_runs()] == ["exact", "exact", None]
+
+
 def test_a_market_without_weights_stays_exact(town, read):
     fbsa_db.set_market(default_weight=123.4)
     read.grant()
     run = fbsa_db.allocate()
     assert run.advertisers[0].reachable == pytest.approx(12 * 123.4)
     assert run.details["weights"] is None
+
+
+def test_one_weight_among_people_without_any_is_grouped_with_theirs(town, sql, read):
+    sql("UPDATE fbsa.trajectory SET weight = 11.5 WHERE code = 'p1'")
+    read.grant()
+    fbsa_db.allocate()
+    slots = "SELECT slot_influence, count(*) FROM fbsa_report.allocation GROUP BY 1 ORDER BY 1"
+    assert read(slots)[1:] == [(1, 7), (3.16, 5)]
 
 
 def test_a_higher_least_audience_pools_what_was_grouped_for_a_lower(solo, sql, read):

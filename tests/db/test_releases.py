@@ -77,7 +77,8 @@ def test_the_dump_of_format_1(old, empty_database, shared_data, cli, tmp_path):
     ).fetchall()
     assert schedule and before["public.my_own"] and before["fbsa_report.delivery"]
 
-    assert "--min-audience 1" in cli("db", "upgrade")
+    said = cli("db", "upgrade")
+    assert "--min-audience 1" in said and "backtest 1 of market 'town'" in said
     assert contents(old, views) == before
     old.execute("CREATE ROLE of_old_runs")
     cli("db", "grant", "of_old_runs", "read")

@@ -55,7 +55,7 @@ class Market(Base):
     loop_seconds: Mapped[float] = mapped_column(server_default="0")
     spot_seconds: Mapped[float] = mapped_column(server_default="10")
     dwell_seconds: Mapped[float] = mapped_column(server_default="10")
-    # Readers see no figure that rests on fewer people.
+    # For readers, so many people share each weight, or else make up each figure.
     min_audience: Mapped[int] = mapped_column(server_default="5")
     # Names of billboard attributes that readers do not see, in any case of letters.
     hidden_attributes: Mapped[list[str]] = mapped_column(ARRAY(Text), server_default="{}")

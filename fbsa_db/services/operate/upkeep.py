@@ -20,7 +20,7 @@ from fbsa_db.db.connection import (
     unchecked_transaction,
 )
 from fbsa_db.db.server import PrivateServer
-from fbsa_db.errors import FbsaError, InputError
+from fbsa_db.errors import FbsaError, InputError, listed
 from fbsa_db.settings import seconds_in
 
 
@@ -87,6 +87,16 @@ def grant(role: str, level: str) -> list[str]:
     with transaction() as connection:
         run(connection, "upkeep.grant", role=role, level=level)
         return [] if level == "none" else _missing_rights(connection, role)
+
+
+def on_exact_weights() -> list[str]:
+    """A phrase for each market's runs, backtests or experiments that rest on exact weights."""
+    with transaction() as connection:
+        return [
+            f"{row.kind}{'s' * (len(row.ids) > 1)} {listed([*map(str, row.ids)], 30)} of market"
+            f" {row.market!r}"
+            for row in run(connection, "upkeep.on_exact_weights")
+        ]
 
 
 def _missing_rights(connection: Connection, role: str | None) -> list[str]:
