@@ -122,6 +122,8 @@ class ExportKeywords(TypedDict, total=False):
 class MarketKeywords(TypedDict, total=False):
     timezone: str | None
     """Such as Europe/Rome."""
+    holidays: str | None
+    """Whose public holidays apply: a country such as VN, a region such as DE-BY, none, or auto."""
     default_weight: float | None
     """How many people a trajectory with no weight stands for."""
     max_gap: Length

@@ -16,6 +16,7 @@ app = group("Look after the database.")
 
 _MARKET: Flags = {
     "timezone": (str, "ZONE", "Its time zone. Visits already loaded keep their instants."),
+    "holidays": (str, "PLACE", "Such as VN, DE-BY or none. Default auto: by the time zone."),
     "default_weight": (float, "PEOPLE", "Real people per trajectory without a weight. Default 1."),
     "max_gap": (str, "LENGTH", "Longest time between GPS fixes that are joined. Default 2min."),
     "max_speed": (float, "KMH", "Highest speed between GPS fixes that are joined. Default 200."),
@@ -31,12 +32,16 @@ _MARKET: Flags = {
 @with_flags(_MARKET)
 def market(market: AnyMarket = None, json: Json = False, **settings: Any) -> None:
     """List the markets, or change the settings of one."""
+    from fbsa_db.forecast.public_holidays import Holidays
     from fbsa_db.services.views import list_view
 
     if settings:
         rows = [fbsa_db.set_market(market or "default", **settings)]
     else:
         rows = list_view("market", "market", market=market)
+    for row in rows:
+        holidays = Holidays.of(row["holidays"], row["timezone"])
+        row |= {"holidays_in_use": holidays.place} if json else {"holidays": str(holidays)}
     if json:
         say_json({"markets": rows})
     elif len(rows) == 1:

@@ -111,4 +111,6 @@ def pull_counts(
     if not (len(readings.boards) or weeks or np.isfinite(weekly).any()):
         return None
     typical = Readings.of(weeks, dayparts, 0, 7)
-    return Counts(readings, typical, weekly, is_open.reshape(len(ids), 7, -1), market.zone)
+    return Counts(
+        readings, typical, weekly, is_open.reshape(len(ids), 7, -1), market.holidays_in_use
+    )

@@ -92,7 +92,9 @@ def pull_history(
     sources, firsts, lasts = on_local_days(firsts, lasts, changes, shifts)
     visit_keys = keys[sources] if question.count == "visits" else None
     passes = places[sources], trajectories[sources], visit_keys, firsts, lasts
-    return History.of(*passes, days, visits, market.zone, dwells[sources] if is_faced else None)
+    return History.of(
+        *passes, days, visits, market.holidays_in_use, dwells[sources] if is_faced else None
+    )
 
 
 def store_forecast(

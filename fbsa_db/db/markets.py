@@ -12,6 +12,7 @@ from fbsa_db.db.connection import one, run
 from fbsa_db.db.models import markets
 from fbsa_db.db.records import Orders
 from fbsa_db.errors import InputError, near_matches
+from fbsa_db.forecast.public_holidays import Holidays
 from fbsa_db.settings import MAX_LOOP_POSITIONS
 
 
@@ -28,6 +29,11 @@ class Market:
     dwell_seconds: float
     min_audience: int
     hidden_attributes: list[str]
+    holidays: str | None
+
+    @property
+    def holidays_in_use(self) -> Holidays:
+        return Holidays.of(self.holidays, self.timezone)
 
     @property
     def zone(self) -> str:

@@ -18,6 +18,7 @@ from fbsa_db.forecast.days import (
 )
 from fbsa_db.forecast.history import day_date
 from fbsa_db.forecast.outlook import timing_notes
+from fbsa_db.forecast.public_holidays import Holidays
 from fbsa_db.forecast.readings import Counts, Readings
 from fbsa_db.forecast.season import YEAR
 
@@ -65,7 +66,9 @@ def census_of(counts: Counts, flight: Ints, panel: Floats | None, codes: list[st
     totals = dated.totals
     if (has := np.nansum(totals, axis=1) > 0).any():
         boards = enter(COUNTS, dated, totals, has)
-        weeks[boards] = _forecast(census, boards, dated.days, totals[has].T, flight, counts.zone)
+        weeks[boards] = _forecast(
+            census, boards, dated.days, totals[has].T, flight, counts.holidays
+        )
     census.notes += _gap_notes(dated, codes)
     _spread_out(census, counts, weeks, panel, flight)
     return census
@@ -86,7 +89,7 @@ def _parts(readings: Readings, totals: Floats) -> Floats:
 
 
 def _forecast(
-    census: Census, boards: Ints, all_days: Ints, totals: Floats, flight: Ints, zone: str
+    census: Census, boards: Ints, all_days: Ints, totals: Floats, flight: Ints, holidays: Holidays
 ) -> Floats:
     """The market's level is forecast as movement's is, and each billboard has its share of it.
 
@@ -104,7 +107,7 @@ def _forecast(
         shares = ratio(shares, shares.sum(axis=1, keepdims=True))
         market = ratio(counts.sum(axis=1), (shares[weekdays] * is_known).sum(axis=1))
     complete = np.where(is_known, counts, market[:, None] * shares[weekdays])
-    level = level_of(days, complete[:, np.argsort(boards)], flight, zone)
+    level = level_of(days, complete[:, np.argsort(boards)], flight, holidays)
 
     usual, recent = market[:, None] * shares[weekdays] * is_known, recent_part(flight)
     half_life = choose_half_life(counts[recent], usual[recent], len(flight))
@@ -115,7 +118,7 @@ def _forecast(
     census.notes += [
         f"Forecast from {so_many(len(days), 'day')} of counts. A day's weight halves"
         f" every {level.half_life} days.",
-        *timing_notes(days, flight, "counts"),
+        *timing_notes(days, flight, "counts", holidays),
     ]
     if len(np.unique(weekdays)) < 7:
         census.notes.append("Warning: some weekdays have no counts, and are taken to be average.")

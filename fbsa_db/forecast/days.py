@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fbsa_db.arrays import Bools, Floats, Ints, ratio, sums_by
+from fbsa_db.forecast.public_holidays import NO_HOLIDAYS, Holidays
 from fbsa_db.forecast.season import YEAR, season_of
 
 HALF_LIVES = (7, 14, 28, 56, 112, 224)  # In days with data.
@@ -112,13 +113,15 @@ def choose_half_life(counts: Floats, usual: Floats, horizon: int, *, slack: floa
     return HALF_LIVES[best[0 if slack else -1]]
 
 
-def level_of(days: Ints, by_billboard: Floats, flight: Ints, zone: str = "UTC") -> Level:
+def level_of(
+    days: Ints, by_billboard: Floats, flight: Ints, holidays: Holidays = NO_HOLIDAYS
+) -> Level:
     """Of the sum of some counts, which are days × billboards."""
     counts = by_billboard.sum(axis=1)
     recent = recent_part(flight)
     by_weekday = weekday_levels(days[recent], counts[recent])
     levels = counts / np.maximum(by_weekday[days % 7], 1e-300) * (by_weekday[days % 7] > 0)
-    season = season_of(days, levels, np.concatenate([flight, days[recent]]), zone)
+    season = season_of(days, levels, np.concatenate([flight, days[recent]]), holidays)
     ahead, season = np.split(season, [len(flight)])
     days, counts = days[recent], counts[recent]
     usual = by_weekday[days % 7] * season

@@ -11,6 +11,7 @@ import numpy as np
 
 from fbsa_db.arrays import Bools, Floats, Ints, spread_over
 from fbsa_db.compiled import compiled
+from fbsa_db.forecast.public_holidays import NO_HOLIDAYS, Holidays
 from fbsa_db.model.entries import Entries, number_members
 
 DAY = 86_400
@@ -39,7 +40,7 @@ class History:
     lasts: Ints
     days: Ints  # Those on which the market has any data, near a billboard or not.
     visits: Ints  # How many, on each of those days.
-    zone: str = "UTC"
+    holidays: Holidays = NO_HOLIDAYS
     dwells: Floats | None = None  # In seconds where a facing measures it, else NaN.
 
     @classmethod
@@ -52,7 +53,7 @@ class History:
         lasts: Ints,
         days: Ints,
         visits: Ints,
-        zone: str = "UTC",
+        holidays: Holidays = NO_HOLIDAYS,
         dwells: Floats | None = None,
     ) -> "History":
         """From contacts in any order. Those of a member with a billboard that touch are joined."""
@@ -63,7 +64,9 @@ class History:
         kept = order[is_start]
         keys = None if visit_keys is None else visit_keys[kept]
         passes = billboards[kept], trajectories[kept], keys, firsts[kept], lasts[is_start]
-        return cls(*passes, days, visits, zone, None if dwells is None else dwells[kept]).on(days)
+        return cls(*passes, days, visits, holidays, None if dwells is None else dwells[kept]).on(
+            days
+        )
 
     @cached_property
     def day_places(self) -> Ints:
@@ -83,7 +86,7 @@ class History:
             self.lasts[kept],
             days,
             visits,
-            self.zone,
+            self.holidays,
             None if self.dwells is None else self.dwells[kept],
         )
 

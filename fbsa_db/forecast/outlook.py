@@ -18,6 +18,7 @@ from fbsa_db.forecast.days import (
     with_quiet_weekdays,
 )
 from fbsa_db.forecast.history import History, day_date
+from fbsa_db.forecast.public_holidays import Holidays
 from fbsa_db.forecast.season import has_season
 from fbsa_db.settings import duration_text
 
@@ -65,7 +66,7 @@ def outlook_of(history: History, flight: Ints, *, weekly: bool = False) -> Outlo
     counts = np.bincount(history.day_places * width + history.billboards, None, len(days) * width)
     passes = counts.reshape(len(days), width).astype(float)
     totals = passes.sum(axis=1)
-    level = level_of(days, passes, flight, history.zone)
+    level = level_of(days, passes, flight, history.holidays)
     recent, usual = recent_part(flight), weekday_levels(days, totals)[days % 7, None]
     half_life = choose_half_life(passes[recent], usual[recent], len(flight))
 
@@ -90,14 +91,17 @@ def outlook_of(history: History, flight: Ints, *, weekly: bool = False) -> Outlo
             f"The feed nearly stopped on {so_many(len(gaps), 'day')}, left out as"
             f" gaps; the latest is {day_date(gaps[-1])}."
         )
-    notes += timing_notes(days, flight, "movement")
+    notes += timing_notes(days, flight, "movement", history.holidays)
     holdout = history.on(days[is_held]) if is_split else training
     return Outlook(flight, level, training, weights, half_life, holdout, len(days), notes)
 
 
-def timing_notes(days: Ints, flight: Ints, what: str) -> Iterator[str]:
+def timing_notes(days: Ints, flight: Ints, what: str, holidays: Holidays) -> Iterator[str]:
     if has_season(days):
-        yield "There is over a year of history, so season and public holidays are allowed for."
+        yield (
+            f"There is over a year of history, so season is allowed for. Public holidays:"
+            f" {holidays}.{' `fbsa market --holidays` names others.' * holidays.is_guess}"
+        )
     if flight[0] - days[-1] > STALE_DAYS:
         yield (
             f"Warning: the history ends on {day_date(days[-1])}, {flight[0] - days[-1]:,} days"

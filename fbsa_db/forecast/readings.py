@@ -11,6 +11,7 @@ from fbsa_db.arrays import Bools, Floats, Ints, ratio, run_starts, spread_over, 
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.days import far_below, usual_counts
 from fbsa_db.forecast.history import DAY
+from fbsa_db.forecast.public_holidays import Holidays
 from fbsa_db.forecast.series import HOUR, IMPRESSIONS, lengths
 
 MAX_CELLS = 400_000_000
@@ -110,7 +111,7 @@ class Counts:
     typical: Readings  # Of seven days, from Monday.
     weekly: Floats  # Per billboard: the impressions of one position, or NaN.
     is_open: Any  # Billboards × weekdays × dayparts: the part of each that it is open.
-    zone: str
+    holidays: Holidays
 
 
 def _on_grid(rows: Any, step: int, first: int, end: int) -> Any:

@@ -1,12 +1,10 @@
 """What last year and the public holidays say about a date."""
 
-from functools import cache
-from importlib.resources import files
-
 import numpy as np
 
 from fbsa_db.arrays import Bools, Floats, Ints
 from fbsa_db.forecast.history import day_date, day_number
+from fbsa_db.forecast.public_holidays import Holidays
 
 YEAR = 365
 # Standard deviations in days: of last year's course, and of what a holiday is compared with.
@@ -19,12 +17,12 @@ def has_season(days: Ints) -> bool:
     return bool(days[-1] - days[0] >= YEAR and (days >= days[-1] - 2 * YEAR).sum() > YEAR / 2)
 
 
-def season_of(days: Ints, levels: Floats, dates: Ints, zone: str) -> Floats:
+def season_of(days: Ints, levels: Floats, dates: Ints, holidays: Holidays) -> Floats:
     """How busy each of `dates` is beside the others. `levels` are free of the weekly pattern."""
     if not (levels > 0).any() or not has_season(days := days[levels > 0]):
         return np.ones(len(dates))
-    logs, holidays = np.log(levels[levels > 0]), _holidays(zone, days[0], dates.max())
-    is_holiday = np.isin(days, holidays)
+    logs, days_off = np.log(levels[levels > 0]), _days_off(holidays, days[0], dates.max())
+    is_holiday = np.isin(days, days_off)
     ordinary = days[~is_holiday], logs[~is_holiday]
 
     # Last year's rises and falls count as far as the year since has repeated them.
@@ -41,7 +39,7 @@ def season_of(days: Ints, levels: Floats, dates: Ints, zone: str) -> Floats:
     departures = logs - _course(*ordinary, days, _AROUND_HOLIDAY)
     for weekend in (False, True):
         seen = departures[is_holiday & (_is_weekend(days) == weekend)]
-        alike = np.isin(dates, holidays) & (_is_weekend(dates) == weekend)
+        alike = np.isin(dates, days_off) & (_is_weekend(dates) == weekend)
         season[alike] += seen.sum() / (len(seen) + 1)
     return np.asarray(np.exp(season - season[-1]))
 
@@ -60,19 +58,6 @@ def _is_weekend(days: Ints) -> Bools:
     return days % 7 >= 5
 
 
-def _holidays(zone: str, first: int, last: int) -> Ints:
+def _days_off(holidays: Holidays, first: int, last: int) -> Ints:
     years = range(day_date(first).year, day_date(last).year + 1)
-    return np.array([day for year in years for day in _holidays_in(zone, year)], np.int64)
-
-
-@cache
-def _holidays_in(zone: str, year: int) -> list[int]:
-    """The national ones of the time zone's country."""
-    import holidays  # Slow to import, and most histories are too short to need it.
-
-    lines = files("tzdata").joinpath("zoneinfo/zone.tab").read_text("utf-8").splitlines()
-    countries = [line[:2] for line in lines if line.split("\t")[2:3] == [zone]]
-    try:
-        return [day_number(day) for day in holidays.country_holidays(countries[0], years=year)]
-    except (IndexError, NotImplementedError):
-        return []
+    return np.array([day_number(day) for year in years for day in holidays.dates_in(year)], int)

@@ -119,6 +119,8 @@ DECLARE
         "history_days": "Each run uses this many days before its firing; null for all history.",
         "hold_until": "Last local day on which a hold counts.",
         "hidden_attributes": "The billboard attributes that readers do not see.",
+        "holidays":
+            "Whose public holidays apply, as in VN or DE-BY; null for the time zone''s country.",
         "hour": "Local hour in which the slots start, 0 to 23.",
         "hours": "Screen time held, times its share: in the flight, or else in one cycle.",
         "hours_offered": "Screen time that was open and not held back.",

@@ -35,7 +35,8 @@ SELECT
     m.spot_seconds,
     m.dwell_seconds,
     m.min_audience,
-    nullif(array_to_string(m.hidden_attributes, ', '), '') AS hidden_attributes
+    nullif(array_to_string(m.hidden_attributes, ', '), '') AS hidden_attributes,
+    m.holidays
 FROM fbsa.market AS m
 LEFT JOIN fbsa.visit_summary AS s
     ON

@@ -71,7 +71,7 @@ def main():
         line("as the last four weeks", again.sum(axis=2), again, real[1:])
         with patch("fbsa_db.forecast.season.has_season", return_value=False):
             measure("without season or holidays")
-        with patch("fbsa_db.forecast.season._holidays_in", return_value=[]):
+        with patch("fbsa_db.forecast.public_holidays._dates", return_value=[]):
             measure("without holidays")
         measure("fbsa plan")
 

@@ -7,6 +7,7 @@ import pytest
 
 from fbsa_db.forecast.days import level_of
 from fbsa_db.forecast.history import day_date, day_number
+from fbsa_db.forecast.public_holidays import Holidays
 
 
 def days_of(first, end):
@@ -42,6 +43,6 @@ def test_a_holiday_moves_with_the_calendar():
     days, flight = days_of((2024, 3, 1), (2025, 3, 24)), days_of((2025, 3, 24), (2025, 4, 24))
     off = {(4, 1), (4, 25), (5, 1), (8, 15), (11, 1), (12, 25), (12, 26), (1, 1), (1, 6)}
     counts = np.array([500 if day_date(day).timetuple()[1:3] in off else 1000.0 for day in days])
-    expected = level_of(days, counts[:, None], flight, "Europe/Rome").on(flight)
+    expected = level_of(days, counts[:, None], flight, Holidays("IT")).on(flight)
     assert [day_date(day) for day in flight[expected < 900]] == [date(2025, 4, 21)]
     assert expected.min() == pytest.approx(500, rel=0.15)

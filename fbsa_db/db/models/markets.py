@@ -59,6 +59,8 @@ class Market(Base):
     min_audience: Mapped[int] = mapped_column(server_default="5")
     # Names of billboard attributes that readers do not see, in any case of letters.
     hidden_attributes: Mapped[list[str]] = mapped_column(ARRAY(Text), server_default="{}")
+    # A country, a region as in DE-BY, or `none`. Null is the time zone's country.
+    holidays: Mapped[str | None]
 
 
 class Billboard(Base):

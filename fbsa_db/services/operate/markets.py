@@ -10,6 +10,7 @@ from fbsa_db.db.connection import run, transaction
 from fbsa_db.db.markets import change_market, check_loops, get_market, market_to_load
 from fbsa_db.db.readers import pool_market
 from fbsa_db.errors import InputError, near_matches
+from fbsa_db.forecast.public_holidays import AUTO, checked_place
 from fbsa_db.keywords import MarketKeywords
 from fbsa_db.settings import Duration, Settings, Texts, checked, screen_seconds
 
@@ -18,6 +19,7 @@ _ScreenSeconds = Annotated[float, BeforeValidator(screen_seconds)]
 
 class _MarketSettings(Settings):
     timezone: str | None = None
+    holidays: str | None = Field(default=None, max_length=200)
     default_weight: float | None = Field(default=None, gt=0, le=1e9)
     max_gap: Duration | None = Field(default=None, gt=timedelta(0), le=timedelta(hours=6))
     max_speed: float | None = Field(default=None, gt=0, le=2000)
@@ -55,7 +57,11 @@ def set_market(market: str = "default", **settings: Unpack[MarketKeywords]) -> d
             pool_market(connection, found.id, given.min_audience)
         if given.hide_attribute or given.show_attribute:
             values["hidden_attributes"] = _hidden(found.hidden_attributes, given)
-        if changes := {name: value for name, value in values.items() if value not in (None, "")}:
+        changes = {name: value for name, value in values.items() if value not in (None, "")}
+        if given.holidays:
+            is_auto = given.holidays.strip().lower() == AUTO
+            changes["holidays"] = None if is_auto else checked_place(given.holidays)
+        if changes:
             change_market(connection, found, **changes)
         if given.loop is not None or given.spot is not None:
             found = get_market(connection, market)
