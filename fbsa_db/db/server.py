@@ -84,7 +84,7 @@ class PrivateServer:
             return False
         with self._lock():
             if process := self.process():
-                self._run("pg_ctl", "stop", "-D", self.data, "-m", mode, "--no-wait")
+                self._run("pg_ctl", "stop", "-m", mode, "--no-wait")
                 _wait_until_gone(process)
         return True
 
@@ -123,6 +123,9 @@ class PrivateServer:
 
     def _create(self) -> None:
         find_programs()
+        # The server's pid file has the path as one of its lines.
+        if re.search("[\r\n]", str(self.home)):
+            raise FbsaError("FBSA_HOME has a line break in it. Set it to a folder without one.")
         if not self.folder.exists() and not _server_can_enter(self.home):
             SYSTEM_FOLDER.mkdir(exist_ok=True)
             SYSTEM_FOLDER.chmod(0o711)
@@ -159,7 +162,10 @@ class PrivateServer:
         os.chown(settings, _account().pw_uid, -1)
         logged = self.log.stat().st_size if self.log.exists() else 0
         try:
-            self._run("pg_ctl", "start", "-D", self.data, "-l", self.log, f"-t{START_SECONDS}")
+            # pg_ctl pastes its arguments into a shell command, so none of them may hold our path.
+            # `process` looks for the -D.
+            options = "-o", '-D "$PGDATA"', "-l", self.log.name, f"-t{START_SECONDS}"
+            self._run("pg_ctl", "start", *options)
         except FbsaError as error:
             said = self.log.read_bytes()[logged:] if self.log.exists() else b""
             # The sessions of a killed server hold its memory until they notice.
@@ -175,13 +181,14 @@ class PrivateServer:
         }
         # Without a locale, macOS starts a thread to find one, and the server refuses to run.
         environment["LC_ALL"] = LOCALE
+        environment["PGDATA"] = str(self.data)
         done = subprocess.run(
             [programs / program, *arguments],
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
             check=False,
-            cwd="/",
+            cwd=self.folder,
             env=environment,
             start_new_session=True,
             **_as_server(),

@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import stat
 import subprocess
@@ -10,6 +11,7 @@ import pytest
 
 import fbsa_db
 from fbsa_db.db import programs
+from fbsa_db.db.server import PrivateServer
 from tests.support import wait_for
 
 
@@ -41,6 +43,22 @@ def test_it_comes_back_after_a_kill_even_if_its_pid_is_reused(own_server, monkey
     assert fbsa_db.set_market("kept")["timezone"] == "UTC"
     starts = [call.kwargs["env"] for call in spy.call_args_list if "start" in call.args[0]]
     assert starts[-1]["LC_ALL"].endswith(".UTF-8")  # It does not start on macOS without.
+
+
+def test_the_home_is_a_path_and_never_a_shell_command(own_server, monkeypatch, cli):
+    home = own_server.home / "a $HOME `false` $(false) \"b\" 'c' \\ ; é #"
+    home.mkdir(0o755)
+    monkeypatch.setenv("FBSA_HOME", str(home))
+    server = PrivateServer(home)
+    try:
+        server.start()
+        assert server.process() and "ready to accept" in server.log.read_text()
+        assert "is stopped" in cli("db", "stop")
+    finally:
+        server.stop("immediate")
+        shutil.rmtree(server.folder)
+    monkeypatch.setenv("FBSA_HOME", f"{own_server.home}/two\nlines")
+    assert "line break" in cli("runs", code=1)
 
 
 def test_without_postgis_the_error_gives_the_install_command(own_server, monkeypatch, cli):
