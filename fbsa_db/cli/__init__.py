@@ -4,10 +4,13 @@ Services are imported inside the commands, so that `--help` needs none of the he
 """
 
 import atexit
+import errno
 import gc
 import os
 import sys
-from typing import Any
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NoReturn
 
 import typer
 
@@ -45,6 +48,7 @@ _JOBS: dict[str, dict[str, Any]] = {
         "experiment": studies.experiment,
     },
 }
+_NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 
 class _ByJob(Group):
@@ -74,13 +78,34 @@ def main() -> None:
     # The libraries make a million objects that last, and looking through them took a second.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # Closed by the shell, as with >&-.
+            setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
     try:
-        app()
+        try:
+            app()
+        finally:
+            sys.stdout.flush()
     except FbsaError as error:
-        print(f"Error: {printable(str(error))}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except MemoryError:
-        sys.exit("Error: out of memory. Longer slots or a narrower window need less.")
+        _fail("out of memory. Longer slots or a narrower window need less.")
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(1)
+        _fail(None)
+    except OSError as error:
+        if error.errno in _NO_ROOM:
+            what = error.filename or "the output, or a working file"
+            _fail(f"Cannot write {what}: {error.strerror}. What was stored before that stays.")
+        _fail(f"{error.strerror or error}{f': {error.filename}' * bool(error.filename)}.")
+
+
+def _fail(message: str | None, code: int = 1) -> NoReturn:
+    if message:
+        with suppress(OSError):
+            print(f"Error: {printable(message)}", file=sys.stderr)
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:  # Python would try again as it exits, and complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    sys.exit(code)

@@ -5,6 +5,7 @@ import pty
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -91,3 +92,24 @@ def test_runs_without_a_result(town, cli, tmp_path):
     assert "no result" in cli("report", 1, "--output", tmp_path / "plan.html", code=2)
     assert "no run 99999999999" in cli("show", 99999999999, code=2)
     assert not (tmp_path / "plan.html").exists()
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.parametrize(
+    "line, code, said",
+    [
+        ("runs > /dev/full", 1, "No space left on device"),
+        ("runs --json > /dev/full", 1, "No space left on device"),
+        ("db url > /dev/full", 1, "No space left on device"),
+        ("--help > /dev/full", 1, "No space left on device"),
+        ("worker --drain > /dev/full", 1, "No space left on device"),
+        ("runs > /dev/full 2>&1", 1, ""),
+        ("show 1 2> /dev/full", 2, ""),
+        ("runs >&- 2>&-", 0, ""),
+    ],
+)
+def test_output_that_cannot_be_written_ends_in_one_line(database, line, code, said):
+    command = ["sh", "-c", f'"$0" -m fbsa_db {line}', sys.executable]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, len(done.stderr.splitlines())) == (code, bool(said)), done.stderr
+    assert said in done.stderr
