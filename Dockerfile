@@ -6,7 +6,9 @@ COPY sql /source/sql
 COPY migrations /source/migrations
 RUN pip install --no-cache-dir /source \
     && rm -r /source \
-    && useradd --create-home --uid 10001 fbsa
+    && useradd --create-home --uid 10001 fbsa \
+    && install --directory --owner fbsa --mode 700 /var/lib/fbsa-worker
+COPY --chown=fbsa scripts/worker_role.py /opt/fbsa/
 
 USER fbsa
 WORKDIR /home/fbsa

@@ -1,6 +1,9 @@
-# PostGIS on loopback, the upgrade step, and a worker. Set FBSA_DB_PASSWORD first.
+# PostGIS on loopback, the upgrade step, and a worker with a role of its own.
+# Set FBSA_DB_PASSWORD first.
 x-fbsa: &fbsa
   build: .
+  # Process 1 ignores the signals that it does not handle, and has to reap orphans.
+  init: true
   environment:
     FBSA_DATABASE_URL: postgresql://fbsa@database:5432/fbsa
     # Not in the URL, so that any character works.
@@ -35,11 +38,27 @@ services:
       database:
         condition: service_healthy
 
+  worker-role:
+    <<: *fbsa
+    entrypoint: ["python", "/opt/fbsa/worker_role.py"]
+    command: ["/var/lib/fbsa-worker/pgpass"]
+    volumes:
+      - worker-password:/var/lib/fbsa-worker
+    depends_on:
+      upgrade:
+        condition: service_completed_successfully
+
   worker:
     <<: *fbsa
     command: ["worker"]
+    # In place of the one above, so it never has the superuser's password.
+    environment:
+      FBSA_DATABASE_URL: postgresql://fbsa_worker@database:5432/fbsa
+      PGPASSFILE: /var/lib/fbsa-worker/pgpass
+    volumes:
+      - worker-password:/var/lib/fbsa-worker:ro
     depends_on:
-      upgrade:
+      worker-role:
         condition: service_completed_successfully
     # On SIGTERM a worker finishes the run that it is on.
     stop_grace_period: 5m
@@ -47,3 +66,4 @@ services:
 
 volumes:
   data:
+  worker-password:

@@ -9,8 +9,10 @@ import sys
 import zipfile
 from pathlib import Path
 
+import psycopg
 import pytest
 import yaml
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 import fbsa_db
 from fbsa_db.allocation import instance, methods
@@ -79,7 +81,9 @@ def test_links_and_flags_exist(page):
     assert flags <= set(surface.split())
 
 
-def test_the_compose_file_is_valid_and_its_commands_work(empty_database, monkeypatch, spawn):
+def test_the_compose_file_is_valid_and_its_commands_work(
+    server, empty_database, town_files, monkeypatch, spawn, cli, tmp_path
+):
     compose = ROOT / "docker-compose.yml"
     subprocess.run(
         [SCRIPTS / "check-jsonschema", "--builtin-schema", "vendor.compose-spec", compose],
@@ -89,10 +93,32 @@ def test_the_compose_file_is_valid_and_its_commands_work(empty_database, monkeyp
     assert services["database"]["ports"][0].startswith("127.0.0.1:")
     monkeypatch.setenv("FBSA_DATABASE_URL", empty_database)
     assert spawn(*services["upgrade"]["command"]).wait() == 0
+
+    role_step, settings = services["worker-role"], services["worker"]["environment"]
+    assert services["worker"]["init"] and "FBSA_DB_PASSWORD" not in str(settings)
+    assert role_step["command"] == [settings["PGPASSFILE"]]
+    script, passwords = ROOT / "scripts" / Path(role_step["entrypoint"][1]).name, tmp_path / "pass"
+    for _ in range(2):  # As at every start.
+        subprocess.run([sys.executable, script, passwords], check=True)
+    for kind, path in town_files.items():
+        getattr(fbsa_db, f"load_{kind}")(path)
+    run_id = fbsa_db.request_run()
+
+    role, rules = (
+        conninfo_to_dict(settings["FBSA_DATABASE_URL"])["user"],
+        server.data / "pg_hba.conf",
+    )
+    rules.write_text(f"local all {role} scram-sha-256\n{rules.read_text()}")
+    with psycopg.connect(empty_database) as owner:
+        owner.execute("SELECT pg_reload_conf()")
+    monkeypatch.setenv("FBSA_DATABASE_URL", make_conninfo(empty_database, user=role))
+    wait_for(lambda: spawn("runs").wait() == 1)
+    monkeypatch.setenv("PGPASSFILE", str(passwords))
+    assert re.search("rights +operate", cli("db", "status"))
     worker = spawn(*services["worker"]["command"])
-    assert "started" in wait_for(worker.stdout.readline)
+    assert any("run_succeeded" in line for line in worker.stdout)
     worker.terminate()
-    assert worker.wait() == 0
+    assert worker.wait() == 0 and fbsa_db.get_run(run_id).status == "succeeded"
 
 
 def test_the_wheel_runs_outside_the_checkout(empty_database, tmp_path):
