@@ -1,7 +1,7 @@
 # Every target sets up what it needs: PostgreSQL with PostGIS, and a virtual environment in .venv.
 BIN := .venv/bin
 
-.PHONY: demo test test-lowest lint benchmark chaos server
+.PHONY: demo test test-lowest test-newest lint benchmark chaos server
 
 demo: server .venv/.installed
 	$(BIN)/fbsa demo
@@ -19,6 +19,11 @@ test-lowest: server .venv/.installed-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
 	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --editable '.[dev]'
 	.venv/lowest/bin/pytest -n 2 --dist loadfile
+
+# The same tests on conda-forge's newest PostgreSQL and PostGIS.
+test-newest: .venv/.installed-dev
+	@sh scripts/install-system.sh tests
+	sh scripts/with-newest-server.sh $(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
