@@ -53,6 +53,8 @@ def market(market: AnyMarket = None, json: Json = False, **settings: Any) -> Non
 
         for warning in hidden_in_vain(market or "default"):
             typer.echo(printable(warning), err=True)
+    if "min_audience" in settings and (exact := _on_exact_weights()):
+        typer.echo(printable(exact), err=True)
     if len(rows) == 1 and not json:
         say_next(advice.for_market(rows[0]["market"]))
 
@@ -167,7 +169,6 @@ def erase(
 
 
 def _say_what_readers_see() -> None:
-    from fbsa_db.services.operate.upkeep import on_exact_weights
     from fbsa_db.services.views import list_view
 
     if any(row["min_audience"] > 1 for row in list_view("market")):
@@ -176,9 +177,17 @@ def _say_what_readers_see() -> None:
             " In other runs it sees figures of too few people pooled."
             " `fbsa market --min-audience 1` turns both off."
         )
-    if stored := on_exact_weights():
-        say(
-            f"Warning: these rest on exact weights: {'; '.join(stored)}. A reader may find a"
-            " person's weight in them by subtraction. To prevent that, make them anew after the"
-            " grant, and delete the old ones: docs/privacy.md has the steps."
-        )
+    if warning := _on_exact_weights():
+        say(warning)
+
+
+def _on_exact_weights() -> str | None:
+    from fbsa_db.services.operate.upkeep import on_exact_weights
+
+    if not (stored := on_exact_weights()):
+        return None
+    return (
+        f"Warning: these rest on exact weights: {'; '.join(stored)}. A reader may find a person's"
+        " weight in them by subtraction. To prevent that, make them anew once there is a reader,"
+        " and delete the old ones: docs/privacy.md has the steps."
+    )

@@ -91,13 +91,14 @@ def runs(
         say_json({"runs": rows})
     else:
         say_table(
-            [row | {"trial": row["trial"] or None} for row in rows],
+            [row | {name: row[name] or None for name in ("trial", "pooled")} for row in rows],
             *HEADLINES,
             "published",
             "finished_at",
             "kind",
             "trial",
             "label",
+            "pooled",
             empty="No run yet.",
         )
         say_next("fbsa show RUN" if rows else advice.for_market(market or "default"))
@@ -120,6 +121,8 @@ def audit(run_id: RunId, json: Json = False) -> None:
         say(f"\nThe stored figures of run {run_id} follow from its slots.")
         if run.details["kind"] == "plan":
             say("Those shown are on the forecast that it was made on, and are not its promises.")
+        if run.details["pooled"]:
+            say("Those of orders that reach too few people are shown pooled.")
         say_next(advice.for_run(run))
 
 

@@ -136,6 +136,8 @@ def delivery(run_id: RunId, json: Json = False) -> None:
         rows, "advertiser", "demand", "promised", "promised_low", "promised_high", "delivered"
     )
     say(f"\nThat is for {rows[0]['days_scored']} of the flight's {rows[0]['days_in_flight']} days.")
+    if rows[0]["weights"] != fbsa_db.get_run(run_id).details["weights"]:
+        say("The run and this score differ in whether people's weights are grouped.")
     say_next(f"fbsa report {run_id} --output report.html")
 
 

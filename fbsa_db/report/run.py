@@ -57,7 +57,7 @@ def run_page(connection: Connection, run_ids: list[int]) -> str:
         run=run,
         runs=runs,
         results=results,
-        pooled=any(row["pooled"] for row in [*results, *billboards]),
+        pooled=any(row["pooled"] for row in [*runs, *billboards]),
         billboards=len(billboards),
         has_audience=any(row["impressions_offered"] for row in billboards),
         backdrop=backdrop.datasets,

@@ -121,7 +121,9 @@ def test_thin_slots_look_like_empty_ones_and_totals_stay(panel, sql, read, kind)
     assert as_text(everything(read)) == before
 
 
-def test_an_order_that_reaches_one_person_gives_no_weight_away(solo, sql, read, cli, monkeypatch):
+def test_an_order_that_reaches_one_person_gives_no_weight_away(
+    database, solo, sql, read, cli, monkeypatch, tmp_path
+):
     fbsa_db.allocate(method="satisfy", floor=1)
     fbsa_db.publish(fbsa_db.allocate(flight=FLIGHT, until="2025-03-17").run_id)
     fbsa_db.score_delivery(2)
@@ -138,7 +140,13 @@ def test_an_order_that_reaches_one_person_gives_no_weight_away(solo, sql, read, 
     assert dict(read(query)) == pytest.approx(dict(sql(query)))
     monkeypatch.setenv("FBSA_DATABASE_URL", read.url)
     assert "fewer than 5 people" in cli("show", 1)
-    cli("audit", 1)
+    assert "shown pooled" in cli("audit", 1) and "pooled" in cli("runs")
+    monkeypatch.setenv("FBSA_DATABASE_URL", database)
+    grouped = fbsa_db.allocate().run_id
+    monkeypatch.setenv("FBSA_DATABASE_URL", read.url)
+    for others in [], [1]:
+        cli("report", grouped, *others, "--output", tmp_path / "page.html")
+        assert ("here are estimates" in (tmp_path / "page.html").read_text()) == bool(others)
 
 
 def test_pacing_and_backtests_of_plans_are_pooled_too(
