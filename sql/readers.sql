@@ -25,7 +25,10 @@ RETURN set_config('fbsa.is_reader', is_reader::text, TRUE);
 CREATE OR REPLACE FUNCTION fbsa.has_readers() RETURNS boolean
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN EXISTS (
-    SELECT FROM pg_class AS c, aclexplode(c.relacl) AS a
+    SELECT
+    FROM pg_class AS c
+    INNER JOIN pg_attribute AS t ON c.oid = t.attrelid
+    CROSS JOIN LATERAL aclexplode(CASE WHEN t.attnum = 1 THEN c.relacl END || t.attacl) AS a
     WHERE
         c.relnamespace = 'fbsa_report'::regnamespace AND a.privilege_type = 'SELECT'
         AND NOT has_table_privilege(a.grantee, 'fbsa.visit'::regclass, 'SELECT')

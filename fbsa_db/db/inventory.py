@@ -18,7 +18,7 @@ from fbsa_db.files.kinds import order
 from fbsa_db.model.entries import People
 from fbsa_db.model.exposure import Screens
 from fbsa_db.model.sparse import Rows
-from fbsa_db.privacy.weights import grouped_weights
+from fbsa_db.privacy.weights import in_groups
 
 
 class Billboard(NamedTuple):
@@ -138,10 +138,9 @@ def pull_people(
     is_grouped = one(connection, "inventory.grouping", market_id=market.id).is_needed
     found = one(connection, "inventory.weights", market_id=market.id, of_all=is_grouped)
     ids, weights = unpacked(found.ids, "i4"), unpacked(found.weights, "f8")
-    least = market.min_audience if is_grouped else 1
-    if is_grouped and len(ids):
-        weights = grouped_weights(weights, least)
-    people = People(market.default_weight, ids, weights, members, min(least, len(ids)) or None)
+    people = People(market.default_weight, ids, weights, members, 1 if len(ids) else None)
+    if is_grouped:
+        people = in_groups(people, market.min_audience)
     return people, np.array([distinct.index(tuple(names)) for names in segments], np.int32)
 
 

@@ -32,6 +32,7 @@ class People:
     segments: list[Ints | None]  # Per target audience: who counts, or None for everyone.
     # So many people at least share each weight: 1 if weights are exact, None if nobody has one.
     group_size: int | None = None
+    moved: float = 0  # By grouping: all changes of weight, as a part of all weight.
 
     @property
     def all_alike(self) -> bool:

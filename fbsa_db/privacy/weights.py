@@ -4,6 +4,7 @@ All figures are made from these weights, so no sum or difference of them holds a
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,18 @@ from fbsa_db.model.entries import People
 
 # 100, 105, 110, 115, 121, …: steps of 5%, so rounding moves no group's total by over 3%.
 _STEPS = [round(100 * 10 ** (step / 48)) for step in range(49)]
+# Rounding alone moves about 1% of all weight, and a panel of a thousand a few percent.
+_WARN_MOVED = 0.1
+
+
+def in_groups(people: People, least: int) -> People:
+    """`people` lists everybody's weight. One person alone makes no group."""
+    exact = people.weights
+    if len(exact) < 2:
+        return people
+    weights = grouped_weights(exact, least)
+    moved = float(np.abs(weights - exact).sum() / exact.sum())
+    return replace(people, weights=weights, group_size=min(least, len(exact)), moved=moved)
 
 
 def grouped_weights(weights: Floats, least: int) -> Floats:
@@ -37,6 +50,12 @@ def grouping_notes(people: People) -> Iterator[str]:
         yield (
             f"Weights are grouped, since this database has readers: each person counts at the mean"
             f" weight of {people.group_size:,} or more people with like weights."
+        )
+    if people.moved > _WARN_MOVED:
+        yield (
+            "Warning: too few people have like weights, so grouping may have moved an order's"
+            " figures by over a tenth. Load a larger panel, cap its heaviest weights, or lower"
+            " `fbsa market --min-audience`."
         )
 
 

@@ -117,6 +117,7 @@ def test_totals_stay_close_and_contracts_exact(panel, sql, read, csv_file, kind)
     read.grant()
     grouped = RUNS[kind]()
     assert (exact.details["weights"], grouped.details["weights"]) == ("exact", "grouped")
+    assert "like weights, so" not in grouped.details["notes"]
     assert "grouped" not in (exact.details["notes"] or "")
     assert grouped.revenue == pytest.approx(exact.revenue, rel=0.03)
     for before, after in zip(exact.advertisers, grouped.advertisers, strict=True):
@@ -137,13 +138,17 @@ def test_who_counts_as_a_reader(panel, sql, read, cli):
     for level, kind in ("operate", "exact"), ("read", "grouped"), ("load", "exact"):
         cli("db", "grant", read.role, level)
         assert weights() == kind, level
+    sql("GRANT SELECT (revenue) ON fbsa_report.run TO PUBLIC")
+    assert weights() == "grouped"
+    sql("REVOKE ALL ON fbsa_report.run FROM PUBLIC")
+    assert weights() == "exact"
     sql("GRANT SELECT ON fbsa_report.run TO PUBLIC")
     assert weights() == "grouped"
     fbsa_db.set_market(min_audience=1)
     assert weights() == "exact"
 
 
-def test_a_grant_names_what_rests_on_exact_weights(panel, sql, read, cli):
+def test_a_grant_names_what_rests_on_exact_weights(panel, sql, read, cli, spawn):
     def named():
         return re.findall("rest on exact weights: (.*?)\\. ", cli("db", "grant", read.role, "read"))
 
@@ -163,10 +168,11 @@ def test_a_grant_names_what_rests_on_exact_weights(panel, sql, read, cli):
     assert named() == [] and [run["run_id"] for run in fbsa_db.list_runs()] == [3]
 
     cli("db", "grant", read.role, "none")
-    fbsa_db.score_delivery(3)
+    assert "differ in whether" in cli("delivery", 3)
     assert named() == ["run 3 of market 'default'"]
     fbsa_db.set_market(min_audience=1)
     assert named() == []
+    assert "run 3 of market" in spawn("market", "--min-audience", 5).communicate()[1]
 
 
 def test_the_upgrade_finds_the_runs_that_had_weights(town, sql, cli):
@@ -197,9 +203,21 @@ def test_a_market_without_weights_stays_exact(town, read):
 def test_one_weight_among_people_without_any_is_grouped_with_theirs(town, sql, read):
     sql("UPDATE fbsa.trajectory SET weight = 11.5 WHERE code = 'p1'")
     read.grant()
-    fbsa_db.allocate()
+    assert "Warning: too few people have like weights" in fbsa_db.allocate().details["notes"]
     slots = "SELECT slot_influence, count(*) FROM fbsa_report.allocation GROUP BY 1 ORDER BY 1"
     assert read(slots)[1:] == [(1, 7), (3.16, 5)]
+
+
+@pytest.mark.parametrize("count, kind, reach", [(1, "exact", 137.77), (2, "grouped", 280)])
+def test_a_panel_under_the_least_audience_shows_readers_nothing(
+    town, sql, read, count, kind, reach
+):
+    sql("DELETE FROM fbsa.trajectory WHERE code <> ALL(%s)", ["p0", "p1"][:count])
+    sql("UPDATE fbsa.trajectory SET weight = 137.77")
+    read.grant()
+    run = fbsa_db.allocate()
+    assert (run.details["weights"], run.advertisers[0].reachable) == (kind, pytest.approx(reach))
+    assert read("SELECT DISTINCT reachable FROM fbsa_report.advertiser_result") == [(0,)]
 
 
 def test_a_higher_least_audience_pools_what_was_grouped_for_a_lower(solo, sql, read):

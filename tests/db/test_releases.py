@@ -105,8 +105,23 @@ def test_the_dump_of_format_2(old, empty_database, shared_data, cli, tmp_path):
     for view in ("pacing", "billboard_count", "current_playlist", "job", "run_difference"):
         assert before[f"fbsa_report.{view}"]
 
+    old.execute(
+        """CREATE ROLE of_old_views; SELECT fbsa.grant_access('of_old_views', 'read');
+        CREATE SCHEMA bi AUTHORIZATION of_old_views; SET ROLE of_old_views;
+        CREATE MATERIALIZED VIEW bi.pacing AS TABLE fbsa_report.pacing;
+        CREATE MATERIALIZED VIEW bi.audit AS SELECT * FROM fbsa_report.audit(5)"""
+    )
+    theirs = views | {"bi.pacing": "*", "bi.audit": "*"}
+    del theirs["public.my_own"]
+    pooled = contents(old, theirs)
+    old.execute("RESET ROLE")
+
     cli("db", "upgrade")
     assert contents(old, views) == before
+    old.execute("REFRESH MATERIALIZED VIEW bi.pacing; REFRESH MATERIALIZED VIEW bi.audit")
+    old.execute("SET ROLE of_old_views")
+    assert contents(old, theirs) == pooled
+    old.execute("RESET ROLE")
     explained = old.execute(
         """SELECT DISTINCT e.holds, e.barred_by, e.value >= 0
         FROM (SELECT * FROM fbsa_report.allocation WHERE plays IS NULL LIMIT 1) AS a,
