@@ -1,5 +1,5 @@
 -- Finding a market, and telling whether its data has changed.
--- needs: integrity.sql
+-- needs: integrity.sql today.sql
 
 CREATE OR REPLACE FUNCTION fbsa.market_id(market text) RETURNS integer
 LANGUAGE plpgsql STABLE AS $$

@@ -101,7 +101,7 @@ CREATE OR REPLACE FUNCTION fbsa.book_state(of_market integer) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
 DECLARE
     parts text[] := ARRAY(
-        SELECT concat(m, timezone(m.timezone, now())::date, fbsa.change_ids(m.id), s, ARRAY(
+        SELECT concat(m, fbsa.today_in(m.timezone), fbsa.change_ids(m.id), s, ARRAY(
             SELECT l.id FROM fbsa.load AS l
             WHERE l.market_id = m.id AND l.kind = 'counts' AND l.undone_at IS NULL
             ORDER BY l.id

@@ -29,6 +29,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+REHEARSE = "SELECT set_config('fbsa.today', %s, false)"
+
 
 def new_server():
     """Not under pytest's own folder, which the server's account cannot enter when we are root."""
@@ -53,6 +55,17 @@ def nobody_elses_database(monkeypatch, tmp_path):
     for name in [name for name in os.environ if name.startswith("PG")]:
         monkeypatch.delenv(name)
     monkeypatch.setenv("FBSA_DATABASE_URL", f"postgresql:///none?host={tmp_path}")
+
+
+@pytest.fixture(autouse=True)
+def today(monkeypatch):
+    """Sets the date. Until then it is one on which flights of 2027 are still to come."""
+
+    def set_to(day):
+        monkeypatch.setenv("FBSA_TODAY", str(day or ""))
+
+    set_to("2027-01-01")
+    return set_to
 
 
 @pytest.fixture(scope="session")
@@ -123,6 +136,8 @@ def sql(database):
     with psycopg.connect(database, autocommit=True, options="-c timezone=UTC") as connection:
 
         def execute(statement, *values):
+            if connection.info.transaction_status == psycopg.pq.TransactionStatus.IDLE:
+                connection.execute(REHEARSE, [os.environ["FBSA_TODAY"]])
             cursor = connection.execute(statement, values or None)
             return cursor.fetchall() if cursor.description is not None else None
 

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date
 from functools import cache
 from typing import Any, cast
 from urllib.parse import quote, urlencode
@@ -91,6 +92,7 @@ def engine() -> Engine:
     )
     made.dialect.use_insertmanyvalues_wo_returning = True  # Visits are checked once per statement.
     sqlalchemy.event.listen(made, "begin", lambda opened: run(opened, "schema.find_postgis"))
+    sqlalchemy.event.listen(made, "begin", _rehearse)
     return made
 
 
@@ -124,6 +126,7 @@ def unchecked_transaction(url: str, *, snapshot: bool = False) -> Iterator[Conne
     try:
         with engine_of(url).execution_options(isolation_level=level).begin() as connection:
             run(connection, "schema.prepare_transaction")
+            _rehearse(connection)
             try:
                 yield connection
             except psycopg.OperationalError as error:
@@ -151,6 +154,17 @@ def run(connection: Connection, name: str, /, **parameters: Any) -> psycopg.Curs
 def one(connection: Connection, name: str, /, **parameters: Any) -> Any:
     """The first row of the query `subject.query`, or None."""
     return run(connection, name, **parameters).fetchone()
+
+
+def _rehearse(connection: Connection) -> None:
+    if given := os.environ.get("FBSA_TODAY", "").strip():
+        try:
+            today = date.fromisoformat(given)
+        except ValueError:
+            today = date.min
+        if not 1900 <= today.year < 2199:
+            raise InputError(f"FBSA_TODAY must be a date such as 2027-03-08, not {given!r}.")
+        run(connection, "schema.rehearse", today=str(today))
 
 
 def _without_driver(url: str) -> str:

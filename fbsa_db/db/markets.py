@@ -2,6 +2,7 @@
 
 import shlex
 from dataclasses import dataclass
+from datetime import date, datetime
 from typing import Any
 
 from psycopg.types.json import Jsonb
@@ -46,6 +47,16 @@ class Market:
 
 def get_market(connection: Connection, name: str) -> Market:
     return Market(**one(connection, "markets.get", market=_checked(name))._asdict())
+
+
+def today_in(connection: Connection, zone: str) -> date:
+    today: date = one(connection, "markets.now", timezone=zone).today
+    return today
+
+
+def now_in(connection: Connection, zone: str) -> datetime:
+    now: datetime = one(connection, "markets.now", timezone=zone).now
+    return now
 
 
 def market_to_load(connection: Connection, name: str) -> Market:

@@ -42,7 +42,7 @@ SELECT
     a.creative,
     a.priority,
     a.status <> 'cancelled' AND (
-        a.status = 'held' AND a.hold_until < timezone(%(timezone)s, now())::date
+        a.status = 'held' AND a.hold_until < fbsa.today_in(%(timezone)s)
     ) IS NOT TRUE AS is_live
 FROM jsonb_each(%(book)s) AS book (name, record)
 CROSS JOIN

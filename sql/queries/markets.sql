@@ -140,6 +140,12 @@ SELECT
     (
         SELECT run_id FROM fbsa_report.run
         WHERE market = %(market)s AND published AND kind = 'plan'
-        ORDER BY flight_first > current_date, abs(flight_first - current_date)
+        ORDER BY flight_first > fbsa.today_in(timezone), abs(flight_first - fbsa.today_in(timezone))
         LIMIT 1
     ) AS published_plan;
+
+-- name: now
+-- On a zone's clock. See the functions.
+SELECT
+    fbsa.now_in(%(timezone)s) AS now,
+    fbsa.today_in(%(timezone)s) AS today;

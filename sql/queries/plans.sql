@@ -54,7 +54,7 @@ SELECT p.run_id FROM fbsa.publication AS p
 INNER JOIN fbsa.market AS m ON p.market_id = m.id
 INNER JOIN fbsa.run AS r ON p.run_id = r.id
 CROSS JOIN
-    coalesce(%(moment)s::timestamptz, date_trunc('day', now() + interval '1 day', m.timezone))
+    coalesce(%(moment)s::timestamptz, fbsa.midnight(m.timezone, fbsa.today_in(m.timezone) + 1))
         AS moment
 WHERE
     m.name = %(market)s AND p.withdrawn_at IS NULL AND r.kind = 'plan'

@@ -11,6 +11,10 @@ SELECT
     set_config('extra_float_digits', '1', true) AS float_digits,
     set_config('jit', 'off', true) AS jit;
 
+-- name: rehearse
+-- See sql/today.sql.
+SELECT set_config('fbsa.today', %(today)s, true) AS today;
+
 -- name: is_installed
 -- Whether an upgrade has ever finished here. Reading the catalog needs no rights.
 SELECT EXISTS(

@@ -37,13 +37,14 @@ INNER JOIN fbsa.market AS m ON p.market_id = m.id;
 
 CREATE OR REPLACE VIEW fbsa.current_plan AS
 SELECT
-    run_id,
-    market,
-    plan_starts_at,
-    plan_ends_at,
-    now() >= plan_starts_at AND now() < plan_ends_at AS on_air
-FROM fbsa_report.publication
-WHERE withdrawn_at IS NULL;
+    p.run_id,
+    m.name AS market,
+    p.starts_at AS plan_starts_at,
+    p.ends_at AS plan_ends_at,
+    tstzrange(p.starts_at, p.ends_at) @> fbsa.now_in(m.timezone) AS on_air
+FROM fbsa.publication AS p
+INNER JOIN fbsa.market AS m ON p.market_id = m.id
+WHERE p.withdrawn_at IS NULL;
 
 -- Each current_* view is its namesake for the published runs, with the plan's columns in front.
 -- The lateral join hands each run's id down. Its ORDER BY costs nothing and keeps it lateral, and

@@ -7,14 +7,14 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, select
 
 from fbsa_db.arguments import Id, id_in
 from fbsa_db.arrays import NOBODY, Bools, Ints
 from fbsa_db.cores import sums_in_one_order
 from fbsa_db.db import plans, plays, views
 from fbsa_db.db.connection import one, run, transaction
-from fbsa_db.db.markets import get_market
+from fbsa_db.db.markets import get_market, today_in
 from fbsa_db.db.models.runs import Run
 from fbsa_db.errors import InputError, listed
 from fbsa_db.planning import planner
@@ -118,8 +118,8 @@ def _on_air(connection: Connection, market: str, asked: RebalanceSettings) -> in
 def _first_period(
     connection: Connection, row: views.Row, stored: plans.StoredPlan, given: datetime | None
 ) -> int:
-    zone, now = row["timezone"], connection.execute(select(func.now())).scalar_one()
-    tomorrow = now.astimezone(ZoneInfo(zone)).date() + timedelta(days=1)
+    zone = row["timezone"]
+    tomorrow = today_in(connection, zone) + timedelta(days=1)
     moment = in_utc(given, zone) or midnight(tomorrow, zone)
     first = int(np.searchsorted(stored.starts, moment.timestamp()))
     if first == len(stored.starts) or (given and moment.timestamp() < stored.starts[0]):

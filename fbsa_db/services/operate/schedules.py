@@ -12,7 +12,7 @@ from sqlalchemy.dialects.postgresql import insert
 from fbsa_db.db import views
 from fbsa_db.db.clocks import HORIZON, disagreement, rules_of
 from fbsa_db.db.connection import one, transaction
-from fbsa_db.db.markets import get_market
+from fbsa_db.db.markets import get_market, today_in
 from fbsa_db.db.models.jobs import Firing, Schedule
 from fbsa_db.errors import FbsaError, InputError
 from fbsa_db.keywords import RequestKeywords
@@ -150,7 +150,7 @@ def fire_due_schedule() -> dict[str, Any] | None:
             {"job": due.name, "market": due.market},
         )
         try:
-            today = due.now.astimezone(rules_of(due.timezone)).date()
+            today = today_in(connection, rules_of(due.timezone).key)
             request = due.settings | _windows(due.history_days, due.rolling_flight, today)
             requested(**request)
             next_at = next_firing(due.cron, due.now, due.timezone)

@@ -4,15 +4,14 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from datetime import date, datetime
-from zoneinfo import ZoneInfo
+from datetime import date
 
 import numpy as np
 from sqlalchemy import Connection
 
 from fbsa_db.arrays import NOBODY
 from fbsa_db.db.inventory import Order, pull_orders
-from fbsa_db.db.markets import get_market
+from fbsa_db.db.markets import get_market, today_in
 from fbsa_db.errors import InputError
 from fbsa_db.files.kinds import order
 from fbsa_db.planning.aggregate.nodes import aggregate
@@ -59,7 +58,7 @@ def read_enquiry(
     terms = {"demand": 1, "unit": enquiry.unit, "category": enquiry.category, **dates}
     changes = {name: order.Order.from_json(terms | order.targeting_in(enquiry.model_dump()))}
     orders = [one for one in pull_orders(connection, found, changes) if one.is_live]
-    span = _span(orders, enquiry.flight, datetime.now(ZoneInfo(found.zone)).date())
+    span = _span(orders, enquiry.flight, today_in(connection, found.zone))
     with _as_question(name):
         settings = checked(PlanSettings, flight=span, radius=enquiry.radius)
         inventory = read_inventory(connection, market, settings, changes=changes)

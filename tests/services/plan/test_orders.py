@@ -1,7 +1,6 @@
 """A book of orders, from its file to its plan and its avails."""
 
 import json
-from datetime import date, timedelta
 
 import pytest
 
@@ -87,14 +86,13 @@ def test_an_order_stored_without_a_number_is_recognised_and_a_row_number_names_n
 
 
 def test_dates_hold_and_a_part_outside_the_flight_is_not_owed(rome, book, sql, cli):
-    yesterday = date.today() - timedelta(days=2)  # noqa: DTZ011
     book(
         "name,start,end,demand,unit,budget,status,hold_until",
         "Early,2027-02-24,2027-03-05,100,impressions,1000,,",
         "Late,2027-03-08,2027-03-12,25%,share,500,held,",
         "Later,2027-04-01,2027-04-02,5,reach,1,,",
         "Gone,2027-01-01,2027-03-10,5,reach,1,cancelled,",
-        f"Lapsed,2027-03-01,2027-03-10,5,reach,1,held,{yesterday}",
+        "Lapsed,2027-03-01,2027-03-10,5,reach,1,held,2026-12-31",
     )
     found = results(flight=MARCH)
     assert {name: (one.demand, one.budget) for name, one in found.items()} == {

@@ -1,7 +1,7 @@
 """Pacing and rebalancing, with a player that plays what the playlist says."""
 
 import json
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, timedelta
 
 import pytest
 
@@ -169,9 +169,9 @@ def test_a_loop_that_has_changed_keeps_the_shares_of_the_past(city, play):
     assert all(row["agrees"] for row in fbsa_db.audit(second.run_id))
 
 
-def test_a_schedule_replaces_the_plan_on_air_whoever_published_it(city, cli, sql):
-    today = datetime.now(UTC).date()
-    first = fbsa_db.plan(flight=(today - timedelta(3), today + timedelta(9))).run_id
+def test_a_schedule_replaces_the_plan_on_air_whoever_published_it(city, cli, sql, today):
+    today(day(3))
+    first = fbsa_db.plan(flight=(day(0), day(12))).run_id
     add_schedule("nightly", "0 3 * * *", "default", kind="rebalance", publish_at_fairness=0.9)
     for published in (False, True):
         if published:

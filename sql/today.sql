@@ -1,0 +1,32 @@
+-- "Today", for SQL and Python alike. `SET fbsa.today = '2027-03-08'` replaces it for a rehearsal,
+-- and FBSA_TODAY does that for every transaction of fbsa's.
+
+-- A rehearsal stands at the start of its day, so that it gives the same result at any hour.
+CREATE OR REPLACE FUNCTION fbsa.now_in(zone text) RETURNS timestamptz
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+DECLARE
+    rehearsed CONSTANT text := nullif(btrim(current_setting('fbsa.today', TRUE)), '');
+BEGIN
+    IF rehearsed !~ '^(19|20|21)\d\d-\d\d-\d\d$' THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('fbsa.today must be a date such as 2027-03-08, not %L.', rehearsed);
+    END IF;
+    RETURN coalesce(timezone(coalesce(zone, 'UTC'), rehearsed::date::timestamp), now());
+END
+$$;
+
+CREATE OR REPLACE FUNCTION fbsa.today_in(zone text) RETURNS date
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN timezone(coalesce(zone, 'UTC'), fbsa.now_in(zone))::date;
+
+-- When a local day begins.
+CREATE OR REPLACE FUNCTION fbsa.midnight(zone text, day date) RETURNS timestamptz
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN least(
+    timezone(zone, day::timestamp),
+    -- Where clocks go back to midnight, the first of the two.
+    CASE
+        WHEN timezone(zone, timezone(zone, day::timestamp) - interval '1 hour')::date = day
+            THEN timezone(zone, day::timestamp) - interval '1 hour'
+    END
+);
