@@ -41,7 +41,8 @@ SELECT
     coalesce(spot_seconds, usual_spot) AS spot_seconds,
     coalesce(dwell_seconds, usual_dwell) AS dwell_seconds,
     facing,
-    weekly_impressions
+    weekly_impressions,
+    sends_logs IS NOT FALSE AS sends_logs
 FROM fbsa.billboard
 INNER JOIN (
     SELECT

@@ -112,7 +112,9 @@ SELECT
     a.creative,
     a.contending,
     a.priority,
-    CASE WHEN p.fill IS NULL THEN a.least_pace END AS least_pace
+    CASE WHEN p.fill IS NULL THEN a.least_pace END AS least_pace,
+    a.order_id,
+    a.number
 FROM fbsa.run_advertiser AS a
 LEFT JOIN fbsa.advertiser_for_reader AS p ON a.run_id = p.run_id AND a.position = p.position;
 

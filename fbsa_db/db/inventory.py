@@ -1,5 +1,6 @@
 """What is for sale and who wants it, pulled into arrays."""
 
+import math
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any, NamedTuple
@@ -49,6 +50,9 @@ class Order(NamedTuple):
     is_live: bool  # Not cancelled, and no hold that has lapsed.
     record: order.Order  # As the book has it, with all its targeting.
     is_order: bool = True  # Else a client that only has bookings.
+    order_id: int | None = None
+    number: str | None = None
+    saved_at: float = math.inf  # In Unix seconds.
 
 
 @dataclass(frozen=True)
@@ -112,7 +116,8 @@ def pull_orders(connection: Connection, market: Market, changes: Orders | None) 
     """The market's book, as it would be with `changes` written to it."""
     book = stored_records(connection, market.id, order.Order) | (changes or {})
     records = Jsonb({name: one.as_json() for name, one in book.items()})
-    rows = run(connection, "inventory.orders", book=records, timezone=market.timezone or "UTC")
+    asked = {"market_id": market.id, "book": records, "timezone": market.timezone}
+    rows = run(connection, "inventory.orders", **asked)
     return [Order(**row._asdict(), record=book[row.name]) for row in rows]
 
 

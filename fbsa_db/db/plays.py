@@ -37,9 +37,11 @@ def stored_plays(
 
 
 def write_plays(
-    connection: Connection, market_id: int, load_id: int, rows: Any, names: list[str]
+    connection: Connection, market_id: int, load_id: int, rows: Any, ads: list[Any]
 ) -> None:
+    """Orders go by their place in `ads`, the rows of the query of that name."""
     own = {name: np.ascontiguousarray(rows[name]) for name in ("screen", *_KINDS)}
+    names, ids = [None, *(ad.name for ad in ads)], [None, *(ad.id for ad in ads)]
     table = pa.table(
         {
             "load_id": pa.repeat(load_id, len(rows)),
@@ -48,7 +50,8 @@ def write_plays(
             "starts_at": pa.array(own["start"], pa.timestamp("ms")).cast(pa.string()),
             "ends_at": pa.array(own["end"], pa.timestamp("ms")).cast(pa.string()),
             "plays": own["plays"],
-            "advertiser": pa.array([None, *names], pa.string()).take(own["order"] + 1),
+            "advertiser": pa.array(names, pa.string()).take(own["order"] + 1),
+            "order_id": pa.array(ids, pa.int32()).take(own["order"] + 1),
         }
     )
     text = pa.BufferOutputStream()

@@ -43,8 +43,13 @@ SELECT
     a.priority,
     a.status <> 'cancelled' AND (
         a.status = 'held' AND a.hold_until < fbsa.today_in(%(timezone)s)
-    ) IS NOT TRUE AS is_live
+    ) IS NOT TRUE AS is_live,
+    stored.id AS order_id,
+    a.number,
+    coalesce(date_part('epoch', stored.saved_at), 'Infinity') AS saved_at
 FROM jsonb_each(%(book)s) AS book (name, record)
+LEFT JOIN fbsa.advertiser AS stored
+    ON stored.market_id = %(market_id)s AND book.name = stored.name AND NOT stored.retired
 CROSS JOIN
     LATERAL jsonb_to_record(book.record)
         AS a (
@@ -55,7 +60,7 @@ CROSS JOIN
             unit text,
             starts_on date,
             ends_on date,
-            status text, hold_until date, client text, creative text, priority integer
+            status text, hold_until date, client text, creative text, priority integer, number text
         )
 WHERE NOT a.retired
 ORDER BY a.position, book.name COLLATE "C";

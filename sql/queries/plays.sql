@@ -10,24 +10,32 @@ WHERE market_id = %(market_id)s;
 -- name: ads
 -- What logs may call each order, and each buyer that has only bookings.
 SELECT
+    a.id,
     a.name,
     a.creative,
     a.number,
     a.client,
     a.starts_on,
     a.ends_on,
-    NOT a.retired AND a.status <> 'cancelled' AS is_live
+    NOT a.retired AND a.status <> 'cancelled' AS is_live,
+    ARRAY(
+        SELECT c.was FROM fbsa_report.order_change AS c
+        WHERE c.order_id = a.id AND c.what IN ('name', 'creative') AND c.was IS NOT NULL
+        ORDER BY c.change_id DESC
+    ) AS former_names
 FROM fbsa.advertiser AS a
 WHERE a.market_id = %(market_id)s
 UNION
 SELECT
+    NULL AS id,
     k.client AS name,
     NULL AS creative,
     NULL AS number,
     NULL AS client,
     NULL AS starts_on,
     NULL AS ends_on,
-    TRUE AS is_live
+    TRUE AS is_live,
+    '{}' AS former_names
 FROM fbsa.booking AS k
 INNER JOIN fbsa.billboard AS b ON k.billboard_id = b.id
 WHERE
@@ -46,14 +54,15 @@ SELECT
     array_send(array_agg(p.plays)) AS plays,
     array_send(array_agg(coalesce(known.place, 0)::integer - 1)) AS orders
 FROM fbsa.play AS p
+LEFT JOIN fbsa.advertiser AS a ON p.order_id = a.id
 LEFT JOIN unnest(%(names)s::text[]) WITH ORDINALITY AS known (name, place)
-    ON p.advertiser = known.name
+    ON coalesce(a.name, p.advertiser) = known.name
 WHERE p.market_id = %(market_id)s AND p.ends_at > %(first)s AND p.starts_at < %(last)s
 GROUP BY p.billboard_id;
 
 -- name: write
 -- Times come without a zone, and the transaction is in UTC.
-COPY fbsa.play (load_id, market_id, billboard_id, starts_at, ends_at, plays, advertiser)
+COPY fbsa.play (load_id, market_id, billboard_id, starts_at, ends_at, plays, advertiser, order_id)
 FROM STDIN (FORMAT csv, HEADER);
 
 -- name: analyze

@@ -136,8 +136,12 @@ CROSS JOIN
     LATERAL (
         SELECT
             array_agg(a.name ORDER BY a.position) FILTER (WHERE a.run_id = r.run_id) AS own,
-            array_agg(a.name ORDER BY a.position) FILTER (WHERE a.run_id = r.other_run_id) AS other
+            -- An order that was renamed in between is the same order.
+            array_agg(coalesce(same.name, a.name) ORDER BY a.position)
+            FILTER (WHERE a.run_id = r.other_run_id) AS other
         FROM fbsa.run_advertiser AS a
+        LEFT JOIN fbsa.run_advertiser AS same
+            ON r.run_id = same.run_id AND a.order_id = same.order_id
         WHERE a.run_id IN (r.run_id, r.other_run_id)
     ) AS named
 INNER JOIN fbsa.run_billboard AS b ON r.run_id = b.run_id

@@ -1,5 +1,5 @@
 -- What is loaded now. No view here or elsewhere in fbsa_report shows a trajectory or a visit.
--- needs: markets.sql readers.sql targeting.sql
+-- needs: changes.sql markets.sql orders.sql readers.sql targeting.sql
 
 CREATE OR REPLACE VIEW fbsa_report.version AS
 SELECT
@@ -69,15 +69,12 @@ SELECT
     b.spot_seconds,
     b.dwell_seconds,
     b.facing,
-    b.weekly_impressions
+    b.weekly_impressions,
+    b.sends_logs
 FROM fbsa.active_billboard AS b
 INNER JOIN fbsa.market AS m ON b.market_id = m.id;
 
 -- The barrier keeps a reader's own functions from seeing the rows that are left out.
-CREATE OR REPLACE FUNCTION fbsa.is_listed(name text, names text[]) RETURNS boolean
-LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN lower(name) IN (SELECT lower(listed) FROM unnest(names) AS listed);
-
 CREATE OR REPLACE VIEW fbsa_report.billboard_attribute WITH (security_barrier) AS
 SELECT
     m.name AS market,
@@ -104,61 +101,42 @@ SELECT
     a.hold_until,
     a.client,
     a.creative,
-    (
-        SELECT
-            string_agg(
-                regexp_replace(t.start_time || '-' || t.end_time, ':00(?=-|$)', '', 'g'), ', '
-                ORDER BY t.start_time, t.end_time
-            )
-        FROM fbsa.target_hours AS t
-        WHERE t.advertiser_id = a.id
-    ) AS hours,
-    (
-        SELECT string_agg(to_char('2023-12-31'::date + t.weekday, 'dy'), ', ' ORDER BY t.weekday)
-        FROM fbsa.target_day AS t
-        WHERE t.advertiser_id = a.id
-    ) AS days,
-    (
-        SELECT
-            string_agg(coalesce(
-                t.zone,
-                format('%s m of %s, %s', t.distance_m, st_y(t.location), st_x(t.location))
-            ), '; ' ORDER BY t.zone, t.id)
-        FROM fbsa.target_zone AS t
-        WHERE t.advertiser_id = a.id
-    ) AS zones,
-    wished.attributes,
-    wished.exclude,
-    (
-        SELECT string_agg(t.segment, ', ' ORDER BY t.segment) FROM fbsa.target_segment AS t
-        WHERE t.advertiser_id = a.id
-    ) AS segments,
-    (
-        SELECT string_agg(t.billboard, ', ' ORDER BY t.billboard) FROM fbsa.target_billboard AS t
-        WHERE t.advertiser_id = a.id
-    ) AS billboards,
-    a.priority
+    t.hours,
+    t.days,
+    t.zones,
+    CASE WHEN fbsa.is_reader() THEN t.shown_attributes ELSE t.attributes END AS attributes,
+    CASE WHEN fbsa.is_reader() THEN t.shown_exclude ELSE t.exclude END AS exclude,
+    t.segments,
+    t.billboards,
+    a.priority,
+    a.id AS order_id,
+    a.number
 FROM fbsa.advertiser AS a
 INNER JOIN fbsa.market AS m ON a.market_id = m.id
+INNER JOIN fbsa.targeting_text AS t ON a.id = t.id
+WHERE NOT a.retired;
+
+CREATE OR REPLACE VIEW fbsa_report.order_change AS
+SELECT
+    m.name AS market,
+    c.order_id,
+    coalesce(a.name, c.name) AS advertiser,
+    c.changed_at,
+    c.changed_by,
+    c.what,
+    CASE WHEN hidden.is_named THEN '(hidden)' ELSE c.was END AS was,
+    CASE WHEN hidden.is_named THEN '(hidden)' ELSE c.became END AS became,
+    c.id AS change_id
+FROM fbsa.order_change AS c
+INNER JOIN fbsa.market AS m ON c.market_id = m.id
+LEFT JOIN fbsa.advertiser AS a ON c.order_id = a.id
 CROSS JOIN
     LATERAL (
-        SELECT
-            string_agg(w.wish, '; ' ORDER BY w.wish) FILTER (WHERE NOT w.excluded) AS attributes,
-            string_agg(w.wish, '; ' ORDER BY w.wish) FILTER (WHERE w.excluded) AS exclude
-        FROM (
-            SELECT
-                t.excluded,
-                CASE
-                    WHEN fbsa.is_reader() AND fbsa.is_listed(t.name, m.hidden_attributes)
-                        THEN '(hidden)'
-                    ELSE t.name || '=' || string_agg(t.value, '|' ORDER BY t.value)
-                END AS wish
-            FROM fbsa.target_attribute AS t
-            WHERE t.advertiser_id = a.id
-            GROUP BY t.name, t.excluded
-        ) AS w
-    ) AS wished
-WHERE NOT a.retired;
+        SELECT c.what IN ('attributes', 'exclude') AND fbsa.is_reader() AND EXISTS (
+            SELECT 1 FROM unnest(m.hidden_attributes) AS name
+            WHERE strpos(lower(concat(c.was, c.became)), lower(name) || '=') > 0
+        ) AS is_named
+    ) AS hidden;
 
 CREATE OR REPLACE VIEW fbsa_report.load AS
 SELECT

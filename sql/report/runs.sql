@@ -124,7 +124,9 @@ SELECT
     contending,
     priority,
     least_pace,
-    is_pooled AS pooled
+    is_pooled AS pooled,
+    order_id,
+    number
 FROM fbsa.shown_advertiser
 WHERE is_order;
 

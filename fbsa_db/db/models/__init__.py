@@ -2,6 +2,7 @@
 
 from fbsa_db.db.models import (
     backtests,
+    changes,
     counts,
     experiments,
     incidence,
@@ -19,6 +20,7 @@ from fbsa_db.db.models import (
 
 __all__ = [
     "backtests",
+    "changes",
     "counts",
     "experiments",
     "incidence",

@@ -97,6 +97,8 @@ class Billboard(Base):
     facing: Mapped[float | None]
     # Of one position of its loop.
     weekly_impressions: Mapped[float | None]
+    # If not, its silence is no outage, and it counts as planned. Null is yes.
+    sends_logs: Mapped[bool | None]
 
 
 class OpeningHours(Base):

@@ -7,7 +7,7 @@ alternatives; the tables apply together.
 from datetime import date, datetime, time
 
 from geoalchemy2 import WKBElement
-from sqlalchemy import CheckConstraint, Identity, SmallInteger, UniqueConstraint
+from sqlalchemy import CheckConstraint, Identity, SmallInteger, UniqueConstraint, func
 from sqlalchemy.orm import Mapped, mapped_column
 
 from fbsa_db.db.models.base import (
@@ -61,6 +61,8 @@ class Advertiser(Base):
     creative: Mapped[str | None]
     # The higher goes first. Below 0, an order is preemptible.
     priority: Mapped[int] = mapped_column(server_default="0")
+    # Time that is blocked later does not lessen what a share is owed.
+    saved_at: Mapped[datetime] = mapped_column(server_default=func.now())
 
 
 class TargetHours(Base):
@@ -152,3 +154,4 @@ class Booking(Base):
     status: Mapped[str] = mapped_column(server_default="booked")
     # The name of a buyer that had no order.
     client: Mapped[str | None]
+    saved_at: Mapped[datetime] = mapped_column(server_default=func.now())

@@ -15,7 +15,8 @@ play = Table(
     Column("starts_at", DateTime(timezone=True), nullable=False),
     Column("ends_at", DateTime(timezone=True), nullable=False),
     Column("plays", Double, nullable=False),
-    # Null for filler and unknown ads, which only show that the screen was on.
+    # Its name at the time. Null for filler and unknown ads, which only show that the screen was on.
     Column("advertiser", Text),
+    Column("order_id", Integer),  # Null also for a buyer that has only bookings.
     Index(None, "market_id", "ends_at"),
 )

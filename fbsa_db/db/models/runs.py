@@ -172,6 +172,9 @@ class RunAdvertiser(Base):
     untargeted_slots: Mapped[bytes | None]
     priority: Mapped[int] = mapped_column(server_default="0")
     least_pace: Mapped[float | None]
+    # Null for a buyer that has no order, and for an order that only a trial had.
+    order_id: Mapped[int | None]
+    number: Mapped[str | None]
 
 
 class RunBillboard(Base):

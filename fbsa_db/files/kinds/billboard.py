@@ -10,6 +10,7 @@ from fbsa_db.files.kinds.where_and_when import CLOCK, PLACE
 from fbsa_db.files.roles import Role, Roles, cells_like, either, plainly
 from fbsa_db.files.values import loops, rates, sizes, targeting
 from fbsa_db.files.values.compass import is_direction
+from fbsa_db.files.values.terms import parse_yes_or_no
 
 if TYPE_CHECKING:
     from fbsa_db.files.samples import Sample
@@ -268,6 +269,15 @@ class Billboard(Retirable):
             parse=as_text,
             takes_first=True,
             examples=("player-1", "player-2"),
+        ),
+        None,
+    )
+    sends_logs: bool | None = column(
+        Role(
+            (r"(?:sends?|has|reports?)(?:play)?logs?|logging",),
+            parse=plainly(parse_yes_or_no),
+            like="yes or no",
+            examples=("yes", "yes"),
         ),
         None,
     )

@@ -50,6 +50,10 @@ def parse_status(text: str, heading: str = "") -> str:
     return _named(text, STATUSES)
 
 
+def parse_yes_or_no(text: str) -> bool:
+    return _named(text, {"yes": YES, "no": NO}) == "yes"
+
+
 def parse_unit(text: str) -> str:
     return "share" if text == "%" else _named(re.sub("(?i)goal|target", "", text), UNITS)
 

@@ -81,7 +81,7 @@ def _load(loading: Loading[LoadOptions], progress: Progress) -> LoadResult:
             bins.add(rows)
         offset = (first.utcoffset() or timedelta()) // timedelta(milliseconds=1)
         for fresh in read_ahead(merge_logs(rows, offset) for rows in bins.parts()):
-            plays.write_plays(connection, market_id, load_id, fresh, names)
+            plays.write_plays(connection, market_id, load_id, fresh, ads)
             added, written = (
                 added + fresh["plays"] @ (fresh["order"] >= 0),
                 written + len(fresh),
@@ -99,6 +99,7 @@ def _known(number: int, ad: Any, zone: str) -> Known:
     dates = ad.starts_on or date(1900, 1, 1), (ad.ends_on or date(2199, 1, 1)) + timedelta(days=1)
     since, until = (int(midnight(day, zone).timestamp()) * 10**6 for day in dates)
     names = [ad.name, ad.creative, ad.number, file_name, ad.client]
+    names += [one for name in ad.former_names for one in (name, name.rsplit("/", 1)[-1])]
     return Known(number, names, since, until if ad.is_live else since)
 
 

@@ -50,6 +50,7 @@ _ALSO_ATTRIBUTES = (
     "spot_seconds",
     "dwell_seconds",
     "player_ref",
+    "sends_logs",
     "facing",
     "weekly_impressions",
 )

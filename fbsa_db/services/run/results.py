@@ -47,6 +47,8 @@ class AdvertiserResult:
     contending: str | None = None
     priority: int = 0
     least_pace: float | None = None
+    order_id: int | None = None
+    number: str | None = None
 
 
 @dataclass(frozen=True)

@@ -90,6 +90,12 @@ def flight_days(flight: tuple[date, date]) -> Ints:
 
 
 def renumbering(earlier: list[Any], orders: list[Order]) -> Ints:
-    """Where each advertiser of an earlier run is among today's. A last element is for nobody."""
-    names = {order.name: position for position, order in enumerate(orders)}
-    return np.array([*(names.get(one.name, NOBODY) for one in earlier), NOBODY], np.int32)
+    """Where each advertiser of an earlier run is among today's. A last element is for nobody.
+
+    One whose id is not there, or that has none, goes by its name, unless that is another's now.
+    """
+    ids = {order.order_id: place for place, order in enumerate(orders) if order.order_id}
+    known = {one.order_id for one in earlier} & ids.keys()
+    names = {one.name: place for place, one in enumerate(orders) if one.order_id not in known}
+    places = (ids.get(one.order_id, names.get(one.name, NOBODY)) for one in earlier)
+    return np.array([*places, NOBODY], np.int32)

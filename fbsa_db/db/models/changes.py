@@ -1,0 +1,54 @@
+"""How orders have changed. Triggers write these; see sql/changes.sql."""
+
+from datetime import date, datetime
+from typing import Any
+
+from sqlalchemy import ARRAY, BigInteger, Identity, Index, Integer, SmallInteger
+from sqlalchemy.orm import Mapped, mapped_column
+
+from fbsa_db.db.models.base import Base, part_of
+
+
+class OrderChange(Base):
+    """It outlasts its order. Within a market, ids rise in the order of their commits."""
+
+    __tablename__ = "order_change"
+    __table_args__ = (Index(None, "market_id", "id"),)
+
+    id: Mapped[int] = mapped_column(BigInteger, Identity(), primary_key=True)
+    market_id: Mapped[int] = mapped_column(part_of("market"))
+    order_id: Mapped[int] = mapped_column(index=True)
+    name: Mapped[str]
+    changed_at: Mapped[datetime]
+    changed_by: Mapped[str]
+    what: Mapped[str]
+    was: Mapped[str | None]
+    became: Mapped[str | None]
+
+
+class OrderTerms(Base):
+    """An order's terms from one day on, until those of its next row."""
+
+    __tablename__ = "order_terms"
+
+    order_id: Mapped[int] = mapped_column(part_of("advertiser"), primary_key=True)
+    since: Mapped[date] = mapped_column(primary_key=True)  # The first row's is -infinity.
+    written_on: Mapped[date]
+    status: Mapped[str]  # Or `retired`.
+    unit: Mapped[str]
+    demand: Mapped[float]
+    starts_on: Mapped[date | None]
+    ends_on: Mapped[date | None]
+    weekdays: Mapped[list[int]] = mapped_column(ARRAY(SmallInteger))
+    # All of them as text, to tell what the next write changes.
+    written: Mapped[dict[str, Any]]
+
+
+class WrittenOrders(Base):
+    """The orders that a statement wrote. Its transaction's commit looks at them and removes it."""
+
+    __tablename__ = "written_orders"
+
+    id: Mapped[int] = mapped_column(BigInteger, Identity(), primary_key=True)
+    order_ids: Mapped[list[int]] = mapped_column(ARRAY(Integer))
+    written_by: Mapped[str]
