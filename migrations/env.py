@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from fbsa_db.db import resources, schema
 from fbsa_db.db.connection import database_url, unchecked_transaction
+from fbsa_db.db.measuring import measure_reach
 from fbsa_db.db.models.base import SCHEMA, Base
 from fbsa_db.db.readers import pool_older_runs
 
@@ -49,6 +50,7 @@ def migrate(connection: Connection) -> None:
     if has_work and context.get_context().get_current_revision() == resources.revisions()[-1]:
         schema.apply_definitions(connection)
         pool_older_runs(connection)
+        measure_reach(connection)
 
 
 if context.is_offline_mode():

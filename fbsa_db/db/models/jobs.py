@@ -44,5 +44,6 @@ class Firing(Base):
         ForeignKey("fbsa.schedule.id", ondelete="SET NULL")
     )
     due_at: Mapped[datetime]
+    outcome: Mapped[str | None]  # Whether its run was published, and why not.
     publish_at_fairness: Mapped[float | None]
     publish_at_fill: Mapped[float | None]

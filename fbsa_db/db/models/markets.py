@@ -1,6 +1,6 @@
 """Markets and their inventory."""
 
-from datetime import time
+from datetime import date, time
 from typing import Any
 
 from geoalchemy2 import Geometry, WKBElement
@@ -99,6 +99,7 @@ class Billboard(Base):
     weekly_impressions: Mapped[float | None]
     # If not, its silence is no outage, and it counts as planned. Null is yes.
     sends_logs: Mapped[bool | None]
+    retired_on: Mapped[date | None]  # A trigger sets it.
 
 
 class OpeningHours(Base):

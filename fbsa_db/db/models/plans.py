@@ -62,6 +62,8 @@ class PlanOrder(Base):
     hours: Mapped[list[float]] = mapped_column(ARRAY(Double))
     impressions: Mapped[list[float]] = mapped_column(ARRAY(Double))
     plays: Mapped[list[float]] = mapped_column(ARRAY(Double))
+    # For a share: the hours that it is a share of.
+    open_hours: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
 
 
 class RunStage(Base):

@@ -1,6 +1,6 @@
 """What the screens really played."""
 
-from sqlalchemy import Column, DateTime, Double, Index, Integer, Table, Text
+from sqlalchemy import Column, DateTime, Double, Index, Integer, Table, Text, text
 
 from fbsa_db.db.models.base import Base
 
@@ -19,4 +19,10 @@ play = Table(
     Column("advertiser", Text),
     Column("order_id", Integer),  # Null also for a buyer that has only bookings.
     Index(None, "market_id", "ends_at"),
+    Index(
+        "play_long_idx",
+        "market_id",
+        "ends_at",
+        postgresql_where=text("ends_at - starts_at > interval '26 hours'"),
+    ),
 )

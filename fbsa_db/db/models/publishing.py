@@ -10,6 +10,8 @@ from fbsa_db.db.models.base import Base, part_of
 
 
 class Publication(Base):
+    """A stretch of time that a run has. One that was partly taken over may have several."""
+
     __tablename__ = "publication"
     __table_args__ = (
         # The market as a range, because equality would need the btree_gist extension.
@@ -31,3 +33,5 @@ class Publication(Base):
     ends_at: Mapped[datetime]
     published_at: Mapped[datetime] = mapped_column(server_default=func.now())
     withdrawn_at: Mapped[datetime | None]
+    # Its flight was over when it was published.
+    is_study: Mapped[bool] = mapped_column(server_default="false")

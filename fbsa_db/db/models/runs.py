@@ -107,6 +107,15 @@ class Run(Base):
     # Before this, its rows are those of the plan `keep_run_id`.
     rebalanced_from: Mapped[datetime | None]
     notes: Mapped[list[str]] = mapped_column(ARRAY(Text), server_default="{}")
+    # The state of the market that it read. See sql/drafts.sql.
+    marks: Mapped[dict[str, Any] | None]
+    # Before this day it has only carried the rows of other plans, whose figures stand.
+    dealt_from: Mapped[date | None]
+    # The schedule that made it, or the plan that it rebalances.
+    schedule_id: Mapped[int | None]
+    is_roll: Mapped[bool] = mapped_column(server_default="false")
+    # It has lost the days that were taken over from it.
+    is_trimmed: Mapped[bool] = mapped_column(server_default="false")
 
 
 class RunAdvertiser(Base):
@@ -175,6 +184,14 @@ class RunAdvertiser(Base):
     # Null for a buyer that has no order, and for an order that only a trial had.
     order_id: Mapped[int | None]
     number: Mapped[str | None]
+    # In a plan, in the ledger's units: what it had before `dealt_from`, and is promised after.
+    had: Mapped[float | None]
+    dealt: Mapped[float | None]
+    # That promise for each unit of its forecast; and for reach, for each impression.
+    dealt_scale: Mapped[float | None]
+    reach_rate: Mapped[float | None]
+    lost_plays: Mapped[float | None]  # Planned and not played in its life, as the run knew it.
+    projected_fill: Mapped[float | None]  # In a roll: where it will end.
 
 
 class RunBillboard(Base):
@@ -195,6 +212,8 @@ class RunBillboard(Base):
     impressions_offered: Mapped[float]
     # Only in a plan, like the rest. Without a source, the audience came from movement.
     facing: Mapped[float | None]
+    # It has only carried rows, whose audience is that of an earlier forecast.
+    is_retired: Mapped[bool] = mapped_column(server_default="false")
     audience_source: Mapped[str | None]
     # Its audience ÷ what movement alone would have given.
     panel_ratio: Mapped[float | None]
