@@ -17,6 +17,28 @@ BEGIN
 END
 $$;
 
+-- Retired ones too. The loop is each one's own, or else its market's. A loop of 0 is none.
+CREATE OR REPLACE VIEW fbsa.screen AS
+SELECT
+    b.id,
+    b.market_id,
+    b.code,
+    b.location,
+    b.size,
+    b.size_is_m2,
+    b.cost_per_hour,
+    b.attributes,
+    b.probability,
+    coalesce(b.loop_seconds, m.loop_seconds) AS loop_seconds,
+    coalesce(b.spot_seconds, m.spot_seconds) AS spot_seconds,
+    coalesce(b.dwell_seconds, m.dwell_seconds) AS dwell_seconds,
+    b.facing,
+    b.weekly_impressions,
+    b.sends_logs IS NOT FALSE AS sends_logs,
+    b.retired
+FROM fbsa.billboard AS b
+INNER JOIN fbsa.market AS m ON b.market_id = m.id;
+
 -- The billboards on sale, each with the chance that a passer-by is influenced.
 CREATE OR REPLACE VIEW fbsa.active_billboard AS
 SELECT
@@ -36,22 +58,13 @@ SELECT
             ELSE size / max(size) OVER market
         END
     ) AS probability,
-    -- Its own, or else its market's. A loop of 0 is none.
-    coalesce(loop_seconds, usual_loop) AS loop_seconds,
-    coalesce(spot_seconds, usual_spot) AS spot_seconds,
-    coalesce(dwell_seconds, usual_dwell) AS dwell_seconds,
+    loop_seconds,
+    spot_seconds,
+    dwell_seconds,
     facing,
     weekly_impressions,
-    sends_logs IS NOT FALSE AS sends_logs
-FROM fbsa.billboard
-INNER JOIN (
-    SELECT
-        id AS market_id,
-        loop_seconds AS usual_loop,
-        spot_seconds AS usual_spot,
-        dwell_seconds AS usual_dwell
-    FROM fbsa.market
-) AS usual USING (market_id) -- noqa: ST07
+    sends_logs
+FROM fbsa.screen
 WHERE NOT retired
 WINDOW market AS (PARTITION BY market_id);
 

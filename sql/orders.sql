@@ -1,4 +1,43 @@
--- An order's targeting as a file would have it.
+-- An order with all its targeting: as a record, and as a file would have it.
+
+-- The fields of the model in files/kinds/order.py.
+CREATE OR REPLACE VIEW fbsa.order_record AS
+SELECT
+    a.id,
+    a.market_id,
+    a.name,
+    to_jsonb(a) || jsonb_build_object(
+        'billboards', ARRAY(
+            SELECT t.billboard FROM fbsa.target_billboard AS t
+            WHERE t.advertiser_id = a.id
+        ),
+        'hours', ARRAY(
+            SELECT jsonb_build_array(t.start_time, t.end_time) FROM fbsa.target_hours AS t
+            WHERE t.advertiser_id = a.id
+        ),
+        'days', ARRAY(
+            SELECT t.weekday FROM fbsa.target_day AS t
+            WHERE t.advertiser_id = a.id
+        ),
+        'zones', ARRAY(
+            SELECT t.zone FROM fbsa.target_zone AS t
+            WHERE t.advertiser_id = a.id AND t.zone IS NOT NULL
+        ),
+        'circles', ARRAY(
+            SELECT jsonb_build_array(st_x(t.location), st_y(t.location), t.distance_m)
+            FROM fbsa.target_zone AS t
+            WHERE t.advertiser_id = a.id AND t.zone IS NULL
+        ),
+        'attributes', ARRAY(
+            SELECT jsonb_build_array(t.name, t.value, t.excluded) FROM fbsa.target_attribute AS t
+            WHERE t.advertiser_id = a.id
+        ),
+        'segments', ARRAY(
+            SELECT t.segment FROM fbsa.target_segment AS t
+            WHERE t.advertiser_id = a.id
+        )
+    ) AS record
+FROM fbsa.advertiser AS a;
 
 CREATE OR REPLACE FUNCTION fbsa.is_listed(name text, names text[]) RETURNS boolean
 LANGUAGE sql IMMUTABLE PARALLEL SAFE

@@ -1,142 +1,191 @@
--- Sets the logged plays against a plan's slots.
--- needs: plans.sql
+-- Sets a day's logged plays against its slots. `of_run` is null where the day has no plan.
+-- needs: plans.sql today.sql
 
--- The roll-ups that meet a plan's flight, each with its slots and its plays within the flight.
--- A play that only runs over into a slot belongs to the one before.
-CREATE OR REPLACE FUNCTION fbsa.roll_ups(of_run fbsa.run)
-RETURNS TABLE (
-    billboard_id integer, advertiser text, first_slot integer, last_slot integer, plays float8
-)
-LANGUAGE plpgsql STABLE ROWS 100000 SET plan_cache_mode = force_custom_plan SET jit = off AS $$
-DECLARE
-    grid CONSTANT fbsa.slot_grid := (SELECT g FROM fbsa.slot_grid AS g WHERE g.id = of_run.grid_id);
-    starts CONSTANT timestamptz[] := ARRAY(
-        SELECT s.starts_at FROM fbsa.slot AS s WHERE s.grid_id = grid.id ORDER BY s.slot_index
-    );
-BEGIN
-    RETURN QUERY
-    SELECT
-        p.billboard_id, p.advertiser, greatest(width_bucket(since, starts) - 1, 0),
-        width_bucket(until, starts) - 1,
-        CASE
-            WHEN since >= grid.starts_at AND until < grid.ends_at THEN p.plays
-            ELSE p.plays / date_part('epoch', p.ends_at - p.starts_at) * date_part(
-                'epoch', least(p.ends_at, grid.ends_at) - greatest(p.starts_at, grid.starts_at)
-            )
-        END
-    FROM fbsa.play AS p,
-        LATERAL (SELECT p.starts_at + interval '0.5 s') AS a (since),
-        LATERAL (SELECT greatest(since, p.ends_at - interval '1 min')) AS b (until)
-    WHERE p.market_id = of_run.market_id AND p.ends_at > grid.starts_at - interval '1 s'
-        AND until >= grid.starts_at AND since < grid.ends_at;
-END
-$$;
-
--- Per slot of a plan, whether the logs speak of it: they do of every day on which a screen reports.
--- If the last such day is well logged up to some hour, the rest of it is still to come.
-CREATE OR REPLACE FUNCTION fbsa.logged_slots(of_run fbsa.run) RETURNS boolean[]
-LANGUAGE plpgsql STABLE SET plan_cache_mode = force_custom_plan SET jit = off AS $$
-BEGIN
-    RETURN ARRAY(
-        WITH span AS MATERIALIZED (
-            SELECT r.first_slot, r.last_slot,
-                coalesce(sum(r.plays) FILTER (WHERE r.advertiser IS NOT NULL), 0) AS plays
-            FROM fbsa.roll_ups(of_run) AS r
-            GROUP BY r.first_slot, r.last_slot
-        ), slot AS MATERIALIZED (
-            SELECT s.slot_index, s.day, heard.plays AS played
-            FROM fbsa.slot AS s
-            LEFT JOIN (
-                SELECT slot_index, sum(plays / (last_slot - first_slot + 1)) AS plays
-                FROM span, generate_series(first_slot, last_slot) AS slot_index
-                GROUP BY slot_index
-            ) AS heard USING (slot_index)
-            WHERE s.grid_id = of_run.grid_id
-        ), latest AS (
-            SELECT slot_index, day FROM slot WHERE played IS NOT NULL
-            ORDER BY slot_index DESC LIMIT 1
-        ), cut AS (
-            SELECT l.slot_index FROM latest AS l
-            WHERE 2 * (SELECT sum(s.played) FROM slot AS s WHERE s.day = l.day) > (
-                SELECT sum(p.plays) FROM fbsa.plan_period AS p
-                INNER JOIN slot AS s USING (slot_index)
-                WHERE p.run_id = of_run.id AND s.day = l.day AND s.slot_index <= l.slot_index
-            )
-        )
-        SELECT count(s.played) OVER (PARTITION BY s.day) > 0
-            AND s.slot_index <= ALL(SELECT slot_index FROM cut)
-        FROM slot AS s
-        ORDER BY s.slot_index
-    );
-END
-$$;
-
--- What each order of a plan played in each slot. A roll-up over several slots is spread over them
--- as the plan was. `seen` is as in plan_holding.
-CREATE OR REPLACE FUNCTION fbsa.played(of_run fbsa.run)
+-- The roll-ups that meet a stretch of time, each with its plays and its first and last moment in
+-- it. A play that only runs over into a slot belongs to the one before.
+CREATE OR REPLACE FUNCTION fbsa.roll_ups(of_market integer, since timestamptz, until timestamptz)
 RETURNS TABLE (
     billboard_id integer,
-    slot_index integer,
-    holder smallint,
-    plays float8,
-    hours float8,
-    stretch bigint,
-    seen float8,
-    impressions float8
+    order_id integer,
+    advertiser text,
+    first_at timestamptz,
+    last_at timestamptz,
+    plays float8
 )
-LANGUAGE plpgsql STABLE ROWS 100000
-SET plan_cache_mode = force_custom_plan SET jit = off SET work_mem = '256MB'
-SET enable_nestloop = off SET enable_mergejoin = off AS $$
-#variable_conflict use_column
+LANGUAGE sql STABLE AS $$
+    SELECT
+        p.billboard_id, p.order_id, p.advertiser, greatest(a.moment, since),
+        least(b.moment, until - interval '1 ms'),
+        CASE
+            WHEN a.moment >= since AND b.moment < until THEN p.plays
+            ELSE p.plays / date_part('epoch', p.ends_at - p.starts_at)
+                * date_part('epoch', least(p.ends_at, until) - greatest(p.starts_at, since))
+        END
+    FROM (
+        -- Each of the two has an index that keeps it from reading later days.
+        SELECT * FROM fbsa.play WHERE ends_at <= until + interval '26 hours'
+        UNION ALL
+        SELECT * FROM fbsa.play
+        WHERE ends_at > until + interval '26 hours' AND ends_at - starts_at > interval '26 hours'
+    ) AS p,
+        LATERAL (SELECT p.starts_at + interval '0.5 s') AS a (moment),
+        LATERAL (SELECT greatest(a.moment, p.ends_at - interval '1 min')) AS b (moment)
+    WHERE p.market_id = of_market AND p.ends_at > since - interval '1 s'
+        AND b.moment >= since AND a.moment < until
+$$;
+
+-- A day's slots in order: its plan's, or else hours. The last of the `edges` is its end.
+CREATE OR REPLACE FUNCTION fbsa.slots_on(
+    of_market integer,
+    of_run fbsa.run,
+    of_day date,
+    OUT edges timestamptz[],
+    OUT hours float8[],
+    OUT seconds_of_day integer[],
+    OUT first_index integer
+)
+LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    rates CONSTANT float8[] := ARRAY(
-        SELECT a.impression_rate FROM fbsa.shown_advertiser AS a
-        WHERE a.run_id = of_run.id ORDER BY a.position
+    zone CONSTANT text := (
+        SELECT coalesce(m.timezone, 'UTC') FROM fbsa.market AS m WHERE m.id = of_market
     );
 BEGIN
+    SELECT
+        array_agg(s.starts_at ORDER BY s.starts_at) || max(s.ends_at),
+        array_agg(s.hours ORDER BY s.starts_at),
+        array_agg(date_part('epoch', s.start_time) ORDER BY s.starts_at), min(s.slot_index)
+    INTO edges, hours, seconds_of_day, first_index
+    FROM (
+        SELECT s.starts_at, s.ends_at, s.hours, s.start_time, s.slot_index FROM fbsa.slot AS s
+        WHERE s.grid_id = of_run.grid_id AND s.day = of_day
+        UNION ALL
+        SELECT moment, least(moment + interval '1 hour', day_end), 1,
+            timezone(zone, moment)::time, 0
+        FROM fbsa.midnight(zone, of_day + 1) AS day_end,
+            generate_series(fbsa.midnight(zone, of_day), day_end, '1 hour') AS moment
+        WHERE of_run.id IS NULL AND moment < day_end
+    ) AS s;
+END
+$$;
+
+-- How far the logs speak of a day, or null. They speak of all of a day on which a screen reports.
+-- But if it is the last such day, and well logged up to some slot, the rest is still to come.
+CREATE OR REPLACE FUNCTION fbsa.logged_until(of_market integer, of_run fbsa.run, of_day date)
+RETURNS timestamptz
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_custom_plan SET jit = off AS $$
+DECLARE
+    cut record := fbsa.slots_on(of_market, of_run, of_day);
+    day_end CONSTANT timestamptz := cut.edges[cardinality(cut.edges)];
+    last_end CONSTANT timestamptz := (
+        SELECT max(p.ends_at) FROM fbsa.play AS p WHERE p.market_id = of_market
+    );
+    latest integer;
+    played float8;
+BEGIN
+    IF (last_end >= cut.edges[1]) IS NOT TRUE
+        OR NOT EXISTS (SELECT FROM fbsa.roll_ups(of_market, cut.edges[1], day_end)) THEN
+        RETURN NULL;
+    ELSIF last_end >= day_end THEN
+        RETURN day_end;
+    END IF;
+    SELECT
+        width_bucket(max(r.last_at), cut.edges),
+        sum(r.plays) FILTER (WHERE r.advertiser IS NOT NULL OR r.order_id IS NOT NULL)
+    INTO latest, played
+    FROM fbsa.roll_ups(of_market, cut.edges[1], day_end) AS r;
+    RETURN CASE
+        WHEN 2 * played > (
+            SELECT nullif(sum(planned), 0) FROM fbsa.plan_order AS o,
+                unnest(o.plays[cut.first_index + 1:cut.first_index + latest]) AS planned
+            WHERE o.run_id = of_run.id
+        ) THEN cut.edges[latest + 1]
+        ELSE day_end
+    END;
+END
+$$;
+
+-- Who holds a plan's positions. `order_id` is that of today's book, where an order that was deleted
+-- and loaded again is known by its name. It is below 0 for a holder that is no order there.
+CREATE OR REPLACE VIEW fbsa.plan_holder AS
+SELECT
+    h.run_id,
+    h.position,
+    h.name,
+    h.unit,
+    h.valuation,
+    h.starts_on,
+    h.ends_on,
+    h.unit_scale,
+    coalesce(a.id, (
+        SELECT named.id FROM fbsa.advertiser AS named
+        INNER JOIN fbsa.run AS r ON named.market_id = r.market_id
+        WHERE
+            r.id = h.run_id AND named.name = h.name AND NOT EXISTS (
+                SELECT 1 FROM fbsa.run_advertiser AS other
+                WHERE other.run_id = h.run_id AND other.order_id = named.id
+            )
+    ), -1 - h.position) AS order_id,
+    -- From the forecast's impressions to those that are promised, and to people newly met.
+    CASE
+        WHEN h.unit = 'impressions' THEN coalesce(h.dealt_scale, h.unit_scale) ELSE 1
+    END AS impression_scale,
+    CASE
+        WHEN h.unit = 'reach' THEN coalesce(h.reach_rate, h.promised / nullif(h.impressions, 0), 0)
+        ELSE 0
+    END AS reach_rate
+FROM fbsa.run_advertiser AS h
+LEFT JOIN fbsa.advertiser AS a ON h.order_id = a.id;
+
+-- The plays that are logged in a day's first so many slots. A roll-up over several slots is spread
+-- over them as the plan was.
+CREATE OR REPLACE FUNCTION fbsa.logged_plays(
+    of_market integer, of_run fbsa.run, of_day date, edges timestamptz[], logged integer
+)
+RETURNS TABLE (billboard_id integer, slot integer, order_id integer, plays float8)
+LANGUAGE plpgsql STABLE ROWS 100000
+SET plan_cache_mode = force_custom_plan SET jit = off SET work_mem = '256MB'
+SET enable_nestloop = off AS $$
+#variable_conflict use_column
+BEGIN
     RETURN QUERY
-    WITH span AS MATERIALIZED (
-        SELECT r.billboard_id, a.position AS holder, a.valuation, r.first_slot, r.last_slot,
-            sum(r.plays) AS plays
-        FROM fbsa.roll_ups(of_run) AS r
-        INNER JOIN fbsa.run_advertiser AS a ON a.run_id = of_run.id AND a.name = r.advertiser
-        GROUP BY 1, 2, 3, 4, 5
+    WITH holder AS MATERIALIZED (
+        SELECT h.position, h.name, h.order_id FROM fbsa.plan_holder AS h WHERE h.run_id = of_run.id
+    ), span AS MATERIALIZED (
+        SELECT r.billboard_id, coalesce(r.order_id, h.order_id) AS order_id,
+            width_bucket(r.first_at, edges) AS first_slot,
+            width_bucket(r.last_at, edges) AS last_slot, r.plays
+        FROM fbsa.roll_ups(of_market, edges[1], edges[cardinality(edges)]) AS r
+        LEFT JOIN holder AS h ON h.name = CASE WHEN r.order_id IS NULL THEN r.advertiser END
+        WHERE coalesce(r.order_id, h.order_id) IS NOT NULL
     ), spread AS MATERIALIZED (
-        SELECT s.*, generate_series(first_slot, last_slot) AS slot_index
+        SELECT s.billboard_id, s.order_id, s.plays, s.first_slot, ARRAY(
+            SELECT date_part('epoch', edges[slot + 1] - edges[slot]) * (1e-12 + coalesce(
+                fbsa.positions_of(h.position, fbsa.loop_at(d.holders, slot - 1, p.positions)), 0
+            ))
+            FROM generate_series(s.first_slot, s.last_slot) AS slot
+        ) AS weights
         FROM span AS s
-        WHERE last_slot > first_slot
-    ), piece AS (
-        SELECT billboard_id, first_slot AS slot_index, holder, valuation, plays FROM span
+        LEFT JOIN holder AS h ON h.order_id = s.order_id
+        LEFT JOIN fbsa.plan_billboard AS p
+            ON p.run_id = of_run.id AND p.billboard_id = s.billboard_id
+        LEFT JOIN fbsa.plan_day AS d
+            ON d.run_id = of_run.id AND d.billboard_id = s.billboard_id AND d.day = of_day
+        WHERE s.last_slot > s.first_slot
+    )
+    SELECT billboard_id, slot, order_id, sum(plays)
+    FROM (
+        SELECT billboard_id, first_slot AS slot, order_id, plays FROM span
         WHERE last_slot = first_slot
         UNION ALL
-        SELECT w.billboard_id, w.slot_index, w.holder, w.valuation, w.plays * weight
-            / sum(weight) OVER (PARTITION BY w.billboard_id, w.holder, w.first_slot, w.last_slot)
+        SELECT billboard_id, first_slot + w.place::integer - 1, order_id, plays * w.weight / whole
         FROM (
-            SELECT w.*,
-                s.hours * (cardinality(array_positions(s.holders, w.holder)) + 1e-12) AS weight
-            FROM spread AS w
-            INNER JOIN fbsa.plan_slot AS s USING (billboard_id, slot_index)
-            WHERE s.run_id = of_run.id
-        ) AS w
-    ), summed AS MATERIALIZED (
-        SELECT billboard_id, slot_index, holder, valuation, sum(plays) AS plays FROM piece
-        GROUP BY 1, 2, 3, 4
-    ), weighed AS (
-        SELECT p.*, s.stretch, s.spot_seconds, s.chance, s.factor,
-            s.audience[p.valuation * s.stretches + s.stretch + 1] AS typical,
-            s.is_pooled[p.valuation * s.stretches + s.stretch + 1] AS is_pooled,
-            p.plays * s.spot_seconds * s.loop_positions / s.hours / 3600 AS positions
-        FROM summed AS p
-        INNER JOIN fbsa.plan_slot AS s USING (billboard_id, slot_index)
-        WHERE s.run_id = of_run.id
-    ), met AS (
-        SELECT w.*, w.factor * fbsa.chance_of(positions, chance) AS seen
-        FROM weighed AS w
-    )
-    SELECT billboard_id, slot_index, holder, plays, plays * spot_seconds / 3600, stretch, seen,
-        CASE WHEN is_pooled THEN rates[holder + 1] * plays * spot_seconds / 3600
-            ELSE seen * typical END
-    FROM met;
+            SELECT *, (SELECT sum(weight) FROM unnest(weights) AS weight) AS whole FROM spread
+            OFFSET 0
+        ) AS s, unnest(weights) WITH ORDINALITY AS w (weight, place)
+        WHERE w.weight > 1e-11 * whole
+    ) AS piece
+    WHERE slot <= logged
+    GROUP BY 1, 2, 3;
 END
 $$;
 

@@ -10,7 +10,8 @@ SELECT
     coalesce(a.name, k.client) AS buyer,
     k.starts_at,
     k.ends_at,
-    k.share
+    k.share,
+    k.saved_at
 FROM fbsa.booking AS k
 INNER JOIN fbsa.billboard AS b ON k.billboard_id = b.id
 LEFT JOIN fbsa.advertiser AS a ON k.advertiser_id = a.id
@@ -95,12 +96,21 @@ BEGIN
         FROM fbsa.targeting_of(orders) AS t, jsonb_array_elements(t.attributes) AS a
         GROUP BY 1, 2, 3
     )
-    SELECT w.place, b.id, false
-    FROM wish AS w, fbsa.billboard AS b
-    WHERE b.market_id = of_market AND w.excluded = EXISTS (
-        SELECT FROM jsonb_each_text(b.attributes) AS e
-        WHERE lower(e.key) = w.name AND lower(e.value) = any(w.listed)
-    );
+    SELECT w.place, unnest(b.ids), false
+    FROM wish AS w
+    INNER JOIN (
+        -- Billboards with the same values of an attribute are looked at once.
+        SELECT name, own, array_agg(id) AS ids
+        FROM (
+            SELECT n.name, b.id, ARRAY(
+                SELECT lower(e.value) FROM jsonb_each_text(b.attributes) AS e
+                WHERE lower(e.key) = n.name
+            ) AS own
+            FROM (SELECT DISTINCT name FROM wish) AS n, fbsa.billboard AS b
+            WHERE b.market_id = of_market
+        ) AS valued
+        GROUP BY name, own
+    ) AS b ON b.name = w.name AND w.excluded = (b.own && w.listed);
 
     RETURN QUERY
     WITH wish AS MATERIALIZED (

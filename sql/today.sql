@@ -19,6 +19,13 @@ CREATE OR REPLACE FUNCTION fbsa.today_in(zone text) RETURNS date
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN timezone(coalesce(zone, 'UTC'), fbsa.now_in(zone))::date;
 
+CREATE OR REPLACE FUNCTION fbsa.today_of(of_market integer) RETURNS date
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN (
+    SELECT fbsa.today_in(m.timezone) FROM fbsa.market AS m
+    WHERE m.id = of_market
+);
+
 -- When a local day begins.
 CREATE OR REPLACE FUNCTION fbsa.midnight(zone text, day date) RETURNS timestamptz
 LANGUAGE sql IMMUTABLE PARALLEL SAFE

@@ -10,13 +10,10 @@ import pyarrow.csv
 from psycopg.rows import namedtuple_row
 from sqlalchemy import Connection
 
-from fbsa_db.arrays import Ints
 from fbsa_db.db import packed
-from fbsa_db.db.connection import driver, one, run
-from fbsa_db.db.inventory import Billboard, positions
+from fbsa_db.db.connection import driver
 from fbsa_db.db.resources import query
 from fbsa_db.delivery.merging import PLAY
-from fbsa_db.planning.past import Played
 
 _KINDS = {"start": "i8", "end": "i8", "plays": "f8", "order": "i4"}
 
@@ -58,18 +55,3 @@ def write_plays(
     pyarrow.csv.write_csv(table, text)
     with driver(connection).cursor().copy(query("plays.write")) as copy:
         copy.write(memoryview(text.getvalue()))
-
-
-def pull_played(
-    connection: Connection, run_id: int, before: int, billboards: list[Billboard], orders: Ints
-) -> Played:
-    """For a plan's periods before one. `orders` says where each of its own is now."""
-    found = run(connection, "plays.played", run_id=run_id, before=before).fetchall()
-    ids, periods, holders, plays, hours = (
-        np.concatenate([np.zeros(0, kind), *(packed.unpacked(row[place], kind) for row in found)])
-        for place, kind in enumerate(("i4", "i4", "i2", "f8", "f8"))
-    )
-    logged = np.array(one(connection, "plays.logged", run_id=run_id).slots)[:before]
-    columns = periods, positions(billboards, ids), orders[holders], plays, hours
-    is_kept = (columns[1] >= 0) & (columns[2] >= 0)
-    return Played(logged, *(column[is_kept] for column in columns))

@@ -69,19 +69,9 @@ FROM STDIN (FORMAT csv, HEADER);
 -- See the function.
 SELECT fbsa.after_plays() AS done;
 
--- name: logged
--- See the function.
-SELECT fbsa.logged_slots(r) AS slots FROM fbsa.run AS r
-WHERE r.id = %(run_id)s;
-
--- name: played
--- What the function gives for the slots before one, packed.
-SELECT
-    array_send(array_agg(p.billboard_id)) AS billboard_ids,
-    array_send(array_agg(p.slot_index)) AS periods,
-    array_send(array_agg(p.holder)) AS holders,
-    array_send(array_agg(p.plays)) AS plays,
-    array_send(array_agg(p.hours)) AS hours
-FROM fbsa.run AS r, fbsa.played(r) AS p
-WHERE r.id = %(run_id)s AND p.slot_index < %(before)s
-GROUP BY p.billboard_id;
+-- name: unlogged_days
+-- A plan's days before a moment of which the logs do not say all.
+SELECT d.day FROM fbsa.run AS r, fbsa.logged_days(r) AS d
+WHERE
+    r.id = %(run_id)s AND d.starts_at < %(until)s
+    AND (d.logged_until >= least(d.ends_at, %(until)s)) IS NOT TRUE;

@@ -22,40 +22,15 @@ WHERE b.market_id = %(market_id)s;
 -- name: advertisers
 -- Retired ones too.
 SELECT
-    a.name AS key,
-    to_jsonb(a) || jsonb_build_object(
-        'billboards', ARRAY(
-            SELECT t.billboard FROM fbsa.target_billboard AS t
-            WHERE t.advertiser_id = a.id
-        ),
-        'hours', ARRAY(
-            SELECT jsonb_build_array(t.start_time, t.end_time) FROM fbsa.target_hours AS t
-            WHERE t.advertiser_id = a.id
-        ),
-        'days', ARRAY(
-            SELECT t.weekday FROM fbsa.target_day AS t
-            WHERE t.advertiser_id = a.id
-        ),
-        'zones', ARRAY(
-            SELECT t.zone FROM fbsa.target_zone AS t
-            WHERE t.advertiser_id = a.id AND t.zone IS NOT NULL
-        ),
-        'circles', ARRAY(
-            SELECT jsonb_build_array(st_x(t.location), st_y(t.location), t.distance_m)
-            FROM fbsa.target_zone AS t
-            WHERE t.advertiser_id = a.id AND t.zone IS NULL
-        ),
-        'attributes', ARRAY(
-            SELECT jsonb_build_array(t.name, t.value, t.excluded) FROM fbsa.target_attribute AS t
-            WHERE t.advertiser_id = a.id
-        ),
-        'segments', ARRAY(
-            SELECT t.segment FROM fbsa.target_segment AS t
-            WHERE t.advertiser_id = a.id
-        )
-    ) AS record
-FROM fbsa.advertiser AS a
-WHERE a.market_id = %(market_id)s;
+    name AS key,
+    record
+FROM fbsa.order_record
+WHERE market_id = %(market_id)s;
+
+-- name: played
+-- The orders that the ledger has plays of.
+SELECT a.name FROM fbsa.advertiser AS a
+WHERE a.market_id = %(market_id)s AND fbsa.order_has_history(a);
 
 -- name: zones
 -- Areas are hex WKB.

@@ -1,0 +1,225 @@
+-- What orders had on one day, by its logs and its plan. The ledger stores this, and for a plan that
+-- is not on air it is worked out when asked for. `of_run` is null where the day has no plan.
+-- needs: plays.sql
+
+-- The part of each slot in which a screen could not play what its plan had: by blocks that the plan
+-- did not know, or as it was retired. Slots count from 1.
+CREATE OR REPLACE FUNCTION fbsa.off_air(of_run fbsa.run, of_day date, edges timestamptz[])
+RETURNS TABLE (billboard_id integer, slot integer, part float8)
+LANGUAGE sql STABLE AS $$
+    SELECT o.billboard_id, slot, least(sum(o.share * date_part(
+        'epoch', least(o.ends_at, edges[slot + 1]) - greatest(o.starts_at, edges[slot])
+    ) / date_part('epoch', edges[slot + 1] - edges[slot])), 1)
+    FROM (
+        SELECT k.billboard_id, k.starts_at, k.ends_at, k.share FROM fbsa.booking AS k
+        WHERE k.advertiser_id IS NULL AND k.client IS NULL AND k.status <> 'cancelled'
+            AND k.saved_at > coalesce((of_run.marks ->> 'read_at')::timestamptz, of_run.started_at)
+            AND k.ends_at > edges[1] AND k.starts_at < edges[cardinality(edges)]
+        UNION ALL
+        SELECT b.id, edges[1], edges[cardinality(edges)], 1 FROM fbsa.billboard AS b
+        WHERE b.market_id = of_run.market_id AND b.retired_on <= of_day
+    ) AS o
+    INNER JOIN fbsa.run_billboard AS b ON b.run_id = of_run.id AND b.billboard_id = o.billboard_id
+    INNER JOIN generate_series(1, cardinality(edges) - 1) AS slot
+        ON o.starts_at < edges[slot + 1] AND edges[slot] < o.ends_at
+    GROUP BY o.billboard_id, slot
+$$;
+
+-- The planned positions of some holders: after the slots that are logged, and in those too on the
+-- screens that are not expected to report, and do not.
+CREATE OR REPLACE FUNCTION fbsa.planned_positions(
+    of_run fbsa.run, of_day date, edges timestamptz[], logged integer, wanted boolean[]
+)
+RETURNS TABLE (billboard_id integer, slot integer, holder smallint, positions bigint)
+LANGUAGE plpgsql STABLE ROWS 100000 SET plan_cache_mode = force_custom_plan SET jit = off AS $$
+#variable_conflict use_column
+DECLARE
+    mute integer[] := '{}';
+BEGIN
+    IF logged > 0 AND EXISTS (
+        SELECT FROM fbsa.billboard AS b WHERE b.market_id = of_run.market_id AND NOT b.sends_logs
+    ) THEN
+        mute := ARRAY(
+            SELECT b.id FROM fbsa.billboard AS b
+            WHERE b.market_id = of_run.market_id AND NOT b.sends_logs
+            EXCEPT
+            SELECT r.billboard_id
+            FROM fbsa.roll_ups(of_run.market_id, edges[1], edges[cardinality(edges)]) AS r
+        );
+    END IF;
+    RETURN QUERY
+    SELECT p.billboard_id, held.*
+    FROM fbsa.plan_billboard AS p
+    CROSS JOIN LATERAL (SELECT logged * (p.billboard_id <> ALL(mute))::integer) AS s (known)
+    CROSS JOIN LATERAL (
+        SELECT (e.place::integer - 1) / p.positions + known + 1, e.holder, count(*)
+        FROM fbsa.plan_day AS d,
+            unnest(d.holders[known * p.positions + 1:]) WITH ORDINALITY AS e (holder, place)
+        WHERE d.run_id = p.run_id AND d.billboard_id = p.billboard_id AND d.day = of_day
+            AND wanted[e.holder + 1]
+        GROUP BY 1, 2
+    ) AS held
+    WHERE p.run_id = of_run.id AND true = any(wanted) AND known < cardinality(edges) - 1;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION fbsa.amount_in(
+    unit text, plays float8, seconds float8, impressions float8, reach float8
+) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE unit
+    WHEN 'plays' THEN plays WHEN 'share' THEN seconds WHEN 'reach' THEN reach ELSE impressions
+END;
+
+-- Only its row type is used. The table's model explains the columns.
+CREATE OR REPLACE VIEW fbsa.day_of_order AS
+SELECT
+    order_id,
+    is_planned,
+    plays,
+    seconds,
+    impressions,
+    reach,
+    planned_plays,
+    planned,
+    open_seconds,
+    owed_seconds,
+    dayparts,
+    places,
+    seen
+FROM fbsa.order_day;
+
+-- The day up to `until`, as rows of fbsa.order_day before the order's terms are heeded. Reach only
+-- follows impressions here. The exposure of planned slots may be there only for the `exposed`
+-- orders. A screen that sends no logs is not taken to have played the `pulled` ones.
+CREATE OR REPLACE FUNCTION fbsa.work_out_day(
+    of_market integer,
+    of_run fbsa.run,
+    of_day date,
+    until timestamptz,
+    exposed integer[],
+    pulled integer[],
+    for_reader boolean
+)
+RETURNS SETOF fbsa.day_of_order
+LANGUAGE plpgsql STABLE ROWS 50
+SET plan_cache_mode = force_custom_plan SET jit = off SET work_mem = '256MB'
+SET enable_nestloop = off AS $$
+#variable_conflict use_column
+DECLARE
+    cut record := fbsa.slots_on(of_market, of_run, of_day);
+    edges CONSTANT timestamptz[] := cut.edges;
+    lengths CONSTANT float8[] := cut.hours;
+    clock CONSTANT integer[] := cut.seconds_of_day;
+    counted CONSTANT integer := width_bucket(until, edges) - 1;
+    logged CONSTANT integer := least(
+        coalesce(width_bucket(fbsa.logged_until(of_market, of_run, of_day), edges) - 1, 0), counted
+    );
+    width CONSTANT integer := coalesce(
+        (SELECT p.stretches FROM fbsa.plan_billboard AS p WHERE p.run_id = of_run.id LIMIT 1), 24
+    );
+    -- If no screen was off, the plan's own sums will do for the slots that have no logs.
+    is_whole CONSTANT boolean := NOT EXISTS (SELECT FROM fbsa.off_air(of_run, of_day, edges));
+    wanted CONSTANT boolean[] := ARRAY(
+        SELECT NOT is_whole OR logged > 0 OR (h.unit = 'reach' AND h.order_id = any(exposed))
+        FROM fbsa.plan_holder AS h WHERE h.run_id = of_run.id ORDER BY h.position
+    );
+BEGIN
+    RETURN QUERY
+    WITH holder AS MATERIALIZED (
+        SELECT h.*, p.impression_rate, p.by_period
+        FROM fbsa.plan_holder AS h
+        LEFT JOIN fbsa.pooled_advertiser AS p
+            ON for_reader AND p.run_id = of_run.id AND p.position = h.position
+        WHERE h.run_id = of_run.id
+    ), screen AS MATERIALIZED (
+        SELECT b.id, p.audience[:] AS audience, d.factors[:] AS factors,
+            hidden.is_pooled[:] AS thin, coalesce(p.spot_seconds, b.spot_seconds) AS spot,
+            coalesce(p.positions, floor(whole / b.spot_seconds + 1e-9)) AS positions,
+            coalesce(p.chance, least((b.dwell_seconds + b.spot_seconds) / whole, 1)) AS chance
+        FROM fbsa.screen AS b
+        CROSS JOIN greatest(b.loop_seconds, b.spot_seconds) AS whole
+        LEFT JOIN fbsa.plan_billboard AS p ON p.run_id = of_run.id AND p.billboard_id = b.id
+        LEFT JOIN fbsa.plan_day AS d
+            ON d.run_id = of_run.id AND d.billboard_id = b.id AND d.day = of_day
+        LEFT JOIN fbsa.pooled_billboard AS hidden
+            ON for_reader AND hidden.run_id = of_run.id AND hidden.billboard_id = b.id
+        WHERE b.market_id = of_market
+    ), shown AS (
+        -- So many positions of a slot, for this part of it.
+        SELECT l.order_id, l.billboard_id, l.slot, 1::float8 AS part,
+            l.plays * s.spot * s.positions / lengths[l.slot] / 3600 AS positions
+        FROM fbsa.logged_plays(of_market, of_run, of_day, edges, logged) AS l
+        INNER JOIN screen AS s ON s.id = l.billboard_id
+        WHERE logged > 0
+        UNION ALL
+        SELECT h.order_id, p.billboard_id, p.slot, 1 - coalesce(o.part, 0), p.positions
+        FROM fbsa.planned_positions(of_run, of_day, edges, logged, wanted) AS p
+        INNER JOIN holder AS h ON h.position = p.holder
+        LEFT JOIN fbsa.off_air(of_run, of_day, edges) AS o USING (billboard_id, slot)
+        WHERE p.slot <= counted AND h.order_id <> ALL(pulled)
+    ), weighed AS MATERIALIZED (
+        SELECT w.order_id, w.slot > logged AS is_planned, x.seconds, x.seconds / s.spot AS plays,
+            CASE
+                WHEN s.thin[h.valuation * width + x.daypart + 1]
+                    THEN h.impression_rate * x.seconds / 3600
+                ELSE x.seen * s.audience[h.valuation * width + x.daypart + 1]
+            END AS impressions,
+            (s.id::bigint << 20) + x.daypart AS place,
+            x.seen * coalesce(of_run.slot_seconds, 3600) / 3600 AS seen,
+            coalesce(h.unit = 'reach', a.unit IN ('reach', 'impressions')) AS is_exposed
+        FROM shown AS w
+        INNER JOIN screen AS s ON s.id = w.billboard_id
+        LEFT JOIN holder AS h ON h.order_id = w.order_id
+        LEFT JOIN fbsa.advertiser AS a ON a.id = w.order_id AND a.market_id = of_market
+        CROSS JOIN LATERAL (
+            SELECT
+                w.part * w.positions * lengths[w.slot] * 3600 / s.positions AS seconds,
+                w.part * fbsa.chance_of(w.positions, s.chance)
+                    * coalesce(s.factors[w.slot]::float8, 1) AS seen,
+                (clock[w.slot]::bigint * width / 86400)::integer AS daypart
+        ) AS x
+    ), by_slot AS (
+        SELECT w.order_id, w.is_planned, sum(w.plays) AS plays, sum(w.seconds) AS seconds,
+            sum(w.impressions) AS impressions,
+            array_agg(w.place) FILTER (WHERE w.is_exposed AND w.seen > 0) AS places,
+            array_agg(w.seen) FILTER (WHERE w.is_exposed AND w.seen > 0) AS seen
+        FROM weighed AS w
+        GROUP BY 1, 2
+    ), by_plan AS (
+        SELECT h.order_id, e.slot > logged AS is_planned, sum(e.plays) AS plays,
+            sum(e.hours) * 3600 AS seconds, sum(e.impressions) AS impressions,
+            -- A plan of an earlier release has only the sum of a share's open time.
+            3600 * sum(coalesce(e.open_hours, CASE
+                WHEN h.unit = 'share' AND of_day BETWEEN h.starts_on AND h.ends_on
+                    THEN lengths[e.slot] / 24 / (h.ends_on - h.starts_on + 1) / h.unit_scale
+            END, 0)) AS open_seconds
+        FROM holder AS h
+        INNER JOIN fbsa.plan_order AS o ON o.run_id = of_run.id AND o.position = h.position
+        CROSS JOIN LATERAL (SELECT cut.first_index + 1, cut.first_index + counted) AS i (a, z)
+        CROSS JOIN LATERAL unnest(
+            o.plays[a:z], o.hours[a:z], (coalesce(h.by_period, o.impressions))[a:z],
+            o.open_hours[a:z]
+        ) WITH ORDINALITY AS e (plays, hours, impressions, open_hours, slot)
+        GROUP BY 1, 2
+    )
+    SELECT order_id, is_planned, got.plays, got.seconds,
+        got.impressions * coalesce(h.impression_scale, 1),
+        coalesce(got.impressions * h.reach_rate, 0), p.plays,
+        fbsa.amount_in(
+            h.unit, p.plays, p.seconds, p.impressions * h.impression_scale,
+            p.impressions * h.reach_rate
+        ),
+        p.open_seconds, NULL::float8, width, s.places, s.seen
+    FROM by_plan AS p
+    FULL JOIN by_slot AS s USING (order_id, is_planned)
+    LEFT JOIN holder AS h USING (order_id)
+    CROSS JOIN LATERAL (
+        SELECT p.plays, p.seconds, p.impressions WHERE is_planned AND is_whole
+        UNION ALL
+        SELECT coalesce(s.plays, 0), coalesce(s.seconds, 0),
+            coalesce(s.impressions, CASE WHEN h.position IS NOT NULL THEN 0 END)
+        WHERE NOT (is_planned AND is_whole)
+    ) AS got;
+END
+$$;
