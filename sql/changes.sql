@@ -62,9 +62,7 @@ WHERE NOT EXISTS (
 CREATE OR REPLACE FUNCTION fbsa.keep_change(terms fbsa.present_terms, changed_by text) RETURNS void
 LANGUAGE plpgsql AS $$
 DECLARE
-    today CONSTANT date := (
-        SELECT fbsa.today_in(m.timezone) FROM fbsa.market AS m WHERE m.id = terms.market_id
-    );
+    today CONSTANT date := fbsa.today_of(terms.market_id);
     before CONSTANT fbsa.order_terms := (
         SELECT t FROM fbsa.terms_on(terms.order_id, 'infinity') AS t
     );
@@ -88,7 +86,11 @@ BEGIN
     ) AS c;
 
     -- To mend an order on the day that it was entered is no amendment: its past follows.
-    IF before.written IS NULL OR (before.since = '-infinity' AND before.written_on >= today) THEN
+    IF before.written IS NULL OR (
+        before.since = '-infinity' AND before.written_on >= today AND NOT EXISTS (
+            SELECT FROM fbsa.order_day AS d WHERE d.order_id = terms.order_id AND d.day < today
+        )
+    ) THEN
         from_day := '-infinity';
     END IF;
     DELETE FROM fbsa.order_terms AS t WHERE t.order_id = terms.order_id AND t.since >= from_day;
@@ -99,6 +101,13 @@ BEGIN
         terms.order_id, from_day, today, terms.status, terms.unit, terms.demand, terms.starts_on,
         terms.ends_on, terms.weekdays, terms.written
     );
+    -- They hold from today on, and a plan may have today and later days already.
+    INSERT INTO fbsa.stale_days (market_id, first_day, last_day, order_id)
+    SELECT terms.market_id, min(d.day), max(d.day), terms.order_id FROM fbsa.ledger_day AS d
+    WHERE d.market_id = terms.market_id AND d.day >= today
+        AND (before.status, before.unit, before.demand, before.starts_on, before.ends_on)
+        IS DISTINCT FROM (terms.status, terms.unit, terms.demand, terms.starts_on, terms.ends_on)
+    HAVING count(*) > 0;
 END
 $$;
 

@@ -2,7 +2,7 @@
 --   read     the views and functions of fbsa_report, and nothing in fbsa
 --   load     the input tables
 --   operate  everything else but upgrades: runs, schedules, publishing, housekeeping
--- needs: integrity.sql
+-- needs: integrity.sql orders.sql
 
 -- What every level needs, and most servers give to PUBLIC: to call functions, ours and PostGIS's.
 -- Views call ours with the reader's rights; without USAGE on fbsa, a reader still cannot name them.
@@ -43,6 +43,12 @@ BEGIN
     END LOOP;
 END
 $$;
+
+-- A load of logs or blocks ends by measuring the reach that they changed.
+CREATE OR REPLACE FUNCTION fbsa.ledger_rights() RETURNS text
+LANGUAGE sql IMMUTABLE
+RETURN 'GRANT SELECT ON fbsa.order_record, fbsa.order_day, fbsa.ledger_day, fbsa.run,'
+' fbsa.run_advertiser, fbsa.run_billboard, fbsa.incidence, fbsa.incidence_billboard TO %1$I';
 
 CREATE OR REPLACE FUNCTION fbsa.grant_access(role_name text, level text) RETURNS void
 LANGUAGE plpgsql AS $$
@@ -88,7 +94,8 @@ BEGIN
         'GRANT USAGE ON SCHEMA fbsa TO %1$I',
         'GRANT SELECT, INSERT, UPDATE, DELETE ON ' || inputs || ' TO %1$I',
         'GRANT SELECT, INSERT ON fbsa.visit_change TO %1$I',
-        'GRANT SELECT ON fbsa.active_billboard, fbsa.billboard_attribute TO %1$I'
+        'GRANT SELECT ON fbsa.active_billboard, fbsa.billboard_attribute TO %1$I',
+        fbsa.ledger_rights()
     ] END || CASE WHEN level = 'operate' THEN ARRAY[
         'GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA fbsa TO %1$I',
         'REVOKE INSERT, UPDATE, DELETE ON fbsa.alembic_version, fbsa.installed_sql FROM %1$I',
@@ -118,6 +125,7 @@ BEGIN
             ' ON fbsa.target_billboard, fbsa.play, fbsa.count_series TO %s',
             loader
         );
+        EXECUTE format(fbsa.ledger_rights(), pg_get_userbyid(loader));
     END LOOP;
 END
 $$;

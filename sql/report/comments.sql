@@ -1,7 +1,7 @@
 -- The comment on every view and column. A word means one thing, so it is explained once;
 -- `view.column` overrides that where a view needs more.
--- needs: report/inputs.sql report/pacing.sql report/publishing.sql report/studies.sql
--- needs: report/maps.sql report/differences.sql
+-- needs: report/inputs.sql report/pacing.sql report/current.sql report/studies.sql
+-- needs: report/maps.sql report/differences.sql report/ledger.sql
 
 DO $$
 DECLARE
@@ -30,9 +30,13 @@ DECLARE
         "fairness_history": "Each advertiser''s fairness and fill from run to run, without trials.",
         "hour_result": "Sales per hour in a run, by the slot''s start.",
         "job": "Cron schedules that queue runs.",
+        "ledger":
+            "Each order over its whole life: what it has had, where it will end, and has earned.",
         "load": "Every load of files.",
         "market": "Markets, and how much data each has.",
         "order_change": "Every change to an order, by a command, a file or SQL.",
+        "order_day":
+            "What each order had on each day, by the logs, the plan on air, or assumption.",
         "pacing": "Each order of a plan against the play logs, in its own unit.",
         "pacing_day": "Planned and logged plays per order and day.",
         "playlist":
@@ -71,6 +75,7 @@ DECLARE
         "beta": "Mean demand of one advertiser as a part of the supply.",
         "billboard": "The owner''s id for the billboard.",
         "billboards": "Number of billboards on sale.",
+        "booking_id": "Null in the row of an order.",
         "budget": "What the advertiser pays if its demand is met.",
         "category": "The advertiser''s category, which billboards can ban.",
         "category_clashes":
@@ -86,6 +91,8 @@ DECLARE
         "cron": "When it fires, on the market''s clock.",
         "cutoff": "First local day that was scored; null for alternate weeks.",
         "cycle": "How slots recur: day, week or none. Those of a plan do not.",
+        "daily_need":
+            "What it must still get on each day that it has left. For a share, the share.",
         "day": "Local date.",
         "days_in_flight": "Number of days in the flight.",
         "days_planned": "Days with data that the plan was made from.",
@@ -95,6 +102,7 @@ DECLARE
         "delivered_to_date": "What the logged plays gave it.",
         "demand": "What it asks for, in its unit; in a plan, the part that falls in the flight.",
         "dwell_seconds": "How long a pass has the screen in view.",
+        "earned": "price × min(1, delivered / demand). Null for an order with no end.",
         "end_time": "Local time of day at which the slot ends; 00:00 is midnight.",
         "ends_at": "The instant it ends, not included; null for a slot that recurs.",
         "ends_local": "The end on the market''s clock. Ambiguous in the hour that autumn repeats.",
@@ -138,7 +146,9 @@ DECLARE
         "kind": "billboards, trajectories, advertisers, zones or bookings.",
         "label": "The name that the run was given.",
         "lambda": "Step by which round-robin lowers its thresholds.",
+        "last_outcome": "Whether its latest run was published, and why not; or why it failed.",
         "last_run_id": "The run that it queued last.",
+        "last_status": "The status of its latest run.",
         "last_visit_at": "End of the latest visit.",
         "latitude": "WGS 84 degrees north.",
         "left_with_nothing": "Advertisers with no influence at all.",
@@ -162,6 +172,7 @@ DECLARE
         "min_fill": "The lowest fill of any advertiser.",
         "mms_upper_bound": "Proven upper bound on the advertiser''s maximin share. Never sum it.",
         "near": "Only movement within this many metres of a billboard was kept.",
+        "newly_reached": "For an order for reach: the people whom it met for the first time.",
         "next_at": "When it fires next; null while paused.",
         "note": "Set if only one run has the slot, or in the one row of runs with other slots.",
         "notes": "What the run has to say, one line each.",
@@ -170,6 +181,7 @@ DECLARE
         "order_id": "The order''s id, which stays when it is renamed. Null if only a trial had it.",
         "other_advertiser": "Who holds the slot in the other run; null for nobody.",
         "other_run_id": "The run compared with.",
+        "outcome": "For a schedule''s run: whether it was published, and why not.",
         "panel_ratio": "Its audience divided by what movement alone gives; null without both.",
         "passes": "How many passed; null if the file gave impressions.",
         "paused": "Whether it is paused.",
@@ -184,6 +196,7 @@ DECLARE
         "pooled":
             "Whether a reader sees estimates here, as the exact figures rest on too few people.",
         "positions": "Positions of the loop held; 1 in an allocation.",
+        "price": "What the order pays if it is met: its budget.",
         "priority": "The higher goes first in a plan. Below 0, the order is preemptible.",
         "probability": "Chance that a passer-by is influenced.",
         "projected": "Where it will end, if all days with no logs go as planned.",
@@ -206,6 +219,7 @@ DECLARE
         "requested_at": "When it was asked for.",
         "revenue": "Payments; by billboard or hour, each is spread by impressions. It adds up.",
         "revision": "The last migration of the tables.",
+        "roll": "Whether the plan is a roll, which looked over the whole book.",
         "rolling_flight": "The flight of each run, counted from its firing.",
         "rows_added": "Visits or other rows that were new or changed.",
         "rows_read": "Rows in the files.",
@@ -234,6 +248,7 @@ DECLARE
         "slot_seconds": "Length of a slot.",
         "slots": "Number of slots held.",
         "smoothing_seconds": "Width of the forecast''s smoothing over the time of day.",
+        "source": "logged, planned or assumed.",
         "spot_seconds": "Length of one spot.",
         "sql_digest": "Fingerprint of the functions and views.",
         "start_time": "Local time of day at which the slot starts.",
@@ -283,6 +298,21 @@ DECLARE
         "billboard_count.weekday": "1 for Monday to 7 for Sunday.",
         "experiment.influence": "Total over the advertisers; one member can count for several.",
         "experiment.satisfied": "Number of advertisers whose demand is met.",
+        "ledger.delivered":
+            "Before today, in its unit. A share is a part of all the time of its life.",
+        "ledger.demand": "For its whole life, in its unit.",
+        "ledger.ends_on": "Its last local day, if it names one.",
+        "ledger.projected":
+            "Where it will end: by the published plans, and after them by the last roll.",
+        "ledger.projected_fill":
+            "projected / demand. Null for a hold, and for an order with no end.",
+        "ledger.starts_on": "Its first local day, if it names one.",
+        "ledger.status": "booked, held or cancelled; retired if it was taken out of the book.",
+        "order_day.day": "The local day.",
+        "order_day.impressions": "On the scale of the promise.",
+        "order_day.plays":
+            "Null on an assumed day, unless that is its unit; so are the next three.",
+        "order_day.seconds": "Of screen time.",
         "pacing_day.billboards": "Number of screens that logged a play of it.",
         "playlist.advertiser": "The order that plays; null for filler.",
         "playlist.position": "Its place in the loop, from 0.",
