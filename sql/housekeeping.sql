@@ -1,23 +1,89 @@
--- Removing what is no longer wanted. Results of runs that are kept never change.
--- needs: incidence.sql
+-- Removing what is no longer wanted. The ledger and the totals of runs that are kept never change.
+-- needs: incidence.sql publishing.sql
 
--- Deletes finished runs, but never a published plan. Gives their number.
+-- Deletes some plans' days that are neither published nor in the ledger, and lets go of their
+-- forecasts. Their totals stay.
+CREATE OR REPLACE FUNCTION fbsa.trim_plans(plans integer[]) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    one fbsa.run;
+    spare date[];
+    today date;
+BEGIN
+    FOR one IN SELECT * FROM fbsa.run AS r WHERE r.id = any(plans) AND r.kind = 'plan' LOOP
+        today := fbsa.today_of(one.market_id);
+        spare := ARRAY(
+            SELECT s.day FROM fbsa.slot AS s
+            WHERE s.grid_id = one.grid_id
+                AND NOT s.starts_at <@ fbsa.published_time(one.market_id, one.id)
+            EXCEPT
+            SELECT d.day FROM fbsa.ledger_day AS d WHERE d.run_id = one.id
+        );
+        CONTINUE WHEN spare = '{}' AND NOT (one.is_roll AND one.flight_last < today);
+        DELETE FROM fbsa.plan_day AS d WHERE d.run_id = one.id AND d.day = any(spare);
+        UPDATE fbsa.plan_billboard AS p SET seen = NULL
+        WHERE p.run_id = one.id AND NOT one.is_trimmed;
+        DELETE FROM fbsa.run_valuation AS v WHERE v.run_id = one.id;
+        UPDATE fbsa.run AS r SET is_trimmed = TRUE, incidence_id = NULL WHERE r.id = one.id;
+        DELETE FROM fbsa.incidence AS i WHERE i.id = one.incidence_id
+            AND NOT EXISTS (SELECT FROM fbsa.run AS r WHERE r.incidence_id = i.id);
+    END LOOP;
+END
+$$;
+
+-- Deletes those of some runs that are neither published nor in the ledger. Gives their number.
+CREATE OR REPLACE FUNCTION fbsa.delete_drafts(runs integer[]) RETURNS bigint
+LANGUAGE plpgsql AS $$
+DECLARE
+    doomed CONSTANT integer[] := ARRAY(
+        SELECT id FROM unnest(runs) AS id WHERE NOT fbsa.is_in_ledger(id)
+    );
+BEGIN
+    DELETE FROM fbsa.publication WHERE run_id = any(doomed) AND withdrawn_at IS NOT NULL;
+    DELETE FROM fbsa.run WHERE id = any(doomed);
+    RETURN cardinality(doomed);
+END
+$$;
+
+-- Keeps rolls from piling up. All but a market's latest seven are pruned.
+CREATE OR REPLACE FUNCTION fbsa.tidy_rolls(of_market integer) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    old integer[];
+BEGIN
+    PERFORM fbsa.take_turn(of_market);
+    old := ARRAY(
+        SELECT r.id
+        FROM (
+            SELECT * FROM fbsa.run AS r
+            WHERE r.market_id = of_market AND r.is_roll AND r.status = 'succeeded'
+            ORDER BY r.id DESC OFFSET 7
+        ) AS r
+        -- One whose flight is over has no more days to lose.
+        WHERE NOT r.is_trimmed OR r.flight_last >= fbsa.today_of(of_market) - 1
+    );
+    PERFORM fbsa.trim_plans(old);
+    PERFORM fbsa.delete_drafts(old);
+END
+$$;
+
+-- Deletes finished runs. Of one that is published or was on air, only the days go that other plans
+-- have taken over. Gives the number of runs.
 CREATE OR REPLACE FUNCTION fbsa.prune_runs(market text, older_than interval) RETURNS bigint
 LANGUAGE plpgsql AS $$
 DECLARE
     of_market CONSTANT integer := fbsa.market_id(market);
-    doomed integer[];
+    old integer[];
+    deleted bigint;
 BEGIN
-    PERFORM pg_advisory_xact_lock(hashtext('fbsa publish'), of_market);
-    doomed := ARRAY(
+    PERFORM fbsa.take_turn(of_market);
+    old := ARRAY(
         SELECT r.id FROM fbsa.run AS r
-        WHERE r.market_id = of_market AND r.finished_at < now() - older_than AND NOT EXISTS (
-            SELECT FROM fbsa.publication AS p WHERE p.run_id = r.id AND p.withdrawn_at IS NULL
-        )
+        WHERE r.market_id = of_market AND r.finished_at < now() - older_than
     );
-    DELETE FROM fbsa.publication WHERE run_id = any(doomed) AND withdrawn_at IS NOT NULL;
-    DELETE FROM fbsa.run WHERE id = any(doomed);
-    RETURN cardinality(doomed);
+    deleted := fbsa.delete_drafts(old);
+    PERFORM fbsa.trim_plans(old);
+    RETURN deleted;
 END
 $$;
 

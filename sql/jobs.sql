@@ -3,18 +3,21 @@
 
 -- Queues a run and gives its id. Settings are named as the flags of `fbsa allocate`, for example
 -- '{"method": "fill", "slot": "15min", "within-budget": true}', or with "kind": "plan" as those of
--- `fbsa plan`. With "kind": "rebalance" they are "run" and "from". "with" is a list of rows:
--- [{"name": "Bakery", "demand": 500}]. The worker checks the values.
+-- `fbsa plan`. With "kind": "rebalance" they are "run" and "from", and with "kind": "roll" those of
+-- `fbsa roll`. "with" is a list of rows: [{"name": "Bakery", "demand": 500}].
+-- The worker checks the values.
 CREATE OR REPLACE FUNCTION fbsa.request_run(market text, settings jsonb DEFAULT '{}')
 RETURNS integer
 LANGUAGE plpgsql AS $$
 DECLARE
     of_kind CONSTANT text := coalesce(settings ->> 'kind', 'allocation');
-    known CONSTANT text[] := '{kind,label}' || CASE WHEN of_kind = 'rebalance' THEN '{run,from}'
-    ELSE ARRAY[
-        'method', 'radius', 'slot', 'since', 'until', 'leftover', 'floor', 'seed', 'flight',
-        'smoothing', 'keep', 'with', 'without'
-    ] END || CASE WHEN of_kind = 'allocation' THEN ARRAY[
+    known CONSTANT text[] := '{kind,label}' || CASE WHEN of_kind <> 'rebalance' THEN ARRAY[
+        'method', 'radius', 'slot', 'since', 'until', 'leftover', 'floor', 'seed', 'smoothing'
+    ] END || CASE of_kind
+        WHEN 'rebalance' THEN '{run,from}'
+        WHEN 'roll' THEN '{days,from}'
+        ELSE ARRAY['flight', 'keep', 'with', 'without']
+    END || CASE WHEN of_kind = 'allocation' THEN ARRAY[
         'cycle', 'count', 'payment', 'gamma', 'epsilon', 'lambda', 'within-budget'
     ] END;
     unknown text;
@@ -23,9 +26,9 @@ BEGIN
     settings := coalesce(settings, '{}');
     IF jsonb_typeof(settings) <> 'object' THEN
         PERFORM fbsa.refuse('The settings must be a JSON object, such as {"method": "fill"}.');
-    ELSIF of_kind NOT IN ('allocation', 'plan', 'rebalance') THEN
+    ELSIF of_kind NOT IN ('allocation', 'plan', 'rebalance', 'roll') THEN
         PERFORM fbsa.refuse(
-            format('The kind must be allocation, plan or rebalance, not %L.', of_kind)
+            format('The kind must be allocation, plan, rebalance or roll, not %L.', of_kind)
         );
     END IF;
     SELECT min(name) INTO unknown FROM jsonb_object_keys(settings) AS name
@@ -39,12 +42,13 @@ BEGIN
         OR settings @? 'strict $.with[*] ? (@.type() != "object")' THEN
         PERFORM fbsa.refuse('"with" must be a list of rows, such as [{"name": "A", "demand": 9}].');
     END IF;
-    INSERT INTO fbsa.run (market_id, kind, request, method, trial, label)
+    INSERT INTO fbsa.run (market_id, kind, request, method, trial, label, is_roll)
     VALUES (
-        fbsa.market_id(market), replace(of_kind, 'rebalance', 'plan'), settings,
+        fbsa.market_id(market), CASE of_kind WHEN 'allocation' THEN of_kind ELSE 'plan' END,
+        settings,
         coalesce(settings ->> 'method', 'maximin'),
         settings @? '$.with[*] ? (@ != null)' OR settings @? '$.without[*] ? (@ != null)',
-        left(settings ->> 'label', 200)
+        left(settings ->> 'label', 200), of_kind = 'roll'
     )
     RETURNING id INTO run_id;
     RETURN run_id;
@@ -129,4 +133,5 @@ FOR EACH ROW WHEN (new.status IN ('succeeded', 'failed') AND new.status <> old.s
 EXECUTE FUNCTION fbsa.announce();
 
 CREATE OR REPLACE TRIGGER published AFTER INSERT ON fbsa.publication
-FOR EACH ROW EXECUTE FUNCTION fbsa.announce();
+-- What is left of a plan that was partly taken over is no news.
+FOR EACH ROW WHEN (new.published_at >= now()) EXECUTE FUNCTION fbsa.announce();

@@ -31,11 +31,20 @@ def publish(
     run_id: RunId,
     replace: Annotated[
         list[int] | None,
-        typer.Option(metavar="RUN", help="A published run to withdraw. Repeatable."),
+        typer.Option(metavar="RUN", help="A published run to withdraw from today on. Repeatable."),
     ] = None,
+    take_over: Annotated[
+        bool, typer.Option("--take-over", help="Take its days from the plans that have them.")
+    ] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Take over although the book has changed under it.")
+    ] = False,
 ) -> None:
     """Make a run the plan of its market for its dates."""
-    fbsa_db.publish(run_id, replace=replace or [])
+    with showing_progress("Publishing"):
+        changes = fbsa_db.publish(run_id, replace=replace or [], take_over=take_over, force=force)
+    if changes:
+        say(f"Warning: {changes}")
     say(f"Run {run_id} is published. The views fbsa_report.current_* now show it.")
     say_next(advice.for_published(run_id, fbsa_db.get_run(run_id).details["kind"]))
 

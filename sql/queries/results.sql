@@ -55,6 +55,24 @@ SELECT * FROM fbsa_report.audit(%(run_id)s);
 -- See the function.
 SELECT fbsa.publish(%(run_id)s, %(replaces)s::integer[]) AS done;
 
+-- name: take_over
+-- See the function.
+SELECT fbsa.take_over(%(run_id)s, %(force)s) AS done;
+
+-- name: changes
+-- See the function.
+SELECT fbsa.changes_since(r) AS sentence FROM fbsa.run AS r
+WHERE r.id = %(run_id)s;
+
+-- name: bearing
+-- The changes under a run that could move a position.
+SELECT c.is_later FROM fbsa.run AS r, fbsa.changes_under(r) AS c
+WHERE r.id = %(run_id)s AND c.bears_on_plans;
+
+-- name: marks
+-- See the function.
+SELECT fbsa.marks_of(%(market_id)s, tstzrange(%(since)s, %(until)s)) AS marks;
+
 -- name: unpublish
 -- See the function.
 SELECT fbsa.unpublish(%(run_id)s) AS done;

@@ -1,4 +1,4 @@
--- Playlists, and views that follow what is published.
+-- Playlists, publications and schedules.
 -- needs: report/sales.sql report/schedule.sql
 
 CREATE OR REPLACE VIEW fbsa_report.playlist AS
@@ -35,39 +35,6 @@ SELECT
 FROM fbsa.publication AS p
 INNER JOIN fbsa.market AS m ON p.market_id = m.id;
 
-CREATE OR REPLACE VIEW fbsa.current_plan AS
-SELECT
-    p.run_id,
-    m.name AS market,
-    p.starts_at AS plan_starts_at,
-    p.ends_at AS plan_ends_at,
-    tstzrange(p.starts_at, p.ends_at) @> fbsa.now_in(m.timezone) AS on_air
-FROM fbsa.publication AS p
-INNER JOIN fbsa.market AS m ON p.market_id = m.id
-WHERE p.withdrawn_at IS NULL;
-
--- Each current_* view is its namesake for the published runs, with the plan's columns in front.
--- The lateral join hands each run's id down. Its ORDER BY costs nothing and keeps it lateral, and
--- unlike OFFSET 0 it lets the user's filters in.
-DO $$
-DECLARE
-    base text;
-BEGIN
-    FOR base IN VALUES
-        ('run'), ('advertiser_result'), ('allocation'), ('billboard_result'), ('schedule'),
-        ('run_map'), ('playlist')
-    LOOP
-        EXECUTE format(
-            'CREATE OR REPLACE VIEW fbsa_report.%I AS'
-            ' SELECT %s p.plan_starts_at, p.plan_ends_at, p.on_air, v.* FROM fbsa.current_plan AS p'
-            ' CROSS JOIN LATERAL'
-            ' (SELECT * FROM fbsa_report.%I WHERE run_id = p.run_id ORDER BY run_id) AS v',
-            'current_' || base, CASE WHEN base <> 'run' THEN 'p.market,' END, base
-        );
-    END LOOP;
-END
-$$;
-
 CREATE OR REPLACE VIEW fbsa_report.job AS
 SELECT
     m.name AS market,
@@ -79,10 +46,18 @@ SELECT
     s.publish_at_fairness,
     s.paused,
     CASE WHEN NOT s.paused THEN s.next_at END AS next_at,
-    (
-        SELECT max(f.run_id) FROM fbsa.firing AS f
-        WHERE f.schedule_id = s.id
-    ) AS last_run_id,
-    s.publish_at_fill
+    latest.run_id AS last_run_id,
+    s.publish_at_fill,
+    latest.status AS last_status,
+    coalesce(latest.outcome, latest.error) AS last_outcome
 FROM fbsa.schedule AS s
-INNER JOIN fbsa.market AS m ON s.market_id = m.id;
+INNER JOIN fbsa.market AS m ON s.market_id = m.id
+LEFT JOIN LATERAL (
+    SELECT * FROM fbsa_report.run AS r
+    WHERE
+        r.run_id = (
+            SELECT max(f.run_id) FROM fbsa.firing AS f
+            WHERE f.schedule_id = s.id
+        )
+    LIMIT 1
+) AS latest ON TRUE;

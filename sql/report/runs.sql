@@ -70,7 +70,13 @@ SELECT
     r.trial,
     r.label,
     fbsa.kind_of_weights(r.group_size) AS weights,
-    coalesce(totals.is_pooled, FALSE) AS pooled
+    coalesce(totals.is_pooled, FALSE) AS pooled,
+    r.is_roll AS roll,
+    -- It can quote an order's fill.
+    CASE
+        WHEN totals.is_pooled THEN regexp_replace(f.outcome, '\. .*', '.')
+        ELSE f.outcome
+    END AS outcome
 FROM fbsa.run AS r
 INNER JOIN fbsa.market AS m ON r.market_id = m.id
 LEFT JOIN fbsa.slot_grid AS g ON r.grid_id = g.id

@@ -112,7 +112,7 @@ def _missing_rights(connection: Connection, role: str | None) -> list[str]:
 
 def prune(market: str | None, *, runs: str | None, visits: str | None) -> dict[str, int]:
     """Delete runs and visits older than the given ages, then what no run uses."""
-    ages = {"runs": runs, "visits": visits}
+    ages = {"visits": visits, "runs": runs}  # Their locks are taken in the order of a load's.
     deleted = {"runs": 0, "visits": 0, "incidences": 0}
     try:
         given = {kind: timedelta(seconds=seconds_in(age)) for kind, age in ages.items() if age}

@@ -1,0 +1,189 @@
+-- The views that follow what is published. Each day is in them once, from the plan that has it.
+-- needs: report/publishing.sql
+
+-- The `part` is that of the run's time.
+CREATE OR REPLACE VIEW fbsa.current_plan AS
+SELECT
+    p.run_id,
+    m.name AS market,
+    lower(p.during) AS plan_starts_at,
+    upper(p.during) AS plan_ends_at,
+    p.during @> fbsa.now_in(m.timezone) AS on_air,
+    p.during,
+    p.seconds >= date_part('epoch', g.ends_at - g.starts_at) AS is_whole,
+    least(p.seconds / date_part('epoch', g.ends_at - g.starts_at), 1) AS part,
+    r.kind = 'plan' AS is_plan
+FROM (
+    SELECT
+        market_id,
+        run_id,
+        range_agg(tstzrange(starts_at, ends_at)) AS during,
+        sum(date_part('epoch', ends_at - starts_at)) AS seconds
+    FROM fbsa.publication
+    WHERE withdrawn_at IS NULL
+    GROUP BY market_id, run_id
+) AS p
+INNER JOIN fbsa.market AS m ON p.market_id = m.id
+INNER JOIN fbsa.run AS r ON p.run_id = r.id
+LEFT JOIN fbsa.slot_grid AS g ON r.grid_id = g.id;
+
+-- The part of an order's result that some of its plays are: by its audience, if it is for one.
+CREATE OR REPLACE FUNCTION fbsa.part_of(
+    unit text, plays float8, all_plays float8, impressions float8, all_impressions float8
+) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN coalesce(
+    CASE WHEN unit IN ('reach', 'impressions') THEN impressions / nullif(all_impressions, 0) END,
+    plays / nullif(all_plays, 0)
+);
+
+-- What each order holds in the slots that a plan is still published for.
+CREATE OR REPLACE VIEW fbsa.published_holding AS
+SELECT
+    a.run_id,
+    a.name AS advertiser,
+    a.is_order,
+    a.payment,
+    held.slots,
+    held.impressions,
+    held.plays,
+    fbsa.part_of(a.unit, held.plays, a.plays, held.impressions, a.impressions) AS part
+FROM fbsa.shown_advertiser AS a
+INNER JOIN fbsa.run AS r ON a.run_id = r.id
+INNER JOIN fbsa.plan_order AS o ON a.run_id = o.run_id AND a.position = o.position
+LEFT JOIN fbsa.advertiser_for_reader AS shown
+    ON a.run_id = shown.run_id AND a.position = shown.position
+CROSS JOIN LATERAL (
+    SELECT
+        sum(e.slots)::integer AS slots,
+        sum(e.impressions) AS impressions,
+        sum(e.plays) AS plays
+    FROM fbsa.publication AS p
+    CROSS JOIN
+        LATERAL (
+            SELECT
+                min(s.slot_index) + 1 AS first,
+                max(s.slot_index) + 1 AS last
+            FROM fbsa.slot AS s
+            WHERE s.grid_id = r.grid_id AND s.starts_at >= p.starts_at AND s.starts_at < p.ends_at
+        ) AS i
+    CROSS JOIN
+        LATERAL unnest(
+            o.slots[i.first:i.last],
+            (coalesce(shown.by_period, o.impressions))[i.first:i.last], -- noqa: PRS
+            o.plays[i.first:i.last]
+        ) AS e (slots, impressions, plays)
+    WHERE p.run_id = a.run_id AND p.withdrawn_at IS NULL
+) AS held;
+
+-- Each current_* view is its namesake for the published runs, with the plan's columns in front.
+-- For a run that has only a part of its days, `amounts` says what stands for each column that adds
+-- up, given the `sums` as k. An allocation has no days of its own, so it counts by its part of the
+-- time. The lateral join hands each run's id down. Its ORDER BY costs nothing and keeps it lateral,
+-- and unlike OFFSET 0 it lets the user's filters in.
+DO $$
+DECLARE
+    by_screen CONSTANT text := $q$
+        SELECT
+            coalesce(sum(h.hours), 0) AS hours, coalesce(sum(h.impressions), 0) AS impressions,
+            coalesce(sum(a.payment * fbsa.part_of(
+                a.unit, h.plays, a.plays, h.impressions, a.impressions
+            )), 0) AS revenue,
+            count(*) AS advertisers,
+            (array_agg(a.name ORDER BY h.impressions DESC, h.hours DESC, a.name))[1] AS top, (
+                SELECT coalesce(sum(s.hours), 0) FROM fbsa.plan_slot AS s
+                WHERE s.run_id = p.run_id AND s.billboard = v.billboard
+                    AND s.starts_at <@ p.during AND s.holders[1] >= -1
+            ) AS hours_offered
+        FROM (
+            SELECT advertiser, sum(hours) AS hours, sum(plays) AS plays,
+                sum(impressions) AS impressions
+            FROM fbsa.allocation
+            WHERE run_id = p.run_id AND billboard = v.billboard AND starts_at <@ p.during
+            GROUP BY advertiser
+        ) AS h
+        INNER JOIN fbsa.shown_advertiser AS a ON a.run_id = p.run_id AND a.name = h.advertiser
+        HAVING p.is_plan$q$;
+    of_screen CONSTANT jsonb := '{
+        "hours_offered": "coalesce(k.hours_offered, % * p.part)",
+        "hours": "coalesce(k.hours, % * p.part)",
+        "sell_through": "CASE WHEN p.is_plan THEN k.hours / nullif(k.hours_offered, 0) ELSE % END",
+        "impressions_offered": "% * p.part",
+        "impressions": "coalesce(k.impressions, % * p.part)",
+        "revenue": "coalesce(k.revenue, % * p.part)",
+        "advertisers": "coalesce(k.advertisers, %)",
+        "top_advertiser": "CASE WHEN p.is_plan THEN k.top ELSE % END"
+    }';
+    of_order CONSTANT jsonb := '{
+        "slots": "coalesce(k.slots, round(% * p.part)::integer)",
+        "impressions": "coalesce(k.impressions, % * p.part)",
+        "plays": "k.plays"
+    }' || (
+        SELECT jsonb_object_agg(name, '% * coalesce(k.part, p.part)') FROM unnest('{
+            demand, budget, slot_cost, payment, utility, promised, promised_low, promised_high,
+            mms_upper_bound, reachable
+        }'::text[]) AS name
+    );
+    one record;
+    source text;
+    whole text;
+    partial text;
+BEGIN
+    FOR one IN
+        SELECT * FROM (VALUES
+            ('run', '{"revenue": "coalesce(k.revenue, % * p.part)"}'::jsonb, $q$
+                SELECT sum(h.payment * coalesce(h.part, p.part)) AS revenue
+                FROM fbsa.published_holding AS h WHERE h.run_id = p.run_id AND h.is_order$q$, NULL),
+            ('advertiser_result', of_order, $q$
+                SELECT * FROM fbsa.published_holding AS h
+                WHERE h.run_id = p.run_id AND h.advertiser = v.advertiser LIMIT 1$q$, NULL),
+            ('billboard_result', of_screen, by_screen, NULL),
+            ('run_map', of_screen, by_screen, NULL),
+            ('allocation', (
+                SELECT jsonb_object_agg(
+                    name, '% * CASE WHEN v.starts_at IS NULL THEN p.part ELSE 1 END'
+                )
+                FROM unnest('{hours, slot_cost, impressions}'::text[]) AS name
+            ), NULL, '(starts_at <@ p.during) IS NOT FALSE'),
+            ('playlist', '{}', NULL, 'starts_at <@ p.during'),
+            ('schedule', '{
+                "starts_at": "greatest(%, lower(k.piece))", "ends_at": "least(%, upper(k.piece))",
+                "starts_local": "CASE WHEN v.starts_at < lower(k.piece) THEN k.since ELSE % END",
+                "ends_local": "CASE WHEN v.ends_at > upper(k.piece) THEN k.until ELSE % END"
+            }', $q$
+                SELECT piece, timezone(m.timezone, lower(piece)) AS since,
+                    timezone(m.timezone, upper(piece)) AS until
+                FROM unnest(p.during) AS piece, fbsa.market AS m
+                WHERE m.name = p.market AND piece && tstzrange(v.starts_at, v.ends_at)$q$,
+                'starts_at < p.plan_ends_at AND tstzrange(starts_at, ends_at) && p.during')
+        ) AS views (base, amounts, sums, condition)
+    LOOP
+        SELECT
+            string_agg(format('v.%I', attname), ', ' ORDER BY attnum),
+            string_agg(
+                replace(coalesce(one.amounts ->> attname, '%'), '%', format('v.%I', attname))
+                    || format(' AS %I', attname),
+                ', ' ORDER BY attnum
+            )
+        INTO whole, partial
+        FROM pg_attribute WHERE attrelid = ('fbsa_report.' || one.base)::regclass AND attnum > 0;
+        source := format(
+            'SELECT %s p.plan_starts_at, p.plan_ends_at, p.on_air, %%s FROM fbsa.current_plan AS p'
+            ' CROSS JOIN LATERAL'
+            ' (SELECT * FROM fbsa_report.%I WHERE run_id = p.run_id AND %%s ORDER BY run_id) AS v',
+            CASE WHEN one.base <> 'run' THEN 'p.market,' END, one.base
+        );
+        -- A whole run needs no sums, and filters must reach its columns as they are.
+        EXECUTE format('CREATE OR REPLACE VIEW fbsa_report.%I AS %s', 'current_' || one.base, CASE
+            WHEN one.sums IS NULL
+                THEN format(source, partial, '(p.is_whole OR ' || one.condition || ')')
+            ELSE format(
+                '%s WHERE p.is_whole IS NOT FALSE UNION ALL'
+                ' %s LEFT JOIN LATERAL (%s) AS k ON TRUE WHERE NOT p.is_whole',
+                format(source, whole, 'TRUE'),
+                format(source, partial, coalesce(one.condition, 'TRUE')), one.sums
+            )
+        END);
+    END LOOP;
+END
+$$;
