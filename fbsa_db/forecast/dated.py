@@ -42,11 +42,15 @@ class DatedForecast:
 
 
 def dated_forecast(
-    outlook: Outlook, slot_seconds: int, blur: float | None, overlaps: Rows
+    outlook: Outlook, slot_seconds: int, blur: float | None, overlaps: Rows, reach_days: int = 0
 ) -> DatedForecast:
-    """`overlaps` has, per billboard, how far its circle overlaps others."""
+    """`overlaps` has, per billboard, how far its circle overlaps others.
+
+    People are counted once over the flight, or over `reach_days` if those are more.
+    """
     history, weights = outlook.training, outlook.weights
     days = outlook.level.weekdays[outlook.flight % 7].sum()
+    days *= max(reach_days / len(outlook.flight), 1)
 
     def typical_day() -> tuple[Smoothing, Entries]:
         smoothing = choose_smoothing(history, weekly=False, seconds=blur)

@@ -12,6 +12,7 @@ from sqlalchemy import Connection, insert, update
 from fbsa_db.db.clocks import disagreement, rules_of
 from fbsa_db.db.connection import one, run, transaction
 from fbsa_db.db.markets import Market, change_market, market_to_load
+from fbsa_db.db.measuring import measure_reach
 from fbsa_db.db.models.loads import Load, RejectedRow
 from fbsa_db.errors import InputError, listed
 from fbsa_db.files.findings import Findings
@@ -154,6 +155,7 @@ class Loading(Generic[_Options]):
             self.connection.execute(statement.values(rows_added=added, undo=undo, **counts))
             if rejects := [asdict(row) | {"column_name": row.column} for row in findings.bad_rows]:
                 self.connection.execute(insert(RejectedRow).values(load_id=load_id), rejects)
+            measure_reach(self.connection, self.market.name)
         else:
             self.connection.rollback()
         return LoadResult(

@@ -8,6 +8,7 @@ from fbsa_db.arguments import Id, id_in
 from fbsa_db.db import views
 from fbsa_db.db.connection import run, transaction
 from fbsa_db.db.markets import get_market
+from fbsa_db.db.measuring import measure_reach
 from fbsa_db.db.models.counts import CountSeries
 from fbsa_db.db.models.loads import Load, RejectedRow
 from fbsa_db.db.models.markets import Billboard, Market
@@ -62,6 +63,7 @@ def undo_load(load_id: Id) -> None:
             update(Load).where(Load.id == load_id).values(undone_at=func.now(), undo=None)
         )
         _forget_zone_if_empty(connection, load.market_id)
+        measure_reach(connection, load.market)
 
 
 def _load(connection: Connection, load_id: int) -> Any:
