@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.arrays import Floats, Ints
+from fbsa_db.arrays import Floats, Ints, ratio
 from fbsa_db.compiled import compiled
 from fbsa_db.cores import core_count, on_cores
 from fbsa_db.model.calendars import Calendar
 from fbsa_db.model.exposure import Screens, chance_of
 from fbsa_db.model.sparse import Rows
-from fbsa_db.planning.instance import Audience, DatedInstance
+from fbsa_db.planning.instance import REACH, Audience, DatedInstance
 
 SUMS = ("slots", "hours", "impressions", "plays")
 # In entries × orders. Less is done before a thread has started.
@@ -40,7 +40,9 @@ def figures_of(instance: DatedInstance, holders: Ints) -> Figures:
     )
     _, hours, impressions, plays = by_billboard.sum(axis=1)
     met = met_by(audience.rows, exposure, len(audience.scales))
-    reach = reach_of(audience, target_audiences, met)
+    reach, reaches = reach_of(audience, target_audiences, met), instance.book.units == REACH
+    if instance.met_before is not None:
+        reach[reaches] = newly_reached(instance, met.compress(reaches, axis=1))
     amounts = np.array([reach, impressions, plays, hours])
     return Figures(amounts, by_billboard, by_period, met, exposure)
 
@@ -77,6 +79,24 @@ def reach_of(audience: Audience, target_audiences: Ints, met: Floats) -> Floats:
     reach = np.zeros(len(target_audiences))
     _add_reach(met, audience.scales, audience.weights, target_audiences, reach)
     return reach
+
+
+def newly_reached(instance: DatedInstance, met: Floats) -> Floats:
+    """Per order for reach: what these impressions add to the people of its earlier days."""
+    audience, book, before = instance.audience, instance.book, instance.met_before
+    targets = book.target_audiences[book.units == REACH]
+    if before is None:
+        return reach_of(audience, targets, met)
+    both = reach_of(audience, targets, met + before)
+    return np.maximum(both - reach_of(audience, targets, before), 0)
+
+
+def fresh_parts(instance: DatedInstance, met: Floats) -> Floats:
+    """Per order: the part of its people who are new. `met` is only of the orders for reach."""
+    reaches, parts = instance.book.units == REACH, np.ones(len(instance.book.units))
+    alone = reach_of(instance.audience, instance.book.target_audiences[reaches], met)
+    parts[reaches] = ratio(newly_reached(instance, met), alone)
+    return parts
 
 
 def reach_and_gains(

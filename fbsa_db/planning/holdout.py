@@ -15,13 +15,8 @@ class Holdout(NamedTuple):
     promise: Callable[[Showing], Promise]
     impressions: Impressions  # What it promises for each slot.
 
-    def promised(self, book: Book, showing: Showing, forecast: Floats) -> Promise:
-        """Per order, in its unit. A contract for time is promised its `forecast`."""
-        if book.is_contract.all():
-            return Promise(forecast, forecast, forecast)
-        return in_own_units(book, self.promise(showing), forecast)
 
-
-def in_own_units(book: Book, promise: Promise, forecast: Floats) -> Promise:
+def in_own_units(book: Book, promise: Promise, forecast: Floats, fresh: Floats | float) -> Promise:
+    """Per order. A contract for time is promised its `forecast`, and reach its `fresh` part."""
     own = np.minimum(book.units, IMPRESSIONS), np.arange(len(book.units))
-    return Promise(*(np.where(book.is_contract, forecast, end[own]) for end in promise))
+    return Promise(*(np.where(book.is_contract, forecast, end[own] * fresh) for end in promise))

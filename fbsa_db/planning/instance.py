@@ -9,7 +9,7 @@ import numpy as np
 from fbsa_db.arrays import Bools, Floats, Ints, distinct_rows, renumbered
 from fbsa_db.forecast.dated import DatedForecast
 from fbsa_db.model.calendars import Calendar
-from fbsa_db.model.entries import People, number_members
+from fbsa_db.model.entries import Entries, People, number_members
 from fbsa_db.model.exposure import Impressions, Screens, Showing, showing_of
 from fbsa_db.model.sparse import Rows, group_by, single_influences
 
@@ -33,6 +33,16 @@ class Book(NamedTuple):
     categories: Ints  # From 0; -1 if no other order has the same.
     priorities: Ints
     clients: Ints  # From 0. An order with no client is its own.
+    had: Floats | float = 0.0  # Before its demand, which is what is left. Fills count both.
+    # Only in a roll: what it must get now to keep its total, and whether it has later days.
+    paces: Floats | float = 0.0
+    goes_on: Bools | np.bool_ = np.False_
+
+    def after(self, credits: Floats) -> "Book":
+        """Once each order has had so much of its demand."""
+        left = np.where(self.is_met_by(credits), NO_DEMAND, self.demands - credits)
+        paces = np.maximum(self.paces - credits, 0)
+        return self._replace(demands=left, had=self.had + credits, paces=paces)
 
     @property
     def is_contract(self) -> Bools:
@@ -77,24 +87,31 @@ class Audience(NamedTuple):
         return Impressions(self.impressions, self.dayparts, self.factors)
 
     @classmethod
+    def typical(
+        cls, entries: Entries, people: People, probabilities: Floats, width: int
+    ) -> "Audience":
+        """With so many dayparts, and no periods."""
+        assert entries.rates is not None
+        members, trajectories = number_members(entries.trajectories, None)
+        columns = entries.billboards * width + entries.slot_indexes // entries.span
+        indptr, order = group_by(columns.astype(np.int32), len(probabilities) * width)
+        rates = entries.rates * probabilities[entries.billboards]
+        rows, weights = Rows(indptr, members[order], rates[order]), people.worth(trajectories)
+        scales = np.ones(len(trajectories))
+        scales[members] = entries.scales
+        impressions = single_influences(rows, weights).reshape(-1, len(probabilities), width)
+        return cls(rows, weights, scales, impressions, np.zeros((0, 0)), np.zeros(0, int))
+
+    @classmethod
     def of(
         cls, forecast: DatedForecast, people: People, screens: Screens, calendar: Calendar, day: int
     ) -> "Audience":
         """`day` is the number of the flight's first."""
-        entries, (count, _, width) = forecast.entries, forecast.factors.shape
-        assert entries.rates is not None
-        members, trajectories = number_members(entries.trajectories, None)
-        columns = entries.billboards * width + entries.slot_indexes // entries.span
-        indptr, order = group_by(columns.astype(np.int32), count * width)
-        rates = entries.rates * screens.probabilities[entries.billboards]
-        rows, weights = Rows(indptr, members[order], rates[order]), people.worth(trajectories)
-        scales = np.ones(len(trajectories))
-        scales[members] = entries.scales
-        dayparts = calendar.slots // entries.span
+        width, dayparts = forecast.factors.shape[2], calendar.slots // forecast.entries.span
         factors = forecast.factors.astype(np.float32)[:, (day + calendar.days) % 7, dayparts]
         factors *= forecast.dates[calendar.days]
-        impressions = single_influences(rows, weights).reshape(-1, count, width)
-        return cls(rows, weights, scales, impressions, np.ascontiguousarray(factors.T), dayparts)
+        typical = cls.typical(forecast.entries, people, screens.probabilities, width)
+        return typical._replace(factors=np.ascontiguousarray(factors.T), dayparts=dayparts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +127,8 @@ class DatedInstance:
     blocked: Ints  # Of those, how many are blocked.
     neighbours: Rows
     smoothing_hours: float
+    # Members × orders for reach: their impressions from earlier days. Only new people count.
+    met_before: Floats | None = None
 
     @cached_property
     def positions(self) -> Ints:

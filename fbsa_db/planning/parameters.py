@@ -72,6 +72,15 @@ class Parameters(NamedTuple):
     first_price_step: float = 0.3
     price_step_decay: float = 0.93
 
+    # Rolls
+    # Later days are merged until they have about so many slots and edges,
+    later_slots: int = 1_000_000
+    later_edges: int = 60_000
+    # but into no fewer runs of days than this.
+    fewest_later_runs: int = 6
+    # An order that has later days aims at so much more than it needs, and so runs a little early.
+    lead: float = 0.01
+
     # Avails
     # The others' forecasts are corrected for where they are pushed to, at most so often.
     most_corrections: int = 5

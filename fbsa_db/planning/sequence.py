@@ -32,6 +32,22 @@ def sequence(instance: DatedInstance, holders: Ints, first: int = 0) -> Sequence
     return Sequence(playing, instance.patterns[first:].size, int(clashes.sum()))
 
 
+def in_earlier_order(instance: DatedInstance, playing: Ints, earlier: Ints) -> None:
+    """Changes `playing`: a loop with the same holders as before plays as it did.
+
+    Not if rivals meet in it, since categories may have changed.
+    """
+    has_rival = np.append(instance.book.categories >= 0, [False, False])
+    for size in np.unique(instance.positions):
+        places = instance.screens.firsts[:-1][instance.positions == size, None] + np.arange(size)
+        new, old = playing[:, places], earlier[:, places]
+        stays = (np.sort(new) == np.sort(old)).all(axis=2)
+        categories = np.where(has_rival[old], instance.book.categories[old.clip(0)], -1)
+        clashes = (categories == np.roll(categories, 1, axis=2)) & (old != np.roll(old, 1, axis=2))
+        stays &= ~(clashes & (categories >= 0)).any(axis=2)
+        playing[:, places] = np.where(stays[..., None], old, new)
+
+
 def arrange(holders: Ints, firsts: Ints, categories: Ints) -> Ints:
     """Sorts periods × positions in place. Per period: the loops in which rivals still meet."""
     longest, count = int(np.diff(firsts).max()), len(categories)

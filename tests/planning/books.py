@@ -181,7 +181,7 @@ def split(instance, order, demands):
     """With like orders of one client, for these demands, in place of that one."""
     count = len(instance.book.units)
     sources = np.append(np.arange(count), [order] * (len(demands) - 1)).astype(int)
-    book = Book(*(column[sources] for column in instance.book))
+    book = Book(*(column[sources] for column in instance.book if np.ndim(column)))
     book.demands[sources == order] = demands
     return replace(instance, book=book, allowed=instance.allowed[:, sources])
 

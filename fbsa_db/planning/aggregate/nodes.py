@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fbsa_db.arrays import Bools, Floats, Ints, distinct_rows, ratio, renumbered, sums_by
+from fbsa_db.forecast.replay import Promise
 from fbsa_db.model.exposure import Fractions, Showing, chance_of, useful_positions
 from fbsa_db.planning.aggregate.edges import Edges, Tangent
 from fbsa_db.planning.aggregate.grades import graded
 from fbsa_db.planning.aggregate.reach import ReachModel
-from fbsa_db.planning.figures import Figures, figures_of
+from fbsa_db.planning.figures import Figures, figures_of, fresh_parts
+from fbsa_db.planning.holdout import Holdout, in_own_units
 from fbsa_db.planning.instance import PLAYS, REACH, SHARE, DatedInstance
 
 
@@ -39,6 +41,8 @@ class Nodes:
     edges: Edges
     bookings: Figures
     reach: ReachModel | None
+    # Per edge, where far days are merged: the part of the node that lies in its order's dates.
+    coverage: Floats | None = None
 
     @property
     def booked(self) -> Floats:
@@ -51,6 +55,18 @@ class Nodes:
     def amounts(self, shares: Floats) -> Floats:
         """Per order, on the forecast and in its unit: what shares add to its bookings."""
         return self.tangent(shares).amounts(self.edges, shares)
+
+    def promised(self, holdout: Holdout, shares: Floats) -> tuple[Floats, Promise]:
+        """Per order, in its unit and with its bookings: the forecast, and the promise."""
+        instance, forecast = self.instance, self.booked + self.amounts(shares)
+        if instance.book.is_contract.all():
+            return forecast, Promise(forecast, forecast, forecast)
+        fresh: Floats | float = 1.0
+        if self.reach and instance.met_before is not None:
+            met = np.maximum(self.reach.met(self.edges, shares) - instance.met_before, 0)
+            fresh = fresh_parts(instance, met)
+        promise = holdout.promise(self.showing(shares))
+        return forecast, in_own_units(instance.book, promise, forecast, fresh)
 
     def left_by(self, shares: Floats) -> Floats:
         left = self.supply.free - sums_by(self.edges.nodes, shares, len(self.supply.free))
@@ -74,14 +90,19 @@ class Nodes:
         edges, free = self.edges, self.supply.free[self.edges.nodes]
         caps = np.minimum(useful_positions(edges.chances), free) * (edges.worth > 0)
         (own,) = np.nonzero(book.units[edges.orders] == SHARE)
+        coverage = np.ones(len(caps)) if self.coverage is None else self.coverage
         if len(own):
-            caps[own] = _quotas(edges, self.supply, own, np.maximum(demands - self.booked, 0))
+            needs = np.maximum(demands - self.booked, 0)
+            caps[own] = _quotas(
+                edges._replace(worth=edges.worth * coverage), self.supply, own, needs
+            )
+        caps *= coverage
         instance = replace(self.instance, book=book)
         return replace(self, instance=instance, edges=edges._replace(caps=caps))
 
 
-def aggregate(instance: DatedInstance, apart: Bools | None = None) -> Nodes:
-    """The periods that are marked in `apart` share no node with the others."""
+def aggregate(instance: DatedInstance, apart: Bools | Ints | None = None) -> Nodes:
+    """Periods that differ in `apart` share no node."""
     screens, book = instance.screens, instance.book
     _, loops = distinct_rows(np.column_stack([instance.positions, screens.chances, screens.plays]))
     kinds = _crossed(instance.patterns, loops, instance.taken, instance.blocked)

@@ -10,7 +10,7 @@ from fbsa_db.compiled import compiled
 from fbsa_db.model.exposure import chance_of
 from fbsa_db.model.sparse import Rows, select_rows
 from fbsa_db.planning.aggregate.edges import Edges, Tangent
-from fbsa_db.planning.figures import Figures, met_by, reach_and_gains
+from fbsa_db.planning.figures import Figures, met_by, reach_and_gains, reach_of
 from fbsa_db.planning.instance import REACH, DatedInstance
 
 
@@ -30,7 +30,7 @@ class ReachModel:
     rows: Rows
     links: _Links
     places: Ints  # Per order: which of those for reach it is, or -1.
-    booked_met: Floats  # Members × orders for reach: the impressions of bookings.
+    booked_met: Floats  # Members × orders for reach: the impressions of bookings and earlier days.
     booked: Floats  # Their reach.
 
     @classmethod
@@ -56,17 +56,19 @@ class ReachModel:
         places, firsts = renumbered(keys)
         indptr = np.searchsorted(keys[firsts] // members, np.arange(rows.max() + 2))
         reaches = instance.book.units == REACH
+        met = bookings.met.compress(reaches, axis=1)
+        met = met if instance.met_before is None else met + instance.met_before
         return cls(
             instance,
             Rows(indptr, entries.members[firsts], sums_by(places, entries.probabilities)),
             _Links(rows[columns[examples]], nodes[examples].astype(np.int64), slots),
             np.where(reaches, np.cumsum(reaches) - 1, -1),
-            bookings.met.compress(reaches, axis=1),
-            bookings.amounts[REACH, reaches],
+            met,
+            reach_of(audience, instance.book.target_audiences[reaches], met),
         )
 
     def met(self, edges: Edges, shares: Floats) -> Floats:
-        """Members × orders for reach: impressions, with those of bookings."""
+        """Members × orders for reach: impressions, with those of `booked_met`."""
         exposure = self._exposure(edges, shares)
         return self.booked_met + met_by(self.rows, exposure, len(self.booked_met))
 

@@ -9,7 +9,7 @@ from fbsa_db.compiled import compiled
 from fbsa_db.model.exposure import chance_of, gain_of_next
 from fbsa_db.model.fairness import ROUNDING
 from fbsa_db.planning.aggregate.nodes import Nodes
-from fbsa_db.planning.figures import gains_of, met_by, reach_of
+from fbsa_db.planning.figures import gains_of, met_by, newly_reached, reach_of
 from fbsa_db.planning.instance import PLAYS, REACH, SHARE
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.round.slots import Slots, worth_of
@@ -43,7 +43,7 @@ def share_bounds(nodes: Nodes, holders: Ints, held: Floats) -> tuple[Floats, Flo
     places = np.where(reaches, np.cumsum(reaches) - 1, -1)
     _cut(Slots.of(nodes), instance.calendar.days, holders, np.array([tiers, rivals, places]), cut)
     met = met_by(audience.rows, cut.exposure, len(audience.scales))
-    cut.amounts[reaches] = reach_of(audience, book.target_audiences[reaches], met)
+    cut.amounts[reaches] = newly_reached(instance, met)
     return cut.amounts * (cut.positions >= rivals) * (1 + ROUNDING), cut.open_by_day
 
 
@@ -57,7 +57,7 @@ def fill_bound(
     below its tangent, and tangents yield most if each position goes to its best bid.
     """
     book, audience = nodes.instance.book, nodes.instance.audience
-    if book.is_contract.all():
+    if (book.is_contract | book.asks_nothing).all():
         return float("inf"), 0
     reaches, (_, billboards, width) = book.units == REACH, audience.impressions.shape
     gains = audience.impressions.reshape(-1, billboards * width)[book.target_audiences].T.copy()
@@ -67,7 +67,7 @@ def fill_bound(
         gains[:, reaches] = gains_of(audience.rows, audience, targets, met)
         slopes = np.exp(-met / audience.scales[:, None]) * audience.weights[targets].T
         along = (slopes * (met - nodes.reach.booked_met)).sum(axis=0)
-        starts[reaches] = reach_of(audience, targets, met) - along
+        starts[reaches] += reach_of(audience, targets, met) - nodes.reach.booked - along
     slots, gains = Slots.of(nodes), gains.reshape(billboards, width, -1)
 
     def bound_at(prices: Floats) -> tuple[float, Floats]:

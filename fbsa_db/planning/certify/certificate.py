@@ -54,7 +54,11 @@ def certify(
     )
     # Shares that fill a screen between them cannot all round up.
     slack = np.minimum(relaxed.position, PARAMETERS.most_lack_of_a_share * book.demands)
-    slack *= (book.units == SHARE) & book.is_met_by(relaxed.promised / MET)
+    slack *= book.units == SHARE
+    # Nor need an order that has later days.
+    later = np.maximum(2 * relaxed.position, PARAMETERS.least_gain * book.demands)
+    slack = np.where(book.goes_on, later, slack)
+    slack *= book.is_met_by(relaxed.promised / MET + slack * book.goes_on)
     most, satisfied = np.maximum(most, promised), book.is_met_by(promised + slack)
     fill_bound, steps = None, 0
     if with_fill_bound:
@@ -90,9 +94,7 @@ def certify(
 
 def reachable(nodes: Nodes, holdout: Holdout) -> Floats:
     """What each order would be promised with its bookings and every free position open to it."""
-    shares = nodes.supply.free[nodes.edges.nodes]
-    forecast = nodes.booked + nodes.amounts(shares)
-    return holdout.promised(nodes.instance.book, nodes.showing(shares), forecast).expected
+    return nodes.promised(holdout, nodes.supply.free[nodes.edges.nodes])[1].expected
 
 
 def _least_pace(nodes: Nodes, figures: Figures, open_by_day: Floats) -> Floats:

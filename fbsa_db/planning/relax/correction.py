@@ -27,8 +27,7 @@ class Correction(NamedTuple):
 
     def at(self, nodes: Nodes, holdout: Holdout, shares: Floats) -> "Correction":
         """Where these shares say nothing of an order, it stays as it is."""
-        forecast = nodes.booked + nodes.amounts(shares)
-        expected, low, _ = holdout.promised(nodes.instance.book, nodes.showing(shares), forecast)
+        forecast, (expected, low, _) = nodes.promised(holdout, shares)
         is_known = (forecast > 0) & (expected > 0)
         found = ratio(expected, forecast), ratio(expected, low)
         return Correction(*np.where(is_known, found, self).round(12))

@@ -29,7 +29,7 @@ def fair_split(nodes: Nodes, placed: Floats | None = None) -> Floats:
         split = np.maximum(left, 1e-3 * free)[places] / clients[places]
         shares[own] = split / np.bincount(teams)[teams]
         left -= sums_by(places, placed[own], len(free))
-    return shares
+    return shares if nodes.coverage is None else shares * nodes.coverage
 
 
 def fair_ramps(nodes: Nodes, split: Floats, aims: Floats, lost: Floats, position: Floats) -> Ramps:

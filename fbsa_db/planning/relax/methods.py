@@ -19,9 +19,11 @@ class Entitlements(NamedTuple):
     rounding: Floats  # What whole positions may cost it. It gets that once all have their needs,
     margins: Floats  # and then this, for the low end of its range.
     lost: Floats  # In the past of a flight. Those who lost most catch up first.
+    had: Floats | float = 0.0  # Likewise. It counts toward a fill, as bookings do.
+    paces: Floats | float = 0.0  # In a roll, these come before all else. They fit together.
 
     def of_only(self, orders: Bools) -> "Entitlements":
-        return Entitlements(*(one * orders for one in self))
+        return Entitlements(*(np.asarray(one * orders, float) for one in self))
 
 
 def share_out(
@@ -31,7 +33,7 @@ def share_out(
 
     `placed` are shares that show where each tier will be.
     """
-    nodes, book, booked = solver.nodes, solver.nodes.instance.book, solver.nodes.booked
+    nodes, book, booked = solver.nodes, solver.nodes.instance.book, solver.nodes.booked + due.had
     most = nodes.amounts(np.minimum(nodes.edges.caps, solver.free[nodes.edges.nodes]))
     aims, orders, count = np.minimum(due.needs, most), np.arange(len(most)), len(most)
     rounded = np.minimum(aims + due.rounding * (aims > 0), most)
@@ -40,7 +42,11 @@ def share_out(
     def extra(level: int, caps: Floats, is_wanted: Bools) -> Ramps:
         return Ramps(orders, np.full(count, 2**62 + level), caps, 0 * caps, caps * is_wanted)
 
+    paces = np.minimum(due.paces, aims)
+    paced = Ramps(orders, np.full(count, -2) + book.goes_on, paces, 0 * paces, paces)
+
     def solve(*ramps: Ramps) -> Solution:
+        ramps = paced, *ramps
         # Evenness gives way for the cost of rounding only where positions are large.
         is_large = rounded > aims * (1 + PARAMETERS.least_gain / 2)
         extras = extra(0, rounded, rounded > aims), extra(1, wished, wished > rounded)

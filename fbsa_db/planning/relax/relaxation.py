@@ -1,5 +1,6 @@
 """`relax`: the whole book's shares, tier by tier, and what becomes of the time that is left."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,8 +53,11 @@ def relax(
         # Where the rest is to be sold, the low end of the range should meet the demand.
         margins = needs * (correction.widths - 1) * (settings.leftover == "unsold")
         rounding, needs = position * (book.units != SHARE), np.maximum(needs - nodes.booked, 0)
-        due = Entitlements(needs, rounding, margins, 0 * needs if lost is None else lost)
-        return due.of_only(~book.asks_nothing)
+        # An order that has later days needs neither yet.
+        margins, rounding = margins * ~book.goes_on, rounding * ~book.goes_on
+        paces = np.maximum(book.paces / correction.ratios - nodes.booked, 0)
+        past = 0 * needs if lost is None else lost, book.had / correction.ratios
+        return Entitlements(needs, rounding, margins, *past, paces).of_only(~book.asks_nothing)
 
     def solve(solver: Solver, due: Entitlements) -> Solution:
         return share_out(solver, due, settings.method, settings.floor, placed)
@@ -72,16 +76,7 @@ def relax(
     shares, steps, miss, due = found.shares, 0, found.miss, entitlements(correction)
 
     if book.is_preemptible.any():
-        rest = Solver(nodes, nodes.left_by(shares))
-        more = solve(rest, due.of_only(book.is_preemptible))
-        shares, steps, miss = shares + more.shares, rest.steps, max(miss, more.miss)
-        # They take what is left. Others move for them only if the whole book then fits.
-        is_short = found.amounts + more.amounts < due.needs * MET
-        could_fit = (due.needs * MET <= nodes.amounts(nodes.edges.caps)).all()
-        if could_fit and is_short.any() and not is_short[is_paying].any():
-            found = solve(solver, due)
-            if (found.amounts >= due.needs * MET).all():
-                shares, miss = found.shares, found.miss
+        shares, steps, miss = with_preemptible(solver, found, due, solve)
 
     if held is not None:
         shares = with_held(nodes, shares, held)
@@ -90,6 +85,26 @@ def relax(
         shares = with_leftovers(nodes, shares, most)
     forecast = nodes.booked + nodes.amounts(shares)
     return Relaxation(shares, forecast, correction, position, solver.steps + steps, miss)
+
+
+def with_preemptible(
+    solver: Solver,
+    found: Solution,
+    due: Entitlements,
+    solve: Callable[[Solver, Entitlements], Solution],
+) -> tuple[Floats, int, float]:
+    """They take what the paying orders have left. Gives the shares, more steps, and the miss."""
+    nodes, is_preemptible = solver.nodes, solver.nodes.instance.book.is_preemptible
+    rest = Solver(nodes, nodes.left_by(found.shares))
+    more = solve(rest, due.of_only(is_preemptible))
+    # Others move for them only if the whole book then fits.
+    is_short = found.amounts + more.amounts < due.needs * MET
+    could_fit = (due.needs * MET <= nodes.amounts(nodes.edges.caps)).all()
+    if could_fit and is_short.any() and not is_short[~is_preemptible].any():
+        together = solve(solver, due)
+        if (together.amounts >= due.needs * MET).all():
+            return together.shares, rest.steps, together.miss
+    return found.shares + more.shares, rest.steps, max(found.miss, more.miss)
 
 
 def _is_ample(

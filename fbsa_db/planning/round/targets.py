@@ -8,7 +8,7 @@ import numpy as np
 from fbsa_db.arrays import Bools, Floats, Ints, ratio
 from fbsa_db.forecast.replay import Promise
 from fbsa_db.planning.aggregate.nodes import Nodes
-from fbsa_db.planning.figures import Figures, figures_of
+from fbsa_db.planning.figures import Figures, figures_of, fresh_parts
 from fbsa_db.planning.holdout import Holdout, in_own_units
 from fbsa_db.planning.instance import IMPRESSIONS, MET, REACH
 from fbsa_db.planning.parameters import PARAMETERS
@@ -41,7 +41,10 @@ class Rounding:
     def of(cls, nodes: Nodes, holdout: Holdout, holders: Ints, moves: int = 0) -> "Rounding":
         instance, figures = nodes.instance, figures_of(nodes.instance, holders)
         promise = holdout.promise(instance.showing(holders))
-        own = in_own_units(instance.book, promise, figures.own(instance.book.units))
+        units, fresh = instance.book.units, np.ones(len(instance.book.units))
+        if instance.met_before is not None:
+            fresh = fresh_parts(instance, figures.met.compress(units == REACH, axis=1))
+        own = in_own_units(instance.book, promise, figures.own(units), fresh)
         return cls(holders, figures, own, promise.expected[IMPRESSIONS], moves)
 
 
@@ -58,6 +61,7 @@ class Targets:
         self.parts = np.where(settings.method == "maximin", siblings, 1)
         with_margin = book.demands * relaxed.correction.widths
         self.has_margin = (settings.leftover == "unsold") & (relaxed.promised >= with_margin * MET)
+        self.has_margin &= ~book.goes_on
         most = settings.most_fill * book.demands
         if settings.leftover == "unsold":
             most = np.maximum(relaxed.promised, with_margin) * (1 + PARAMETERS.cost_of_keeping)
@@ -147,7 +151,8 @@ class Targets:
         floors, wishes, ceilings = (one * per_unit for one in limits)
         # Sums of floats are inexact, and an audience is kept in single precision.
         amounts = got * per_unit * np.where(book.is_contract, 1 + 1e-9, 1 + 2e-7)
-        ranks = 2 * book.tiers + ~self.is_met
+        # What rounding takes from an order that has later days, it gets back on those.
+        ranks = 2 * (book.tiers + book.goes_on * len(book.tiers)) + ~self.is_met
         return Balances(
             amounts,
             floors,

@@ -1,0 +1,144 @@
+"""Looks over the whole book, to tell what each order must get in the days that a roll deals.
+
+It is the planner's relaxation, on those days and on a coarser copy of all later ones.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fbsa_db.arrays import Bools, Floats, Ints, ratio, sums_by
+from fbsa_db.model.calendars import Calendar
+from fbsa_db.planning.aggregate.nodes import Nodes, aggregate
+from fbsa_db.planning.holdout import Holdout
+from fbsa_db.planning.instance import MET, NO_DEMAND, REACH, SHARE, DatedInstance
+from fbsa_db.planning.parameters import PARAMETERS
+from fbsa_db.planning.relax.correction import Correction
+from fbsa_db.planning.relax.methods import Entitlements, share_out
+from fbsa_db.planning.relax.relaxation import largest_positions, with_preemptible
+from fbsa_db.planning.relax.solver import Solution, Solver
+from fbsa_db.settings import PlanSettings
+
+
+class Later(NamedTuple):
+    """The time after a flight. A period stands for like slots of several days, added up.
+
+    The fields are those of a `DatedInstance` and its audience. A "day" is a run of days.
+    """
+
+    calendar: Calendar
+    allowed: Bools
+    patterns: Ints
+    booked: Ints
+    taken: Ints
+    blocked: Ints
+    factors: Floats
+    dayparts: Ints
+    coverage: Floats  # Periods × orders: the part that lies within the order's dates.
+
+
+class Foreseen(NamedTuple):
+    """Per order, in its unit."""
+
+    now: Floats  # In the flight.
+    in_all: Floats
+
+
+class Rates(NamedTuple):
+    """Per order, for some of a flight's days."""
+
+    ratios: Floats  # Its promise ÷ its forecast.
+    position: Floats  # What a position gives it on average, on the forecast.
+
+    @classmethod
+    def of(cls, instance: DatedInstance, holdout: Holdout) -> "Rates":
+        nodes, book = aggregate(instance), instance.book
+        ratios, edges = Correction.at_first(nodes, holdout).ratios, nodes.edges
+        held = edges.caps * nodes.supply.sizes[edges.nodes]
+        worth, positions = (
+            sums_by(edges.orders, one, len(ratios)) for one in (held * nodes.position_worth, held)
+        )
+        # One that has no time in these days is taken to be like the others of its unit.
+        for unit in np.unique(book.units):
+            if (known := (book.units == unit) & (positions > 0)).any():
+                ratios[(book.units == unit) & ~known] = np.median(ratios[known])
+        return cls(ratios, ratio(worth, positions))
+
+
+def look_ahead(
+    near: DatedInstance,
+    later: Later | None,
+    settings: PlanSettings,
+    lost: Floats,
+    rates: Rates,
+    usual: Rates,
+) -> Foreseen:
+    """The demands are all that is left. `rates` are for the open days, and `usual` for a flight."""
+    nodes, is_near = _nodes_of(near, later)
+    book, edges = near.book, nodes.edges
+    ratios = np.where(book.goes_on, usual.ratios, rates.ratios)
+    needs = np.maximum(book.demands / ratios - nodes.booked, 0)
+    # With a little in hand, later days need not go just as they are foreseen.
+    spare = np.where(book.goes_on, PARAMETERS.lead * needs, largest_positions(nodes))
+    due = Entitlements(needs, spare * (book.units != SHARE), 0 * needs, lost, book.had / ratios)
+    due = due.of_only(~book.asks_nothing)
+
+    def solve(solver: Solver, due: Entitlements) -> Solution:
+        return share_out(solver, due, settings.method, settings.floor)
+
+    solver = Solver(nodes, nodes.supply.free)
+    found = solve(solver, due.of_only(~book.is_preemptible))
+    shares = found.shares
+    if book.is_preemptible.any():
+        shares = with_preemptible(solver, found, due, solve)[0]
+    booked = aggregate(near).booked if nodes.booked.any() and later else nodes.booked
+    now = booked + nodes.amounts(shares * is_near[edges.nodes])
+    now = _in_whole_positions(
+        now, rates.position * (book.goes_on & (book.units != REACH)), settings
+    )
+    in_all = (nodes.booked + nodes.amounts(shares)) * ratios
+    in_all = np.where(book.is_met_by(in_all / MET), book.demands, in_all)
+    now = np.where(book.goes_on, np.minimum(now * rates.ratios, in_all), in_all)
+    return Foreseen(*(np.where(one > NO_DEMAND, one, 0) for one in (now, in_all)))
+
+
+def _nodes_of(near: DatedInstance, later: Later | None) -> tuple[Nodes, Bools]:
+    """With those that are the flight's."""
+    if later is None:
+        nodes = aggregate(near)
+        return nodes, np.ones(len(nodes.supply.free), bool)
+    calendar, audience, count = near.calendar, near.audience, len(near.patterns)
+    joined = replace(
+        near,
+        calendar=calendar._replace(
+            days=np.append(calendar.days, calendar.days[-1] + 1 + later.calendar.days),
+            slots=np.append(calendar.slots, later.calendar.slots),
+            hours=np.append(calendar.hours, later.calendar.hours),
+        ),
+        audience=audience._replace(
+            factors=np.vstack([audience.factors, later.factors], dtype=audience.factors.dtype),
+            dayparts=np.append(audience.dayparts, later.dayparts),
+        ),
+        allowed=np.vstack([near.allowed, later.allowed]),
+        patterns=np.vstack([near.patterns, later.patterns + len(near.allowed)], dtype=np.int32),
+        booked=np.vstack([near.booked, later.booked]),
+        taken=np.vstack([near.taken, later.taken]),
+        blocked=np.vstack([near.blocked, later.blocked]),
+    )
+    partly = np.where(later.coverage > 0, later.coverage, 1)
+    kinds = np.unique(partly.round(9), axis=0, return_inverse=True)[1]
+    nodes = aggregate(joined, np.append(np.zeros(count, int), 1 + kinds.ravel()))
+    periods = np.zeros(len(nodes.supply.free), int)
+    periods[nodes.of_slot[count:]] = np.arange(count, len(joined.patterns))[:, None]
+    far = np.maximum(periods - count, 0)[nodes.edges.nodes]
+    coverage = np.where((periods < count)[nodes.edges.nodes], 1, partly[far, nodes.edges.orders])
+    return replace(nodes, coverage=coverage).asking(near.book.demands), periods < count
+
+
+def _in_whole_positions(amounts: Floats, positions: Floats, settings: PlanSettings) -> Floats:
+    """Under one position a day, an order gets one on some days, or it would end far too soon."""
+    assert settings.flight
+    # Multiples of the golden section spread evenly, whatever the first.
+    turns = (settings.flight[1].toordinal() + np.arange(len(amounts))) * 0.6180339887 % 1
+    return np.where(amounts < positions, positions * (amounts > turns * positions), amounts)
