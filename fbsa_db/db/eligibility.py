@@ -1,6 +1,7 @@
 """Who may hold which slot: targeting, opening hours and bookings, pulled into arrays."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -47,10 +48,14 @@ class BookedShares(NamedTuple):
     starts: Floats
     ends: Floats
     shares: Floats
+    saved_at: Floats
 
 
-def pull_bookings(connection: Connection, market_id: int, grid_id: int) -> list[BookedShares]:
-    rows = run(connection, "eligibility.booked_shares", market_id=market_id, grid_id=grid_id)
+def pull_bookings(
+    connection: Connection, market_id: int, since: datetime | None, until: datetime | None
+) -> list[BookedShares]:
+    during = {"since": since, "until": until}
+    rows = run(connection, "eligibility.booked_shares", market_id=market_id, **during)
     return [
         BookedShares(row[0], row[1], *(unpacked(part, "f8") for part in row[2:])) for row in rows
     ]

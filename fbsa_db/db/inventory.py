@@ -1,6 +1,7 @@
 """What is for sale and who wants it, pulled into arrays."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any, NamedTuple
@@ -53,6 +54,13 @@ class Order(NamedTuple):
     order_id: int | None = None
     number: str | None = None
     saved_at: float = math.inf  # In Unix seconds.
+    part: float = 1.0  # The flight's, of the days that the order has from the flight's start on.
+    later: tuple[date, date] | None = None  # In a roll: its dates after the flight.
+
+    @property
+    def has_total(self) -> bool:
+        """One with no end has nothing to carry from plan to plan."""
+        return bool(self.order_id and self.record.ends_on)
 
 
 @dataclass(frozen=True)
@@ -87,11 +95,12 @@ def probabilities_of(billboards: list[Billboard]) -> Floats:
     return np.array([one.probability for one in billboards])
 
 
-def pull_billboards(connection: Connection, market: Market) -> list[Billboard]:
-    billboards = [
-        Billboard(*row) for row in run(connection, "inventory.billboards", market_id=market.id)
-    ]
-    if not billboards:
+def pull_billboards(
+    connection: Connection, market: Market, retired: Collection[int] = ()
+) -> list[Billboard]:
+    """With the `retired` ones, which have no audience."""
+    rows = run(connection, "inventory.billboards", market_id=market.id, retired=list(retired))
+    if len(billboards := [Billboard(*row) for row in rows]) == len(retired):
         raise InputError(f"Market {market.name!r} has no billboards. Use `fbsa load billboards`.")
     unsized = one(connection, "markets.unsized", market_id=market.id)
     if unsized.billboards:
@@ -107,7 +116,7 @@ def pull_screens(
 ) -> tuple[Screens, Floats]:
     """With the seconds of each loop."""
     check_loops(connection, market.id)
-    found = one(connection, "inventory.loops", market_id=market.id)
+    found = one(connection, "inventory.loops", ids=[one.id for one in billboards])
     loops, spots, dwells = (unpacked(column, "f8") for column in found)
     return Screens.of(loops, spots, dwells, probabilities_of(billboards)), loops
 

@@ -16,6 +16,8 @@ from fbsa_db.errors import InputError, near_matches
 from fbsa_db.forecast.public_holidays import Holidays
 from fbsa_db.settings import MAX_LOOP_POSITIONS
 
+_MOST_EXPLAINED = 10
+
 
 @dataclass(frozen=True)
 class Market:
@@ -82,14 +84,20 @@ def check_loops(connection: Connection, market_id: int) -> None:
         )
 
 
-def unknown_names(connection: Connection, market_id: int, book: Orders) -> list[str]:
-    """A sentence for each zone, attribute or segment that an order names and the market lacks."""
+def unknown_names(
+    connection: Connection, market_id: int, book: Orders
+) -> tuple[list[str], list[str]]:
+    """The orders that name a zone, attribute or segment that the market lacks, and a sentence for
+    each of the first few such names.
+    """
     problems = []
     names = sorted(
         key for key, one in book.items() if not one.retired and one.status != "cancelled"
     )
     orders = Jsonb([book[name].as_json() for name in names])
-    for row in run(connection, "eligibility.names", market_id=market_id, orders=orders):
+    asked = {"market_id": market_id, "orders": orders, "explained": _MOST_EXPLAINED}
+    rows = run(connection, "eligibility.names", **asked).fetchall()
+    for row in rows[:_MOST_EXPLAINED]:
         name, known = row.name, row.known
         if row.kind == "attribute":
             prefix = name.partition("=")[0].lower() + "="
@@ -100,7 +108,7 @@ def unknown_names(connection: Connection, market_id: int, book: Orders) -> list[
             f"Advertiser {names[row.place]!r} targets the unknown {row.kind} {name!r}."
             f" {near_matches(name, known)}"
         )
-    return problems
+    return sorted({names[row.place] for row in rows}), problems
 
 
 def _checked(name: str) -> str:

@@ -35,7 +35,8 @@ class StoredPlan:
     screens: Screens
     calendar: Calendar
     starts: Ints  # Per period, in Unix seconds.
-    holders: Ints
+    holders: Ints  # CLOSED on the days that were pruned.
+    first_day: date
 
 
 def pull_calendar(
@@ -58,6 +59,7 @@ def write_plan(
     instance: DatedInstance,
     holders: Ints,
     figures: Figures,
+    open_hours: Floats,
 ) -> None:
     ids, screens, audience = (
         np.array([one.id for one in billboards]),
@@ -70,7 +72,10 @@ def write_plan(
         kinds = {name: "i4" if name == "slots" else "f8" for name in names}
         return {name: packed.arrays(kind, table[SUMS.index(name)]) for name, kind in kinds.items()}
 
-    seen = (figures.exposure * (instance.book.units == REACH)).swapaxes(1, 2)
+    # Orders after the last that has any exposure, such as a roll's later ones, are left out.
+    is_seen = (instance.book.units == REACH) & figures.by_billboard[0].any(axis=0)
+    some = slice(int(np.flatnonzero(is_seen).max(initial=0)) + 1)
+    seen = (figures.exposure[..., some] * is_seen[some]).swapaxes(1, 2)
     by_billboard = {
         "seen": packed.arrays("f8", seen.reshape(len(ids), -1)),
         "billboard_id": packed.plain("i4", ids),
@@ -85,6 +90,7 @@ def write_plan(
     count = len(instance.book.units)
     by_order = {"position": packed.plain("i2", np.arange(count))}
     by_order |= sums(figures.by_period.swapaxes(1, 2), *SUMS)
+    by_order["open_hours"] = packed.arrays("f8", open_hours.T)
     packed.copy_rows(connection, "plan_order", count, key | by_order)
 
     def block(boards: Ints, days: Ints, periods: Ints) -> memoryview:
@@ -134,7 +140,10 @@ def read_plan(connection: Connection, run_id: int) -> StoredPlan:
     firsts = np.concatenate([[0], np.cumsum(positions)]).astype(np.int64)
     screens = Screens(firsts, chances, 3600 / spots / positions, probabilities)
     advertisers = advertisers_of(connection, run_id)
-    return StoredPlan(billboards, advertisers, screens, calendar, starts, np.hstack(columns))
+    holders = np.hstack(columns)
+    return StoredPlan(
+        billboards, advertisers, screens, calendar, starts, holders, grid.flight_first
+    )
 
 
 def read_audience(connection: Connection, run_id: int, calendar: Calendar) -> Audience:

@@ -165,7 +165,7 @@ def _merged_figures(stored: _Run, pools: Suppression) -> dict[str, Floats]:
         scale = ratio(exact[is_audience].sum(), was)
         figures[name] = np.where(is_audience & ~np.isnan(exact), amounts * scale, exact)
     got = figures["promised"] if stored.row.kind == "plan" else influence
-    fill = np.where(is_audience, got / own["demand"], own["fill"])
+    fill = np.where(is_audience & (own["demand"] > 0), ratio(got, own["demand"]), own["fill"])
     fairness = fairness_of(got, np.minimum(own["demand"], figures["mms_upper_bound"]))
     terms = (
         own["demand"],

@@ -44,8 +44,9 @@ def billboard_codes(connection: Connection, market_id: int) -> set[str]:
     return set(_ids(connection, markets.Billboard.code, market_id))
 
 
-def order_names(connection: Connection, market_id: int) -> set[str]:
-    return set(_ids(connection, orders.Advertiser.name, market_id))
+def order_ids(connection: Connection, market_id: int) -> dict[str, int]:
+    """By name, retired ones too."""
+    return _ids(connection, orders.Advertiser.name, market_id)
 
 
 def write_records(

@@ -103,7 +103,10 @@ def _plan_values(run: views.Row, results: list[views.Row]) -> dict[str, Any]:
         ),
         "days": (run["flight_last"] - run["flight_first"]).days + 1,
         # Bars are in parts of each order's own demand.
-        "widest": min(max([1.1, *(row["promised_high"] / row["demand"] for row in results)]), 2),
+        "widest": min(
+            max([1.1, *(row["promised_high"] / row["demand"] for row in results if row["demand"])]),
+            2,
+        ),
         "held_revenue": sum(row["payment"] for row in results if row["status"] == "held"),
         "warnings": [one for one in (run["notes"] or "").splitlines() if one.startswith("Warning")],
     }

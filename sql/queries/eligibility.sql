@@ -95,22 +95,24 @@ CROSS JOIN
 CROSS JOIN LATERAL unnest(part.during) AS piece;
 
 -- name: booked_shares
--- The bookings that meet a grid's dates, if it has any. Times are Unix seconds.
+-- The bookings that meet a stretch of time, whose ends may be null. Times are Unix seconds.
 SELECT
     k.billboard_id,
     k.buyer,
     array_send(array_agg(date_part('epoch', k.starts_at))) AS starts,
     array_send(array_agg(date_part('epoch', k.ends_at))) AS ends,
-    array_send(array_agg(k.share)) AS shares
+    array_send(array_agg(k.share)) AS shares,
+    array_send(array_agg(date_part('epoch', k.saved_at))) AS saved_at
 FROM fbsa.live_booking AS k
-INNER JOIN fbsa.slot_grid AS g
-    ON tstzrange(k.starts_at, k.ends_at) && tstzrange(g.starts_at, g.ends_at)
-WHERE k.market_id = %(market_id)s AND g.id = %(grid_id)s
+WHERE
+    k.market_id = %(market_id)s
+    AND tstzrange(k.starts_at, k.ends_at) && tstzrange(%(since)s, %(until)s)
 GROUP BY k.billboard_id, k.buyer
 ORDER BY k.buyer COLLATE "C", k.billboard_id;
 
 -- name: names
--- Each zone, segment, billboard, attribute and value that orders name, beside the market's own.
+-- Each zone, segment, billboard, attribute and value that orders name, and the market lacks.
+-- The first few come with the market's own.
 WITH asked AS MATERIALIZED (
     SELECT
         t.place,
@@ -169,10 +171,13 @@ SELECT
     a.place,
     a.kind,
     a.name,
-    ARRAY(
-        SELECT k.name FROM known AS k
-        WHERE k.kind = a.kind
-    ) AS known
+    CASE
+        WHEN row_number() OVER (ORDER BY a.place, a.kind, a.name) <= %(explained)s
+            THEN ARRAY(
+                SELECT k.name FROM known AS k
+                WHERE k.kind = a.kind
+            )
+    END AS known
 FROM asked AS a
 WHERE (a.kind, lower(a.name)) NOT IN (
     SELECT
@@ -180,5 +185,4 @@ WHERE (a.kind, lower(a.name)) NOT IN (
         lower(k.name) AS name
     FROM known AS k
 )
-ORDER BY a.place, a.kind, a.name
-LIMIT 10;
+ORDER BY a.place, a.kind, a.name;

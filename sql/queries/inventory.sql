@@ -8,9 +8,33 @@ SELECT
     probability,
     cost_per_hour,
     facing
-FROM fbsa.active_billboard
-WHERE market_id = %(market_id)s
+FROM (
+    SELECT
+        id,
+        code,
+        location,
+        probability,
+        cost_per_hour,
+        facing
+    FROM fbsa.active_billboard
+    WHERE market_id = %(market_id)s
+    UNION ALL
+    SELECT
+        id,
+        code,
+        location,
+        1 AS probability,
+        cost_per_hour,
+        facing
+    FROM fbsa.billboard
+    WHERE id = any(%(retired)s::integer[])
+) AS b
 ORDER BY code COLLATE "C";
+
+-- name: retired
+-- Those of some billboards that are.
+SELECT id FROM fbsa.billboard
+WHERE id = any(%(ids)s::integer[]) AND retired;
 
 -- name: loops
 -- In the order of the billboards, packed.
@@ -18,8 +42,8 @@ SELECT
     array_send(array_agg(loop_seconds ORDER BY code COLLATE "C")) AS loops,
     array_send(array_agg(spot_seconds ORDER BY code COLLATE "C")) AS spots,
     array_send(array_agg(dwell_seconds ORDER BY code COLLATE "C")) AS dwells
-FROM fbsa.active_billboard
-WHERE market_id = %(market_id)s;
+FROM fbsa.screen
+WHERE id = any(%(ids)s::integer[]);
 
 -- name: orders
 -- A book's records, by name, as orders in file order. With those that no longer count.

@@ -12,6 +12,16 @@ WHERE grid_id = %(grid_id)s;
 
 -- name: screens
 -- A plan's billboards in its own order, each with its loop and all its holders.
+WITH flight AS MATERIALIZED (
+    SELECT
+        s.day,
+        count(*)::integer AS slots
+    FROM fbsa.slot AS s
+    INNER JOIN fbsa.run AS r ON s.grid_id = r.grid_id
+    WHERE r.id = %(run_id)s
+    GROUP BY s.day
+)
+
 SELECT
     b.billboard_id,
     b.code,
@@ -24,9 +34,15 @@ SELECT
     p.spot_seconds,
     p.chance,
     (
-        SELECT string_agg(substring(array_send(d.holders) FROM 21), '' ORDER BY d.day)
-        FROM fbsa.plan_day AS d
-        WHERE d.run_id = b.run_id AND d.billboard_id = b.billboard_id
+        SELECT
+            string_agg(substring(array_send(coalesce(
+                d.holders, array_fill(-2::smallint, ARRAY[s.slots * p.positions])
+            )) FROM 21), '' ORDER BY s.day)
+        FROM flight AS s
+        LEFT JOIN (
+            SELECT * FROM fbsa.plan_day
+            WHERE run_id = b.run_id AND billboard_id = b.billboard_id
+        ) AS d ON s.day = d.day
     ) AS holders
 FROM fbsa.run_billboard AS b
 CROSS JOIN
@@ -42,12 +58,6 @@ ORDER BY b.code COLLATE "C";
 -- See the function.
 SELECT fbsa.book_state(%(market_id)s) AS digest;
 
--- name: retire
--- Sets whether a run's billboards are retired, and gives those that it changed.
-UPDATE fbsa.billboard SET retired = %(retired)s
-WHERE id = any(%(ids)s::integer[]) AND retired <> %(retired)s
-RETURNING id;
-
 -- name: on_air
 -- The published plan that covers a moment, by default the market's next midnight.
 SELECT p.run_id FROM fbsa.publication AS p
@@ -62,13 +72,29 @@ WHERE
 
 -- name: audience
 -- The forecast that a plan was made on, by billboard in its own order.
+WITH flight AS MATERIALIZED (
+    SELECT
+        s.day,
+        count(*)::integer AS slots
+    FROM fbsa.slot AS s
+    INNER JOIN fbsa.run AS r ON s.grid_id = r.grid_id
+    WHERE r.id = %(run_id)s
+    GROUP BY s.day
+)
+
 SELECT
     p.stretches,
     array_send(p.audience) AS audience,
     (
-        SELECT string_agg(substring(array_send(d.factors) FROM 21), '' ORDER BY d.day)
-        FROM fbsa.plan_day AS d
-        WHERE d.run_id = b.run_id AND d.billboard_id = b.billboard_id
+        SELECT
+            string_agg(substring(array_send(coalesce(
+                d.factors, array_fill(0::real, ARRAY[s.slots])
+            )) FROM 21), '' ORDER BY s.day)
+        FROM flight AS s
+        LEFT JOIN (
+            SELECT * FROM fbsa.plan_day
+            WHERE run_id = b.run_id AND billboard_id = b.billboard_id
+        ) AS d ON s.day = d.day
     ) AS factors
 FROM fbsa.run_billboard AS b
 CROSS JOIN
@@ -79,3 +105,28 @@ CROSS JOIN
     ) AS p
 WHERE b.run_id = %(run_id)s
 ORDER BY b.code COLLATE "C";
+
+-- name: published
+-- The runs that are published in a stretch of time, each with its times as Unix seconds.
+SELECT
+    p.run_id,
+    r.is_roll,
+    r.method,
+    r.leftover,
+    r.floor,
+    r.kind = 'plan' AND r.slot_seconds = %(slot_seconds)s AND g.timezone = %(timezone)s
+        AS is_comparable,
+    array_agg(date_part('epoch', greatest(p.starts_at, %(since)s)) ORDER BY p.starts_at) AS sinces,
+    array_agg(date_part('epoch', p.ends_at) ORDER BY p.starts_at) AS untils
+FROM fbsa.publication AS p
+INNER JOIN fbsa.run AS r ON p.run_id = r.id
+INNER JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
+WHERE
+    p.market_id = %(market_id)s AND p.withdrawn_at IS NULL
+    AND p.starts_at < %(until)s AND p.ends_at > %(since)s
+GROUP BY p.run_id, r.id, g.id
+ORDER BY p.run_id;
+
+-- name: tidy_rolls
+-- See the function.
+SELECT fbsa.tidy_rolls(%(market_id)s) AS done;

@@ -127,7 +127,7 @@ BEGIN
         SELECT a.* FROM fbsa.run_advertiser AS a
         WHERE a.run_id = audited.id AND a.is_order AND a.name = coalesce(advertiser, a.name)
     ), held AS MATERIALIZED (
-        SELECT b.billboard_id, h.*
+        SELECT b.billboard_id, b.is_retired, h.*
         FROM fbsa.run_billboard AS b, fbsa.held_on(audited.id, b.billboard_id, NULL) AS h
         WHERE b.run_id = audited.id AND h.holder IN (SELECT position FROM asked)
     ), audience AS MATERIALIZED (
@@ -139,11 +139,16 @@ BEGIN
         ) AS h, fbsa.audience_of(audited, h.versions, h.holders, h.ids, h.stretches, h.seen) AS u
     ), screen_time AS (
         SELECT h.holder, sum(h.plays) AS plays, sum(h.slots) AS slots,
-            sum(h.seen * p.audience[a.valuation * p.stretches + h.stretch + 1]) AS impressions
+            sum(h.seen * typical) AS impressions,
+            -- The forecast has no people for a retired screen.
+            coalesce(sum(h.seen * typical) FILTER (WHERE h.is_retired), 0) AS carried
         FROM held AS h
         INNER JOIN asked AS a ON a.position = h.holder
         INNER JOIN fbsa.plan_billboard AS p
             ON p.run_id = audited.id AND p.billboard_id = h.billboard_id
+        CROSS JOIN LATERAL (
+            SELECT p.audience[a.valuation * p.stretches + h.stretch + 1] AS typical
+        ) AS own
         GROUP BY h.holder
     )
     SELECT
@@ -151,7 +156,7 @@ BEGIN
         CASE WHEN has_panel THEN a.influence ELSE a.impressions END,
         coalesce(CASE WHEN has_panel THEN u.reach ELSE t.impressions END, 0),
         fbsa.agrees(a.influence, u.reach) AND fbsa.agrees(a.impressions, t.impressions)
-            AND (is_counted OR fbsa.agrees(a.impressions, u.impressions))
+            AND (is_counted OR fbsa.agrees(a.impressions, coalesce(u.impressions, 0) + t.carried))
             AND fbsa.agrees(a.plays, t.plays) AND a.slots = coalesce(t.slots, 0)
     FROM asked AS a
     LEFT JOIN audience AS u ON u.holder = a.position

@@ -185,7 +185,8 @@ def _read(
     if snapshot.eligibility.touched_by_bookings and grid.starts_at is None:
         notes.append("With no flight, every booking counts, whatever its date.")
     keys = {"market_id": snapshot.market.id, "grid_id": grid.stored_id(connection)}
-    if any((one.shares < 1).any() for one in pull_bookings(connection, **keys)):
+    booked = pull_bookings(connection, snapshot.market.id, grid.starts_at, grid.ends_at)
+    if any((one.shares < 1).any() for one in booked):
         notes.append(
             "Warning: some bookings are for a share of a screen. An allocation gives whole slots,"
             " so they took all of it; `fbsa plan` gives them just their share."

@@ -21,7 +21,13 @@ from fbsa_db.errors import InputError
 from fbsa_db.model.entries import Entries
 from fbsa_db.services.run import book
 from fbsa_db.services.run.keeping import run_to_keep
-from fbsa_db.services.run.snapshot import Snapshot, no_open_slot, no_orders, read_orders
+from fbsa_db.services.run.snapshot import (
+    Snapshot,
+    marks_of,
+    no_open_slot,
+    no_orders,
+    require_known_names,
+)
 from fbsa_db.services.run.windows import Window, bounds_of, checked_grid
 from fbsa_db.settings import RunSettings, duration_text, midnight
 
@@ -37,10 +43,11 @@ def take_snapshot(
 ) -> Snapshot:
     market, notes = get_market(connection, market_name), list[str]()
     billboards = inventory.pull_billboards(connection, market)
-    if not (orders := read_orders(connection, market, changes)):
+    if not (orders := inventory.pull_orders(connection, market, changes)):
         raise no_orders(market)
     if not (orders := book.live_orders(orders, notes)):
         raise book.none_left(book.NOT_LIVE)
+    require_known_names(connection, market, orders)
     orders = book.as_reach(orders, settings.flight, notes)
     question, grid = cut_time(
         connection, market, settings, _cycle(settings, orders), len(billboards)
@@ -72,6 +79,7 @@ def take_snapshot(
         neighbours,
         notes,
         keep,
+        marks_of(connection, market, grid.starts_at, grid.ends_at),
     )
 
 

@@ -1,30 +1,39 @@
 """A market's flight as arrays: its screens, slots and book, waiting for an audience."""
 
-from collections import defaultdict
+from copy import copy
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection
 
-from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, sums_by
+from fbsa_db.arrays import NOBODY, Bools, Floats, Ints
 from fbsa_db.db import plans
-from fbsa_db.db.eligibility import BookedShares, pull_bookings
-from fbsa_db.db.inventory import positions, pull_people, pull_screens
+from fbsa_db.db.eligibility import pull_bookings
+from fbsa_db.db.inventory import Order, pull_orders, pull_people, pull_screens
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.plans import StoredPlan
-from fbsa_db.db.records import Orders
+from fbsa_db.db.records import Orders, order_ids
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.dated import DatedForecast
 from fbsa_db.model.calendars import Calendar
 from fbsa_db.model.exposure import Screens
 from fbsa_db.planning.instance import NO_DEMAND, SHARE, UNITS, Audience, Book, DatedInstance
-from fbsa_db.planning.round.bookings import share_of_slots, whole_positions
+from fbsa_db.planning.round.bookings import share_of_slots
 from fbsa_db.planning.sequence import CLOSED
+from fbsa_db.services.plan.bookings import (
+    ByBillboard,
+    SharesOf,
+    blocked_later,
+    booked_positions,
+    by_billboard,
+    open_screens,
+)
 from fbsa_db.services.plan.snapshot import take_snapshot, without_order
 from fbsa_db.services.run.book import Resumed, moved_to, span_of
-from fbsa_db.services.run.snapshot import Snapshot, flight_days, read_orders, renumbering
+from fbsa_db.services.run.snapshot import Snapshot, flight_days, renumbering
 from fbsa_db.settings import PlanSettings, checked
 
 MAX_POSITIONS = 400_000_000
@@ -42,6 +51,32 @@ class Inventory:
     booked: Ints  # As in a `DatedInstance`, like the next.
     taken: Ints
     blocked: Ints  # Periods × billboards: positions that nobody can have.
+    bookings: ByBillboard
+    is_retired: Bools  # Per billboard. Only a plan that carries the past has any.
+
+    @property
+    def flight(self) -> tuple[date, date]:
+        assert self.settings.flight
+        return self.settings.flight
+
+    @property
+    def today(self) -> date:
+        return date.fromisoformat(self.snapshot.marks["today"])
+
+    @property
+    def is_study(self) -> bool:
+        return self.flight[1] < self.today
+
+    @property
+    def is_roll(self) -> bool:
+        return self.settings.is_roll
+
+    def shut(self, is_shut: Bools) -> None:
+        """Closes some of the periods × billboards, before anything is worked out from them."""
+        rules, sizes = self.snapshot.eligibility, np.diff(self.screens.firsts)
+        rules.slot_patterns[is_shut.T.ravel()], rules.offered[is_shut.T] = 0, False
+        self.taken[is_shut] = self.blocked[is_shut] = np.broadcast_to(sizes, is_shut.shape)[is_shut]
+        self.booked[np.repeat(is_shut, sizes, axis=1)] = NOBODY
 
     @cached_property
     def patterns(self) -> Ints:
@@ -61,14 +96,35 @@ class Inventory:
         return np.where(np.bincount(numbers)[numbers] > 1, numbers, -1)
 
     @cached_property
+    def open_hours(self) -> Floats:
+        """Periods × orders: the hours of a whole screen that each share is a share of."""
+        is_share, found = self.units == SHARE, np.zeros((len(self.starts), len(self.units)))
+        if is_share.any():
+            allowed = self.snapshot.eligibility.allowed[:, is_share]
+            blocked = self.blocked / np.diff(self.screens.firsts)
+            screens = open_screens(self.patterns, allowed, 1 - blocked)
+            if not self.is_study:
+                saved_at = np.array([one.saved_at for one in self.snapshot.orders])[is_share]
+                terms = self.bookings, _shares_of(self.calendar, self.starts), saved_at
+                screens += blocked_later(self.patterns, allowed, blocked, *terms)
+            found[:, is_share] = screens * self.calendar.hours[:, None]
+        return found
+
+    @cached_property
     def scales(self) -> Floats:
         """Per order: what the planner counts for 1 of its unit. A share of 1 is all its hours."""
-        if not (self.units == SHARE).any():
-            return np.ones(len(self.units))
-        allowed = self.snapshot.eligibility.allowed
-        hours = self.calendar.hours[:, None] * (1 - self.blocked / np.diff(self.screens.firsts))
-        open_to = sums_by(self.patterns.ravel(), hours.ravel(), len(allowed)) @ allowed
-        return np.where(self.units == SHARE, np.maximum(open_to, 1e-9), 1)
+        return np.where(self.units == SHARE, np.maximum(self.open_hours.sum(axis=0), 1e-9), 1)
+
+    @property
+    def from_ledger(self) -> Floats:
+        """Per order: what the planner counts for 1 of the ledger's, which has a share's seconds."""
+        return np.where(self.units == SHARE, 1 / 3600, 1)
+
+    def with_orders(self, orders: list[Order]) -> "Inventory":
+        """The same orders with other amounts. What is worked out already does not rest on those."""
+        other = copy(self)
+        vars(other)["snapshot"] = replace(self.snapshot, orders=orders)
+        return other
 
     def closed(self) -> Bools:
         """Periods × positions: those of screens that show nothing then."""
@@ -79,22 +135,23 @@ class Inventory:
         """A plan's holders on these screens and dates, as positions among these orders."""
         _, periods, stored_periods = np.intersect1d(self.starts, stored.starts, return_indices=True)
         numbers = np.insert(renumbering(stored.advertisers, self.snapshot.orders), -1, CLOSED)
-        places = {billboard.code: place for place, billboard in enumerate(stored.billboards)}
+        # One that was deleted and loaded again has its code still.
+        places = {key: place for place, one in enumerate(stored.billboards) for key in one[:2]}
         holders = np.full(self.booked.shape, CLOSED, np.int16)
         for board, billboard in enumerate(self.snapshot.billboards):
-            if (place := places.get(billboard.code)) is not None:
+            if (place := places.get(billboard.id, places.get(billboard.code))) is not None:
                 first, end = self.screens.firsts[board : board + 2]
                 loops = stored.holders[stored_periods, slice(*stored.screens.firsts[place:][:2])]
                 holders[periods, first:end] = numbers[_resized(loops, end - first)]
         return holders
 
-    def instance(
-        self, screens: Screens, audience: Audience, forecast: DatedForecast
-    ) -> DatedInstance:
+    @property
+    def book(self) -> Book:
         snapshot, orders = self.snapshot, self.snapshot.orders
-        book = Book(
+        demands = snapshot.demands * self.scales * [one.is_order for one in orders]
+        return Book(
             self.units,
-            np.where([one.is_order for one in orders], snapshot.demands * self.scales, NO_DEMAND),
+            np.maximum(demands, NO_DEMAND),
             snapshot.budgets,
             np.array([order.status == "held" for order in orders]),
             snapshot.valuations,
@@ -104,12 +161,16 @@ class Inventory:
                 [(order.client or "").casefold() or place for place, order in enumerate(orders)]
             ),
         )
+
+    def instance(
+        self, screens: Screens, audience: Audience, forecast: DatedForecast
+    ) -> DatedInstance:
         return DatedInstance(
             screens,
             self.calendar,
-            book,
+            self.book,
             audience,
-            snapshot.eligibility.allowed,
+            self.snapshot.eligibility.allowed,
             self.patterns,
             self.booked,
             self.taken,
@@ -130,13 +191,13 @@ def read_inventory(
     schedule_id: int | None = None,
 ) -> Inventory:
     found = get_market(connection, market)
-    orders = read_orders(connection, found, changes)
+    orders = pull_orders(connection, found, changes)
     if settings.flight is None:
         settings = checked(PlanSettings, **vars(settings) | {"flight": span_of(orders)})
     assert settings.flight
     orders = resumed.dated(orders) if resumed else orders
     orders = moved_to(orders, settings.flight) if is_backtest else orders
-    snapshot = take_snapshot(connection, found, settings, orders, schedule_id)
+    snapshot = take_snapshot(connection, found, settings, orders, schedule_id, resumed)
     screens, loops = pull_screens(connection, snapshot.market, snapshot.billboards)
     if (total := len(snapshot.hours) * int(screens.firsts[-1])) > MAX_POSITIONS:
         raise InputError(
@@ -147,16 +208,16 @@ def read_inventory(
     calendar, starts = plans.pull_calendar(
         connection, grid_id, settings.flight[0], settings.slot_seconds
     )
-    bookings = [] if is_backtest else pull_bookings(connection, snapshot.market.id, grid_id)
-    names = [order.name for order in snapshot.orders]
-    booked = _booked_positions(snapshot, screens, calendar, starts, bookings, names)
-    earlier = resumed.orders if resumed else {}
-    names += [name for name in earlier if name not in names]
-    others = {
-        name: earlier[name].creative if name in earlier else None
-        for name in names[len(snapshot.orders) :]
-    }
-    snapshot = _with_clients(connection, snapshot, others, settings.flight)
+    during = snapshot.grid.starts_at, snapshot.grid.ends_at
+    bookings = by_billboard(
+        snapshot.billboards, [] if is_backtest else pull_bookings(connection, found.id, *during)
+    )
+    names, is_open = [order.name for order in snapshot.orders], snapshot.eligibility.offered.T
+    shares_of = _shares_of(calendar, starts)
+    booked = booked_positions(screens, is_open, calendar.slots, bookings, shares_of, names)
+    others = _without_orders(connection, snapshot, names, resumed.orders if resumed else [])
+    clients = [without_order(name, creative, settings.flight, it) for name, creative, it in others]
+    snapshot = _with_clients(connection, snapshot, clients)
     return Inventory(
         snapshot,
         settings,
@@ -166,7 +227,29 @@ def read_inventory(
         calendar,
         starts,
         *booked,
+        bookings,
+        np.isin([one.id for one in snapshot.billboards], resumed.retired if resumed else []),
     )
+
+
+def _shares_of(calendar: Calendar, starts: Ints) -> SharesOf:
+    return partial(share_of_slots, edges=np.append(starts, starts[-1] + 3600 * calendar.hours[-1]))
+
+
+def _without_orders(
+    connection: Connection, snapshot: Snapshot, names: list[str], carried: list[Any]
+) -> list[tuple[str, str | None, int | None]]:
+    """Name, creative and id of the buyers that end `names`, and of those with only a past."""
+    ids = order_ids(connection, snapshot.market.id)
+    present = {order_id: name for name, order_id in ids.items()}
+    creatives: dict[str, str | None] = dict.fromkeys(names[len(snapshot.orders) :])
+    for one, place in zip(carried, renumbering(carried, snapshot.orders), strict=False):
+        if (
+            place == NOBODY
+            and (name := present.get(one.order_id, one.name)) not in names[: len(snapshot.orders)]
+        ):
+            creatives[name] = one.creative
+    return [(name, creative, ids.get(name)) for name, creative in creatives.items()]
 
 
 def _numbered(keys: list[str | int]) -> Ints:
@@ -182,59 +265,16 @@ def _resized(loops: Ints, size: int) -> Ints:
     return np.take_along_axis(np.sort(loops), places.astype(int), axis=1)
 
 
-def _booked_positions(
-    snapshot: Snapshot,
-    screens: Screens,
-    calendar: Calendar,
-    starts: Ints,
-    bookings: list[BookedShares],
-    names: list[str],
-) -> tuple[Ints, Ints, Ints]:
-    """The `booked`, `taken` and `blocked` of an inventory. Buyers with no order join `names`."""
-    is_open, sizes = snapshot.eligibility.offered.T, np.diff(screens.firsts).astype(np.int16)
-    booked = np.full((len(starts), screens.firsts[-1]), NOBODY, np.int16)
-    blocked = np.ascontiguousarray(~is_open * sizes)
-    taken, edges = blocked.copy(), np.append(starts, starts[-1] + 3600 * calendar.hours[-1])
-    by_billboard = defaultdict(list)
-    boards = positions(snapshot.billboards, [one.billboard_id for one in bookings])
-    for board, booking in zip(boards.tolist(), bookings, strict=True):
-        by_billboard[board].append(booking)
-    for board, parties in sorted(by_billboard.items()):
-        shares = np.column_stack([share_of_slots(*one[2:], edges) for one in parties])
-        counts = whole_positions(
-            shares * is_open[:, board, None], int(sizes[board]), calendar.slots
-        )
-        loops, places = (
-            booked[:, screens.firsts[board] : screens.firsts[board + 1]],
-            np.arange(sizes[board]),
-        )
-        for party, count in zip(parties, counts.T, strict=True):
-            if party.buyer is None:
-                blocked[:, board] += count
-            elif count.any():
-                names += [party.buyer] * (party.buyer not in names)
-                offsets = places - taken[:, board, None]
-                loops[(offsets >= 0) & (offsets < count[:, None])] = names.index(party.buyer)
-            taken[:, board] += count
-    return booked, taken, blocked
-
-
-def _with_clients(
-    connection: Connection,
-    snapshot: Snapshot,
-    names: dict[str, str | None],
-    flight: tuple[date, date],
-) -> Snapshot:
-    """Each name, with its creative, stands in the plan as an order for nothing, with no slot."""
-    if not names:
+def _with_clients(connection: Connection, snapshot: Snapshot, clients: list[Order]) -> Snapshot:
+    """Each stands in the plan as an order for nothing, with no slot."""
+    if not clients:
         return snapshot
-    clients = [without_order(name, creative, flight) for name, creative in names.items()]
     orders, rules = snapshot.orders + clients, snapshot.eligibility
     people, target_audiences = pull_people(
         connection, snapshot.market, [one.segments for one in orders]
     )
-    allowed = np.pad(rules.allowed, ((0, 0), (0, len(names))))
-    rules = replace(rules, allowed=allowed, is_limited=np.pad(rules.is_limited, (0, len(names))))
+    allowed = np.pad(rules.allowed, ((0, 0), (0, len(clients))))
+    rules = replace(rules, allowed=allowed, is_limited=np.pad(rules.is_limited, (0, len(clients))))
     return replace(
         snapshot, orders=orders, eligibility=rules, people=people, valuations=target_audiences
     )

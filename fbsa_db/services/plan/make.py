@@ -2,24 +2,28 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any, Unpack
 
 import numpy as np
 from sqlalchemy import Connection
 
-from fbsa_db.arrays import NOBODY, Ints, number_or_none
+from fbsa_db.arrays import NOBODY, Ints, number_or_none, ratio
 from fbsa_db.cores import sums_in_one_order
 from fbsa_db.db import plans, results
+from fbsa_db.db.connection import run
+from fbsa_db.db.measuring import measure_reach
 from fbsa_db.errors import listed
 from fbsa_db.keywords import PlanKeywords
 from fbsa_db.planning import planner
 from fbsa_db.planning.figures import SUMS, figures_of
-from fbsa_db.planning.instance import MET, REACH, DatedInstance
+from fbsa_db.planning.instance import IMPRESSIONS, MET, REACH, DatedInstance
+from fbsa_db.planning.past import Fixed
 from fbsa_db.planning.round.slots import moves_between
-from fbsa_db.planning.sequence import CLOSED
+from fbsa_db.planning.sequence import CLOSED, in_earlier_order
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.plan.inventory import Inventory, read_inventory
+from fbsa_db.services.plan.owing import Flown, Owing
 from fbsa_db.services.plan.problem import Problem, read_problem
 from fbsa_db.services.plan.snapshot import wants_an_audience
 from fbsa_db.services.run.results import RunResult
@@ -27,7 +31,7 @@ from fbsa_db.services.run.store import (
     Inputs,
     complete_run,
     promised_columns,
-    read_twice,
+    read_with_ledger,
     stored_run,
     write_run,
 )
@@ -46,7 +50,8 @@ class Planned:
     problem: Problem
     plan: planner.Plan
     playing: Ints  # The holders as they are stored: in playing order.
-    columns: dict[str, Any]  # More of its row.
+    columns: dict[str, Any]  # More of its row,
+    by_order: dict[str, Any]  # and of its orders'.
 
     @property
     def inventory(self) -> Inventory:
@@ -64,7 +69,6 @@ class Planned:
         rates = np.array([one.cost_per_hour or 0 for one in snapshot.billboards])
         amounts = promised_columns(made.promise)
         amounts |= {"mms_upper_bound": proven.mms_upper_bound, "reachable": proven.reachable}
-        amounts |= {"unit_scale": proven.to_promise}
         names = [order.name for order in snapshot.orders]
         figures = (
             vars(proven)
@@ -79,6 +83,7 @@ class Planned:
             "least_pace": [number_or_none(one) for one in proven.least_pace],
             "contending": [_named(names, some, 3) or None for some in proven.rivals],
         }
+        figures |= self.by_order
         offered = 1 - (self.inventory.blocked / self.instance.positions).T
         worst = float(made.fill.min())
         floor = settings.floor if worst >= settings.floor * MET else worst
@@ -103,10 +108,15 @@ class Planned:
         hours, seen = ((offered * values).sum(axis=1) for values in (snapshot.hours, impressions))
         columns = self.problem.billboard_columns()
         results.write_billboards(connection, run_id, snapshot.billboards, hours, seen, **columns)
-        positions = self.instance, self.playing, made.figures
+        positions = self.instance, self.playing, made.figures, self.inventory.open_hours
         plans.write_plan(connection, run_id, snapshot.billboards, settings.flight[0], *positions)
         plans.write_stages(connection, run_id, made.stages)
         complete_run(connection, run_id, self.inputs)
+        # Logs may have waited for a plan to give them an audience.
+        run(connection, "ledger.value", market_id=snapshot.market.id)
+        measure_reach(connection, snapshot.market.name)
+        if settings.is_roll:
+            run(connection, "plans.tidy_rolls", market_id=snapshot.market.id)
 
 
 def plan(
@@ -129,7 +139,7 @@ def plan(
 def make_plan(
     market: str, settings: PlanSettings, progress: Progress, schedule_id: int | None = None
 ) -> Planned:
-    def read(connection: Connection) -> tuple[Problem, Inputs, Ints | None]:
+    def read(connection: Connection) -> tuple[Owing, Inputs, Ints | None]:
         progress("Reading the market")
         changes, notes = changes_for(connection, market, settings)
         inventory = read_inventory(
@@ -139,10 +149,13 @@ def make_plan(
         earlier = None
         if kept := inventory.snapshot.keep_run_id:
             earlier = np.maximum(inventory.as_today(plans.read_plan(connection, kept)), NOBODY)
-        return *read_problem(connection, inventory, progress), earlier
+        problem, inputs = read_problem(connection, inventory, progress)
+        return Owing.read(connection, problem), inputs, earlier
 
-    problem, inputs, earlier = read_twice(read)
-    instance = problem.instance
+    owing, inputs, earlier = read_with_ledger(market, read)
+    start = owing.at_start()
+    problem = owing.asking(owing.demands(start))
+    instance = replace(problem.instance, met_before=start.fixed.met)
     progress(f"Planning {instance.booked.size:,} positions")
     made = planner.plan(instance, settings, problem.holdout, earlier)
     if earlier is not None:
@@ -150,16 +163,28 @@ def make_plan(
         inputs.notes.append(
             f"{moved:,} of {earlier.size:,} positions moved from run {inputs.snapshot.keep_run_id}."
         )
-    return finished(problem, inputs, made)
+    return finished(replace(owing, problem=problem), inputs, made, start)
 
 
 def finished(
-    problem: Problem, inputs: Inputs, made: planner.Plan, carried: Ints | None = None
+    owing: Owing,
+    inputs: Inputs,
+    made: planner.Plan,
+    over: Flown,
+    steady: Flown | None = None,
+    on_air: Ints | None = None,
 ) -> Planned:
-    """With its loops in order and its notes. `carried` are the rows that its first periods keep."""
-    inventory, instance = problem.inventory, problem.instance
+    """With its loops in order and its notes. Its fixed periods keep the rows `on_air`."""
+    problem, fixed = owing.problem, (steady or over).fixed
+    inventory, instance, by_order = (
+        problem.inventory,
+        problem.instance,
+        _for_ledger(owing, made, over, fixed),
+    )
+    inputs = replace(inputs, snapshot=inventory.snapshot)
     settings, playing = inventory.settings, made.sequence.playing
-    if wants_an_audience(inventory.snapshot.orders) and not made.certificate.reachable.any():
+    own = [one for one in inventory.snapshot.orders if one.is_order]
+    if wants_an_audience(own) and not made.certificate.reachable.any():
         inputs.notes.append("Warning: nobody is expected to pass any slot that an order may hold.")
     inputs.notes.extend([*made.warnings, *_shortages(inventory, made)])
     if settings.method == "satisfy" and made.fill.min() < settings.floor * MET:
@@ -168,20 +193,49 @@ def finished(
             f" {made.fill.min():.4g}, and none above {made.certificate.fill_upper_bound:.4g} is"
             " possible."
         )
-    first = 0 if carried is None else len(carried)
     if clashes := made.sequence.clashes:
         inputs.notes.append(
-            f"In {clashes:,} of {inventory.blocked[first:].size:,} loops, two orders of one"
-            " category are neighbours: the category holds too much of them."
+            f"In {clashes:,} of {inventory.blocked[fixed.periods :].size:,} loops, two orders of"
+            " one category are neighbours: the category holds too much of them."
         )
     playing[inventory.closed()] = CLOSED
-    if carried is not None:
-        playing[:first] = carried
+    if on_air is not None:
+        playing[: fixed.periods] = on_air[: fixed.periods]
+        in_earlier_order(instance, playing[fixed.periods :], on_air[fixed.periods :])
+    if fixed.periods or fixed.met is not None:
         made = replace(made, figures=figures_of(instance, playing))
-    columns = {"category_clashes": int(clashes), "request": as_request(settings)}
-    if carried is not None:
-        columns["rebalanced_from"] = datetime.fromtimestamp(inventory.starts[first], UTC)
-    return Planned(inputs, problem, made, playing, columns)
+    days = np.append(inventory.calendar.days, len(inventory.days))
+    columns = {
+        "category_clashes": int(clashes),
+        "request": as_request(settings),
+        "dealt_from": inventory.flight[0] + timedelta(int(days[fixed.periods])),
+    }
+    if over.fixed.periods or (on_air is not None and not settings.is_roll):
+        start = inventory.starts[min(over.fixed.periods, len(playing) - 1)]
+        columns["rebalanced_from"] = datetime.fromtimestamp(start, UTC)
+    return Planned(inputs, problem, made, playing, columns, by_order)
+
+
+def _for_ledger(owing: Owing, made: planner.Plan, over: Flown, fixed: Fixed) -> dict[str, Any]:
+    """The columns by which its days are put on the scale of its promise."""
+    inventory, dealt = owing.problem.inventory, made.dealt
+    promised, is_reach = dealt.promise.expected, inventory.units == REACH
+    scales = made.certificate.to_promise.copy()
+    if is_reach.any():
+        # The promise counts only new people, and the forecast of the flight all that it meets.
+        met = owing.meeting.met(over.exposure) + made.figures.met.compress(is_reach, axis=1)
+        found = ratio(made.promise.expected[is_reach], owing.meeting.reach(met))
+        scales[is_reach] = np.where(found > 0, found, 1)
+    return {
+        "unit_scale": scales / inventory.scales,
+        "had": (owing.life.had + fixed.credits) / inventory.from_ledger,
+        "dealt": promised / inventory.from_ledger,
+        "dealt_scale": [
+            one or None for one in ratio(promised, dealt.figures.own(inventory.units)).tolist()
+        ],
+        "reach_rate": ratio(promised, dealt.figures.amounts[IMPRESSIONS]) * is_reach,
+        "lost_plays": owing.life.lost_plays + over.lost_plays,
+    }
 
 
 def _named(names: list[str], orders: Ints, most: int) -> str:
@@ -196,6 +250,7 @@ def _shortages(inventory: Inventory, made: planner.Plan) -> Iterator[str]:
         if (
             order.unit in ("plays", "share")
             and order.status == "booked"
+            and not order.later
             and not made.certificate.satisfied[place]
         ):
             missing = order.demand - got[place]

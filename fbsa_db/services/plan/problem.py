@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from sqlalchemy import Connection
 
 from fbsa_db.arrays import Ints, number_or_none, ratio
 from fbsa_db.db import incidence
-from fbsa_db.errors import InputError, listed
+from fbsa_db.errors import listed
 from fbsa_db.forecast.census import SOURCES, Census, census_of
 from fbsa_db.forecast.dated import DatedForecast, dated_forecast
 from fbsa_db.forecast.outlook import FEWEST_DAYS, Outlook, outlook_of, usable_days
@@ -24,10 +26,13 @@ from fbsa_db.planning.instance import Audience, DatedInstance
 from fbsa_db.progress import Progress
 from fbsa_db.services.plan.history import AudienceHistory, Flown, filled
 from fbsa_db.services.plan.inventory import Inventory
-from fbsa_db.services.plan.snapshot import wants_an_audience
-from fbsa_db.services.run.snapshot import no_audience
+from fbsa_db.services.plan.snapshot import needing_an_audience, wants_an_audience
+from fbsa_db.services.run.snapshot import Unplannable, no_audience
 from fbsa_db.services.run.store import Inputs
 from fbsa_db.settings import seconds_of
+
+# Over fewer days, a forecast cannot tell regulars from people who come once.
+_FEWEST_REACH_DAYS = 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +56,14 @@ class Problem:
             screens = screens.measured(inventory.loops, history.billboards, history.dwells)
         outlook, needs_movement = None, counts is None and wants_an_audience(snapshot.orders)
         if needs_movement or (len(history.firsts) and len(usable_days(history)) >= FEWEST_DAYS):
-            outlook = outlook_of(history, inventory.days)
+            with needing_an_audience(snapshot.orders):
+                outlook = outlook_of(history, inventory.days)
         if outlook and len(outlook.training.firsts):
             assert snapshot.neighbours is not None
             blur = seconds_of(inventory.settings.smoothing)
-            forecast = dated_forecast(outlook, seconds, blur, snapshot.neighbours)
+            forecast = dated_forecast(
+                outlook, seconds, blur, snapshot.neighbours, _reach_days(inventory)
+            )
         else:
             forecast = DatedForecast.of_nobody(len(screens.chances), seconds, len(inventory.days))
             outlook = outlook if needs_movement else None
@@ -119,7 +127,8 @@ class Problem:
 
     def billboard_columns(self) -> dict[str, list[Any]]:
         columns: dict[str, list[Any]] = {
-            "facing": [one.facing for one in self.inventory.snapshot.billboards]
+            "is_retired": self.inventory.is_retired.tolist(),
+            "facing": [one.facing for one in self.inventory.snapshot.billboards],
         }
         if self.calibration:
             ratios = self.calibration.ratios
@@ -156,7 +165,8 @@ def read_problem(
     problem = Problem.of(inventory, past)
     has_audience = problem.calibration or len(problem.entries.billboards)
     if wants_an_audience(snapshot.orders) and not has_audience:
-        raise no_audience(connection, *asked)
+        with needing_an_audience(snapshot.orders):
+            raise no_audience(connection, *asked)
     made = problem.forecast.smoothing, problem.entries
     incidence_id = incidence.store_forecast(connection, *asked, flight, *made, snapshot.billboards)
     smoothing = made[0] if problem.outlook else None
@@ -166,6 +176,21 @@ def read_problem(
     )
 
 
+def _reach_days(inventory: Inventory) -> int:
+    """Over how many days people are to be counted once, if orders outlast the flight."""
+    first, last = map(str, inventory.flight)
+    lives = [
+        (one.record.starts_on or first, one.record.ends_on or last)
+        for one in inventory.snapshot.orders
+        if one.unit == "reach" and one.has_total
+    ]
+    is_longer = any(start < first or end > last or inventory.is_roll for start, end in lives)
+    if not is_longer:
+        return 0
+    days = [(date.fromisoformat(end) - date.fromisoformat(start)).days + 1 for start, end in lives]
+    return max(round(median(days)), _FEWEST_REACH_DAYS)
+
+
 def _refuse_reach(inventory: Inventory, *, has_some: bool) -> None:
     orders = inventory.snapshot.orders
     way_out = (
@@ -173,10 +198,13 @@ def _refuse_reach(inventory: Inventory, *, has_some: bool) -> None:
         if has_some
         else "Movement does: see `fbsa load trajectories`."
     )
-    if names := [repr(one.name) for one in orders if one.unit == "reach"]:
-        raise InputError(
-            f"Reach cannot be planned for {listed(names, 5)}: counts do not say who is the same"
-            f" person. {way_out} Or use the unit impressions, plays or share."
+    if names := [one.name for one in orders if one.unit == "reach"]:
+        raise Unplannable(
+            f"Reach cannot be planned for {listed([*map(repr, names)], 5)}: counts do not say who"
+            f" is the same person. {way_out} Or use the unit impressions, plays or share.",
+            names,
         )
-    if names := [repr(one.name) for one in orders if one.segments]:
-        raise InputError(f"Counts do not say who is in the segments of {names[0]}. {way_out}")
+    if names := [one.name for one in orders if one.segments]:
+        raise Unplannable(
+            f"Counts do not say who is in the segments of {names[0]!r}. {way_out}", names
+        )

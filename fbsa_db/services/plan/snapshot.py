@@ -1,5 +1,7 @@
 """A market as a plan sees it: dated slots, and the orders of a flight."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -19,7 +21,14 @@ from fbsa_db.files.kinds import order
 from fbsa_db.planning.instance import NO_DEMAND, PLAYS, UNITS
 from fbsa_db.services.run import book
 from fbsa_db.services.run.keeping import run_to_keep
-from fbsa_db.services.run.snapshot import Snapshot, no_open_slot, no_orders
+from fbsa_db.services.run.snapshot import (
+    Snapshot,
+    Unplannable,
+    marks_of,
+    no_open_slot,
+    no_orders,
+    require_known_names,
+)
 from fbsa_db.services.run.windows import Window, bounds_of, checked_grid
 from fbsa_db.settings import MAX_ADVERTISERS, PlanSettings, duration_text
 
@@ -30,19 +39,26 @@ def take_snapshot(
     settings: PlanSettings,
     every_order: list[Order],
     schedule_id: int | None = None,
+    resumed: book.Resumed | None = None,
 ) -> Snapshot:
     flight, seconds, notes = settings.flight, settings.slot_seconds, list[str]()
     assert flight
-    billboards = inventory.pull_billboards(connection, market)
-    live = book.live_orders(every_order, notes)
-    if len(orders := book.within(live, flight, notes)) > MAX_ADVERTISERS:
+    billboards = inventory.pull_billboards(connection, market, resumed.retired if resumed else ())
+    must_go_on = settings.is_roll or resumed is not None
+    if settings.is_roll:
+        live = orders = book.rolling(every_order, flight, notes)
+    else:
+        orders = book.within(live := book.live_orders(every_order, notes), flight, notes)
+    require_known_names(connection, market, orders)
+    if len(orders) > MAX_ADVERTISERS:
         raise InputError(
             f"The flight has {len(orders):,} orders, and the limit is {MAX_ADVERTISERS:,}."
             " Plan a shorter one."
         )
     window = Window.of(connection, market, settings.since, settings.until)
     if wants_an_audience(orders) and not has_counts(connection, market.id):
-        window.require_visits(connection, market)
+        with needing_an_audience(orders):
+            window.require_visits(connection, market)
     periods = one(connection, "inventory.periods", slot_seconds=seconds, cycle="day").periods
     periods *= (flight[1] - flight[0]).days + 1
     grid = Grid(market.zone, "dated", seconds, periods, *bounds_of(flight, market.zone))
@@ -53,11 +69,12 @@ def take_snapshot(
     )
 
     def has_bookings() -> bool:
-        return any(one.buyer is not None for one in pull_bookings(connection, *keys))
+        bookings = pull_bookings(connection, market.id, grid.starts_at, grid.ends_at)
+        return any(one.buyer is not None for one in bookings)
 
     if not orders:
         # A book that is cancelled still needs filler. An empty one is more likely a mistake.
-        if (live or not every_order) and not has_bookings():
+        if (live or not every_order) and not (must_go_on or has_bookings()):
             raise book.none_left(f"outside {flight[0]}..{flight[1]}") if live else no_orders(market)
         notes.append("Warning: no order is left to plan, so the plan has only bookings and filler.")
         orders = [without_order("", None, flight)]
@@ -74,7 +91,7 @@ def take_snapshot(
         with_bookings=False,
         within_dates=(firsts <= days) & (days <= lasts),
     )
-    if not (eligible.has_an_open_slot or has_bookings()):
+    if not (eligible.has_an_open_slot or must_go_on or has_bookings()):
         raise no_open_slot()
     question = Question(settings.radius, seconds, "dated", *window, "people")
     audiences = inventory.pull_people(connection, market, [order.segments for order in orders])
@@ -91,6 +108,7 @@ def take_snapshot(
         neighbours,
         notes,
         keep,
+        marks_of(connection, market, grid.starts_at, None if settings.is_roll else grid.ends_at),
     )
 
 
@@ -98,7 +116,20 @@ def wants_an_audience(orders: list[Order]) -> bool:
     return any(order.unit in UNITS[:PLAYS] for order in orders)
 
 
-def without_order(name: str, creative: str | None, flight: book.Flight) -> Order:
+@contextmanager
+def needing_an_audience(orders: list[Order]) -> Iterator[None]:
+    """What is wrong with the audience stands in the way only of the orders for one."""
+    try:
+        yield
+    except InputError as error:
+        raise Unplannable(
+            str(error), (one.name for one in orders if wants_an_audience([one]))
+        ) from None
+
+
+def without_order(
+    name: str, creative: str | None, flight: book.Flight, order_id: int | None = None
+) -> Order:
     """What stands in a plan for a buyer of bookings, or for an order that has only a past."""
     return Order(
         name=name,
@@ -118,6 +149,7 @@ def without_order(name: str, creative: str | None, flight: book.Flight) -> Order
         is_live=True,
         record=order.Order(demand=NO_DEMAND),
         is_order=False,
+        order_id=order_id,
     )
 
 

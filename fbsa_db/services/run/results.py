@@ -1,6 +1,6 @@
 """Looking at stored runs. It needs only the views, and none of the heavy libraries."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from datetime import date
 from typing import Any
 
@@ -47,7 +47,7 @@ class AdvertiserResult:
     contending: str | None = None
     priority: int = 0
     least_pace: float | None = None
-    order_id: int | None = None
+    order_id: int | None = field(default=None, compare=False)  # A trial's new order has none.
     number: str | None = None
 
 
@@ -68,7 +68,7 @@ class RunResult:
 
     def to_frame(self) -> Any:
         """A pandas frame with a row for each advertiser."""
-        columns = [field.name for field in fields(AdvertiserResult)]
+        columns = [one.name for one in fields(AdvertiserResult)]
         return data_frame([*map(asdict, self.advertisers)], columns)
 
 
@@ -85,11 +85,11 @@ def get_run(run_id: Id) -> RunResult:
 def run_result(connection: Connection, run_id: int) -> RunResult:
     row = views.run_row(connection, run_id)
     advertisers = [
-        AdvertiserResult(**{field.name: one[field.name] for field in fields(AdvertiserResult)})
+        AdvertiserResult(**{key.name: one[key.name] for key in fields(AdvertiserResult)})
         for one in views.rows(connection, "advertiser_result", "advertiser", run_id=run_id)
     ]
     values: views.Row = row | {"advertisers": advertisers, "details": row}
-    return RunResult(**{field.name: values[field.name] for field in fields(RunResult)})
+    return RunResult(**{key.name: values[key.name] for key in fields(RunResult)})
 
 
 def plan_row(connection: Connection, run_id: int) -> views.Row:

@@ -1,7 +1,8 @@
 """One state of a market as a run sees it: billboards, orders, slots, and who may hold which."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from fbsa_db.db.eligibility import Eligibility
 from fbsa_db.db.incidence import Question
 from fbsa_db.db.inventory import Billboard, Grid, Order
 from fbsa_db.db.markets import Market, unknown_names
-from fbsa_db.db.records import Orders
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.history import day_number
 from fbsa_db.model.entries import People
@@ -35,6 +35,7 @@ class Snapshot:
     neighbours: Rows | None  # Only a forecast needs them.
     notes: list[str]
     keep_run_id: int | None
+    marks: dict[str, Any]  # The state of the market, to tell later what has changed.
 
     @property
     def demands(self) -> Floats:
@@ -53,12 +54,26 @@ class Snapshot:
         return self.eligibility.is_limited | [bool(order.segments) for order in self.orders]
 
 
-def read_orders(connection: Connection, market: Market, changes: Orders | None) -> list[Order]:
-    """`changes` are records of orders, to be taken as if they were written to the book."""
-    orders = inventory.pull_orders(connection, market, changes)
-    if problems := unknown_names(connection, market.id, {one.name: one.record for one in orders}):
-        raise InputError("\n".join(problems))
-    return orders
+class Unplannable(InputError):
+    """Some orders stand in the way of a run. It could go on without them."""
+
+    def __init__(self, message: str, names: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.names = list(names)
+
+
+def require_known_names(connection: Connection, market: Market, orders: list[Order]) -> None:
+    names, problems = unknown_names(connection, market.id, {one.name: one.record for one in orders})
+    if names:
+        raise Unplannable("\n".join(problems), names)
+
+
+def marks_of(
+    connection: Connection, market: Market, since: datetime | None, until: datetime | None
+) -> dict[str, Any]:
+    """The two bound the time whose bookings the run heeds."""
+    during = {"since": since, "until": until}
+    return dict(one(connection, "results.marks", market_id=market.id, **during).marks)
 
 
 def no_orders(market: Market) -> InputError:

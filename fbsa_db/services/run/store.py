@@ -12,6 +12,7 @@ from fbsa_db.allocation.payments import settle
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.db import results
 from fbsa_db.db.connection import Overtaken, one, run, transaction
+from fbsa_db.db.measuring import measure_reach
 from fbsa_db.db.models.base import columns_among
 from fbsa_db.db.models.runs import Run
 from fbsa_db.db.pooling import pool_run
@@ -79,6 +80,13 @@ def read_twice(read: Callable[[Connection], _Read]) -> _Read:
             return read(connection)
 
 
+def read_with_ledger(market: str, read: Callable[[Connection], _Read]) -> _Read:
+    """As `read_twice`, once the reach is measured that plain SQL may have left unmeasured."""
+    with transaction() as connection:
+        measure_reach(connection, market)
+    return read_twice(read)
+
+
 def stored_run(make: Callable[[], Made], progress: Progress) -> RunResult:
     started_at = datetime.now(UTC)
     made = make()
@@ -132,6 +140,7 @@ def write_run(
         "flight_last": last,
         "smoothing_seconds": inputs.smoothing_seconds,
         "keep_run_id": snapshot.keep_run_id,
+        "marks": snapshot.marks,
         "grid_id": snapshot.grid.stored_id(connection),
         "incidence_id": incidence_id,
         "default_weight": snapshot.market.default_weight,
