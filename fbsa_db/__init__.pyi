@@ -8,6 +8,7 @@ from .services.air.pacing import pacing as pacing
 from .services.air.publishing import publish as publish
 from .services.air.publishing import unpublish as unpublish
 from .services.air.rebalance import rebalance as rebalance
+from .services.air.roll import roll as roll
 from .services.allocate.make import allocate as allocate
 from .services.load.common import LoadResult as LoadResult
 from .services.load.counts import load_counts as load_counts

@@ -72,17 +72,28 @@ class PlanKeywords(_MethodKeywords, total=False):
     """A name for the run."""
 
 
+class RollKeywords(_MethodKeywords, total=False):
+    days: int | str | None
+    """For how many days a roll deals positions. Default 14."""
+    from_: Time
+    """The first local day that may change. Default: tomorrow."""
+    label: str | None
+    """A name for the run."""
+
+
 class AllocateKeywords(PlanKeywords, BacktestKeywords, total=False):
     pass
 
 
 class RequestKeywords(AllocateKeywords, total=False):
     kind: str | None
-    """allocation (default), plan or rebalance."""
+    """allocation (default), plan, rebalance or roll."""
+    days: int | str | None
+    """For how many days a roll deals positions. Default 14."""
     run: Id | None
     """The plan to rebalance. Default: the one on air."""
     from_: Time
-    """When the rebalanced plan takes over. Default: next midnight."""
+    """When the rebalanced plan or the roll takes over. Default: next midnight."""
 
 
 class AvailsKeywords(TypedDict, total=False):

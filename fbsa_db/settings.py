@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Mapping
 from datetime import UTC, date, datetime, time, timedelta
-from typing import Annotated, Any, Literal, Self, TypeVar, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -142,6 +142,16 @@ def _leftover_in(given: Any) -> str:
     return f"{percent:.9g}%"
 
 
+def _days_in(given: Any) -> Any:
+    """A number, or a length such as 14d or 2w."""
+    if not isinstance(given, str | timedelta) or re.fullmatch(r"\s*-?[\d.]+\s*", str(given)):
+        return given
+    days, rest = divmod(seconds_in(given), CYCLE_SECONDS["day"])
+    if rest:
+        raise InputError(f"it must be whole days, such as 14 or 14d, not {given!r}")
+    return days
+
+
 def _label_in(given: Any) -> str:
     text = " ".join(str(given).split())
     if not 0 < len(text) <= 200 or not text.isprintable():
@@ -171,6 +181,7 @@ Floor = Annotated[float, Field(ge=0, le=1)]
 Radius = Annotated[float, Field(gt=0, le=MAX_RADIUS)]
 RunId = Annotated[int, Field(ge=1, lt=2**31)]
 Keep = Annotated[int | Literal["last"], BeforeValidator(_keep_in)]
+PlanLeftover = Annotated[str, BeforeValidator(_leftover_in)]
 Label = Annotated[str, BeforeValidator(_label_in)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(lambda given: [*map(str, several(given))])]
 # As a cell of a file would hold them.
@@ -246,10 +257,9 @@ class RunSettings(TrialSettings, MethodSettings):
         return self
 
 
-class PlanSettings(TrialSettings):
-    """Everything that `fbsa plan` can be told."""
+class _PlanningSettings(Settings):
+    """What a plan and a roll share."""
 
-    flight: Flight | None = None  # The span of the orders' dates.
     method: Literal["maximin", "fill", "satisfy"] = "maximin"
     floor: Floor = 0.5
     slot: Duration = timedelta(hours=1)
@@ -257,18 +267,12 @@ class PlanSettings(TrialSettings):
     since: Moment | None = None
     until: Moment | None = None
     smoothing: Duration | None = None
-    leftover: Annotated[str, BeforeValidator(_leftover_in)] = "share"
-    keep: Keep | None = None
+    leftover: PlanLeftover = "share"
     seed: Seed = 0
 
     @property
     def slot_seconds(self) -> int:
         return int(self.slot.total_seconds())
-
-    @property
-    def most_fill(self) -> float:
-        """How far leftover time may fill an order."""
-        return float(self.leftover[:-1]) / 100 if self.leftover.endswith("%") else math.inf
 
     @model_validator(mode="after")
     def _divides_a_day(self) -> Self:
@@ -277,17 +281,47 @@ class PlanSettings(TrialSettings):
         return self
 
 
+class PlanSettings(_PlanningSettings, TrialSettings):
+    """Everything that `fbsa plan` can be told."""
+
+    is_roll: ClassVar[bool] = False
+
+    flight: Flight | None = None  # The span of the orders' dates.
+    keep: Keep | None = None
+
+    @property
+    def most_fill(self) -> float:
+        """How far leftover time may fill an order."""
+        return float(self.leftover[:-1]) / 100 if self.leftover.endswith("%") else math.inf
+
+
+class RollSettings(_PlanningSettings):
+    """Everything that `fbsa roll` can be told."""
+
+    days: Annotated[int, BeforeValidator(_days_in), Field(ge=1, le=MAX_FLIGHT_DAYS)] = 14
+    from_: Moment | None = None
+    leftover: PlanLeftover = "unsold"
+    label: Label | None = None
+
+
+class RolledSettings(PlanSettings):
+    """A roll's, once its flight is known."""
+
+    is_roll: ClassVar[bool] = True
+
+
 class RebalanceSettings(Settings):
     run: RunId | None = None  # The plan on air.
     from_: Moment | None = None
     label: Label | None = None
 
 
-Request = RunSettings | PlanSettings | RebalanceSettings
+Request = RunSettings | PlanSettings | RebalanceSettings | RollSettings
 _KINDS: dict[str, type[Request]] = {
     "allocation": RunSettings,
     "plan": PlanSettings,
     "rebalance": RebalanceSettings,
+    "roll": RollSettings,
 }
 
 
@@ -333,7 +367,7 @@ def requested(**given: Any) -> Request:
     """The settings of a queued run, which is an allocation unless its `kind` says otherwise."""
     kind = given.pop("kind", None) or "allocation"
     if kind not in _KINDS:
-        raise InputError(f"Bad kind: it must be allocation, plan or rebalance, not {kind!r}.")
+        raise InputError(f"Bad kind: it must be allocation, plan, rebalance or roll, not {kind!r}.")
     settings = checked(_KINDS[kind], **given)
     rows = getattr(settings, "with_", None)
     is_listed = isinstance(rows, list) and all(isinstance(row, Mapping) for row in rows)
