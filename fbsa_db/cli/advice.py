@@ -23,16 +23,14 @@ def for_market(market: str) -> str:
         return f"fbsa load advertisers FILE{flag}"
     planning = f"fbsa plan{flag}" + " --flight FIRST..LAST" * (not state.has_dates)
     if state.published_plan:
-        return f"fbsa rebalance {state.published_plan} for the published plan, or {planning}"
+        return f"fbsa roll{flag} --publish, or fbsa rebalance {state.published_plan} for that plan"
     if not state.has_loops:
         return f"fbsa market{flag} --loop 60s if the screens play a loop, then {planning}"
     return planning
 
 
 def for_plays(market: str) -> str:
-    from fbsa_db.services.views import readiness
-
-    return f"fbsa pacing {readiness(market).published_plan or 'RUN'}"
+    return f"fbsa pacing{market_flag(market)}"
 
 
 def for_run(result: "RunResult") -> str:
@@ -53,7 +51,9 @@ def _replacing(run: dict[str, Any]) -> str:
     """The flag for the run that it was made from, if that is published for some of its dates."""
     from fbsa_db.services.views import list_view
 
-    for earlier in list_view("current_run", market=run["market"]) if run["keep_run_id"] else []:
+    if run["roll"] or not run["keep_run_id"]:
+        return ""
+    for earlier in list_view("current_run", market=run["market"]):
         firsts, lasts = ((run[end], earlier[end]) for end in ("flight_first", "flight_last"))
         is_apart = all(firsts) and max(firsts) > min(lasts)
         if earlier["run_id"] == run["keep_run_id"] and not is_apart:

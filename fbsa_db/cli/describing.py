@@ -33,6 +33,8 @@ def describe(result: "RunResult") -> None:
         say(f"{title}: {result.status}. {run['error'] or ''}".strip())
         return
     say(f"{title}{', published' * run['published']}{', a trial' * run['trial']}.")
+    if run["roll"]:
+        say("It is a roll, so each demand is what the order is to get in these days.")
     {"plan": _say_plan, "allocation": _say_allocation}[run["kind"]](run, rows)
     if run["fill_upper_bound"] is not None and rows:
         say(f"No {run['kind']} has a worst fill above {run['fill_upper_bound']:.2%}.")

@@ -76,6 +76,17 @@ PLAN_SETTINGS: Flags = {
     ),
     **only(SETTINGS, "keep seed"),
 }
+ROLL_SETTINGS: Flags = {
+    "days": (str, "N", "For how many days to deal positions. Default 14."),
+    "from_": (str, "DATE", "The first local day that may change. Default: tomorrow."),
+    **only(PLAN_SETTINGS, "method floor slot radius since until smoothing"),
+    "leftover": (
+        str,
+        "unsold|share|110%",
+        "What becomes of time that nobody needs. Default unsold.",
+    ),
+    **only(SETTINGS, "seed"),
+}
 ENQUIRY: Flags = {
     "flight": (str, "FIRST..LAST", "The new order's local dates, both included. Required."),
     "unit": (str, "UNIT", "impressions (default), reach, plays or share."),

@@ -53,10 +53,14 @@ def add(
     rebalance: Annotated[
         bool, typer.Option("--rebalance", help="Rebalance the plan on air, with its own settings.")
     ] = False,
+    roll: Annotated[
+        str | None,
+        typer.Option(metavar="LENGTH", help="Roll the book, dealing so many days, such as 14d."),
+    ] = None,
     json: Json = False,
     **settings: Any,
 ) -> None:
-    """Add a schedule. It takes the flags of `fbsa plan`, or else of `fbsa allocate`."""
+    """Add a schedule. It takes the flags of `fbsa roll`, `fbsa plan` or `fbsa allocate`."""
     from fbsa_db.services.operate.schedules import add_schedule
 
     if rebalance and (
@@ -67,6 +71,13 @@ def add(
             " --publish-at-fill and --label."
         )
     kind = "rebalance" if rebalance else "plan" if plan else None
+    if roll is not None:
+        if kind or settings.keys() & {"flight", "keep"}:
+            raise InputError(
+                "--roll starts from tomorrow and from what is on air, so it takes no --plan,"
+                " --rebalance, --flight or --keep."
+            )
+        kind, settings["days"] = "roll", roll
     added = add_schedule(name, cron, market, kind=kind, **settings)
     if json:
         say_json(vars(added))
@@ -87,9 +98,14 @@ def list_(market: AnyMarket = None, json: Json = False) -> None:
     from fbsa_db.services.views import list_view
 
     rows = list_view("job", "market", "job", market=market)
-    say_json({"schedules": rows}) if json else say_table(rows, empty="No schedule yet.")
-    if not json:
-        say_next("fbsa worker fires them" if rows else "fbsa schedule add --help")
+    if json:
+        say_json({"schedules": rows})
+        return
+    say_table([row | {"last_outcome": None} for row in rows], empty="No schedule yet.")
+    for row in rows:
+        if row["last_outcome"]:
+            say(f"{row['job']}, run {row['last_run_id']}: {row['last_outcome']}")
+    say_next("fbsa worker fires them" if rows else "fbsa schedule add --help")
 
 
 @app.command()

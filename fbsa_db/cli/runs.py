@@ -1,6 +1,7 @@
 """Making runs and looking at them."""
 
 import math
+import re
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -91,7 +92,7 @@ def runs(
         say_json({"runs": rows})
     else:
         say_table(
-            [row | {name: row[name] or None for name in ("trial", "pooled")} for row in rows],
+            [_listed(row) for row in rows],
             *HEADLINES,
             "published",
             "finished_at",
@@ -101,7 +102,16 @@ def runs(
             "pooled",
             empty="No run yet.",
         )
+        for row in rows:
+            said = row["outcome"] or row["error"] or ""
+            if said and not re.fullmatch(r"Published for [\d., -]+", said):
+                say(f"Run {row['run_id']}: {said}")
         say_next("fbsa show RUN" if rows else advice.for_market(market or "default"))
+
+
+def _listed(row: dict[str, Any]) -> dict[str, Any]:
+    flags = {name: row[name] or None for name in ("trial", "pooled")}
+    return row | flags | {"kind": "roll" if row["roll"] else row["kind"]}
 
 
 def show(run_id: RunId, json: Json = False) -> None:

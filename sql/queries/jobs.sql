@@ -100,26 +100,60 @@ UPDATE fbsa.run SET
 WHERE id = %(run_id)s AND attempts = %(attempt)s AND status = 'running'
 RETURNING retry_at;
 
--- name: to_publish
--- For a run that its schedule wants published: the fairness and fill needed, and the plans of the
--- same schedule that it would replace. A rebalanced plan replaces the one that it came from.
+-- name: wish
+-- For a schedule's run: the fairness and fill that it needs to be published.
 SELECT
     f.publish_at_fairness,
     f.publish_at_fill,
-    ARRAY(
-        SELECT p.run_id FROM fbsa.publication AS p
-        INNER JOIN fbsa.firing AS earlier ON p.run_id = earlier.run_id
-        WHERE
-            earlier.schedule_id = f.schedule_id AND p.withdrawn_at IS NULL AND p.run_id < r.id
-            AND p.starts_at < g.ends_at AND g.starts_at < p.ends_at AND r.rebalanced_from IS NULL
-        UNION
-        SELECT r.keep_run_id
-        WHERE r.rebalanced_from IS NOT NULL
-    ) AS replaces
+    r.notes
 FROM fbsa.firing AS f
 INNER JOIN fbsa.run AS r ON f.run_id = r.id
-INNER JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
-WHERE f.run_id = %(run_id)s AND num_nonnulls(f.publish_at_fairness, f.publish_at_fill) > 0;
+WHERE f.run_id = %(run_id)s;
+
+-- name: publish
+-- See the function.
+SELECT fbsa.publish_on_schedule(%(run_id)s, %(only_gaps)s) AS done;
+
+-- name: set_outcome
+-- For the views run and job.
+UPDATE fbsa.firing SET outcome = %(outcome)s
+WHERE run_id = %(run_id)s;
+
+-- name: served_worse
+-- The booked orders of a roll, not preemptible, that will end under a fill, and to which the plans
+-- on air give more than it does on the days that both have. Up to a hundredth is rounding.
+WITH short AS MATERIALIZED (
+    SELECT * FROM fbsa.run_advertiser
+    WHERE
+        run_id = %(run_id)s AND status = 'booked' AND priority >= 0
+        AND projected_fill < %(fill)s * (1 - 1e-9)
+),
+
+own AS MATERIALIZED (
+    SELECT
+        u.day,
+        (u.had).* -- noqa: AL03
+    FROM fbsa.run AS r, fbsa.had_under(r, 'infinity', '{}', FALSE) AS u
+    WHERE r.id = %(run_id)s AND EXISTS (SELECT 1 FROM short)
+)
+
+SELECT
+    s.name,
+    s.projected_fill AS fill
+FROM short AS s
+INNER JOIN fbsa.run AS r ON s.run_id = r.id
+WHERE
+    (
+        SELECT sum(fbsa.amount_in(s.unit, d.plays, d.seconds, d.impressions, d.reach))
+        FROM fbsa.order_day AS d
+        WHERE d.order_id = s.order_id AND d.day BETWEEN r.flight_first AND r.flight_last
+    ) > 1.01 * (
+        SELECT coalesce(sum(fbsa.amount_in(s.unit, o.plays, o.seconds, o.impressions, o.reach)), 0)
+        FROM own AS o
+        INNER JOIN fbsa.ledger_day AS l ON r.market_id = l.market_id AND o.day = l.day
+        WHERE o.order_id = s.order_id
+    )
+ORDER BY s.projected_fill, s.position;
 
 -- name: filled_under
 -- The booked orders of a run, not preemptible, that are under a fill; the worst first.

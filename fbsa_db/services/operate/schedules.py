@@ -14,6 +14,7 @@ from fbsa_db.db.clocks import HORIZON, disagreement, rules_of
 from fbsa_db.db.connection import one, transaction
 from fbsa_db.db.markets import get_market, today_in
 from fbsa_db.db.models.jobs import Firing, Schedule
+from fbsa_db.db.models.runs import Run
 from fbsa_db.errors import FbsaError, InputError
 from fbsa_db.keywords import RequestKeywords
 from fbsa_db.services.operate.cron import doubts_about, next_firing, next_firings
@@ -21,6 +22,7 @@ from fbsa_db.settings import (
     FAIR_METHODS,
     RebalanceSettings,
     Request,
+    RollSettings,
     RunSettings,
     as_request,
     requested,
@@ -111,11 +113,14 @@ def add_schedule(
             found.zone,
             [moment.astimezone(ZoneInfo(found.zone)) for moment in firings],
             doubts_about(cron) + ([shift] if shift else []),
-            _advice_on(example),
+            _advice_on(example, publish_at_fill is not None or publish_at_fairness is not None),
         )
 
 
-def _advice_on(settings: Request) -> list[str]:
+def _advice_on(settings: Request, publishes: bool) -> list[str]:
+    if isinstance(settings, RollSettings):
+        drafts = "Each roll will be a draft. With --publish-at-fill 0.95 it would go on air."
+        return [] if publishes else [drafts]
     can_keep = not isinstance(settings, RebalanceSettings) and settings.method in FAIR_METHODS
     if not can_keep or (keep := getattr(settings, "keep", None)) == "last":
         return []
@@ -169,6 +174,7 @@ def fire_due_schedule() -> dict[str, Any] | None:
             "publish_at_fairness": due.publish_at_fairness,
             "publish_at_fill": due.publish_at_fill,
         }
+        connection.execute(update(Run).filter_by(id=run_id).values(schedule_id=due.id))
         connection.execute(insert(Firing).values(run_id=run_id, **firing))
         if shift := disagreement(connection, due.timezone, due.now, next_at):
             outcome["warning"] = shift

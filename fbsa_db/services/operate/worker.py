@@ -4,7 +4,6 @@ A worker holds a run by a lease that it keeps renewing. Its attempt number fence
 worker has taken the run over, nothing that the first one writes can commit.
 """
 
-import math
 import os
 import socket
 import threading
@@ -16,19 +15,17 @@ from datetime import timedelta
 from functools import partial
 from typing import Any
 
-import psycopg
-from sqlalchemy import Connection
-
 from fbsa_db.db.connection import ConnectionLost, PassingFault, one, run, transaction
-from fbsa_db.db.views import run_row
-from fbsa_db.errors import FbsaError, listed
+from fbsa_db.errors import FbsaError
 from fbsa_db.progress import silent
 from fbsa_db.services.air.rebalance import make_rebalance
+from fbsa_db.services.air.roll import make_roll
+from fbsa_db.services.air.scheduled import publish_if_good
 from fbsa_db.services.allocate.make import make_allocation
 from fbsa_db.services.operate.schedules import fire_due_schedule
 from fbsa_db.services.plan.make import make_plan
 from fbsa_db.services.run.store import Made
-from fbsa_db.settings import PlanSettings, RebalanceSettings, requested
+from fbsa_db.settings import PlanSettings, RebalanceSettings, RollSettings, requested
 
 MAX_ATTEMPTS = 3
 POLL_SECONDS = 1.0
@@ -149,6 +146,8 @@ class Worker:
         made: Made
         if isinstance(settings, RebalanceSettings):
             made = make_rebalance(job.market, settings, silent)
+        elif isinstance(settings, RollSettings):
+            made = make_roll(job.market, settings, silent)
         elif isinstance(settings, PlanSettings):
             made = make_plan(job.market, settings, silent, job.schedule_id)
         else:
@@ -158,11 +157,7 @@ class Worker:
             if not one(connection, "jobs.renew", lease=self.lease, **claim):
                 raise _TakenOver
             made.write(connection, job.id)
-            fairness = run_row(connection, job.id)["min_fairness"]
-            return {
-                "min_fairness": fairness,
-                "published": _publish_if_good(connection, job.id, fairness),
-            }
+            return publish_if_good(connection, job.id)
 
     @contextmanager
     def _renewing(self, claim: dict[str, int], faults: list[PassingFault]) -> Iterator[None]:
@@ -191,27 +186,3 @@ def _is_one_soon_due() -> bool:
     with transaction() as connection:
         within = timedelta(seconds=DRAIN_PATIENCE_SECONDS)
         return bool(one(connection, "jobs.soon_due", within=within).is_soon)
-
-
-def _publish_if_good(connection: Connection, run_id: int, fairness: float | None) -> bool:
-    """A schedule replaces its own earlier plans, or the one that it rebalances, and no other."""
-    wish = one(connection, "jobs.to_publish", run_id=run_id)
-    if wish is None:
-        return False
-    cause: str | None
-    if short := run(
-        connection, "jobs.filled_under", run_id=run_id, fill=wish.publish_at_fill or 0
-    ).fetchall():
-        fills = listed([f"{one.name!r} ({math.floor(one.fill * 1e4) / 1e4:g})" for one in short], 5)
-        cause = f"The fill is under {wish.publish_at_fill:g} for {fills}."
-    elif fairness is not None and fairness < (wish.publish_at_fairness or 0):
-        cause = f"Its fairness, {fairness:.4f}, is under {wish.publish_at_fairness:g}."
-    else:
-        try:
-            with connection.begin_nested():
-                run(connection, "results.publish", run_id=run_id, replaces=wish.replaces)
-            return True
-        except psycopg.errors.InvalidParameterValue as error:
-            cause = error.diag.message_primary
-    run(connection, "jobs.add_note", run_id=run_id, note=f"Not published. {cause}")
-    return False
