@@ -28,6 +28,7 @@ _JOBS: dict[str, dict[str, Any]] = {
         "report": publishing.report,
     },
     "Put on air": {
+        "roll": playing.roll,
         "publish": publishing.publish,
         "export": publishing.export,
         "pacing": playing.pacing,

@@ -1,41 +1,109 @@
-"""A plan in its flight: how it stands, and replanning the rest."""
+"""Keeping screens on air: rolling the book, how it stands, and replanning a flight."""
 
 from dataclasses import asdict
-from typing import Annotated, Any
+from datetime import timedelta
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import fbsa_db
-from fbsa_db.cli.flags import LABEL, Json, RunId, Verbose, with_flags
+from fbsa_db.cli.flags import (
+    LABEL,
+    ROLL_SETTINGS,
+    AnyMarket,
+    Json,
+    Market,
+    RunId,
+    Verbose,
+    with_flags,
+)
 from fbsa_db.cli.runs import say_run
 from fbsa_db.cli.terminal import market_flag, say, say_json, say_next, say_table
 from fbsa_db.cli.waiting import showing_progress
 from fbsa_db.errors import listed
 
+if TYPE_CHECKING:
+    from fbsa_db.services.air.pacing import PacingResult
 
-def pacing(run_id: RunId, json: Json = False) -> None:
-    """Set a plan's orders against the play logs: delivered to date, and where each will end."""
+# Orders that ended so long before the last log are not listed.
+_LONG_AGO = timedelta(days=45)
+
+
+@with_flags(ROLL_SETTINGS | LABEL)
+def roll(
+    market: Market = "default",
+    publish: Annotated[
+        bool, typer.Option("--publish", help="Let it take over from its first day.")
+    ] = False,
+    json: Json = False,
+    verbose: Verbose = False,
+    **settings: Any,
+) -> None:
+    """Plan the whole book from the ledger, and deal the next days, moving little on air."""
+    with showing_progress() as progress:
+        result = fbsa_db.roll(market, publish=publish, progress=progress, **settings)
+    say_run(result, json)
+
+
+def pacing(
+    run_id: Annotated[
+        int | None, typer.Argument(metavar="[RUN]", help="Only this plan's flight.")
+    ] = None,
+    market: AnyMarket = None,
+    json: Json = False,
+) -> None:
+    """List the book, the worst first: what each order has had and needs, and how it will end."""
     with showing_progress("Counting what was played"):
-        found = fbsa_db.pacing(run_id)
+        found = fbsa_db.pacing(run_id, market=market)
     if json:
         say_json(asdict(found))
-        return
+    elif run_id is None:
+        _say_book(found, market_flag(market or "default"))
+    else:
+        _say_plan(found, run_id)
+
+
+def _say_book(found: "PacingResult", flag: str) -> None:
+    since = found.logged_until and found.logged_until - _LONG_AGO
+    rows = [row for row in found.advertisers if not since or (row["ends_on"] or since) >= since]
+    is_behind = any(row["daily_need"] and (row["projected_fill"] or 1) < 0.9995 for row in rows)
+    amounts = "demand", "delivered", "daily_need", "projected"
+    for row in rows:
+        if row["unit"] == "share":
+            row |= {name: f"{row[name]:.2%}" for name in amounts if row[name] is not None}
+        row["earned"] = None if row["earned"] is None else float(row["earned"])
+        row["pooled"] = row["pooled"] or None
+    columns = "advertiser", "status", "ends_on", "unit", *amounts, "projected_fill", "earned"
+    say_table(rows, *columns, "pooled", empty="The book has no orders.")
+    say("\ndelivered is before today, and daily_need is for each day that an order has left.")
+    if older := len(found.advertisers) - len(rows):
+        say(f"{older:,} that ended long ago are in the view fbsa_report.ledger.")
+    _say_logs(found, "No play log has arrived, so days count as planned, or else at an even pace.")
+    say_next(f"fbsa roll{flag} --publish" + ", to make up for what was lost" * is_behind)
+
+
+def _say_logs(found: "PacingResult", without_logs: str) -> None:
+    say(f"Logs run to {found.logged_until}." if found.logged_until else without_logs)
+    if found.unknown_days:
+        say(f"Unknown, and taken as planned: {listed([*map(str, found.unknown_days)], 10)}.")
+    if found.dark:
+        screens = [f"{name} ({len(days)} d)" for name, days in found.dark.items()]
+        screens = screens if found.run_id else list(found.dark)
+        when = "" if found.run_id else "on that day "
+        say(f"Dark {when}while others reported, and counted as zero: {listed(screens, 50)}.")
+
+
+def _say_plan(found: "PacingResult", run_id: int) -> None:
     amounts = "demand", "planned_to_date", "delivered_to_date", "projected"
     for row in found.advertisers:
         row |= {name: f"{row[name]:.2%}" for name in amounts if row["unit"] == "share"}
         row["pooled"] = row["pooled"] or None
     say_table(found.advertisers, "advertiser", "unit", *amounts, "projected_fill", "pooled")
+    say("")
+    _say_logs(found, "No play log of this flight has arrived.")
     if found.logged_until is None:
-        say("\nNo play log of this flight has arrived.")
         say_next(f"fbsa load plays LOG{market_flag(fbsa_db.get_run(run_id).market)}")
-        return
-    say(f"\nLogs run to {found.logged_until}.")
-    if found.unknown_days:
-        say(f"Unknown, and taken as planned: {listed([*map(str, found.unknown_days)], 10)}.")
-    if found.dark:
-        screens = [f"{name} ({len(days)} d)" for name, days in found.dark.items()]
-        say(f"Dark while others reported, and counted as zero: {listed(screens, 50)}.")
-    if any(row["projected_fill"] < 0.9995 for row in found.advertisers):
+    elif any(row["projected_fill"] < 0.9995 for row in found.advertisers):
         say_next(f"fbsa rebalance {run_id}, to make up for what was lost")
     else:
         say_next(f"fbsa report {run_id} --order NAME --output order.html, for a client")

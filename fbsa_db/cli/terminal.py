@@ -8,6 +8,7 @@ import shlex
 import sys
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
+from decimal import Decimal
 from typing import Any
 
 _PARTS = ("fill", "fairness", "pace", "worst_to_best", "promised_to_delivered", "gain_over_chance")
@@ -42,12 +43,12 @@ def market_flag(market: str | None) -> str:
 
 
 def say_json(found: Mapping[str, Any]) -> None:
-    print(
-        json.dumps(
-            found, default=lambda one: one.isoformat() if isinstance(one, date) else str(one)
-        ),
-        flush=True,
-    )
+    def plain(one: Any) -> Any:
+        if isinstance(one, Decimal):
+            return float(one)
+        return one.isoformat() if isinstance(one, date) else str(one)
+
+    print(json.dumps(found, default=plain), flush=True)
 
 
 def say_table(rows: Sequence[Mapping[str, Any]], *columns: str, empty: str = "None.") -> None:

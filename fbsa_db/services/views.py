@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from sqlalchemy import Connection
+
 from fbsa_db.db import views
 from fbsa_db.db.connection import one, transaction
 from fbsa_db.errors import FbsaError, InputError
@@ -12,9 +14,14 @@ def list_view(
 ) -> list[views.Row]:
     with transaction() as connection:
         found = views.rows(connection, view, *order, market=market, limit=limit)
-        if market and not found and not views.rows(connection, "market", market=market):
-            raise InputError(f"There is no market {market!r}. See `fbsa market`.")
+        if market and not found:
+            require_market(connection, market)
         return found
+
+
+def require_market(connection: Connection, market: str) -> None:
+    if not views.rows(connection, "market", market=market):
+        raise InputError(f"There is no market {market!r}. See `fbsa market`.")
 
 
 def readiness(market: str) -> Any:
