@@ -25,13 +25,14 @@ class OrderRow(NamedTuple):
 
 
 def named_orders(
-    rows: list[OrderRow], stored: dict[str, Order], options: ListOptions
+    rows: list[OrderRow], stored: dict[str, Order], options: ListOptions, played: set[str]
 ) -> dict[str, Order]:
     """A row is named by its advertiser; if that is not enough, by its number or its first day.
 
-    An order keeps the name that it was first given, which runs and logs go by.
+    An order keeps the name that it was first given, which logs go by. One that has `played` is not
+    taken for a row with other dates, or that would start with what the first has had.
     """
-    book = _Naming(rows, stored, options)
+    book = _Naming(rows, stored, options, played)
     book.match_numbers()
     book.match_dates()
     records = {}
@@ -47,9 +48,9 @@ def named_orders(
 
 class _Naming:
     def __init__(
-        self, rows: list[OrderRow], stored: dict[str, Order], options: ListOptions
+        self, rows: list[OrderRow], stored: dict[str, Order], options: ListOptions, played: set[str]
     ) -> None:
-        self.rows, self.stored, self.options = rows, stored, options
+        self.rows, self.stored, self.options, self.played = rows, stored, options, played
         self.repeats = Counter(row.name for row in rows)
         self.names: dict[int, str] = {}
         self.taken: set[str] = set()
@@ -138,20 +139,23 @@ class _Naming:
                 " --repeats same. Order numbers would tell them apart.",
                 repeats="add",
             )
-        return self.options.repeats != "add"
+        return self.options.repeats == "same" or (
+            not self.options.repeats and name not in self.played
+        )
 
     def _new_name(self, row: OrderRow) -> str:
         own, numbering, order, _ = row
         is_active = own in self.stored and not self.stored[own].retired
+        is_spent = own in self.played and not self.stored[own].overlaps(order)
         if not order.number or (numbering == "row" and self.repeats[own] == 1):
-            if own not in self.taken and not is_active:
+            if own not in self.taken and not (is_active or is_spent):
                 return own
             name = f"{own} {order.starts_on or order.ends_on or order.number}"
             while name in self.taken or name in self.stored:
                 name += "+"
             return name
         has_others = not self.options.replace and own in self.clients
-        if self.repeats[own] == 1 and not has_others and own not in self.taken:
+        if self.repeats[own] == 1 and not (has_others or is_spent) and own not in self.taken:
             return own
         name = order.number
         while name in self.taken or name in self.repeats or name in self.stored:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from sqlalchemy import Connection
 
+from fbsa_db.db.connection import run
 from fbsa_db.db.records import Orders, billboard_codes
 from fbsa_db.errors import InputError
 from fbsa_db.files.formats.sources import Source
@@ -29,7 +30,8 @@ def orders_after(
         read_advertisers(source, keyed, billboards, takes_proposals=is_trial)
     # A trial loses nothing by moving an order, and says that it does.
     options = keyed.options.model_copy(update={"repeats": "same"}) if is_trial else keyed.options
-    named = named_orders(list(keyed.records.values()), stored, options)
+    played = {row.name for row in run(connection, "records.played", market_id=market_id)}
+    named = named_orders(list(keyed.records.values()), stored, options, played)
     records = {name: order.over(stored.get(name)) for name, order in named.items()}
     for name, order in records.items():
         earlier = stored.get(name)

@@ -10,13 +10,13 @@ from statistics import median
 from typing import Any, Unpack
 
 from fbsa_db.db.connection import one
-from fbsa_db.db.markets import check_loops, unknown_names
+from fbsa_db.db.markets import check_loops, today_in, unknown_names
 from fbsa_db.db.packed import moment
 from fbsa_db.db.records import (
     Orders,
     billboard_codes,
     delete_records,
-    order_names,
+    order_ids,
     stored_records,
     write_records,
 )
@@ -43,7 +43,7 @@ from fbsa_db.services.load.identities import as_stored
 from fbsa_db.services.load.orders import orders_after
 from fbsa_db.services.load.sources import Data
 from fbsa_db.services.load.summaries import summary_of
-from fbsa_db.settings import checked
+from fbsa_db.settings import checked, midnight
 
 _ALSO_ATTRIBUTES = (
     "loop_seconds",
@@ -158,6 +158,13 @@ def _write(read: _Reader, loading: Loading[Any], progress: Progress) -> LoadResu
         retired = {key: replace(stored[key], retired=True) for key in unlisted}
         write_records(connection, market_id, kind, retired)
     else:
+        if kind == "bookings" and loading.market.timezone:
+            # Past blocks are the ledger's record of outages.
+            zone = loading.market.zone
+            over = midnight(today_in(connection, zone), zone)
+            unlisted = [
+                key for key in unlisted if stored[key].advertiser or moment(stored[key].ends) > over
+            ]
         delete_records(connection, market_id, kind, unlisted)
     if kind == "billboards":
         _check_sizes(loading, stored | wanted)
@@ -166,10 +173,12 @@ def _write(read: _Reader, loading: Loading[Any], progress: Progress) -> LoadResu
     if wanted:
         loading.findings.note(summary_of(kind, wanted))
     if kind == "advertisers":
-        for problem in unknown_names(
-            connection, market_id, stored_records(connection, market_id, Order)
-        ):
-            loading.findings.note(f"{problem} Runs are refused until it is loaded.")
+        book = stored_records(connection, market_id, Order)
+        for problem in unknown_names(connection, market_id, book)[1]:
+            loading.findings.note(
+                f"{problem} Runs are refused until it is loaded, if the order is part of them. A"
+                " roll leaves the order out."
+            )
 
     undo = {key: stored[key].as_json() if key in stored else None for key in [*changed, *unlisted]}
     return loading.end(
@@ -226,7 +235,7 @@ def _bookings(
     loading: Loading[Any], keyed: KeyedRecords[ListOptions, Booking], stored: dict[str, Booking]
 ) -> dict[str, Booking]:
     billboards = billboard_codes(loading.connection, loading.market.id)
-    advertisers = order_names(loading.connection, loading.market.id)
+    advertisers = set(order_ids(loading.connection, loading.market.id))
     standing = [] if keyed.options.replace else list(stored.values())
     read_bookings(loading.sources, keyed, billboards, advertisers, standing)
     if ends := [end for one in keyed.records.values() for end in (one.starts, one.ends)]:
