@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import uuid
+from functools import cache
 from pathlib import Path
 
 import psycopg
@@ -224,3 +225,22 @@ def town_files(csv_file):
 def town(database, town_files):
     for kind, path in town_files.items():
         getattr(fbsa_db, f"load_{kind}")(path)
+
+
+@pytest.fixture
+def read(database, sql, cli):
+    """As `sql`, for a role that gets the rights `read` when it is first used, or by `grant`."""
+    role = f"reader_{uuid.uuid4().hex}"
+    sql(f"CREATE ROLE {role} LOGIN")
+    grant = cache(lambda: cli("db", "grant", role, "read"))
+    url = psycopg.conninfo.make_conninfo(database, user=role)
+    with psycopg.connect(url, autocommit=True, options="-c timezone=UTC") as connection:
+
+        def execute(statement):
+            grant()
+            connection.execute(REHEARSE, [os.environ["FBSA_TODAY"]])
+            cursor = connection.execute(statement)
+            return cursor.fetchall() if cursor.description else None
+
+        execute.url, execute.role, execute.grant = url, role, grant
+        yield execute

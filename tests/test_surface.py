@@ -9,11 +9,11 @@ import fbsa_db
 from fbsa_db import allocation
 from fbsa_db.cli import app
 from fbsa_db.files.options import BillboardOptions, TrajectoryOptions
-from fbsa_db.settings import Enquiry, PlanSettings, RunSettings
+from fbsa_db.settings import Enquiry, PlanSettings, RollSettings, RunSettings
 from tests.support import ROOT
 
 FUNCTIONS = (
-    "audit request_run publish unpublish incidence_for entries contacts prune_runs"
+    "audit request_run publish take_over unpublish incidence_for entries contacts prune_runs"
     " prune_visits prune_unused erase wait_for explain_slot"
 )
 TABLES = (
@@ -51,7 +51,14 @@ def python_names():
             for place, one in enumerate(inspect.signature(thing).parameters.values()):
                 position = f" at {place}" * (one.kind is one.POSITIONAL_OR_KEYWORD)
                 yield f"{name}({one.name}{position})"
-    for model in (RunSettings, PlanSettings, Enquiry, BillboardOptions, TrajectoryOptions):
+    for model in (
+        RunSettings,
+        PlanSettings,
+        RollSettings,
+        Enquiry,
+        BillboardOptions,
+        TrajectoryOptions,
+    ):
         yield from (f"{model.__name__} {name}" for name in model.model_fields)
 
 

@@ -1,10 +1,6 @@
-"""A panel in which each person has a weight of their own, and a role that reads it."""
-
-import uuid
-from functools import cache
+"""A panel in which each person has a weight of their own."""
 
 import numpy as np
-import psycopg
 import pytest
 
 import fbsa_db
@@ -38,21 +34,3 @@ def panel(database, csv_file):
 @pytest.fixture
 def solo(panel, csv_file):
     fbsa_db.load_advertisers(csv_file("name,demand,budget,billboards", ("Solo", 1000, 1000, "hut")))
-
-
-@pytest.fixture
-def read(database, sql, cli):
-    """As `sql`, for a role that gets the rights `read` when it is first used, or by `grant`."""
-    role = f"reader_{uuid.uuid4().hex}"
-    sql(f"CREATE ROLE {role} LOGIN")
-    grant = cache(lambda: cli("db", "grant", role, "read"))
-    url = psycopg.conninfo.make_conninfo(database, user=role)
-    with psycopg.connect(url, autocommit=True, options="-c timezone=UTC") as connection:
-
-        def execute(statement):
-            grant()
-            cursor = connection.execute(statement)
-            return cursor.fetchall() if cursor.description else None
-
-        execute.url, execute.role, execute.grant = url, role, grant
-        yield execute

@@ -120,3 +120,18 @@ def test_among_fifty_runs_a_query_reads_only_its_own(town, sql, csv_file):
     for query in [*queries, "run_difference WHERE run_id = 25 AND other_run_id = 26"]:
         [[[plan]]] = sql(f"EXPLAIN (ANALYZE, FORMAT JSON) SELECT * FROM fbsa_report.{query}")
         assert 0 < rows_read(plan["Plan"]) <= 63 * 2, query
+
+
+def test_a_loader_keeps_the_ledger_and_a_reader_reads_it(town, sql, become, cli, csv_file, today):
+    sql("UPDATE fbsa.advertiser SET starts_on = '2027-03-01', ends_on = '2027-03-07'")
+    become("operate")
+    fbsa_db.roll(from_="2027-03-01", publish=True)
+    today("2027-03-03")
+    become("load")
+    fbsa_db.load_plays(
+        csv_file("screen,advertiser,time,plays", ("A", "Ant", "2027-03-01 08:00", 9))
+    )
+    fbsa_db.load_bookings(csv_file("billboard,start,end", ("B", "2027-03-02", "2027-03-02")))
+    assert sql("SELECT FROM fbsa.order_day WHERE NOT is_measured") == []
+    become("read")
+    assert "Logs run to 2027-03-01" in cli("pacing")

@@ -237,3 +237,28 @@ def test_avails_known_before_a_grant_are_worked_out_anew(panel, read):
     read.grant()
     grouped = fbsa_db.avails(flight=FLIGHT).capacity
     assert grouped != exact and grouped == pytest.approx(exact, rel=0.03)
+
+
+@pytest.mark.parametrize("is_grouped", [False, True])
+def test_the_ledger_shows_a_reader_no_weight(solo, sql, read, today, is_grouped):
+    if is_grouped:
+        read.grant()
+    sql("UPDATE fbsa.advertiser SET starts_on = '2027-03-01', ends_on = '2027-03-07'")
+    fbsa_db.publish(fbsa_db.plan().run_id)
+    today("2027-03-08")
+    ledger = "SELECT advertiser, delivered, pooled FROM fbsa_report.ledger ORDER BY 1"
+    exact, shown = sql(ledger), read(ledger)
+    if is_grouped:
+        assert shown == exact
+        return
+    assert exact[-1][1] == pytest.approx(WEIGHTS[59], rel=0.05) and shown[-1] == (
+        "Solo",
+        None,
+        True,
+    )
+    for (_, own, _), (_, rounded, is_pooled) in zip(exact, shown, strict=True):
+        assert is_pooled and (rounded is None or 0 < abs(rounded / own - 1) < 0.025)
+    assert (
+        read("SELECT impressions FROM fbsa_report.order_day WHERE advertiser = 'Solo'")
+        == [(None,)] * 7
+    )

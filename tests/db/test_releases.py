@@ -122,6 +122,13 @@ def test_the_dump_of_format_2(old, empty_database, shared_data, cli, tmp_path):
     old.execute("SET ROLE of_old_views")
     assert contents(old, theirs) == pooled
     old.execute("RESET ROLE")
+    logged = old.execute(
+        """SELECT sum(plays), (SELECT sum(plays) FROM fbsa.play WHERE advertiser IS NOT NULL)
+        FROM fbsa_report.order_day WHERE market = 'town' AND source = 'logged'"""
+    ).fetchone()
+    assert 0 < logged[0] == pytest.approx(logged[1])
+    planned = "SELECT DISTINCT market FROM fbsa_report.order_day WHERE source = 'planned'"
+    assert sorted(old.execute(planned)) == [("harbour",), ("town",)]
     explained = old.execute(
         """SELECT DISTINCT e.holds, e.barred_by, e.value >= 0
         FROM (SELECT * FROM fbsa_report.allocation WHERE plays IS NULL LIMIT 1) AS a,

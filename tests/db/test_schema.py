@@ -92,6 +92,7 @@ def test_every_column_of_every_view_is_scalar_and_explained(sql):
     )
     assert [column[:2] for column in columns if not all(column[3:])] == []
     scalar = ("text", "integer", "bigint", "smallint", "double", "boolean", "date", "time")
+    scalar += ("numeric",)
     assert {
         column[:3] for column in columns if not column[2].startswith(scalar) or "[" in column[2]
     } == {
