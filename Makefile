@@ -1,7 +1,7 @@
 # Every target sets up what it needs: PostgreSQL with PostGIS, and a virtual environment in .venv.
 BIN := .venv/bin
 
-.PHONY: demo test test-lowest test-newest lint benchmark chaos server
+.PHONY: demo test test-lowest test-newest lint benchmark chaos seasons server
 
 demo: server .venv/.installed
 	$(BIN)/fbsa demo
@@ -34,12 +34,16 @@ lint: .venv/.installed-dev
 
 benchmark: server .venv/.installed-dev
 	$(BIN)/pip install --quiet --editable '.[benchmark]'
-	for name in allocators forecasts plans book planner playing counts dashboards city runs nights loads privacy; do $(BIN)/python -m tests.benchmarks.$$name || exit; done
+	for name in allocators forecasts plans book planner playing counts dashboards city runs nights rolls loads privacy; do $(BIN)/python -m tests.benchmarks.$$name || exit; done
 
 KILLS ?= 200
 SEED ?= 0
 chaos: server .venv/.installed-dev
 	$(BIN)/python -m tests.chaos --kills $(KILLS) --seed $(SEED)
+
+SEASONS ?= 20
+seasons: server .venv/.installed-dev
+	$(BIN)/python -m tests.season --seasons $(SEASONS) --seed $(SEED)
 
 server:
 	@sh scripts/install-system.sh server

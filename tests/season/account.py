@@ -1,0 +1,120 @@
+"""The season's own plain account of what played, and of what can still be sold."""
+
+from collections import Counter, defaultdict
+from datetime import timedelta
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linprog
+
+from tests.season.town import BUSY_HOURS, SCREENS, SPOT
+
+# Of each screen's day: what the seller keeps back, and sets aside for an order for reach.
+SPARE, FOR_REACH = 0.02, 1 / 6
+
+
+class Hour(NamedTuple):
+    """One order's part of one screen's hour."""
+
+    screen: str
+    starts_at: object
+    hour: int
+    order_id: int
+    positions: int
+
+    @property
+    def plays(self):
+        return self.positions * 3600 / SCREENS[self.screen].loop
+
+    @property
+    def impressions(self):
+        screen = SCREENS[self.screen]
+        return screen.passes * screen.chance(self.positions) * (self.hour in BUSY_HOURS)
+
+
+class Account:
+    def __init__(self):
+        self.aired = {}  # Per day: the hours that its plan had, for orders that were booked.
+        self.dark = defaultdict(set)  # Per day: the screens that showed nothing.
+        self.blocked = defaultdict(set)  # Per day: those of them that the owner has recorded.
+        self.logged = set()
+
+    def played(self, day):
+        return [one for one in self.aired[day] if one.screen not in self.dark[day]]
+
+    def known(self, day):
+        """What the ledger should have, by what it has been told."""
+        off = self.blocked[day] | (self.dark[day] if day in self.logged else set())
+        return [one for one in self.aired[day] if one.screen not in off]
+
+    def days(self):
+        """Per order and day: source, plays, seconds and impressions."""
+        found = {}
+        for day in self.aired:
+            sums = defaultdict(lambda: np.zeros(3))
+            for one in self.known(day):
+                sums[one.order_id] += one.plays, one.plays * SPOT, one.impressions
+            source = "logged" if day in self.logged else "planned"
+            found |= {(order, day): (source, *own) for order, own in sums.items()}
+        return found
+
+    def had(self, order, before):
+        """In plays or impressions."""
+        return sum(
+            getattr(one, order.unit)
+            for day in self.aired
+            if day < before
+            for one in self.known(day)
+            if one.order_id == order.id
+        )
+
+    def reach(self, order):
+        """The expected number of people that it has met, as each pass is a chance of its own."""
+        missed = defaultdict(lambda: 1.0)
+        for day in self.aired:
+            for one in self.known(day):
+                if one.order_id == order.id and one.hour in BUSY_HOURS:
+                    missed[one.screen, one.hour] *= 1 - SCREENS[one.screen].chance(one.positions)
+        return sum(SCREENS[screen].passes * (1 - part) for (screen, _), part in missed.items())
+
+    def room_for(self, new, others, first):
+        """The most of its demand that an order can have, as a part of it, from a day on.
+
+        A linear program over screens and days, in which the others may move but must be met.
+        """
+        orders = [new, *others]
+        last = max(one.ends_on for one in orders)
+        days = [first + timedelta(n) for n in range((last - first).days + 1)]
+        cells = [(screen, day) for screen in SCREENS for day in days]
+        # An unknown for each order and cell, which is its part of the screen; then the answer.
+        count, fixed = len(orders) * len(cells), Counter()
+        supply = np.hstack([np.tile(np.eye(len(cells)), len(orders)), np.zeros((len(cells), 1))])
+        bounds, needs, lefts = [(0, 0)] * count + [(0, None)], [], []
+        for place, order in enumerate(orders):
+            own = [
+                at for at, (s, day) in enumerate(cells) if s in order.screens and order.runs_on(day)
+            ]
+            if order.unit in ("share", "reach"):
+                part = order.demand if order.unit == "share" else FOR_REACH
+                if order is new:
+                    supply[own, -1] = part
+                else:
+                    fixed.update(dict.fromkeys(own, part))
+                continue
+            need, had = np.zeros(count + 1), self.had(order, first)
+            for at in own:
+                screen, unknown = SCREENS[cells[at][0]], place * len(cells) + at
+                whole = len(screen.hours) * 3600 / SPOT
+                if order.unit == "impressions":
+                    whole = len(BUSY_HOURS) * screen.passes * screen.chance(1) * screen.positions
+                need[unknown] = -whole
+                bounds[unknown] = 0, 1 if order.unit == "plays" else 0.5
+            need[-1] = order.demand * (order is new)
+            needs.append(need)
+            lefts.append(had - order.demand * (order is not new))
+        limits = [max(1 - SPARE - fixed[at], 0) for at in range(len(cells))]
+        bounds[-1] = 0, 1000
+        found = linprog(
+            -np.eye(count + 1)[-1], np.vstack([supply, *needs]), limits + lefts, bounds=bounds
+        )
+        return found.x[-1] if found.success else 0

@@ -1,0 +1,304 @@
+"""An owner's season, step by step. The same seed takes the same steps."""
+
+import os
+import random
+import subprocess
+import sys
+from collections import Counter
+from dataclasses import replace
+from datetime import date, timedelta
+
+import psycopg
+
+import fbsa_db
+from fbsa_db.db.connection import database_url
+from fbsa_db.services.operate.schedules import add_schedule
+from fbsa_db.services.operate.worker import Worker
+from tests.season import checks
+from tests.season.account import Account, Hour
+from tests.season.town import BUSY_HOURS, SCREENS, Order, load_town
+from tests.support import wait_for
+
+# Each is some days before the clocks change.
+STARTS = date(2025, 3, 17), date(2025, 10, 13)
+WINDOW = 7
+NEVER = date.max
+
+
+class Season:
+    """Odd seeds have outages. Call `play` on an empty database."""
+
+    def __init__(self, seed, days):
+        self.seed, self.length, self.rng = seed, days, random.Random(seed)
+        self.today = self.opening = STARTS[seed // 2 % 2]
+        self.has_outages = seed % 2 == 1
+        self.account, self.orders, self.ids, self.steps = Account(), {}, {}, []
+        self.logs, self.past, self.loops, self.planned_to = {}, {}, {}, None
+        self.is_quiet, self.moves = False, []
+
+    def play(self):
+        try:
+            with psycopg.connect(database_url(), autocommit=True) as self.connection:
+                self._set_day(self.today)
+                load_town(self.today)
+                add_schedule(
+                    "nightly", "0 22 * * *", "default", kind="roll", days=WINDOW, publish_at_fill=0
+                )
+                for number in range(self.length):
+                    self._day(number)
+                self._end()
+        except Exception as error:
+            replay = f"python -m tests.season --seed {self.seed} --seasons 1 --days {self.length}"
+            error.add_note("\n".join([*self.steps, f"To replay these steps: {replay}"]))
+            raise
+
+    def sql(self, statement, *values):
+        cursor = self.connection.execute(statement, values or None)
+        return cursor.fetchall() if cursor.description is not None else None
+
+    def _day(self, number):
+        for _ in range(4 if number == 1 else 0):
+            self._step(self._sell)
+        chances = {self._sell: 0.35, self._amend: 0.15, self._rename: 0.1, self._cancel: 0.04}
+        for step, chance in (chances | {self._confirm: 0.2, self._prune: 0.05}).items():
+            if number and self.rng.random() < chance:
+                self._step(step)
+        if self.has_outages and self.account.aired and self.rng.random() < 0.05:
+            self._step(self._block)
+        for day in self.logs.pop(self.today, []):
+            self._step(lambda day=day: self._load_logs(day))
+        if number != 5:  # That night the worker is down.
+            self._step(self._killed_roll if number == 9 else self._roll, has_rolled=True)
+        self._air()
+        self._set_day(self.today + timedelta(1))
+
+    def _end(self):
+        for day in sorted(day for due in self.logs.values() for day in due):
+            self._step(lambda day=day: self._load_logs(day))
+        if not self.has_outages:
+            checks.every_accepted_order_ends_met(self)
+
+    def _set_day(self, day):
+        self.today = day
+        os.environ["FBSA_TODAY"] = str(day)
+        self.sql("SELECT set_config('fbsa.today', %s, false)", str(day))
+
+    def _step(self, act, has_rolled=False):
+        self.steps.append(f"{self.today}:")
+        may_change = act() or NEVER
+        self.past = checks.the_ledger_is_the_account(self, may_change)
+        checks.each_order_has_earned_its_part(self)
+        if has_rolled:
+            self.planned_to = self.today + timedelta(WINDOW)
+            loops = checks.every_day_has_one_whole_plan(
+                self, self.opening + timedelta(1), self.planned_to
+            )
+            checks.no_ad_is_out_of_its_terms(self, loops)
+            checks.nobody_is_short_while_time_is_unsold(self, loops)
+            moved = [
+                key for key in loops.keys() & self.loops.keys() if loops[key] != self.loops[key]
+            ]
+            assert not [key for key in moved if self.is_quiet or key[2].date() == self.today]
+            self.moves.append(len(moved) / len(loops))
+            self.loops, self.is_quiet = loops, True
+
+    def _say(self, text, is_quiet=False):
+        self.steps[-1] += f" {text}"
+        self.is_quiet &= is_quiet
+
+    # The seller
+
+    def _open_orders(self, *statuses):
+        found = [one for one in self.orders.values() if one.ends_on > self.today]
+        return [one for one in found if one.status in (statuses or ("booked", "held"))]
+
+    def _room(self, order):
+        others = [one for one in self._open_orders() if one.id != order.id]
+        self._air()  # Today is settled.
+        return self.account.room_for(order, others, self.today + timedelta(1))
+
+    def _sell(self):
+        rng = self.rng
+        first = self.today + timedelta(rng.choice([1, 1, 2, 5, 12]))
+        screens = tuple(rng.sample(list(SCREENS), rng.choice([1, 2, 4])))
+        unit = rng.choice(["plays", "plays", "impressions", "impressions", "share", "reach"])
+        days = rng.choice([7, 10, 14, 21, 28])
+        order = Order(
+            f"Order {len(self.ids) + 1}",
+            unit,
+            1,
+            first,
+            first + timedelta(days - 1),
+            screens,
+            rng.randrange(100, 5000),
+        )
+        order.weekdays = tuple(range(5)) if rng.random() < 0.2 else order.weekdays
+        order.status = "held" if rng.random() < 0.2 else "booked"
+        if unit == "reach":
+            order.demand = round(
+                0.6 * len(BUSY_HOURS) * sum(SCREENS[one].passes for one in screens)
+            )
+            order.demand *= bool(self._room(order) >= 1)
+        else:
+            order.demand = {"share": 1, "plays": 10**6, "impressions": 10**4}[unit]
+            most = (
+                order.demand
+                * self._room(order)
+                * rng.choice([0.1, 0.2, 0.3, 0.5] + [1] * (len(screens) < 4))
+            )
+            order.demand = int(100 * most) / 100 if unit == "share" else int(most)
+        if not order.demand:
+            return self._say("nothing to sell", is_quiet=True)
+        self._say(f"sell {order}")
+        fbsa_db.load_advertisers([order.as_row()])
+        [(order.id,)] = self.sql("SELECT id FROM fbsa.advertiser WHERE name = %s", order.name)
+        self.orders[order.id], self.ids[order.name] = order, order.id
+        return None
+
+    def _change(self, statuses, changed, by_file=False, must_fit=True):
+        """One of the open orders, if the seller's check allows it."""
+        if not (orders := self._open_orders(*statuses)):
+            return self._say("nothing to change", is_quiet=True)
+        order = self.rng.choice(orders)
+        new = changed(order)
+        if must_fit and self._room(new) < 1:
+            return self._say(f"no room for {new}", is_quiet=True)
+        self._say(f"change to {new}", is_quiet=replace(new, name=order.name) == order)
+        if by_file:
+            fbsa_db.load_advertisers([new.as_row()])
+        else:
+            self.sql(
+                "UPDATE fbsa.advertiser SET name = %s, status = %s WHERE id = %s",
+                *(new.name, new.status, new.id),
+            )
+        self.orders[new.id], self.ids[new.name] = new, new.id
+        return None
+
+    def _amend(self):
+        def amended(order):
+            if order.unit in ("share", "reach") or self.rng.random() < 0.4:
+                return replace(order, ends_on=order.ends_on + timedelta(4))
+            return replace(order, demand=int(order.demand * self.rng.choice([0.8, 1.2])) + 1)
+
+        self._change((), amended, by_file=True)
+
+    def _rename(self):
+        self._change((), lambda order: replace(order, name=f"{order.name}+"), must_fit=False)
+
+    def _cancel(self):
+        self._change((), lambda order: replace(order, status="cancelled"), must_fit=False)
+
+    def _confirm(self):
+        """A hold that has begun would have to make up for its days, which a check must allow."""
+
+        def decided(order):
+            is_in_time = order.starts_on > self.today
+            return replace(order, status="booked" if is_in_time else "cancelled")
+
+        self._change(("held",), decided, must_fit=False)
+
+    # The operator
+
+    def _roll(self):
+        way = self.rng.choice(["command", "sql", "schedule"])
+        self._say(f"roll by {way}", is_quiet=True)
+        if way == "command":
+            fbsa_db.roll(days=WINDOW, publish=True)
+        elif way == "sql":
+            self.sql("SELECT fbsa.publish(%s)", fbsa_db.roll(days=WINDOW).run_id)
+        else:
+            self.sql("UPDATE fbsa.schedule SET next_at = now()")
+            self._drain()
+
+    def _killed_roll(self):
+        self._say("roll by a worker that is killed", is_quiet=True)
+        self.sql("UPDATE fbsa.schedule SET next_at = now()")
+        command = [sys.executable, "-m", "fbsa_db", "worker"]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as worker:
+            try:
+                wait_for(lambda: self.sql("SELECT FROM fbsa.run WHERE status = 'running'"))
+            finally:
+                worker.kill()
+        self.sql("UPDATE fbsa.run SET lease_ends_at = now() WHERE status = 'running'")
+        self._drain()
+
+    def _drain(self):
+        Worker(lambda event, **details: None).work(drain=True)
+        [(outcome,)] = self.sql("SELECT last_outcome FROM fbsa_report.job")
+        assert outcome.startswith("Published"), outcome
+
+    def _prune(self):
+        self._say("prune", is_quiet=True)
+        self.sql("SELECT fbsa.prune_runs('default', '0')")
+
+    def _block(self):
+        """A day of the past on which all was down, and of which no log will come."""
+        days = [
+            day for day in self.account.aired if day < self.today and day not in self.account.logged
+        ]
+        if not days:
+            return self._say("nothing to block", is_quiet=True)
+        day = self.rng.choice(days)
+        self._say(f"block {day}")
+        fbsa_db.load_bookings(
+            [{"billboard": one, "start": str(day), "end": str(day)} for one in SCREENS]
+        )
+        self.account.blocked[day], self.account.dark[day] = set(SCREENS), set(SCREENS)
+        return day
+
+    # The screens
+
+    def _air(self):
+        """Players show filler for an order that is not booked."""
+        if not (
+            loops := {key: one for key, one in self.loops.items() if key[2].date() == self.today}
+        ):
+            return
+        is_new = self.today not in self.account.aired
+        self.account.aired[self.today] = [
+            Hour(screen, moment, local.hour, order_id, positions)
+            for (screen, moment, local), holders in loops.items()
+            for order_id, positions in Counter(holders).items()
+            if order_id and self.orders[order_id].status == "booked"
+        ]
+        if is_new:
+            if self.has_outages and self.rng.random() < 0.25:
+                self.account.dark[self.today] = {self.rng.choice(["Piazza", "Station"])}
+            delay = 7 if len(self.account.aired) == 3 else self.rng.choice([1, 1, 1, 2, 3])
+            for more in range(self.rng.choice([1, 1, 2])):
+                self.logs.setdefault(self.today + timedelta(delay + more), []).append(self.today)
+
+    def _load_logs(self, day):
+        account = self.account
+        screens = [
+            name
+            for name, one in SCREENS.items()
+            if one.sends_logs and name not in account.dark[day]
+        ]
+        self._say(
+            f"logs of {day} from {screens}", is_quiet=day in account.logged or not account.dark[day]
+        )
+        names = {order_id: name for name, order_id in reversed(self.ids.items())}  # The first.
+        rows = [
+            {
+                "screen": one.screen,
+                "advertiser": names[one.order_id],
+                "time": one.starts_at.isoformat(),
+                "plays": one.plays,
+            }
+            for one in account.played(day)
+            if one.screen in screens
+        ]
+        # Filler shows that a screen was on to the end of its day.
+        rows += [
+            {"screen": screen, "advertiser": "filler", "time": moment.isoformat(), "plays": 1}
+            for screen, moment in self.sql(
+                "SELECT unnest(%s::text[]), timezone('Europe/Rome', %s + time '23:00')",
+                screens,
+                day,
+            )
+        ]
+        if rows:
+            fbsa_db.load_plays(rows)
+            account.logged.add(day)
+        return day

@@ -1,0 +1,91 @@
+"""A small town whose audience is just as forecast, so that what an ad gets can be counted."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import NamedTuple
+
+import fbsa_db
+
+ZONE, SPOT, DWELL = "Europe/Rome", 10, 10
+WEEKDAYS = "mon", "tue", "wed", "thu", "fri", "sat", "sun"
+BUSY_HOURS = range(7, 22)
+
+
+class Screen(NamedTuple):
+    loop: int
+    hours: range
+    passes: int  # In each busy hour, each by a person who comes every day.
+    sends_logs: bool = True
+
+    @property
+    def positions(self):
+        return self.loop // SPOT
+
+    def chance(self, positions):
+        return min(1, positions * (DWELL + SPOT) / self.loop)
+
+
+SCREENS = {
+    "Piazza": Screen(60, range(24), 3),
+    "Station": Screen(60, range(6, 23), 2),
+    "Market": Screen(120, range(24), 1),
+    "Bridge": Screen(60, range(24), 1, sends_logs=False),
+}
+
+
+@dataclass
+class Order:
+    """As its seller knows it."""
+
+    name: str
+    unit: str
+    demand: float
+    starts_on: object
+    ends_on: object
+    screens: tuple
+    budget: float
+    status: str = "booked"
+    weekdays: tuple = tuple(range(7))
+    id: int | None = None
+
+    def runs_on(self, day):
+        return self.starts_on <= day <= self.ends_on and day.weekday() in self.weekdays
+
+    def as_row(self):
+        days = ",".join(WEEKDAYS[one] for one in self.weekdays)
+        return {
+            "name": self.name,
+            "unit": self.unit,
+            "demand": f"{self.demand:.0%}" if self.unit == "share" else str(self.demand),
+            "start": str(self.starts_on),
+            "end": str(self.ends_on),
+            "billboards": ",".join(self.screens),
+            "days": days,
+            "budget": self.budget,
+            "status": self.status,
+        }
+
+
+def load_town(first_day):
+    places = {name: {"lat": 41.89 + at / 100, "lon": 12.49} for at, name in enumerate(SCREENS)}
+    fbsa_db.load_billboards(
+        [
+            places[name]
+            | {"id": name, "loop": one.loop, "sends_logs": "yes" if one.sends_logs else "no"}
+            | {"opening_hours": f"{one.hours.start:02}:00-{one.hours.stop:02}:00"}
+            for name, one in SCREENS.items()
+        ],
+        timezone=ZONE,
+    )
+    fbsa_db.set_market(spot=SPOT, dwell=DWELL, holidays="none")
+    fbsa_db.load_trajectories(
+        [
+            places[name]
+            | {"user_id": f"{name} {hour} {person}"}
+            | {"time": f"{first_day - timedelta(back)} {hour:02}:30"}
+            for name, one in SCREENS.items()
+            for hour in BUSY_HOURS
+            for person in range(one.passes)
+            for back in range(1, 15)
+        ]
+    )
