@@ -133,7 +133,9 @@ def _nodes_of(near: DatedInstance, later: Later | None) -> tuple[Nodes, Bools]:
     periods[nodes.of_slot[count:]] = np.arange(count, len(joined.patterns))[:, None]
     far = np.maximum(periods - count, 0)[nodes.edges.nodes]
     coverage = np.where((periods < count)[nodes.edges.nodes], 1, partly[far, nodes.edges.orders])
-    return replace(nodes, coverage=coverage).asking(near.book.demands), periods < count
+    # To be even, an order takes less where it has fewer days.
+    nodes = replace(nodes, coverage=coverage, bias=np.log(coverage))
+    return nodes.asking(near.book.demands), periods < count
 
 
 def _in_whole_positions(amounts: Floats, positions: Floats, settings: PlanSettings) -> Floats:

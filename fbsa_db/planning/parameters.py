@@ -80,6 +80,8 @@ class Parameters(NamedTuple):
     fewest_later_runs: int = 6
     # An order that has later days aims at so much more than it needs, and so runs a little early.
     lead: float = 0.01
+    # In a node that it holds nothing of on air, an order still bids for this part of its usual.
+    least_odds: float = 0.02
 
     # Avails
     # The others' forecasts are corrected for where they are pushed to, at most so often.

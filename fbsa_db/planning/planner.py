@@ -17,6 +17,7 @@ from fbsa_db.planning.holdout import Holdout
 from fbsa_db.planning.instance import DatedInstance
 from fbsa_db.planning.past import Past
 from fbsa_db.planning.relax.relaxation import Relaxation, largest_positions, relax
+from fbsa_db.planning.relax.staying import bias_toward
 from fbsa_db.planning.round.rounding import round_shares
 from fbsa_db.planning.round.slots import carried_over
 from fbsa_db.planning.round.targets import Kept, Rounding
@@ -66,7 +67,9 @@ def plan(
 
     with recorded("relax", stages) as stage:
         held = None
-        if kept and kept.with_surplus is not None and not settings.is_roll:
+        if kept and settings.is_roll:
+            nodes = replace(nodes, bias=bias_toward(nodes, kept.shares))
+        elif kept and kept.with_surplus is not None:
             held = kept.shares * kept.with_surplus[nodes.edges.orders]
         relaxed = relax(nodes, holdout, settings, lost, held)
         stage.steps, stage.status = relaxed.steps, "converged"

@@ -43,6 +43,7 @@ class Nodes:
     reach: ReachModel | None
     # Per edge, where far days are merged: the part of the node that lies in its order's dates.
     coverage: Floats | None = None
+    bias: Floats | None = None  # Per edge: what the solver's starts from.
 
     @property
     def booked(self) -> Floats:

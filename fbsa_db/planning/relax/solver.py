@@ -50,8 +50,8 @@ class Solver:
         self.bias = np.zeros(len(nodes.edges.orders))  # Added to the weight of an edge's order.
         self._rounds = list(PARAMETERS.ascent_rounds)
         self._tangent = nodes.tangent(self.bias)
-        if nodes.coverage is not None:  # To be even, an order takes less where it has fewer days.
-            self.bias = np.log(nodes.coverage)
+        if nodes.bias is not None:
+            self.bias = nodes.bias
 
     def solve(self, levels: Levels, aims: Levels) -> Solution:
         """Orders with no ramp get nothing. Evenness gives way only to fill `aims`, which are the
