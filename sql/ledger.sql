@@ -74,9 +74,11 @@ BEGIN
                 WHEN t.unit <> 'share' THEN 0
                 WHEN entry.day NOT BETWEEN coalesce(t.starts_on, entry.day)
                     AND coalesce(t.ends_on, entry.day) THEN 0
+                -- Once it is cancelled, its days are like those that it had, whatever the screens.
+                WHEN usual.seconds IS NOT NULL THEN usual.seconds * takes_day::integer
                 WHEN max(w.open_seconds) OVER (PARTITION BY t.order_id) > 0 THEN w.open_seconds
-                -- No plan has measured it. Of a part day, the logged row takes all.
-                WHEN t.is_due AND (entry.logged_until IS NULL OR w.is_planned IS NOT TRUE) THEN (
+                -- No plan has measured it.
+                WHEN takes_day THEN (
                     SELECT o.seconds - o.blocked_before
                     FROM fbsa.advertiser AS a, fbsa.open_time(a, ARRAY[entry.day]) AS o
                     WHERE a.id = t.order_id
@@ -88,6 +90,15 @@ BEGIN
         CROSS JOIN LATERAL (
             SELECT (t.status = 'booked' OR (t.status <> 'held' AND NOT w.is_planned))::integer
         ) AS c (counts)
+        -- Of a part day, the logged row takes all.
+        CROSS JOIN LATERAL (
+            SELECT t.is_due AND (entry.logged_until IS NULL OR w.is_planned IS NOT TRUE)
+        ) AS x (takes_day)
+        CROSS JOIN LATERAL (
+            SELECT sum(d.open_seconds) / nullif(count(DISTINCT d.day), 0) FROM fbsa.order_day AS d
+            WHERE t.unit = 'share' AND t.status NOT IN ('booked', 'held')
+                AND d.order_id = t.order_id AND d.day < entry.day AND d.open_seconds > 0
+        ) AS usual (seconds)
         WHERE (entry.run_id IS NOT NULL OR entry.logged_until IS NOT NULL) AND (
             t.is_due OR w.plays * counts > 0
             OR (t.status IN ('booked', 'held') AND w.planned_plays + w.open_seconds > 0)

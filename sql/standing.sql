@@ -6,7 +6,8 @@ LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN (SELECT coalesce(sum(upper(span) - lower(span)), 0) FROM unnest(spans) AS span);
 
 -- For days that no plan has measured: the seconds of screen time that are open to an order, and how
--- many of those were blocked before it was saved, and after. They go by the wall clock.
+-- many of those were blocked before it was saved, and after. They go by the wall clock. Once all of
+-- its screens are retired, their time is still owed, and counts as blocked after.
 CREATE OR REPLACE FUNCTION fbsa.open_time(of_order fbsa.advertiser, days date[])
 RETURNS TABLE (day date, seconds float8, blocked_before float8, blocked_after float8)
 LANGUAGE plpgsql STABLE ROWS 30 SET jit = off AS $$
@@ -34,13 +35,15 @@ BEGIN
         SELECT day, (extract(ISODOW FROM day)::integer - 1) * 86400 AS begins
         FROM unnest(days) AS day
     ), whole AS (
-        SELECT d.day, sum(
-            s.screens * fbsa.seconds_within(s.week_seconds * fbsa.in_week(d.begins, 86400))
-        ) AS seconds
+        SELECT d.day, sum(own) FILTER (WHERE (s.retired_on <= d.day) IS NOT TRUE) AS seconds,
+            sum(own) AS with_retired
         FROM dated AS d
         LEFT JOIN (
             SELECT week_seconds, retired_on, count(*) AS screens FROM screen GROUP BY 1, 2
-        ) AS s ON (s.retired_on <= d.day) IS NOT TRUE
+        ) AS s ON TRUE
+        CROSS JOIN LATERAL (
+            SELECT s.screens * fbsa.seconds_within(s.week_seconds * fbsa.in_week(d.begins, 86400))
+        ) AS x (own)
         GROUP BY d.day
     ), block AS (
         -- Blocks of one screen may overlap, and together take no more than all of its time.
@@ -64,10 +67,11 @@ BEGIN
             AND (s.retired_on <= d.day) IS NOT TRUE
         GROUP BY d.day, s.id
     )
-    SELECT w.day, coalesce(w.seconds, 0), coalesce(sum(b.earlier), 0),
-        coalesce(sum(b.seconds - b.earlier), 0)
+    SELECT w.day, coalesce(w.seconds, w.with_retired, 0), coalesce(sum(b.earlier), 0), coalesce(
+        CASE WHEN w.seconds IS NULL THEN w.with_retired ELSE sum(b.seconds - b.earlier) END, 0
+    )
     FROM whole AS w LEFT JOIN block AS b USING (day)
-    GROUP BY w.day, w.seconds;
+    GROUP BY w.day, w.seconds, w.with_retired;
 END
 $$;
 
@@ -190,6 +194,7 @@ $$;
 
 -- In the order's unit: what it had before today, and where it will end. A share is a part of all
 -- the time that it is owed in its life, in which a day with no record is like those that have one.
+-- For what it had, days to come are like those before today, so that other screens change nothing.
 -- What is left of it, times `daily_part`, is what it needs on each day that it has left.
 CREATE OR REPLACE FUNCTION fbsa.standing(
     of_order fbsa.advertiser,
@@ -204,8 +209,11 @@ LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp A
 DECLARE
     whole CONSTANT fbsa.order_day := (SELECT d FROM fbsa.last_before(of_order.id, 'infinity') AS d);
     stored CONSTANT float8 := fbsa.had_before(of_order.id, of_order.unit, 'infinity');
+    past fbsa.order_day;
     day_size float8 := 1;
     unit_size float8 := 1;
+    past_day_size float8 := 1;
+    past_unit_size float8 := 1;
     assumed record;
     unvalued float8;
     foreseen float8;
@@ -224,6 +232,12 @@ BEGIN
         day_size := coalesce(whole.total_open_seconds / nullif(whole.total_open_days, 0), 1);
         unit_size := nullif(coalesce(whole.total_owed_seconds, 0) + day_size * assumed.owed, 0)
             / of_order.demand;
+        SELECT * INTO past FROM fbsa.last_before(of_order.id, today);
+        past_day_size := coalesce(past.total_open_seconds / nullif(past.total_open_days, 0), 1);
+        past_unit_size := nullif(coalesce(past.total_owed_seconds, 0) + past_day_size * (
+            assumed.owed + of_order.demand
+            * (coalesce(whole.total_open_days, 0) - coalesce(past.total_open_days, 0))
+        ), 0) / of_order.demand;
     END IF;
     -- Until a plan gives those an audience, days that have only logs count at an even pace.
     unvalued := coalesce((
@@ -231,13 +245,13 @@ BEGIN
     ) * of_order.demand / (of_order.ends_on - of_order.starts_on + 1), 0);
     delivered := coalesce((
         fbsa.had_before(of_order.id, of_order.unit, today) + unvalued
-        + day_size * assumed.past
-    ) / unit_size, 0);
+        + past_day_size * assumed.past
+    ) / past_unit_size, 0);
     projected := coalesce(
         (stored + unvalued + day_size * (assumed.past + assumed.future)) / unit_size, 0
     );
     has_days := whole.day IS NOT NULL;
-    daily_part := unit_size / day_size / nullif(fbsa.days_among(
+    daily_part := past_unit_size / past_day_size / nullif(fbsa.days_among(
         greatest(of_order.starts_on, today), greatest(of_order.ends_on, today - 1),
         (SELECT t.weekdays FROM fbsa.terms_on(of_order.id, 'infinity') AS t)
     ), 0);

@@ -62,6 +62,7 @@ SELECT
     CASE
         WHEN
             a.status <> 'cancelled' AND NOT a.retired AND a.ends_on >= k.today
+            AND (a.status = 'held' AND a.hold_until < k.today) IS NOT TRUE
             AND o.delivered IS NOT NULL THEN greatest(a.demand - o.delivered, 0) * o.daily_part
     END AS daily_need,
     a.priority,
