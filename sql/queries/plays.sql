@@ -45,6 +45,43 @@ WHERE
         WHERE a.market_id = %(market_id)s
     );
 
+-- name: former_names
+-- The names and creatives that orders had for a time and have no longer, the most telling last: by
+-- their terms, and by the plans that screens played. Times are Unix microseconds.
+SELECT
+    a.id AS order_id,
+    f.name,
+    (greatest(date_part('epoch', f.since), -1e12) * 1e6)::bigint AS since,
+    (least(date_part('epoch', f.until), 1e12) * 1e6)::bigint AS until
+FROM (
+    SELECT
+        t.order_id,
+        t.written ->> 'name' AS name,
+        timezone(%(timezone)s, t.since::timestamp) AS since,
+        timezone(%(timezone)s, lead(t.since::timestamp) OVER life) AS until,
+        1 AS rank
+    FROM fbsa.order_terms AS t
+    INNER JOIN fbsa.advertiser AS own ON t.order_id = own.id
+    WHERE own.market_id = %(market_id)s
+    WINDOW life AS (PARTITION BY t.order_id ORDER BY t.since)
+    UNION ALL
+    SELECT
+        min(h.order_id) AS order_id,
+        called.name,
+        p.starts_at AS since,
+        p.ends_at AS until,
+        2 AS rank
+    FROM fbsa.publication AS p
+    INNER JOIN fbsa.run_advertiser AS h ON p.run_id = h.run_id
+    CROSS JOIN LATERAL (VALUES (h.name), (h.creative)) AS called (name)
+    WHERE p.market_id = %(market_id)s AND p.withdrawn_at IS NULL AND h.slots > 0
+    GROUP BY p.id, called.name
+    HAVING min(h.position) = max(h.position)
+) AS f
+INNER JOIN fbsa.advertiser AS a ON f.order_id = a.id
+WHERE f.name <> a.name AND f.name IS DISTINCT FROM a.creative
+ORDER BY f.rank, f.since;
+
 -- name: stored
 -- Per billboard, the roll-ups that meet a stretch of time, packed. Times are Unix milliseconds.
 SELECT

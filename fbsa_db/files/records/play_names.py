@@ -26,7 +26,12 @@ class Known(NamedTuple):
 class Names:
     """Matches names, and keeps count of the plays whose names it does not know."""
 
-    def __init__(self, known: Iterable[Known]) -> None:
+    def __init__(self, known: Iterable[Known], former: Iterable[Known] = ()) -> None:
+        """In its time, a `former` name means its order, whoever has that name now."""
+        self.former: dict[str, list[Known]] = defaultdict(list)
+        for one in former:
+            for was in filter(None, one.names):
+                self.former[was].append(one)
         self.by_name: dict[tuple[int, str], list[Known]] = defaultdict(list)
         for one in known:
             for rank, name in enumerate(one.names):
@@ -65,6 +70,12 @@ class Names:
                     )
                     meant = np.array([one.number for one in several])[runs.argmax(axis=0)]
                     found[rows] = np.where(runs.sum(axis=0) == 1, meant, NOBODY)
+            for code, name in enumerate(names):
+                if name in self.former:
+                    (own,) = np.nonzero(codes == code)
+                    for one in self.former[name]:
+                        is_then = (one.since <= times[own]) & (times[own] < one.until)
+                        found[own[is_then]] = one.number
             numbers = np.where(numbers < 0, found, numbers)
         return numbers
 

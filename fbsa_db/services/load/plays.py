@@ -54,12 +54,17 @@ def _load(loading: Loading[LoadOptions], progress: Progress) -> LoadResult:
     zone = loading.whereabouts.zone()
     ads = run(connection, "plays.ads", market_id=market_id).fetchall()
     names, codes = [ad.name for ad in ads], {one.id: one.code for one in screens}
+    numbers = {ad.id: number for number, ad in enumerate(ads)}
+    former = (
+        Known(numbers[one.order_id], [one.name, one.name.rsplit("/", 1)[-1]], one.since, one.until)
+        for one in run(connection, "plays.former_names", market_id=market_id, timezone=zone)
+    )
     reader = PlayReader(
         loading.sources,
         loading.options,
         zone,
         Names(Known(one.id, [one.code, one.player_ref]) for one in screens),
-        Names(_known(number, ad, zone) for number, ad in enumerate(ads)),
+        Names((_known(number, ad, zone) for number, ad in enumerate(ads)), former),
     )
     bins, matched = Bins(file, PLAY, lambda rows: rows["screen"] * 67 + rows["order"]), 0.0
     preview: list[dict[str, Any]] = []
