@@ -120,8 +120,9 @@ BEGIN
         FROM fbsa.advertiser AS a
         WHERE a.market_id = of_market AND d.order_id = a.id AND d.day = entry.day
             AND a.unit = 'reach';
+        -- A day that is over when it gets its plan was not on air, so it can be taken back.
         INSERT INTO fbsa.ledger_day (market_id, day, run_id, is_study)
-        VALUES (of_market, entry.day, dealer.id, entry.is_study IS TRUE)
+        VALUES (of_market, entry.day, dealer.id, entry.is_study IS TRUE OR entry.day < today)
         ON CONFLICT (market_id, day) DO UPDATE
         SET run_id = excluded.run_id, is_study = excluded.is_study;
         days := days || entry.day;
@@ -150,14 +151,15 @@ DECLARE
     other fbsa.publication;
     rest tstzmultirange;
 BEGIN
-    -- Only a rebalance can have a day that was on air, since it has the same rows for it.
+    -- A day that was on air can go to a rebalance, which has the same rows for it, and to a study
+    -- that names the plan to replace.
     wanted := wanted - fbsa.published_time(draft.market_id, draft.id) - coalesce((
         SELECT range_agg(tstzrange(p.starts_at, p.ends_at) * past * tstzrange(
             CASE WHEN p.run_id = draft.keep_run_id THEN draft.rebalanced_from END, NULL
         ))
         FROM fbsa.publication AS p
         WHERE p.market_id = draft.market_id AND p.withdrawn_at IS NULL
-            AND NOT (p.is_study OR of_study)
+            AND NOT (p.is_study OR (of_study AND p.run_id = any(replaced)))
     ), '{}');
     IF wanted = '{}' AND fbsa.published_time(draft.market_id, draft.id) = '{}' THEN
         PERFORM fbsa.refuse(format('Other plans have played all the days of run %s.', draft.id));
@@ -313,11 +315,16 @@ BEGIN
 END
 $$;
 
--- The ledger keeps the days on which it was on air, today among them.
+-- The ledger keeps the days on which it was on air, today among them. A roll keeps those too.
 CREATE OR REPLACE FUNCTION fbsa.unpublish(run_id integer) RETURNS void
 LANGUAGE plpgsql AS $$
 DECLARE
     of_market CONSTANT integer := (SELECT r.market_id FROM fbsa.run AS r WHERE r.id = run_id);
+    zone CONSTANT text := (SELECT m.timezone FROM fbsa.market AS m WHERE m.id = of_market);
+    kept_before CONSTANT timestamptz := (
+        SELECT CASE WHEN r.is_roll THEN fbsa.midnight(zone, fbsa.today_in(zone) + 1) END
+        FROM fbsa.run AS r WHERE r.id = run_id
+    );
     had tstzmultirange;
 BEGIN
     PERFORM fbsa.take_turn(of_market);
@@ -326,7 +333,10 @@ BEGIN
         PERFORM fbsa.refuse(format('Run %s is not published.', run_id));
     END IF;
     UPDATE fbsa.publication AS p SET withdrawn_at = now()
-    WHERE p.run_id = unpublish.run_id AND p.withdrawn_at IS NULL;
+    WHERE p.run_id = unpublish.run_id AND p.withdrawn_at IS NULL
+        AND (p.is_study OR (p.starts_at < kept_before) IS NOT TRUE);
+    UPDATE fbsa.publication AS p SET ends_at = kept_before
+    WHERE p.run_id = unpublish.run_id AND p.withdrawn_at IS NULL AND p.ends_at > kept_before;
     PERFORM fbsa.follow_publications(of_market, had, NULL);
 END
 $$;

@@ -52,7 +52,10 @@ def publish(
 def unpublish(run_id: RunId) -> None:
     """Take a published plan back."""
     fbsa_db.unpublish(run_id)
-    say(f"Run {run_id} is a draft again. Its dates have no plan until you publish one.")
+    if fbsa_db.get_run(run_id).details["published"]:
+        say(f"Run {run_id} keeps its days up to today. Later ones have lost it as their plan.")
+    else:
+        say(f"Run {run_id} is a draft again. Its dates have no plan until you publish one.")
     say_next("fbsa runs, then fbsa publish RUN")
 
 

@@ -39,7 +39,7 @@ def publish(
 def unpublish(run_id: Id) -> None:
     """Make a published run a draft again. A plan that it replaced does not come back by itself.
 
-    The ledger keeps the days on which it was on air.
+    The ledger keeps the days on which it was on air, and a roll stays published for those.
 
     Args:
         run_id: A run's id.

@@ -322,3 +322,77 @@ def test_pacing_lists_the_book_worst_first(screens, sql, today, log, cli):
     said = cli("pacing")
     assert f"Logs run to {day(6)}" in said and "counted as zero: B." in said
     assert "no market 'other'" in cli("pacing", "--market", "other", code=2)
+
+
+@pytest.mark.parametrize("is_cancelled", [False, True])
+@pytest.mark.parametrize("change", ["more", "fewer", "hours"])
+def test_other_screens_do_not_change_what_a_share_has_earned(
+    screens, sql, today, change, is_cancelled
+):
+    screens("A", "B")
+    order("Cat", "50%")
+    fbsa_db.roll(publish=True)
+    today(day(7))
+    if is_cancelled:
+        sql("UPDATE fbsa.advertiser SET status = 'cancelled'")
+    if change == "fewer":
+        sql("DELETE FROM fbsa.billboard WHERE code = 'B'")
+    elif change == "more":
+        screens("A", "B", "C", "D")
+    else:
+        screens("A", "B", hours=["08:00-20:00"] * 2)
+    fbsa_db.roll(publish=True)
+    assert ledger("earned") == {"Cat": pytest.approx(250)}
+    for number in (12, 20, 28):
+        today(day(number))
+        fbsa_db.roll(publish=True)
+    assert ledger("earned") == {"Cat": pytest.approx(250 if is_cancelled else 1000)}
+
+
+def test_a_share_that_has_lost_all_its_screens_earns_no_more(screens, sql, today):
+    screens("A", "B")
+    order("Cat", "50%", billboards="A")
+    fbsa_db.roll(publish=True)
+    today(day(7))
+    sql("DELETE FROM fbsa.billboard WHERE code = 'A'")
+    for number in (7, 14, 28):
+        today(day(number))
+        fbsa_db.roll(publish=True)
+        assert ledger("earned") == {"Cat": pytest.approx(250)}
+
+
+@pytest.mark.parametrize("column", ["name", "creative"])
+def test_a_late_log_goes_to_the_order_that_had_the_name_then(screens, sql, today, column):
+    screens("A")
+    order("Ant", 28_000, creative="Ant.mp4")
+    order("Bee", 56_000, creative="Bee.mp4")
+    fbsa_db.roll(publish=True)
+    today(day(3))
+    ant, bee = ("Ant", "Bee") if column == "name" else ("Ant.mp4", "Bee.mp4")
+    for was, became in ((ant, "Spare"), (bee, ant), ("Spare", bee)):
+        sql(f"UPDATE fbsa.advertiser SET {column} = %s WHERE {column} = %s", became, was)
+    fbsa_db.roll(publish=True)
+    today(day(6))
+    daily_log(ant, 100, range(6))  # The plan that was on air on the day of the change stays.
+    found = sql("SELECT round(delivered) FROM fbsa_report.ledger ORDER BY order_id")
+    assert found == [(400,), (200,)]
+
+
+def test_days_that_were_over_when_a_plan_was_published_can_be_taken_back(screens, today):
+    screens("A")
+    order("Ant", 28_000)
+    today(day(7))
+    order("Bee", 60_000, count=7, priority=1)
+    before = ledger()
+    run = published(0, 14)
+    assert ledger()["Ant"] < 1000
+    fbsa_db.unpublish(run.run_id)
+    assert ledger() == before
+
+
+def test_a_lapsed_hold_needs_nothing(screens, today):
+    screens("A")
+    order("Ant", 28_000, status="held", hold_until=str(day(0)))
+    assert ledger("daily_need") == {"Ant": 1000}
+    today(day(1))
+    assert ledger("daily_need") == {"Ant": None}

@@ -119,3 +119,21 @@ def test_no_schedule_takes_today_off_the_air(town, sql, today, cli, fire, kind, 
     assert [row[:2] for row in sql(WHO_HAS)] == [(1, 0), (2, 1)]
     ends = "SELECT bool_and(ends_at <= plan_ends_at) FROM fbsa_report.current_schedule"
     assert sql(ends) == [(True,)]
+
+
+def test_a_study_takes_over_no_day_that_was_on_air(network, sql, today, cli):
+    fbsa_db.roll(publish=True)
+    today(day(40))
+    cli("publish", fbsa_db.plan(flight=days(0, 21)).run_id, "--take-over")
+    assert sql(WHO_HAS) == [(1, 0, 14), (2, 14, 21)]
+
+
+def test_a_roll_that_is_taken_back_keeps_its_days_that_were_on_air(network, sql, today, cli):
+    for number in (-1, 2):
+        today(day(number))
+        fbsa_db.roll(publish=True)
+    today(day(5))
+    assert "keeps its days up to today" in cli("unpublish", 2)
+    assert sql(WHO_HAS) == [(1, 0, 3), (2, 3, 6)]
+    assert sql("SELECT max(day) FROM fbsa_report.order_day") == [(day(5),)]
+    assert "a draft again" in cli("unpublish", fbsa_db.roll(publish=True).run_id)
