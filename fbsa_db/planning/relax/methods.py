@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fbsa_db.arrays import Bools, Floats, Ints, ratio
-from fbsa_db.planning.instance import MET
+from fbsa_db.planning.instance import MET, SHARE
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.relax.fair_shares import fair_ramps, fair_split
 from fbsa_db.planning.relax.levels import Levels, Ramps
@@ -43,10 +43,16 @@ def share_out(
         return Ramps(orders, np.full(count, 2**62 + level), caps, 0 * caps, caps * is_wanted)
 
     paces = np.minimum(due.paces, aims)
-    paced = Ramps(orders, np.full(count, -2) + book.goes_on, paces, 0 * paces, paces)
+    paced = Ramps(orders, np.full(count, -3) + book.goes_on, paces, 0 * paces, paces)
+
+    # No loss is made up from a share's own time, so that comes first in its tier.
+    has_loss = (due.lost > PARAMETERS.least_gain * due.needs).any()
+    own = np.clip(due.needs - due.lost, 0, aims) * (book.units == SHARE) * has_loss
+    width = count + 2 if method == "satisfy" else 1
+    kept = Ramps(orders, 2 * width * book.tiers - 1, own, 0 * own, own)
 
     def solve(*ramps: Ramps) -> Solution:
-        ramps = paced, *ramps
+        ramps = paced, kept, *(one._replace(levels=2 * one.levels) for one in ramps)
         # Evenness gives way for the cost of rounding only where positions are large.
         is_large = rounded > aims * (1 + PARAMETERS.least_gain / 2)
         extras = extra(0, rounded, rounded > aims), extra(1, wished, wished > rounded)
@@ -64,7 +70,7 @@ def share_out(
 
     # Within a tier: the floor, then a queue of those that can be met, then the rest.
     first, floors = (
-        book.tiers * (count + 2),
+        book.tiers * width,
         np.minimum(floor * (due.needs + booked) - booked, aims),
     )
     # Cheapest first, as a part of what is open to it; then the larger budget.

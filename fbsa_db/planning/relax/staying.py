@@ -21,4 +21,4 @@ def bias_toward(nodes: Nodes, held: Floats) -> Floats:
     odds = np.where(held > 0, ratio(parts, usual[edges.orders]), ~is_full)
     is_free = (usual == 0) | (book.units == SHARE)
     bias: Floats = np.log(np.maximum(odds, PARAMETERS.least_odds))
-    return bias * ~is_free[edges.orders]
+    return np.where(is_free[edges.orders], 0, bias)
