@@ -82,6 +82,8 @@ class Parameters(NamedTuple):
     lead: float = 0.01
     # In a node that it holds nothing of on air, an order still bids for this part of its usual.
     least_odds: float = 0.02
+    # Days on air are dealt anew once the screens' forecasts have moved by this part, all told.
+    audience_drift: float = 0.05
 
     # Avails
     # The others' forecasts are corrected for where they are pushed to, at most so often.

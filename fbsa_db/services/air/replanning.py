@@ -18,6 +18,7 @@ from fbsa_db.db.records import Orders
 from fbsa_db.errors import listed
 from fbsa_db.planning import planner
 from fbsa_db.planning.instance import Audience, Book
+from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.past import Past
 from fbsa_db.planning.round.slots import moves_between
 from fbsa_db.planning.sequence import CLOSED
@@ -47,7 +48,7 @@ class Earlier(NamedTuple):
 class Changes(NamedTuple):
     """What has happened since the earlier plans were made."""
 
-    is_to_their_days: bool  # To the screens, the bookings, or an order that has days in them.
+    is_to_their_days: bool  # To screens, bookings, the audience, or an order with days in them.
     is_to_later_days: bool
     lost_plays: Floats  # Per order: how many more than they knew.
 
@@ -150,7 +151,7 @@ class Replanning:
 
     def _notes(self, inventory: Inventory, holders: Ints) -> Iterator[str]:
         first, orders = self.over.fixed.periods, inventory.snapshot.orders
-        if self.unlogged_days:
+        if self.unlogged_days and not inventory.is_roll:
             days = inventory.calendar.days[first - 1] + 1
             missing = f"{self.unlogged_days:,} of {days:,}"
             yield f"Logs are missing for {missing} past days, taken as planned."
@@ -222,6 +223,36 @@ def _has_other_orders(inventory: Inventory, plan: StoredPlan) -> bool:
     return bool(is_gone) or not now <= set(places)
 
 
+def _has_other_audience(connection: Connection, problem: Problem, earlier: Earlier) -> bool:
+    """Whether the screens' forecasts have moved so far that a plan's promises no longer hold."""
+    inventory, instance, plan = problem.inventory, problem.instance, earlier.plan
+    valuations = {tuple(one.segments): one.valuation for one in plan.advertisers}
+    pairs = {
+        (own, valuations[tuple(order.segments)])
+        for order, own in zip(
+            inventory.snapshot.orders, instance.book.target_audiences, strict=True
+        )
+        if order.unit in ("reach", "impressions") and tuple(order.segments) in valuations
+    }
+    if not pairs:
+        return False
+    _, periods, their_periods = np.intersect1d(inventory.starts, plan.starts, return_indices=True)
+    ids = [[one.id for one in some] for some in (inventory.snapshot.billboards, plan.billboards)]
+    _, boards, their_boards = np.intersect1d(ids[0], ids[1], return_indices=True)
+    theirs = plans.read_audience(connection, earlier.run_id, plan.calendar)
+
+    def by_screen(audience: Audience, valuation: int, periods: Ints) -> Floats:
+        typical = audience.impressions[valuation].T[audience.dayparts[periods]]
+        return np.asarray((typical * audience.factors[periods]).sum(axis=0))
+
+    for own, their in pairs:
+        was = by_screen(theirs, their, their_periods)[their_boards]
+        now = by_screen(instance.audience, own, periods)[boards]
+        if np.abs(now - was).sum() > PARAMETERS.audience_drift * was.sum():
+            return True
+    return False
+
+
 def _changes(connection: Connection, owing: Owing, over: Flown, ahead: list[Earlier]) -> Changes:
     inventory = owing.problem.inventory
     orders, lost = inventory.snapshot.orders, owing.life.lost_plays + over.lost_plays
@@ -229,6 +260,7 @@ def _changes(connection: Connection, owing: Owing, over: Flown, ahead: list[Earl
     is_changed = any(not row.is_later for row in rows)
     is_changed |= any(_has_other_orders(inventory, one.plan) for one in ahead)
     if ahead:
+        is_changed = is_changed or _has_other_audience(connection, owing.problem, ahead[-1])
         known = np.zeros(len(orders) + 1)
         latest = ahead[-1].plan.advertisers
         known[renumbering(latest, orders)[:-1]] = [one.lost_plays or 0 for one in latest]
