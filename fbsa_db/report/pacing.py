@@ -37,6 +37,7 @@ def order_page(connection: Connection, run: views.Row, name: str) -> str:
         "order.html",
         {},
         order=found[0],
+        is_roll=run["roll"],
         pace=pace,
         pooled=pace["pooled"],
         days=days,

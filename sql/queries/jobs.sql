@@ -119,6 +119,13 @@ SELECT fbsa.publish_on_schedule(%(run_id)s, %(only_gaps)s) AS done;
 UPDATE fbsa.firing SET outcome = %(outcome)s
 WHERE run_id = %(run_id)s;
 
+-- name: waiting
+-- What has changed under the latest plan that a roll started from.
+SELECT c.phrase FROM fbsa.run AS r
+INNER JOIN fbsa.run AS on_air ON r.keep_run_id = on_air.id
+CROSS JOIN fbsa.changes_under(on_air) AS c
+WHERE r.id = %(run_id)s AND c.bears_on_plans;
+
 -- name: served_worse
 -- The booked orders of a roll, not preemptible, that will end under a fill, and to which the plans
 -- on air give more than it does on the days that both have. Up to a hundredth is rounding.

@@ -251,11 +251,11 @@ class Rolling:
             and order.status == "booked"
             and order.priority >= 0
         )
-        book = f"The book runs to {last_day(inventory)}"
+        book = f"Up to {last_day(inventory)}"
         if short:
             ends = listed(
                 [f"{name!r} at {int(fill * 1000) / 1000:.1%}" for fill, name in short], 10
             )
-            yield f"{book}, and some orders will end short: {ends}."
+            yield f"{book}, some orders will end short: {ends}."
         elif any(fills):
-            yield f"{book}, and every booked order will be met."
+            yield f"{book}, every booked order will be met."

@@ -31,6 +31,10 @@ def publish_if_good(connection: Connection, run_id: int) -> dict[str, Any]:
         # Screens must not run out of plans, whatever is wrong with this one.
         if row["roll"] and _refusal(connection, run_id, True) is None:
             outcome = f"Held back, but for {_days(connection, row)}, which had no plan. {cause}"
+        if row["roll"] and (waiting := run(connection, "jobs.waiting", run_id=run_id).fetchall()):
+            outcome += (
+                f" The plan on air lacks changes to {listed([w.phrase for w in waiting], 5)}."
+            )
         run(connection, "jobs.add_note", run_id=run_id, note=outcome)
     measure_reach(connection, row["market"])
     warnings = [line for line in wish.notes if line.startswith("Warning: left out")]

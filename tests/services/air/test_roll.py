@@ -1,13 +1,14 @@
 """The nightly roll, by hand and by schedule."""
 
 import json
+from decimal import Decimal
 
 import pytest
 
 import fbsa_db
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.services.air import horizon
-from tests.services.air.network import ON_AIR, day, ledger, order, published
+from tests.services.air.network import ON_AIR, block, day, ledger, order, published
 
 WEEK = 60_480
 NIGHTLY = "schedule", "add", "nightly", "--cron", "0 22 * * *", "--roll", "7d"
@@ -176,6 +177,7 @@ def test_a_roll_that_is_held_back_still_serves_the_days_with_no_plan(
     [(outcome,)] = sql("SELECT last_outcome FROM fbsa_report.job")
     assert outcome.startswith(f"Held back, but for {day(8)}, which had no plan.")
     assert "'Ant'" in outcome and "Hopeless" not in outcome
+    assert outcome.endswith("The plan on air lacks changes to order 'Big' (added).")
     assert outcome in cli("runs") and outcome in cli("schedule", "list")
     cli("publish", 3)
     assert sql(
@@ -206,3 +208,29 @@ def test_a_roll_can_be_requested_from_sql(screens, sql, cli):
     sql("""SELECT fbsa.request_run('default', '{"kind": "roll", "days": 3}')""")
     cli("worker", "--drain")
     assert sql("SELECT roll, flight_last FROM fbsa_report.run") == [(True, day(2))]
+
+
+@pytest.mark.parametrize("method", ["maximin", "fill", "satisfy"])
+def test_no_loss_is_made_up_from_the_time_of_a_share(screens, today, method):
+    screens("A")
+    order("Ant", "50%")
+    order("Bee", "25%", first=16, count=12)
+    fbsa_db.roll(publish=True, method=method)
+    today(day(13))
+    block(0, 14, "A")
+    nights(today, (13, 20, 28), method=method)
+    # Ant gets all of two days, and three quarters of twelve.
+    assert ledger("earned") == pytest.approx(
+        {"Ant": Decimal(11000) / 14, "Bee": 1000}, rel=Decimal("0.002")
+    )
+
+
+def test_days_on_air_are_dealt_anew_for_another_audience(regulars, today):
+    order("Ant", 90, count=14, unit="reach")
+    order("Bee", 200, count=14, unit="impressions")
+    first = results(fbsa_db.roll(publish=True))
+    fbsa_db.set_market(default_weight=0.5)
+    second = results(fbsa_db.roll(publish=True))
+    assert second["Bee"].plays == pytest.approx(2 * first["Bee"].plays, rel=0.1)
+    today(day(14))
+    assert 45 < ledger()["Ant"] <= 50.01
