@@ -102,14 +102,18 @@ GROUP BY d.other_advertiser, d.advertiser
 ORDER BY slots DESC;
 
 -- name: first_day
--- The first day of each published plan, as a content system wants it.
+-- The first day of each market's latest published plan, as a content system wants it.
 SELECT
     billboard,
     advertiser,
     starts_local,
     ends_local
 FROM fbsa_report.current_schedule
-WHERE starts_at < plan_starts_at + interval '1 day'
+WHERE
+    starts_at < plan_starts_at + interval '1 day' AND run_id IN (
+        SELECT max(r.run_id) FROM fbsa_report.current_run AS r
+        GROUP BY r.market
+    )
 ORDER BY billboard, starts_at;
 
 -- name: audit_latest
