@@ -29,18 +29,22 @@ class Columns:
 
     def exposure(self, rows: Iterable[Any]) -> Floats:
         """Columns × orders, in typical slots. What was seen on other billboards is left out."""
-        count = len(self.ids)
-        exposure = np.zeros((count * self.dayparts, len(self.order_ids)))
+        exposure = np.zeros((len(self.ids) * self.dayparts, len(self.order_ids)))
         for row in rows:
-            if row.places and row.order_id in self.places:
-                places, seen = packed.elements(row.places, "i8"), packed.elements(row.seen, "f8")
-                ids, dayparts = places >> _DAYPART_BITS, places & (2**_DAYPART_BITS - 1)
-                boards = self._by_id[np.searchsorted(self.ids, ids, sorter=self._by_id) % count]
-                seen *= self.ids[boards] == ids
-                hours = sums_by(boards * row.dayparts + dayparts, seen, count * row.dayparts)
-                own = self._recut(hours.reshape(count, row.dayparts))
-                exposure[:, self.places[row.order_id]] += own.ravel() * 3600 / self.slot_seconds
+            self.add(row, exposure)
         return exposure
+
+    def add(self, row: Any, exposure: Floats) -> None:
+        if not row.places or row.order_id not in self.places:
+            return
+        count = len(self.ids)
+        places, seen = packed.elements(row.places, "i8"), packed.elements(row.seen, "f8")
+        ids, dayparts = places >> _DAYPART_BITS, places & (2**_DAYPART_BITS - 1)
+        boards = self._by_id[np.searchsorted(self.ids, ids, sorter=self._by_id) % count]
+        seen *= self.ids[boards] == ids
+        hours = sums_by(boards * row.dayparts + dayparts, seen, count * row.dayparts)
+        own = self._recut(hours.reshape(count, row.dayparts))
+        exposure[:, self.places[row.order_id]] += own.ravel() * 3600 / self.slot_seconds
 
     def _recut(self, hours: Floats) -> Floats:
         """Billboards × other dayparts, as these."""
@@ -65,6 +69,10 @@ def pull_days(
     asked = {"market_id": market_id, "order_ids": order_ids, "sinces": sinces}
     rows = _streamed(connection, "ledger.days", asked)
     return (list(some) for _, some in groupby(rows, lambda row: (row.day, row.is_planned)))
+
+
+def pull_flight(connection: Connection, **asked: Any) -> Iterator[Any]:
+    return _streamed(connection, "ledger.flight", asked)
 
 
 def _streamed(connection: Connection, name: str, parameters: dict[str, Any]) -> Iterator[Any]:

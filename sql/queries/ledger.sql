@@ -60,7 +60,8 @@ WHERE d.places IS NOT NULL AND (a.unit = 'reach' OR NOT d.is_valued)
 GROUP BY d.order_id, d.dayparts;
 
 -- name: flight
--- Per order: what it has had in a run's flight up to a moment. Without a run, in the ledger.
+-- Per order and week: what it has had in a run's flight up to a moment. Without a run, in the
+-- ledger. The weeks only keep a row small.
 WITH flight AS (
     SELECT coalesce(
         (
@@ -90,7 +91,8 @@ SELECT
     coalesce(sum(o.planned_plays - o.plays) FILTER (WHERE o.status = 'booked'), 0) AS lost_plays,
     coalesce(sum(o.planned_plays), 0) AS planned_plays,
     sum(coalesce(o.owed_seconds, o.open_seconds * a.demand)) AS owed_seconds,
-    avg(coalesce(h.dealt_scale, h.unit_scale, 1)) AS scale,
+    sum(coalesce(h.dealt_scale, h.unit_scale, 1)) FILTER (WHERE NOT o.is_stored) AS scales,
+    count(*) FILTER (WHERE NOT o.is_stored) AS drafted,
     string_agg(substring(array_send(o.places) FROM 21), '') AS places,
     string_agg(substring(array_send(o.seen) FROM 21), '') AS seen
 FROM own AS o
@@ -105,7 +107,7 @@ CROSS JOIN
             END, 0) AS amount
     ) AS got
 WHERE a.id = any(%(order_ids)s::integer[])
-GROUP BY o.order_id, o.is_stored, o.dayparts;
+GROUP BY o.order_id, o.is_stored, o.dayparts, extract(WEEK FROM o.day);
 
 -- name: take_turn
 -- See the function.

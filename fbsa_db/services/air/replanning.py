@@ -167,8 +167,12 @@ class Replanning:
             f" {moves_between(inventory.screens, earlier + 1, holders + 1):,} of {earlier.size:,}"
             f" positions moved from run {listed([str(one.run_id) for one in self.earlier], 5)}."
         )
+        differs = holders != earlier
         gains = np.subtract(
-            *(np.bincount(one.ravel() + 1, minlength=len(orders) + 1) for one in (holders, earlier))
+            *(
+                np.bincount(one[differs] + 1, minlength=len(orders) + 1)
+                for one in (holders, earlier)
+            )
         )
         names = ["unsold", *(repr(order.name) for order in orders)]
         if len(changed := np.argsort(-np.abs(gains), kind="stable")[: np.count_nonzero(gains)]):

@@ -1,5 +1,6 @@
 """What the ledger has of a plan's orders, and so what the plan owes them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -99,8 +100,8 @@ class Owing:
             until = datetime.fromtimestamp(starts[periods], UTC)
         ids = [one.order_id for one in snapshot.orders]
         asked = {"order_ids": ids, "until": until, "today": inventory.today}
-        rows = run(connection, "ledger.flight", run_id=run_id, otherwise=Jsonb(otherwise), **asked)
-        return self._flown(periods, rows.fetchall())
+        rows = ledger.pull_flight(connection, run_id=run_id, otherwise=Jsonb(otherwise), **asked)
+        return self._flown(periods, rows)
 
     def demands(self, flown: Flown) -> Floats:
         """For the whole flight: its part of what was left at its start."""
@@ -136,25 +137,27 @@ class Owing:
     def _reaches(self) -> Bools:
         return np.asarray(self.problem.inventory.units == REACH)
 
-    def _flown(self, periods: int, rows: list[Any]) -> Flown:
+    def _flown(self, periods: int, weeks: Iterable[Any]) -> Flown:
         inventory, reaches, meeting = self.problem.inventory, self._reaches, self.meeting
         ids, per_unit = [one.order_id for one in inventory.snapshot.orders], inventory.from_ledger
-        credits, lost, lost_plays, planned_plays, owed = _columns(
-            rows, ids, "had lost lost_plays planned_plays owed_seconds"
+        columns, rows = _columns_of(self.problem, ids, reaches), []
+        recorded, unrecorded = columns.exposure([]), columns.exposure([])
+        for row in weeks:
+            columns.add(row, recorded if row.is_stored else unrecorded)
+            rows.append(row._replace(places=None, seen=None))
+        credits, lost, lost_plays, planned_plays, owed, scales, drafted = _columns(
+            rows, ids, "had lost lost_plays planned_plays owed_seconds scales drafted"
         )
-        stored, drafted = ([one for one in rows if one.is_stored == it] for it in (True, False))
-        columns = _columns_of(self.problem, ids, reaches)
-        recorded, unrecorded = columns.exposure(stored), columns.exposure(drafted)
         met = None
         if (whole := self.life.exposure + recorded + unrecorded).any():
             # The reach of days that the ledger lacks is measured here, as the ledger would.
+            stored = [one for one in rows if one.is_stored]
             credits[reaches] = _columns(stored, ids, "had")[0][reaches]
             had = (self.life.had + credits)[reaches]
             if unrecorded.any():
                 met = meeting.anchored(meeting.met(whole - unrecorded), had)
                 newly = meeting.reach(met + meeting.met(unrecorded)) - meeting.reach(met)
-                scales = {one.order_id: one.scale for one in drafted}
-                credits[reaches] += newly * [scales.get(one, 1) for one in columns.order_ids]
+                credits[reaches] += newly * ratio(scales, drafted)[reaches]
             met = meeting.anchored(meeting.met(whole), (self.life.had + credits)[reaches])
         has_rows = np.isin(np.array(ids, float), [one.order_id for one in rows])
         return Flown(
