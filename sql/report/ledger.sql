@@ -50,7 +50,9 @@ SELECT
     o.delivered,
     o.projected,
     CASE
-        WHEN a.ends_on IS NOT NULL AND a.status <> 'held' THEN o.projected / a.demand
+        -- Rounded, or the last digit of a sum would put a met order under 1.
+        WHEN a.ends_on IS NOT NULL AND a.status <> 'held'
+            THEN round((o.projected / a.demand)::numeric, 12)::float8
     END AS projected_fill,
     a.budget::numeric AS price,
     CASE

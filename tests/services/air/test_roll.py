@@ -234,3 +234,11 @@ def test_days_on_air_are_dealt_anew_for_another_audience(regulars, today):
     assert second["Bee"].plays == pytest.approx(2 * first["Bee"].plays, rel=0.1)
     today(day(14))
     assert 45 < ledger()["Ant"] <= 50.01
+
+
+def test_an_order_that_will_be_met_is_not_under_one(screens):
+    screens("A", "B")
+    for number in range(12):
+        order(f"Order {number}", 1000.1 + 77.7 * number, count=40, unit="impressions")
+    fbsa_db.roll(publish=True)
+    assert set(ledger("projected_fill").values()) == {1}
