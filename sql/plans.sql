@@ -20,6 +20,55 @@ CREATE OR REPLACE FUNCTION fbsa.positions_of(holder smallint, holders smallint[]
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN cardinality(array_positions(holders, holder));
 
+-- How many positions an ad takes. On a screen with no loop it plays over and over in the only one.
+CREATE OR REPLACE FUNCTION fbsa.width_of(seconds float8, spot float8, loop_seconds float8)
+RETURNS integer
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN loop_seconds = 0 THEN 1 ELSE coalesce(ceil(seconds / spot - 1e-9), 1) END;
+
+-- What a holder has of a loop with ads of several lengths: plays an hour, its part of the time, and
+-- the chance that a pass meets it. Python has this in model/exposure.py.
+CREATE OR REPLACE FUNCTION fbsa.showing_of(
+    holder smallint,
+    holders smallint[],
+    ads smallint[],
+    ad_seconds float8[],
+    spot float8,
+    loop_seconds float8,
+    dwell float8,
+    OUT plays float8,
+    OUT share float8,
+    OUT chance float8
+)
+LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS $$
+DECLARE
+    places CONSTANT integer[] := array_positions(holders, holder);
+    turn float8 := cardinality(holders) * spot;
+    place integer;
+    length float8;
+    gap float8;
+BEGIN
+    plays := 0;
+    share := 0;
+    chance := 0;
+    FOREACH place IN ARRAY places LOOP
+        CONTINUE WHEN ads[place] = 0;
+        length := coalesce(ad_seconds[ads[place]], spot);
+        IF loop_seconds = 0 THEN
+            turn := length;
+        ELSIF 0 = any(ads) THEN
+            gap := coalesce(
+                array_position(holders, holder, place + fbsa.width_of(length, spot, loop_seconds)),
+                places[1] + loop_seconds / spot
+            ) * spot - place * spot - length;
+        END IF;
+        plays := plays + 3600 / turn;
+        share := share + length / turn;
+        chance := least(chance + (length + least(dwell, gap)) / greatest(loop_seconds, turn), 1);
+    END LOOP;
+END
+$$;
+
 -- One row per slot of a plan. `holders` is its loop: orders by their position in the run, or < 0.
 CREATE OR REPLACE VIEW fbsa.plan_slot AS
 SELECT
@@ -49,7 +98,12 @@ SELECT
     d.holders AS day_holders,
     b.code AS billboard,
     b.location,
-    b.cost_per_hour
+    b.cost_per_hour,
+    fbsa.loop_at(d.ads, s.place_in_day, p.positions) AS ads,
+    r.ad_seconds,
+    r.ad_creatives,
+    p.loop_seconds,
+    p.dwell_seconds
 FROM fbsa.plan_day AS d
 INNER JOIN fbsa.run AS r ON d.run_id = r.id
 INNER JOIN fbsa.slot AS s ON r.grid_id = s.grid_id AND d.day = s.day
@@ -64,19 +118,55 @@ LEFT JOIN fbsa.pooled_billboard AS pooled
 -- One row per slot and order. `seen` is the part of a typical slot's audience that meets the order.
 CREATE OR REPLACE VIEW fbsa.plan_holding AS
 SELECT
-    s.*,
+    s.run_id,
+    s.billboard_id,
+    s.slot_index,
+    s.day,
+    s.weekday,
+    s.start_time,
+    s.end_time,
+    s.starts_at,
+    s.ends_at,
+    s.starts_local,
+    s.ends_local,
+    s.hours,
+    s.loop_positions,
+    s.spot_seconds,
+    s.chance,
+    s.audience,
+    s.stretches,
+    s.stretch,
+    s.factor,
+    s.holders,
+    s.is_pooled,
+    s.grid_id,
+    s.place_in_day,
+    s.day_holders,
+    s.billboard,
+    s.location,
+    s.cost_per_hour,
     a.position,
     a.name AS advertiser,
     a.valuation,
     held.positions,
-    held.positions::float8 / s.loop_positions AS share,
-    held.positions * s.hours * 3600 / s.loop_positions / s.spot_seconds AS plays,
-    fbsa.chance_of(held.positions, s.chance) * s.factor AS seen
+    coalesce((held.showing).share, held.positions::float8 / s.loop_positions) AS share,
+    coalesce(
+        (held.showing).plays * s.hours,
+        held.positions * s.hours * 3600 / s.loop_positions / s.spot_seconds
+    ) AS plays,
+    coalesce((held.showing).chance, fbsa.chance_of(held.positions, s.chance)) * s.factor AS seen
 FROM fbsa.plan_slot AS s
 -- Cut out once, and not again for each order.
 CROSS JOIN LATERAL (SELECT s.holders OFFSET 0) AS own -- noqa: PRS
 INNER JOIN fbsa.run_advertiser AS a ON s.run_id = a.run_id AND a.position = any(own.holders)
-CROSS JOIN LATERAL (SELECT fbsa.positions_of(a.position, own.holders) AS positions) AS held;
+CROSS JOIN LATERAL (
+    SELECT
+        fbsa.positions_of(a.position, own.holders) AS positions,
+        fbsa.showing_of(
+            a.position, own.holders, s.ads, s.ad_seconds, s.spot_seconds, s.loop_seconds,
+            s.dwell_seconds
+        ) AS showing
+) AS held;
 
 -- What each order holds at each time, over all screens.
 CREATE OR REPLACE VIEW fbsa.plan_period AS

@@ -114,7 +114,8 @@ SELECT
     a.priority,
     CASE WHEN p.fill IS NULL THEN a.least_pace END AS least_pace,
     a.order_id,
-    a.number
+    a.number,
+    a.spot_seconds
 FROM fbsa.run_advertiser AS a
 LEFT JOIN fbsa.advertiser_for_reader AS p ON a.run_id = p.run_id AND a.position = p.position;
 

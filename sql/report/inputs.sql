@@ -110,7 +110,8 @@ SELECT
     t.billboards,
     a.priority,
     a.id AS order_id,
-    a.number
+    a.number,
+    a.spot_seconds
 FROM fbsa.advertiser AS a
 INNER JOIN fbsa.market AS m ON a.market_id = m.id
 INNER JOIN fbsa.targeting_text AS t ON a.id = t.id

@@ -1,6 +1,16 @@
 -- Playlists, publications and schedules.
 -- needs: report/sales.sql report/schedule.sql
 
+CREATE OR REPLACE FUNCTION fbsa.files_in(creative text) RETURNS text[]
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN array_remove(regexp_split_to_array(btrim(creative), '\s*;\s*'), '');
+
+CREATE OR REPLACE FUNCTION fbsa.file_in_turn(creative text, turn bigint) RETURNS text
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN (fbsa.files_in(creative))[turn % nullif(cardinality(fbsa.files_in(creative)), 0) + 1];
+
+-- A loop with ads of other lengths is unpacked twice: the second time for what they leave of their
+-- last positions. An order's files take turns through each screen's day, from a random one.
 CREATE OR REPLACE VIEW fbsa_report.playlist AS
 SELECT
     r.id AS run_id,
@@ -9,10 +19,27 @@ SELECT
     s.ends_at,
     s.starts_local,
     s.ends_local,
-    (held.place - 1)::integer AS position,
+    CASE
+        WHEN ad.is_rest THEN held.place - s.loop_positions + taken.width - 2 ELSE held.place - 1
+    END::integer AS position,
     a.name AS advertiser,
-    a.creative,
-    s.spot_seconds
+    CASE
+        WHEN strpos(own.creatives, ';') = 0 THEN own.creatives
+        WHEN own.creatives IS NOT NULL THEN fbsa.file_in_turn(
+            own.creatives,
+            abs(hashtext(s.billboard || ' ' || s.day - date '2000-01-01')::bigint)
+            + fbsa.positions_of(
+                a.position,
+                s.day_holders[1:s.place_in_day * s.loop_positions + held.place - 1]
+            ) / taken.width
+        )
+    END AS creative,
+    CASE
+        WHEN ad.is_rest THEN round((taken.width * s.spot_seconds - ad.seconds)::numeric, 6)::float8
+        ELSE ad.seconds
+    END AS spot_seconds,
+    own.creatives,
+    a.order_id
 FROM fbsa.run AS r
 CROSS JOIN
     LATERAL (
@@ -20,9 +47,29 @@ CROSS JOIN
         WHERE run_id = r.id
         ORDER BY run_id
     ) AS s
-CROSS JOIN LATERAL unnest(s.holders) WITH ORDINALITY AS held (holder, place)
+CROSS JOIN
+    LATERAL unnest(s.holders, s.ads || s.ads) WITH ORDINALITY AS held (holder, ad, place)
 LEFT JOIN fbsa.run_advertiser AS a ON r.id = a.run_id AND held.holder = a.position
-WHERE held.holder >= -1;
+CROSS JOIN
+    LATERAL (
+        SELECT
+            coalesce(r.ad_seconds[held.ad], s.spot_seconds) AS seconds,
+            held.holder IS NULL AS is_rest
+    ) AS ad
+CROSS JOIN
+    LATERAL (
+        SELECT fbsa.width_of(ad.seconds, s.spot_seconds, s.loop_seconds) AS width
+    ) AS taken
+CROSS JOIN
+    LATERAL (
+        SELECT
+            CASE WHEN NOT ad.is_rest THEN coalesce(r.ad_creatives[held.ad], a.creative) END
+                AS creatives
+    ) AS own
+WHERE CASE
+    WHEN ad.is_rest THEN s.loop_seconds > 0 AND taken.width * s.spot_seconds > ad.seconds + 1e-6
+    ELSE held.holder >= -1 AND held.ad IS DISTINCT FROM 0
+END;
 
 CREATE OR REPLACE VIEW fbsa_report.publication AS
 SELECT

@@ -132,7 +132,8 @@ SELECT
     least_pace,
     is_pooled AS pooled,
     order_id,
-    number
+    number,
+    spot_seconds
 FROM fbsa.shown_advertiser
 WHERE is_order;
 

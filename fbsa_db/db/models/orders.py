@@ -23,6 +23,10 @@ from fbsa_db.db.models.base import (
 )
 
 
+def _spot_check() -> CheckConstraint:
+    return CheckConstraint("spot_seconds > 0 AND spot_seconds <= 3600", "spot_is_over_0_to_an_hour")
+
+
 class Advertiser(Base):
     """An order."""
 
@@ -37,6 +41,7 @@ class Advertiser(Base):
         one_of("status", "booked", "held", "cancelled"),
         CheckConstraint("unit <> 'share' OR demand <= 1", "share_is_at_most_1"),
         CheckConstraint("starts_on <= ends_on", "ends_on_or_after_its_start"),
+        _spot_check(),
     )
 
     id: Mapped[int] = mapped_column(Identity(), primary_key=True)
@@ -58,7 +63,8 @@ class Advertiser(Base):
     client: Mapped[str | None]
     # The owner's reference. With the client, it tells a later load which order this is.
     number: Mapped[str | None]
-    creative: Mapped[str | None]
+    creative: Mapped[str | None]  # Several files are parted by semicolons.
+    spot_seconds: Mapped[float | None]  # The length of its ad, if not each screen's spot.
     # The higher goes first. Below 0, an order is preemptible.
     priority: Mapped[int] = mapped_column(server_default="0")
     # Time that is blocked later does not lessen what a share is owed.
@@ -142,6 +148,7 @@ class Booking(Base):
             "ends_after_its_start_in_1900_to_2199",
         ),
         CheckConstraint("share > 0 AND share <= 1", "share_is_over_0_to_1"),
+        _spot_check(),
         one_of("status", "booked", "held", "cancelled"),
     )
 
@@ -154,4 +161,7 @@ class Booking(Base):
     status: Mapped[str] = mapped_column(server_default="booked")
     # The name of a buyer that had no order.
     client: Mapped[str | None]
+    # If these are not its order's.
+    spot_seconds: Mapped[float | None]
+    creative: Mapped[str | None]
     saved_at: Mapped[datetime] = mapped_column(server_default=func.now())

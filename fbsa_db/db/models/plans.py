@@ -22,6 +22,9 @@ class PlanBillboard(Base):
     spot_seconds: Mapped[float]
     # That a pass meets one given position.
     chance: Mapped[float]
+    # For ads of other lengths. A loop of 0 is none.
+    loop_seconds: Mapped[float | None]
+    dwell_seconds: Mapped[float | None]
     # Per target audience and then daypart: a typical slot's impressions at a chance of 1.
     audience: Mapped[list[float]] = mapped_column(ARRAY(Double))
     stretches: Mapped[int]  # How many dayparts.
@@ -46,6 +49,9 @@ class PlanDay(Base):
     billboard_id: Mapped[int] = mapped_column(primary_key=True)
     day: Mapped[date] = mapped_column(primary_key=True)
     holders: Mapped[list[int]] = mapped_column(ARRAY(SmallInteger))
+    # Per position: where an ad begins, its subscript in the run's `ad_seconds`; 0 where it goes
+    # on; else -1. Null if every ad is its holder's own, and as long as its screen's spot.
+    ads: Mapped[list[int] | None] = mapped_column(ARRAY(SmallInteger))
     # Per slot: its audience ÷ that of a typical day at that time.
     factors: Mapped[list[float]] = mapped_column(ARRAY(REAL))
 

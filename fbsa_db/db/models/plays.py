@@ -18,6 +18,7 @@ play = Table(
     # Its name at the time. Null for filler and unknown ads, which only show that the screen was on.
     Column("advertiser", Text),
     Column("order_id", Integer),  # Null also for a buyer that has only bookings.
+    Column("seconds", Double),  # Of all its plays, if the log has their durations.
     Index(None, "market_id", "ends_at"),
     Index(
         "play_long_idx",

@@ -116,6 +116,10 @@ class Run(Base):
     is_roll: Mapped[bool] = mapped_column(server_default="false")
     # It has lost the days that were taken over from it.
     is_trimmed: Mapped[bool] = mapped_column(server_default="false")
+    # What plan_day.ads points into. A null element stands for the screen's spot, or for the
+    # holder's own creative.
+    ad_seconds: Mapped[list[float | None] | None] = mapped_column(ARRAY(Double))
+    ad_creatives: Mapped[list[str | None] | None] = mapped_column(ARRAY(Text))
 
 
 class RunAdvertiser(Base):
@@ -127,6 +131,7 @@ class RunAdvertiser(Base):
         one_of(
             "shortfall",
             "targeting",
+            "length",
             "outage",
             "blocked",
             "bookings",
@@ -173,6 +178,7 @@ class RunAdvertiser(Base):
     status: Mapped[str] = mapped_column(server_default="booked")
     client: Mapped[str | None]
     creative: Mapped[str | None]
+    spot_seconds: Mapped[float | None]
     # If it is short: those who hold most of the time that is open to it.
     contending: Mapped[str | None]
     # In a plan: the promise for each unit of the forecast; for a share, for each hour of a screen.

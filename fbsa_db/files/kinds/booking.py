@@ -4,7 +4,18 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from fbsa_db.files.kinds.record import Record, column
-from fbsa_db.files.kinds.terms import ADVERTISER, DAYS, DEAL, HOURS, SHARE, STATUS, THING, as_text
+from fbsa_db.files.kinds.terms import (
+    ADVERTISER,
+    DAYS,
+    DEAL,
+    FILES,
+    HOURS,
+    SHARE,
+    SPOT,
+    STATUS,
+    THING,
+    as_text,
+)
 from fbsa_db.files.kinds.where_and_when import PERIOD
 from fbsa_db.files.roles import Role
 
@@ -40,6 +51,8 @@ class Booking(Record):
     ends: int
     share: float = column(SHARE, 1)
     status: str = column(STATUS, "booked")
+    spot_seconds: float | None = column(SPOT, None)
+    creative: str | None = column(FILES, None)
 
     @property
     def key(self) -> str:

@@ -9,7 +9,7 @@ from fbsa_db.errors import InputError
 from fbsa_db.files.headings import has_word
 from fbsa_db.files.kinds import terms as roles
 from fbsa_db.files.kinds.record import Retirable, column
-from fbsa_db.files.kinds.terms import ADVERTISER, CREATIVE, CURRENCY, DEAL, MONEY, as_text
+from fbsa_db.files.kinds.terms import ADVERTISER, CURRENCY, DEAL, MONEY, as_text
 from fbsa_db.files.kinds.where_and_when import CLOCK, END_WORDS, NOT_WHEN, START_WORDS
 from fbsa_db.files.roles import Role, Roles, cells_like, plainly
 from fbsa_db.files.values import rates, targeting, terms
@@ -256,15 +256,8 @@ class Order(Retirable):
         ),
         None,
     )
-    creative: str | None = column(
-        Role(
-            (CREATIVE,),
-            unless=r"status|due|deadline|size|length|type",
-            parse=as_text,
-            examples=("spring.mp4", "menu.jpg"),
-        ),
-        None,
-    )
+    creative: str | None = column(roles.FILES, None)
+    spot_seconds: float | None = column(roles.SPOT, None)
     hours: list[list[str]] = column(roles.HOURS, [])
     days: list[int] = column(roles.DAYS, [])
     zones: list[str] = column(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from fbsa_db.files.headings import has_word
 from fbsa_db.files.roles import Role, cells_like, plainly
-from fbsa_db.files.values import targeting, terms
+from fbsa_db.files.values import loops, targeting, terms
 
 if TYPE_CHECKING:
     from fbsa_db.files.samples import Sample
@@ -91,6 +91,20 @@ DAYS = Role(
 
 def as_text(text: str, heading: str) -> str:
     return text
+
+
+FILES = Role(
+    (CREATIVE,),
+    unless=r"status|due|deadline|size|length|type",
+    parse=as_text,
+    examples=("spring.mp4", "menu.jpg"),
+)
+SPOT = Role(
+    (r"spot(?:length)?(?:seconds)?",),
+    parse=loops.parse_spot,
+    like="30 or 30s",
+    examples=("", ""),
+)
 
 
 def knowing(role: Role, is_known: Callable[[str], object]) -> Role:

@@ -139,5 +139,5 @@ def test_one_day_of_one_screen_reads_only_that_day(rome, sql):
         "EXPLAIN (ANALYZE, COSTS OFF) SELECT * FROM fbsa_report.current_playlist WHERE billboard ="
         " 'A1' AND starts_local >= '2027-04-01' AND starts_local < '2027-04-02'"
     )
-    [unpacked] = [line for (line,) in plan if "Function Scan on unnest" in line]
+    [unpacked] = [line for (line,) in plan if "Function Scan on held" in line]
     assert "loops=24)" in unpacked
