@@ -33,6 +33,13 @@ class Parameters(NamedTuple):
     # `satisfy` tries its queue again without each short order only while so few are short.
     most_retries: int = 6
 
+    # Where long ads are in the way, each node is rounded for so many slots to see what is lost,
+    trial_slots: int = 60
+    # and solved again with that. More ads make up only a part of a loss, so later steps are longer.
+    refit_steps: tuple[float, ...] = (1, 1.5, 2, 2, 3, 3, 2, 1)
+    # Beside long ads, an order gets so much more than it needs if there is room, against rounding.
+    packing_margin: float = 0.02
+
     # Round. What speaks against an order; being a position ahead on a screen's hour counts 1.
     # A neighbour shows it now, so that one walk would meet it twice.
     shown_nearby: float = 6.0
@@ -47,8 +54,14 @@ class Parameters(NamedTuple):
     most_pace_factor: float = 4.0
     # It must not undo the round of a screen's hour, from which reach gains.
     most_pace_of_reach: float = 0.25
+    # Beside long ads: it would be a whole ad over its due, or under it.
+    off_the_due: float = 1.0
+    # Beside long ads: its category would have over half of the loop's ads.
+    beside_rivals: float = 8.0
     # A sweep of the repair ends after so many moves, or slots in a row that allow none.
     patience: int = 200_000
+    # A slot with long ads takes several times as long to try.
+    patience_with_long_ads: int = 20_000
     # Its first moves may also just bring a slot nearer to its shares. That helps small books.
     most_restored: int = 200
     # Reach is no sum over slots, so it is measured again after a repair, at most so often.
@@ -61,6 +74,8 @@ class Parameters(NamedTuple):
     # Sequence
     # Farther swaps did not make loops more even.
     farthest_swap: int = 6
+    # In a loop of more ads, their turns alone keep an order evenly spread, whatever their lengths.
+    most_timed_ads: int = 48
 
     # Certify
     # A share that lacks under a position is met, unless that is over this part of it.
@@ -92,6 +107,10 @@ class Parameters(NamedTuple):
     avails_reserve: float = 0.003
     # and each order rounds up by about this part of a position.
     rounding_reserve: float = 0.4
+    # Beside long ads, a deal of the answer must give so much more to plays, and to an audience.
+    packing_reserves: tuple[float, float] = (0.005, 0.015)
+    # While that harms another, the answer is cut by these parts in turn. Then it is 0.
+    avails_cuts: tuple[float, ...] = (0.005, 0.015, 0.04, 0.1, 0.3, 0.5, 1)
 
 
 PARAMETERS = Parameters()
