@@ -1,6 +1,6 @@
 -- What orders had on one day, by its logs and its plan. The ledger stores this, and for a plan that
 -- is not on air it is worked out when asked for. `of_run` is null where the day has no plan.
--- needs: plays.sql
+-- needs: changes.sql plays.sql
 
 -- The part of each slot in which a screen could not play what its plan had: by blocks that the plan
 -- did not know, or as it was retired. Slots count from 1.
@@ -62,6 +62,26 @@ BEGIN
     WHERE p.run_id = of_run.id AND true = any(wanted) AND known < cardinality(edges) - 1;
 END
 $$;
+
+-- That a pass meets so many plays an hour of an ad, if they are evenly spread. `chance` is that of
+-- one spot, and `turn` the seconds that the loop's positions take.
+CREATE OR REPLACE FUNCTION fbsa.chance_at(
+    plays float8,
+    length float8,
+    spot float8,
+    chance float8,
+    turn float8,
+    loop_seconds float8,
+    dwell float8
+) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE
+    WHEN length = spot THEN fbsa.chance_of(plays * turn / 3600, chance)
+    WHEN loop_seconds = 0 THEN least(plays * length / 3600, 1)
+    WHEN length > 0
+        THEN fbsa.chance_of(plays * turn / 3600, least((dwell + length) / loop_seconds, 1))
+    ELSE 0
+END;
 
 CREATE OR REPLACE FUNCTION fbsa.amount_in(
     unit text, plays float8, seconds float8, impressions float8, reach float8
@@ -135,8 +155,11 @@ BEGIN
     ), screen AS MATERIALIZED (
         SELECT b.id, p.audience[:] AS audience, d.factors[:] AS factors,
             hidden.is_pooled[:] AS thin, coalesce(p.spot_seconds, b.spot_seconds) AS spot,
-            coalesce(p.positions, floor(whole / b.spot_seconds + 1e-9)) AS positions,
-            coalesce(p.chance, least((b.dwell_seconds + b.spot_seconds) / whole, 1)) AS chance
+            coalesce(p.positions, floor(whole / b.spot_seconds + 1e-9))::integer AS positions,
+            coalesce(p.chance, least((b.dwell_seconds + b.spot_seconds) / whole, 1)) AS chance,
+            coalesce(p.loop_seconds, b.loop_seconds) AS loop_seconds,
+            coalesce(p.dwell_seconds, b.dwell_seconds) AS dwell, d.ads[:] AS ads,
+            CASE WHEN d.ads IS NOT NULL THEN d.holders[:] END AS holders
         FROM fbsa.screen AS b
         CROSS JOIN greatest(b.loop_seconds, b.spot_seconds) AS whole
         LEFT JOIN fbsa.plan_billboard AS p ON p.run_id = of_run.id AND p.billboard_id = b.id
@@ -145,40 +168,80 @@ BEGIN
         LEFT JOIN fbsa.pooled_billboard AS hidden
             ON for_reader AND hidden.run_id = of_run.id AND hidden.billboard_id = b.id
         WHERE b.market_id = of_market
-    ), shown AS (
-        -- So many positions of a slot, for this part of it.
-        SELECT l.order_id, l.billboard_id, l.slot, 1::float8 AS part,
-            l.plays * s.spot * s.positions / lengths[l.slot] / 3600 AS positions
+    ), book AS MATERIALIZED (
+        SELECT a.id, a.unit, (t.written ->> 'spot_seconds')::float8 AS spot_seconds
+        FROM fbsa.advertiser AS a LEFT JOIN LATERAL fbsa.terms_on(a.id, of_day) AS t ON TRUE
+        WHERE a.market_id = of_market
+    ), held AS (
+        -- So many plays of a slot; or else so many of its positions, for this part of it.
+        SELECT l.order_id, l.billboard_id, l.slot, l.plays, l.timed, l.seconds,
+            1::float8 AS part, NULL::bigint AS positions
         FROM fbsa.logged_plays(of_market, of_run, of_day, edges, logged) AS l
-        INNER JOIN screen AS s ON s.id = l.billboard_id
         WHERE logged > 0
         UNION ALL
-        SELECT h.order_id, p.billboard_id, p.slot, 1 - coalesce(o.part, 0), p.positions
+        SELECT h.order_id, p.billboard_id, p.slot, NULL, 0, 0, 1 - coalesce(o.part, 0), p.positions
         FROM fbsa.planned_positions(of_run, of_day, edges, logged, wanted) AS p
         INNER JOIN holder AS h ON h.position = p.holder
         LEFT JOIN fbsa.off_air(of_run, of_day, edges) AS o USING (billboard_id, slot)
         WHERE p.slot <= counted AND h.order_id <> ALL(pulled)
-    ), weighed AS MATERIALIZED (
-        SELECT w.order_id, w.slot > logged AS is_planned, x.seconds, x.seconds / s.spot AS plays,
-            CASE
-                WHEN s.thin[h.valuation * width + x.daypart + 1]
-                    THEN h.impression_rate * x.seconds / 3600
-                ELSE x.seen * s.audience[h.valuation * width + x.daypart + 1]
-            END AS impressions,
-            (s.id::bigint << 20) + x.daypart AS place,
-            x.seen * coalesce(of_run.slot_seconds, 3600) / 3600 AS seen,
-            coalesce(h.unit = 'reach', a.unit IN ('reach', 'impressions')) AS is_exposed
-        FROM shown AS w
+    ), placed AS (
+        SELECT w.*, s.spot, s.chance, s.loop_seconds, s.dwell, s.positions * s.spot AS turn,
+            lengths[w.slot] AS hours, coalesce(s.factors[w.slot]::float8, 1) AS factor, x.daypart,
+            s.audience[h.valuation * width + x.daypart + 1] AS typical,
+            s.thin[h.valuation * width + x.daypart + 1] AS is_thin, h.impression_rate,
+            coalesce(h.unit = 'reach', a.unit IN ('reach', 'impressions')) AS is_exposed,
+            coalesce(
+                CASE WHEN h.position IS NULL THEN a.spot_seconds ELSE h.spot_seconds END, s.spot
+            ) AS own_length,
+            fbsa.showing_of(
+                h.position, fbsa.loop_at(s.holders, w.slot - 1, s.positions),
+                fbsa.loop_at(s.ads, w.slot - 1, s.positions), of_run.ad_seconds, s.spot,
+                s.loop_seconds, s.dwell
+            ) AS showing
+        FROM held AS w
         INNER JOIN screen AS s ON s.id = w.billboard_id
         LEFT JOIN holder AS h ON h.order_id = w.order_id
-        LEFT JOIN fbsa.advertiser AS a ON a.id = w.order_id AND a.market_id = of_market
+        LEFT JOIN book AS a ON a.id = w.order_id
+        CROSS JOIN LATERAL (SELECT (clock[w.slot]::bigint * width / 86400)::integer) AS x (daypart)
+        OFFSET 0 -- So that `showing` is worked out once.
+    ), timed AS (
+        SELECT w.*, x.*, w.seconds + (x.played - w.timed) * x.usual AS on_air
+        FROM placed AS w
         CROSS JOIN LATERAL (
             SELECT
-                w.part * w.positions * lengths[w.slot] * 3600 / s.positions AS seconds,
-                w.part * fbsa.chance_of(w.positions, s.chance)
-                    * coalesce(s.factors[w.slot]::float8, 1) AS seen,
-                (clock[w.slot]::bigint * width / 86400)::integer AS daypart
+                coalesce(w.plays, w.hours * coalesce((showing).plays, w.positions * 3600 / w.turn))
+                    AS played,
+                coalesce(3600 * (showing).share / nullif((showing).plays, 0), w.own_length) AS usual
         ) AS x
+        OFFSET 0
+    ), weighed AS MATERIALIZED (
+        SELECT w.order_id, w.slot > logged AS is_planned, w.part * w.on_air AS seconds,
+            w.part * w.played AS plays,
+            CASE
+                WHEN w.is_thin THEN w.impression_rate * w.part * w.on_air / 3600
+                ELSE w.seen * w.typical
+            END AS impressions,
+            (w.billboard_id::bigint << 20) + w.daypart AS place,
+            w.seen * coalesce(of_run.slot_seconds, 3600) / 3600 AS seen, w.is_exposed
+        FROM (
+            SELECT w.*, w.part * w.factor * least(1, fbsa.chance_at(
+                w.played / w.hours,
+                -- Players time an ad to about half a second.
+                CASE
+                    WHEN abs(w.on_air - w.played * w.usual) <= w.played / 2 THEN w.usual
+                    ELSE w.on_air / w.played
+                END,
+                w.spot, w.chance, w.turn, w.loop_seconds, w.dwell
+            ) * CASE
+                -- Where long ads force an order's ads together, its plays are worth less too.
+                WHEN (showing).plays > 0 THEN (showing).chance / fbsa.chance_at(
+                    (showing).plays, w.usual, w.spot, w.chance, w.turn, w.loop_seconds, w.dwell
+                )
+                ELSE 1
+            END) AS seen
+            FROM timed AS w
+            OFFSET 0
+        ) AS w
     ), by_slot AS (
         SELECT w.order_id, w.is_planned, sum(w.plays) AS plays, sum(w.seconds) AS seconds,
             sum(w.impressions) AS impressions,

@@ -2,7 +2,7 @@
 -- needs: plans.sql today.sql
 
 -- The roll-ups that meet a stretch of time, each with its plays and its first and last moment in
--- it. A play that only runs over into a slot belongs to the one before.
+-- it, and a play's logged length. One that only runs over into a slot belongs to the one before.
 CREATE OR REPLACE FUNCTION fbsa.roll_ups(of_market integer, since timestamptz, until timestamptz)
 RETURNS TABLE (
     billboard_id integer,
@@ -10,7 +10,8 @@ RETURNS TABLE (
     advertiser text,
     first_at timestamptz,
     last_at timestamptz,
-    plays float8
+    plays float8,
+    length float8
 )
 LANGUAGE sql STABLE AS $$
     SELECT
@@ -20,7 +21,8 @@ LANGUAGE sql STABLE AS $$
             WHEN a.moment >= since AND b.moment < until THEN p.plays
             ELSE p.plays / date_part('epoch', p.ends_at - p.starts_at)
                 * date_part('epoch', least(p.ends_at, until) - greatest(p.starts_at, since))
-        END
+        END,
+        p.seconds / nullif(p.plays, 0)
     FROM (
         -- Each of the two has an index that keeps it from reading later days.
         SELECT * FROM fbsa.play WHERE ends_at <= until + interval '26 hours'
@@ -132,16 +134,19 @@ SELECT
     CASE
         WHEN h.unit = 'reach' THEN coalesce(h.reach_rate, h.promised / nullif(h.impressions, 0), 0)
         ELSE 0
-    END AS reach_rate
+    END AS reach_rate,
+    h.spot_seconds
 FROM fbsa.run_advertiser AS h
 LEFT JOIN fbsa.advertiser AS a ON h.order_id = a.id;
 
 -- The plays that are logged in a day's first so many slots. A roll-up over several slots is spread
--- over them as the plan was.
+-- over them as the plan was. The `timed` ones have durations, which add up to the `seconds`.
 CREATE OR REPLACE FUNCTION fbsa.logged_plays(
     of_market integer, of_run fbsa.run, of_day date, edges timestamptz[], logged integer
 )
-RETURNS TABLE (billboard_id integer, slot integer, order_id integer, plays float8)
+RETURNS TABLE (
+    billboard_id integer, slot integer, order_id integer, plays float8, timed float8, seconds float8
+)
 LANGUAGE plpgsql STABLE ROWS 100000
 SET plan_cache_mode = force_custom_plan SET jit = off SET work_mem = '256MB'
 SET enable_nestloop = off AS $$
@@ -153,12 +158,12 @@ BEGIN
     ), span AS MATERIALIZED (
         SELECT r.billboard_id, coalesce(r.order_id, h.order_id) AS order_id,
             width_bucket(r.first_at, edges) AS first_slot,
-            width_bucket(r.last_at, edges) AS last_slot, r.plays
+            width_bucket(r.last_at, edges) AS last_slot, r.plays, r.length
         FROM fbsa.roll_ups(of_market, edges[1], edges[cardinality(edges)]) AS r
         LEFT JOIN holder AS h ON h.name = CASE WHEN r.order_id IS NULL THEN r.advertiser END
         WHERE coalesce(r.order_id, h.order_id) IS NOT NULL
     ), spread AS MATERIALIZED (
-        SELECT s.billboard_id, s.order_id, s.plays, s.first_slot, ARRAY(
+        SELECT s.billboard_id, s.order_id, s.plays, s.length, s.first_slot, ARRAY(
             SELECT date_part('epoch', edges[slot + 1] - edges[slot]) * (1e-12 + coalesce(
                 fbsa.positions_of(h.position, fbsa.loop_at(d.holders, slot - 1, p.positions)), 0
             ))
@@ -172,12 +177,14 @@ BEGIN
             ON d.run_id = of_run.id AND d.billboard_id = s.billboard_id AND d.day = of_day
         WHERE s.last_slot > s.first_slot
     )
-    SELECT billboard_id, slot, order_id, sum(plays)
+    SELECT billboard_id, slot, order_id, sum(plays),
+        coalesce(sum(plays) FILTER (WHERE length IS NOT NULL), 0), coalesce(sum(plays * length), 0)
     FROM (
-        SELECT billboard_id, first_slot AS slot, order_id, plays FROM span
+        SELECT billboard_id, first_slot AS slot, order_id, length, plays FROM span
         WHERE last_slot = first_slot
         UNION ALL
-        SELECT billboard_id, first_slot + w.place::integer - 1, order_id, plays * w.weight / whole
+        SELECT billboard_id, first_slot + w.place::integer - 1, order_id, length,
+            plays * w.weight / whole
         FROM (
             SELECT *, (SELECT sum(weight) FROM unnest(weights) AS weight) AS whole FROM spread
             OFFSET 0

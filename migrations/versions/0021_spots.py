@@ -38,3 +38,8 @@ def upgrade() -> None:
         " 'budget', 'competition')",
         schema="fbsa",
     )
+    # They are defined anew, with more columns.
+    op.execute("DROP FUNCTION IF EXISTS fbsa.roll_ups(integer, timestamptz, timestamptz)")
+    op.execute(
+        "DROP FUNCTION IF EXISTS fbsa.logged_plays(integer, fbsa.run, date, timestamptz[], integer)"
+    )
