@@ -115,6 +115,8 @@ class AvailsKeywords(TypedDict, total=False):
     """Only those with these ids."""
     category: str | None
     """The advertiser's category, which billboards may ban."""
+    spot: str | float | None
+    """The length of its ad, such as 30s. Default: each screen's spot."""
     radius: float | None
     """As for a plan."""
 

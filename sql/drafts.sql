@@ -9,7 +9,8 @@ RETURN what NOT IN ('name', 'number', 'creative', 'budget', 'unit_value', 'hold_
 CREATE OR REPLACE FUNCTION fbsa.bookings_mark(of_market integer, during tstzrange) RETURNS text
 LANGUAGE sql STABLE SET timezone = 'UTC' SET datestyle = 'ISO' SET extra_float_digits = 1 AS $$
     SELECT coalesce(sum(hashtextextended(concat_ws(
-        ' ', k.billboard_id, k.advertiser_id, k.client, k.starts_at, k.ends_at, k.share
+        ' ', k.billboard_id, k.advertiser_id, k.client, k.starts_at, k.ends_at, k.share,
+        k.spot_seconds, k.creative
     ), 0)), 0)::text
     FROM fbsa.booking AS k INNER JOIN fbsa.billboard AS b ON b.id = k.billboard_id
     WHERE b.market_id = of_market AND k.status <> 'cancelled'

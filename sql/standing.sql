@@ -30,6 +30,8 @@ BEGIN
         FROM fbsa.billboard AS b
         WHERE b.market_id = of_order.market_id AND b.id NOT IN (
             SELECT x.billboard_id FROM fbsa.barred_billboards(of_order.market_id, orders) AS x
+            UNION ALL
+            SELECT x.billboard_id FROM fbsa.short_loops(of_order.market_id, orders) AS x
         )
     ), dated AS MATERIALIZED (
         SELECT day, (extract(ISODOW FROM day)::integer - 1) * 86400 AS begins

@@ -1,8 +1,8 @@
 -- Which billboards and which times each order may have. Names match in any letter case.
 -- Orders come as records in JSON and not from their tables, so that a trial need not write any.
--- needs: slots.sql
+-- needs: plans.sql slots.sql
 
--- The bookings that count. `buyer` is null for blocked time.
+-- The bookings that count. Blocked time has no `buyer`, and no ad.
 CREATE OR REPLACE VIEW fbsa.live_booking AS
 SELECT
     b.market_id,
@@ -11,7 +11,12 @@ SELECT
     k.starts_at,
     k.ends_at,
     k.share,
-    k.saved_at
+    k.saved_at,
+    CASE
+        WHEN coalesce(a.name, k.client) IS NOT NULL THEN coalesce(k.spot_seconds, a.spot_seconds)
+    END AS spot_seconds,
+    CASE WHEN coalesce(a.name, k.client) IS NOT NULL THEN nullif(k.creative, a.creative) END
+        AS creative
 FROM fbsa.booking AS k
 INNER JOIN fbsa.billboard AS b ON k.billboard_id = b.id
 LEFT JOIN fbsa.advertiser AS a ON k.advertiser_id = a.id
@@ -129,6 +134,18 @@ BEGIN
     INNER JOIN fbsa.banned_category AS c ON lower(c.category) = lower(t.category)
     INNER JOIN fbsa.billboard AS b ON b.id = c.billboard_id AND b.market_id = of_market;
 END
+$$;
+
+-- The billboards whose loop is shorter than an order's ad. An allocation has no loops.
+CREATE OR REPLACE FUNCTION fbsa.short_loops(of_market integer, orders jsonb)
+RETURNS TABLE (place integer, billboard_id integer)
+LANGUAGE sql STABLE AS $$
+    SELECT (o.number - 1)::integer, b.id
+    FROM jsonb_array_elements(orders) WITH ORDINALITY AS o (record, number)
+    INNER JOIN fbsa.screen AS b ON b.market_id = of_market AND b.loop_seconds > 0
+    WHERE o.record ->> 'spot_seconds' IS NOT NULL
+        AND fbsa.width_of((o.record ->> 'spot_seconds')::float8, b.spot_seconds, b.loop_seconds)
+            > b.loop_seconds / b.spot_seconds + 1e-9
 $$;
 
 -- The slots that bookings touch, and whether they cover the `whole`. `place` is their buyer's among

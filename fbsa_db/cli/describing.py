@@ -14,6 +14,7 @@ _CAUSES = {
     "market size": "the market is too small: all of it could not meet that demand",
     "open slots": "all the slots open to it could not meet its demand",
     "targeting": "all the slots that it targets could not meet its demand",
+    "length": "its ad is too long for the loops, or leaves too much of them as filler",
     "outage": "too little time is left to make up for what did not play",
     "blocked": "too much of the time that it could use is blocked",
     "bookings": "bookings leave it too little",

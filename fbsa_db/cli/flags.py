@@ -97,6 +97,7 @@ ENQUIRY: Flags = {
     "exclude": (str, "NAME=VALUE", "No billboards that match."),
     "billboards": (str, "IDS", "Only these, such as A1,A2."),
     "category": (str, "NAME", "The advertiser's category, which billboards may ban."),
+    "spot": (str, "LENGTH", "The length of its ad, such as 30s. Default: each screen's spot."),
     **only(SETTINGS, "radius"),
 }
 

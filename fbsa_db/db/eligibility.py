@@ -33,6 +33,8 @@ class Eligibility:
     touched_by_bookings: int
     is_limited: Bools  # Per advertiser: whether targeting or bans keep it from any slot.
     bars: Bars
+    # Per order of a plan: of the screens that it targets, how many have too short a loop.
+    too_short: Ints
 
     @property
     def has_an_open_slot(self) -> bool:
@@ -41,10 +43,12 @@ class Eligibility:
 
 
 class BookedShares(NamedTuple):
-    """One buyer's bookings of one billboard. Times are Unix seconds."""
+    """One buyer's bookings of one billboard, for one ad. Times are Unix seconds."""
 
     billboard_id: int
     buyer: str | None  # None for blocked time.
+    spot_seconds: float | None  # Its own, or else its order's.
+    creative: str | None  # If it is not its order's.
     starts: Floats
     ends: Floats
     shares: Floats
@@ -57,7 +61,7 @@ def pull_bookings(
     during = {"since": since, "until": until}
     rows = run(connection, "eligibility.booked_shares", market_id=market_id, **during)
     return [
-        BookedShares(row[0], row[1], *(unpacked(part, "f8") for part in row[2:])) for row in rows
+        BookedShares._make([*row[:4], *(unpacked(part, "f8") for part in row[4:])]) for row in rows
     ]
 
 
@@ -70,22 +74,28 @@ def pull_eligibility(
     orders: list[Order],
     *,
     with_bookings: bool = True,
+    with_loops: bool = False,
     within_dates: Bools | None = None,
 ) -> Eligibility:
     """`within_dates` is periods × orders."""
     keys = {"market_id": market_id, "grid_id": grid_id}
     records = Jsonb([order.record.as_json() for order in orders])
     # A last row takes what is said of billboards that do not count.
-    barred = np.zeros((2, len(billboards) + 1, len(orders)), bool)
+    barred = np.zeros((3, len(billboards) + 1, len(orders)), bool)
     for row in run(connection, "eligibility.barred_billboards", **keys, orders=records):
         ids = unpacked(row.billboard_ids, "i4")
         barred[int(row.is_banned), positions(billboards, ids), row.place] = True
-    untargeted, banned = barred[:, :-1]
+    for row in (
+        run(connection, "eligibility.short_loops", **keys, orders=records) if with_loops else ()
+    ):
+        barred[2, positions(billboards, unpacked(row.billboard_ids, "i4")), row.place] = True
+    untargeted, banned, is_short = barred[:, :-1]
     untimely = np.zeros((len(hours), len(orders)), bool)
     for row in run(connection, "eligibility.barred_slots", **keys, orders=records):
         untimely[unpacked(row.slot_indexes, "i4"), row.place] = True
     places = ~(untargeted | banned)
     is_limited = np.asarray(~places.all(axis=0) | untimely.any(axis=0))
+    too_short, places = (places & is_short).sum(axis=0), places & ~is_short
     times = ~untimely if within_dates is None else ~untimely & within_dates
     place_kinds, billboard_kinds = distinct_rows(places)
     time_kinds, period_kinds = distinct_rows(times)
@@ -107,7 +117,7 @@ def pull_eligibility(
         one(connection, "eligibility.booked_slots", **keys, names=names) if with_bookings else None
     )
     if found is None or found.billboard_ids is None:
-        return Eligibility(allowed, slot_patterns, None, offered, 0, is_limited, bars)
+        return Eligibility(allowed, slot_patterns, None, offered, 0, is_limited, bars, too_short)
     billboard_ids, slot_indexes, holders, whole = (unpacked(part, "i4") for part in found)
     slots = positions(billboards, billboard_ids).astype(np.int64) * len(hours) + slot_indexes
     # A slot that is partly sold goes to its buyer whole if it may have it, and else to nobody.
@@ -119,7 +129,9 @@ def pull_eligibility(
     is_booked = np.zeros_like(offered)
     is_booked.flat[slots] = True
     bars = bars._replace(booked_slots=_bitmaps(is_booked))
-    return Eligibility(allowed, slot_patterns, booked, offered, len(slots), is_limited, bars)
+    return Eligibility(
+        allowed, slot_patterns, booked, offered, len(slots), is_limited, bars, too_short
+    )
 
 
 def _bitmaps(rows: Bools) -> list[bytes]:

@@ -53,6 +53,7 @@ class Order(NamedTuple):
     is_order: bool = True  # Else a client that only has bookings.
     order_id: int | None = None
     number: str | None = None
+    spot_seconds: float | None = None
     saved_at: float = math.inf  # In Unix seconds.
     part: float = 1.0  # The flight's, of the days that the order has from the flight's start on.
     later: tuple[date, date] | None = None  # In a roll: its dates after the flight.
@@ -111,14 +112,11 @@ def pull_billboards(
     return billboards
 
 
-def pull_screens(
-    connection: Connection, market: Market, billboards: list[Billboard]
-) -> tuple[Screens, Floats]:
-    """With the seconds of each loop."""
+def pull_screens(connection: Connection, market: Market, billboards: list[Billboard]) -> Screens:
     check_loops(connection, market.id)
     found = one(connection, "inventory.loops", ids=[one.id for one in billboards])
     loops, spots, dwells = (unpacked(column, "f8") for column in found)
-    return Screens.of(loops, spots, dwells, probabilities_of(billboards)), loops
+    return Screens.of(loops, spots, dwells, probabilities_of(billboards))
 
 
 def pull_orders(connection: Connection, market: Market, changes: Orders | None) -> list[Order]:

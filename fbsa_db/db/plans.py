@@ -7,15 +7,16 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection, insert, select, update
 
-from fbsa_db.arrays import Floats, Ints, run_starts
+from fbsa_db.arrays import Floats, Ints, renumbered, run_starts
 from fbsa_db.db import packed
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.inventory import Billboard
 from fbsa_db.db.models.plans import RunStage
 from fbsa_db.db.models.runs import Run
 from fbsa_db.db.results import advertisers_of
+from fbsa_db.model.ads import Ad
 from fbsa_db.model.calendars import Calendar
 from fbsa_db.model.exposure import Screens
 from fbsa_db.model.sparse import Rows
@@ -32,6 +33,7 @@ class StoredPlan:
 
     billboards: list[Billboard]
     advertisers: list[Any]
+    ads: list[Ad]
     screens: Screens
     calendar: Calendar
     starts: Ints  # Per period, in Unix seconds.
@@ -57,6 +59,7 @@ def write_plan(
     billboards: list[Billboard],
     first: date,
     instance: DatedInstance,
+    ads: list[Ad],
     holders: Ints,
     figures: Figures,
     open_hours: Floats,
@@ -82,6 +85,8 @@ def write_plan(
         "positions": packed.plain("i4", instance.positions),
         "spot_seconds": packed.plain("f8", screens.spots),
         "chance": packed.plain("f8", screens.chances),
+        "loop_seconds": packed.plain("f8", screens.loops),
+        "dwell_seconds": packed.plain("f8", screens.dwells),
         "audience": packed.arrays("f8", audience.impressions.swapaxes(0, 1).reshape(len(ids), -1)),
         "stretches": packed.plain("i4", audience.impressions.shape[2]),
         **sums(figures.by_billboard, "slots", "hours", "impressions"),
@@ -93,16 +98,26 @@ def write_plan(
     by_order["open_hours"] = packed.arrays("f8", open_hours.T)
     packed.copy_rows(connection, "plan_order", count, key | by_order)
 
+    by_position = {"holders": instance.lengths.orders_of(holders)}
+    if not instance.lengths.are_plain:
+        begins = instance.lengths.starts_of(holders, screens.firsts)
+        by_position["ads"] = np.where(
+            begins > 0, _store_ads(connection, run_id, ads)[holders], begins
+        )
+
     def block(boards: Ints, days: Ints, periods: Ints) -> memoryview:
         """Rows of one length: billboards with the same loop, on days with as many slots."""
         places = screens.firsts[boards, None] + np.arange(instance.positions[boards[0]])
-        loops = holders[periods[None, :, :, None], places[:, None, None, :]]
+        own = periods[None, :, :, None], places[:, None, None, :]
         rows = len(boards) * len(days)
         factors = audience.factors[periods[None], boards[:, None, None]]
         row = {
             "billboard_id": packed.plain("i4", np.repeat(ids[boards], len(days))),
             "day": packed.dates(first, np.tile(days, len(boards))),
-            "holders": packed.arrays("i2", loops.reshape(rows, -1)),
+            **{
+                name: packed.arrays("i2", one[own].reshape(rows, -1))
+                for name, one in by_position.items()
+            },
             "factors": packed.arrays("f4", factors.reshape(rows, -1)),
         }
         return packed.encoded(rows, key | row)
@@ -118,8 +133,18 @@ def write_plan(
                 days, periods = instance.calendar.days[some], some[:, None] + np.arange(length)
                 yield block(alike[start : start + step], days, periods)
 
-    names = ["run_id", "billboard_id", "day", "holders", "factors"]
+    names = ["run_id", "billboard_id", "day", *by_position, "factors"]
     packed.copy_blocks(connection, "plan_day", names, blocks())
+
+
+def _store_ads(connection: Connection, run_id: int, ads: list[Ad]) -> Ints:
+    """Gives each one's subscript, and two more elements for what stands for nobody."""
+    kinds = {kind: place for place, kind in enumerate(dict.fromkeys(ad[1:] for ad in ads), 1)}
+    seconds, creatives = map(list, zip(*kinds, strict=True))
+    connection.execute(
+        update(Run).where(Run.id == run_id).values(ad_seconds=seconds, ad_creatives=creatives)
+    )
+    return np.array([*(kinds[ad[1:]] for ad in ads), 0, 0], np.int16)
 
 
 def write_stages(connection: Connection, run_id: int, stages: list[Stage]) -> None:
@@ -128,22 +153,50 @@ def write_stages(connection: Connection, run_id: int, stages: list[Stage]) -> No
 
 
 def read_plan(connection: Connection, run_id: int) -> StoredPlan:
-    about = select(Run.grid_id, Run.flight_first, Run.slot_seconds).where(Run.id == run_id)
-    grid: Any = connection.execute(about).one()
-    calendar, starts = pull_calendar(connection, *grid)
-    billboards, loops, columns = [], [], []
+    about = select(
+        Run.grid_id, Run.flight_first, Run.slot_seconds, Run.ad_seconds, Run.ad_creatives
+    )
+    found: Any = connection.execute(about.where(Run.id == run_id)).one()
+    calendar, starts = pull_calendar(connection, *found[:3])
+    billboards, loops, columns, kinds = [], [], [], []
     for row in run(connection, "plans.screens", run_id=run_id):
         billboards.append(Billboard(*row[: len(Billboard._fields)]))
-        loops.append((row.positions, row.spot_seconds, row.chance, row.probability))
+        loops.append(
+            (
+                row.positions,
+                row.spot_seconds,
+                row.chance,
+                row.probability,
+                row.loop_seconds,
+                row.dwell_seconds,
+            )
+        )
         columns.append(packed.elements(row.holders, "i2").reshape(len(starts), row.positions))
-    positions, spots, chances, probabilities = np.array(loops).T.copy()
+        kinds += [packed.elements(row.ads, "i2").reshape(columns[-1].shape)] if row.ads else []
+    positions, spots, chances, *others = np.array(loops).T.copy()
     firsts = np.concatenate([[0], np.cumsum(positions)]).astype(np.int64)
-    screens = Screens(firsts, chances, 3600 / spots / positions, probabilities)
-    advertisers = advertisers_of(connection, run_id)
-    holders = np.hstack(columns)
+    screens = Screens(firsts, chances, 3600 / spots / positions, *others)
+    advertisers, holders = advertisers_of(connection, run_id), np.hstack(columns)
+    ads = [Ad(one.position, one.spot_seconds) for one in advertisers]
+    if kinds:
+        ads = _with_others(ads, list(zip(*found[3:], strict=True)), holders, np.hstack(kinds))
+        screens = screens.playing(ads)
     return StoredPlan(
-        billboards, advertisers, screens, calendar, starts, holders, grid.flight_first
+        billboards, advertisers, ads, screens, calendar, starts, holders, found.flight_first
     )
+
+
+def _with_others(own: list[Ad], kinds: list[Any], holders: Ints, subscripts: Ints) -> list[Ad]:
+    """Changes the holders from orders to ads."""
+    begins, numbers = subscripts != 0, {ad: number for number, ad in enumerate(own)}
+    keys = (holders[begins].astype(np.int32) + 2) * (len(kinds) + 1) + subscripts[begins].clip(0)
+    pairs, examples = renumbered(keys)
+    found = []
+    for order, kind in zip(*np.divmod(keys[examples], len(kinds) + 1), strict=True):
+        ad = Ad(int(order) - 2, *kinds[kind - 1])
+        found.append(numbers.setdefault(ad, len(numbers)) if kind else ad.order)
+    holders[:] = np.array(found, np.int16)[pairs][np.cumsum(begins).reshape(begins.shape) - 1]
+    return list(numbers)
 
 
 def read_audience(connection: Connection, run_id: int, calendar: Calendar) -> Audience:

@@ -12,7 +12,7 @@ from fbsa_db.forecast.history import DAY, History
 from fbsa_db.forecast.outlook import Outlook
 from fbsa_db.forecast.unseen import newly_met
 from fbsa_db.model.entries import People, number_members
-from fbsa_db.model.exposure import Impressions, Showing, chance_of
+from fbsa_db.model.exposure import Impressions, Showing
 
 _MOST_TURNS = 4
 
@@ -178,7 +178,7 @@ class _Member(NamedTuple):
 
     orders: Ints  # Those that it has met at all. The last element says how many.
     is_listed: Bools
-    held: Floats  # Positions, in one slot.
+    held: Floats  # The sum of its ads' chances, in one slot.
     on_day: Floats  # The chance of meeting the order, in one playing of an outing.
     rounding: Floats  # The variance that rounding fractions will add to that.
     # Over all the playings of an outing: that chance, its square, and impressions.
@@ -207,7 +207,7 @@ def _replay(
     orders, is_listed, held, on_day, rounding, on_days, squares, seen = met[:8]
     reached, once, twice, surplus, impressions, reach_variance, impressions_variance = met[8:]
     nodes, starts, fraction_orders, fraction_chances = showing.fractions
-    holders, firsts = showing.holders, showing.firsts
+    holders, firsts, own = showing.holders, showing.firsts, showing.by_position
 
     def meet(order: int, chance: float, scale: float) -> None:
         if not is_listed[order]:
@@ -220,11 +220,11 @@ def _replay(
         of_one, probability = showing.chances[board], showing.probabilities[board]
         for place in range(firsts[board], firsts[board + 1]):
             if holders[period, place] >= 0:
-                held[holders[period, place]] += 1
+                held[holders[period, place]] += own[period, place] if len(own) else of_one
         for place in range(firsts[board], firsts[board + 1]):
             order = wide(holders[period, place])
             if order >= 0 and held[order]:
-                meet(order, chance_of(held[order], of_one) * probability, scale)
+                meet(order, min(held[order], 1.0) * probability, scale)
                 held[order] = 0
         if len(nodes):
             for edge in range(starts[nodes[period, board]], starts[nodes[period, board] + 1]):

@@ -1,5 +1,7 @@
 """How much one more order could get, while the others keep what they have or need."""
 
+from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -7,14 +9,19 @@ import numpy as np
 from fbsa_db.arrays import Bools, Floats, ratio, sums_by
 from fbsa_db.planning.aggregate.nodes import Nodes
 from fbsa_db.planning.certify import shortfalls
-from fbsa_db.planning.certify.certificate import reachable
+from fbsa_db.planning.certify.certificate import reachable, share_slack
 from fbsa_db.planning.holdout import Holdout
-from fbsa_db.planning.instance import MET, SHARE
+from fbsa_db.planning.instance import MET, NO_DEMAND, SHARE, Book
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.relax.correction import Correction
 from fbsa_db.planning.relax.levels import Levels, Ramps
 from fbsa_db.planning.relax.methods import Entitlements, share_out
+from fbsa_db.planning.relax.relaxation import relax
 from fbsa_db.planning.relax.solver import Solution, Solver
+from fbsa_db.planning.round.rounding import round_shares
+from fbsa_db.settings import PlanSettings
+
+_AS_ROLLED = PlanSettings(leftover="unsold")
 
 
 class Room(NamedTuple):
@@ -36,13 +43,13 @@ def room_for(nodes: Nodes, holdout: Holdout, newcomer: int) -> Room:
     keeps *= np.where(keeps < needs * MET, 1 + PARAMETERS.avails_reserve, 1)
     promised, solver = (nodes.booked + keeps) * correction.ratios, Solver(nodes, nodes.supply.free)
     for _ in range(PARAMETERS.most_corrections):
-        solver.nodes = nodes
+        solver.nodes = solver.nodes.asking(nodes.instance.book.demands)
         found = _after(solver, is_new, keeps)
         in_the_way = shortfalls.rivals(nodes, found.shares, is_new, 1 * is_new)[newcomer]
         if book.units[newcomer] == SHARE:
             found = _largest_share(solver, is_new, keeps, found)
         # Where the others are pushed to, the holdout days may give them less.
-        correction = correction.at(nodes, holdout, found.shares)
+        correction = correction.at(found.nodes, holdout, found.shares)
         more = np.maximum(promised / correction.ratios - nodes.booked, keeps) * (needs > 0)
         if np.allclose(more, keeps, PARAMETERS.least_gain / 2):
             break
@@ -55,7 +62,44 @@ def room_for(nodes: Nodes, holdout: Holdout, newcomer: int) -> Room:
     if len(in_the_way) or (~book.is_contract & ~is_new)[beside].any():
         most = most * (1 - PARAMETERS.avails_reserve) - _rounding(nodes, found, is_new)
         in_the_way = in_the_way if len(in_the_way) else beside[beside != newcomer]
-    return Room(float(np.clip(most * scale, 0, alone)), in_the_way.tolist())
+    most = float(np.clip(most * scale, 0, alone))
+    # Beside long ads the relaxation can be wrong by some percent, so the answer is dealt.
+    is_held = (
+        sums_by(nodes.edges.nodes, found.shares * ~is_new[nodes.edges.orders], len(is_full)) > 1e-6
+    )
+    if most and (nodes.is_packed & is_held).any():
+        kept = np.minimum(promised, book.demands) * (needs > 0)
+        most = _dealt(nodes, holdout, is_new, np.where(is_new, most, kept))
+    return Room(most, in_the_way.tolist())
+
+
+def _dealt(nodes: Nodes, holdout: Holdout, is_new: Bools, amounts: Floats) -> float:
+    """The most of its amount that the new order can have in whole ads, beside all the others'.
+
+    All but shares must have a little to spare, since a plan of other days will round otherwise.
+    """
+    book, is_share = nodes.instance.book, nodes.instance.book.units == SHARE
+    margins = 1 + np.where(book.is_contract, *PARAMETERS.packing_reserves) * ~is_share
+    as_last = book._replace(priorities=1 * ~is_new, is_held=np.zeros(len(is_new), bool))
+
+    def parts_met(most: float, book: Book) -> Floats:
+        demands = np.maximum(np.where(is_new, most, amounts) * margins, NO_DEMAND)
+        asking = replace(nodes, instance=replace(nodes.instance, book=book)).asking(demands)
+        relaxed = relax(asking, holdout, _AS_ROLLED)
+        got = round_shares(asking, holdout, _AS_ROLLED, relaxed).promise.expected
+        is_met = asking.instance.book.is_met_by(got + share_slack(relaxed, demands) * is_share)
+        return np.where(is_met, 1, got / demands)
+
+    most = float(amounts[is_new][0])
+    most *= float(parts_met(most, as_last)[is_new][0])
+    # An order that has all that is open to it has nothing to spare, with or without the new one.
+    without = cache(lambda: parts_met(0, book))
+    for cut in PARAMETERS.avails_cuts:
+        parts = parts_met(most, book)
+        if (parts == 1).all() or (parts * np.where(without() < 1, margins, 1) >= without()).all():
+            return most
+        most *= 1 - cut
+    return 0.0
 
 
 def _after(solver: Solver, is_new: Bools, keeps: Floats) -> Solution:
@@ -71,19 +115,21 @@ def _largest_share(solver: Solver, is_new: Bools, keeps: Floats, found: Solution
     edges, supply, is_own = nodes.edges, nodes.supply, is_new[nodes.edges.orders]
     # It can have no more of any slot than it got there, unless bookings are made up for.
     is_plain = is_own & (supply.day_kinds == 0)[edges.nodes] & (edges.caps > 0)
-    hours = (edges.worth * edges.chances * supply.unblocked[edges.nodes])[is_own].sum()
+    most = supply.unblocked[edges.nodes] / nodes.per_edge(nodes.instance.lengths.spots)
+    hours = (edges.worth * edges.chances * most)[is_own].sum()
     shares = edges.caps * (nodes.instance.book.units == SHARE)[edges.orders] * ~is_own
-    left = nodes.left_by(np.minimum(shares, found.shares))[edges.nodes]
+    left = nodes.left_by(np.minimum(shares, found.shares))
+    left = np.minimum(left[edges.nodes] / edges.widths, nodes.fitting(supply.free))
     low, high = (
         0.0,
-        float(ratio(left, supply.unblocked[edges.nodes])[is_plain].min(initial=1)) * hours,
+        float(ratio(left, most)[is_plain].min(initial=1)) * hours,
     )
     asked, best = (
         high,
         found._replace(shares=found.shares * ~is_own, amounts=found.amounts * ~is_new),
     )
     while high - low > PARAMETERS.least_gain / 10 * hours or asked == high > low:
-        solver.nodes = nodes.asking(np.where(is_new, asked, demands))
+        solver.nodes = solver.nodes.asking(np.where(is_new, asked, demands))
         found = _after(solver, is_new, keeps)
         if found.amounts[is_new].sum() >= asked * MET:
             low, best = asked, found
@@ -94,9 +140,10 @@ def _largest_share(solver: Solver, is_new: Bools, keeps: Floats, found: Solution
 
 
 def _rounding(nodes: Nodes, found: Solution, is_new: Bools) -> float:
-    """In the new order's unit: each order rounds up, by a part of a position."""
+    """In the new order's unit: each order rounds up, by a part of an ad."""
     edges, own = nodes.edges, found.shares * is_new[nodes.edges.orders]
     slopes = nodes.tangent(found.shares).with_slopes(edges, found.shares * 0.99)[1]
-    mean = ratio(slopes @ own, nodes.supply.sizes[edges.nodes] @ own)
-    count = len(np.unique(edges.orders[found.shares > 1e-6]))
-    return float(PARAMETERS.rounding_reserve * mean * count)
+    mean = ratio(slopes @ own, (nodes.supply.sizes[edges.nodes] * edges.widths) @ own)
+    widths = np.zeros(len(is_new))
+    np.maximum.at(widths, edges.orders, edges.widths * (found.shares > 1e-6))
+    return float(PARAMETERS.rounding_reserve * mean * widths.sum())

@@ -8,8 +8,9 @@ import numpy as np
 from fbsa_db.arrays import Floats, Ints, ratio
 from fbsa_db.compiled import compiled
 from fbsa_db.cores import core_count, on_cores
+from fbsa_db.model.ads import Lengths
 from fbsa_db.model.calendars import Calendar
-from fbsa_db.model.exposure import Screens, chance_of
+from fbsa_db.model.exposure import Screens
 from fbsa_db.model.sparse import Rows
 from fbsa_db.planning.instance import REACH, Audience, DatedInstance
 
@@ -33,7 +34,7 @@ class Figures(NamedTuple):
 
 
 def figures_of(instance: DatedInstance, holders: Ints) -> Figures:
-    """`holders` may end before the flight does."""
+    """`holders` are in playing order, and may end before the flight does."""
     audience, target_audiences = instance.audience, instance.book.target_audiences
     by_billboard, by_period, exposure = sums_of(
         holders, instance.screens, instance.calendar, audience, target_audiences
@@ -54,7 +55,9 @@ def sums_of(
     count, (periods, billboards) = len(target_audiences), audience.factors.shape
     by_billboard, by_period = np.zeros((4, billboards, count)), np.zeros((4, periods, count))
     sums = by_billboard, by_period, np.zeros((*audience.impressions.shape[1:], count))
-    _add_up(holders, screens, calendar, audience, target_audiences, *sums, np.zeros(count))
+    lengths = screens.lengths(count)
+    loops = holders, screens.firsts, lengths, lengths.chances_of(holders, screens.firsts)
+    _add_up(*loops, calendar, audience, target_audiences, *sums, np.zeros((3, count)))
     return sums
 
 
@@ -179,7 +182,9 @@ def _multiply(rows: Rows, by_row: Floats, by_member: Floats, into_rows: bool) ->
 @compiled
 def _add_up(
     holders: Ints,
-    screens: Screens,
+    firsts: Ints,
+    lengths: Lengths,
+    by_position: Floats,
     calendar: Calendar,
     audience: Audience,
     target_audiences: Ints,
@@ -188,26 +193,33 @@ def _add_up(
     exposure: Floats,
     held: Floats,
 ) -> None:
-    for board in range(len(screens.chances)):
-        first, end = screens.firsts[board], screens.firsts[board + 1]
+    """`held` is all zero, before and after."""
+    chances, spots, plays = held[0], held[1], held[2]
+    for board in range(len(firsts) - 1):
+        first, end = firsts[board], firsts[board + 1]
         for period, hours in enumerate(calendar.hours[: len(holders)]):
             for place in range(first, end):
-                if holders[period, place] >= 0:
-                    held[holders[period, place]] += 1
+                ad = holders[period, place]
+                if ad >= 0 and (not len(by_position) or by_position[period, place]):
+                    order, column = lengths.orders[ad], lengths.columns[ad]
+                    chance = lengths.chances[board, column]
+                    chances[order] += by_position[period, place] if len(by_position) else chance
+                    spots[order] += lengths.spots[board, column]
+                    plays[order] += lengths.plays[board, column]
             for place in range(first, end):
-                order, daypart = holders[period, place], audience.dayparts[period]
-                if order < 0 or held[order] == 0:
+                ad, daypart = holders[period, place], audience.dayparts[period]
+                if ad < 0 or plays[lengths.orders[ad]] == 0:
                     continue
-                seen = chance_of(held[order], screens.chances[board])
-                seen *= audience.factors[period, board]
+                order = lengths.orders[ad]
+                seen = min(chances[order], 1.0) * audience.factors[period, board]
                 exposure[board, daypart, order] += seen
                 figures = (
                     1.0,
-                    held[order] * hours / (end - first),
+                    spots[order] * hours / (end - first),
                     seen * audience.impressions[target_audiences[order], board, daypart],
-                    held[order] * hours * screens.plays[board],
+                    plays[order] * hours,
                 )
                 for kind in range(4):
                     by_billboard[kind, board, order] += figures[kind]
                     by_period[kind, period, order] += figures[kind]
-                held[order] = 0
+                chances[order] = spots[order] = plays[order] = 0

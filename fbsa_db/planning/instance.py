@@ -8,6 +8,7 @@ import numpy as np
 
 from fbsa_db.arrays import Bools, Floats, Ints, distinct_rows, renumbered
 from fbsa_db.forecast.dated import DatedForecast
+from fbsa_db.model.ads import Lengths
 from fbsa_db.model.calendars import Calendar
 from fbsa_db.model.entries import Entries, People, number_members
 from fbsa_db.model.exposure import Impressions, Screens, Showing, showing_of
@@ -37,6 +38,7 @@ class Book(NamedTuple):
     # Only in a roll: what it must get now to keep its total, and whether it has later days.
     paces: Floats | float = 0.0
     goes_on: Bools | np.bool_ = np.False_
+    is_too_long: Bools | np.bool_ = np.False_  # For the loop of a screen that it targets.
 
     def after(self, credits: Floats) -> "Book":
         """Once each order has had so much of its demand."""
@@ -122,7 +124,7 @@ class DatedInstance:
     audience: Audience
     allowed: Bools  # Patterns × orders. Pattern 0 is for slots that are not on offer.
     patterns: Ints  # Periods × billboards.
-    booked: Ints  # Periods × positions: an order, or NOBODY. Those of a slot come first in it.
+    booked: Ints  # Periods × positions: an ad, or NOBODY. Those of a slot come first in it.
     taken: Ints  # Periods × billboards: how many positions are booked or blocked.
     blocked: Ints  # Of those, how many are blocked.
     neighbours: Rows
@@ -133,6 +135,14 @@ class DatedInstance:
     @cached_property
     def positions(self) -> Ints:
         return np.diff(self.screens.firsts)
+
+    @cached_property
+    def lengths(self) -> Lengths:
+        return self.screens.lengths(len(self.book.units))
+
+    @property
+    def ad_categories(self) -> Ints:
+        return self.book.categories[self.lengths.orders]
 
     def rivals(self, patterns: Ints, tier: int | None = None) -> Ints:
         """Per order: how many of its tier share any of these patterns with it, itself included.

@@ -10,6 +10,7 @@ import numpy as np
 
 from fbsa_db.arrays import Bools, Floats, Ints, ratio, sums_by
 from fbsa_db.model.calendars import Calendar
+from fbsa_db.model.exposure import Screens
 from fbsa_db.planning.aggregate.nodes import Nodes, aggregate
 from fbsa_db.planning.holdout import Holdout
 from fbsa_db.planning.instance import MET, NO_DEMAND, REACH, SHARE, DatedInstance
@@ -27,6 +28,7 @@ class Later(NamedTuple):
     The fields are those of a `DatedInstance` and its audience. A "day" is a run of days.
     """
 
+    screens: Screens  # With the ads of its bookings too.
     calendar: Calendar
     allowed: Bools
     patterns: Ints
@@ -89,9 +91,9 @@ def look_ahead(
 
     solver = Solver(nodes, nodes.supply.free)
     found = solve(solver, due.of_only(~book.is_preemptible))
-    shares = found.shares
     if book.is_preemptible.any():
-        shares = with_preemptible(solver, found, due, solve)[0]
+        found = with_preemptible(solver, found, due, solve)
+    nodes, shares = found.nodes, found.shares
     booked = aggregate(near).booked if nodes.booked.any() and later else nodes.booked
     now = booked + nodes.amounts(shares * is_near[edges.nodes])
     now = _in_whole_positions(
@@ -111,6 +113,7 @@ def _nodes_of(near: DatedInstance, later: Later | None) -> tuple[Nodes, Bools]:
     calendar, audience, count = near.calendar, near.audience, len(near.patterns)
     joined = replace(
         near,
+        screens=later.screens,
         calendar=calendar._replace(
             days=np.append(calendar.days, calendar.days[-1] + 1 + later.calendar.days),
             slots=np.append(calendar.slots, later.calendar.slots),

@@ -32,7 +32,7 @@ _log = logging.getLogger(__name__)
 class Plan:
     """Arrays but the first have an element per order, and amounts are in its unit."""
 
-    holders: Ints  # Periods × positions: an order, or NOBODY. A slot's bookings come first.
+    holders: Ints  # Periods × positions: an ad, or NOBODY. A slot's bookings come first.
     sequence: Sequence
     figures: Figures
     promise: Promise

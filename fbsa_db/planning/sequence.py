@@ -1,6 +1,6 @@
 """Puts each loop in playing order: every order evenly round it, and rivals of a category apart.
 
-The order depends only on who holds how many positions, so equal hours play alike.
+The order depends only on who holds how many ads, and how long they are, so equal hours play alike.
 """
 
 from typing import NamedTuple
@@ -9,6 +9,7 @@ import numpy as np
 
 from fbsa_db.arrays import Ints
 from fbsa_db.compiled import compiled, inlined
+from fbsa_db.model.ads import Lengths
 from fbsa_db.planning.instance import DatedInstance
 from fbsa_db.planning.parameters import PARAMETERS
 
@@ -25,38 +26,59 @@ class Sequence(NamedTuple):
     clashes: int  # Those of them in which rivals still meet.
 
 
+class Patterns(NamedTuple):
+    """The playing orders that are worked out already, and scratch."""
+
+    groups: Ints  # Per ad. One with no rival is a category of its own; unsold time comes last.
+    signatures: Ints  # And in a second row, whether rivals meet.
+    patterns: Ints
+    scratch: Ints
+
+    @classmethod
+    def of(cls, firsts: Ints, categories: Ints) -> "Patterns":
+        longest, count = int(np.diff(firsts).max()), len(categories)
+        return cls(
+            np.append(np.where(categories < 0, count + np.arange(count), categories), 2 * count),
+            np.zeros((2, _REMEMBERED), np.int64),
+            np.zeros((_REMEMBERED, longest), np.int16),
+            np.zeros((11, max(longest, 2 * count) + 1), np.int64),
+        )
+
+
 def sequence(instance: DatedInstance, holders: Ints, first: int = 0) -> Sequence:
     """Periods before the `first` stay as they are."""
-    playing = holders.copy()
-    clashes = arrange(playing[first:], instance.screens.firsts, instance.book.categories)
+    playing, firsts = holders.copy(), instance.screens.firsts
+    clashes = arrange(playing[first:], firsts, instance.ad_categories, instance.lengths)
     return Sequence(playing, instance.patterns[first:].size, int(clashes.sum()))
+
+
+def as_played(instance: DatedInstance, holders: Ints) -> Ints:
+    """For figures, which depend on the playing order only beside long ads."""
+    return sequence(instance, holders).playing if instance.lengths.has_long_ads else holders
 
 
 def in_earlier_order(instance: DatedInstance, playing: Ints, earlier: Ints) -> None:
     """Changes `playing`: a loop with the same holders as before plays as it did.
 
-    Not if rivals meet in it, since categories may have changed.
+    Not if rivals meet in it, since categories may have changed; nor if it has a long ad, since its
+    figures rest on its order.
     """
-    has_rival = np.append(instance.book.categories >= 0, [False, False])
+    categories, lengths = np.append(instance.ad_categories, [-1, -1]), instance.lengths
+    is_long = np.pad(lengths.by_ad(lengths.widths) > 1, ((0, 0), (0, 2)))
     for size in np.unique(instance.positions):
-        places = instance.screens.firsts[:-1][instance.positions == size, None] + np.arange(size)
+        (boards,) = np.nonzero(instance.positions == size)
+        places = instance.screens.firsts[boards, None] + np.arange(size)
         new, old = playing[:, places], earlier[:, places]
-        stays = (np.sort(new) == np.sort(old)).all(axis=2)
-        categories = np.where(has_rival[old], instance.book.categories[old.clip(0)], -1)
-        clashes = (categories == np.roll(categories, 1, axis=2)) & (old != np.roll(old, 1, axis=2))
-        stays &= ~(clashes & (categories >= 0)).any(axis=2)
+        stays, own = (np.sort(new) == np.sort(old)).all(axis=2), categories[old]
+        clashes = (own == np.roll(own, 1, axis=2)) & (old != np.roll(old, 1, axis=2))
+        stays &= ~((clashes & (own >= 0)) | is_long[boards[:, None], old]).any(axis=2)
         playing[:, places] = np.where(stays[..., None], old, new)
 
 
-def arrange(holders: Ints, firsts: Ints, categories: Ints) -> Ints:
+def arrange(holders: Ints, firsts: Ints, categories: Ints, lengths: Lengths) -> Ints:
     """Sorts periods × positions in place. Per period: the loops in which rivals still meet."""
-    longest, count = int(np.diff(firsts).max()), len(categories)
-    # An order with no rival is a category of its own, and so is unsold time, which comes last.
-    groups = np.append(np.where(categories < 0, count + np.arange(count), categories), 2 * count)
-    clashing = np.zeros(len(holders), np.int64)
-    known = np.zeros((2, _REMEMBERED), np.int64), np.zeros((_REMEMBERED, longest), np.int16)
-    scratch = np.zeros((9, max(longest, 2 * count) + 1), np.int64)
-    _arrange(holders, firsts, groups, clashing, *known, scratch)
+    clashing, known = np.zeros(len(holders), np.int64), Patterns.of(firsts, categories)
+    arrange_loops(holders, firsts, 0, known, clashing, lengths)
     return clashing
 
 
@@ -71,51 +93,60 @@ def would_clash(loop: Ints, categories: Ints, order: int) -> bool:
 
 
 @compiled
-def _arrange(
+def arrange_loops(
     holders: Ints,
     firsts: Ints,
-    groups: Ints,
+    first_board: int,
+    known: Patterns,
     clashing: Ints,
-    signatures: Ints,
-    patterns: Ints,
-    scratch: Ints,
+    lengths: Lengths,
 ) -> None:
-    """Loops with the same counts and rivalries have one pattern, which is worked out once."""
+    """Loops with the same counts, widths and rivalries have one pattern, worked out once."""
+    groups, signatures, patterns, scratch = known
+    by_length, columns = lengths.widths, lengths.columns
     held, totals, parties, keys = scratch[0], scratch[1], scratch[2], scratch[3]
-    counts, kinds = scratch[4], scratch[5]
+    counts, kinds, widths, items = scratch[4], scratch[5], scratch[6], scratch[7]
+
+    def width_of(holder: int, board: int) -> int:
+        return int(by_length[first_board + board, columns[holder]]) if holder >= 0 else 1
+
     for period in range(len(holders)):
         for board in range(len(firsts) - 1):
-            loop, size = holders[period, firsts[board] : firsts[board + 1]], 0
+            loop, size, length = holders[period, firsts[board] : firsts[board + 1]], 0, 0
             for holder in loop:
+                if held[holder + 1] % width_of(holder, board) == 0:
+                    totals[groups[holder]] += 1
+                    items[length], length = holder, length + 1
                 held[holder + 1] += 1
-                totals[groups[holder]] += 1
-            for holder in loop:  # Sorts by insertion: the largest category first.
-                if held[holder + 1]:
-                    key = ((groups[holder] - (totals[groups[holder]] << 17)) << 13) - held[
-                        holder + 1
-                    ]
+            for holder in items[:length]:  # Sorts by insertion: the largest category first.
+                count = held[holder + 1] // width_of(holder, board)
+                if count:
+                    key = ((groups[holder] - (totals[groups[holder]] << 17)) << 13) - count
                     key, place = (key << 16) + holder + 1, size
                     while place and keys[place - 1] > key:
                         keys[place], parties[place] = keys[place - 1], parties[place - 1]
                         counts[place], place = counts[place - 1], place - 1
-                    keys[place], parties[place], counts[place] = key, holder, held[holder + 1]
+                    keys[place], parties[place], counts[place] = key, holder, count
                     held[holder + 1], size = 0, size + 1
             signature, kind = 1, -1
             for one in range(size):
                 totals[groups[parties[one]]] = 0
                 is_new = one == 0 or groups[parties[one]] != groups[parties[one - 1]]
                 kind += is_new
-                kinds[one] = kind
-                signature = (
-                    signature * 1_000_003 + 4 * counts[one] + 2 * is_new + (parties[one] < 0)
-                )
+                kinds[one], widths[one] = kind, width_of(parties[one], board)
+                mark = 4 * (counts[one] + 4096 * (widths[one] - 1)) + 2 * is_new
+                signature = signature * 1_000_003 + mark + (parties[one] < 0)
             row = signature % len(patterns)
+            pattern, parts = patterns[row, :length], (parties[:size], counts[:size], kinds[:size])
             if signatures[0, row] != signature:
-                parts = parties[:size], counts[:size], kinds[:size]
                 signatures[0, row] = signature
-                signatures[1, row] = _solve(patterns[row, : len(loop)], *parts, scratch[6:])
-            for place in range(len(loop)):
-                loop[place] = parties[patterns[row, place]]
+                signatures[1, row] = _solve(pattern, *parts, scratch[8:])
+                if len(loop) > length <= PARAMETERS.most_timed_ads:
+                    _spread_in_time(pattern, *parts, widths, scratch[8])
+            place = 0
+            for one in pattern:
+                for _ in range(widths[one]):
+                    loop[place], place = parties[one], place + 1
             clashing[period] += signatures[1, row]
 
 
@@ -225,3 +256,39 @@ def _cost(pattern: Ints, place: int, parties: Ints, counts: Ints, kinds: Ints) -
             gap += 1
         gaps *= gap
     return float(cost - gaps * counts[own] / length)
+
+
+@compiled
+def _spread_in_time(
+    pattern: Ints, parties: Ints, counts: Ints, kinds: Ints, widths: Ints, latest: Ints
+) -> None:
+    """Swaps near ads while that helps. It shifts all between them, so the whole loop is weighed."""
+    length, has_gained, terms = len(pattern), True, (parties, counts, kinds, widths, latest)
+    lowest = _cost_in_time(pattern, *terms)
+    while has_gained:
+        has_gained = False
+        for one in range(length):
+            for apart in range(1, min(length // 2, PARAMETERS.farthest_swap) + 1):
+                other = (one + apart) % length
+                if pattern[one] != pattern[other]:
+                    pattern[one], pattern[other] = pattern[other], pattern[one]
+                    tried = _cost_in_time(pattern, *terms)
+                    if tried < lowest - 1e-4:
+                        lowest, has_gained = tried, True
+                    else:
+                        pattern[one], pattern[other] = pattern[other], pattern[one]
+
+
+@inlined
+def _cost_in_time(
+    pattern: Ints, parties: Ints, counts: Ints, kinds: Ints, widths: Ints, latest: Ints
+) -> float:
+    """Of all neighbours, and of the squared times between each order's ads."""
+    length, total, time = len(pattern), 0.0, 0
+    for place in range(2 * length):
+        own = pattern[place % length]
+        if place >= length and parties[own] >= 0:
+            total += (time - latest[own]) ** 2 * counts[own] / length
+            total += _beside(own, pattern[place - length - 1], parties, kinds)
+        latest[own], time = time, time + widths[own]
+    return total

@@ -64,7 +64,10 @@ class Held:
 
     def _hours(self, counted: Floats) -> tuple[Floats, Floats, Floats]:
         """As `_seen`, for an audience of `counted` in each hour of a whole screen."""
-        screens = self.screens._replace(chances=1 / np.diff(self.screens.firsts))
+        # With no dwell, the chance of meeting an ad is its part of the time.
+        positions, has_loop = np.diff(self.screens.firsts), self.screens.loops > 0
+        loops = positions * self.screens.spots * has_loop
+        screens = self.screens._replace(chances=1 / positions, loops=loops, dwells=0 * loops)
         hours = np.empty_like(self.audience.factors)
         hours[:] = self.calendar.hours[:, None]
         audience = self.audience._replace(impressions=np.ascontiguousarray(counted), factors=hours)

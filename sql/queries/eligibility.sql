@@ -9,6 +9,14 @@ SELECT
 FROM fbsa.barred_billboards(%(market_id)s, %(orders)s)
 GROUP BY place, is_banned;
 
+-- name: short_loops
+-- Per order whose ad is too long for any.
+SELECT
+    place,
+    array_send(array_agg(billboard_id)) AS billboard_ids
+FROM fbsa.short_loops(%(market_id)s, %(orders)s)
+GROUP BY place;
+
 -- name: barred_slots
 -- Per order: the slot indexes with any moment outside its hours and days.
 WITH wanted AS MATERIALIZED (
@@ -99,6 +107,8 @@ CROSS JOIN LATERAL unnest(part.during) AS piece;
 SELECT
     k.billboard_id,
     k.buyer,
+    k.spot_seconds,
+    k.creative,
     array_send(array_agg(date_part('epoch', k.starts_at))) AS starts,
     array_send(array_agg(date_part('epoch', k.ends_at))) AS ends,
     array_send(array_agg(k.share)) AS shares,
@@ -107,8 +117,8 @@ FROM fbsa.live_booking AS k
 WHERE
     k.market_id = %(market_id)s
     AND tstzrange(k.starts_at, k.ends_at) && tstzrange(%(since)s, %(until)s)
-GROUP BY k.billboard_id, k.buyer
-ORDER BY k.buyer COLLATE "C", k.billboard_id;
+GROUP BY k.billboard_id, k.buyer, k.spot_seconds, k.creative
+ORDER BY k.buyer COLLATE "C", k.billboard_id, k.spot_seconds, k.creative COLLATE "C";
 
 -- name: names
 -- Each zone, segment, billboard, attribute and value that orders name, and the market lacks.

@@ -70,6 +70,7 @@ SELECT
     ) IS NOT TRUE AS is_live,
     stored.id AS order_id,
     a.number,
+    a.spot_seconds,
     coalesce(date_part('epoch', stored.saved_at), 'Infinity') AS saved_at
 FROM jsonb_each(%(book)s) AS book (name, record)
 LEFT JOIN fbsa.advertiser AS stored
@@ -84,7 +85,8 @@ CROSS JOIN
             unit text,
             starts_on date,
             ends_on date,
-            status text, hold_until date, client text, creative text, priority integer, number text
+            status text, hold_until date, client text, creative text, priority integer, number text,
+            spot_seconds float8
         )
 WHERE NOT a.retired
 ORDER BY a.position, book.name COLLATE "C";

@@ -33,24 +33,34 @@ SELECT
     p.positions,
     p.spot_seconds,
     p.chance,
-    (
-        SELECT
-            string_agg(substring(array_send(coalesce(
-                d.holders, array_fill(-2::smallint, ARRAY[s.slots * p.positions])
-            )) FROM 21), '' ORDER BY s.day)
-        FROM flight AS s
-        LEFT JOIN (
-            SELECT * FROM fbsa.plan_day
-            WHERE run_id = b.run_id AND billboard_id = b.billboard_id
-        ) AS d ON s.day = d.day
-    ) AS holders
+    -- An earlier release did not store these two, and had no ad that needs them.
+    coalesce(p.loop_seconds, p.positions * p.spot_seconds) AS loop_seconds,
+    coalesce(p.dwell_seconds, 0) AS dwell_seconds,
+    days.holders,
+    days.ads
 FROM fbsa.run_billboard AS b
+INNER JOIN fbsa.run AS r ON b.run_id = r.id
 CROSS JOIN
     LATERAL (
         SELECT * FROM fbsa.plan_billboard
         WHERE run_id = b.run_id AND billboard_id = b.billboard_id
         LIMIT 1 -- As in pooling.slots.
     ) AS p
+CROSS JOIN
+    LATERAL (
+        SELECT
+            string_agg(substring(array_send(coalesce(
+                d.holders, array_fill(-2::smallint, ARRAY[s.slots * p.positions])
+            )) FROM 21), '' ORDER BY s.day) AS holders,
+            string_agg(substring(array_send(coalesce(
+                d.ads, array_fill(-1::smallint, ARRAY[s.slots * p.positions])
+            )) FROM 21), '' ORDER BY s.day) FILTER (WHERE r.ad_seconds IS NOT NULL) AS ads
+        FROM flight AS s
+        LEFT JOIN (
+            SELECT * FROM fbsa.plan_day
+            WHERE run_id = b.run_id AND billboard_id = b.billboard_id
+        ) AS d ON s.day = d.day
+    ) AS days
 WHERE b.run_id = %(run_id)s
 ORDER BY b.code COLLATE "C";
 

@@ -237,7 +237,7 @@ DECLARE
         "settings": "The run settings, as JSON text.",
         "share": "Part of the screen''s time held, 0 to 1.",
         "shortfall":
-            "Why short: targeting, outage, blocked, bookings, contracts, budget or competition.",
+            "Why: targeting, length, outage, blocked, bookings, contracts, budget or competition.",
         "since": "Start of the history used; null for no limit.",
         "size_m2": "Panel area in square metres; null if unknown or given without a unit.",
         "slot": "Length of a slot, such as 15min.",

@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 
 from fbsa_db.arrays import distinct_rows
 from fbsa_db.forecast.replay import Promise
+from fbsa_db.model.ads import Ad
 from fbsa_db.model.calendars import Calendar
 from fbsa_db.model.exposure import Screens
 from fbsa_db.model.sparse import Rows, single_influences
@@ -32,6 +33,7 @@ def instance_with(
     categories=None,
     priorities=None,
     clients=None,
+    seconds=None,
 ):
     """`passes`: billboards × slots of a day × members. `allowed`: periods × boards × orders."""
     boards, width, members = passes.shape
@@ -42,6 +44,8 @@ def instance_with(
         np.full(boards, float(dwell)),
         np.ones(boards),
     )
+    if seconds is not None:
+        screens = screens.playing([Ad(*one) for one in enumerate(seconds)])
     columns, people = np.nonzero(passes.reshape(-1, members))
     indptr = np.searchsorted(columns, np.arange(boards * width + 1))
     rows = Rows(indptr, people.astype(np.int32), passes.reshape(-1, members)[columns, people] * 1.0)
@@ -158,7 +162,12 @@ def holdout_of(instance):
     audience, book = instance.audience, instance.book
 
     def promise(showing):
-        chances = np.minimum(counted(instance, showing.holders) * showing.chances[:, None], 1)
+        chances = counted(instance, showing.holders) * showing.chances[:, None]
+        if showing.by_position.size:
+            marks = showing.holders[..., None] == np.arange(len(book.units))
+            own = marks * showing.by_position[..., None].astype(float)
+            chances = np.add.reduceat(own, showing.firsts[:-1], axis=1)
+        chances = np.minimum(chances, 1)
         nodes, starts, orders, parts = showing.fractions
         if nodes.size:
             by_node = np.zeros((len(starts) - 1, len(book.units)))

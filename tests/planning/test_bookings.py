@@ -11,7 +11,9 @@ def test_a_booking_holds_its_share_in_every_slot_that_it_touches():
 
 
 def test_shares_of_a_position_are_spread_over_days_and_hours():
-    counts = whole_positions(np.tile([0.25, 0.75], (24 * 28, 1)), 1, np.arange(24 * 28) % 24)
+    counts = whole_positions(
+        np.tile([0.25, 0.75], (24 * 28, 1)), 1, np.arange(24 * 28) % 24, np.ones(2), np.ones(2, int)
+    )
     assert counts.sum(axis=1).max() == 1
     by_day = counts[:, 0].reshape(28, 24)
     assert np.abs(by_day.sum(axis=1) - 6).max() <= 1

@@ -15,7 +15,7 @@ def test_every_way_solves_the_same_system(count, nodes):
     places, orders = (one.copy() for one in np.nonzero(is_open))
     moving, yielding = rng.random((2, len(orders))) * (orders != 7)
     yielding *= (places % 50 > 2) / np.bincount(places, yielding)[places]
-    edges = Edges(np.searchsorted(places, np.arange(nodes + 1)), orders, places, *[moving] * 3)
+    edges = Edges(np.searchsorted(places, np.arange(nodes + 1)), orders, places, *[moving] * 4)
     losing, pressing = np.zeros((2, count, nodes))
     losing[orders, places], pressing[orders, places] = moving, yielding
     some = np.delete(np.arange(count), 7)

@@ -5,8 +5,10 @@ from itertools import permutations
 import numpy as np
 import pytest
 
+from fbsa_db.model.ads import Ad
+from fbsa_db.model.exposure import Screens
 from fbsa_db.planning.instance import IMPRESSIONS, REACH, SHARE
-from fbsa_db.planning.sequence import arrange
+from fbsa_db.planning.sequence import arrange, sequence
 from tests.planning.books import instance_with, planned
 
 CATEGORIES = np.array([0, 0, 0, 3, 3, -1, -1])
@@ -19,9 +21,11 @@ def neighbours(loop):
     return rivals, sum(a == b for a, b in pairs)
 
 
-def arranged(loops, categories=CATEGORIES):
+def arranged(loops, categories=CATEGORIES, seconds=None):
     holders = np.array(loops, np.int16)
-    return holders, arrange(holders, np.array([0, holders.shape[1]]), categories)
+    screens = Screens.of(*np.array([[10.0 * holders.shape[1]], [10], [10], [1]]))
+    screens = screens.playing([Ad(*one) for one in enumerate(seconds or [])])
+    return holders, arrange(holders, screens.firsts, categories, screens.lengths(len(categories)))
 
 
 def random_loops(length, count):
@@ -74,4 +78,4 @@ def test_the_planner_avoids_loops_that_cannot_be_ordered(units, demands):
     beside = np.roll(loops, 1, axis=1)
     assert not ((loops + beside == 1) & (loops * beside == 0)).any()
     assert (np.isin(holders, [0, 1]).reshape(-1, 6).sum(axis=1) > 3).mean() < 0.01
-    assert arrange(holders, instance.screens.firsts, instance.book.categories).sum() == 0
+    assert sequence(instance, holders).clashes == 0

@@ -20,8 +20,9 @@ class Edges(NamedTuple):
     orders: Ints
     nodes: Ints
     worth: Floats  # Impressions, or a contract's unit.
-    chances: Floats  # Of one position.
-    caps: Floats  # The most positions of each slot that the order may have and can use.
+    chances: Floats  # Of one ad.
+    caps: Floats  # The most ads in each slot that the order may have and can use.
+    widths: Ints  # The positions that one ad takes.
 
 
 class Tangent(NamedTuple):
@@ -42,7 +43,7 @@ class Tangent(NamedTuple):
         return self.with_slopes(edges, shares)[0]
 
     def with_slopes(self, edges: Edges, shares: Floats) -> tuple[Floats, Floats]:
-        """The amounts, and per edge what one more position of each slot would add."""
+        """The amounts, and per edge what one more ad in each slot would add."""
         amounts, slopes = np.zeros(len(self.bases)), np.empty(len(shares))
         _evaluate(edges, self, shares, amounts, slopes, np.empty(len(amounts)))
         return amounts, slopes

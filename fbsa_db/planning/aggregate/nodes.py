@@ -18,6 +18,7 @@ from fbsa_db.planning.aggregate.reach import ReachModel
 from fbsa_db.planning.figures import Figures, figures_of, fresh_parts
 from fbsa_db.planning.holdout import Holdout, in_own_units
 from fbsa_db.planning.instance import PLAYS, REACH, SHARE, DatedInstance
+from fbsa_db.planning.sequence import as_played
 
 
 class Supply(NamedTuple):
@@ -29,21 +30,53 @@ class Supply(NamedTuple):
     unblocked: Floats
     free: Floats  # Neither blocked nor booked.
     day_kinds: Ints  # 0, unless a share must go round bookings on its screen's day.
+    booked_ads: Ints  # With blocked positions. Fewer than are taken, if some are long.
+    examples: Ints  # One of the slots, as its place in `of_slot.flat`.
 
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
-    """Shares have an element per edge: the positions that its order has of each slot."""
+    """Shares have an element per edge: the ads that its order has in each slot."""
 
     instance: DatedInstance
     of_slot: Ints  # Periods × billboards.
     supply: Supply
     edges: Edges
     bookings: Figures
+    booked_loops: Ints  # The instance's `booked`, as they would play alone.
     reach: ReachModel | None
     # Per edge, where far days are merged: the part of the node that lies in its order's dates.
     coverage: Floats | None = None
     bias: Floats | None = None  # Per edge: what the solver's starts from.
+    # Per width, and then per node: the most positions that ads so wide or wider were found to fill.
+    limits: Floats | None = None
+
+    @property
+    def boards(self) -> Ints:
+        """Per node: that of its example."""
+        return np.asarray(self.supply.examples % self.of_slot.shape[1])
+
+    @property
+    def widest(self) -> Ints:
+        """Per node: the positions of the longest ad that can be given any there."""
+        edges, widest = self.edges, np.ones(len(self.supply.free), np.int64)
+        np.maximum.at(widest, edges.nodes, edges.widths * (self.fitting(self.supply.free) > 0))
+        return widest
+
+    @property
+    def is_packed(self) -> Bools:
+        """Per node: whether long ads can be in its loops."""
+        supply = self.supply
+        return np.asarray((self.widest > 1) | (supply.booked_ads < supply.positions - supply.free))
+
+    def per_edge(self, table: Floats) -> Floats:
+        """From one of the tables of `Lengths`."""
+        columns = self.instance.lengths.columns[self.edges.orders]
+        return table[self.boards[self.edges.nodes], columns]
+
+    def fitting(self, positions: Floats) -> Floats:
+        """Per edge: how many of its ads fit into so many positions of each node."""
+        return whole_ads(positions[self.edges.nodes], self.edges.widths)
 
     @property
     def booked(self) -> Floats:
@@ -70,12 +103,14 @@ class Nodes:
         return forecast, in_own_units(instance.book, promise, forecast, fresh)
 
     def left_by(self, shares: Floats) -> Floats:
-        left = self.supply.free - sums_by(self.edges.nodes, shares, len(self.supply.free))
+        left = self.supply.free - sums_by(
+            self.edges.nodes, shares * self.edges.widths, len(self.supply.free)
+        )
         return np.where(left > 1e-9, left, 0)
 
     @property
     def position_worth(self) -> Floats:
-        """Per edge: what one position of one slot gives. For reach, in impressions."""
+        """Per edge: what one ad in one slot gives. For reach, in impressions."""
         return self.edges.worth * self.edges.chances / self.supply.sizes[self.edges.nodes]
 
     def showing(self, shares: Floats) -> Showing:
@@ -83,30 +118,45 @@ class Nodes:
         starts = np.searchsorted(held, self.edges.starts)
         chances = chance_of(shares[held], self.edges.chances[held])
         fractions = Fractions(self.of_slot, starts, self.edges.orders[held], chances)
-        return self.instance.showing(self.instance.booked)._replace(fractions=fractions)
+        return self.instance.showing(self.booked_loops)._replace(fractions=fractions)
 
     def asking(self, demands: Floats) -> "Nodes":
         """The same nodes for other demands, from which the caps of shares follow."""
         book = self.instance.book._replace(demands=demands)
-        edges, free = self.edges, self.supply.free[self.edges.nodes]
+        edges, free = self.edges, self.fitting(self.supply.free)
         caps = np.minimum(useful_positions(edges.chances), free) * (edges.worth > 0)
         (own,) = np.nonzero(book.units[edges.orders] == SHARE)
         coverage = np.ones(len(caps)) if self.coverage is None else self.coverage
         if len(own):
             needs = np.maximum(demands - self.booked, 0)
-            caps[own] = _quotas(
-                edges._replace(worth=edges.worth * coverage), self.supply, own, needs
+            # In spots, which are the same time for ads of any length.
+            spots = self.per_edge(self.instance.lengths.spots)
+            in_spots = edges._replace(worth=edges.worth * coverage / spots, caps=free * spots)
+            caps[own] = np.minimum(
+                _quotas(in_spots, self.supply, own, needs) / spots[own], free[own]
             )
         caps *= coverage
         instance = replace(self.instance, book=book)
         return replace(self, instance=instance, edges=edges._replace(caps=caps))
 
 
+def whole_ads(positions: Floats, widths: Ints) -> Floats:
+    """How many fit. Between two whole numbers of positions, slots are a mix of them."""
+    whole = np.floor(positions + 1e-9)
+    is_nearly = (whole + 1) % widths == 0
+    return np.where(
+        widths > 1, whole // widths + is_nearly * (positions - whole).clip(0), positions
+    )
+
+
 def aggregate(instance: DatedInstance, apart: Bools | Ints | None = None) -> Nodes:
     """Periods that differ in `apart` share no node."""
-    screens, book = instance.screens, instance.book
-    _, loops = distinct_rows(np.column_stack([instance.positions, screens.chances, screens.plays]))
-    kinds = _crossed(instance.patterns, loops, instance.taken, instance.blocked)
+    book, lengths = instance.book, instance.lengths
+    traits = instance.positions, lengths.chances, lengths.plays, lengths.spots
+    booked_loops = as_played(instance, instance.booked) if instance.taken.any() else instance.booked
+    further = _further_positions(instance, booked_loops)
+    loops = distinct_rows(np.column_stack(traits))[1]
+    kinds = _crossed(instance.patterns, loops, instance.taken, instance.blocked, further)
     day_kinds = _day_kinds(instance, kinds)
     kinds = _crossed(kinds, day_kinds, np.zeros(1, int) if apart is None else apart[:, None])
     of_slot, examples = renumbered(graded(instance, kinds))
@@ -120,6 +170,8 @@ def aggregate(instance: DatedInstance, apart: Bools | Ints | None = None) -> Nod
         positions - instance.blocked.flat[examples],
         positions - instance.taken.flat[examples],
         np.broadcast_to(day_kinds, of_slot.shape).flat[examples],
+        (instance.taken - further).flat[examples].astype(np.int64),
+        examples,
     )
     nodes, orders = (one.copy() for one in np.nonzero(instance.allowed[supply.patterns]))
     typical, dayparts, factors = instance.audience.by_slot
@@ -127,19 +179,29 @@ def aggregate(instance: DatedInstance, apart: Bools | Ints | None = None) -> Nod
         [sums_by(of_slot.ravel(), (one.T[dayparts] * factors).ravel(), count) for one in typical]
     )
     hours = sums_by(of_slot.ravel(), np.repeat(instance.calendar.hours, of_slot.shape[1]))
+    own = boards[nodes], lengths.columns[orders]
     worth = np.select(
         [book.units[orders] == PLAYS, book.units[orders] == SHARE],
-        [(hours * positions * screens.plays[boards])[nodes], hours[nodes]],
+        [(hours * positions)[nodes] * lengths.plays[own], hours[nodes] * lengths.spots[own]],
         impressions[book.target_audiences[orders], nodes],
     )
-    chances = np.where(
-        book.is_contract[orders], 1 / positions[nodes], screens.chances[boards][nodes]
-    )
+    chances = np.where(book.is_contract[orders], 1 / positions[nodes], lengths.chances[own])
     starts = np.searchsorted(nodes, np.arange(count + 1))
-    edges = Edges(starts, orders, nodes, worth, chances, supply.free[nodes])
-    bookings = figures_of(instance, instance.booked[: None if instance.taken.any() else 0])
+    edges = Edges(starts, orders, nodes, worth, chances, supply.free[nodes], lengths.widths[own])
+    bookings = figures_of(instance, booked_loops[: None if instance.taken.any() else 0])
     reach = ReachModel.of(instance, of_slot, bookings) if (book.units == REACH).any() else None
-    return Nodes(instance, of_slot, supply, edges, bookings, reach).asking(book.demands)
+    return Nodes(instance, of_slot, supply, edges, bookings, booked_loops, reach).asking(
+        book.demands
+    )
+
+
+def _further_positions(instance: DatedInstance, booked_loops: Ints) -> Ints:
+    """Periods × billboards: those that booked ads take after their first."""
+    if not (instance.lengths.has_long_ads and instance.taken.any()):
+        return np.zeros(1, int)
+    firsts = instance.screens.firsts
+    goes_on = instance.lengths.starts_of(booked_loops, firsts) == 0
+    return np.asarray(np.add.reduceat(goes_on, firsts[:-1], axis=1, dtype=np.int16))
 
 
 def _crossed(kinds: Ints, *traits: Ints | Bools) -> Ints:
@@ -166,10 +228,10 @@ def _day_kinds(instance: DatedInstance, kinds: Ints) -> Ints:
 def _quotas(edges: Edges, supply: Supply, own: Ints, demands: Floats) -> Floats:
     """For the edges of shares: an equal part of every slot.
 
-    What a booking takes of that is made up on the same screen and day, as far as there is room.
+    What a booking takes of that is made up on the same screen and day, as far as their caps allow.
     """
     orders, nodes, hours = edges.orders[own], edges.nodes[own], (edges.worth * edges.chances)[own]
-    unblocked, free = supply.unblocked[nodes], supply.free[nodes]
+    unblocked, free = supply.unblocked[nodes], edges.caps[own]
     parts = ratio(demands, sums_by(orders, hours * unblocked, len(demands)))[orders]
     days, _ = renumbered(supply.day_kinds[nodes] * len(demands) + orders)
     owed, is_full = sums_by(days, hours * unblocked * parts), np.zeros(len(own), bool)

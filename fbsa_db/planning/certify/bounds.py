@@ -19,7 +19,7 @@ class EvenCut(NamedTuple):
     """Per order."""
 
     amounts: Floats  # Of its part of what earlier tiers leave of every slot.
-    positions: Floats  # How many of those are of any worth to it.
+    positions: Floats  # How many of its ads fit in those that are of any worth to it.
     exposure: Floats  # Billboards × dayparts × orders for reach, as in `Figures`.
     open_by_day: Floats  # Days × orders: what all free positions would give; impressions for reach.
 
@@ -97,10 +97,11 @@ def fill_bound(
 def _with_plays(nodes: Nodes, held: Floats, prices: Floats) -> Floats:
     """A play costs what the others bid for the positions that its order holds."""
     edges, best = nodes.edges, np.zeros(len(nodes.supply.free))
-    worth = nodes.tangent(held).worth * edges.chances
+    worth = nodes.tangent(held).worth * edges.chances / edges.widths
     np.maximum.at(best, edges.nodes, prices[edges.orders] * worth)
     bids, plays = (
-        sums_by(edges.orders, held * one, len(prices)) for one in (best[edges.nodes], worth)
+        sums_by(edges.orders, held * edges.widths * one, len(prices))
+        for one in (best[edges.nodes], worth)
     )
     return np.where(nodes.instance.book.units == PLAYS, ratio(bids, plays), prices)
 
@@ -124,21 +125,22 @@ def _cut(slots: Slots, days: Ints, holders: Ints, terms: Ints, cut: EvenCut) -> 
                     for place in range(first, firsts[board + 1]):
                         holder = holders[period, place]
                         left -= holder >= 0 and terms[0, holder] < tier
-                got = chance_of(left / terms[1, order], edges.chances[edge])
+                width = edges.widths[edge]
+                got = chance_of(left // width / terms[1, order], edges.chances[edge])
                 if terms[2, order] >= 0:
                     exposure[board, dayparts[period], terms[2, order]] += (
                         got * factors[period, board]
                     )
                 amounts[order] += worth * got
-                positions[order] += left
-                open_by_day[day, order] += worth * chance_of(free, edges.chances[edge])
+                positions[order] += left // width
+                open_by_day[day, order] += worth * chance_of(free // width, edges.chances[edge])
 
 
 @compiled
 def _auction(
     slots: Slots, holders: Ints, gains: Floats, prices: Floats, supplied: Floats, scratch: Floats
 ) -> None:
-    """Shares stay where they are."""
+    """Shares stay where they are. A long ad bids for each of its positions by itself."""
     edges, firsts, (_, dayparts, factors) = slots.edges, slots.screens.firsts, slots.impressions
     won, bids = scratch[0], scratch[1]
     for period in range(len(holders)):
@@ -150,7 +152,8 @@ def _auction(
                 worth = gains[board, dayparts[period], order] * factors[period, board]
                 if slots.units[order] >= PLAYS:
                     worth = worth_of(slots, period, board, order)
-                won[one], bids[one] = 0, prices[order] * worth * edges.chances[start + one]
+                worth *= edges.chances[start + one] / edges.widths[start + one]
+                won[one], bids[one] = 0, prices[order] * worth
             for place in range(firsts[board] + slots.taken[period, board], firsts[board + 1]):
                 if holders[period, place] >= 0 and slots.units[holders[period, place]] == SHARE:
                     continue
@@ -162,7 +165,7 @@ def _auction(
                     break
                 order, chance = edges.orders[start + winner], edges.chances[start + winner]
                 supplied[order] += best / prices[order]
-                bids[winner] *= gain_of_next(won[winner] + 1, chance) / gain_of_next(
-                    won[winner], chance
-                )
+                before = gain_of_next(won[winner] // edges.widths[start + winner], chance)
                 won[winner] += 1
+                after = gain_of_next(won[winner] // edges.widths[start + winner], chance)
+                bids[winner] *= after / before

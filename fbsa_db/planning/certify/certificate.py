@@ -52,10 +52,8 @@ def certify(
     most, (shares, open_by_day) = side_by_side(
         lambda: reachable(nodes, holdout), lambda: bounds.share_bounds(nodes, holders, held)
     )
-    # Shares that fill a screen between them cannot all round up.
-    slack = np.minimum(relaxed.position, PARAMETERS.most_lack_of_a_share * book.demands)
-    slack *= book.units == SHARE
-    # Nor need an order that has later days.
+    slack = share_slack(relaxed, book.demands) * (book.units == SHARE)
+    # An order that has later days need not round up yet.
     later = np.maximum(2 * relaxed.position, PARAMETERS.least_gain * book.demands)
     slack = np.where(book.goes_on, later, slack)
     slack *= book.is_met_by(relaxed.promised / MET + slack * book.goes_on)
@@ -92,9 +90,14 @@ def certify(
     )
 
 
+def share_slack(relaxed: Relaxation, demands: Floats) -> Floats:
+    """What a share may lack and be met. Those that fill a screen cannot all round up."""
+    return np.minimum(relaxed.position, PARAMETERS.most_lack_of_a_share * demands)
+
+
 def reachable(nodes: Nodes, holdout: Holdout) -> Floats:
     """What each order would be promised with its bookings and every free position open to it."""
-    return nodes.promised(holdout, nodes.supply.free[nodes.edges.nodes])[1].expected
+    return nodes.promised(holdout, nodes.fitting(nodes.supply.free))[1].expected
 
 
 def _least_pace(nodes: Nodes, figures: Figures, open_by_day: Floats) -> Floats:

@@ -27,8 +27,8 @@ def fair_split(nodes: Nodes, placed: Floats | None = None) -> Floats:
         clients = np.bincount(places[examples], minlength=len(free))
         # Earlier orders may yet move away, so a slot that they fill still counts for a little.
         split = np.maximum(left, 1e-3 * free)[places] / clients[places]
-        shares[own] = split / np.bincount(teams)[teams]
-        left -= sums_by(places, placed[own], len(free))
+        shares[own] = split / np.bincount(teams)[teams] / edges.widths[own]
+        left -= sums_by(places, placed[own] * edges.widths[own], len(free))
     return shares if nodes.coverage is None else shares * nodes.coverage
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from fbsa_db.arrays import Bools, Floats, ratio, renumbered, sums_by
 from fbsa_db.planning.aggregate.nodes import Nodes
 from fbsa_db.planning.instance import MET
-from fbsa_db.planning.relax.solver import divided
+from fbsa_db.planning.relax.supply import Room, divided, rooms_in
 
 
 def with_leftovers(nodes: Nodes, shares: Floats, most: Floats) -> Floats:
@@ -34,7 +34,7 @@ def with_leftovers(nodes: Nodes, shares: Floats, most: Floats) -> Floats:
 def with_held(nodes: Nodes, shares: Floats, held: Floats) -> Floats:
     """Whoever `held` more than it needs keeps that, as far as nobody else needs it."""
     extra = np.maximum(held - shares, 0)
-    wanted = sums_by(nodes.edges.nodes, extra, len(nodes.supply.free))
+    wanted = sums_by(nodes.edges.nodes, extra * nodes.edges.widths, len(nodes.supply.free))
     parts = np.minimum(ratio(nodes.left_by(shares), wanted), 1)
     return np.asarray(shares + extra * parts[nodes.edges.nodes])
 
@@ -48,16 +48,39 @@ def _with_all(nodes: Nodes, shares: Floats, takes: Bools) -> Floats:
     has_rival = (categories >= 0) & (sums_by(teams, more > 1e-9) > 1)[teams]
     if has_rival.any():
         half, extra = nodes.supply.positions[edges.nodes] // 2, np.maximum(more - shares, 0)
-        room = np.maximum(half - sums_by(teams, shares)[teams], 0)
-        parts = np.minimum(ratio(room, sums_by(teams, extra)[teams]), 1)
+        room = np.maximum(half - sums_by(teams, shares * edges.widths)[teams], 0)
+        parts = np.minimum(ratio(room, sums_by(teams, extra * edges.widths)[teams]), 1)
         takes = takes & ~has_rival
         more = _spread(nodes, np.where(has_rival, shares + extra * parts, shares), takes)
     # Positions past those that add impressions still add plays.
-    each = ratio(nodes.left_by(more), sums_by(edges.nodes, takes, len(nodes.supply.free)))
-    return more + each[edges.nodes] * takes
+    uncapped, rooms = (
+        edges._replace(caps=(nodes.fitting(nodes.supply.free) - more).clip(0)),
+        _rooms(nodes, more, takes),
+    )
+    rooms = [Room(width, room - _filled(nodes, more * takes, width)) for width, room in rooms]
+    return (
+        more + divided(uncapped, np.where(takes, 40, -np.inf), nodes.supply.positions, rooms).shares
+    )
 
 
 def _spread(nodes: Nodes, shares: Floats, takes: Bools) -> Floats:
-    wanted = np.where(takes, np.log(shares + 1e-12) + 40, -np.inf)
-    more, _ = divided(nodes.edges, wanted, nodes.supply.positions, nodes.left_by(shares * ~takes))
+    edges = nodes.edges
+    wanted = np.where(takes, np.log(shares * edges.widths + 1e-12) + 40, -np.inf)
+    more = divided(edges, wanted, nodes.supply.positions, _rooms(nodes, shares, takes)).shares
     return np.where(takes, more, shares)
+
+
+def _rooms(nodes: Nodes, shares: Floats, takes: Bools) -> list[Room]:
+    """For the takers. A long ad gets no spare time for which others would have to make way."""
+    *inner, whole = rooms_in(nodes, nodes.left_by(shares * ~takes))
+    own = (
+        Room(width, np.maximum(room, _filled(nodes, shares * takes, width)))
+        for width, room in inner
+    )
+    return [*own, whole]
+
+
+def _filled(nodes: Nodes, shares: Floats, width: int) -> Floats:
+    """Per node: the positions of the ads that are at least so wide."""
+    widths = nodes.edges.widths
+    return sums_by(nodes.edges.nodes, shares * widths * (widths >= width), len(nodes.supply.free))

@@ -34,7 +34,7 @@ def share_out(
     `placed` are shares that show where each tier will be.
     """
     nodes, book, booked = solver.nodes, solver.nodes.instance.book, solver.nodes.booked + due.had
-    most = nodes.amounts(np.minimum(nodes.edges.caps, solver.free[nodes.edges.nodes]))
+    most = nodes.amounts(np.minimum(nodes.edges.caps, nodes.fitting(solver.free)))
     aims, orders, count = np.minimum(due.needs, most), np.arange(len(most)), len(most)
     rounded = np.minimum(aims + due.rounding * (aims > 0), most)
     wished = np.minimum(rounded + due.margins, most)

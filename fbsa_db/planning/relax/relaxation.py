@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fbsa_db.arrays import Floats
+from fbsa_db.arrays import Floats, sums_by
 from fbsa_db.planning.aggregate.nodes import Nodes
 from fbsa_db.planning.holdout import Holdout
 from fbsa_db.planning.instance import MET, SHARE
@@ -24,7 +24,7 @@ class Relaxation:
     shares: Floats
     forecast: Floats
     correction: Correction
-    position: Floats  # The most that one position adds to its forecast, on average in a node.
+    position: Floats  # The most that one ad in one slot adds to its forecast, on average in a node.
     steps: int
     miss: float  # The largest part by which the solver missed an amount.
 
@@ -52,7 +52,8 @@ def relax(
         needs = book.demands / correction.ratios
         # Where the rest is to be sold, the low end of the range should meet the demand.
         margins = needs * (correction.widths - 1) * (settings.leftover == "unsold")
-        rounding, needs = position * (book.units != SHARE), np.maximum(needs - nodes.booked, 0)
+        needs = np.maximum(needs - nodes.booked, 0)
+        rounding = (position + needs * packing_margins(nodes)) * (book.units != SHARE)
         # An order that has later days needs neither yet.
         margins, rounding = margins * ~book.goes_on, rounding * ~book.goes_on
         paces = np.maximum(book.paces / correction.ratios - nodes.booked, 0)
@@ -66,25 +67,24 @@ def relax(
     first = correction = Correction.at_first(nodes, holdout)
     method = "fill" if settings.method == "satisfy" else settings.method
     found = share_out(solver, (due := entitlements(first).of_only(is_paying)), method)
-    if not _is_ample(nodes, found.shares, due, settings, held):
-        correction = first.at(nodes, holdout, found.shares)
+    if not _is_ample(found.nodes, found.shares, due, settings, held):
+        correction = first.at(found.nodes, holdout, found.shares)
     placed, is_off = found.shares, not np.allclose(correction, first, PARAMETERS.least_gain / 10)
     if is_off or (settings.method != "fill" and (found.amounts < due.needs * MET).any()):
         found = solve(solver, entitlements(correction).of_only(is_paying))
     else:
         correction = first
-    shares, steps, miss, due = found.shares, 0, found.miss, entitlements(correction)
-
     if book.is_preemptible.any():
-        shares, steps, miss = with_preemptible(solver, found, due, solve)
+        found = with_preemptible(solver, found, entitlements(correction), solve)
 
+    nodes, shares = found.nodes, found.shares
     if held is not None:
         shares = with_held(nodes, shares, held)
     elif settings.leftover != "unsold":
         most = settings.most_fill * book.demands / correction.ratios - nodes.booked
         shares = with_leftovers(nodes, shares, most)
     forecast = nodes.booked + nodes.amounts(shares)
-    return Relaxation(shares, forecast, correction, position, solver.steps + steps, miss)
+    return Relaxation(shares, forecast, correction, position, solver.steps, found.miss)
 
 
 def with_preemptible(
@@ -92,19 +92,21 @@ def with_preemptible(
     found: Solution,
     due: Entitlements,
     solve: Callable[[Solver, Entitlements], Solution],
-) -> tuple[Floats, int, float]:
-    """They take what the paying orders have left. Gives the shares, more steps, and the miss."""
+) -> Solution:
+    """They take what the paying orders have left."""
     nodes, is_preemptible = solver.nodes, solver.nodes.instance.book.is_preemptible
     rest = Solver(nodes, nodes.left_by(found.shares))
     more = solve(rest, due.of_only(is_preemptible))
+    solver.steps += rest.steps
     # Others move for them only if the whole book then fits.
     is_short = found.amounts + more.amounts < due.needs * MET
     could_fit = (due.needs * MET <= nodes.amounts(nodes.edges.caps)).all()
     if could_fit and is_short.any() and not is_short[~is_preemptible].any():
         together = solve(solver, due)
         if (together.amounts >= due.needs * MET).all():
-            return together.shares, rest.steps, together.miss
-    return found.shares + more.shares, rest.steps, max(found.miss, more.miss)
+            return together
+    shares, miss = found.shares + more.shares, max(found.miss, more.miss)
+    return found._replace(shares=shares, amounts=found.amounts + more.amounts, miss=miss)
 
 
 def _is_ample(
@@ -116,6 +118,13 @@ def _is_ample(
         return bool(book.is_contract.all())
     amounts = nodes.amounts(with_leftovers(nodes, shares, np.inf + due.needs))
     return bool((book.is_contract | (amounts >= PARAMETERS.ample_fill * due.needs)).all())
+
+
+def packing_margins(nodes: Nodes) -> Floats:
+    """Per order: the part of its need that it may lose as long ads are packed into loops."""
+    edges, count = nodes.edges, len(nodes.instance.book.units)
+    is_beside = sums_by(edges.orders, nodes.is_packed[edges.nodes], count) > 0
+    return np.asarray(is_beside * PARAMETERS.packing_margin)
 
 
 def largest_positions(nodes: Nodes) -> Floats:

@@ -7,13 +7,11 @@ mirror ascent move each toward the nodes where it gains most.
 """
 
 import logging
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.arrays import Floats, ratio, sums_by
-from fbsa_db.compiled import compiled
+from fbsa_db.arrays import Floats, Ints, ratio, sums_by
 from fbsa_db.model.exposure import gain_of_next
 from fbsa_db.planning.aggregate.edges import Edges
 from fbsa_db.planning.aggregate.nodes import Nodes
@@ -21,6 +19,8 @@ from fbsa_db.planning.instance import MET, REACH
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.relax.jacobian import Jacobian
 from fbsa_db.planning.relax.levels import Levels
+from fbsa_db.planning.relax.refit import Trial
+from fbsa_db.planning.relax.supply import by_room, divided, rooms_in
 
 _log = logging.getLogger(__name__)
 # The misses at which Newton's method stops: on the way, and at the end.
@@ -31,8 +31,10 @@ class Solution(NamedTuple):
     shares: Floats
     amounts: Floats  # Per order: what they add to its bookings.
     weights: Floats  # Per order, as a logarithm.
-    slopes: Floats  # Per edge: what one more position of each slot would add.
-    yielding: Floats  # Per edge: its part of what a full node gives up as others press.
+    slopes: Floats  # Per edge: what one more ad in each slot would add.
+    yielding: Floats  # As in a `Division`, like the next.
+    rooms: Ints
+    nodes: Nodes  # As they were fitted to these shares.
     miss: float = 0.0  # The largest part by which an amount is not what is due.
 
 
@@ -43,7 +45,7 @@ class _Start(NamedTuple):
 
 
 class Solver:
-    """Keeps what mirror ascent has found from one solve to the next."""
+    """Keeps what mirror ascent and refits have found from one solve to the next."""
 
     def __init__(self, nodes: Nodes, free: Floats) -> None:
         self.nodes, self.free, self.steps = nodes, free, 0
@@ -57,6 +59,27 @@ class Solver:
         """Orders with no ramp get nothing. Evenness gives way only to fill `aims`, which are the
         first of the levels.
         """
+        best = found = self._solve(levels, aims)
+        if not (self.nodes.is_packed.any() and len(aims.orders)):
+            return found
+        highest = None
+        for step in (*PARAMETERS.refit_steps, 0):
+            trial = Trial.of(self.nodes, found.shares)
+            standing = aims.standing((found.amounts * trial.parts)[aims.orders])
+            if highest is None or _gain(highest, standing, _ROUGHLY) >= 0:
+                best, highest = found, standing
+            # To expect too little does no harm while all have what is due.
+            is_off = trial.parts < 1 - PARAMETERS.least_gain / 2
+            is_off |= (trial.parts > 1 + PARAMETERS.least_gain) & _is_short(aims, found)
+            if not (step and is_off.any()):
+                break
+            self.nodes = trial.fitted(self.nodes, step)
+            found = self._solve(levels, aims)
+        self.nodes = best.nodes
+        return best
+
+    def _solve(self, levels: Levels, aims: Levels) -> Solution:
+        self._rooms = rooms_in(self.nodes, self.free)
         weights = np.full(len(self.nodes.instance.book.units), -np.inf)
         weights[levels.orders] = 0
         if not len(levels.orders):
@@ -86,9 +109,9 @@ class Solver:
 
     def _at(self, weights: Floats) -> Solution:
         edges, wanted = self.nodes.edges, weights[self.nodes.edges.orders] + self.bias
-        shares, yielding = divided(edges, wanted, self.nodes.supply.positions, self.free)
+        shares, yielding, rooms = divided(edges, wanted, self.nodes.supply.positions, self._rooms)
         amounts, slopes = self._tangent.with_slopes(edges, shares)
-        return Solution(shares, amounts, weights, slopes, yielding)
+        return Solution(shares, amounts, weights, slopes, yielding, rooms, self.nodes)
 
     def _continuation(self, levels: Levels, start: _Start) -> tuple[Solution, _Start]:
         """Solves ever more steeply. Also gives the start for mirror ascent."""
@@ -143,7 +166,8 @@ class Solver:
             self.steps += 1
             if jacobian is None:
                 moving = found.slopes * found.shares * (found.shares < self.nodes.edges.caps)
-                jacobian = Jacobian(self.nodes.edges, moving, found.yielding, orders, len(weights))
+                edges, own = by_room(self.nodes.edges, found.rooms)
+                jacobian = Jacobian(edges, moving[own], found.yielding[own], orders, len(weights))
             step = -steepness * levels.newton_step(
                 amounts, heights, jacobian.solver(steepness, damping)
             )
@@ -164,8 +188,11 @@ class Solver:
         """Whether the orders can differ in what a position is worth to them."""
         book, edges = self.nodes.instance.book, self.nodes.edges
         takes_part = np.isfinite(found.weights)
-        kinds = np.unique(np.column_stack([book.units, book.target_audiences])[takes_part], axis=0)
+        columns = self.nodes.instance.lengths.columns[: len(takes_part)]
+        traits = np.column_stack([book.units, book.target_audiences, columns])
+        kinds = np.unique(traits[takes_part], axis=0)
         is_past_a_step = gain_of_next(found.shares * MET, edges.chances) < edges.chances * MET
+        is_past_a_step |= self.nodes.limits is not None
         return bool(len(kinds) > 1 or kinds[0, 0] == REACH or is_past_a_step.any())
 
     def _ascend(self, levels: Levels, weights: Floats, size: int) -> Floats:
@@ -181,12 +208,17 @@ class Solver:
         for _ in range(steps):
             self._tangent = self.nodes.tangent(found.shares)
             past = (found.shares - whole) * steps / min(size, steps / 2)
-            gains = self._tangent.worth * edges.chances * last ** np.clip(past + 0.5, 0, 1)
+            gains = self._tangent.worth * edges.chances / edges.widths
+            gains *= last ** np.clip(past + 0.5, 0, 1)
             # An order that could have more at no cost to anybody stays even.
-            has_room = sums_by(edges.nodes, found.yielding, len(self.free))[edges.nodes] == 0
+            has_room = sums_by(found.rooms, found.yielding)[found.rooms] == 0
             has_room &= (found.shares < edges.caps) & (self.free > 0)[edges.nodes]
             moves = np.isfinite(weights) & (sums_by(edges.orders, has_room, len(weights)) == 0)
-            direction = _direction(edges, gains * moves[edges.orders], found.shares + 1e-9)
+            direction = _direction(
+                edges._replace(nodes=found.rooms),
+                gains * moves[edges.orders],
+                found.shares * edges.widths + 1e-9,
+            )
             self.bias = self.bias + size / steps * direction * moves[edges.orders]
             found = self._newton(levels, found.weights, steepness, _ROUGHLY, steps=6)
             if not _is_short(levels, found, _ROUGHLY):
@@ -202,7 +234,7 @@ def _direction(edges: Edges, gains: Floats, held: Floats) -> Floats:
             edges.orders
         ]
 
-    gains, best = ratio(gains, mean(gains)), np.zeros(len(edges.starts))
+    gains, best = ratio(gains, mean(gains)), np.zeros(edges.nodes.max() + 1)
     np.maximum.at(best, edges.nodes, gains)
     pull = np.log(np.maximum(ratio(gains, best[edges.nodes]), 1e-3)) * (best[edges.nodes] > 0)
     return np.asarray(pull - mean(pull))
@@ -217,41 +249,3 @@ def _gain(before: Floats, after: Floats, least: float) -> float:
     changes = np.minimum(np.sort(after), 1e9) - np.minimum(np.sort(before), 1e9)
     changed = changes[np.abs(changes) > least]
     return float(changed[0]) if len(changed) else 0.0
-
-
-def divided(edges: Edges, wanted: Floats, positions: Floats, free: Floats) -> tuple[Floats, Floats]:
-    """An edge gets e^wanted of the loop, up to its cap; less, if the node is full.
-
-    Gives the `shares` and `yielding` of a `Solution`.
-    """
-    shares, yielding = np.zeros(len(wanted)), np.zeros(len(wanted))
-    _divide(edges, wanted, positions, free, shares, yielding)
-    return shares, yielding
-
-
-@compiled
-def _divide(
-    edges: Edges, wanted: Floats, positions: Floats, free: Floats, got: Floats, yielding: Floats
-) -> None:
-    caps = edges.caps
-    for node, left in enumerate(free):
-        first, end = edges.starts[node], edges.starts[node + 1]
-        is_done = left <= 0
-        while not is_done:
-            most, total = -1e300, 0.0
-            for edge in range(first, end):
-                if got[edge] < caps[edge]:
-                    most = max(most, wanted[edge])
-            for edge in range(first, end):
-                is_open = got[edge] < caps[edge] and wanted[edge] > most - 30
-                yielding[edge] = math.exp(wanted[edge] - most) if is_open else 0.0
-                total += yielding[edge]
-            alone = positions[node] * math.exp(min(most, 50.0))
-            is_full = alone * total > left
-            scale, is_done = max(left, 0.0) / total if is_full else alone, True
-            for edge in range(first, end):
-                if got[edge] < caps[edge]:
-                    got[edge] = min(scale * yielding[edge], caps[edge])
-                    if got[edge] == caps[edge]:
-                        left, is_done = left - caps[edge], False
-                yielding[edge] = yielding[edge] / total if is_full else 0.0

@@ -15,7 +15,7 @@ def bias_toward(nodes: Nodes, held: Floats) -> Floats:
     """
     edges, book = nodes.edges, nodes.instance.book
     slots, count = nodes.supply.sizes[edges.nodes] * (held > 0), len(book.units)
-    parts = held / nodes.supply.positions[edges.nodes]
+    parts = held * edges.widths / nodes.supply.positions[edges.nodes]
     usual = ratio(sums_by(edges.orders, parts * slots, count), sums_by(edges.orders, slots, count))
     is_full = nodes.left_by(held)[edges.nodes] < 1e-3
     odds = np.where(held > 0, ratio(parts, usual[edges.orders]), ~is_full)

@@ -4,6 +4,7 @@ import numpy as np
 
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.compiled import compiled
+from fbsa_db.planning.packing import Bidders, pack
 
 
 def share_of_slots(starts: Floats, ends: Floats, shares: Floats, edges: Floats) -> Floats:
@@ -22,13 +23,41 @@ def share_of_slots(starts: Floats, ends: Floats, shares: Floats, edges: Floats) 
     return found.round(7)
 
 
-def whole_positions(shares: Floats, positions: int, slots: Ints) -> Ints:
-    """Periods × parties, from their shares of one screen. Where those exceed it, all give way."""
-    due = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1) * positions
+def whole_positions(
+    shares: Floats, positions: int, slots: Ints, spots: Floats, widths: Ints
+) -> Ints:
+    """Periods × parties, from their shares of one screen. Where those exceed it, all give way.
+
+    A party's ad plays for so many `spots`, and takes so many positions.
+    """
+    due = np.minimum(shares * positions / spots, np.where(widths > 1, positions // widths, np.inf))
+    due /= np.maximum(due @ widths / positions, 1)[:, None]
     counts: Ints = np.floor(due + 1e-4).astype(np.int64)
+    parts = np.where(due - counts > 1e-4, due - counts, 0)
     behind = np.zeros((int(slots.max()) + 2, shares.shape[1]))
-    _round(np.where(due - counts > 1e-4, due - counts, 0), positions, slots, counts, behind)
-    return counts
+    if (widths > 1).any():
+        bidders = Bidders.of(len(widths), positions, len(widths))
+        bidders.widths[:-1] = widths
+        _pack(parts + counts, slots, bidders, np.zeros(positions, np.int16), counts, behind)
+    else:
+        _round(parts, positions, slots, counts, behind)
+    return counts * widths
+
+
+@compiled
+def _pack(
+    due: Floats, slots: Ints, bidders: Bidders, loop: Ints, counts: Ints, behind: Floats
+) -> None:
+    """As `_round`. A party may have to make way for a long ad, and makes up for it later."""
+    for period, slot in enumerate(slots):
+        for party, own in enumerate(due[period]):
+            bidders.due[party], bidders.most[party] = own, len(loop) * (own > 0)
+            bidders.costs[party] = -behind[-1, party] - min(max(behind[slot, party], -0.4), 0.4)
+        pack(bidders, due.shape[1], loop, 0)
+        for party, own in enumerate(due[period]):
+            counts[period, party] = bidders.given[party]
+            behind[slot, party] += own - bidders.given[party]
+            behind[-1, party] += own - bidders.given[party]
 
 
 @compiled

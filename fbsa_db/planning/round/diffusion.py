@@ -12,16 +12,19 @@ import numpy as np
 
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, ratio, sums_by
 from fbsa_db.compiled import compiled
-from fbsa_db.model.exposure import chance_of
+from fbsa_db.model.exposure import chance_of, useful_positions
 from fbsa_db.model.sparse import Rows
 from fbsa_db.planning.aggregate.edges import Tangent
 from fbsa_db.planning.aggregate.nodes import Nodes
 from fbsa_db.planning.instance import PLAYS, REACH, SHARE
+from fbsa_db.planning.packing import EXACT, Bidders, pack
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.round.slots import Slots, is_negligible, worth_of
 
-# Costs that outweigh all of the parameters': a share's own error, and over half a loop for rivals.
-_EXACT, _CROWDED = 1e4, 1e8
+# Over half a loop for rivals outweighs all other costs.
+_CROWDED = 1e8
+# A share is at most this and half an ad ahead or behind on a screen.
+_LEEWAY = 0.4
 
 
 class _Flows(NamedTuple):
@@ -35,7 +38,7 @@ class _Flows(NamedTuple):
 
 
 class _Errors(NamedTuple):
-    """How far each order is ahead, in positions. A last column is for unsold time."""
+    """How far each order is ahead, in ads. A last column is for unsold time."""
 
     by_hour: Floats  # Hours of the day × billboards × orders, blurred over the hours.
     by_screen: Floats  # Billboards × orders, like the next.
@@ -45,6 +48,16 @@ class _Errors(NamedTuple):
     to_come: Floats
     blur: Floats  # Per distance in hours.
     neighbours: Rows
+
+
+class _Packing(NamedTuple):
+    """For the nodes in which long ads can be."""
+
+    widest: Ints  # Per node, like the next.
+    booked_ads: Ints
+    allowed: Bools
+    next_patterns: Ints  # Per billboard: that of the day's next slot.
+    bidders: Bidders
 
 
 class _Period(NamedTuple):
@@ -82,8 +95,8 @@ def diffuse(
         np.minimum(shares / np.maximum(held, 1e-300), 1),
         np.maximum(shares - held, 0),
     )
-    released = free - sums_by(edges.nodes, held * staying, len(free))
-    wanted = np.maximum(released, sums_by(edges.nodes, gaining, len(free)))
+    released = free - sums_by(edges.nodes, held * staying * edges.widths, len(free))
+    wanted = np.maximum(released, sums_by(edges.nodes, gaining * edges.widths, len(free)))
     positions = sums_by(edges.orders, shares * nodes.supply.sizes[edges.nodes], count + 1)
     to_come = Tangent.linear(edges.worth, count + 1).amounts(edges, shares)
     flows = _Flows(
@@ -113,17 +126,36 @@ def diffuse(
         *np.zeros((7, count + 1)),
     )
     slots, holders, rng = Slots.of(nodes), holders.copy(), np.random.default_rng(seed)
+    packing, days = _packing(nodes), np.append(instance.calendar.days, -1)
     for number, slot in enumerate(instance.calendar.slots.tolist()):
+        if packing:
+            is_same_day = days[number + 1] == days[number]
+            packing.next_patterns[:] = instance.patterns[number + is_same_day] * is_same_day
         hour = slot * 24 // instance.calendar.slots_per_day
         errors.nearby[:] = errors.by_hour[hour]
         period = _Period(number, hour, rng.permutation(boards), rng.random(count + 1))
-        _round_period(slots, flows, errors, period, bids, holders[number])
+        _round_period(slots, flows, errors, period, bids, holders[number], packing)
     return holders
+
+
+def _packing(nodes: Nodes) -> _Packing | None:
+    instance, edges, widest = nodes.instance, nodes.edges, nodes.widest
+    if (widest == 1).all():
+        return None
+    sizes = len(instance.book.units), instance.positions.max(), len(np.unique(edges.widths))
+    patterns = np.zeros(len(instance.positions), np.int64)
+    return _Packing(widest, nodes.supply.booked_ads, instance.allowed, patterns, Bidders.of(*sizes))
 
 
 @compiled
 def _round_period(
-    slots: Slots, flows: _Flows, errors: _Errors, period: _Period, bids: _Bids, loops: Ints
+    slots: Slots,
+    flows: _Flows,
+    errors: _Errors,
+    period: _Period,
+    bids: _Bids,
+    loops: Ints,
+    packing: _Packing | None,
 ) -> None:
     edges, units, categories, firsts = (
         slots.edges,
@@ -143,13 +175,14 @@ def _round_period(
             order, stays = edges.orders[edge], 0.0
             for place in range(first, first if flows.may_stack else firsts[board + 1]):
                 stays += (loops[place] == order) * flows.staying[edge]
-            orders[count], due[count], most[count] = order, stays, flows.gaining[edge]
+            orders[count], most[count] = order, flows.gaining[edge]
+            due[count] = stays / edges.widths[edge]
             chances[count], released = edges.chances[edge], released - stays
             own_edges[count] = edge
             count += stays + flows.gaining[edge] > 1e-9
         for one in range(count):
             due[one] += released * most[one]
-            left -= due[one]
+            left -= due[one] * edges.widths[own_edges[one]]
         orders[count], due[count] = unsold, left
         return count
 
@@ -163,7 +196,7 @@ def _round_period(
                 by_order[order] += part * nearby[other, order]
         return crowd
 
-    def weigh(board: int, count: int) -> None:
+    def weigh(board: int, count: int, is_packed: bool) -> None:
         """Gives each the whole positions that it is due, and says what speaks against one more."""
         for one in range(count + 1):
             order, pace = orders[one], 0.0
@@ -184,10 +217,11 @@ def _round_period(
                 cost, pace = cost + by_order[order], min(max(pace, -limit), limit)
                 if flows.may_stack and due[one] > 0.01:
                     most[one] = max(most[one], float(int(1 / chances[one] + 1e-9)))
+                cost += PARAMETERS.ahead_in_node * by_edge[own_edges[one]] * is_packed
             elif unit == SHARE:
                 # It never gets a whole position ahead or behind on a screen.
                 halfway, pace = ahead + given[one] - due[one] + 0.5, 0.0
-                cost += halfway * (_EXACT if abs(halfway) > 0.4 else 1)
+                cost += halfway * (EXACT if abs(halfway) > _LEEWAY and not is_packed else 1)
             elif one < count:
                 pace *= min(
                     worths[one] * chances[one] / flows.usual_worth[order],
@@ -195,7 +229,7 @@ def _round_period(
                 )
                 cost += PARAMETERS.ahead_in_node * by_edge[own_edges[one]]
             if one < count and flows.is_negligible[own_edges[one]]:
-                cost += _EXACT
+                cost += EXACT
             costs[one] = cost + pace
 
     def award(board: int, first: int, count: int, crowd: float) -> None:
@@ -229,6 +263,34 @@ def _round_period(
             costs[best] += 1 + PARAMETERS.ahead_on_screen - max((1 + crowd) * due[best] - 1, 0)
             place += 1
 
+    def award_with_long_ads(packing: _Packing, board: int, first: int, count: int) -> None:
+        """Orders make way for each other, and make up for it later: a share on the same day."""
+        bidders, node = packing.bidders, slots.nodes[period.number, board]
+        for one in range(count):
+            order, width = orders[one], edges.widths[own_edges[one]]
+            bidders.ads[one], bidders.widths[one] = order, width
+            bidders.categories[one], bidders.due[one] = categories[order], due[one]
+            bidders.costs[one] = costs[one] - (given[one] - due[one]) * (
+                1 + (units[order] == SHARE)
+            )
+            bidders.most[one] = max(most[one], useful_positions(chances[one]))
+            bidders.ahead[one], bidders.leeways[one] = by_screen[board, order], np.inf
+            if units[order] == SHARE:
+                goes_on = packing.allowed[packing.next_patterns[board], order]
+                bidders.costs[one] -= 0.5
+                bidders.leeways[one] = _LEEWAY + goes_on * packing.widest[node] / width
+        for ad in loops[firsts[board] : first]:
+            if ad >= 0:
+                width = slots.lengths.widths[board, slots.lengths.columns[ad]]
+                bidders.by_category[categories[ad]] += 1 / width
+        pack(bidders, count, loops[first : firsts[board + 1]], packing.booked_ads[node])
+        for ad in loops[firsts[board] : first]:
+            bidders.by_category[categories[ad]] = 0
+        given[count] = firsts[board + 1] - first
+        for one in range(count):
+            given[one] = bidders.given[one]
+            given[count] -= given[one] * bidders.widths[one]
+
     def carry(board: int, count: int) -> None:
         for one in range(count + 1):
             order, error = orders[one], given[one] - due[one]
@@ -249,6 +311,12 @@ def _round_period(
         first = firsts[board] + slots.taken[period.number, board]
         count = find_due(board, first)
         crowd = ask_neighbours(board) if has_reach and count else 0.0
-        weigh(board, count)
-        award(board, first, count, crowd)
+        is_packed = False
+        if packing is not None:
+            is_packed = packing.widest[slots.nodes[period.number, board]] > 1
+        weigh(board, count, is_packed)
+        if packing is not None and is_packed:
+            award_with_long_ads(packing, board, first, count)
+        else:
+            award(board, first, count, crowd)
         carry(board, count)

@@ -1,7 +1,7 @@
 """Moves single positions, so that what diffusion leaves of its errors makes no order short."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,33 +9,23 @@ from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, sums_by
 from fbsa_db.compiled import compiled
 from fbsa_db.model.exposure import Impressions, gain_of_next
 from fbsa_db.planning.aggregate.nodes import Nodes
-from fbsa_db.planning.instance import PLAYS, SHARE
+from fbsa_db.planning.instance import SHARE
 from fbsa_db.planning.parameters import PARAMETERS
-from fbsa_db.planning.round.slots import Slots, is_negligible, worth_of
+from fbsa_db.planning.round import repacking
+from fbsa_db.planning.round.balances import (
+    HARMLESS,
+    WITH_CLASHES,
+    WITH_HARM,
+    Balances,
+    Sweep,
+    count_off,
+    judged,
+    may_change,
+)
+from fbsa_db.planning.round.slots import Slots, carried_over, is_negligible, worth_of
 from fbsa_db.planning.sequence import would_clash
 
-# How freely a sweep moves. Each allows what the one before does, and comes once that is stuck.
-_HARMLESS, _WITH_HARM, _OFF_THE_SHARES, _WITH_CLASHES = range(4)
 _MOST_SWEEPS = 16
-
-
-class Balances(NamedTuple):
-    """Per order, in its unit; for reach, in impressions."""
-
-    amounts: Floats
-    floors: Floats  # It may take from an order of a later rank, or one that stays better off.
-    wishes: Floats  # Up to here it takes what others can spare.
-    ceilings: Floats  # Over this it gives up what it can spare.
-    scales: Floats  # Against which a lack is weighed.
-    ranks: Ints  # Twice its tier, and 1 more if it is short anyway.
-
-
-class _Sweep(NamedTuple):
-    freedom: int
-    start: int
-    stride: int
-    is_wanted: Bools  # Per node: whether any of its orders needs a move.
-    heirs: Ints  # Per node: who gets a position that is given up.
 
 
 def repair(
@@ -44,7 +34,7 @@ def repair(
     """Changes the holders and the balances. Gives how many positions moved."""
     edges, size, count = nodes.edges, nodes.of_slot.size, len(nodes.supply.free)
     takers, heirs = (
-        np.isinf(balances.ceilings)[edges.orders] * (shares + 1e-9),
+        np.isinf(balances.ceilings)[edges.orders] * (edges.widths == 1) * (shares + 1e-9),
         np.full(count, NOBODY),
     )
     order = np.argsort(takers)[np.sort(takers) > 0]
@@ -52,56 +42,73 @@ def repair(
     heirs[nodes.left_by(shares) > 1e-6] = NOBODY
     # A stride near the golden section visits the slots evenly over screens and days.
     stride = next(one for one in range(int(size * 0.618), 2 * size) if math.gcd(one, size) == 1)
-    slots, moves = Slots.of(nodes, impressions), 0
+    slots, moves, is_packed = Slots.of(nodes, impressions), 0, nodes.is_packed
+    bench = repacking.Workbench.of(nodes.instance)
     shares = shares * ~is_negligible(nodes, shares)
     # A lack is first passed along, whatever the tiers, toward time that can be spared.
     # Nothing is given up while it may yet be needed.
     keeping = balances._replace(ceilings=balances.ceilings + np.inf)
     is_short = balances.ranks % 2 == 1
-    distances = _distances(nodes, shares, is_short)
-    passing = keeping._replace(ranks=np.where(is_short, balances.ranks, -1 - distances))
-    for limits in (passing, keeping, balances):
-        if limits is balances:
-            np.minimum(balances.wishes, balances.amounts, out=balances.wishes)
-        freedom = _HARMLESS
+
+    def passing(held: Floats) -> Balances:
+        distances = _distances(nodes, held, is_short)
+        return keeping._replace(ranks=np.where(is_short, balances.ranks, -1 - distances))
+
+    def rounds() -> Iterator[Balances]:
+        yield passing(shares)
+        # Long ads leave unsold time in other places than the shares do.
+        for _ in range(PARAMETERS.most_repairs * is_packed.any()):
+            if ((balances.amounts < balances.floors) & ~is_short).any():
+                yield passing(carried_over(nodes, holders)[1])
+        yield keeping
+        np.minimum(balances.wishes, balances.amounts, out=balances.wishes)
+        yield balances
+
+    for limits in rounds():
+        freedom = HARMLESS
         for sweep in range(_MOST_SWEEPS):
             is_off = (limits.amounts < limits.wishes) | (limits.amounts > limits.ceilings)
-            if not is_off.any() or freedom > _WITH_CLASHES:
+            if not is_off.any() or freedom > WITH_CLASHES:
                 break
             is_wanted = sums_by(edges.nodes, is_off[edges.orders] & (edges.caps > 0), count) > 0
-            way = _Sweep(freedom, size * sweep // _MOST_SWEEPS, stride, is_wanted, heirs)
-            moved = _sweep(slots, shares, limits, way, holders, np.zeros(len(is_off), np.int64))
+            way = Sweep(freedom, size * sweep // _MOST_SWEEPS, stride, is_wanted, heirs)
+            moved, edge_of = 0, np.zeros(len(is_off), np.int64)
+            if (own := is_wanted & ~is_packed).any():
+                moved = _sweep(slots, shares, limits, way._replace(is_wanted=own), holders, edge_of)
+            if (own := is_wanted & is_packed).any():
+                way = way._replace(is_wanted=own)
+                moved += repacking.sweep(slots, shares, limits, way, holders, bench)
             freedom, moves = freedom + (not moved or sweep >= 4 * freedom), moves + moved
     return moves
 
 
 def _distances(nodes: Nodes, shares: Floats, is_short: Bools) -> Ints:
-    """Per order: through how many others it reaches time that is unsold, or a short order's."""
+    """Per order: through how many others it reaches time that is unsold, or a short order's.
+
+    Of two that are as near, the one with the shorter ad can use more of what is left.
+    """
     edges, count = nodes.edges, len(is_short)
     can_move = (edges.worth > 0) & (nodes.instance.book.units != SHARE)[edges.orders]
-    is_reached = nodes.left_by(shares * ~is_short[edges.orders]) * nodes.supply.sizes >= 1
+    left = (nodes.left_by(shares * ~is_short[edges.orders]) * nodes.supply.sizes)[edges.nodes]
+    is_reached, widths = left >= edges.widths, np.ones(count, np.int64)
+    is_reached &= (edges.widths == 1) | (shares < nodes.fitting(nodes.supply.free))
+    np.maximum.at(widths, edges.orders, edges.widths)
     distances = np.full(count, count)
     for distance in range(count):
-        is_next = sums_by(edges.orders, can_move & is_reached[edges.nodes], count) > 0
+        is_next = sums_by(edges.orders, can_move & is_reached, count) > 0
         if not (is_next := is_next & (distances == count)).any():
             break
         distances[is_next] = distance
-        is_reached |= sums_by(edges.nodes, shares * is_next[edges.orders], len(is_reached)) > 0
-    return distances
+        is_reached |= (sums_by(edges.nodes, shares * is_next[edges.orders]) > 0)[edges.nodes]
+    return np.asarray(distances * widths.max() + widths - 1)
 
 
 @compiled
 def _sweep(
-    slots: Slots, shares: Floats, balances: Balances, way: _Sweep, holders: Ints, edge_of: Ints
+    slots: Slots, shares: Floats, balances: Balances, way: Sweep, holders: Ints, edge_of: Ints
 ) -> int:
     edges, firsts, units = slots.edges, slots.screens.firsts, slots.units
-    amounts, floors, wishes, ceilings, scales, ranks = balances
-
-    def count_off() -> int:
-        count = 0
-        for order in range(len(amounts)):
-            count += amounts[order] < wishes[order] or amounts[order] > ceilings[order]
-        return count
+    amounts, floors, wishes, ceilings, _, ranks = balances
 
     def held_by(order: int, period: int, first: int, end: int) -> int:
         held = 0
@@ -120,35 +127,27 @@ def _sweep(
         first = firsts[board] + slots.taken[period, board]
         return float(shares[edge_of[order]] - held_by(order, period, first, firsts[board + 1]))
 
-    def may_change(order: int, period: int, board: int, by: int) -> bool:
-        """A slot stays within a position of the shares while it can, and a share's always."""
-        is_near = by * lacks_here(order, period, board) > 1e-6
-        is_free = way.freedom >= _OFF_THE_SHARES and units[order] != SHARE
-        return is_near or is_free or (by < 0 and units[order] < PLAYS)
+    def may_move(order: int, period: int, board: int, by: int) -> bool:
+        return may_change(way.freedom, units[order], lacks_here(order, period, board), by)
 
     def place_for(taker: int, period: int, board: int, may_restore: bool) -> int:
         """That of the holder who can best do without it, or -1."""
-        lacks, chosen, best = (amounts[taker] - floors[taker]) / scales[taker], -1, -1e300
+        chosen, best = -1, -1e300
         for place in range(firsts[board] + slots.taken[period, board], firsts[board + 1]):
             giver = holders[period, place]
             if giver < 0:
                 return place
-            after = amounts[giver] - gain(giver, period, board, 1)
-            spare = (after - floors[giver]) / scales[giver]
-            if lacks >= 0:
-                is_fair = after >= wishes[giver]
-            elif spare >= 0 or way.freedom == _HARMLESS:
-                is_fair = spare >= 0
-            elif ranks[giver] == ranks[taker]:
-                is_fair = spare > lacks + 1e-9
-            else:
-                is_fair = ranks[giver] > ranks[taker]
-            if lacks < 0 and may_restore and max(ranks[giver], ranks[taker]) < 0:
+            loss = gain(giver, period, board, 1)
+            is_fair, score = judged(balances, way.freedom, taker, giver, loss)
+            if (
+                amounts[taker] < floors[taker]
+                and may_restore
+                and max(ranks[giver], ranks[taker]) < 0
+            ):
                 # The nearer a slot is to its shares, the more it yields in all.
                 apart = lacks_here(taker, period, board) - lacks_here(giver, period, board)
                 is_fair = apart > (0.5 if is_fair else 1 + 1e-6)
-            score = spare if spare >= 0 else spare - 1e6 + ranks[giver]
-            if is_fair and giver != taker and score > best and may_change(giver, period, board, -1):
+            if is_fair and giver != taker and score > best and may_move(giver, period, board, -1):
                 chosen, best = place, score
         return chosen
 
@@ -159,7 +158,7 @@ def _sweep(
             amounts[taker] += gain(taker, period, board, 0)
         holders[period, place] = taker
 
-    slot, moves, off, in_vain = way.start, 0, count_off(), 0
+    slot, moves, off, in_vain = way.start, 0, count_off(balances), 0
     for _ in range(slots.nodes.size):
         slot = (slot + way.stride) % slots.nodes.size
         period, board = slot // (len(firsts) - 1), slot % (len(firsts) - 1)
@@ -171,12 +170,13 @@ def _sweep(
             edge_of[edges.orders[edge]] = edge
         for edge in range(edges.starts[node], edges.starts[node + 1]):
             order, place = edges.orders[edge], -1
-            if amounts[order] < wishes[order] and gain(order, period, board, 0) > 0:
-                is_apart = way.freedom == _WITH_CLASHES or not would_clash(
+            is_able = edges.widths[edge] == 1
+            if is_able and amounts[order] < wishes[order] and gain(order, period, board, 0) > 0:
+                is_apart = way.freedom == WITH_CLASHES or not would_clash(
                     loop, slots.categories, order
                 )
-                if is_apart and may_change(order, period, board, 1):
-                    is_early = way.freedom == _WITH_HARM and moves < PARAMETERS.most_restored
+                if is_apart and may_move(order, period, board, 1):
+                    is_early = way.freedom == WITH_HARM and moves < PARAMETERS.most_restored
                     place = place_for(order, period, board, is_early)
             if place >= 0:
                 move(period, board, place, order)
@@ -185,13 +185,13 @@ def _sweep(
             order, heir = holders[period, place], way.heirs[node]
             if order >= 0 and amounts[order] > ceilings[order]:
                 loss = gain(order, period, board, 1)
-                if 0 < loss <= amounts[order] - wishes[order] and may_change(
+                if 0 < loss <= amounts[order] - wishes[order] and may_move(
                     order, period, board, -1
                 ):
                     is_apart = heir < 0 or not would_clash(loop, slots.categories, heir)
                     move(period, board, place, heir if is_apart else NOBODY)
                     moves += 1
-        off, in_vain = (count_off(), 0) if moves > before else (off, in_vain + 1)
+        off, in_vain = (count_off(balances), 0) if moves > before else (off, in_vain + 1)
         if not off or in_vain > PARAMETERS.patience or moves > PARAMETERS.patience:
             break
     return moves

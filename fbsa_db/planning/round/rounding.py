@@ -11,6 +11,7 @@ from fbsa_db.planning.relax.relaxation import Relaxation
 from fbsa_db.planning.round.diffusion import diffuse
 from fbsa_db.planning.round.repair import repair
 from fbsa_db.planning.round.targets import Kept, Rounding, Targets
+from fbsa_db.planning.sequence import as_played
 from fbsa_db.settings import PlanSettings
 
 
@@ -45,7 +46,7 @@ def round_shares(
 def _repaired(targets: Targets, holdout: Holdout, holders: Ints) -> Rounding:
     nodes, relaxed, instance, moves = targets.nodes, targets.relaxed, targets.nodes.instance, 0
     if targets.by_forecast.any():
-        balances = targets.on_forecast(figures_of(instance, holders))
+        balances = targets.on_forecast(figures_of(instance, as_played(instance, holders)))
         moves = repair(nodes, relaxed.shares, instance.audience.by_slot, balances, holders)
     found = Rounding.of(nodes, holdout, holders, moves)
     is_linear = not (nodes.reach or targets.has_margin.any())

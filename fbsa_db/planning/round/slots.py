@@ -6,6 +6,7 @@ import numpy as np
 
 from fbsa_db.arrays import Bools, Floats, Ints, sums_by
 from fbsa_db.compiled import compiled, inlined
+from fbsa_db.model.ads import Lengths
 from fbsa_db.model.exposure import Impressions, Screens
 from fbsa_db.planning.aggregate.edges import Edges
 from fbsa_db.planning.aggregate.nodes import Nodes
@@ -16,9 +17,10 @@ class Slots(NamedTuple):
     screens: Screens
     hours: Floats  # Per period.
     impressions: Impressions
-    units: Ints  # Per order, like the next two.
+    lengths: Lengths
+    units: Ints  # Per order, like the next.
     target_audiences: Ints
-    categories: Ints
+    categories: Ints  # Per ad.
     edges: Edges
     nodes: Ints  # Periods × billboards, like the next.
     taken: Ints
@@ -27,7 +29,7 @@ class Slots(NamedTuple):
     def of(cls, nodes: Nodes, impressions: Impressions | None = None) -> "Slots":
         """With the forecast's impressions, unless others are given."""
         one, book = nodes.instance, nodes.instance.book
-        orders = book.units, book.target_audiences, book.categories
+        orders = one.lengths, book.units, book.target_audiences, one.ad_categories
         seen = impressions or one.audience.by_slot
         return cls(
             one.screens, one.calendar.hours, seen, *orders, nodes.edges, nodes.of_slot, one.taken
@@ -37,11 +39,12 @@ class Slots(NamedTuple):
 @inlined
 def worth_of(slots: Slots, period: int, board: int, order: int) -> float:
     """As an edge's worth, for one slot."""
+    column = slots.lengths.columns[order]
     if slots.units[order] == SHARE:
-        return float(slots.hours[period])
+        return float(slots.hours[period] * slots.lengths.spots[board, column])
     if slots.units[order] == PLAYS:
         positions = slots.screens.firsts[board + 1] - slots.screens.firsts[board]
-        return float(slots.hours[period] * slots.screens.plays[board] * positions)
+        return float(slots.hours[period] * slots.lengths.plays[board, column] * positions)
     typical, columns, factors = slots.impressions
     return float(
         typical[slots.target_audiences[order], board, columns[period]] * factors[period, board]
@@ -57,7 +60,7 @@ def is_negligible(nodes: Nodes, shares: Floats) -> Bools:
 def carried_over(nodes: Nodes, earlier: Ints) -> tuple[Ints, Floats]:
     """The bookings with the earlier holders that may stay, and the shares that those have."""
     holders, held = nodes.instance.booked.copy(), np.zeros(len(nodes.edges.orders))
-    counts = np.zeros(len(nodes.instance.book.units), np.int64)
+    counts = np.zeros(len(nodes.instance.lengths.orders), np.int64)
     _carry_over(Slots.of(nodes), earlier, holders, held, counts)
     return holders, held / nodes.supply.sizes[nodes.edges.nodes]
 
@@ -90,9 +93,10 @@ def _carry_over(slots: Slots, earlier: Ints, holders: Ints, held: Floats, counts
                 if holders[period, place] >= 0:
                     counts[holders[period, place]] -= 1
             for edge in range(edges.starts[node], edges.starts[node + 1]):
-                for _ in range(min(counts[edges.orders[edge]], firsts[board + 1] - free)):
-                    holders[period, free] = edges.orders[edge]
+                order, width = edges.orders[edge], edges.widths[edge]
+                for _ in range(min(counts[order], firsts[board + 1] - free) // width):
+                    holders[period, free : free + width] = order
                     held[edge] += 1
-                    free += 1
+                    free += width
             for place in range(firsts[board], firsts[board + 1]):
                 counts[max(earlier[period, place], 0)] = counts[max(holders[period, place], 0)] = 0

@@ -13,7 +13,8 @@ from fbsa_db.planning.holdout import Holdout, in_own_units
 from fbsa_db.planning.instance import IMPRESSIONS, MET, REACH
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.relax.relaxation import Relaxation
-from fbsa_db.planning.round.repair import Balances
+from fbsa_db.planning.round.balances import Balances
+from fbsa_db.planning.sequence import as_played
 from fbsa_db.settings import PlanSettings
 
 # An order that is short anyway is not repaired for the last thousandth.
@@ -31,7 +32,7 @@ class Kept(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rounding:
-    holders: Ints  # Periods × positions: an order, or NOBODY. A slot's bookings come first.
+    holders: Ints  # Periods × positions: an ad, or NOBODY. A slot's bookings come first.
     figures: Figures
     promise: Promise  # Per order, in its unit.
     impressions: Floats  # As promised.
@@ -39,8 +40,8 @@ class Rounding:
 
     @classmethod
     def of(cls, nodes: Nodes, holdout: Holdout, holders: Ints, moves: int = 0) -> "Rounding":
-        instance, figures = nodes.instance, figures_of(nodes.instance, holders)
-        promise = holdout.promise(instance.showing(holders))
+        instance, playing = nodes.instance, as_played(nodes.instance, holders)
+        figures, promise = figures_of(instance, playing), holdout.promise(instance.showing(playing))
         units, fresh = instance.book.units, np.ones(len(instance.book.units))
         if instance.met_before is not None:
             fresh = fresh_parts(instance, figures.met.compress(units == REACH, axis=1))
@@ -152,7 +153,9 @@ class Targets:
         # Sums of floats are inexact, and an audience is kept in single precision.
         amounts = got * per_unit * np.where(book.is_contract, 1 + 1e-9, 1 + 2e-7)
         # What rounding takes from an order that has later days, it gets back on those.
-        ranks = 2 * (book.tiers + book.goes_on * len(book.tiers)) + ~self.is_met
+        ranks = (
+            2 * (book.tiers + (book.goes_on | book.is_preemptible) * len(book.tiers)) + ~self.is_met
+        )
         return Balances(
             amounts,
             floors,

@@ -5,14 +5,14 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 from sqlalchemy import Connection
 
-from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, distinct_rows, ratio, renumbered, sums_by
+from fbsa_db.arrays import Bools, Floats, Ints, distinct_rows, ratio, renumbered, sums_by
 from fbsa_db.db.eligibility import BookedShares, pull_bookings, pull_eligibility
 from fbsa_db.db.inventory import Grid
 from fbsa_db.model.calendars import Calendar
 from fbsa_db.planning.lookahead import Later
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.round.bookings import share_of_slots
-from fbsa_db.services.plan.bookings import booked_positions, by_billboard
+from fbsa_db.services.plan.bookings import AdList, Booked, by_billboard
 from fbsa_db.services.plan.inventory import Inventory
 from fbsa_db.services.plan.problem import Problem
 from fbsa_db.settings import MAX_FLIGHT_DAYS, midnight
@@ -68,19 +68,20 @@ def read_later(connection: Connection, problem: Problem) -> Later | None:
     taking_part, sets = distinct_rows(coverage > 0)
     table, rows = distinct_rows((taking_part[:, None] & allowed).reshape(-1, len(spans)))
     calendar = Calendar(distinct // len(kinds), slots % width, hours, width)
-    names = [order.name for order in snapshot.orders]
-    own = by_billboard(snapshot.billboards, bookings)
-    booked, taken, blocked = booked_positions(
-        instance.screens, patterns[slots] > 0, calendar.slots, own, shares_of, names
+    own, ads = (
+        by_billboard(snapshot.billboards, bookings),
+        AdList(snapshot.orders, inventory.ads.ads),
     )
-    booked[booked >= len(spans)] = NOBODY
+    booked = Booked.of(instance.screens, patterns[slots] > 0, calendar.slots, own, shares_of)
+    holders = booked.holders(instance.screens, ads)
     return Later(
+        instance.screens.playing(ads.ads),
         calendar,
         table,
         rows.reshape(len(taking_part), -1)[sets[:, None], patterns[slots]].astype(np.int32),
-        booked,
-        taken,
-        blocked,
+        holders,
+        booked.taken,
+        booked.blocked,
         (summed(in_week, 7 * width) * width / 24 @ _usual_factors(problem)).astype(np.float32),
         dayparts[slots],
         np.minimum(coverage, 1),
@@ -93,7 +94,12 @@ def _week_of(connection: Connection, inventory: Inventory) -> tuple[Bools, Ints]
     grid = Grid("UTC", "dated", 86_400 // width, 7 * width, _MONDAY, _MONDAY + timedelta(7))
     keys = snapshot.market.id, grid.stored_id(connection), grid.hours(connection)
     rules = pull_eligibility(
-        connection, *keys, snapshot.billboards, snapshot.orders, with_bookings=False
+        connection,
+        *keys,
+        snapshot.billboards,
+        snapshot.orders,
+        with_bookings=False,
+        with_loops=True,
     )
     patterns = rules.slot_patterns.reshape(-1, 7 * width).T * ~inventory.is_retired
     return rules.allowed, patterns
@@ -114,7 +120,9 @@ def _most_runs(
     inventory: Inventory, allowed: Bools, patterns: Ints, is_within: Bools, kinds: int
 ) -> int:
     """Into how many runs the days may be cut, for the slots and the edges that each one adds."""
-    loops = distinct_rows(np.column_stack([np.diff(inventory.screens.firsts), inventory.loops]))[1]
+    loops = distinct_rows(
+        np.column_stack([np.diff(inventory.screens.firsts), inventory.screens.loops])
+    )[1]
     nodes = np.unique(patterns * np.int64(len(loops)) + loops) // len(loops)
     edges = max(float(allowed[nodes].sum(axis=0) @ is_within.mean(axis=0)), 1)
     slots = max(PARAMETERS.later_slots, inventory.blocked.size) / (kinds * len(loops))

@@ -167,10 +167,13 @@ class Replanning:
             f" {moves_between(inventory.screens, earlier + 1, holders + 1):,} of {earlier.size:,}"
             f" positions moved from run {listed([str(one.run_id) for one in self.earlier], 5)}."
         )
-        differs = holders != earlier
+        differs, of_ad = (
+            holders != earlier,
+            np.array([*(ad.order for ad in inventory.ads.ads), NOBODY]),
+        )
         gains = np.subtract(
             *(
-                np.bincount(one[differs] + 1, minlength=len(orders) + 1)
+                np.bincount(of_ad[one[differs]] + 1, minlength=len(orders) + 1)
                 for one in (holders, earlier)
             )
         )
@@ -221,7 +224,7 @@ def _has_other_orders(inventory: Inventory, plan: StoredPlan) -> bool:
         plan.first_day + timedelta(int(plan.calendar.days[-1])),
     )
     places = renumbering(plan.advertisers, orders)[:-1].tolist()
-    gone = [at for at, place in enumerate(places) if place == NOBODY]
+    gone = [at for at, ad in enumerate(plan.ads) if places[ad.order] == NOBODY]
     is_gone = bool(gone) and np.isin(plan.holders[plan.starts >= inventory.starts[0]], gone).any()
     now = {at for at, one in enumerate(orders) if one.is_order and (one.starts_on or last) <= last}
     return bool(is_gone) or not now <= set(places)

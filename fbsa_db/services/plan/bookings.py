@@ -1,13 +1,15 @@
 """Bookings and blocks as positions, and the time that they leave to a share."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, sums_by
 from fbsa_db.db.eligibility import BookedShares
-from fbsa_db.db.inventory import Billboard, positions
+from fbsa_db.db.inventory import Billboard, Order, positions
+from fbsa_db.model.ads import Ad
 from fbsa_db.model.exposure import Screens
 from fbsa_db.planning.round.bookings import whole_positions
 
@@ -24,35 +26,84 @@ def by_billboard(billboards: list[Billboard], bookings: list[BookedShares]) -> B
     return dict(sorted(found.items()))
 
 
-def booked_positions(
-    screens: Screens,
-    is_open: Bools,
-    slots: Ints,
-    bookings: ByBillboard,
-    shares_of: SharesOf,
-    names: list[str],
-) -> tuple[Ints, Ints, Ints]:
-    """The `booked`, `taken` and `blocked` of an instance. Buyers with no order join `names`."""
-    sizes = np.diff(screens.firsts).astype(np.int16)
-    booked = np.full((len(slots), screens.firsts[-1]), NOBODY, np.int16)
-    blocked = np.ascontiguousarray(~is_open * sizes)
-    taken = blocked.copy()
-    for board, parties in bookings.items():
-        shares = np.column_stack([shares_of(one.starts, one.ends, one.shares) for one in parties])
-        counts = whole_positions(shares * is_open[:, board, None], int(sizes[board]), slots)
-        loops, places = (
-            booked[:, screens.firsts[board] : screens.firsts[board + 1]],
-            np.arange(sizes[board]),
-        )
-        for party, count in zip(parties, counts.T, strict=True):
-            if party.buyer is None:
-                blocked[:, board] += count
-            elif count.any():
-                names += [party.buyer] * (party.buyer not in names)
-                offsets = places - taken[:, board, None]
-                loops[(offsets >= 0) & (offsets < count[:, None])] = names.index(party.buyer)
-            taken[:, board] += count
-    return booked, taken, blocked
+class AdList:
+    """Numbers the ads of a plan. The first are its orders' own."""
+
+    def __init__(self, orders: list[Order], others: Iterable[Ad] = ()) -> None:
+        own = (Ad(place, one.spot_seconds) for place, one in enumerate(orders))
+        self._numbers = {ad: number for number, ad in enumerate(dict.fromkeys([*own, *others]))}
+        self._places = {one.name: place for place, one in enumerate(orders)}
+
+    @property
+    def ads(self) -> list[Ad]:
+        return list(self._numbers)
+
+    def number(self, ad: Ad) -> int:
+        return self._numbers.setdefault(ad, len(self._numbers))
+
+    def of_booking(self, party: BookedShares) -> int:
+        """NOBODY if its buyer is not in the plan."""
+        if (place := self._places.get(party.buyer or "")) is None:
+            return NOBODY
+        return self.number(Ad(place, party.spot_seconds, party.creative))
+
+
+class Booked(NamedTuple):
+    """Bookings as whole ads."""
+
+    parties: list[tuple[int, BookedShares, Ints]]  # A billboard, and the positions of each period.
+    taken: Ints  # As in an instance, like the next.
+    blocked: Ints
+
+    @classmethod
+    def of(
+        cls,
+        screens: Screens,
+        is_open: Bools,
+        slots: Ints,
+        bookings: ByBillboard,
+        shares_of: SharesOf,
+    ) -> "Booked":
+        sizes = np.diff(screens.firsts).astype(np.int16)
+        blocked = np.ascontiguousarray(~is_open * sizes)
+        found = cls([], blocked.copy(), blocked)
+        known = list({one.spot_seconds: 0 for some in bookings.values() for one in some})
+        lengths = screens.playing([Ad(0, one) for one in known]).lengths(0)
+        for board, parties in bookings.items():
+            shares = np.column_stack(
+                [shares_of(one.starts, one.ends, one.shares) for one in parties]
+            )
+            shares *= is_open[:, board, None]
+            own = board, lengths.columns[[known.index(one.spot_seconds) for one in parties]]
+            counts = whole_positions(
+                shares, int(sizes[board]), slots, lengths.spots[own], lengths.widths[own]
+            )
+            for party, count in zip(parties, counts.T.astype(np.int16), strict=True):
+                if party.buyer is None:
+                    blocked[:, board] += count
+                elif count.any():
+                    found.parties.append((board, party, count))
+                found.taken[:, board] += count
+            # What long ads leave of a screen that is sold whole is filler, and not for sale.
+            found.taken[shares @ (lengths.widths[own] <= sizes[board]) > 1 - 1e-6, board] = sizes[
+                board
+            ]
+        return found
+
+    @property
+    def buyers(self) -> list[str]:
+        return list(dict.fromkeys(party.buyer or "" for _, party, _ in self.parties))
+
+    def holders(self, screens: Screens, ads: AdList) -> Ints:
+        """The `booked` of an instance."""
+        booked = np.full((len(self.taken), screens.firsts[-1]), NOBODY, np.int16)
+        ends = self.blocked.copy()
+        for board, party, count in self.parties:
+            loops = booked[:, screens.firsts[board] : screens.firsts[board + 1]]
+            offsets = np.arange(loops.shape[1]) - ends[:, board, None]
+            loops[(offsets >= 0) & (offsets < count[:, None])] = ads.of_booking(party)
+            ends[:, board] += count
+        return booked
 
 
 def open_screens(patterns: Ints, allowed: Bools, unblocked: Floats) -> Floats:

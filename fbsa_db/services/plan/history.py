@@ -101,7 +101,9 @@ class Outcome:
         """Per order: how many of the panel pass it."""
         flown, screens = self.flown, self.flown.screens
         certain = screens._replace(
-            chances=np.ones(len(screens.chances)), probabilities=np.sign(screens.probabilities)
+            chances=np.ones(len(screens.chances)),
+            dwells=screens.loops,
+            probabilities=np.sign(screens.probabilities),
         )
         heads = flown._replace(screens=certain, people=flown.people.as_heads())
         outcome = Outcome(heads, self.history, int(flown.days[0] - self.days[0]))

@@ -3,7 +3,7 @@
 from copy import copy
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,16 +18,18 @@ from fbsa_db.db.plans import StoredPlan
 from fbsa_db.db.records import Orders, order_ids
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.dated import DatedForecast
+from fbsa_db.model.ads import Ad
 from fbsa_db.model.calendars import Calendar
 from fbsa_db.model.exposure import Screens
 from fbsa_db.planning.instance import NO_DEMAND, SHARE, UNITS, Audience, Book, DatedInstance
 from fbsa_db.planning.round.bookings import share_of_slots
 from fbsa_db.planning.sequence import CLOSED
 from fbsa_db.services.plan.bookings import (
+    AdList,
+    Booked,
     ByBillboard,
     SharesOf,
     blocked_later,
-    booked_positions,
     by_billboard,
     open_screens,
 )
@@ -45,7 +47,7 @@ class Inventory:
     settings: PlanSettings
     days: Ints  # Of the flight.
     screens: Screens  # With the usual dwells, which a facing may correct.
-    loops: Floats  # In seconds.
+    ads: AdList  # `as_today` adds those of earlier plans.
     calendar: Calendar
     starts: Ints  # Per period, in Unix seconds.
     booked: Ints  # As in a `DatedInstance`, like the next.
@@ -132,9 +134,24 @@ class Inventory:
         return np.repeat(self.blocked == sizes, sizes, axis=1)
 
     def as_today(self, stored: StoredPlan) -> Ints:
-        """A plan's holders on these screens and dates, as positions among these orders."""
+        """A plan's holders on these screens and dates, as ads of these orders."""
         _, periods, stored_periods = np.intersect1d(self.starts, stored.starts, return_indices=True)
-        numbers = np.insert(renumbering(stored.advertisers, self.snapshot.orders), -1, CLOSED)
+        orders = renumbering(stored.advertisers, self.snapshot.orders).tolist()
+
+        @cache
+        def numbers(is_alike: bool) -> Ints:
+            """In another loop, each of an ad's positions is restated as an ad of its own."""
+            ads = (
+                Ad(orders[ad.order], ad.seconds if is_alike else None, ad.creative)
+                for ad in stored.ads
+            )
+            found = [NOBODY if ad.order < 0 else self.ads.number(ad) for ad in ads]
+            return np.array([*found, CLOSED, NOBODY])
+
+        forms = [
+            np.column_stack([np.diff(one.firsts), one.spots, one.loops == 0])
+            for one in (self.screens, stored.screens)
+        ]
         # One that was deleted and loaded again has its code still.
         places = {key: place for place, one in enumerate(stored.billboards) for key in one[:2]}
         holders = np.full(self.booked.shape, CLOSED, np.int16)
@@ -142,7 +159,8 @@ class Inventory:
             if (place := places.get(billboard.id, places.get(billboard.code))) is not None:
                 first, end = self.screens.firsts[board : board + 2]
                 loops = stored.holders[stored_periods, slice(*stored.screens.firsts[place:][:2])]
-                holders[periods, first:end] = numbers[_resized(loops, end - first)]
+                is_alike = bool((forms[0][board] == forms[1][place]).all())
+                holders[periods, first:end] = numbers(is_alike)[_resized(loops, end - first)]
         return holders
 
     @property
@@ -160,13 +178,14 @@ class Inventory:
             _numbered(
                 [(order.client or "").casefold() or place for place, order in enumerate(orders)]
             ),
+            is_too_long=snapshot.eligibility.too_short > 0,
         )
 
     def instance(
         self, screens: Screens, audience: Audience, forecast: DatedForecast
     ) -> DatedInstance:
         return DatedInstance(
-            screens,
+            screens.playing(self.ads.ads),
             self.calendar,
             self.book,
             audience,
@@ -198,7 +217,7 @@ def read_inventory(
     orders = resumed.dated(orders) if resumed else orders
     orders = moved_to(orders, settings.flight) if is_backtest else orders
     snapshot = take_snapshot(connection, found, settings, orders, schedule_id, resumed)
-    screens, loops = pull_screens(connection, snapshot.market, snapshot.billboards)
+    screens = pull_screens(connection, snapshot.market, snapshot.billboards)
     if (total := len(snapshot.hours) * int(screens.firsts[-1])) > MAX_POSITIONS:
         raise InputError(
             f"That makes {total:,} positions, and the limit is {MAX_POSITIONS:,}. The flight is too"
@@ -214,19 +233,23 @@ def read_inventory(
     )
     names, is_open = [order.name for order in snapshot.orders], snapshot.eligibility.offered.T
     shares_of = _shares_of(calendar, starts)
-    booked = booked_positions(screens, is_open, calendar.slots, bookings, shares_of, names)
+    booked = Booked.of(screens, is_open, calendar.slots, bookings, shares_of)
+    names = list(dict.fromkeys(names + booked.buyers))
     others = _without_orders(connection, snapshot, names, resumed.orders if resumed else [])
     clients = [without_order(name, creative, settings.flight, it) for name, creative, it in others]
     snapshot = _with_clients(connection, snapshot, clients)
+    ads = AdList(snapshot.orders)
     return Inventory(
         snapshot,
         settings,
         flight_days(settings.flight),
         screens,
-        loops,
+        ads,
         calendar,
         starts,
-        *booked,
+        booked.holders(screens, ads),
+        booked.taken,
+        booked.blocked,
         bookings,
         np.isin([one.id for one in snapshot.billboards], resumed.retired if resumed else []),
     )
@@ -274,7 +297,9 @@ def _with_clients(connection: Connection, snapshot: Snapshot, clients: list[Orde
         connection, snapshot.market, [one.segments for one in orders]
     )
     allowed = np.pad(rules.allowed, ((0, 0), (0, len(clients))))
-    rules = replace(rules, allowed=allowed, is_limited=np.pad(rules.is_limited, (0, len(clients))))
+    is_limited = np.pad(rules.is_limited, (0, len(clients)))
+    too_short = np.pad(rules.too_short, (0, len(clients)))
+    rules = replace(rules, allowed=allowed, is_limited=is_limited, too_short=too_short)
     return replace(
         snapshot, orders=orders, eligibility=rules, people=people, valuations=target_audiences
     )

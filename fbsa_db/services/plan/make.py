@@ -23,6 +23,7 @@ from fbsa_db.planning.round.slots import moves_between
 from fbsa_db.planning.sequence import CLOSED, in_earlier_order
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.plan.inventory import Inventory, read_inventory
+from fbsa_db.services.plan.lengths import notes_on_lengths
 from fbsa_db.services.plan.owing import Flown, Owing
 from fbsa_db.services.plan.problem import Problem, read_problem
 from fbsa_db.services.plan.snapshot import wants_an_audience
@@ -39,6 +40,7 @@ from fbsa_db.services.run.trials import changes_for
 from fbsa_db.settings import PlanSettings, as_request, checked
 
 _WITHOUT_RIVALS = {
+    "length": "its ad is too long for the loops, or leaves too much of them as filler",
     "outage": "too little time is left to make up for what did not play",
     "blocked": "too much of its time is blocked",
 }
@@ -108,7 +110,13 @@ class Planned:
         hours, seen = ((offered * values).sum(axis=1) for values in (snapshot.hours, impressions))
         columns = self.problem.billboard_columns()
         results.write_billboards(connection, run_id, snapshot.billboards, hours, seen, **columns)
-        positions = self.instance, self.playing, made.figures, self.inventory.open_hours
+        positions = (
+            self.instance,
+            self.inventory.ads.ads,
+            self.playing,
+            made.figures,
+            self.inventory.open_hours,
+        )
         plans.write_plan(connection, run_id, snapshot.billboards, settings.flight[0], *positions)
         plans.write_stages(connection, run_id, made.stages)
         complete_run(connection, run_id, self.inputs)
@@ -202,6 +210,7 @@ def finished(
     if on_air is not None:
         playing[: fixed.periods] = on_air[: fixed.periods]
         in_earlier_order(instance, playing[fixed.periods :], on_air[fixed.periods :])
+    inputs.notes.extend(notes_on_lengths(inventory, instance, playing))
     if fixed.periods or fixed.met is not None:
         made = replace(made, figures=figures_of(instance, playing))
     days = np.append(inventory.calendar.days, len(inventory.days))

@@ -53,7 +53,7 @@ class Problem:
             int(inventory.days[0]),
         )
         if history.dwells is not None:
-            screens = screens.measured(inventory.loops, history.billboards, history.dwells)
+            screens = screens.measured(history.billboards, history.dwells)
         outlook, needs_movement = None, counts is None and wants_an_audience(snapshot.orders)
         if needs_movement or (len(history.firsts) and len(usable_days(history)) >= FEWEST_DAYS):
             with needing_an_audience(snapshot.orders):

@@ -89,9 +89,10 @@ def take_snapshot(
         billboards,
         orders,
         with_bookings=False,
+        with_loops=True,
         within_dates=(firsts <= days) & (days <= lasts),
     )
-    if not (eligible.has_an_open_slot or must_go_on or has_bookings()):
+    if not (eligible.has_an_open_slot or eligible.too_short.any() or must_go_on or has_bookings()):
         raise no_open_slot()
     question = Question(settings.radius, seconds, "dated", *window, "people")
     audiences = inventory.pull_people(connection, market, [order.segments for order in orders])

@@ -49,6 +49,7 @@ class AdvertiserResult:
     least_pace: float | None = None
     order_id: int | None = field(default=None, compare=False)  # A trial's new order has none.
     number: str | None = None
+    spot_seconds: float | None = None
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,13 @@ def read_enquiry(
     progress("Reading the market")
     found, name = get_market(connection, market), f"new {uuid.uuid4().hex}"
     dates = dict(zip(("starts_on", "ends_on"), map(str, enquiry.flight), strict=True))
-    terms = {"demand": 1, "unit": enquiry.unit, "category": enquiry.category, **dates}
+    terms = {
+        "demand": 1,
+        "unit": enquiry.unit,
+        "category": enquiry.category,
+        "spot_seconds": enquiry.spot,
+        **dates,
+    }
     changes = {name: order.Order.from_json(terms | order.targeting_in(enquiry.model_dump()))}
     orders = [one for one in pull_orders(connection, found, changes) if one.is_live]
     span = _span(orders, enquiry.flight, today_in(connection, found.zone))

@@ -23,6 +23,7 @@ from fbsa_db.forecast.replay import Promise
 from fbsa_db.planning.counted import amounts_of
 from fbsa_db.planning.instance import PLAYS, UNITS
 from fbsa_db.planning.planner import plan
+from fbsa_db.planning.sequence import as_played
 from fbsa_db.progress import Progress
 from fbsa_db.services.cluster import Cluster
 from fbsa_db.services.plan.history import AudienceHistory, CountedOutcome, Outcome
@@ -30,7 +31,7 @@ from fbsa_db.services.plan.inventory import Inventory, read_inventory
 from fbsa_db.services.plan.problem import Problem
 from fbsa_db.services.run.snapshot import Snapshot, no_audience
 from fbsa_db.services.run.store import promised_columns
-from fbsa_db.services.study.yardsticks import DEALS, in_turn
+from fbsa_db.services.study.yardsticks import DEALS, in_turn, in_whole_ads
 from fbsa_db.settings import MAX_FLIGHT_DAYS, PlanSettings, checked
 
 DAILY_DEAL = "daily-deal"
@@ -169,6 +170,7 @@ def fly(inventory: Inventory, past: AudienceHistory) -> Flight:
     problem = Problem.of(inventory, known)
     instance, book = problem.instance, problem.instance.book
     made = plan(instance, settings, problem.holdout)
+    playing = made.sequence.playing
     scored = np.intersect1d(days, _scorable_days(past, inventory.snapshot))
     outcome, before, promised = _outcomes(problem, past, scored)
     (judged,) = np.nonzero(~book.is_contract)
@@ -182,11 +184,15 @@ def fly(inventory: Inventory, past: AudienceHistory) -> Flight:
     # Contracts for time keep their positions.
     is_dealt = ~np.append(book.is_contract, False)[made.holders[periods, places]]
     periods, places, patterns = periods[is_dealt], places[is_dealt], patterns[is_dealt]
+
+    def draw(some: Ints) -> Ints:
+        turns = rng.integers(2**31, size=len(some))
+        return in_turn(instance.allowed & ~book.is_contract, patterns[some], turns)
+
     dealt, deals = np.full_like(made.holders, -1), []
     for _ in range(DEALS):
-        turns = rng.integers(2**31, size=len(places))
-        dealt[periods, places] = in_turn(instance.allowed & ~book.is_contract, patterns, turns)
-        deals.append(outcome.delivered(dealt)[own])
+        dealt[periods, places] = in_whole_ads(instance, periods, places, draw, rng)
+        deals.append(outcome.delivered(as_played(instance, dealt))[own])
     return Flight(
         first=day_date(days[0]),
         days_planned=len(
@@ -198,11 +204,11 @@ def fly(inventory: Inventory, past: AudienceHistory) -> Flight:
         demands=demands,
         due=np.where(owed > 0, due, np.nan) if owed.any() else due,
         promise=Promise(
-            *(one[own] for one in problem.promise(instance.showing(made.holders), scored, promised))
+            *(one[own] for one in problem.promise(instance.showing(playing), scored, promised))
         ),
-        delivered=outcome.delivered(made.holders)[own],
-        people=outcome.people(made.holders)[judged],
-        same_again=before.delivered(made.holders)[own],
+        delivered=outcome.delivered(playing)[own],
+        people=outcome.people(playing)[judged],
+        same_again=before.delivered(playing)[own],
         deals=np.array(deals),
     )
 
