@@ -1,4 +1,4 @@
-"""Rolls plays up so that none counts twice, however logs overlap. docs/playing.md has the rules."""
+"""Rolls plays up so that none counts twice, however logs overlap. docs/logs.md has the rules."""
 
 from typing import Any
 
