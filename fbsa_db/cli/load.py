@@ -104,11 +104,11 @@ def bookings(
 
 
 @app.command()
-@with_flags(_READING | _TIMES)
+@with_flags(_READING | _TIMES | _REPEATS)
 def plays(
     files: Files = None, market: Market = "default", json: Json = False, **flags: Any
 ) -> None:
-    """Proof of play: plain columns, or the logs of Xibo, Broadsign or UK Playout."""
+    """Proof of play: plain columns, or logs of Xibo, Broadsign, garlic-player or UK Playout."""
     _load("plays", files, market, json, flags)
 
 

@@ -15,7 +15,7 @@ from fbsa_db.db.connection import driver
 from fbsa_db.db.resources import query
 from fbsa_db.delivery.merging import PLAY
 
-_KINDS = {"start": "i8", "end": "i8", "plays": "f8", "order": "i4"}
+_KINDS = {"start": "i8", "end": "i8", "plays": "f8", "seconds": "f8", "order": "i4"}
 
 
 def stored_plays(
@@ -47,6 +47,7 @@ def write_plays(
             "starts_at": pa.array(own["start"], pa.timestamp("ms")).cast(pa.string()),
             "ends_at": pa.array(own["end"], pa.timestamp("ms")).cast(pa.string()),
             "plays": own["plays"],
+            "seconds": pa.array(own["seconds"].round(3), from_pandas=True),
             "advertiser": pa.array(names, pa.string()).take(own["order"] + 1),
             "order_id": pa.array(ids, pa.int32()).take(own["order"] + 1),
         }

@@ -1,20 +1,22 @@
 """Rolls plays up so that none counts twice, however logs overlap. docs/logs.md has the rules."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fbsa_db.arrays import Bools, Floats, Ints, run_starts
+from fbsa_db.arrays import Bools, Floats, Ints, ratio, run_starts, sums_by
 
-# Times are in Unix milliseconds. A part is a medium within a layout. `file` is STORED for a roll-up
-# of an earlier load, and `label` tells the creatives of one order apart.
+# Times are in Unix milliseconds. `seconds` are those of all the row's plays, or NaN. `file` is
+# STORED for a roll-up of an earlier load. `label` is a hash of what else tells rows apart; with
+# `is_keyed`, rows that are alike are one play. A part is a medium within a layout.
 PLAY = np.dtype(
     [
         *[(name, np.int64) for name in ("start", "end")],
-        ("plays", np.float64),
+        *[(name, np.float64) for name in ("plays", "seconds")],
         *[(name, np.int32) for name in ("screen", "order", "file")],
         ("label", np.uint32),
-        ("is_part", np.bool_),
+        *[(name, np.bool_) for name in ("is_keyed", "is_part")],
     ],
     align=True,
 )
@@ -27,43 +29,161 @@ _LONGEST_GAP = 600_000
 _FRINGE = 60_000
 
 
-def merge_logs(rows: Any, offset: int) -> Any:
+class Merged(NamedTuple):
+    """The figures are plays of orders. Apart from `alike`, they add up to what the files had."""
+
+    fresh: Any
+    stored: float
+    known: float
+    within_layouts: float
+    alike: float  # In rows that repeat another of their file, and that were counted.
+
+
+def merge_logs(rows: Any, offset: int) -> Merged:
     """What is new in some `PLAY`s, rolled up. Local hours begin `offset` before those of UTC."""
     # Each pair of screen and order gets a stretch of one time line to itself.
-    pairs = rows["screen"].astype(np.int64) << 32 | rows["order"] + 1
     origin = (int(rows["start"].min()) + offset) // _HOUR * _HOUR - offset
     span = ((int(rows["end"].max()) - origin) // _HOUR + 2) * _HOUR
-    keys, ranks = np.unique(pairs, return_inverse=True)
-    for end in ("start", "end"):
-        rows[end] += ranks * span - origin
-    rows = rows.take(np.lexsort((-rows["end"], rows["start"])))
+    pairs, ranks = np.unique(_pairs(rows), return_inverse=True)
+    _shift(rows, ranks * span - origin)
+    rows = _sorted(rows)
+    known, rows = _only(rows, rows["file"] == STORED), _only(rows, rows["file"] != STORED)
+    given = _of_orders(rows)
 
-    is_new = rows["file"] != STORED
-    known, parts = rows[~is_new], rows[is_new & rows["is_part"]]
-    rows = rows[is_new & ~rows["is_part"]]
-    if len(parts):
-        parts = parts[_counted(parts, np.concatenate([known, rows])) == 0]
-        rows = np.concatenate([rows, parts])
-        rows = rows.take(np.lexsort((-rows["end"], rows["start"])))
-    is_single = (rows["plays"] == 1) & (rows["end"] - rows["start"] <= _LONGEST_GAP)
-    fresh = _by_hour(_unknown(rows[is_single], known))
-    rolled = _joined(rows[~is_single])
-    # The finest go first, and a coarser roll-up adds only what they lack.
-    sizes = np.log2(rolled["end"] - rolled["start"]).astype(int)
-    for size in np.unique(sizes):
-        more = _unknown(rolled[sizes == size], np.concatenate([known, fresh]))
-        fresh = np.concatenate([fresh, more])
+    is_repeat = _are_repeats(rows)
+    alike = _of_orders(_only(rows, is_repeat & ~rows["is_keyed"] & ~rows["is_part"]))
+    rows = _only(rows, ~(is_repeat & rows["is_keyed"]))
+    rows, within_layouts = _without_parts(rows, known, span)
+    fresh = rows[:0]
+    rolled = _only(rows, ~_are_single(rows))
+    for some in _in_turns(rows):
+        earlier = _both(known, fresh)
+        fresh = _both(fresh, _unknown(_rolled_up(some, earlier, rolled), earlier))
 
-    shifts = np.searchsorted(keys, fresh["screen"].astype(np.int64) << 32 | fresh["order"] + 1)
-    for end in ("start", "end"):
-        fresh[end] -= shifts * span - origin
-    return fresh
+    _shift(fresh, origin - np.searchsorted(pairs, _pairs(fresh)) * span)
+    stored = _of_orders(fresh)
+    return Merged(fresh, stored, given - within_layouts - stored, within_layouts, alike)
+
+
+def _are_repeats(rows: Any) -> Bools:
+    """Of sorted rows, those that are just like an earlier one of their file."""
+    is_tied = ~run_starts(rows["start"])
+    is_tied[:-1] |= is_tied[1:]
+    (tied,) = np.nonzero(is_tied)
+    names = ("seconds", "plays", "is_part", "label", "file", "end", "start")
+    keys = [np.nan_to_num(rows[name][tied], nan=-1) for name in names]
+    order, is_repeat = np.lexsort(keys), np.zeros(len(rows), bool)
+    is_repeat[tied[order]] = ~_changes(*(key[order] for key in keys))
+    return is_repeat
+
+
+def _without_parts(rows: Any, known: Any, span: int) -> tuple[Any, float]:
+    """A medium stays only where no layout is logged or stored, and one stands for its layout."""
+    if not rows["is_part"].any():
+        return rows, 0
+    wholes, media = _only(rows, ~rows["is_part"]), _only(rows, rows["is_part"])
+    parts = _only(media, _counted(media, wholes) == 0)
+    keys = parts["start"] // span, parts["file"], parts["label"]
+    order = np.lexsort((-parts["plays"], -parts["end"], parts["start"], *keys))
+    parts = parts.take(order)
+    shifts = np.cumsum(_changes(*(key[order] for key in keys))) * span
+    shifts -= parts["start"] // span * span
+    covered = np.maximum.accumulate(parts["end"] + shifts)
+    parts = _only(parts, _cores(parts)[0] + shifts >= np.append(0, covered)[:-1])
+    within_layouts = _of_orders(media) - _of_orders(parts)
+    return _sorted(_both(wholes, _only(parts, _counted(parts, known) == 0))), within_layouts
+
+
+def _in_turns(rows: Any) -> Iterator[Any]:
+    """Sorted rows, in sets in which none overlaps a row of another file."""
+    if (rows["file"] == rows["file"][:1]).all():
+        yield rows
+        return
+    clusters = _clusters(rows)
+    turns = _turns(rows, clusters)
+    # Where there are only single plays, the file that has the most has all.
+    turns[(turns > 0) & (sums_by(clusters, ~_are_single(rows)) == 0)[clusters]] = -1
+    for turn in range(turns.max() + 1):
+        yield _only(rows, turns == turn)
+
+
+def _rolled_up(rows: Any, *others: Any) -> Any:
+    """Joins rows of one time; and single plays by the hour, but not across the ends of `others`."""
+    is_single = _are_single(rows)
+    singles, rolled = _only(rows, is_single), _only(rows, ~is_single)
+    if len(singles):
+        edges = np.sort(np.concatenate([ends for some in others for ends in _ends(some)]))
+        hours, middles = (singles["start"] + 500) // _HOUR, (singles["start"] + singles["end"]) // 2
+        is_first = _changes(hours, np.searchsorted(edges, middles, "right"), _are_timed(singles))
+        is_first[1:] |= singles["start"][1:] - singles["end"][:-1] > _LONGEST_GAP
+        rolled = _sorted(_both(rolled, _grouped(singles, is_first)))
+    return _grouped(rolled, _changes(*_ends(rolled), _are_timed(rolled)))
+
+
+def _turns(rows: Any, clusters: Ints) -> Ints:
+    """Per row: its file's place among those of its cluster, the finest first."""
+    keys, which = np.unique(clusters << 32 | rows["file"], return_inverse=True)
+    lengths, untimed = (
+        sums_by(which, rows["end"] - rows["start"]),
+        sums_by(which, ~_are_timed(rows)),
+    )
+    order = np.lexsort((lengths, untimed, -np.bincount(which), keys >> 32))
+    turns = np.empty(len(keys), np.int64)
+    turns[order] = np.arange(len(keys)) - np.searchsorted(keys >> 32, keys >> 32)
+    return turns[which]
+
+
+def _unknown(rows: Any, known: Any) -> Any:
+    """Of rows that are all different plays, as many as the known ones cannot account for."""
+    if not len(known):
+        return rows
+    both = _both(rows, known)
+    order, clusters = np.argsort(both["start"], kind="stable"), np.empty(len(both), np.int64)
+    clusters[order] = _clusters(both.take(order))
+    own, signs = clusters[: len(rows)], np.repeat([1, -1], [len(rows), len(known)])
+
+    def summed(values: Floats) -> Floats:
+        return sums_by(own, values)[own]
+
+    def surplus(name: str) -> Floats:
+        return sums_by(clusters, both[name] * signs)[own].round(6)
+
+    # A row has at least what is not known of its own time. A cluster may have more, since a known
+    # play is in only one of its rows.
+    least = np.maximum(rows["plays"] - _counted(rows, known), 0)
+    new_plays, new_seconds = surplus("plays"), surplus("seconds")
+    extra = np.maximum(new_plays - summed(least), 0)
+    # A known row that begins with a row is most likely an earlier count of it.
+    starts = np.unique(both["start"], return_inverse=True)[1]
+    given = sums_by(starts, both["plays"] * (signs > 0))
+    unmatched = ratio(sums_by(starts, both["plays"] * signs), given)
+    room = np.maximum(rows["plays"] * unmatched[starts[: len(rows)]] - least, 0)
+    room = np.where(summed(room) > extra - 1e-6, room, rows["plays"] - least)
+    more = room * ratio(extra, summed(room))
+    if not (both["plays"] % 1).any():
+        more = np.diff(np.floor(np.cumsum(more) + 0.5), prepend=0)
+    plays = (least + more).round(6)
+    seconds = rows["seconds"] * plays / rows["plays"]
+    # Where the rows hold all the known plays, the new ones took the rest of their seconds.
+    is_exact = (abs(summed(plays) - new_plays) < 1e-3) & (new_seconds > 0)
+    rows["seconds"] = np.where(is_exact, seconds * ratio(new_seconds, summed(seconds)), seconds)
+    rows["plays"] = plays
+    return _only(rows, plays > 0)
 
 
 def _cores(rows: Any) -> tuple[Ints, Ints]:
     """Each row's time without its fringes; for one play, its middle."""
     fringes = np.minimum((rows["end"] - rows["start"]) // 2, _FRINGE)
     return rows["start"] + fringes, np.maximum(rows["end"] - fringes, rows["start"] + fringes + 1)
+
+
+def _clusters(rows: Any) -> Ints:
+    """Numbers the runs of sorted rows that overlap: the core of one meets another."""
+    starts, ends = _cores(rows)
+    is_first = np.ones(len(rows), bool)
+    is_first[1:] = starts[1:] >= np.maximum.accumulate(rows["end"])[:-1]
+    is_first[1:] &= rows["start"][1:] >= np.maximum.accumulate(ends)[:-1]
+    return np.cumsum(is_first)
 
 
 def _counted(rows: Any, known: Any) -> Floats:
@@ -77,39 +197,60 @@ def _counted(rows: Any, known: Any) -> Floats:
             sums.append(totals[np.searchsorted(edges[order], limits, "right")])
         return np.asarray(sums[0] - sums[1]).round(6)
 
+    if not len(known):
+        return np.zeros(len(rows))
     return np.maximum(
-        overlapping(_cores(rows), (known["start"], known["end"])),
-        overlapping((rows["start"], rows["end"]), _cores(known)),
+        overlapping(_cores(rows), _ends(known)), overlapping(_ends(rows), _cores(known))
     )
 
 
-def _unknown(rows: Any, known: Any) -> Any:
-    """Of sorted rows, those that lie in none before them, less the plays that are known."""
-    rows = rows[_cores(rows)[0] >= np.append(0, np.maximum.accumulate(rows["end"]))[:-1]]
-    if len(known):
-        rows["plays"] -= _counted(rows, known)
-    return rows[rows["plays"] > 0]
-
-
-def _grouped(rows: Any, is_first: Bools, combine: np.ufunc) -> Any:
+def _grouped(rows: Any, is_first: Bools) -> Any:
     firsts = np.flatnonzero(is_first)
-    groups = rows[firsts]
-    groups["plays"] = combine.reduceat(rows["plays"], firsts)
-    groups["end"] = np.maximum.reduceat(rows["end"], firsts)
+    groups = rows.take(firsts)
+    for name, combine in (("plays", np.add), ("seconds", np.add), ("end", np.maximum)):
+        groups[name] = combine.reduceat(rows[name], firsts)
     return groups
 
 
-def _by_hour(singles: Any) -> Any:
-    is_first = run_starts((singles["start"] + 500) // _HOUR)
-    is_first[1:] |= singles["start"][1:] - singles["end"][:-1] > _LONGEST_GAP
-    return _grouped(singles, is_first, np.add)
+def _are_single(rows: Any) -> Any:
+    """Not a roll-up that happens to have one play."""
+    longest = np.minimum(np.nan_to_num(rows["seconds"]) * 1000 + _FRINGE, _LONGEST_GAP)
+    return (rows["plays"] == 1) & (rows["end"] - rows["start"] <= longest)
 
 
-def _joined(rolled: Any) -> Any:
-    """One per stretch of time: a file's creatives add up, and of repeats the fullest counts."""
-    names = ["start", "end", "file", "label"]
-    rolled = rolled.take(np.lexsort([rolled[name] for name in reversed(names)]))
-    for depth, combine in ((4, np.maximum), (3, np.add), (2, np.maximum)):
-        is_first = np.any([run_starts(rolled[name]) for name in names[:depth]], axis=0)
-        rolled = _grouped(rolled, is_first, combine)
-    return rolled
+def _are_timed(rows: Any) -> Any:
+    return ~np.isnan(rows["seconds"])
+
+
+def _changes(*keys: Any) -> Any:
+    return np.any([run_starts(key) for key in keys], axis=0)
+
+
+def _of_orders(rows: Any) -> float:
+    return float(rows["plays"].sum(where=rows["order"] >= 0))
+
+
+def _pairs(rows: Any) -> Any:
+    return rows["screen"].astype(np.int64) << 32 | rows["order"] + 1
+
+
+def _ends(rows: Any) -> tuple[Any, Any]:
+    return rows["start"], rows["end"]
+
+
+def _shift(rows: Any, by: Ints) -> None:
+    rows["start"] += by
+    rows["end"] += by
+
+
+def _sorted(rows: Any) -> Any:
+    return rows.take(np.lexsort((-rows["end"], rows["start"])))
+
+
+def _only(rows: Any, is_wanted: Bools) -> Any:
+    """Several times as fast as indexing, which copies records field by field."""
+    return rows if is_wanted.all() else rows.compress(is_wanted)
+
+
+def _both(some: Any, others: Any) -> Any:
+    return np.concatenate([some, others], dtype=PLAY)

@@ -1,11 +1,13 @@
 -- name: screens
 -- What logs may call each billboard. Retired ones have played too.
 SELECT
-    id,
-    code,
-    player_ref
-FROM fbsa.billboard
-WHERE market_id = %(market_id)s;
+    b.id,
+    b.code,
+    b.player_ref,
+    coalesce(b.spot_seconds, m.spot_seconds) AS spot_seconds
+FROM fbsa.billboard AS b
+INNER JOIN fbsa.market AS m ON b.market_id = m.id
+WHERE b.market_id = %(market_id)s;
 
 -- name: ads
 -- What logs may call each order, and each buyer that has only bookings.
@@ -17,12 +19,16 @@ SELECT
     a.client,
     a.starts_on,
     a.ends_on,
+    a.spot_seconds,
     NOT a.retired AND a.status <> 'cancelled' AS is_live,
     ARRAY(
         SELECT c.was FROM fbsa_report.order_change AS c
-        WHERE c.order_id = a.id AND c.what IN ('name', 'creative') AND c.was IS NOT NULL
-        ORDER BY c.change_id DESC
-    ) AS former_names
+        WHERE c.order_id = a.id AND c.what = 'name' AND c.was IS NOT NULL
+    ) AS former_names,
+    ARRAY(
+        SELECT c.was FROM fbsa_report.order_change AS c
+        WHERE c.order_id = a.id AND c.what = 'creative' AND c.was IS NOT NULL
+    ) AS former_creatives
 FROM fbsa.advertiser AS a
 WHERE a.market_id = %(market_id)s
 UNION
@@ -34,8 +40,10 @@ SELECT
     NULL AS client,
     NULL AS starts_on,
     NULL AS ends_on,
+    NULL AS spot_seconds,
     TRUE AS is_live,
-    '{}' AS former_names
+    '{}' AS former_names,
+    '{}' AS former_creatives
 FROM fbsa.booking AS k
 INNER JOIN fbsa.billboard AS b ON k.billboard_id = b.id
 WHERE
@@ -45,18 +53,62 @@ WHERE
         WHERE a.market_id = %(market_id)s
     );
 
--- name: former_names
--- The names and creatives that orders had for a time and have no longer, the most telling last: by
--- their terms, and by the plans that screens played. Times are Unix microseconds.
+-- name: booked_creatives
+-- The creatives that bookings have of their own. Times are Unix microseconds.
 SELECT
-    a.id AS order_id,
-    f.name,
-    (greatest(date_part('epoch', f.since), -1e12) * 1e6)::bigint AS since,
-    (least(date_part('epoch', f.until), 1e12) * 1e6)::bigint AS until
-FROM (
+    coalesce(a.name, k.client) AS buyer,
+    k.creative AS called,
+    TRUE AS is_creative,
+    (date_part('epoch', min(k.starts_at)) * 1e6)::bigint AS since,
+    (date_part('epoch', max(k.ends_at)) * 1e6)::bigint AS until
+FROM fbsa.booking AS k
+INNER JOIN fbsa.billboard AS b ON k.billboard_id = b.id
+LEFT JOIN fbsa.advertiser AS a ON k.advertiser_id = a.id
+WHERE b.market_id = %(market_id)s AND k.creative IS NOT NULL
+GROUP BY coalesce(a.name, k.client), k.creative;
+
+-- name: former_names
+-- The names and files that buyers had for a time and have no longer, the most telling last: by
+-- their terms, and by the plans that screens played. Times are Unix microseconds.
+WITH played AS (
+    SELECT
+        p.id,
+        p.starts_at,
+        p.ends_at,
+        h.run_id,
+        h.position,
+        h.order_id,
+        h.name,
+        h.creative
+    FROM fbsa.publication AS p
+    INNER JOIN fbsa.run_advertiser AS h ON p.run_id = h.run_id
+    WHERE p.market_id = %(market_id)s AND p.withdrawn_at IS NULL AND h.slots > 0
+),
+
+-- Only a plan's loops say whose a booking's creative was, so they are read for no other.
+unbooked AS (
+    SELECT DISTINCT
+        r.id AS run_id,
+        d.holders[array_position(d.ads, ad.place::smallint)] AS position,
+        ad.creative
+    FROM fbsa.run AS r
+    CROSS JOIN LATERAL unnest(r.ad_creatives) WITH ORDINALITY AS ad (creative, place)
+    INNER JOIN fbsa.plan_day AS d ON r.id = d.run_id
+    WHERE
+        r.id IN (SELECT played.run_id FROM played) AND ad.creative IS NOT NULL
+        AND ad.creative NOT IN (
+            SELECT k.creative FROM fbsa.booking AS k
+            INNER JOIN fbsa.billboard AS b ON k.billboard_id = b.id
+            WHERE b.market_id = %(market_id)s AND k.creative IS NOT NULL
+        )
+),
+
+former AS (
     SELECT
         t.order_id,
-        t.written ->> 'name' AS name,
+        NULL AS holder,
+        t.written ->> 'name' AS called,
+        FALSE AS is_creative,
         timezone(%(timezone)s, t.since::timestamp) AS since,
         timezone(%(timezone)s, lead(t.since::timestamp) OVER life) AS until,
         1 AS rank
@@ -67,19 +119,39 @@ FROM (
     UNION ALL
     SELECT
         min(h.order_id) AS order_id,
-        called.name,
-        p.starts_at AS since,
-        p.ends_at AS until,
+        min(h.name) AS holder,
+        used.called,
+        used.is_creative,
+        min(h.starts_at) AS since,
+        min(h.ends_at) AS until,
         2 AS rank
-    FROM fbsa.publication AS p
-    INNER JOIN fbsa.run_advertiser AS h ON p.run_id = h.run_id
-    CROSS JOIN LATERAL (VALUES (h.name), (h.creative)) AS called (name)
-    WHERE p.market_id = %(market_id)s AND p.withdrawn_at IS NULL AND h.slots > 0
-    GROUP BY p.id, called.name
+    FROM played AS h
+    LEFT JOIN unbooked AS u ON h.run_id = u.run_id AND h.position = u.position
+    CROSS JOIN
+        LATERAL (
+            SELECT
+                h.name AS called,
+                FALSE AS is_creative
+            UNION ALL
+            SELECT
+                unnest(fbsa.files_in(concat_ws(';', h.creative, u.creative))) AS called,
+                TRUE AS is_creative
+        ) AS used
+    GROUP BY h.id, used.called, used.is_creative
     HAVING min(h.position) = max(h.position)
-) AS f
-INNER JOIN fbsa.advertiser AS a ON f.order_id = a.id
-WHERE f.name <> a.name AND f.name IS DISTINCT FROM a.creative
+)
+
+SELECT
+    coalesce(a.name, f.holder) AS buyer,
+    f.called,
+    f.is_creative,
+    (greatest(date_part('epoch', f.since), -1e12) * 1e6)::bigint AS since,
+    (least(date_part('epoch', f.until), 1e12) * 1e6)::bigint AS until
+FROM former AS f
+LEFT JOIN fbsa.advertiser AS a ON f.order_id = a.id
+WHERE
+    (a.id IS NOT NULL OR f.order_id IS NULL) AND f.called <> coalesce(a.name, f.holder)
+    AND f.called <> ALL(fbsa.files_in(coalesce(a.creative, '')))
 ORDER BY f.rank, f.since;
 
 -- name: stored
@@ -89,6 +161,7 @@ SELECT
     array_send(array_agg(round(date_part('epoch', p.starts_at) * 1000)::bigint)) AS starts,
     array_send(array_agg(round(date_part('epoch', p.ends_at) * 1000)::bigint)) AS ends,
     array_send(array_agg(p.plays)) AS plays,
+    array_send(array_agg(coalesce(p.seconds, 'NaN'))) AS seconds,
     array_send(array_agg(coalesce(known.place, 0)::integer - 1)) AS orders
 FROM fbsa.play AS p
 LEFT JOIN fbsa.advertiser AS a ON p.order_id = a.id
@@ -99,7 +172,9 @@ GROUP BY p.billboard_id;
 
 -- name: write
 -- Times come without a zone, and the transaction is in UTC.
-COPY fbsa.play (load_id, market_id, billboard_id, starts_at, ends_at, plays, advertiser, order_id)
+COPY fbsa.play (
+    load_id, market_id, billboard_id, starts_at, ends_at, plays, seconds, advertiser, order_id
+)
 FROM STDIN (FORMAT csv, HEADER);
 
 -- name: analyze

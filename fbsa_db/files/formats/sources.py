@@ -25,6 +25,8 @@ KINDS = {
     "json": (".json", ".jsonl", ".ndjson"),
     "gis": (".geojson", ".geojsonl", ".gpkg", ".shp", ".gpx", ".kml"),
 }
+# garlic-player numbers its older logs, and marks the one that it is sending.
+XML_LOGS = re.compile(r".*\.xml(?:\.\d+|\.sending)?(?:\.gz)?", re.IGNORECASE)
 _SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg")
 _ARCHIVES = (".zip", ".kmz")
 # As Spark, Hive and Athena name the parts of a table.
@@ -131,14 +133,17 @@ class File(Source):
 
 
 def find_sources(
-    paths: Iterable[str | os.PathLike[str]], passed_over: list[str] | None = None
+    paths: Iterable[str | os.PathLike[str]],
+    passed_over: list[str] | None = None,
+    *,
+    with_xml: bool = False,
 ) -> list[File]:
     """Adds the names of what else is in folders and archives to `passed_over`."""
     sources: list[File] = []
 
     def is_data(relative: str) -> bool:
         is_part = _suffix(relative) in (*_SHAPEFILE_PARTS, ".crc") or "__MACOSX" in relative
-        if not (fits := _is_data(relative)) and not is_part and passed_over is not None:
+        if not (fits := _is_data(relative, with_xml)) and not is_part and passed_over is not None:
             passed_over.append(File(relative, 0).name)
         return fits
 
@@ -147,6 +152,7 @@ def find_sources(
         found = [source for file in files for source in _unzipped(file, is_data)]
         if not found:
             known = ", ".join(suffix for suffixes in KINDS.values() for suffix in suffixes)
+            known += ", .xml" * with_xml
             raise InputError(f"{File(path, 0).name} holds no file to load ({known}).")
         sources += found
     return list(dict.fromkeys(sources))
@@ -156,11 +162,11 @@ def _suffix(name: str) -> str:
     return PurePosixPath(name.lower().removesuffix(".gz")).suffix
 
 
-def _is_data(relative: str) -> bool:
+def _is_data(relative: str, with_xml: bool) -> bool:
     """For what lies in a folder or archive: not hidden, not a read-me, and of a known kind."""
     parts = PurePosixPath(relative).parts
     known = any(_suffix(relative) in suffixes for suffixes in (*KINDS.values(), _ARCHIVES))
-    known |= bool(_BARE_PART.fullmatch(parts[-1]))
+    known |= bool(_BARE_PART.fullmatch(parts[-1]) or (with_xml and XML_LOGS.fullmatch(parts[-1])))
     hidden = any(part.startswith((".", "_", "~$")) for part in parts)
     return known and not hidden and not parts[-1].lower().startswith(("readme", "licen"))
 

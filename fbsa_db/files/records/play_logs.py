@@ -2,28 +2,32 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
+from pathlib import PurePosixPath
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
 
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import BadRow, Findings
+from fbsa_db.files.formats.decoding import text_start
+from fbsa_db.files.formats.garlic import open_garlic
 from fbsa_db.files.formats.json_text import json_values
-from fbsa_db.files.formats.sources import File, Source
+from fbsa_db.files.formats.sources import XML_LOGS, File, Source
 from fbsa_db.files.formats.table import CHUNK_ROWS, Chunk, Table
-from fbsa_db.files.headings import has_word, plain
+from fbsa_db.files.headings import plain
 from fbsa_db.files.kinds.play import Play
-from fbsa_db.files.kinds.terms import knowing
-from fbsa_db.files.matching import Mapper
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import LoadOptions
+from fbsa_db.files.records.play_columns import map_plays, type_column
+from fbsa_db.files.records.play_durations import READINGS, Reading, readings_of
 from fbsa_db.files.records.play_names import Names
-from fbsa_db.files.records.time_columns import map_times
 from fbsa_db.files.roles import Columns
 
+_PERIOD = ("time", "end_time", "duration")
 _BROADSIGN = (  # noqa: SIM905
     "display_unit_id,frame_id,n_screens,ad_copy_id,campaign_id,schedule_id,impressions,"
     "interactions,end_time,duration"
@@ -33,7 +37,13 @@ _PLAYOUT = (  # noqa: SIM905
     "spacebuyerid,spaceagencyid,spacebrandid,buyercampaignref,creativeid,creativename,"
     "thirdpartycreativeref,creativetriggerevent,playerref,mediaownerplayoutref"
 ).split(",")
-_PLAYOUT_ROW = re.compile(rb'\s*"?\d{10}"?,(?:[^,\n]*,){17}')
+_PLAYOUT_ROW = re.compile(r'"?\d{10}"?,(?:[^,\n]*,){17}')
+_PLAYLOG = (  # noqa: SIM905
+    "player_id,end_time,duration,ad_copy_id,,campaign_id,frame_id,display_unit_id,impressions"
+).split(",")
+_PLAYLOG_WIDTH = 13
+_PLAYLOG_ROW = re.compile(r"\d+\t[^\t\n]*\d:\d\d[^\t\n]*\t\d+\t\d+\t[^\t\n]*(?:\t\d*){4}")
+_RESOURCES = re.compile(r"resources-\d{4}-\d\d-\d\d\.txt(?:\.gz)?")
 
 
 @dataclass(frozen=True)
@@ -44,21 +54,36 @@ class Log:
     description: str
     screens: list[str]
     ads: list[str]
-    columns: Columns  # Of times and numbers; `label` tells an order's creatives apart.
-    duration_seconds: float = 1
-    offsets: Columns = field(default_factory=dict)
+    columns: Columns  # Of times, numbers and Xibo's `type`.
+    labels: list[str]  # What tells apart the rows of one screen, order and time.
+    readings: list[Reading] = field(default_factory=list)  # What `duration` may mean.
+    is_keyed: bool = False  # Whether rows with the same labels and time are one play.
+    is_playout: bool = False
 
     @property
     def used(self) -> list[str]:
-        return [*self.screens, *self.ads, *self.columns.values(), *self.offsets.values()]
+        return [*self.screens, *self.ads, *self.columns.values(), *self.labels]
+
+
+def is_beside_logs(source: Source) -> bool:
+    """Broadsign's list of names, and garlic-player's other reports."""
+    if not isinstance(source, File):
+        return False
+    name = PurePosixPath(source.name).name
+    if not XML_LOGS.fullmatch(name):
+        return bool(_RESOURCES.fullmatch(name))
+    return not _is_garlic(source, _start_of(source))
 
 
 def open_log(source: Source, options: LoadOptions, screens: Names) -> Log:
     if isinstance(source, File) and source.kind in ("text", "json"):
-        with source.open() as file:  # Its ASCII is enough, whatever the encoding.
-            start = file.read(10_000).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
-        if start.lstrip()[:1] in (b"{", b"[") and b'"pop"' in start:
+        start = _start_of(source)
+        if start[:1] in ("{", "[") and '"pop"' in start:
             return _broadsign(source, options)
+        if _is_garlic(source, start):
+            return _garlic(source, options, screens, start)
+        if _PLAYLOG_ROW.match(start) and not options.header:
+            return _playlog(source, options, start)
         if _PLAYOUT_ROW.match(start) and not options.header:
             options = options.model_copy(update={"header": tuple(_PLAYOUT)})
     table = open_table(source, Play.roles(), options)
@@ -68,47 +93,102 @@ def open_log(source: Source, options: LoadOptions, screens: Names) -> Log:
         return [named[name] for name in names.split() if name in named]
 
     if named.keys() >= set(_PLAYOUT[:6]) and not options.column:
-        start_at, start_offset, end_at, end_offset, length = present(" ".join(_PLAYOUT[1:6]))
+        times = (
+            "Its times are UTC whatever their offset, as the standard says. If they are local,"
+            " name their zone with --times-in."
+        )
         return Log(
             table,
-            "Read as a UK Playout file. Each time is taken as local to its offset.",
+            f"Read as a UK Playout file. {times * (not options.times_in)}".strip(),
             present("frameid playerref"),
-            present(
-                "lineid orderid buyercampaignref creativeid creativename thirdpartycreativeref"
-            ),
-            {"time": start_at, "end_time": end_at, "duration": length},
-            0.001,
-            {} if options.times_in else {"time": start_offset, "end_time": end_offset},
+            present("orderid buyercampaignref creativeid creativename thirdpartycreativeref"),
+            dict(zip(_PERIOD, present("startdate enddate spotlength"), strict=True)),
+            present("mediaownerplayoutref"),
+            [READINGS["play_ms"]],
+            is_keyed="mediaownerplayoutref" in named,
+            is_playout=True,
         )
     xibo = {"time": "fromdt", "end_time": "todt", "plays": "count", "type": "type"}
     if named.keys() >= {*xibo.values(), "display", "layout"} and not options.column:
-        columns = {role: named[name] for role, name in (xibo | {"label": "layout"}).items()}
-        ads = present("campaign layout media")
-        return Log(table, "Read as Xibo's proof of play.", present("display"), ads, columns)
+        return Log(
+            table,
+            "Read as Xibo's proof of play.",
+            present("display"),
+            present("campaign layout media"),
+            {
+                role: named[one]
+                for role, one in (xibo | {"duration": "duration"}).items()
+                if one in named
+            },
+            present("layout media"),
+            [READINGS["total_seconds"]],
+        )
     return _plain(table, options, screens)
 
 
+def _start_of(source: File) -> str:
+    with source.open() as file:
+        return text_start(file.read(10_000))
+
+
 def _plain(table: Table, options: LoadOptions, screens: Names) -> Log:
-    roles = Play.roles()
-    roles["billboard"] = knowing(roles["billboard"], screens.knows)
-    mapper = Mapper(table, roles, options)
-    if not mapper.infer("billboard"):
-        mapper.require("billboard")
-    if "creative" not in mapper.columns:
-        mapper.require("advertiser")
-    has_end = bool(mapper.columns.keys() & {"end_time", "end_date"})
-    map_times(mapper, options, needs_start=not (has_end and "duration" in mapper.columns))
-    mapper.check()
+    mapper = map_plays(table, options, screens)
     description, columns = mapper.description(), dict(mapper.columns)
-    ads = [columns.pop(role) for role in ("advertiser", "creative") if role in columns]
-    unit = (
-        0.001
-        if re.search(r"ms$|milli", plain(length := columns.get("duration", "")))
-        or has_word(length, "ms")
-        else 1
-    )
     screen = columns.pop("billboard")
-    return Log(mapper.table, description, [screen], ads, columns | {"label": ads[-1]}, unit)
+    ads = [columns.pop(role) for role in ("advertiser", "creative") if role in columns]
+    readings = readings_of(columns["duration"]) if "duration" in columns else []
+    for role in READINGS.keys() & columns.keys():
+        columns["duration"], readings = columns.pop(role), [READINGS[role]]
+    if kind := type_column(mapper):
+        columns["type"] = kind
+    return Log(mapper.table, description, [screen], ads, columns, ads[-1:], readings)
+
+
+def _is_garlic(source: File, start: str) -> bool:
+    """By its name too, so that one which is cut off early is not passed over."""
+    is_named = PurePosixPath(source.name).name.startswith("playlog-")
+    return start.startswith("<") and (is_named or "contentPlay" in start)
+
+
+def _garlic(source: File, options: LoadOptions, screens: Names, start: str) -> Log:
+    """The lines on a player's disk do not name it, so their file or its folder must."""
+    description, player = "Read as garlic-player's log.", None
+    if not re.search(r"<(?:\w+:)?(?:report|player)\b", start):
+        path = PurePosixPath(source.name)
+        names = (unquote(re.sub(r"(?i)\.xml.*", "", path.name)), unquote(path.parent.name))
+        if not (player := next(filter(screens.knows, names), None)):
+            raise InputError(
+                f"{source.name} is a log of garlic-player that does not name its player. Name the"
+                " file or its folder after the billboard, as in A1/play_log.xml."
+            )
+        description += " Where it names no player, its file or folder names the screen."
+    columns = {"time": "startTime", "end_time": "endTime"}
+    table = open_garlic(source, options.encoding, player)
+    return Log(table, description, ["player"], ["contentId"], columns, ["contentId"])
+
+
+def _playlog(source: File, options: LoadOptions, start: str) -> Log:
+    width = max(_PLAYLOG_WIDTH, *(line.count("\t") + 1 for line in start.splitlines()))
+    header = (*_PLAYLOG, *[""] * (width - len(_PLAYLOG)))
+    table = open_table(source, Play.roles(), options.model_copy(update={"header": header}))
+    readings = [READINGS["play_ms"], READINGS["play_seconds"]]
+    if given := [READINGS[role] for role in options.column if role in READINGS]:
+        readings = given
+    return replace(
+        _of_broadsign(table), description="Read as Broadsign's playlog.", readings=readings
+    )
+
+
+def _of_broadsign(table: Table) -> Log:
+    return Log(
+        table,
+        "Read as Broadsign's proof of play.",
+        ["frame_id", "display_unit_id", "player_id"],
+        ["campaign_id", "ad_copy_id"],
+        {"end_time": "end_time", "duration": "duration"},
+        ["player_id", "frame_id", "ad_copy_id"],
+        [READINGS["play_ms"]],
+    )
 
 
 def _broadsign(source: File, options: LoadOptions) -> Log:
@@ -141,11 +221,5 @@ def _broadsign(source: File, options: LoadOptions) -> Log:
             data = pa.table(columns, names).select(list(wanted))
             yield Chunk(source.name, data, np.array(lines), findings)
 
-    return Log(
-        Table(source, names, read),
-        "Read as Broadsign's proof of play.",
-        ["frame_id", "display_unit_id", "player_id"],
-        ["campaign_id", "ad_copy_id"],
-        {"end_time": "end_time", "duration": "duration"},
-        0.001,
-    )
+    # A player sends its plays again until they are acknowledged.
+    return replace(_of_broadsign(Table(source, names, read)), is_keyed=True)

@@ -1,7 +1,8 @@
 """Finds the billboard and the order that a log's names stand for."""
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +12,21 @@ from fbsa_db.errors import listed
 from fbsa_db.files.formats.table import Chunk, coded
 
 _MOST_NAMED = 10_000
+_GUARDED = re.compile(r"'[=+\-@]")
 
 
 class Known(NamedTuple):
     """A billboard or an order."""
 
     number: int
-    names: list[str | None]  # The most telling first.
+    names: Sequence[str | list[str] | None]  # The most telling first. Those of a list are equal.
     # In Unix microseconds. Of two with one name, that one is meant which runs at the time.
     since: int = -(2**62)
     until: int = 2**62
+
+    def ranked(self) -> Iterator[tuple[int, str]]:
+        for rank, names in enumerate(self.names):
+            yield from ((rank, one) for one in ([names] if isinstance(names, str) else names or []))
 
 
 class Names:
@@ -30,14 +36,15 @@ class Names:
         """In its time, a `former` name means its order, whoever has that name now."""
         self.former: dict[str, list[Known]] = defaultdict(list)
         for one in former:
-            for was in filter(None, one.names):
+            for _, was in one.ranked():
                 self.former[was].append(one)
-        self.by_name: dict[tuple[int, str], list[Known]] = defaultdict(list)
+        self.by_name: dict[tuple[int, str], dict[int, Known]] = defaultdict(dict)
         for one in known:
-            for rank, name in enumerate(one.names):
-                if name:
-                    self.by_name[2 * rank, name].append(one)
-                    self.by_name[2 * rank + 1, name.casefold()].append(one)
+            for rank, name in one.ranked():
+                for key in ((2 * rank, name), (2 * rank + 1, name.casefold())):
+                    same = self.by_name[key].get(one.number, one)
+                    since, until = min(one.since, same.since), max(one.until, same.until)
+                    self.by_name[key][one.number] = Known(one.number, (), since, until)
         self.ranks = sorted({rank for rank, _ in self.by_name})
         self.found: dict[str | None, list[Known]] = {None: []}
         self.unknown: Counter[str] = Counter()
@@ -53,6 +60,10 @@ class Names:
         known = self._called(name)
         return known[0].number if len(known) == 1 else None
 
+    def spelled(self, name: str, column: str, is_first: bool) -> str | None:
+        """As it may be known. Our CSV files have an apostrophe before a name like a formula."""
+        return name[1:] if _GUARDED.match(name) and not self.knows(name) else name
+
     def match(self, chunk: Chunk, columns: list[str], times: Ints) -> Ints:
         """Per row: a number, or NOBODY."""
         numbers = np.full(len(times), NOBODY, np.int32)
@@ -60,6 +71,7 @@ class Names:
             if (numbers >= 0).all():
                 break
             names, codes = coded(chunk, column)
+            names = [name and self.spelled(name, column, column == columns[0]) for name in names]
             options = [self._called(name) for name in names]
             found = np.array([one[0].number if len(one) == 1 else NOBODY for one in options])[codes]
             for code, several in enumerate(options):
@@ -87,7 +99,7 @@ class Names:
             is_given |= column == columns[-1]
             sums = sums_by(codes, plays * (rows & is_given))
             for code in np.flatnonzero(sums).tolist():
-                name = (names[code] or "")[:100]
+                name = (self.spelled(names[code] or "", column, True) or "")[:100]
                 has_room = len(self.unknown) < _MOST_NAMED or name in self.unknown
                 self.unknown[name if has_room else "…"] += sums[code]
             rows = rows & ~is_given
@@ -103,8 +115,8 @@ class Names:
     def _called(self, name: str | None) -> list[Known]:
         if name is not None and name not in self.found:
             keys = ((rank, name.casefold() if rank % 2 else name) for rank in self.ranks)
-            known = next((self.by_name[key] for key in keys if key in self.by_name), [])
+            known = next((self.by_name[key] for key in keys if key in self.by_name), None)
             if not known:
-                return known
-            self.found[name] = known
+                return []
+            self.found[name] = list(known.values())
         return self.found[name]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from typing import Any, Generic, TypeVar
 
@@ -42,6 +42,8 @@ class LoadResult:
     rejected: dict[str, int]  # By cause.
     notes: list[str]
     preview: list[dict[str, Any]]  # The first rows, as they were understood.
+    # Of a load of plays: `in_files`, and then the parts that add up to it.
+    plays: dict[str, float] = field(default_factory=dict)
 
 
 def run_load(

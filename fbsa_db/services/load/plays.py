@@ -1,6 +1,8 @@
 """Loads proof of play. Rows are sorted on disk, a part at a time, so memory does not grow."""
 
 import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any, Unpack
 from zoneinfo import ZoneInfo
@@ -12,8 +14,9 @@ from fbsa_db.delivery.merging import PLAY, STORED, merge_logs
 from fbsa_db.errors import InputError
 from fbsa_db.files.kinds.play import Play
 from fbsa_db.files.options import LoadOptions
+from fbsa_db.files.records.play_ads import Ad, Ads, Called
 from fbsa_db.files.records.play_names import Known, Names
-from fbsa_db.files.records.plays import PlayReader
+from fbsa_db.files.records.plays import PlayReader, Spots
 from fbsa_db.keywords import LoadKeywords
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.load.bins import Bins
@@ -54,29 +57,24 @@ def _load(loading: Loading[LoadOptions], progress: Progress) -> LoadResult:
     zone = loading.whereabouts.zone()
     ads = run(connection, "plays.ads", market_id=market_id).fetchall()
     names, codes = [ad.name for ad in ads], {one.id: one.code for one in screens}
-    numbers = {ad.id: number for number, ad in enumerate(ads)}
-    former = (
-        Known(numbers[one.order_id], [one.name, one.name.rsplit("/", 1)[-1]], one.since, one.until)
-        for one in run(connection, "plays.former_names", market_id=market_id, timezone=zone)
-    )
     reader = PlayReader(
         loading.sources,
         loading.options,
         zone,
         Names(Known(one.id, [one.code, one.player_ref]) for one in screens),
-        Names((_known(number, ad, zone) for number, ad in enumerate(ads)), former),
+        _known_ads(loading, ads, zone),
+        Spots({one.id: one.spot_seconds for one in screens}, [ad.spot_seconds for ad in ads]),
     )
-    bins, matched = Bins(file, PLAY, lambda rows: rows["screen"] * 67 + rows["order"]), 0.0
+    bins = Bins(file, PLAY, lambda rows: rows["screen"] * 67 + rows["order"])
     preview: list[dict[str, Any]] = []
     for rows in read_ahead(reader.plays(findings)):
         bins.add(rows)
-        matched += rows["plays"] @ (rows["order"] >= 0)
         preview += [_shown(row, codes, names) for row in rows[: 5 - len(preview)]]
         progress(f"Read {findings.rows_read:,} rows")
     loading.check()
 
     progress("Counting new plays")
-    load_id, added, written = loading.begin(), 0.0, 0
+    load_id, tally, written = loading.begin(), reader.tally, 0
     if preview:
         first, last = (moment(1000 * end).astimezone(ZoneInfo(zone)) for end in bins.extent)
         loading.compare_clocks(first, last)
@@ -85,27 +83,33 @@ def _load(loading: Loading[LoadOptions], progress: Progress) -> LoadResult:
             rows["file"] = STORED
             bins.add(rows)
         offset = (first.utcoffset() or timedelta()) // timedelta(milliseconds=1)
-        for fresh in read_ahead(merge_logs(rows, offset) for rows in bins.parts()):
-            plays.write_plays(connection, market_id, load_id, fresh, ads)
-            added, written = (
-                added + fresh["plays"] @ (fresh["order"] >= 0),
-                written + len(fresh),
-            )
-    if skipped := round(matched - added):
-        findings.note(f"{skipped:,} plays were counted already, and were skipped.")
+        for merged in read_ahead(merge_logs(rows, offset) for rows in bins.parts()):
+            plays.write_plays(connection, market_id, load_id, merged.fresh, ads)
+            tally.add(merged)
+            written += len(merged.fresh)
     for note in reader.notes():
         findings.note(note)
     undo = {"roll_ups": written} if written else None
-    return loading.end(load_id, added=round(added), undo=undo, preview=preview)
+    result = loading.end(load_id, added=round(tally.stored), undo=undo, preview=preview)
+    return replace(result, plays=tally.figures())
 
 
-def _known(number: int, ad: Any, zone: str) -> Known:
-    file_name = ad.creative and ad.creative.rsplit("/", 1)[-1]
+def _known_ads(loading: Loading[LoadOptions], ads: Sequence[Any], zone: str) -> Ads:
+    places = {ad.name: place for place, ad in enumerate(ads)}
+
+    def called(query: str) -> list[Called]:
+        rows = run(loading.connection, query, market_id=loading.market.id, timezone=zone)
+        return [Called(places[one.buyer], *one[1:]) for one in rows if one.buyer in places]
+
+    booked, former = called("plays.booked_creatives"), called("plays.former_names")
+    return Ads([_ad(one, zone) for one in ads], booked, former)
+
+
+def _ad(ad: Any, zone: str) -> Ad:
     dates = ad.starts_on or date(1900, 1, 1), (ad.ends_on or date(2199, 1, 1)) + timedelta(days=1)
     since, until = (int(midnight(day, zone).timestamp()) * 10**6 for day in dates)
-    names = [ad.name, ad.creative, ad.number, file_name, ad.client]
-    names += [one for name in ad.former_names for one in (name, name.rsplit("/", 1)[-1])]
-    return Known(number, names, since, until if ad.is_live else since)
+    names = ad.name, ad.creative, ad.number, ad.client, ad.former_names, ad.former_creatives
+    return Ad(*names, since, until if ad.is_live else since)
 
 
 def _shown(row: Any, codes: dict[int, str], names: list[str]) -> dict[str, Any]:

@@ -42,7 +42,7 @@ def sources_of(
         )
     if not items:
         raise InputError("Name at least one file to load, or a table with --table.")
-    return find_sources(items, passed_over), [*map(os.fspath, items)]
+    return find_sources(items, passed_over, with_xml=kind == "plays"), [*map(os.fspath, items)]
 
 
 def _items(data: Data) -> list[Any]:
