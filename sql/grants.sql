@@ -44,12 +44,13 @@ BEGIN
 END
 $$;
 
--- A load of logs reads orders' former names, and ends by measuring the reach that it changed.
+-- A load of logs reads former names and files, and ends by measuring the reach that it changed.
 CREATE OR REPLACE FUNCTION fbsa.ledger_rights() RETURNS text
 LANGUAGE sql IMMUTABLE
 RETURN 'GRANT SELECT ON fbsa.order_record, fbsa.order_day, fbsa.ledger_day, fbsa.run,'
 ' fbsa.run_advertiser, fbsa.run_billboard, fbsa.incidence, fbsa.incidence_billboard,'
-' fbsa.order_terms, fbsa.publication TO %1$I';
+' fbsa.order_terms, fbsa.publication TO %1$I;'
+' GRANT SELECT (run_id, holders, ads) ON fbsa.plan_day TO %1$I';
 
 CREATE OR REPLACE FUNCTION fbsa.grant_access(role_name text, level text) RETURNS void
 LANGUAGE plpgsql AS $$
