@@ -37,7 +37,7 @@ _PLAYOUT = (  # noqa: SIM905
     "spacebuyerid,spaceagencyid,spacebrandid,buyercampaignref,creativeid,creativename,"
     "thirdpartycreativeref,creativetriggerevent,playerref,mediaownerplayoutref"
 ).split(",")
-_PLAYOUT_ROW = re.compile(r'"?\d{10}"?,(?:[^,\n]*,){17}')
+_PLAYOUT_ROW = re.compile(r'"?\d{10}"?[,;\t](?:[^,;\t\n]*[,;\t]){17}')
 _PLAYLOG = (  # noqa: SIM905
     "player_id,end_time,duration,ad_copy_id,,campaign_id,frame_id,display_unit_id,impressions"
 ).split(",")
@@ -82,7 +82,7 @@ def open_log(source: Source, options: LoadOptions, screens: Names) -> Log:
             return _broadsign(source, options)
         if _is_garlic(source, start):
             return _garlic(source, options, screens, start)
-        if _PLAYLOG_ROW.match(start) and not options.header:
+        if _PLAYLOG_ROW.match(start.replace('"', "")) and not options.header:
             return _playlog(source, options, start)
         if _PLAYOUT_ROW.match(start) and not options.header:
             options = options.model_copy(update={"header": tuple(_PLAYOUT)})

@@ -12,7 +12,8 @@ from fbsa_db.errors import listed
 from fbsa_db.files.formats.table import Chunk, coded
 
 _MOST_NAMED = 10_000
-_GUARDED = re.compile(r"'[=+\-@]")
+# Our CSV files have an apostrophe before a name like a formula. Frames give ids decimals.
+_ADDED = re.compile(r"^'(?=[=+\-@])|(?<=\d)\.0$")
 
 
 class Known(NamedTuple):
@@ -61,8 +62,9 @@ class Names:
         return known[0].number if len(known) == 1 else None
 
     def spelled(self, name: str, column: str, is_first: bool) -> str | None:
-        """As it may be known. Our CSV files have an apostrophe before a name like a formula."""
-        return name[1:] if _GUARDED.match(name) and not self.knows(name) else name
+        """As it may be known."""
+        bare = _ADDED.sub("", name)
+        return bare if bare != name and self.knows(bare) and not self.knows(name) else name
 
     def match(self, chunk: Chunk, columns: list[str], times: Ints) -> Ints:
         """Per row: a number, or NOBODY."""

@@ -54,9 +54,10 @@ class PlayReader:
     ) -> None:
         self.options, self.zone, self.tally = options, zone, Tally()
         self.screens, self.ads, self.spots = screens, ads, spots
-        others = dict.fromkeys(filter(is_beside_logs, sources))
-        self.sources = [one for one in sources if one not in others] or sources
-        self.passed_over = [one.name for one in others] * (self.sources is not sources)
+        # With no log among them, the first says why it is none.
+        self.sources = [one for one in sources if not is_beside_logs(one)] or sources
+        kept = {one.name for one in self.sources}
+        self.passed_over = [one.name for one in sources if one.name not in kept]
         logs = (open_log(source, options, screens) for source in self.sources)
         self.day_first = DayOrder(options, lambda: ((log.table, log.columns) for log in logs))
 
@@ -141,9 +142,8 @@ class PlayReader:
         if (namesake := self.ads.number_of("filler")) is not None and len(log.ads) > 1:
             names, codes = coded(chunk, log.ads[-1])
             files = (self.ads.spelled(one or "", log.ads[-1], True) for one in names)
-            orders[np.array([one == FILLER for one in files])[codes] & (orders == namesake)] = (
-                NOBODY
-            )
+            is_filler = np.array([(one or "").lower() == FILLER for one in files])[codes]
+            orders[is_filler & (orders == namesake)] = NOBODY
         return orders
 
     def _by_type(self, log: Log, chunk: Chunk, found: Any, counts: Bools) -> tuple[Bools, Bools]:
@@ -155,9 +155,8 @@ class PlayReader:
         counts, is_unknown = counts & ~is_event, (found["screen"] < 0) | (found["order"] < 0)
         # An order's own file in a layout that is not the order's is a play by itself.
         if len(log.ads) > 1 and is_part.any():
-            is_part &= is_unknown | (
-                self.ads.match(chunk, log.ads[:-1], found["start"] * 1000) >= 0
-            )
+            by_layout = self.ads.match(chunk, log.ads[:-1], found["start"] * 1000)
+            is_part &= is_unknown | (by_layout >= 0)
         found["is_part"] = is_part
         found["label"] = np.where(is_part, _hashes(chunk, log.labels[:-1]), found["label"])
         is_quiet = counts & is_part & is_unknown & (counts & ~is_part).any()
@@ -226,7 +225,10 @@ def _counts(log: Log, chunk: Chunk, numbers: Numbers) -> Floats:
     """1 where there is no count, or a bad one."""
     if not (column := log.columns.get("plays")):
         return np.ones(len(chunk.lines))
-    return np.nan_to_num(_checked(chunk, column, _parsed(chunk, column, numbers)), nan=1)
+    found = _checked(chunk, column, _parsed(chunk, column, numbers))
+    if (np.isnan(found) & chunk.good).any():
+        chunk.findings.note(f"Warning: rows with no number in {column!r} were taken for one play.")
+    return np.nan_to_num(found, nan=1)
 
 
 def _lengths(chunk: Chunk, numbers: Numbers, column: str) -> tuple[Floats, Bools]:

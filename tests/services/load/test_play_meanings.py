@@ -226,7 +226,7 @@ def test_a_published_plan_remembers_the_creative_of_a_booking(owners, csv_file, 
     assert owners("http://cdn.example/old.mp4", "b.mp4") == ["Walk-in"] * 2
 
 
-def test_names_as_our_csv_files_guard_them(load, csv_file):
+def test_names_as_our_csv_files_guard_them_and_frames_write_them(load, csv_file):
     fbsa_db.load_advertisers(csv_file("name,demand", ("=Sum", 1), ("'@home", 1)))
-    rows = f"'-2,'=Sum,{NINE}", f"A1,'@home,{NINE}"
+    rows = f"'-2,'=Sum,{NINE}", f"1000000001.0,'@home,{NINE}"
     assert load("screen,order,time", *rows) == dict.fromkeys(("=Sum", "'@home"), (1, None))

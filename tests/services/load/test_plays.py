@@ -210,6 +210,12 @@ def test_bad_rows_are_named_and_a_load_can_be_undone(csv_file, total):
     assert total() == 0
 
 
+def test_a_row_with_no_count_is_one_play_and_is_warned_of(csv_file):
+    loaded = fbsa_db.load_plays(csv_file("billboard,order,time,plays", ("A1", "Alba", NINE, "n/a")))
+    assert loaded.rows_added == 1
+    assert any("no number in 'plays'" in note for note in loaded.notes)
+
+
 def test_json_that_is_cut_off_is_refused(log):
     path = log("broadsign", range(5))
     path.write_text(path.read_text()[:-40])
