@@ -1,4 +1,4 @@
-"""Playlists as SMIL, within what the common signage players can read. docs/playing.md lists it."""
+"""Playlists as SMIL, within what the common signage players can read. See docs/playlists.md."""
 
 import hashlib
 import re
