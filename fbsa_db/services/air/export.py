@@ -16,10 +16,10 @@ from fbsa_db.db.clocks import require_agreement, rules_of
 from fbsa_db.db.connection import driver, run, transaction
 from fbsa_db.db.resources import query
 from fbsa_db.errors import InputError, near_matches
+from fbsa_db.files.exports.tables import WRITERS
 from fbsa_db.keywords import ExportKeywords
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.air.smil import write_smil
-from fbsa_db.services.air.table_files import WRITERS
 from fbsa_db.services.atomic_file import replacing
 from fbsa_db.services.run.results import plan_row
 from fbsa_db.settings import ExportSettings, checked, in_utc, midnight

@@ -1,0 +1,1 @@
+"""What goes out: dated rows as tables, and playlists as SMIL."""
