@@ -22,6 +22,7 @@ DECLARE
         "billboard_count": "The counts that are loaded, a row for each billboard and time.",
         "billboard_map": "Map layer of the billboards on sale now.",
         "billboard_result": "Sales per billboard in a run.",
+        "creative": "The files that orders and bookings name, of retired orders too.",
         "dark_screen":
             "Days on which a screen that was to play an order was silent while others reported.",
         "day_hour_result": "Sales per date and hour in a plan, by the slot''s start.",
@@ -49,6 +50,8 @@ DECLARE
         "run_stage": "How each of the planner''s five stages went in a plan.",
         "schedule": "Dated stretches of a run, adjacent slots with the same share merged.",
         "version": "What the last upgrade installed.",
+        "withheld":
+            "When filler plays in place of whatever a run gave a holder. Filter by run_id.",
         "zone_map": "Map layer of the zones that orders can target."
     }';
     words CONSTANT jsonb := '{
@@ -309,6 +312,7 @@ DECLARE
             "projected / demand. Null for a hold, and for an order with no end.",
         "ledger.starts_on": "Its first local day, if it names one.",
         "ledger.status": "booked, held or cancelled; retired if it was taken out of the book.",
+        "market.today": "The date on its clock, or that of a rehearsal.",
         "order_day.day": "The local day.",
         "order_day.impressions": "On the scale of the promise.",
         "order_day.plays":

@@ -1,5 +1,5 @@
 -- The views that follow what is published. Each day is in them once, from the plan that has it.
--- needs: report/publishing.sql
+-- needs: report/publishing.sql report/withheld.sql
 
 -- The `part` is that of the run's time.
 CREATE OR REPLACE VIEW fbsa.current_plan AS
@@ -144,18 +144,7 @@ BEGIN
                     name, '% * CASE WHEN v.starts_at IS NULL THEN p.part ELSE 1 END'
                 )
                 FROM unnest('{hours, slot_cost, impressions}'::text[]) AS name
-            ), NULL, '(starts_at <@ p.during) IS NOT FALSE'),
-            ('playlist', '{}', NULL, 'starts_at <@ p.during'),
-            ('schedule', '{
-                "starts_at": "greatest(%, lower(k.piece))", "ends_at": "least(%, upper(k.piece))",
-                "starts_local": "CASE WHEN v.starts_at < lower(k.piece) THEN k.since ELSE % END",
-                "ends_local": "CASE WHEN v.ends_at > upper(k.piece) THEN k.until ELSE % END"
-            }', $q$
-                SELECT piece, timezone(m.timezone, lower(piece)) AS since,
-                    timezone(m.timezone, upper(piece)) AS until
-                FROM unnest(p.during) AS piece, fbsa.market AS m
-                WHERE m.name = p.market AND piece && tstzrange(v.starts_at, v.ends_at)$q$,
-                'starts_at < p.plan_ends_at AND tstzrange(starts_at, ends_at) && p.during')
+            ), NULL, '(starts_at <@ p.during) IS NOT FALSE')
         ) AS views (base, amounts, sums, condition)
     LOOP
         SELECT
@@ -187,3 +176,108 @@ BEGIN
     END LOOP;
 END
 $$;
+
+-- The list of unsure holders is made once for a run that has rows, and spares most a look-up.
+CREATE OR REPLACE VIEW fbsa_report.current_playlist AS
+SELECT
+    p.market,
+    p.plan_starts_at,
+    p.plan_ends_at,
+    p.on_air,
+    v.run_id,
+    v.billboard,
+    v.starts_at,
+    v.ends_at,
+    v.starts_local,
+    v.ends_local,
+    v.position,
+    CASE WHEN v.plays THEN v.advertiser END AS advertiser,
+    CASE WHEN v.plays THEN v.creative END AS creative,
+    v.spot_seconds,
+    CASE WHEN v.plays THEN v.creatives END AS creatives,
+    CASE WHEN v.plays THEN v.order_id END AS order_id
+FROM fbsa.current_plan AS p
+CROSS JOIN LATERAL (
+    SELECT
+        l.*,
+        CASE
+            WHEN
+                l.advertiser IN (
+                    SELECT h.advertiser FROM fbsa.unsure_holder AS h
+                    WHERE h.run_id = p.run_id
+                )
+                THEN NOT fbsa.withheld_on(l.run_id, l.billboard, l.advertiser) @> l.starts_at
+            ELSE TRUE
+        END AS plays
+    FROM fbsa_report.playlist AS l
+    WHERE l.run_id = p.run_id AND (p.is_whole OR l.starts_at <@ p.during)
+    ORDER BY l.run_id
+) AS v;
+
+-- First the rows that need no cutting, so that filters reach their columns as they are.
+CREATE OR REPLACE VIEW fbsa_report.current_schedule AS
+SELECT
+    p.market,
+    p.plan_starts_at,
+    p.plan_ends_at,
+    p.on_air,
+    v.*
+FROM fbsa.current_plan AS p
+CROSS JOIN
+    LATERAL (
+        SELECT s.* FROM fbsa_report.schedule AS s
+        WHERE
+            s.run_id = p.run_id AND s.advertiser NOT IN (
+                SELECT h.advertiser FROM fbsa.unsure_holder AS h
+                WHERE h.run_id = p.run_id
+            )
+        ORDER BY s.run_id
+    ) AS v
+WHERE p.is_whole IS NOT FALSE
+UNION ALL
+SELECT
+    p.market,
+    p.plan_starts_at,
+    p.plan_ends_at,
+    p.on_air,
+    v.run_id,
+    v.billboard,
+    v.advertiser,
+    timezone(m.timezone, lower(piece)) AS starts_local,
+    timezone(m.timezone, upper(piece)) AS ends_local,
+    lower(piece) AS starts_at,
+    upper(piece) AS ends_at,
+    v.longitude,
+    v.latitude,
+    v.share
+FROM fbsa.current_plan AS p
+INNER JOIN fbsa.market AS m ON p.market = m.name
+CROSS JOIN
+    LATERAL (
+        SELECT
+            s.*,
+            CASE
+                WHEN
+                    s.advertiser IN (
+                        SELECT h.advertiser FROM fbsa.unsure_holder AS h
+                        WHERE h.run_id = p.run_id
+                    )
+                    THEN p.during - fbsa.withheld_on(s.run_id, s.billboard, s.advertiser)
+                ELSE p.during
+            END AS aired
+        FROM fbsa_report.schedule AS s
+        WHERE
+            s.run_id = p.run_id AND s.starts_at < p.plan_ends_at AND (
+                NOT p.is_whole OR s.advertiser IN (
+                    SELECT h.advertiser FROM fbsa.unsure_holder AS h
+                    WHERE h.run_id = p.run_id
+                )
+            )
+        ORDER BY s.run_id
+    ) AS v
+CROSS JOIN LATERAL unnest(v.aired * multirange(tstzrange(v.starts_at, v.ends_at))) AS piece
+WHERE
+    NOT p.is_whole OR EXISTS (
+        SELECT 1 FROM fbsa.unsure_holder AS h
+        WHERE h.run_id = p.run_id
+    );

@@ -36,7 +36,8 @@ SELECT
     m.dwell_seconds,
     m.min_audience,
     nullif(array_to_string(m.hidden_attributes, ', '), '') AS hidden_attributes,
-    m.holidays
+    m.holidays,
+    fbsa.today_in(m.timezone) AS today
 FROM fbsa.market AS m
 LEFT JOIN fbsa.visit_summary AS s
     ON

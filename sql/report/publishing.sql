@@ -71,6 +71,26 @@ WHERE CASE
     ELSE held.holder >= -1 AND held.ad IS DISTINCT FROM 0
 END;
 
+CREATE OR REPLACE VIEW fbsa_report.creative AS
+SELECT
+    m.name AS market,
+    a.id AS order_id,
+    a.name AS advertiser,
+    a.creative
+FROM fbsa.advertiser AS a
+INNER JOIN fbsa.market AS m ON a.market_id = m.id
+UNION
+SELECT
+    m.name AS market,
+    k.advertiser_id AS order_id,
+    coalesce(a.name, k.client) AS advertiser,
+    coalesce(k.creative, a.creative) AS creative
+FROM fbsa.booking AS k
+INNER JOIN fbsa.billboard AS b ON k.billboard_id = b.id
+INNER JOIN fbsa.market AS m ON b.market_id = m.id
+LEFT JOIN fbsa.advertiser AS a ON k.advertiser_id = a.id
+WHERE k.advertiser_id IS NOT NULL OR k.client IS NOT NULL;
+
 CREATE OR REPLACE VIEW fbsa_report.publication AS
 SELECT
     m.name AS market,
