@@ -130,6 +130,8 @@ class ExportKeywords(TypedDict, total=False):
     """Only from this time on."""
     until: Time
     """Only before this time."""
+    base_url: str | None
+    """For SMIL: the address of the folder from which the media files are served."""
 
 
 class MarketKeywords(TypedDict, total=False):

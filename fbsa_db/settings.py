@@ -39,6 +39,10 @@ MAX_LOOP_POSITIONS = 3600
 
 _UNITS = {"w": 604_800, "d": 86_400, "h": 3600, "min": 60, "s": 1}
 _UNIT_NAMES = "w(?:eeks?)?|d(?:ays?)?|h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?"
+_BASE_URL = (
+    r"https?://(?:[\w.~%:-]+@)?(?:\w[\w.-]*|\[[\da-f:.]+\])(?::\d{1,5})?"
+    r"(?:/[\w.~%/:@!$&'()*+,;=-]*)?"
+)
 
 
 def _exact_seconds(duration: object) -> float:
@@ -157,6 +161,17 @@ def _label_in(given: Any) -> str:
     if not 0 < len(text) <= 200 or not text.isprintable():
         raise InputError("it must be 1 to 200 printable characters")
     return text
+
+
+def _base_url_in(given: Any) -> str:
+    """With a slash at its end."""
+    text = str(given).strip()
+    if not re.fullmatch(_BASE_URL, text, re.ASCII | re.IGNORECASE):
+        raise InputError(
+            "it must be the address of a folder such as https://media.example/ads, in ASCII and"
+            f" with no space or query, not {given!r}"
+        )
+    return text.removesuffix("/") + "/"
 
 
 def _orders_in(given: Any) -> Any:
@@ -349,6 +364,7 @@ class ExportSettings(Settings):
     billboard: Texts = ()
     since: Moment | None = None
     until: Moment | None = None
+    base_url: Annotated[str, BeforeValidator(_base_url_in)] | None = None
 
 
 _Settings = TypeVar("_Settings", bound=Settings)

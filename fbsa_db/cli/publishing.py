@@ -7,8 +7,8 @@ import typer
 
 import fbsa_db
 from fbsa_db.cli import advice
-from fbsa_db.cli.flags import Flags, RunId, with_flags
-from fbsa_db.cli.terminal import market_flag, say, say_next
+from fbsa_db.cli.flags import AnyMarket, Flags, RunId, with_flags
+from fbsa_db.cli.terminal import gathering_warnings, market_flag, say, say_next
 from fbsa_db.cli.waiting import showing_progress
 from fbsa_db.errors import so_many
 
@@ -64,30 +64,38 @@ _EXPORT: Flags = {
     "billboard": (list[str], "ID", "Only this screen. Repeatable."),
     "since": (str, "TIME", "From this local date or time on."),
     "until": (str, "TIME", "Before this local date or time."),
+    "base_url": (str, "URL", "For smil: where the media files are served."),
 }
 
 
 @with_flags(_EXPORT)
 def export(
-    run_id: RunId,
     output: Annotated[
         Path,
         typer.Option(
             metavar="FILE", help="A .csv, .parquet or .geojson; for smil a .smil, .zip or folder."
         ),
     ],
+    run_id: Annotated[
+        int | None,
+        typer.Argument(metavar="[RUN]", help="Default: what is published, from today on."),
+    ] = None,
+    market: AnyMarket = None,
     **flags: Any,
 ) -> None:
-    """Write a run's dated schedule or its playlists, for a content system."""
-    with showing_progress() as progress:
-        count = fbsa_db.export(run_id, output, progress=progress, **flags)
-    what = "spot" if flags.get("format") == "smil" else "row"
-    say(f"Wrote {so_many(count, what)} to {output}.")
-    run = fbsa_db.get_run(run_id)
-    if run.details["trial"]:
+    """Write the dated schedule or the playlists, for a content system or players."""
+    with showing_progress() as progress, gathering_warnings() as said:
+        count = fbsa_db.export(run_id, output, market=market, progress=progress, **flags)
+    is_smil = flags.get("format") == "smil" or output.suffix.lower() == ".smil"
+    what = so_many(count, "spot" if is_smil else "row")
+    say(f"Wrote {what} to {output}{', with a list of the media that they need' * is_smil}.")
+    for warning in said:
+        say(f"Warning: {warning}")
+    run = None if run_id is None else fbsa_db.get_run(run_id)
+    if run and run.details["trial"]:
         say(f"Warning: run {run_id} is a trial, and not made from the book as it is.")
         say_next("fbsa runs, for one that can be played")
         return
-    later = f"load plays LOG{market_flag(run.market)}"
-    later = later if run.details["kind"] == "plan" else f"delivery {run_id}"
+    later = f"load plays LOG{market_flag(run.market if run else market or 'default')}"
+    later = f"delivery {run_id}" if run and run.details["kind"] != "plan" else later
     say_next(f"hand it to the players, and once it has played: fbsa {later}")

@@ -1,6 +1,5 @@
 """Commands that compare plans: the demo, backtests, deliveries and the paper's experiments."""
 
-import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,7 +10,7 @@ import fbsa_db
 from fbsa_db.cli.describing import describe
 from fbsa_db.cli.flags import DASK, SETTINGS, Flags, Json, Market, RunId, only, with_flags
 from fbsa_db.cli.runs import HEADLINES
-from fbsa_db.cli.terminal import market_flag, say, say_json, say_next, say_table
+from fbsa_db.cli.terminal import gathering_warnings, market_flag, say, say_json, say_next, say_table
 from fbsa_db.cli.waiting import showing_progress
 from fbsa_db.errors import so_many
 
@@ -173,13 +172,11 @@ def experiment(
 
     if output:
         check_page_name(output)
-    with showing_progress() as progress, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with showing_progress() as progress, gathering_warnings() as said:
         grid: dict[str, Any] = {"sweeps": sweeps, "methods": methods, "seeds": seeds, "beta": beta}
         experiment_id = fbsa_db.experiment(market, progress=progress, **grid | settings)
         if output:
             write_figures(experiment_id, output)
-    said = [str(one.message) for one in caught if one.category is UserWarning]
     if json:
         say_json({"experiment_id": experiment_id} | ({"warnings": said} if said else {}))
         return

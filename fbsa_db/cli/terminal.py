@@ -6,7 +6,9 @@ import math
 import re
 import shlex
 import sys
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
@@ -28,6 +30,16 @@ def say_next(step: str) -> None:
     """On stderr, so that a pipe gets the result alone."""
     sys.stdout.flush()
     print(printable(f"Next: {step}"), file=sys.stderr)
+
+
+@contextmanager
+def gathering_warnings() -> Iterator[list[str]]:
+    """Afterwards the list has the warnings that a Python user would have got."""
+    said: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield said
+    said += [str(one.message) for one in caught if one.category is UserWarning]
 
 
 def show_log(is_verbose: bool) -> bool:

@@ -204,7 +204,7 @@ class Export(Job):
         if self.output.suffix == ".csv":
             rows = len(self.output.read_bytes().splitlines()) - 1
             assert rows == SCREENS * DAYS * 24 * POSITIONS, f"{rows} rows"
-        assert len(now) == (1 if self.output.suffix else SCREENS), f"{len(now)} files"
+        assert len(now) == (1 if self.output.suffix else SCREENS + 1), f"{len(now)} files"
         return True
 
     def tidy(self):

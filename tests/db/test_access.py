@@ -63,6 +63,19 @@ def test_a_reader_has_the_views_and_the_cookbook_and_no_person(town, sql, become
     assert "fbsa db grant" in cli("allocate", code=1)
 
 
+def test_a_reader_exports_what_is_on_air(town, sql, become, cli, tmp_path, today):
+    today("2025-03-16")
+    fbsa_db.publish(fbsa_db.plan(flight=FLIGHT).run_id)
+    sql("UPDATE fbsa.advertiser SET status = 'cancelled' WHERE name = 'Ant'")
+    with psycopg.connect(become("read")) as reader:
+        for view in ("playlist", "schedule"):
+            found = reader.execute(f"SELECT DISTINCT advertiser FROM fbsa_report.current_{view}")
+            assert set(found) - {(None,)} == {("Bee",)}
+    for form, name in (("schedule", "s.csv"), ("playlist", "p.csv"), ("smil", "a.smil")):
+        cli("export", "--format", form, "--billboard", "A", "--output", tmp_path / name)
+        assert "Ant" not in (tmp_path / name).read_text()
+
+
 def test_a_loader_loads_and_an_operator_does_the_rest(town_files, become, cli):
     become("load")
     for kind, path in town_files.items():

@@ -9,8 +9,6 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
-_NAMES = ("billboard", "advertiser", "creative")
-
 
 def _with_iso_times(table: pa.Table) -> pa.Table:
     for place, field in enumerate(table.schema):
@@ -27,7 +25,7 @@ def _with_iso_times(table: pa.Table) -> pa.Table:
 def _write_csv(file: BinaryIO, schema: pa.Schema, tables: Iterator[pa.Table]) -> None:
     file.write(",".join(schema.names).encode() + b"\n")
     for table in map(_with_iso_times, tables):
-        for name in filter(schema.names.__contains__, _NAMES):
+        for name in (field.name for field in schema if pa.types.is_string(field.type)):
             # The apostrophe keeps a spreadsheet from running a name as a formula.
             inert = pc.replace_substring_regex(table[name], r"^(\s*[=+\-@]|[\t\r\n])", r"'\1")
             table = table.set_column(schema.names.index(name), name, inert)
