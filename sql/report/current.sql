@@ -177,7 +177,6 @@ BEGIN
 END
 $$;
 
--- The list of unsure holders is made once for a run that has rows, and spares most a look-up.
 CREATE OR REPLACE VIEW fbsa_report.current_playlist AS
 SELECT
     p.market,
@@ -200,41 +199,18 @@ FROM fbsa.current_plan AS p
 CROSS JOIN LATERAL (
     SELECT
         l.*,
-        CASE
-            WHEN
-                l.advertiser IN (
-                    SELECT h.advertiser FROM fbsa.unsure_holder AS h
-                    WHERE h.run_id = p.run_id
-                )
-                THEN NOT fbsa.withheld_on(l.run_id, l.billboard, l.advertiser) @> l.starts_at
-            ELSE TRUE
-        END AS plays
+        (l.starts_at <@ fbsa.withheld_on(
+            (SELECT fbsa.unsure_holders(p.run_id)) ->> l.advertiser,
+            l.run_id, l.billboard, l.advertiser
+        )) IS NOT TRUE AS plays
     FROM fbsa_report.playlist AS l
     WHERE l.run_id = p.run_id AND (p.is_whole OR l.starts_at <@ p.during)
     ORDER BY l.run_id
 ) AS v;
 
--- First the rows that need no cutting, so that filters reach their columns as they are.
+-- A stretch is cut where its plan has lost days, or its holder is withheld. First come the pieces
+-- that keep their start, then those that resume, so that a filter on the start reaches both.
 CREATE OR REPLACE VIEW fbsa_report.current_schedule AS
-SELECT
-    p.market,
-    p.plan_starts_at,
-    p.plan_ends_at,
-    p.on_air,
-    v.*
-FROM fbsa.current_plan AS p
-CROSS JOIN
-    LATERAL (
-        SELECT s.* FROM fbsa_report.schedule AS s
-        WHERE
-            s.run_id = p.run_id AND s.advertiser NOT IN (
-                SELECT h.advertiser FROM fbsa.unsure_holder AS h
-                WHERE h.run_id = p.run_id
-            )
-        ORDER BY s.run_id
-    ) AS v
-WHERE p.is_whole IS NOT FALSE
-UNION ALL
 SELECT
     p.market,
     p.plan_starts_at,
@@ -243,10 +219,10 @@ SELECT
     v.run_id,
     v.billboard,
     v.advertiser,
-    timezone(m.timezone, lower(piece)) AS starts_local,
-    timezone(m.timezone, upper(piece)) AS ends_local,
-    lower(piece) AS starts_at,
-    upper(piece) AS ends_at,
+    v.starts_local,
+    timezone(m.timezone, least(v.ends_at, upper(piece))) AS ends_local,
+    v.starts_at,
+    least(v.ends_at, upper(piece)) AS ends_at,
     v.longitude,
     v.latitude,
     v.share
@@ -256,28 +232,64 @@ CROSS JOIN
     LATERAL (
         SELECT
             s.*,
-            CASE
-                WHEN
-                    s.advertiser IN (
-                        SELECT h.advertiser FROM fbsa.unsure_holder AS h
-                        WHERE h.run_id = p.run_id
-                    )
-                    THEN p.during - fbsa.withheld_on(s.run_id, s.billboard, s.advertiser)
-                ELSE p.during
-            END AS aired
+            fbsa.withheld_on(
+                (SELECT fbsa.unsure_holders(p.run_id)) ->> s.advertiser,
+                s.run_id, s.billboard, s.advertiser
+            ) AS withheld
         FROM fbsa_report.schedule AS s
-        WHERE
-            s.run_id = p.run_id AND s.starts_at < p.plan_ends_at AND (
-                NOT p.is_whole OR s.advertiser IN (
-                    SELECT h.advertiser FROM fbsa.unsure_holder AS h
-                    WHERE h.run_id = p.run_id
-                )
-            )
+        WHERE s.run_id = p.run_id AND (p.is_whole OR s.starts_at <@ p.during)
         ORDER BY s.run_id
     ) AS v
-CROSS JOIN LATERAL unnest(v.aired * multirange(tstzrange(v.starts_at, v.ends_at))) AS piece
-WHERE
-    NOT p.is_whole OR EXISTS (
-        SELECT 1 FROM fbsa.unsure_holder AS h
-        WHERE h.run_id = p.run_id
-    );
+INNER JOIN LATERAL unnest(p.during - coalesce(v.withheld, '{}')) AS piece ON v.starts_at <@ piece
+UNION ALL
+SELECT
+    p.market,
+    p.plan_starts_at,
+    p.plan_ends_at,
+    p.on_air,
+    v.run_id,
+    again.billboard,
+    v.advertiser,
+    timezone(m.timezone, again.starts_at) AS starts_local,
+    timezone(m.timezone, least(v.ends_at, upper(piece))) AS ends_local,
+    again.starts_at,
+    least(v.ends_at, upper(piece)) AS ends_at,
+    v.longitude,
+    v.latitude,
+    v.share
+FROM fbsa.current_plan AS p
+INNER JOIN fbsa.market AS m ON p.market = m.name
+INNER JOIN
+    LATERAL (
+        SELECT
+            w.billboard,
+            w.ends_at AS starts_at
+        FROM fbsa_report.withheld AS w
+        WHERE w.run_id = p.run_id
+        UNION
+        SELECT
+            b.code,
+            lower(days)
+        FROM fbsa.run_billboard AS b
+        INNER JOIN fbsa.run AS r ON b.run_id = r.id
+        INNER JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
+        INNER JOIN unnest(p.during) AS days ON g.starts_at < lower(days)
+        WHERE b.run_id = p.run_id
+    ) AS again
+    ON again.starts_at <@ p.during
+CROSS JOIN
+    LATERAL (
+        SELECT
+            s.*,
+            fbsa.withheld_on(
+                (SELECT fbsa.unsure_holders(p.run_id)) ->> s.advertiser,
+                s.run_id, s.billboard, s.advertiser
+            ) AS withheld
+        FROM fbsa_report.schedule AS s
+        WHERE
+            s.run_id = p.run_id AND s.billboard = again.billboard
+            AND s.starts_at < again.starts_at AND s.ends_at > again.starts_at
+        ORDER BY s.run_id
+    ) AS v
+INNER JOIN LATERAL unnest(p.during - coalesce(v.withheld, '{}')) AS piece
+    ON again.starts_at = lower(piece);

@@ -1,16 +1,33 @@
 -- What a run has dealt and is not to be played: holds, and what was cancelled since.
 -- needs: plays.sql
 
--- The holders of a run that may be withheld at some time: all but orders that were always booked.
--- `order_id` is that of the terms to go by. It is null for a trial's, which go by the run.
+-- The holders of a run but for the orders that were always booked, and when each is withheld. That
+-- is null for a buyer with only bookings, where it depends on the screen. An order goes by its
+-- status on each day, as in the ledger; one that was deleted has never played. A trial's go by the
+-- run.
 CREATE OR REPLACE VIEW fbsa.unsure_holder AS
 SELECT
     a.run_id,
     a.name AS advertiser,
-    CASE WHEN NOT r.trial AND a.order_id IS NOT NULL THEN h.order_id END AS order_id,
-    a.order_id IS NULL AND NOT a.is_order AS has_only_bookings
+    CASE
+        WHEN a.order_id IS NOT NULL OR a.is_order THEN (
+            SELECT '{(,)}'::tstzmultirange - coalesce(range_agg(t.during), '{}')
+            FROM (
+                SELECT
+                    status,
+                    tstzrange(
+                        fbsa.midnight(g.timezone, since),
+                        lead(fbsa.midnight(g.timezone, since)) OVER (ORDER BY since)
+                    ) AS during
+                FROM fbsa.order_terms
+                WHERE order_id = h.order_id AND NOT r.trial AND a.order_id IS NOT NULL
+            ) AS t
+            WHERE t.status = 'booked'
+        )
+    END AS during
 FROM fbsa.run_advertiser AS a
 INNER JOIN fbsa.run AS r ON a.run_id = r.id
+INNER JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
 INNER JOIN fbsa.plan_holder AS h ON a.run_id = h.run_id AND a.position = h.position
 WHERE
     CASE
@@ -25,8 +42,7 @@ UNION ALL
 SELECT DISTINCT
     k.run_id,
     k.advertiser,
-    NULL::integer AS order_id,
-    TRUE AS has_only_bookings
+    NULL::tstzmultirange AS during
 FROM fbsa.run_booking AS k
 WHERE NOT EXISTS (
     SELECT 1 FROM fbsa.run_advertiser AS a
@@ -51,78 +67,78 @@ RETURN range_merge(during, tstzrange(
     )
 ));
 
--- An order goes by its status on each day, as in the ledger; one that was deleted has never played.
--- A buyer with only bookings plays where one is booked. Bookings keep no history, so its past
--- stands unless it is held.
-CREATE OR REPLACE VIEW fbsa.withheld AS
-SELECT
-    h.run_id,
-    b.code AS billboard,
-    h.advertiser,
-    multirange(tstzrange(g.starts_at, g.ends_at)) * CASE
-        WHEN h.has_only_bookings
-            THEN (
-                SELECT
-                    multirange(
-                        tstzrange(fbsa.midnight(g.timezone, fbsa.today_in(g.timezone)), NULL)
-                    )
-                    + coalesce(range_agg(own.during) FILTER (WHERE k.status = 'held'), '{}')
-                    - coalesce(range_agg(own.during) FILTER (WHERE k.status = 'booked'), '{}')
-                FROM fbsa.booking AS k
-                LEFT JOIN fbsa.advertiser AS a ON k.advertiser_id = a.id
-                CROSS JOIN
-                    LATERAL (
-                        SELECT fbsa.in_whole_slots(
-                            tstzrange(k.starts_at, k.ends_at),
-                            g.timezone,
-                            -- An allocation has a booking's own times.
-                            CASE WHEN r.kind = 'plan' THEN g.slot_seconds ELSE 1 END
-                            * interval '1 s'
-                        ) AS during
-                    ) AS own
-                WHERE
-                    k.billboard_id = b.billboard_id AND coalesce(a.name, k.client) = h.advertiser
-                    AND k.ends_at > g.starts_at AND k.starts_at < g.ends_at
-            )
-        ELSE (
-            SELECT '{(,)}'::tstzmultirange - coalesce(range_agg(t.during), '{}')
-            FROM (
-                SELECT
-                    status,
-                    tstzrange(
-                        fbsa.midnight(g.timezone, since),
-                        lead(fbsa.midnight(g.timezone, since)) OVER (ORDER BY since)
-                    ) AS during
-                FROM fbsa.order_terms
-                WHERE order_id = h.order_id
-            ) AS t
-            WHERE t.status = 'booked'
-        )
-    END AS during
-FROM fbsa.unsure_holder AS h
-INNER JOIN fbsa.run AS r ON h.run_id = r.id
-INNER JOIN fbsa.slot_grid AS g ON r.grid_id = g.id AND g.starts_at IS NOT NULL
-INNER JOIN fbsa.run_billboard AS b ON r.id = b.run_id;
-
--- A function, so that a query that never needs it does not pay for planning it.
-CREATE OR REPLACE FUNCTION fbsa.withheld_on(of_run integer, screen text, holder text)
-RETURNS tstzmultirange
-LANGUAGE plpgsql STABLE PARALLEL SAFE COST 1 SECURITY DEFINER SET search_path = pg_catalog, pg_temp
-SET plan_cache_mode = force_generic_plan SET jit = off AS $$
+-- The unsure holders as an object, for views of millions of rows to fetch once for a run.
+CREATE OR REPLACE FUNCTION fbsa.unsure_holders(of_run integer) RETURNS jsonb
+LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+SET plan_cache_mode = force_generic_plan SET jit = off SET datestyle = 'ISO' AS $$
 BEGIN
     RETURN (
-        SELECT w.during FROM fbsa.withheld AS w
-        WHERE w.run_id = of_run AND w.billboard = screen AND w.advertiser = holder
+        SELECT jsonb_object_agg(h.advertiser, coalesce(h.during::text, ''))
+        FROM fbsa.unsure_holder AS h WHERE h.run_id = of_run
     );
+END
+$$;
+
+-- When a holder is withheld on a screen, given its entry in that object. Most have none, and then
+-- this is not called. A buyer with only bookings plays where one is booked. Bookings keep no
+-- history, so its past stands unless it is held.
+CREATE OR REPLACE FUNCTION fbsa.withheld_on(entry text, of_run integer, screen text, holder text)
+RETURNS tstzmultirange
+LANGUAGE plpgsql STABLE STRICT PARALLEL SAFE COST 1 SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    grid record;
+    held tstzmultirange;
+    booked tstzmultirange;
+BEGIN
+    IF entry <> '' THEN
+        RETURN entry::tstzmultirange;
+    END IF;
+    -- An allocation has a booking's own times.
+    SELECT g.timezone, g.starts_at, g.ends_at, b.billboard_id,
+        make_interval(secs => CASE WHEN r.kind = 'plan' THEN g.slot_seconds ELSE 1 END) AS slot
+    INTO grid
+    FROM fbsa.run AS r
+    INNER JOIN fbsa.slot_grid AS g ON g.id = r.grid_id
+    INNER JOIN fbsa.run_billboard AS b ON b.run_id = of_run AND b.code = screen
+    WHERE r.id = of_run;
+    SELECT range_agg(during) FILTER (WHERE k.status = 'held'),
+        range_agg(during) FILTER (WHERE k.status = 'booked')
+    INTO held, booked
+    FROM fbsa.booking AS k
+    CROSS JOIN LATERAL (
+        SELECT fbsa.in_whole_slots(tstzrange(k.starts_at, k.ends_at), grid.timezone, grid.slot)
+    ) AS own (during)
+    WHERE k.billboard_id = grid.billboard_id
+        AND k.ends_at > grid.starts_at AND k.starts_at < grid.ends_at
+        AND holder = coalesce(
+            (SELECT a.name FROM fbsa.advertiser AS a WHERE a.id = k.advertiser_id), k.client
+        );
+    RETURN multirange(tstzrange(fbsa.midnight(grid.timezone, fbsa.today_in(grid.timezone)), NULL))
+        + coalesce(held, '{}') - coalesce(booked, '{}');
 END
 $$;
 
 CREATE OR REPLACE VIEW fbsa_report.withheld AS
 SELECT
-    w.run_id,
-    w.billboard,
-    w.advertiser,
+    r.id AS run_id,
+    b.code AS billboard,
+    h.key AS advertiser,
     lower(piece) AS starts_at,
     upper(piece) AS ends_at
-FROM fbsa.withheld AS w
-CROSS JOIN LATERAL unnest(w.during) AS piece;
+FROM fbsa.run AS r
+INNER JOIN fbsa.slot_grid AS g ON r.grid_id = g.id AND g.starts_at IS NOT NULL
+CROSS JOIN LATERAL jsonb_each_text(fbsa.unsure_holders(r.id)) AS h
+CROSS JOIN
+    LATERAL (
+        -- The holders come first, or they would be found again for each screen.
+        SELECT
+            code,
+            h.key
+        FROM fbsa.run_billboard
+        WHERE run_id = r.id
+        ORDER BY run_id
+    ) AS b
+CROSS JOIN LATERAL unnest(
+    multirange(tstzrange(g.starts_at, g.ends_at)) * fbsa.withheld_on(h.value, r.id, b.code, b.key)
+) AS piece;
