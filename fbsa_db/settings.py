@@ -36,6 +36,8 @@ MAX_ADVERTISERS = 10_000
 MAX_RADIUS = 10_000
 MAX_FLIGHT_DAYS = 731
 MAX_LOOP_POSITIONS = 3600
+MAX_SPOT_SECONDS = 3600
+SECONDS_MARK = "[\"”″]|''|’’"
 
 _UNITS = {"w": 604_800, "d": 86_400, "h": 3600, "min": 60, "s": 1}
 _UNIT_NAMES = "w(?:eeks?)?|d(?:ays?)?|h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?"
@@ -73,6 +75,18 @@ def screen_seconds(length: object, days: int = 1) -> float:
         seconds = 0 if text == "none" else _exact_seconds(text.removesuffix("."))
     if seconds > days * CYCLE_SECONDS["day"]:
         raise InputError(f"{length} is longer than {'a day' if days == 1 else f'{days} days'}")
+    return seconds
+
+
+def spot_in(length: object) -> float:
+    """The seconds of an ad: 30, 30s, :30, 0:30, 30" or 1 min."""
+    text = re.sub(rf"[-\s]*(?:{SECONDS_MARK})$", "", str(length).strip())
+    try:
+        seconds = screen_seconds(re.sub(r"^(\d*:\d\d) ?s(?:ecs?)?$", r"\1", text))
+    except InputError:
+        seconds = 0
+    if not 0 < seconds <= MAX_SPOT_SECONDS:
+        raise InputError(f"{length!r} is not a length such as 30s or 0:30, of at most an hour")
     return seconds
 
 

@@ -8,6 +8,7 @@ from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.sources import find_sources
 from fbsa_db.files.options import BillboardOptions, TrajectoryOptions
 from fbsa_db.files.records.billboards import read_billboards
+from fbsa_db.files.records.bookings import read_bookings
 from fbsa_db.files.records.keyed import KeyedRecords
 from fbsa_db.files.records.movement import MovementReader
 from fbsa_db.files.records.orders import read_advertisers
@@ -33,6 +34,12 @@ class Reader:
         records = self._listed(partial(read_advertisers, billboards=set()), content, options)
         return {row.name: given(row.order) for row in records.values()}
 
+    def bookings(self, content, **options):
+        def read(source, keyed):
+            read_bookings([source], keyed, {"A1", "A2"}, set(), [])
+
+        return list(self._listed(read, content, options, "UTC").values())
+
     def visits(self, content, **options):
         sources, self.findings = self._sources(content), Findings()
         reader = MovementReader(
@@ -48,8 +55,8 @@ class Reader:
         visits = self.visits(f"user,lon,lat,time\n{rows}", **options)
         return [f"{moment(visit['starts_at']):%Y-%m-%d %H:%M:%S}" for visit in visits]
 
-    def _listed(self, read, content, options):
-        keyed = KeyedRecords(BillboardOptions(**options), Whereabouts())
+    def _listed(self, read, content, options, zone=None):
+        keyed = KeyedRecords(BillboardOptions(**options), Whereabouts(zone))
         self.findings = keyed.findings
         for source in self._sources(content):
             read(source, keyed)

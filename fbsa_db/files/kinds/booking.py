@@ -1,8 +1,9 @@
 """Time that is already sold, or blocked."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
+from fbsa_db.files.headings import has_word
 from fbsa_db.files.kinds.record import Record, column
 from fbsa_db.files.kinds.terms import (
     ADVERTISER,
@@ -15,9 +16,17 @@ from fbsa_db.files.kinds.terms import (
     STATUS,
     THING,
     as_text,
+    holds_files,
 )
 from fbsa_db.files.kinds.where_and_when import PERIOD
 from fbsa_db.files.roles import Role
+from fbsa_db.files.samples import Sample
+
+
+def _holds_creatives(sample: Sample) -> float:
+    """In a sheet of bookings, `Media` may be the format, and `Copy` whether it has come."""
+    is_sure = has_word(sample.heading, "creative|adcopy")
+    return is_sure or (FILES.fit(sample) and holds_files(sample))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,8 +61,13 @@ class Booking(Record):
     share: float = column(SHARE, 1)
     status: str = column(STATUS, "booked")
     spot_seconds: float | None = column(SPOT, None)
-    creative: str | None = column(FILES, None)
+    creative: str | None = column(replace(FILES, holds=_holds_creatives), None)
 
     @property
     def key(self) -> str:
         return repr([self.billboard, self.starts, self.ends, self.advertiser])
+
+    def with_ad_of(self, stored: Self | None) -> Self:
+        """A file with no column for the length or the creative leaves that as it is stored."""
+        kept = {"spot_seconds", "creative"} - self.given if stored else set()
+        return replace(self, **{name: getattr(stored, name) for name in kept})

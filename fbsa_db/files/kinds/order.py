@@ -77,6 +77,10 @@ def _clock(ends: str, words: str, unless: str) -> Role:
     )
 
 
+def _length_in(unit: str) -> Role:
+    return Role(parse=lambda text, _: rates.parse_period(text, unit), like=f"4 or 4 {unit}")
+
+
 def _labels(names: str, words: str, like: str, example: str = "") -> Role:
     parse = plainly(targeting.parse_labels)
     return Role(
@@ -218,6 +222,9 @@ class Order(Retirable):
                 rivals=("end", "flight"),
                 like="4 weeks or 10 days",
             ),
+            # For a column whose heading has no unit.
+            "flight_weeks": _length_in("weeks"),
+            "flight_days": _length_in("days"),
             "end_time": _clock(_ENDS, END_WORDS, START_WORDS),
         },
         None,

@@ -1,10 +1,11 @@
 """The roles that orders, bookings and logs share."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from fbsa_db.files.headings import has_word
+from fbsa_db.files.headings import has_word, is_named
 from fbsa_db.files.roles import Role, cells_like, plainly
 from fbsa_db.files.values import loops, targeting, terms
 
@@ -18,6 +19,13 @@ DEAL = r"order|booking|campaign|flight|line|item|contract|io|deal|sales?|pipelin
 CODE = r"(?=.*\d)(?=.*[a-z])(?!\d+x\d+$)[a-z\d_-]{2,64}"  # Such as A1 or van-12.
 MONEY = r"\D{0,4}\d[\d.,\s'’]*\D{0,9}"
 CURRENCY = r".*[$€£¥₹].*|[\d.,\s]+(?:eur|usd|gbp|chf)|(?:eur|usd|gbp|chf)[\d.,\s]+"
+
+_AD = r"(?:spot|ad|advert|adcopy|creative|copy|video|clip|film|commercial|content|play)"
+_SECONDS = r"(?:in)?(?:s|secs?|seconds|ms)"
+_SPOT_LENGTH = (
+    rf"{_AD}(?:length|len|duration|dur)(?:{_SECONDS})?|(?:length|duration)of{_AD}(?:{_SECONDS})?"
+    rf"|(?:slot)?(?:length|duration){_SECONDS}|{_AD}?(?:in)?(?:secs?|seconds)(?:per{_AD})?"
+)
 
 
 def _holds_statuses(sample: "Sample") -> float:
@@ -93,17 +101,49 @@ def as_text(text: str, heading: str) -> str:
     return text
 
 
+def holds_files(sample: "Sample") -> float:
+    return sample.share_like(r".*\w\.[a-z][a-z\d]{1,3}(?:\s*[;?#].*)?|\w+://.*")
+
+
+def _holds_spots(sample: "Sample") -> float:
+    """Where the heading does not name them, only what is short enough."""
+    if is_named(sample.heading, _SPOT_LENGTH):
+        return sample.share_like(r".*\d.*")
+    if has_word(sample.heading, "flight|campaign|contract|booking|order|line|term|posting|period"):
+        return sample.share(loops.is_in_seconds)
+    return sample.share(
+        lambda text: (
+            loops.is_in_seconds(text)
+            or loops.lists_lengths(text)
+            or re.fullmatch(r"\d+(?:[.,]\d+)?|0?[0-4]:\d\d", text)
+        )
+    )
+
+
 FILES = Role(
-    (CREATIVE,),
+    (CREATIVE, r"creatives|(?:(?:creative|ad|media|video)?file(?:name)?s?)"),
     unless=r"status|due|deadline|size|length|type",
+    # `Creatives: 2` says how many, and a `File` may be the contract.
+    holds=lambda sample: (
+        not has_word(sample.heading, "creatives|files?|filenames?")
+        or is_named(sample.heading, CREATIVE)
+        or holds_files(sample) * (not sample.share_like(r".*\.(?:pdf|docx?|xlsx?|csv)"))
+    ),
     parse=as_text,
-    examples=("spring.mp4", "menu.jpg"),
+    examples=("spring.mp4; sale.mp4", "menu.jpg"),
 )
 SPOT = Role(
-    (r"spot(?:length)?(?:seconds)?",),
-    parse=loops.parse_spot,
-    like="30 or 30s",
-    examples=("", ""),
+    (_SPOT_LENGTH,),
+    words=r"length|duration|secs?|seconds",
+    unless=r"loop|rotation|cycle|dwell|total|weeks?|wks?|days?|months?|hours?|hrs?|daily|weekly"
+    r"|hourly|m|cm|mm|met(?:er|re)s|ft|feet",
+    holds=_holds_spots,
+    # Not `55"`, which is a screen.
+    tells=lambda sample: sample.share(loops.is_in_seconds) * sample.share_like(".*[a-z].*") >= 0.9,
+    is_strict=True,
+    parse=loops.parse_ad_length,
+    like="30, 30s or 0:30, over 0 and up to an hour",
+    examples=("10s", ""),
 )
 
 

@@ -4,12 +4,14 @@ import difflib
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fbsa_db.errors import near_matches
+from fbsa_db.files.findings import OpenDoubt
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import Chunk, Table
 from fbsa_db.files.kinds.booking import Booking
@@ -30,12 +32,18 @@ from fbsa_db.files.records.keyed import (
     without_unsold,
 )
 from fbsa_db.files.records.leftovers import check_columns
+from fbsa_db.files.records.spots import ask_about_spot, check_spots, take_spot
 from fbsa_db.files.records.time_columns import map_times
+from fbsa_db.files.values.media import files_in
 from fbsa_db.files.values.numbers import Numbers, is_blank, read_shares, reject_errors
 from fbsa_db.files.values.periods import TIME_ROLES, DayOrder, read_period, weekly_spans
-from fbsa_db.files.values.times import DAY
+from fbsa_db.files.values.times import DAY, are_dates
 
 _NOBODY = ("blocked", "block", "none", "-")
+_OTHER_LENGTH = (
+    "an earlier line has this screen, time and buyer with another length of ad; give them one"
+    " length, or this one another buyer's name"
+)
 
 
 def read_bookings(
@@ -95,9 +103,9 @@ def read_bookings(
     for one in rows:
         for key, piece in one.pieces.items():
             sold[piece.billboard].pop(key, None)
-    shares: dict[str, set[float]] = defaultdict(set)  # Those that rows alike have had.
+    alike: dict[str, list[Booking]] = defaultdict(list)  # Per screen, times, buyer and status.
     for one in sorted(rows, key=lambda one: _is_cancelled(one.first)):
-        _add(one, sold[one.first.billboard], shares, keyed)
+        _add(one, sold[one.first.billboard], alike, keyed)
     clients = sorted({one.advertiser or "" for one in keyed.records.values()} - {"", *advertisers})
     if clients:
         hints = [f"{name!r}{_did_you_mean(name, advertisers)}" for name in clients[:10]]
@@ -131,10 +139,12 @@ def _map(
         "advertiser",
         [one for one in mapper.lookalikes("advertiser") if orders.fit(mapper.samples[one])],
     )
+    take_spot(mapper, has_clocks="time" in mapper.columns and not are_dates(mapper.sample("time")))
     map_times(mapper, options)
     if "end_time" not in mapper.columns and (dates := mapper.lookalikes("end_date")):
         mapper.ask("end_time", dates)
     mapper.require("end_time")
+    ask_about_spot(mapper)
     return mapper
 
 
@@ -143,6 +153,7 @@ def _read(
 ) -> Iterator[tuple[int, Booking, Any, Any]]:
     """Each good row with its booking, its hours and its days."""
     columns, numbers = mapper.columns, Numbers(mapper.table, options)
+    check_spots(mapper, chunk)
     fields = read_fields(Booking, mapper, chunk, numbers)
     timing = [is_blank(chunk, columns[role]) for role in TIME_ROLES if role in columns]
     is_unnamed = np.array([name is None for name in read_cells(mapper, chunk, "advertiser")], bool)
@@ -191,7 +202,7 @@ def _is_cancelled(booking: Booking) -> bool:
 def _add(
     row: _Row,
     sold: dict[str, Booking],
-    shares: dict[str, set[float]],
+    alike: dict[str, list[Booking]],
     keyed: KeyedRecords[ListOptions, Booking],
 ) -> None:
     if _is_cancelled(row.first):  # A line that stands goes before one that it replaced.
@@ -200,13 +211,21 @@ def _add(
         return
     # Two lines for a part of one screen may be two spots in its loop.
     terms = f"{''.join(row.pieces)} {row.first.status}"
-    is_repeat = row.first.share in shares[terms]
-    shares[terms].add(row.first.share)
-    if row.first.share < 1 and keyed.adds_to(terms, row.chunk, row.row, row.unread):
+    line, earlier = row.first, alike[terms]
+    if earlier and earlier[0].spot_seconds != line.spot_seconds:
+        row.chunk.reject_row(row.row, row.column, _OTHER_LENGTH)
+        return
+    is_repeat = any(one.share == line.share for one in earlier)
+    if earlier and all(one.creative != line.creative for one in earlier):
+        _heed_other_creative(row, earlier[0], keyed.options)
+    earlier.append(line)
+    cells = row.unread | {"creative": line.creative}
+    if line.share < 1 and keyed.adds_to(terms, row.chunk, row.row, cells):
         for key, piece in row.pieces.items():
-            before = keyed.records[key].share if key in keyed.records else 0
-            row.pieces[key] = replace(piece, share=min(round(before + piece.share, 12), 1))
+            row.pieces[key] = _added(keyed.records[key], piece) if key in keyed.records else piece
     elif is_repeat and row.pieces.keys() <= keyed.records.keys():
+        for key in row.pieces:
+            keyed.records[key] = _joined(keyed.records[key], line)
         return
     elif any(keyed.records.get(key, piece) != piece for key, piece in row.pieces.items()):
         row.chunk.reject_row(row.row, row.column, LISTED_TWICE)
@@ -222,6 +241,41 @@ def _add(
         return
     sold |= row.pieces
     keyed.records |= row.pieces
+
+
+def _heed_other_creative(row: _Row, earlier: Booking, options: ListOptions) -> None:
+    if row.first.share < 1 and options.repeats is None:
+        raise OpenDoubt(
+            f"{row.chunk.file}, line {row.chunk.lines[row.row]} repeats an earlier row, but for"
+            f" its creative ({earlier.creative or 'empty'}, {row.first.creative or 'empty'}). If"
+            " each has a share of its own, give --repeats add. If they take turns in one, give"
+            " --repeats same.",
+            repeats="same",
+        )
+    row.chunk.findings.note(
+        "Lines of one screen, time and buyer have different creatives. Those that they name take"
+        " turns."
+    )
+
+
+def _added(one: Booking, other: Booking) -> Booking:
+    """With both shares. Each file is listed about as often as keeps its part of the plays."""
+    creative = one.creative or other.creative
+    files, others = files_in(one.creative), files_in(other.creative)
+    if files and others and files != others:
+        ratio = Fraction(one.share * len(others) / (other.share * len(files)))
+        part = (ratio / (1 + ratio)).limit_denominator(12)
+        times = max(part.numerator, 1), max(part.denominator - part.numerator, 1)
+        creative = "; ".join(files * times[0] + others * times[1])
+    return replace(other, share=min(round(one.share + other.share, 12), 1), creative=creative)
+
+
+def _joined(one: Booking, other: Booking) -> Booking:
+    """With the files of both, in the one share."""
+    files = files_in(one.creative)
+    if new := [file for file in files_in(other.creative) if file not in files]:
+        return replace(one, creative="; ".join(files + new))
+    return one
 
 
 def _is_oversold(bookings: Collection[Booking]) -> bool:

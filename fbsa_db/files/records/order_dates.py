@@ -16,6 +16,7 @@ from fbsa_db.files.values.targeting import parse_stretch
 from fbsa_db.files.values.times import DAY, SECOND, Times, read_times
 
 DATES = {"start": "starts_on", "end": "ends_on", "hold_until": "hold_until"}
+_LENGTHS = "flight_weeks", "flight_days", "flight_length"
 _MINUTE = 60 * SECOND
 _NEARLY, _ONE_DAY = 15 * _MINUTE, np.timedelta64(1, "D")
 _OVER_DAYS = (
@@ -62,10 +63,10 @@ def read_dates(
     first, last, opens, closes = days["start"], days["end"], clocks["start"], clocks["end"]
     column = next(filter(None, map(columns.get, ("end_time", "end", "start_time", "start"))), None)
     chunk.reject(last < first, columns.get("end"), "the end is before the start")
-    if "flight_length" in columns:
-        lengths = np.array(read_cells(mapper, chunk, "flight_length"), float)
+    if length := next((role for role in _LENGTHS if role in columns), None):
+        lengths = np.array(read_cells(mapper, chunk, length), float)
         is_odd = (lengths % 1 > 0) | (lengths > 0) & np.isnat(first)
-        chunk.reject(is_odd, columns["flight_length"], "not whole days or weeks from a start")
+        chunk.reject(is_odd, columns[length], "not whole days or weeks from a start")
         last[:] = first + (lengths - 1).astype("m8[D]")
     # An evening ends at the next midnight, and a few minutes make no part of a longer flight.
     is_evening = (opens > _MINUTE) & (closes == 0) & has_clocks["end"] & (last - first == _ONE_DAY)
@@ -99,7 +100,7 @@ def read_dates(
     fields = {
         DATES[role]: [day and day.isoformat() for day in days[role].tolist()]
         for role in DATES
-        if role in columns or (role == "end" and "flight_length" in columns)
+        if role in columns or (role == "end" and length)
     }
     return fields, hours
 

@@ -32,6 +32,7 @@ from fbsa_db.files.records.keyed import (
 from fbsa_db.files.records.leftovers import check_columns
 from fbsa_db.files.records.order_dates import DATES, read_dates
 from fbsa_db.files.records.order_names import Numbering, OrderRow
+from fbsa_db.files.records.spots import ask_about_spot, check_spots, take_spot
 from fbsa_db.files.roles import column_flag
 from fbsa_db.files.samples import Sample
 from fbsa_db.files.values.numbers import Numbers, is_blank, reject_errors
@@ -75,6 +76,7 @@ def read_advertisers(
         if not len(chunk.lines):
             continue
         reject_errors(chunk, columns.values())
+        check_spots(mapper, chunk)
         names = read_ids(chunk, columns["name"]).to_pylist()
         fields = read_demands(mapper, chunk, numbers)
         fields |= read_fields(Order, mapper, chunk, numbers, besides=("unit", *TARGETING))
@@ -126,9 +128,11 @@ def _map(table: Table, options: ListOptions, billboards: Collection[str]) -> Map
     roles["billboards"] = replace(screens, holds=holds_screens)
     mapper = Mapper(table, roles, options, Order.SUBJECT)
     mapper.require("name")
+    take_spot(mapper)
     _map_amounts(mapper)
     if "demand" not in mapper.columns and "unit" not in mapper.columns:
         mapper.release("unit")
+    ask_about_spot(mapper)
     return mapper
 
 

@@ -4,10 +4,20 @@ import re
 
 from fbsa_db.files.headings import narrowed, words_in
 from fbsa_db.files.values.terms import says_nothing
-from fbsa_db.settings import screen_seconds
+from fbsa_db.settings import SECONDS_MARK, screen_seconds, spot_in
 
 _LENGTH = r"(?:\d*:){0,2}\d+(?:[.,]\d+)?\s*(?:sec(?:ond)?s?\b|min(?:ute)?s?\b|s\b|\")?"
 _MINUTES_AND_SECONDS = r"(\d+) ?m(?:in)? ?(\d+) ?s(?:ec)?"
+
+_UNIT = rf"[- ]?(?:s|sec(?:ond)?s?\.?|{SECONDS_MARK})"
+_IN_SECONDS = (
+    rf"(?:[12]?\d?\d(?:[.,]\d+)?{_UNIT}|0?0?:[0-5]\d(?:{_UNIT})?|0?0:0[0-4]:\d\d"
+    r"|[1-4](?:[.,]\d)? ?min(?:ute)?s?\.?(?: ?\d\d? ?s(?:ec)?)?)(?: (?:spot|slot))?"
+)
+# `15,30` is no decimal.
+_SEVERAL = (
+    rf":?\d+(?:{_UNIT})?(?:(?: ?(?:[/;&+|–-]|or|and) ?|, | ):?\d+(?:{_UNIT})?)+|\d*[05],[1-9][05]"
+)
 
 
 def parse_seconds(text: str, heading: str) -> float | None:
@@ -32,6 +42,32 @@ def parse_spot(text: str, heading: str) -> float | None:
     if (seconds := parse_seconds(text, heading)) == 0:
         raise ValueError(text)
     return seconds
+
+
+def parse_ad_length(text: str, heading: str) -> float | None:
+    if says_nothing(text):
+        return None
+    if lists_lengths(text):
+        raise ValueError(text)
+    try:
+        return spot_in(parse_seconds(text, heading))
+    except ValueError:
+        # A bare number may be in another unit.
+        if re.fullmatch(r"[\d.,]+", text):
+            raise
+        return spot_in(text)
+
+
+def lists_lengths(text: str) -> bool:
+    return len(text) < 100 and bool(re.fullmatch(_SEVERAL, text, re.IGNORECASE))
+
+
+def is_in_seconds(text: str) -> bool:
+    """Whether it can only be the length of an ad, or several, under whatever heading."""
+    return bool(
+        re.fullmatch(_IN_SECONDS, narrowed(text), re.IGNORECASE)
+        or (lists_lengths(text) and re.search(rf"(?i)(?:\d{_UNIT}|\D:\d\d)$", text))
+    )
 
 
 def parse_positions(text: str) -> int | None:

@@ -192,7 +192,7 @@ def _write(read: _Reader, loading: Loading[Any], progress: Progress) -> LoadResu
 
 def _only_says_more(earlier: Record | None, record: Record) -> bool:
     """Whether it is the same billboard with the same attributes, of which more are understood."""
-    return earlier is not None and all(
+    return isinstance(earlier, Billboard) and all(
         old == getattr(record, name) or (old is None and name in _ALSO_ATTRIBUTES)
         for name, old in earlier.as_json().items()
     )
@@ -240,7 +240,7 @@ def _bookings(
     read_bookings(loading.sources, keyed, billboards, advertisers, standing)
     if ends := [end for one in keyed.records.values() for end in (one.starts, one.ends)]:
         loading.compare_clocks(moment(min(ends)), moment(max(ends)))
-    return keyed.records
+    return {key: one.with_ad_of(stored.get(key)) for key, one in keyed.records.items()}
 
 
 def _check_sizes(loading: Loading[Any], records: _Billboards) -> None:

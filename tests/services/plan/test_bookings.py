@@ -93,3 +93,29 @@ def test_a_client_needs_no_order_and_a_vacant_row_is_passed_over(booked, sql, tm
     assert [one.advertiser for one in fbsa_db.get_run(1).advertisers] == ["Alba", "Bruma"]
     assert sql("SELECT count(*) FROM fbsa_report.schedule WHERE advertiser = 'Cedro'") == [(1,)]
     fbsa_db.write_report(1, tmp_path / "plan.html")
+
+
+def test_a_file_amends_the_ad_of_a_booking_and_is_undone(rome, sql):
+    def load(**ad):
+        row = {"billboard": "A1", "advertiser": "Cafe", "start": "2027-03-01", "end": "2027-03-07"}
+        return fbsa_db.load_bookings([row | ad])
+
+    stored = "SELECT share, spot_seconds, creative FROM fbsa.booking"
+    load()
+    older = load(share="50%")
+    # As an earlier release recorded it.
+    sql(
+        "UPDATE fbsa.load SET undo = (SELECT jsonb_object_agg(key, value - 'spot_seconds'"
+        " - 'creative') FROM jsonb_each(undo)) WHERE id = %s",
+        older.load_id,
+    )
+    longer = load(share="50%", secs="30")
+    other = load(share="50%", creative="a.mp4")
+    assert (longer.rows_added, other.rows_added, sql(stored)) == (1, 1, [(0.5, 30, "a.mp4")])
+    for undone, left in (
+        (other, (0.5, 30, None)),
+        (longer, (0.5, None, None)),
+        (older, (1, None, None)),
+    ):
+        fbsa_db.undo_load(undone.load_id)
+        assert sql(stored) == [left]
