@@ -111,6 +111,8 @@ def _holds_spots(sample: "Sample") -> float:
         return sample.share_like(r".*\d.*")
     if has_word(sample.heading, "flight|campaign|contract|booking|order|line|term|posting|period"):
         return sample.share(loops.is_in_seconds)
+    if has_word(sample.heading, "mins?|minutes"):
+        return sample.share_like(r"[0-4](?:[.,]\d+)?")
     return sample.share(
         lambda text: (
             loops.is_in_seconds(text)
@@ -136,10 +138,12 @@ SPOT = Role(
     (_SPOT_LENGTH,),
     words=r"length|duration|secs?|seconds",
     unless=r"loop|rotation|cycle|dwell|total|weeks?|wks?|days?|months?|hours?|hrs?|daily|weekly"
-    r"|hourly|m|cm|mm|met(?:er|re)s|ft|feet",
+    r"|hourly|m|cm|mm|met(?:er|re)s|ft|feet|age|audience",
     holds=_holds_spots,
     # Not `55"`, which is a screen.
-    tells=lambda sample: sample.share(loops.is_in_seconds) * sample.share_like(".*[a-z].*") >= 0.9,
+    tells=lambda sample: (
+        sample.share(loops.is_in_seconds) * sample.share_like(":.*|.*[a-z].*") >= 0.9
+    ),
     is_strict=True,
     parse=loops.parse_ad_length,
     like="30, 30s or 0:30, over 0 and up to an hour",

@@ -30,6 +30,7 @@ def take_spot(mapper: Mapper, *, has_clocks: bool = False) -> None:
             one.heading
             for one in _vague(mapper, [name for name in mapper.table.columns if name not in given])
             if one.share(loops.is_in_seconds) > has_clocks * one.share_like(r"0?0:\d\d")
+            or one.heading.lower() == "spot (s)"  # Not `Spot(s)`, which are plays.
         ]
         for role in [role for role, name in mapper.columns.items() if name in names]:
             del mapper.columns[role]

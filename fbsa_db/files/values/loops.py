@@ -12,7 +12,7 @@ _MINUTES_AND_SECONDS = r"(\d+) ?m(?:in)? ?(\d+) ?s(?:ec)?"
 _UNIT = rf"[- ]?(?:s|sec(?:ond)?s?\.?|{SECONDS_MARK})"
 _IN_SECONDS = (
     rf"(?:[12]?\d?\d(?:[.,]\d+)?{_UNIT}|0?0?:[0-5]\d(?:{_UNIT})?|0?0:0[0-4]:\d\d"
-    r"|[1-4](?:[.,]\d)? ?min(?:ute)?s?\.?(?: ?\d\d? ?s(?:ec)?)?)(?: (?:spot|slot))?"
+    r"|[1-4](?:[.,]\d)? ?min(?:ute)?s?\.?(?: ?\d\d? ?s(?:ec)?)?)"
 )
 # `15,30` is no decimal.
 _SEVERAL = (
@@ -47,8 +47,11 @@ def parse_spot(text: str, heading: str) -> float | None:
 def parse_ad_length(text: str, heading: str) -> float | None:
     if says_nothing(text):
         return None
+    text = _in_short(text)
     if lists_lengths(text):
         raise ValueError(text)
+    if re.fullmatch(r"\d(?:\.\d+)?[eE][-+]?\d\d?", text):
+        text = f"{float(text):f}"
     try:
         return spot_in(parse_seconds(text, heading))
     except ValueError:
@@ -65,9 +68,17 @@ def lists_lengths(text: str) -> bool:
 def is_in_seconds(text: str) -> bool:
     """Whether it can only be the length of an ad, or several, under whatever heading."""
     return bool(
-        re.fullmatch(_IN_SECONDS, narrowed(text), re.IGNORECASE)
+        re.fullmatch(_IN_SECONDS, _in_short(text), re.IGNORECASE)
         or (lists_lengths(text) and re.search(rf"(?i)(?:\d{_UNIT}|\D:\d\d)$", text))
     )
+
+
+def _in_short(text: str) -> str:
+    """`15 Sek. video` as `15 s`."""
+    text = re.sub(
+        r"(?i)(?<=\d)[- ]?(?:sek|seg|sec)(?:und|ond)?(?:e[ns]?|os?|i)?\b\.?", " s", narrowed(text)
+    )
+    return re.sub(r"(?i) (?:spot|slot|ad|video|static|still)$", "", text)
 
 
 def parse_positions(text: str) -> int | None:

@@ -10,7 +10,7 @@ from tests.files.records.test_lookalikes import table
 HEADINGS = (
     "spot_seconds|Spot length|Ad length|Creative length|Spot duration|Length (s)|Secs|Copy length"
     "|Duration (sec)|Ad duration in seconds|Spot (secs)|Seconds per play|Spot length (if digital)"
-    "|Spotlänge|Duración del spot|Length of ad"
+    "|Spotlänge|Duración del spot|Length of ad|Spot (s)"
 )
 KINDS = ["orders", "bookings"]
 DATES = "Start=2027-03-01|2027-03-01; End=2027-03-28|2027-03-28"
@@ -36,7 +36,8 @@ def read_as(read, kind, columns, field="spot_seconds", **options):
         ),
         'Length=30""|60""',
         "Spot length=00:00:30|60-second spot",
-        "Ad length (ms)=30000|60000",
+        "Ad length (ms)=30000|6.0E+04",
+        "Dauer=30 Sek.|60 segundos",
         "Ad length (min)=0.5|1",
         "Duration=4|4; Spot length=30|60",
     ],
@@ -55,6 +56,7 @@ def test_a_length_is_read(read, kind, columns):
         "Length (weeks)=4|4",
         "Campaign duration=4|4",
         "Duration=2h|90 min",
+        "Duration (min)=120|90",
         "Loop length=60s|90s",
         "Length (m)=6|12",
         'Screen size=55""|75""',
@@ -69,7 +71,8 @@ def test_other_lengths_are_left_alone(read, kind, columns):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
-    "columns", ["Duration=30|15", "Length=4|2", "Spot=30|15", "Format=30s|15s", "Reel length=30|15"]
+    "columns",
+    ["Duration=30|15", "Length=4|2", "Spot=30|15", "Format=30 sec video|:15", "Reel length=30|15"],
 )
 def test_a_doubtful_length_is_a_question(read, kind, columns):
     heading = columns.partition("=")[0]
