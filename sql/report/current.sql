@@ -269,7 +269,7 @@ INNER JOIN
         UNION
         SELECT
             b.code,
-            lower(days)
+            lower(days) AS starts_at
         FROM fbsa.run_billboard AS b
         INNER JOIN fbsa.run AS r ON b.run_id = r.id
         INNER JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
