@@ -1,7 +1,7 @@
 """Time that is already sold, or blocked."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 from fbsa_db.files.headings import has_word
 from fbsa_db.files.kinds.record import Record, column
@@ -20,10 +20,12 @@ from fbsa_db.files.kinds.terms import (
 )
 from fbsa_db.files.kinds.where_and_when import PERIOD
 from fbsa_db.files.roles import Role
-from fbsa_db.files.samples import Sample
+
+if TYPE_CHECKING:
+    from fbsa_db.files.samples import Sample
 
 
-def _holds_creatives(sample: Sample) -> float:
+def _holds_creatives(sample: "Sample") -> float:
     """In a sheet of bookings, `Media` may be the format, and `Copy` whether it has come."""
     is_sure = has_word(sample.heading, "creative|adcopy")
     return is_sure or (FILES.fit(sample) and holds_files(sample))
