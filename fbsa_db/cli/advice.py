@@ -40,7 +40,7 @@ def for_run(result: "RunResult") -> str:
     if result.status != "succeeded":
         return "mend the cause, and run it again"
     if run["published"]:
-        return for_published(run_id, run["kind"])
+        return for_published(result)
     reading = f"fbsa report {run_id} --output report.html"
     if run["trial"] or not (run["flight_first"] or run["cycle"] == "none"):
         return reading
@@ -61,7 +61,9 @@ def _replacing(run: dict[str, Any]) -> str:
     return ""
 
 
-def for_published(run_id: int, kind: str) -> str:
-    if kind == "plan":
-        return f"fbsa export {run_id} --format smil --output playlists"
-    return f"fbsa export {run_id} --output schedule.csv"
+def for_published(result: "RunResult") -> str:
+    if result.details["kind"] != "plan":
+        return f"fbsa export {result.run_id} --output schedule.csv"
+    # A roll starts tomorrow, so its own export would leave the players with nothing for today.
+    which = market_flag(result.market) if result.details["roll"] else f" {result.run_id}"
+    return f"fbsa export{which} --format smil --output playlists"

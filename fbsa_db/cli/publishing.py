@@ -46,7 +46,7 @@ def publish(
     if changes:
         say(f"Warning: {changes}")
     say(f"Run {run_id} is published. The views fbsa_report.current_* now show it.")
-    say_next(advice.for_published(run_id, fbsa_db.get_run(run_id).details["kind"]))
+    say_next(advice.for_published(fbsa_db.get_run(run_id)))
 
 
 def unpublish(run_id: RunId) -> None:
