@@ -72,6 +72,30 @@ def test_what_plays_is_the_plan(smil, book, sql):
     assert all(one != later for one, later in pairwise(videos))
 
 
+@pytest.mark.parametrize("loop", ["60s", "none"])
+def test_ads_play_for_their_own_lengths(smil, book, sql, loop):
+    fbsa_db.set_market(loop=loop, spot="10s")
+    book(
+        "name,plays,secs,creative,status",
+        "Alba,3000,30,a.mp4; b.mp4,booked",
+        "Bruma,4000,15,,booked",
+        "Cedro,2000,6,,booked",
+        "Duna,2000,20,,held",
+    )
+    fbsa_db.publish(run_id := fbsa_db.plan(flight=WEEK, leftover="unsold").run_id)
+    owners = {"a.mp4": "Alba", "b.mp4": "Alba", "Bruma.jpg": "Bruma", "Cedro.jpg": "Cedro"}
+    counts = Counter()
+    for screen in ("A1", "A2"):
+        document, said = smil(run_id, screen)
+        assert said == []
+        assert_plays_the_plan(sql, document, screen, owners | {"filler.jpg": None})
+        played = plays_of(document, MONDAY, MONDAY + 7 * DAY)
+        counts.update((owners.get(one.content_id), one.seconds) for one in played)
+    planned = dict(sql("SELECT advertiser, plays FROM fbsa_report.advertiser_result"))
+    for name, seconds in (("Alba", 30), ("Bruma", 15), ("Cedro", 6)):
+        assert counts[name, seconds] == pytest.approx(planned[name])
+
+
 def test_equal_hours_merge_and_closed_and_blocked_ones_have_filler(smil, book, csv_file):
     fbsa_db.load_billboards(
         csv_file(
