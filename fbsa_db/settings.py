@@ -208,7 +208,7 @@ Flight = Annotated[
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Floor = Annotated[float, Field(ge=0, le=1)]
 Radius = Annotated[float, Field(gt=0, le=MAX_RADIUS)]
-SpotSeconds = Annotated[float, BeforeValidator(screen_seconds), Field(gt=0, le=3600)]
+SpotSeconds = Annotated[float, BeforeValidator(spot_in)]
 RunId = Annotated[int, Field(ge=1, lt=2**31)]
 Keep = Annotated[int | Literal["last"], BeforeValidator(_keep_in)]
 PlanLeftover = Annotated[str, BeforeValidator(_leftover_in)]
