@@ -68,8 +68,7 @@ def room_for(nodes: Nodes, holdout: Holdout, newcomer: int) -> Room:
         sums_by(nodes.edges.nodes, found.shares * ~is_new[nodes.edges.orders], len(is_full)) > 1e-6
     )
     if most and (nodes.is_packed & is_held).any():
-        kept = np.minimum(promised, book.demands) * (needs > 0)
-        most = _dealt(nodes, holdout, is_new, np.where(is_new, most, kept))
+        most = _dealt(nodes, holdout, is_new, np.where(is_new, most, book.demands * (needs > 0)))
     return Room(most, in_the_way.tolist())
 
 

@@ -34,7 +34,17 @@ class Bidders(NamedTuple):
         """For at most so many bidders and categories, positions of a loop, and distinct widths."""
         ads, own_widths, categories = np.zeros((3, count + 1), np.int64)
         due, costs, ahead, leeways, most, given, by_category = np.zeros((7, count + 1))
-        bidders = ads, own_widths, categories - 1, due, costs, ahead, leeways + np.inf, most, given
+        bidders = (
+            ads,
+            own_widths,
+            categories - 1,
+            due,
+            costs,
+            ahead,
+            leeways + np.inf,
+            most + np.inf,
+            given,
+        )
         tables = np.zeros((3, positions + 1)), np.zeros((widths + 1, positions + 1), np.int64)
         return cls(*bidders, by_category, *tables)
 

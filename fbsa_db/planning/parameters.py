@@ -33,9 +33,10 @@ class Parameters(NamedTuple):
     # `satisfy` tries its queue again without each short order only while so few are short.
     most_retries: int = 6
 
-    # Where long ads are in the way, each node is rounded for so many slots to see what is lost,
-    trial_slots: int = 60
-    # and solved again with that. More ads make up only a part of a loss, so later steps are longer.
+    # Beside long ads, each node is dealt for some slots to see what is lost. Many nodes need fewer.
+    trial_slots: tuple[int, int] = (12, 60)
+    most_trial_slots: int = 20_000
+    # Then it is solved again. More ads make up only a part of a loss, so later steps are longer.
     refit_steps: tuple[float, ...] = (1, 1.5, 2, 2, 3, 3, 2, 1)
     # Beside long ads, an order gets so much more than it needs if there is room, against rounding.
     packing_margin: float = 0.02
@@ -55,13 +56,15 @@ class Parameters(NamedTuple):
     # It must not undo the round of a screen's hour, from which reach gains.
     most_pace_of_reach: float = 0.25
     # Beside long ads: it would be a whole ad over its due, or under it.
-    off_the_due: float = 1.0
+    off_the_due: float = 2.0
+    # Beside long ads: the most that speaks against leaving a position unsold.
+    left_unsold: float = 6.0
     # Beside long ads: its category would have over half of the loop's ads.
     beside_rivals: float = 8.0
     # A sweep of the repair ends after so many moves, or slots in a row that allow none.
     patience: int = 200_000
-    # A slot with long ads takes several times as long to try.
-    patience_with_long_ads: int = 20_000
+    # A slot with long ads takes longer to try: so many, and if an order is under its floor.
+    patience_with_long_ads: tuple[int, int] = (1000, 30_000)
     # Its first moves may also just bring a slot nearer to its shares. That helps small books.
     most_restored: int = 200
     # Reach is no sum over slots, so it is measured again after a repair, at most so often.

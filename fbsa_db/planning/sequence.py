@@ -17,7 +17,7 @@ from fbsa_db.planning.parameters import PARAMETERS
 CLOSED = -2
 # Costs of two neighbours, far above that of any unevenness.
 _CLASH, _REPEAT = 1e9, 1e5
-_REMEMBERED = 4096
+_REMEMBERED = 8191  # A prime, so that all of a signature counts.
 
 
 class Sequence(NamedTuple):

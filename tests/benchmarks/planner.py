@@ -8,6 +8,7 @@ import csv
 import sys
 import tempfile
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +16,14 @@ import pyarrow as pa
 
 import fbsa_db
 from fbsa_db.planning.aggregate.nodes import aggregate
+from fbsa_db.planning.instance import IMPRESSIONS, MET, PLAYS, SHARE
 from fbsa_db.progress import silent
 from fbsa_db.services.plan.make import make_plan
 from fbsa_db.services.study.synthetic import City
 from fbsa_db.settings import PlanSettings
 from tests.benchmarks.common import command, released, say, scratch_server, write_tables
 from tests.planning.books import METHODS, book_that_fits, planned
+from tests.planning.long_ads import MIXED, book_in_whole_ads, sold_out
 
 CITY, FIRST, DAYS = City(240, 20_000, 400_000, 28), date(2025, 2, 3), 28
 FLIGHT = f"{FIRST}..{FIRST + timedelta(DAYS - 1)}"
@@ -71,7 +74,7 @@ def books(folder, orders, flight, *parts):
     made = make_plan("default", PlanSettings(flight=flight), silent)
     nodes = aggregate(made.instance)
     split = nodes.supply.free / np.diff(nodes.edges.starts).clip(1)
-    even = nodes.amounts(split[nodes.edges.nodes]) / made.inventory.scales
+    even = nodes.amounts(split[nodes.edges.nodes] / nodes.edges.widths) / made.inventory.scales
     even *= np.random.default_rng(1).uniform(0.6, 1.2, len(orders))
     return [
         write_book(
@@ -137,6 +140,24 @@ def orders(folder):
         say(f"500 orders, {name}", found[500], "50 orders", found[50])
 
 
+def lengths(folder):
+    """Either book asks for the same part of the positions."""
+    for count, parts in ((30, (0.55, 1.1, 1.5)), (200, (0.55, 1.1))):
+        seconds = np.random.default_rng(2).choice(["10", "10", "15", "20", "30"], count)
+        pairs = []
+        for name, own in (("plain", [""] * count), ("mixed", seconds)):
+            (folder / name).mkdir(exist_ok=True)
+            rows = [
+                one | {"spot_seconds": s} for one, s in zip(random_orders(count), own, strict=True)
+            ]
+            pairs.append(books(folder / name, rows, FLIGHT, *parts))
+        for name, plain, mixed in zip(("half sold", "sold out", "oversold"), *pairs, strict=False):
+            found = medians({"plain": partial(plan, plain), "mixed": partial(plan, mixed)})
+            say(
+                f"{count} orders of mixed lengths, {name}", found["mixed"], "of one", found["plain"]
+            )
+
+
 def limit(folder):
     """All but 20 take a week or more of one screen."""
     rng, many = np.random.default_rng(0), list(random_orders(10_000))
@@ -164,10 +185,34 @@ def fits(folder):
     print(f"Of 1,000 books that fit, {missed} are not met; the worst fill is {np.min(fills):.5f}")
 
 
+def whole_ads(folder):
+    seeds = range(10_000, 10_500)
+    for name, units in (
+        ("contracts", (PLAYS, PLAYS, SHARE)),
+        ("all", MIXED),
+        ("impressions", (IMPRESSIONS,)),
+    ):
+        fills = np.array(
+            [
+                planned(book_in_whole_ads(seed, units=units), method=METHODS[seed % 3]).fill.min()
+                for seed in seeds
+            ]
+        )
+        print(
+            f"Of 500 books in whole ads, for {name}: {(fills < MET).sum()} not met,",
+            f"worst {fills.min():.4f}",
+            flush=True,
+        )
+    fills = np.array(
+        [planned(sold_out(seed), method=METHODS[seed % 3]).fill.min() for seed in seeds]
+    )
+    print(f"Of 500 answers of avails: {(fills < MET).sum()} not met, worst {fills.min():.4f}")
+
+
 def main():
     with scratch_server(), tempfile.TemporaryDirectory() as folder:
         load_city(Path(folder))
-        for part in (sold, orders, limit, fits):
+        for part in (sold, orders, lengths, limit, fits, whole_ads):
             if part.__name__ in sys.argv or len(sys.argv) == 1:
                 part(Path(folder))
 

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from fbsa_db.model.ads import Ad
+from fbsa_db.planning.aggregate.nodes import aggregate
+from fbsa_db.planning.avails import room_for
 from fbsa_db.planning.instance import IMPRESSIONS, PLAYS, SHARE
 from fbsa_db.planning.sequence import sequence
-from tests.planning.books import asking, random_book
+from tests.planning.books import asking, holdout_of, random_book
 
-SPOT = 10
+SPOT, MIXED = 10, (IMPRESSIONS, PLAYS, PLAYS, SHARE)
 # Loops, with lengths that divide each other and them.
 DIVIDING = [
     ((60, 120), (10, 30)),
@@ -71,7 +73,7 @@ def amounts_in(instance, playing):
     return found
 
 
-def with_lengths(seed, kinds, units=(IMPRESSIONS, PLAYS, PLAYS, SHARE), days=28):
+def with_lengths(seed, kinds, units=MIXED, days=28):
     """A random book, whose demands are still to be set."""
     rng = np.random.default_rng([seed, 2])
     loops, lengths = kinds[seed % len(kinds)]
@@ -119,3 +121,11 @@ def book_in_whole_ads(seed, kinds=DIVIDING, spare=0.01, **terms):
     instance = replace(instance, taken=taken, blocked=taken)
     amounts = amounts_in(instance, sequence(instance, holders).playing)
     return asking(instance, np.maximum(amounts / (1 + spare), 1e-30))
+
+
+def sold_out(seed):
+    """A book of any lengths that fits, whose first order asks for all that avails offer it."""
+    instance = book_in_whole_ads(seed, DIVIDING + OTHERS, spare=(0.1, 0.3, 1)[seed % 3])
+    demands = instance.book.demands.copy()
+    demands[0] = max(room_for(aggregate(instance), holdout_of(instance), 0).available, 1e-30)
+    return asking(instance, demands)

@@ -69,7 +69,7 @@ def _limits(nodes: Nodes, shares: Floats) -> tuple[Floats, Floats]:
 
 def _chances(nodes: Nodes, shares: Floats) -> Floats:
     """Deals each node's shares for some slots, and puts the loops in order."""
-    instance, edges, count = nodes.instance, nodes.edges, PARAMETERS.trial_slots
+    instance, edges = nodes.instance, nodes.edges
     has_audience = ~instance.book.is_contract[edges.orders] & (shares > 1e-9)
     is_tried = nodes.is_packed & (sums_by(edges.nodes, has_audience, len(nodes.boards)) > 0)
     (tried,) = np.nonzero(is_tried)
@@ -77,6 +77,7 @@ def _chances(nodes: Nodes, shares: Floats) -> Floats:
     firsts = np.append(0, np.cumsum(instance.positions[boards]))
     if not len(tried):
         return edges.chances
+    count = int(np.clip(PARAMETERS.most_trial_slots // len(tried), *PARAMETERS.trial_slots))
     own, places = spread_over(*(instance.screens.firsts[boards + end] - end for end in (0, 1)))
     loops = np.tile(instance.booked[periods[own], places], (count, 1))
     bidders = Bidders.of(
@@ -145,7 +146,6 @@ def _deal(
         for edge in range(edges.starts[node], edges.starts[node + 1]):
             bidders.ads[count], bidders.widths[count] = edges.orders[edge], edges.widths[edge]
             bidders.due[count], bidders.costs[count] = shares[edge], 0
-            bidders.most[count] = np.inf
             count += shares[edge] > 1e-9
         for loop in loops:
             pack(bidders, count, loop[starts[at] : firsts[at + 1]], 0)

@@ -7,6 +7,7 @@ mirror ascent move each toward the nodes where it gains most.
 """
 
 import logging
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +60,8 @@ class Solver:
         """Orders with no ramp get nothing. Evenness gives way only to fill `aims`, which are the
         first of the levels.
         """
+        # Limits only fall, and suit one mix of lengths.
+        self.nodes = replace(self.nodes, limits=None)
         best = found = self._solve(levels, aims)
         if not (self.nodes.is_packed.any() and len(aims.orders)):
             return found
@@ -68,9 +71,12 @@ class Solver:
             standing = aims.standing((found.amounts * trial.parts)[aims.orders])
             if highest is None or _gain(highest, standing, _ROUGHLY) >= 0:
                 best, highest = found, standing
+            # The margin covers a small loss. If the book is far from fitting, the repair shares it.
+            is_far = _is_short(aims, found, 3 * PARAMETERS.packing_margin)
+            tolerance = PARAMETERS.packing_margin / (1 if is_far else 8)
             # To expect too little does no harm while all have what is due.
-            is_off = trial.parts < 1 - PARAMETERS.least_gain / 2
-            is_off |= (trial.parts > 1 + PARAMETERS.least_gain) & _is_short(aims, found)
+            is_off = trial.parts < 1 - tolerance
+            is_off |= (trial.parts > 1 + tolerance) & _is_short(aims, found)
             if not (step and is_off.any()):
                 break
             self.nodes = trial.fitted(self.nodes, step)

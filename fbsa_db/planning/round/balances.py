@@ -19,6 +19,7 @@ class Balances(NamedTuple):
     ceilings: Floats  # Over this it gives up what it can spare.
     scales: Floats  # Against which a lack is weighed.
     ranks: Ints  # Twice its tier, and 1 more if it is short anyway.
+    grains: Floats  # An equal that also lacks must stay better off by this part.
 
 
 class Sweep(NamedTuple):
@@ -42,7 +43,7 @@ def judged(
     balances: Balances, freedom: int, taker: int, giver: int, loss: float
 ) -> tuple[bool, float]:
     """Whether the giver may lose so much to the taker, and how well it can do without."""
-    amounts, floors, wishes, _, scales, ranks = balances
+    amounts, floors, wishes, _, scales, ranks = balances[:6]
     lacks, after = (amounts[taker] - floors[taker]) / scales[taker], amounts[giver] - loss
     spare = (after - floors[giver]) / scales[giver]
     if lacks >= 0:
@@ -50,7 +51,7 @@ def judged(
     elif spare >= 0 or freedom == HARMLESS:
         is_fair = spare >= 0
     elif ranks[giver] == ranks[taker]:
-        is_fair = spare > lacks + 1e-9
+        is_fair = spare > lacks + balances.grains[taker]
     else:
         is_fair = ranks[giver] > ranks[taker]
     return is_fair, spare if spare >= 0 else spare - 1e6 + ranks[giver]

@@ -12,7 +12,7 @@ import numpy as np
 
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, ratio, sums_by
 from fbsa_db.compiled import compiled
-from fbsa_db.model.exposure import chance_of, useful_positions
+from fbsa_db.model.exposure import chance_of
 from fbsa_db.model.sparse import Rows
 from fbsa_db.planning.aggregate.edges import Tangent
 from fbsa_db.planning.aggregate.nodes import Nodes
@@ -53,8 +53,9 @@ class _Errors(NamedTuple):
 class _Packing(NamedTuple):
     """For the nodes in which long ads can be."""
 
-    widest: Ints  # Per node, like the next.
+    widest: Ints  # Per node, like the next two.
     booked_ads: Ints
+    unsold: Floats  # How many more positions were left than the shares leave.
     allowed: Bools
     next_patterns: Ints  # Per billboard: that of the day's next slot.
     bidders: Bidders
@@ -144,7 +145,14 @@ def _packing(nodes: Nodes) -> _Packing | None:
         return None
     sizes = len(instance.book.units), instance.positions.max(), len(np.unique(edges.widths))
     patterns = np.zeros(len(instance.positions), np.int64)
-    return _Packing(widest, nodes.supply.booked_ads, instance.allowed, patterns, Bidders.of(*sizes))
+    return _Packing(
+        widest,
+        nodes.supply.booked_ads,
+        np.zeros(len(widest)),
+        instance.allowed,
+        patterns,
+        Bidders.of(*sizes),
+    )
 
 
 @compiled
@@ -214,6 +222,7 @@ def _round_period(
             if unit == REACH:
                 # An order that comes less than once a round has no round to keep.
                 limit = PARAMETERS.most_pace_of_reach + 1.5 * max(1 - due[one] * (count + 1), 0)
+                limit += is_packed * PARAMETERS.off_the_due
                 cost, pace = cost + by_order[order], min(max(pace, -limit), limit)
                 if flows.may_stack and due[one] > 0.01:
                     most[one] = max(most[one], float(int(1 / chances[one] + 1e-9)))
@@ -266,6 +275,9 @@ def _round_period(
     def award_with_long_ads(packing: _Packing, board: int, first: int, count: int) -> None:
         """Orders make way for each other, and make up for it later: a share on the same day."""
         bidders, node = packing.bidders, slots.nodes[period.number, board]
+        # The less may be left unsold, the further ahead an order may get to fill the loop.
+        urge = packing.unsold[node] / 2 + max(1 - due[count], 0) ** 2 * PARAMETERS.left_unsold
+        urge = min(max(urge, -1), PARAMETERS.left_unsold)
         for one in range(count):
             order, width = orders[one], edges.widths[own_edges[one]]
             bidders.ads[one], bidders.widths[one] = order, width
@@ -273,7 +285,10 @@ def _round_period(
             bidders.costs[one] = costs[one] - (given[one] - due[one]) * (
                 1 + (units[order] == SHARE)
             )
-            bidders.most[one] = max(most[one], useful_positions(chances[one]))
+            bidders.costs[one] -= urge
+            bidders.most[one] = np.inf
+            if units[order] == REACH:
+                bidders.most[one] = max(most[one], int(1 / chances[one] + 1e-9))
             bidders.ahead[one], bidders.leeways[one] = by_screen[board, order], np.inf
             if units[order] == SHARE:
                 goes_on = packing.allowed[packing.next_patterns[board], order]
@@ -290,6 +305,7 @@ def _round_period(
         for one in range(count):
             given[one] = bidders.given[one]
             given[count] -= given[one] * bidders.widths[one]
+        packing.unsold[node] += given[count] - due[count]
 
     def carry(board: int, count: int) -> None:
         for one in range(count + 1):

@@ -11,8 +11,7 @@ import numpy as np
 from fbsa_db.arrays import NOBODY, Floats, Ints
 from fbsa_db.compiled import compiled
 from fbsa_db.model.ads import chances_in
-from fbsa_db.planning.instance import PLAYS, DatedInstance
-from fbsa_db.planning.parameters import PARAMETERS
+from fbsa_db.planning.instance import MET, PLAYS, DatedInstance
 from fbsa_db.planning.round.balances import (
     WITH_CLASHES,
     Balances,
@@ -69,9 +68,15 @@ def _amounts_of(
 
 @compiled
 def sweep(
-    slots: Slots, shares: Floats, balances: Balances, way: Sweep, holders: Ints, bench: Workbench
+    slots: Slots,
+    shares: Floats,
+    balances: Balances,
+    way: Sweep,
+    holders: Ints,
+    bench: Workbench,
+    patience: int,
 ) -> int:
-    """Gives how many moves it made."""
+    """Gives how many moves it made. It ends after so many slots in a row that allow none."""
     firsts, slot, moves, in_vain = slots.screens.firsts, way.start, 0, 0
     for _ in range(slots.nodes.size):
         slot = (slot + way.stride) % slots.nodes.size
@@ -80,7 +85,7 @@ def sweep(
             loop = holders[period, firsts[board] : firsts[board + 1]]
             moved = _repack(slots, shares, balances, way.freedom, bench, period, board, loop)
             moves, in_vain = moves + moved, 0 if moved else in_vain + 1
-            if (moved and not count_off(balances)) or in_vain > PARAMETERS.patience_with_long_ads:
+            if (moved and not count_off(balances)) or in_vain > patience:
                 break
     return moves
 
@@ -149,6 +154,11 @@ def _repack(
         tried[:] = loop
         if giver >= 0 and not may_give(giver):
             return -np.inf
+        # What it loses with its only ad is known without trying.
+        if giver >= 0 and held[giver] == 1:
+            is_fair, _score = judged(balances, freedom, taker, giver, before[giver])
+            if not is_fair:
+                return -np.inf
         while giver >= 0 or count_in(tried, NOBODY) < width_of(taker):
             giver = giver if giver >= 0 else next_giver(taker)
             if giver < 0:
@@ -195,9 +205,9 @@ def _repack(
         if not (by and may_change(freedom, units[order], due[order] - held[order], by)):
             continue
         has_moved = False
-        if by > 0:
+        if by > 0 and before[order] < worth_of(slots, period, board, order) * MET:
             has_moved = has_taken(order, clashes)
-        elif held[order]:
+        elif by < 0 and held[order]:
             has_moved = has_given_up(order)
         if has_moved:
             loop[:], moves = chosen, moves + 1

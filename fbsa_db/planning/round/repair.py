@@ -58,8 +58,11 @@ def repair(
         yield passing(shares)
         # Long ads leave unsold time in other places than the shares do.
         for _ in range(PARAMETERS.most_repairs * is_packed.any()):
+            before = moves
             if ((balances.amounts < balances.floors) & ~is_short).any():
                 yield passing(carried_over(nodes, holders)[1])
+            if moves == before:
+                break
         yield keeping
         np.minimum(balances.wishes, balances.amounts, out=balances.wishes)
         yield balances
@@ -76,8 +79,9 @@ def repair(
             if (own := is_wanted & ~is_packed).any():
                 moved = _sweep(slots, shares, limits, way._replace(is_wanted=own), holders, edge_of)
             if (own := is_wanted & is_packed).any():
-                way = way._replace(is_wanted=own)
-                moved += repacking.sweep(slots, shares, limits, way, holders, bench)
+                way, is_due = way._replace(is_wanted=own), (limits.amounts < limits.floors).any()
+                patience = PARAMETERS.patience_with_long_ads[int(is_due)]
+                moved += repacking.sweep(slots, shares, limits, way, holders, bench, patience)
             freedom, moves = freedom + (not moved or sweep >= 4 * freedom), moves + moved
     return moves
 
@@ -108,7 +112,7 @@ def _sweep(
     slots: Slots, shares: Floats, balances: Balances, way: Sweep, holders: Ints, edge_of: Ints
 ) -> int:
     edges, firsts, units = slots.edges, slots.screens.firsts, slots.units
-    amounts, floors, wishes, ceilings, _, ranks = balances
+    amounts, floors, wishes, ceilings, _, ranks = balances[:6]
 
     def held_by(order: int, period: int, first: int, end: int) -> int:
         held = 0

@@ -12,7 +12,7 @@ from fbsa_db.planning.figures import Figures, figures_of, fresh_parts
 from fbsa_db.planning.holdout import Holdout, in_own_units
 from fbsa_db.planning.instance import IMPRESSIONS, MET, REACH
 from fbsa_db.planning.parameters import PARAMETERS
-from fbsa_db.planning.relax.relaxation import Relaxation
+from fbsa_db.planning.relax.relaxation import Relaxation, packing_margins
 from fbsa_db.planning.round.balances import Balances
 from fbsa_db.planning.sequence import as_played
 from fbsa_db.settings import PlanSettings
@@ -150,6 +150,9 @@ class Targets:
         book = self.book
         per_unit = np.where((book.units == REACH) & (got > 0), ratio(impressions, got) ** 2, 1)
         floors, wishes, ceilings = (one * per_unit for one in limits)
+        # What packing loses falls on those that are short anyway, who need not pass it round.
+        losses = packing_margins(self.nodes) / 2 * (~self.is_met & ~book.is_contract)
+        floors *= 1 - losses
         # Sums of floats are inexact, and an audience is kept in single precision.
         amounts = got * per_unit * np.where(book.is_contract, 1 + 1e-9, 1 + 2e-7)
         # What rounding takes from an order that has later days, it gets back on those.
@@ -163,4 +166,5 @@ class Targets:
             ceilings,
             floors * self.parts + 1e-100,
             ranks,
+            losses / 5 + 1e-9,
         )
