@@ -11,7 +11,7 @@ from fbsa_db.planning.aggregate.nodes import Nodes
 from fbsa_db.planning.certify import shortfalls
 from fbsa_db.planning.certify.certificate import reachable, share_slack
 from fbsa_db.planning.holdout import Holdout
-from fbsa_db.planning.instance import MET, NO_DEMAND, SHARE, Book
+from fbsa_db.planning.instance import MET, NO_DEMAND, SHARE
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.relax.correction import Correction
 from fbsa_db.planning.relax.levels import Levels, Ramps
@@ -20,8 +20,6 @@ from fbsa_db.planning.relax.relaxation import relax
 from fbsa_db.planning.relax.solver import Solution, Solver
 from fbsa_db.planning.round.rounding import round_shares
 from fbsa_db.settings import PlanSettings
-
-_AS_ROLLED = PlanSettings(leftover="unsold")
 
 
 class Room(NamedTuple):
@@ -68,34 +66,46 @@ def room_for(nodes: Nodes, holdout: Holdout, newcomer: int) -> Room:
         sums_by(nodes.edges.nodes, found.shares * ~is_new[nodes.edges.orders], len(is_full)) > 1e-6
     )
     if most and (nodes.is_packed & is_held).any():
-        most = _dealt(nodes, holdout, is_new, np.where(is_new, most, book.demands * (needs > 0)))
+        reserves = np.where(book.is_contract, *PARAMETERS.packing_reserves)
+        if found.nodes.limits is not None and np.isfinite(found.nodes.limits).any():
+            reserves += PARAMETERS.packing_margin
+        amounts = np.where(is_new, most, book.demands * (needs > 0))
+        most = _dealt(nodes, holdout, is_new, amounts, reserves * (book.units != SHARE))
     return Room(most, in_the_way.tolist())
 
 
-def _dealt(nodes: Nodes, holdout: Holdout, is_new: Bools, amounts: Floats) -> float:
+def _dealt(
+    nodes: Nodes, holdout: Holdout, is_new: Bools, amounts: Floats, reserves: Floats
+) -> float:
     """The most of its amount that the new order can have in whole ads, beside all the others'.
 
-    All but shares must have a little to spare, since a plan of other days will round otherwise.
+    It must hold as a plan deals it, and with the `reserves` to spare as a roll does.
     """
-    book, is_share = nodes.instance.book, nodes.instance.book.units == SHARE
-    margins = 1 + np.where(book.is_contract, *PARAMETERS.packing_reserves) * ~is_share
+    book = nodes.instance.book
     as_last = book._replace(priorities=1 * ~is_new, is_held=np.zeros(len(is_new), bool))
 
-    def parts_met(most: float, book: Book) -> Floats:
-        demands = np.maximum(np.where(is_new, most, amounts) * margins, NO_DEMAND)
-        asking = replace(nodes, instance=replace(nodes.instance, book=book)).asking(demands)
-        relaxed = relax(asking, holdout, _AS_ROLLED)
-        got = round_shares(asking, holdout, _AS_ROLLED, relaxed).promise.expected
-        is_met = asking.instance.book.is_met_by(got + share_slack(relaxed, demands) * is_share)
-        return np.where(is_met, 1, got / demands)
+    @cache
+    def parts_met(most: float, is_roll: bool, is_last: bool = False) -> Floats:
+        demands = np.maximum(np.where(is_new, most, amounts) * (1 + reserves * is_roll), NO_DEMAND)
+        instance = replace(nodes.instance, book=as_last if is_last else book)
+        asking = replace(nodes, instance=instance).asking(demands)
+        settings = PlanSettings(leftover="unsold" if is_roll else "share")
+        relaxed = relax(asking, holdout, settings)
+        got = round_shares(asking, holdout, settings, relaxed).promise.expected
+        slack = share_slack(relaxed, demands) * (book.units == SHARE)
+        return np.where(asking.instance.book.is_met_by(got + slack), 1, got / demands)
+
+    def holds(most: float, is_roll: bool) -> bool:
+        if (parts := parts_met(most, is_roll)).min() == 1:
+            return True
+        # An order that is short without the new one is rounded a little otherwise with it.
+        without = parts_met(0, is_roll)
+        return bool((parts >= without - (without < 1) * PARAMETERS.avails_reserve).all())
 
     most = float(amounts[is_new][0])
-    most *= float(parts_met(most, as_last)[is_new][0])
-    # An order that has all that is open to it has nothing to spare, with or without the new one.
-    without = cache(lambda: parts_met(0, book))
+    most *= float(parts_met(most, True, True)[is_new][0])
     for cut in PARAMETERS.avails_cuts:
-        parts = parts_met(most, book)
-        if (parts == 1).all() or (parts * np.where(without() < 1, margins, 1) >= without()).all():
+        if holds(most, True) and holds(most, False):
             return most
         most *= 1 - cut
     return 0.0

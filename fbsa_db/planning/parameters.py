@@ -111,6 +111,7 @@ class Parameters(NamedTuple):
     # and each order rounds up by about this part of a position.
     rounding_reserve: float = 0.4
     # Beside long ads, a deal of the answer must give so much more to plays, and to an audience.
+    # Where lengths do not divide each other, the packing margin is added.
     packing_reserves: tuple[float, float] = (0.005, 0.015)
     # While that harms another, the answer is cut by these parts in turn. Then it is 0.
     avails_cuts: tuple[float, ...] = (0.005, 0.015, 0.04, 0.1, 0.3, 0.5, 1)

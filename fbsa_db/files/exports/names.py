@@ -57,14 +57,13 @@ class MediaNames:
             return [Medium(FILLER, self._address(FILLER), FILLER)]
         own, choices = {_identity(holder)}, default_files(holder.advertiser)
         free = (one for one in choices if self._claimants[one.casefold()] <= own)
-        return [
-            Medium(
-                file,
-                self._address(file),
-                file if self._listers[file.casefold()] <= own else holder.advertiser,
-            )
-            for file in files_in(holder.creative) or [next(free, choices[-1])]
-        ]
+        media = []
+        for file in files_in(holder.creative) or [next(free, choices[-1])]:
+            called = file if self._listers[file.casefold()] <= own else holder.advertiser
+            # garlic writes an id into its XML log as it is, and loses a log that it cannot parse.
+            called = choices[-1] if re.search("[&<]", called) else called
+            media.append(Medium(file, self._address(file), called))
+        return media
 
     def _address(self, file: str) -> str:
         if self._base_url is None or _ABSOLUTE.match(file):

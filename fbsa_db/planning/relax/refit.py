@@ -14,6 +14,7 @@ from fbsa_db.compiled import compiled
 from fbsa_db.model.exposure import chance_of
 from fbsa_db.planning.aggregate.edges import Edges
 from fbsa_db.planning.aggregate.nodes import Nodes
+from fbsa_db.planning.instance import MET
 from fbsa_db.planning.packing import Bidders, pack
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.relax.supply import long_widths
@@ -26,6 +27,7 @@ class Trial(NamedTuple):
     limits: Floats  # As those of `Nodes`.
     chances: Floats  # Per edge: the chance for each ad that gives what its share really gets.
     parts: Floats  # Per order: what it really gets ÷ what the nodes say.
+    room: float  # The positions that its limits add to those of the nodes, as a part of them.
 
     @classmethod
     def of(cls, nodes: Nodes, shares: Floats) -> "Trial":
@@ -35,7 +37,12 @@ class Trial(NamedTuple):
             sums_by(edges.orders, edges.worth * chance_of(*terms), count)
             for terms in ((shares, edges.chances), (shares * parts, chances))
         )
-        return cls(limits, chances, np.where(said > 1e-9, ratio(real, said), 1))
+        before = np.zeros(limits.shape) + (np.inf if nodes.limits is None else nodes.limits)
+        old, new = (
+            np.where(np.isinf(before), 0, one) * nodes.supply.sizes for one in (before, limits)
+        )
+        room = float(ratio((new - old).clip(0).sum(), old.sum()))
+        return cls(limits, chances, np.where(said > 1e-9, ratio(real, said), 1), room)
 
     def fitted(self, nodes: Nodes, step: float) -> Nodes:
         """A `step` of 1 just takes in what is lost."""
@@ -54,15 +61,18 @@ def _limits(nodes: Nodes, shares: Floats) -> tuple[Floats, Floats]:
     ads = np.zeros((len(free), len(widths)))
     for place, width in enumerate(widths):
         ads[:, place] = sums_by(edges.nodes, shares * (edges.widths == width), len(free))
-    scales, slots = np.ones(ads.shape), np.zeros(int(free.max()) + 1)
-    _scale_down(free.astype(np.int64), widths, ads, scales, slots)
-    # Each width scales all wider ones with it.
-    parts = np.cumprod(scales[:, ::-1], axis=1)[:, ::-1]
     limits = np.full(ads.shape[::-1], np.inf) if nodes.limits is None else nodes.limits.copy()
-    filled = np.zeros(len(free))
+    # Where a limit holds the ads back, this mix may fit more than the one that it was found for.
+    is_held = np.cumsum(ads * widths, axis=1) > limits.T * MET
+    scales, slots = np.where(is_held, 2.0, 1), np.zeros(int(free.max()) + 1)
+    most = np.ones(ads.shape)
+    _scale(free.astype(np.int64), widths, ads, scales, most, slots)
+    # Each width scales all wider ones with it.
+    parts, filled = np.cumprod(most[:, ::-1], axis=1)[:, ::-1], np.zeros(len(free))
     for place, width in enumerate(widths):
-        filled = (filled + ads[:, place] * width) * scales[:, place]
-        limits[place] = np.where(scales[:, place] < 1, filled, limits[place])
+        filled = filled + ads[:, place] * width
+        limits[place] = np.where(scales[:, place] != 1, filled * scales[:, place], limits[place])
+        filled *= most[:, place]
     places = np.searchsorted(-widths, -edges.widths)
     return limits, np.pad(parts, ((0, 0), (0, 1)), constant_values=1)[edges.nodes, places]
 
@@ -99,8 +109,13 @@ def _chances(nodes: Nodes, shares: Floats) -> Floats:
 
 
 @compiled
-def _scale_down(free: Ints, widths: Ints, ads: Floats, scales: Floats, slots: Floats) -> None:
-    """Per node and width: the part of the ads so wide or wider that fits, widest first."""
+def _scale(
+    free: Ints, widths: Ints, ads: Floats, highest: Floats, scales: Floats, slots: Floats
+) -> None:
+    """Per node and width: lowers the `highest` factor of the ads so wide or wider until they fit.
+
+    The widest go in first. `scales` are those factors, but at most 1.
+    """
 
     def fits(node: int, last: int) -> bool:
         """`slots` has the part of all slots with each number of positions left."""
@@ -120,15 +135,17 @@ def _scale_down(free: Ints, widths: Ints, ads: Floats, scales: Floats, slots: Fl
 
     for node in range(len(free)):
         for last in range(len(widths)):
+            low, high = 0.0, highest[node, last]
+            scales[node, last] = high
             if ads[node, last] > 1e-9 and not fits(node, last):
-                low, high = 0.0, 1.0
                 for _ in range(24):
                     scales[node, last] = (low + high) / 2
                     if fits(node, last):
                         low = scales[node, last]
                     else:
                         high = scales[node, last]
-                scales[node, last] = low
+                highest[node, last] = low
+            scales[node, last] = min(highest[node, last], 1)
 
 
 @compiled

@@ -7,7 +7,6 @@ mirror ascent move each toward the nodes where it gains most.
 """
 
 import logging
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -60,8 +59,6 @@ class Solver:
         """Orders with no ramp get nothing. Evenness gives way only to fill `aims`, which are the
         first of the levels.
         """
-        # Limits only fall, and suit one mix of lengths.
-        self.nodes = replace(self.nodes, limits=None)
         best = found = self._solve(levels, aims)
         if not (self.nodes.is_packed.any() and len(aims.orders)):
             return found
@@ -75,9 +72,8 @@ class Solver:
             is_far = _is_short(aims, found, 3 * PARAMETERS.packing_margin)
             tolerance = PARAMETERS.packing_margin / (1 if is_far else 8)
             # To expect too little does no harm while all have what is due.
-            is_off = trial.parts < 1 - tolerance
-            is_off |= (trial.parts > 1 + tolerance) & _is_short(aims, found)
-            if not (step and is_off.any()):
+            is_over = max(trial.parts.max() - 1, trial.room) > tolerance and _is_short(aims, found)
+            if not (step and (is_over or trial.parts.min() < 1 - tolerance)):
                 break
             self.nodes = trial.fitted(self.nodes, step)
             found = self._solve(levels, aims)

@@ -177,8 +177,10 @@ def test_default_files_are_plain_and_nobody_elses(smil, book):
 def test_a_log_of_what_played_is_read_back(smil, book, sql, today, logged):
     names = ["filler", "Alba", "ALBA", "東京"]
     others = ["Eco,1/12,a.mp4; b c.mp4,A1", "Faro,1/12,both.mp4,A1", "Gala,1/12,both.mp4,A2"]
+    others.append("Isola,1/12,https://cdn.example/i.mp4?v=1&w=2,A1")
     book("name,SoV,creative,screens", *(f"{name},1/12,,A1" for name in names), *others)
     played = plays_of(smil()[0], MONDAY, MONDAY + HOUR)
+    assert not any("&" in one.content_id for one in played)
     fbsa_db.publish(1)
     today("2027-03-02")
     fbsa_db.load_plays(
@@ -186,7 +188,9 @@ def test_a_log_of_what_played_is_read_back(smil, book, sql, today, logged):
     )
     found = dict(sql("SELECT advertiser, sum(plays) FROM fbsa.play WHERE order_id > 0 GROUP BY 1"))
     # An address does not say whose a shared file is.
-    assert found == dict.fromkeys([*names, "Eco", *["Faro"] * (logged == "content_id")], 60)
+    assert found == dict.fromkeys(
+        [*names, "Eco", "Isola", *["Faro"] * (logged == "content_id")], 60
+    )
 
 
 def test_warnings_name_what_a_player_would_get_wrong(smil, book, cli, tmp_path, today):
