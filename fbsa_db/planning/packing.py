@@ -11,6 +11,9 @@ from fbsa_db.planning.parameters import PARAMETERS
 
 # Outweighs all of the parameters' costs.
 EXACT = 1e4
+# A share is at most this and half an ad ahead or behind on a screen, but for what it makes way by.
+LEEWAY = 0.4
+ANY, NEAR, MADE_UP = range(3)
 
 
 class Bidders(NamedTuple):
@@ -21,8 +24,8 @@ class Bidders(NamedTuple):
     categories: Ints  # -1 for one with no rival.
     due: Floats
     costs: Floats  # How far ahead it is, with all else that speaks against it.
-    ahead: Floats  # Its error, which must stay within the next.
-    leeways: Floats
+    ahead: Floats  # Its error.
+    terms: Ints  # Whether that is ANY, or must stay NEAR, or must be MADE_UP now.
     most: Floats
     given: Floats
     by_category: Floats  # The ads that each has in the loop. All zero between slots.
@@ -32,8 +35,8 @@ class Bidders(NamedTuple):
     @classmethod
     def of(cls, count: int, positions: int, widths: int) -> "Bidders":
         """For at most so many bidders and categories, positions of a loop, and distinct widths."""
-        ads, own_widths, categories = np.zeros((3, count + 1), np.int64)
-        due, costs, ahead, leeways, most, given, by_category = np.zeros((7, count + 1))
+        ads, own_widths, categories, terms = np.zeros((4, count + 1), np.int64)
+        due, costs, ahead, most, given, by_category = np.zeros((6, count + 1))
         bidders = (
             ads,
             own_widths,
@@ -41,7 +44,7 @@ class Bidders(NamedTuple):
             due,
             costs,
             ahead,
-            leeways + np.inf,
+            terms,
             most + np.inf,
             given,
         )
@@ -57,6 +60,21 @@ def _widest(widths: Ints, below: int) -> int:
     return widest
 
 
+@inlined
+def _left_by(due: Floats, widths: Ints, positions: float) -> float:
+    for one in range(len(due)):
+        positions -= due[one] * widths[one]
+    return positions
+
+
+@inlined
+def _is_tight(due: Floats, widths: Ints, positions: int) -> bool:
+    """Whether there is no room for all to round up, so that some may have to make way."""
+    for one in range(len(due)):
+        positions -= math.ceil(due[one] - 1e-6) * widths[one]
+    return positions < 0
+
+
 @compiled
 def pack(bidders: Bidders, count: int, loop: Ints, booked_ads: int) -> None:
     """Fills `loop`, which are the free positions, and says what each is `given`.
@@ -64,10 +82,19 @@ def pack(bidders: Bidders, count: int, loop: Ints, booked_ads: int) -> None:
     It is a knapsack: the ads of each width are ranked by cost, and the room is divided among the
     widths at the least cost. Over many slots, that keeps all errors bounded if the dues fit.
     """
-    ads, widths, categories, due, costs, ahead, leeways, most, given = bidders[:9]
+    ads, widths, categories, due, costs, ahead, terms, most, given = bidders[:9]
     by_category, by_room, chosen = bidders[9:]
     least, sums, kinds = by_room[0], by_room[1], by_room[2]
     widest = _widest(widths[:count], len(loop) + 1)
+
+    off_the_due = PARAMETERS.off_the_due if _is_tight(due[:count], widths, len(loop)) else EXACT
+
+    # The less is to be left unsold, the further ahead an order may get to fill the loop.
+    urge = (
+        PARAMETERS.left_unsold
+        * widest
+        * max(1 - _left_by(due[:count], widths, float(len(loop))), 0) ** 2
+    )
 
     def start() -> int:
         """Gives each what it keeps in any case, and says how many positions that leaves."""
@@ -85,8 +112,13 @@ def pack(bidders: Bidders, count: int, loop: Ints, booked_ads: int) -> None:
                 continue
             over = given[one] - due[one]
             is_extra, error = over > 1e-6 - 1, ahead[one] + over + 0.5
-            cost = costs[one] + over + 0.5 + EXACT * error * (abs(error) > leeways[one])
-            cost += PARAMETERS.off_the_due * (int(over > -1e-6) - int(not is_extra))
+            cost = costs[one] + over + 0.5 - urge
+            if not is_extra:  # Only another's ad takes the place of one that is due.
+                cost = min(cost - off_the_due, -0.01)
+            elif over > -1e-6:
+                cost += off_the_due
+            way = LEEWAY + widest / width * (terms[one] == NEAR or error > 0)
+            cost += EXACT * error * (terms[one] != ANY and abs(error) > way)
             alike = by_category[categories[one]] * (categories[one] >= 0)
             cost += PARAMETERS.beside_rivals * (is_extra and given[one] < alike > half - 1)
             if cost < lowest:

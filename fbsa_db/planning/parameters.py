@@ -57,8 +57,8 @@ class Parameters(NamedTuple):
     most_pace_of_reach: float = 0.25
     # Beside long ads: it would be a whole ad over its due, or under it.
     off_the_due: float = 2.0
-    # Beside long ads: the most that speaks against leaving a position unsold.
-    left_unsold: float = 6.0
+    # Beside long ads: a position of a full loop would stay unsold. For each of the longest ad.
+    left_unsold: float = 3.0
     # Beside long ads: its category would have over half of the loop's ads.
     beside_rivals: float = 8.0
     # A sweep of the repair ends after so many moves, or slots in a row that allow none.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fbsa_db.arrays import Floats, sums_by
+from fbsa_db.arrays import Floats, ratio, sums_by
 from fbsa_db.planning.aggregate.nodes import Nodes
 from fbsa_db.planning.holdout import Holdout
 from fbsa_db.planning.instance import MET, SHARE
@@ -83,6 +83,11 @@ def relax(
     elif settings.leftover != "unsold":
         most = settings.most_fill * book.demands / correction.ratios - nodes.booked
         shares = with_leftovers(nodes, shares, most)
+    # A contract's packing margin stays unsold, for the repair. Dealt, it would make hours uneven.
+    needs, is_cut = entitlements(correction).needs, book.is_contract & (packing_margins(nodes) > 0)
+    if is_cut.any():
+        parts = np.where(is_cut, np.minimum(ratio(needs, nodes.amounts(shares)), 1), 1)
+        shares = shares * parts[nodes.edges.orders]
     forecast = nodes.booked + nodes.amounts(shares)
     return Relaxation(shares, forecast, correction, position, solver.steps, found.miss)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.compiled import compiled
-from fbsa_db.planning.packing import Bidders, pack
+from fbsa_db.planning.packing import MADE_UP, NEAR, Bidders, pack
 
 
 def share_of_slots(starts: Floats, ends: Floats, shares: Floats, edges: Floats) -> Floats:
@@ -48,11 +48,15 @@ def whole_positions(
 def _pack(
     due: Floats, slots: Ints, bidders: Bidders, loop: Ints, counts: Ints, behind: Floats
 ) -> None:
-    """As `_round`. A party may have to make way for a long ad, and makes up for it later."""
+    """As `_round`. A party may have to make way for a long ad, and makes up for it that day."""
     for period, slot in enumerate(slots):
         for party, own in enumerate(due[period]):
+            goes_on = period + 1 < len(slots) and slots[period + 1] >= slot
+            goes_on = goes_on and due[period + 1, party] > 0
             bidders.due[party], bidders.most[party] = own, len(loop) * (own > 0)
+            bidders.ahead[party] = -behind[-1, party]
             bidders.costs[party] = -behind[-1, party] - min(max(behind[slot, party], -0.4), 0.4)
+            bidders.terms[party] = NEAR if goes_on else MADE_UP
         pack(bidders, due.shape[1], loop, 0)
         for party, own in enumerate(due[period]):
             counts[period, party] = bidders.given[party]

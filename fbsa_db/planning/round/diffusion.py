@@ -17,14 +17,12 @@ from fbsa_db.model.sparse import Rows
 from fbsa_db.planning.aggregate.edges import Tangent
 from fbsa_db.planning.aggregate.nodes import Nodes
 from fbsa_db.planning.instance import PLAYS, REACH, SHARE
-from fbsa_db.planning.packing import EXACT, Bidders, pack
+from fbsa_db.planning.packing import ANY, EXACT, LEEWAY, MADE_UP, NEAR, Bidders, pack
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.round.slots import Slots, is_negligible, worth_of
 
 # Over half a loop for rivals outweighs all other costs.
 _CROWDED = 1e8
-# A share is at most this and half an ad ahead or behind on a screen.
-_LEEWAY = 0.4
 
 
 class _Flows(NamedTuple):
@@ -230,7 +228,7 @@ def _round_period(
             elif unit == SHARE:
                 # It never gets a whole position ahead or behind on a screen.
                 halfway, pace = ahead + given[one] - due[one] + 0.5, 0.0
-                cost += halfway * (EXACT if abs(halfway) > _LEEWAY and not is_packed else 1)
+                cost += halfway * (EXACT if abs(halfway) > LEEWAY and not is_packed else 1)
             elif one < count:
                 pace *= min(
                     worths[one] * chances[one] / flows.usual_worth[order],
@@ -275,9 +273,7 @@ def _round_period(
     def award_with_long_ads(packing: _Packing, board: int, first: int, count: int) -> None:
         """Orders make way for each other, and make up for it later: a share on the same day."""
         bidders, node = packing.bidders, slots.nodes[period.number, board]
-        # The less may be left unsold, the further ahead an order may get to fill the loop.
-        urge = packing.unsold[node] / 2 + max(1 - due[count], 0) ** 2 * PARAMETERS.left_unsold
-        urge = min(max(urge, -1), PARAMETERS.left_unsold)
+        urge = min(max(packing.unsold[node] / 2, -1), PARAMETERS.left_unsold)
         for one in range(count):
             order, width = orders[one], edges.widths[own_edges[one]]
             bidders.ads[one], bidders.widths[one] = order, width
@@ -289,11 +285,11 @@ def _round_period(
             bidders.most[one] = np.inf
             if units[order] == REACH:
                 bidders.most[one] = max(most[one], int(1 / chances[one] + 1e-9))
-            bidders.ahead[one], bidders.leeways[one] = by_screen[board, order], np.inf
+            bidders.ahead[one], bidders.terms[one] = by_screen[board, order], ANY
             if units[order] == SHARE:
                 goes_on = packing.allowed[packing.next_patterns[board], order]
                 bidders.costs[one] -= 0.5
-                bidders.leeways[one] = _LEEWAY + goes_on * packing.widest[node] / width
+                bidders.terms[one] = NEAR if goes_on else MADE_UP
         for ad in loops[firsts[board] : first]:
             if ad >= 0:
                 width = slots.lengths.widths[board, slots.lengths.columns[ad]]

@@ -124,6 +124,13 @@ class Owing:
         orders = list(inventory.snapshot.orders)
         for place, demand in enumerate((demands / inventory.scales).tolist()):
             order = orders[place]
+            # A share whose ad fits no loop is owed no time, and is short all the same.
+            if (
+                order.unit == "share"
+                and not demand
+                and inventory.snapshot.eligibility.too_short[place]
+            ):
+                continue
             if order.is_order and not MET < demand / order.demand < 1 / MET:
                 # People are met early on, so the price of reach goes by its days.
                 part = 1 if order.unit == "reach" else demand / order.demand
