@@ -14,22 +14,23 @@ SPARE, FOR_REACH = 0.02, 1 / 6
 
 
 class Hour(NamedTuple):
-    """One order's part of one screen's hour."""
+    """What a screen played of one order in one hour."""
 
     screen: str
     starts_at: object
     hour: int
     order_id: int
-    positions: int
+    files: Counter  # Its plays, by what the player logs them as.
+    length: int
+    chance: float
 
     @property
     def plays(self):
-        return self.positions * 3600 / SCREENS[self.screen].loop
+        return self.files.total()
 
     @property
     def impressions(self):
-        screen = SCREENS[self.screen]
-        return screen.passes * screen.chance(self.positions) * (self.hour in BUSY_HOURS)
+        return SCREENS[self.screen].passes * self.chance * (self.hour in BUSY_HOURS)
 
 
 class Account:
@@ -53,7 +54,7 @@ class Account:
         for day in self.aired:
             sums = defaultdict(lambda: np.zeros(3))
             for one in self.known(day):
-                sums[one.order_id] += one.plays, one.plays * SPOT, one.impressions
+                sums[one.order_id] += one.plays, one.plays * one.length, one.impressions
             source = "logged" if day in self.logged else "planned"
             found |= {(order, day): (source, *own) for order, own in sums.items()}
         return found
@@ -74,7 +75,7 @@ class Account:
         for day in self.aired:
             for one in self.known(day):
                 if one.order_id == order.id and one.hour in BUSY_HOURS:
-                    missed[one.screen, one.hour] *= 1 - SCREENS[one.screen].chance(one.positions)
+                    missed[one.screen, one.hour] *= 1 - one.chance
         return sum(SCREENS[screen].passes * (1 - part) for (screen, _), part in missed.items())
 
     def room_for(self, new, others, first):
@@ -95,7 +96,8 @@ class Account:
                 at for at, (s, day) in enumerate(cells) if s in order.screens and order.runs_on(day)
             ]
             if order.unit in ("share", "reach"):
-                part = order.demand if order.unit == "share" else FOR_REACH
+                part = order.demand * SPOT / order.seconds if order.unit == "share" else FOR_REACH
+                part *= order.width
                 if order is new:
                     supply[own, -1] = part
                 else:
@@ -106,9 +108,12 @@ class Account:
                 screen, unknown = SCREENS[cells[at][0]], place * len(cells) + at
                 whole = len(screen.hours) * 3600 / SPOT
                 if order.unit == "impressions":
-                    whole = len(BUSY_HOURS) * screen.passes * screen.chance(1) * screen.positions
-                need[unknown] = -whole
-                bounds[unknown] = 0, 1 if order.unit == "plays" else 0.5
+                    passes = len(BUSY_HOURS) * screen.passes
+                    whole = passes * screen.chance(1, order.seconds) * screen.positions
+                need[unknown] = -whole / order.width
+                # Long ads may leave no room to spread more ads of one order than these.
+                most = order.width * (screen.loop // 60) / screen.positions
+                bounds[unknown] = 0, 1 if order.unit == "plays" else most
             need[-1] = order.demand * (order is new)
             needs.append(need)
             lefts.append(had - order.demand * (order is not new))

@@ -2,20 +2,32 @@
 
 from collections import Counter, defaultdict
 from datetime import timedelta
+from itertools import accumulate
+from typing import NamedTuple
 
 import pytest
 
-from tests.season.town import BUSY_HOURS, SCREENS
+from tests.season.town import BUSY_HOURS, SCREENS, SPOT
 
 DAYS = """
     SELECT order_id, day, source, plays, seconds, impressions, newly_reached
     FROM fbsa_report.order_day WHERE day < %s
 """
 LOOPS = """
-    SELECT billboard, starts_at, starts_local, array_agg(advertiser ORDER BY position),
-        array_agg(position ORDER BY position), count(DISTINCT run_id)
-    FROM fbsa_report.current_playlist WHERE starts_local >= %s GROUP BY 1, 2, 3
+    SELECT billboard, starts_at, starts_local, array_agg(order_id ORDER BY position),
+        array_agg(position ORDER BY position), array_agg(spot_seconds::integer ORDER BY position),
+        count(DISTINCT run_id)
+    FROM fbsa_report.publication JOIN fbsa_report.playlist USING (run_id)
+    WHERE withdrawn_at IS NULL AND plan_starts_at <= starts_at AND starts_at < plan_ends_at
+        AND starts_local >= %s
+    GROUP BY 1, 2, 3
 """
+
+
+class Ad(NamedTuple):
+    order_id: int | None  # None for filler.
+    start: int
+    seconds: int
 
 
 def the_ledger_is_the_account(season, may_change):
@@ -44,7 +56,7 @@ def each_order_has_earned_its_part(season):
 
 
 def every_day_has_one_whole_plan(season, first_day, last_day):
-    """Gives the loops from today on, each as the ids of its orders."""
+    """Gives the loops from today on, as they were dealt: with holds."""
     days = season.sql(
         """SELECT n::date, count(p.run_id) FROM generate_series(%s::timestamp, %s, '1 day') AS n
         LEFT JOIN fbsa_report.publication AS p ON p.withdrawn_at IS NULL
@@ -54,9 +66,10 @@ def every_day_has_one_whole_plan(season, first_day, last_day):
     )
     assert days == []
     loops, hours = {}, defaultdict(set)
-    for screen, moment, local, names, positions, runs in season.sql(LOOPS, season.today):
-        assert (positions, runs) == (list(range(SCREENS[screen].positions)), 1)
-        loops[screen, moment, local] = [name and season.ids[name] for name in names]
+    for screen, moment, local, ids, positions, lengths, runs in season.sql(LOOPS, season.today):
+        *starts, end = accumulate(lengths, initial=0)
+        assert (positions, end, runs) == ([one // SPOT for one in starts], SCREENS[screen].loop, 1)
+        loops[screen, moment, local] = list(map(Ad, ids, starts, lengths))
         hours[screen, local.date()].add(local.hour)
     first = max(season.today, first_day)
     for day in (first + timedelta(n) for n in range((last_day - first).days + 1)):
@@ -66,10 +79,10 @@ def every_day_has_one_whole_plan(season, first_day, last_day):
 
 
 def no_ad_is_out_of_its_terms(season, loops):
-    for (screen, _, local), holders in loops.items():
-        for order in (season.orders[one] for one in set(holders) - {None}):
+    for (screen, _, local), loop in loops.items():
+        for order, seconds in ((season.orders[ad.order_id], ad.seconds) for ad in loop if ad[0]):
             if local.date() > season.today:
-                assert order.status != "cancelled", order
+                assert order.status != "cancelled" and seconds == order.seconds, order
                 assert screen in order.screens and order.runs_on(local.date()), (order, local)
 
 
@@ -80,17 +93,19 @@ def nobody_is_short_while_time_is_unsold(season, loops):
     )
     for order in (season.orders[one] for (one,) in short):
         usable = unsold = 0
-        for (screen, _, local), holders in loops.items():
+        for (screen, _, local), loop in loops.items():
             if (
                 local.date() > season.today
                 and screen in order.screens
                 and order.runs_on(local.date())
             ):
-                held = Counter(holders)
-                is_of_use = order.unit == "plays" or (
-                    local.hour in BUSY_HOURS and SCREENS[screen].chance(held[order.id]) < 1
-                )
-                usable, unsold = usable + len(holders), unsold + held[None] * is_of_use
+                held = Counter(ad.order_id for ad in loop if ad.seconds >= SPOT)
+                # Beside a long ad, a second of its own may have no place where it adds anything.
+                is_full = held[order.id] and max(ad.seconds for ad in loop) > SPOT
+                is_full = is_full or SCREENS[screen].chance(held[order.id], order.seconds) == 1
+                is_of_use = order.unit == "plays" or (local.hour in BUSY_HOURS and not is_full)
+                usable += SCREENS[screen].positions
+                unsold += held[None] * is_of_use * (held[None] >= order.width)
         assert unsold <= 0.01 * usable, (order, unsold, usable)
 
 

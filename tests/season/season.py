@@ -4,7 +4,6 @@ import os
 import random
 import subprocess
 import sys
-from collections import Counter
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -15,13 +14,15 @@ from fbsa_db.db.connection import database_url
 from fbsa_db.services.operate.schedules import add_schedule
 from fbsa_db.services.operate.worker import Worker
 from tests.season import checks
-from tests.season.account import Account, Hour
+from tests.season.account import Account
+from tests.season.screens import hours_played
 from tests.season.town import BUSY_HOURS, SCREENS, Order, load_town
 from tests.support import wait_for
 
 # Each is some days before the clocks change.
 STARTS = date(2025, 3, 17), date(2025, 10, 13)
 WINDOW = 7
+LENGTHS = 10, 10, 15, 20, 30
 NEVER = date.max
 
 
@@ -34,7 +35,7 @@ class Season:
         self.has_outages = seed % 2 == 1
         self.account, self.orders, self.ids, self.steps = Account(), {}, {}, []
         self.logs, self.past, self.loops, self.planned_to = {}, {}, {}, None
-        self.is_quiet, self.moves = False, []
+        self.is_quiet, self.moves, self.played = False, [], None
 
     def play(self):
         try:
@@ -133,6 +134,9 @@ class Season:
             rng.randrange(100, 5000),
         )
         order.weekdays = tuple(range(5)) if rng.random() < 0.2 else order.weekdays
+        order.seconds = rng.choice(LENGTHS)
+        files = rng.choice(["", "a", "ab", "aba"])
+        order.files = tuple(f"order{len(self.ids) + 1}-{one}.mp4" for one in files)
         order.status = "held" if rng.random() < 0.2 else "booked"
         if unit == "reach":
             order.demand = round(
@@ -178,6 +182,8 @@ class Season:
         def amended(order):
             if order.unit in ("share", "reach") or self.rng.random() < 0.4:
                 return replace(order, ends_on=order.ends_on + timedelta(4))
+            if self.rng.random() < 0.3:
+                return replace(order, seconds=self.rng.choice(LENGTHS))
             return replace(order, demand=int(order.demand * self.rng.choice([0.8, 1.2])) + 1)
 
         self._change((), amended, by_file=True)
@@ -249,18 +255,13 @@ class Season:
     # The screens
 
     def _air(self):
-        """Players show filler for an order that is not booked."""
-        if not (
-            loops := {key: one for key, one in self.loops.items() if key[2].date() == self.today}
-        ):
+        """Today is played again when its plan or an order's status has changed."""
+        loops = {key: one for key, one in self.loops.items() if key[2].date() == self.today}
+        state = loops, [one.id for one in self.orders.values() if one.status == "booked"]
+        if not loops or state == self.played:
             return
-        is_new = self.today not in self.account.aired
-        self.account.aired[self.today] = [
-            Hour(screen, moment, local.hour, order_id, positions)
-            for (screen, moment, local), holders in loops.items()
-            for order_id, positions in Counter(holders).items()
-            if order_id and self.orders[order_id].status == "booked"
-        ]
+        is_new, self.played = self.today not in self.account.aired, state
+        self.account.aired[self.today] = hours_played(self, loops)
         if is_new:
             if self.has_outages and self.rng.random() < 0.25:
                 self.account.dark[self.today] = {self.rng.choice(["Piazza", "Station"])}
@@ -278,20 +279,17 @@ class Season:
         self._say(
             f"logs of {day} from {screens}", is_quiet=day in account.logged or not account.dark[day]
         )
-        names = {order_id: name for name, order_id in reversed(self.ids.items())}  # The first.
         rows = [
-            {
-                "screen": one.screen,
-                "advertiser": names[one.order_id],
-                "time": one.starts_at.isoformat(),
-                "plays": one.plays,
-            }
+            {"screen": one.screen, "creative": file, "time": one.starts_at.isoformat()}
+            | {"plays": plays}
+            | ({"total duration": plays * one.length} if day.day % 2 else {})
             for one in account.played(day)
+            for file, plays in one.files.items()
             if one.screen in screens
         ]
         # Filler shows that a screen was on to the end of its day.
         rows += [
-            {"screen": screen, "advertiser": "filler", "time": moment.isoformat(), "plays": 1}
+            {"screen": screen, "creative": "filler.jpg", "time": moment.isoformat(), "plays": 1}
             for screen, moment in self.sql(
                 "SELECT unnest(%s::text[]), timezone('Europe/Rome', %s + time '23:00')",
                 screens,

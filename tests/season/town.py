@@ -21,8 +21,9 @@ class Screen(NamedTuple):
     def positions(self):
         return self.loop // SPOT
 
-    def chance(self, positions):
-        return min(1, positions * (DWELL + SPOT) / self.loop)
+    def chance(self, ads, seconds=SPOT):
+        """If they are evenly spread."""
+        return min(1, ads * (DWELL + seconds) / self.loop)
 
 
 SCREENS = {
@@ -46,7 +47,13 @@ class Order:
     budget: float
     status: str = "booked"
     weekdays: tuple = tuple(range(7))
+    seconds: int = SPOT
+    files: tuple = ()
     id: int | None = None
+
+    @property
+    def width(self):
+        return -(-self.seconds // SPOT)
 
     def runs_on(self, day):
         return self.starts_on <= day <= self.ends_on and day.weekday() in self.weekdays
@@ -63,6 +70,8 @@ class Order:
             "days": days,
             "budget": self.budget,
             "status": self.status,
+            "spot length": f"{self.seconds}s",
+            "creative": "; ".join(self.files),
         }
 
 
