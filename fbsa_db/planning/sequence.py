@@ -61,7 +61,7 @@ def in_earlier_order(instance: DatedInstance, playing: Ints, earlier: Ints) -> N
     """Changes `playing`: a loop with the same holders as before plays as it did.
 
     Not if rivals meet in it, since categories may have changed; nor if it has a long ad, since its
-    figures rest on its order.
+    figures rest on its order; nor if one that is gone had forced an order's ads together.
     """
     categories, lengths = np.append(instance.ad_categories, [-1, -1]), instance.lengths
     is_long = np.pad(lengths.by_ad(lengths.widths) > 1, ((0, 0), (0, 2)))
@@ -72,6 +72,10 @@ def in_earlier_order(instance: DatedInstance, playing: Ints, earlier: Ints) -> N
         stays, own = (np.sort(new) == np.sort(old)).all(axis=2), categories[old]
         clashes = (own == np.roll(own, 1, axis=2)) & (old != np.roll(old, 1, axis=2))
         stays &= ~((clashes & (own >= 0)) | is_long[boards[:, None], old]).any(axis=2)
+        repeats = [
+            ((one == np.roll(one, 1, axis=2)) & (one >= 0)).sum(axis=2) for one in (old, new)
+        ]
+        stays &= repeats[0] <= repeats[1]
         playing[:, places] = np.where(stays[..., None], old, new)
 
 

@@ -195,3 +195,13 @@ def test_a_roll_with_no_news_moves_no_long_ad(screens, sql, log, today):
     log(0, 1)
     assert "0 of" in fbsa_db.roll(days=7, publish=True).details["notes"].split(" on, ")[1][:4]
     assert ledger("projected_fill") == pytest.approx(dict.fromkeys(ledger(), 1), abs=0.011)
+
+
+def test_ads_spread_out_again_when_a_long_one_is_cancelled(screens, sql):
+    screens("A")
+    order("Short", "1/3", unit="share")
+    order("Long", "2/3", unit="share", spot_seconds=40)
+    fbsa_db.roll(days=7, publish=True)
+    order("Long", "2/3", unit="share", status="cancelled")
+    loop = [row[1] for row in sql(LOOP, fbsa_db.roll(days=7).run_id, "A", day(3))]
+    assert loop[loop.index("Short") :: 3] == ["Short"] * 2
