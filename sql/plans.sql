@@ -44,27 +44,28 @@ LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS $$
 DECLARE
     places CONSTANT integer[] := array_positions(holders, holder);
     turn float8 := cardinality(holders) * spot;
+    -- Where its next ad begins. This names no other function, since readers could not find one.
+    following float8 := places[1] * spot + loop_seconds;
     place integer;
     length float8;
-    gap float8;
+    apart float8;
 BEGIN
     plays := 0;
     share := 0;
     chance := 0;
-    FOREACH place IN ARRAY places LOOP
+    FOR at IN REVERSE cardinality(places)..1 LOOP
+        place := places[at];
         CONTINUE WHEN ads[place] = 0;
         length := coalesce(ad_seconds[ads[place]], spot);
         IF loop_seconds = 0 THEN
             turn := length;
         ELSIF 0 = any(ads) THEN
-            gap := coalesce(
-                array_position(holders, holder, place + fbsa.width_of(length, spot, loop_seconds)),
-                places[1] + loop_seconds / spot
-            ) * spot - place * spot - length;
+            apart := following - place * spot;
+            following := place * spot;
         END IF;
         plays := plays + 3600 / turn;
         share := share + length / turn;
-        chance := least(chance + (length + least(dwell, gap)) / greatest(loop_seconds, turn), 1);
+        chance := least(chance + least(length + dwell, apart) / greatest(loop_seconds, turn), 1);
     END LOOP;
 END
 $$;

@@ -7,6 +7,7 @@ import psycopg
 import pytest
 
 import fbsa_db
+from tests.db.readers import everything
 from tests.support import ROOT
 
 FLIGHT = "2025-03-17..2025-03-23"
@@ -74,6 +75,16 @@ def test_a_reader_exports_what_is_on_air(town, sql, become, cli, tmp_path, today
     for form, name in (("schedule", "s.csv"), ("playlist", "p.csv"), ("smil", "a.smil")):
         cli("export", "--format", form, "--billboard", "A", "--output", tmp_path / name)
         assert "Ant" not in (tmp_path / name).read_text()
+
+
+def test_a_reader_reads_a_plan_with_long_ads(town, sql, become, tmp_path):
+    fbsa_db.set_market(loop="60s")
+    sql("UPDATE fbsa.advertiser SET spot_seconds = 15, creative = 'a.mp4; b.mp4'")
+    fbsa_db.publish(fbsa_db.plan(flight=FLIGHT).run_id)
+    with psycopg.connect(become("read"), autocommit=True) as reader:
+        found = everything(lambda query: reader.execute(query).fetchall())
+    assert found["allocation"] and found["current_schedule"] and found["audit"]
+    assert fbsa_db.export(1, tmp_path / "schedule.csv")
 
 
 def test_a_loader_loads_and_an_operator_does_the_rest(town_files, become, cli):
