@@ -63,6 +63,7 @@ class Playlists:
         self._media_of = lru_cache(None)(names.of)
         self._loop_of = lru_cache(4096)(self._loop)
         self._screens: Counter[_Use] = Counter()
+        self._cut_loops: set[int] = set()
 
     def documents(
         self, codes: list[str], tables: Iterator[pa.Table]
@@ -107,7 +108,14 @@ class Playlists:
         ]:
             yield (
                 f"Players take whole seconds, so ads play for other lengths than planned:"
-                f" {listed(rounded, 5)}. Filler makes up the difference where a loop has any."
+                f" {listed(rounded, 5)}. Filler makes up the difference where a loop has any;"
+                " a full loop gets longer or shorter, and so plays less or more often."
+            )
+        if self._cut_loops:
+            loops = listed([f"{one} s" for one in sorted(self._cut_loops)], 5)
+            yield (
+                f"A loop of {loops} does not go evenly into the plan's slots, so where one loop"
+                " gives way to another, an ad may be cut off. Plan with a --slot that it divides."
             )
         first = min(self._since, datetime.combine(today, time()))
         if self._until - first > timedelta(days=_MOST_DAYS):
@@ -135,6 +143,15 @@ class Playlists:
     def _stretch(self, stretch: Stretch, turns: Turns[Holder]) -> str:
         begin, end, ads = stretch
         holders, lengths, elements = self._loop_of(ads)
+        if (end - begin).total_seconds() % sum(lengths) and any(one.advertiser for one in holders):
+            # Each stretch begins elsewhere in its loop, so that no order always loses the end.
+            self._cut_loops.add(sum(lengths))
+            first = zlib.crc32(begin.isoformat().encode()) % len(holders)
+            holders = holders[first:] + holders[:first]
+            lengths, elements = (
+                lengths[first:] + lengths[:first],
+                elements[first:] + elements[:first],
+            )
         files = [len(one) for one in elements]
         chosen = turns.deal(holders, files, lengths, (end - begin).total_seconds())
         media = "".join(one[file] for one, file in zip(cycle(elements), chosen, strict=False))

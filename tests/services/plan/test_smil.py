@@ -236,9 +236,9 @@ def test_names_stay_text_in_xml_in_file_names_and_in_csv(rome, csv_file, tmp_pat
         assert len({one.lower() for one in files}) == 10 and {"A1.smil", "B-1.2.smil"} < {*files}
         for file in files:
             assert re.fullmatch(r"\w[\w.-]{0,80}\.smil", file, re.ASCII)
-            assert (creative, creative) in media_in(archive.read(file))
+            assert creative in dict(media_in(archive.read(file)))
         row = next(csv.reader(archive.read(media).decode().splitlines()[1:]))
-        assert row[:4] == [f"'{one}" for one in (creative, creative, name, creative)]
+        assert row[:3] == [f"'{one}" for one in (creative, creative, name)]
     fbsa_db.export(run_id, tmp_path / "one", format="smil", billboard="a1")
     assert next((tmp_path / "one").glob("*.smil")).name in set(files) - {"A1.smil"}
     assert fbsa_db.export(run_id, tmp_path / "p.csv", format="playlist", billboard="A1") == 168 * 12
@@ -247,3 +247,15 @@ def test_names_stay_text_in_xml_in_file_names_and_in_csv(rome, csv_file, tmp_pat
             (one["advertiser"], one["creative"], one["creatives"]) for one in csv.DictReader(file)
         }
     assert rows == {("", "", ""), (f"'{name}", f"'{creative}", f"'{creative}")}
+
+
+def test_no_order_always_loses_the_end_of_a_loop_that_is_cut_off(rome, book, tmp_path):
+    book("name,SoV,spot length,screens", "Alba,1/12,10s,A1", "Bruma,10%,30s,A1")
+    fbsa_db.set_market(loop="120s", spot="10s")
+    run = fbsa_db.plan(flight="2027-03-01..2027-03-07", slot="15min")
+    with pytest.warns(UserWarning) as caught:
+        fbsa_db.export(run.run_id, tmp_path / "a.smil", billboard="A1", base_url=URL)
+    assert any("A loop of 120 s does not go evenly" in str(one.message) for one in caught)
+    played = plays_of((tmp_path / "a.smil").read_bytes(), MONDAY, MONDAY + 168 * HOUR)
+    seconds = [sum(one.seconds for one in played if name in one.src) for name in ("Alba", "Bruma")]
+    assert seconds == pytest.approx([168 * 300, 168 * 360], rel=0.015)
