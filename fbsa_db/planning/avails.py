@@ -16,7 +16,7 @@ from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.relax.correction import Correction
 from fbsa_db.planning.relax.levels import Levels, Ramps
 from fbsa_db.planning.relax.methods import Entitlements, share_out
-from fbsa_db.planning.relax.relaxation import relax
+from fbsa_db.planning.relax.relaxation import largest_positions, relax
 from fbsa_db.planning.relax.solver import Solution, Solver
 from fbsa_db.planning.round.rounding import round_shares
 from fbsa_db.settings import PlanSettings
@@ -82,11 +82,16 @@ def _dealt(
     It must hold as a plan deals it, and with the `reserves` to spare as a roll does.
     """
     book = nodes.instance.book
+    # Each roll rounds its own days.
+    ads = PARAMETERS.ads_in_reserve * largest_positions(nodes) * (reserves > 0)
     as_last = book._replace(priorities=1 * ~is_new, is_held=np.zeros(len(is_new), bool))
 
     @cache
     def parts_met(most: float, is_roll: bool, is_last: bool = False) -> Floats:
-        demands = np.maximum(np.where(is_new, most, amounts) * (1 + reserves * is_roll), NO_DEMAND)
+        demands = np.where(is_new, most, amounts)
+        demands = np.maximum(
+            demands + (demands * reserves + ads) * is_roll * (demands > 0), NO_DEMAND
+        )
         instance = replace(nodes.instance, book=as_last if is_last else book)
         asking = replace(nodes, instance=instance).asking(demands)
         settings = PlanSettings(leftover="unsold" if is_roll else "share")
@@ -99,8 +104,8 @@ def _dealt(
         if (parts := parts_met(most, is_roll)).min() == 1:
             return True
         # An order that is short without the new one is rounded a little otherwise with it.
-        without = parts_met(0, is_roll)
-        return bool((parts >= without - (without < 1) * PARAMETERS.avails_reserve).all())
+        slack = (parts_met(0, False) < 1) * PARAMETERS.avails_reserve
+        return bool((parts >= parts_met(0, is_roll) - slack).all())
 
     most = float(amounts[is_new][0])
     most *= float(parts_met(most, True, True)[is_new][0])

@@ -113,6 +113,7 @@ class Parameters(NamedTuple):
     # Beside long ads, a deal of the answer must give so much more to plays, and to an audience.
     # Where lengths do not divide each other, the packing margin is added.
     packing_reserves: tuple[float, float] = (0.005, 0.015)
+    ads_in_reserve: int = 2
     # While that harms another, the answer is cut by these parts in turn. Then it is 0.
     avails_cuts: tuple[float, ...] = (0.005, 0.015, 0.04, 0.1, 0.3, 0.5, 1)
 

@@ -11,7 +11,7 @@ import numpy as np
 from fbsa_db.arrays import NOBODY, Floats, Ints
 from fbsa_db.compiled import compiled
 from fbsa_db.model.ads import chances_in
-from fbsa_db.planning.instance import MET, PLAYS, DatedInstance
+from fbsa_db.planning.instance import MET, PLAYS, SHARE, DatedInstance
 from fbsa_db.planning.round.balances import (
     WITH_CLASHES,
     Balances,
@@ -202,20 +202,30 @@ def _repack(
     take_stock()
     for order in orders:
         by = 1 if amounts[order] < wishes[order] else -int(amounts[order] > ceilings[order])
-        if not (by and may_change(freedom, units[order], due[order] - held[order], by)):
-            continue
-        has_moved = False
-        if by > 0 and before[order] < worth_of(slots, period, board, order) * MET:
-            has_moved = has_taken(order, clashes)
-        elif by < 0 and held[order]:
-            has_moved = has_given_up(order)
-        if has_moved:
+        goes_on = by != 0 and may_change(freedom, units[order], due[order] - held[order], by)
+        is_filling = False
+        while goes_on:
+            if by < 0:
+                goes_on = held[order] > 0
+                if goes_on:
+                    goes_on = has_given_up(order)
+            elif before[order] < worth_of(slots, period, board, order) * MET:
+                goes_on = has_taken(order, clashes)
+            else:
+                goes_on = False
+            if not goes_on:
+                break
             loop[:], moves = chosen, moves + 1
             clashes = _amounts_of(slots, bench, period, board, loop, after)
             take_stock()
+            has_harmed = False
             for other in orders:
-                amounts[other], before[other] = (
-                    amounts[other] + after[other] - before[other],
-                    after[other],
-                )
+                has_harmed = has_harmed or after[other] < before[other]
+                amounts[other] += after[other] - before[other]
+                before[other] = after[other]
+            # What a longer ad has left is used up, before another such ad must go elsewhere.
+            is_filling = by > 0 and (has_harmed or is_filling) and amounts[order] < wishes[order]
+            room = count_in(loop, NOBODY)
+            goes_on = is_filling and room >= width_of(order)
+            goes_on = goes_on and (units[order] != SHARE or held[order] < due[order])
     return moves

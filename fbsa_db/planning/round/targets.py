@@ -10,7 +10,7 @@ from fbsa_db.forecast.replay import Promise
 from fbsa_db.planning.aggregate.nodes import Nodes
 from fbsa_db.planning.figures import Figures, figures_of, fresh_parts
 from fbsa_db.planning.holdout import Holdout, in_own_units
-from fbsa_db.planning.instance import IMPRESSIONS, MET, REACH
+from fbsa_db.planning.instance import IMPRESSIONS, MET, REACH, SHARE
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.relax.relaxation import Relaxation, packing_margins
 from fbsa_db.planning.round.balances import Balances
@@ -97,6 +97,10 @@ class Targets:
         floors = np.where(self.by_forecast | (not is_first), np.minimum(floors, got), floors)
         floors = np.where(self.is_met, self.book.demands, floors)
         wishes = floors * np.where(self.has_margin, np.maximum(ratio(got, low), 1), 1)
+        # If a long ad finds no room, others run ahead in what it cannot fill, and make way later.
+        ahead = 2 * packing_margins(self.nodes) * self.book.goes_on
+        if (got < floors * MET)[ahead > 0].any():
+            wishes *= 1 + ahead * (self.book.units != SHARE)
         return self._balances(
             got, found.impressions, floors, wishes, np.fmax(self.ceilings, wishes)
         )
