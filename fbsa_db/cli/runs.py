@@ -68,6 +68,8 @@ def avails(
         for one in (found.available, found.capacity)
     )
     say(f"Available: {available} {found.unit}, of a capacity of {capacity}.")
+    if flags.get("spot") and not found.capacity:
+        say("An ad is not offered a screen whose loop is shorter than it.")
     if found.contending:
         say(f"Contending: {listed(found.contending, 20)}.")
     say_next(f"to sell it, put the order in a file for fbsa load advertisers{market_flag(market)}")

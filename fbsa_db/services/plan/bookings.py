@@ -48,12 +48,21 @@ class AdList:
         return self.number(Ad(place, party.spot_seconds, party.creative))
 
 
+class Shortage(NamedTuple):
+    """Of a booking whose ads do not fit."""
+
+    board: int
+    buyer: str
+    part: float  # Of its share, that it gets.
+
+
 class Booked(NamedTuple):
     """Bookings as whole ads."""
 
     parties: list[tuple[int, BookedShares, Ints]]  # A billboard, and the positions of each period.
     taken: Ints  # As in an instance, like the next.
     blocked: Ints
+    shortages: list[Shortage]
 
     @classmethod
     def of(
@@ -66,7 +75,7 @@ class Booked(NamedTuple):
     ) -> "Booked":
         sizes = np.diff(screens.firsts).astype(np.int16)
         blocked = np.ascontiguousarray(~is_open * sizes)
-        found = cls([], blocked.copy(), blocked)
+        found = cls([], blocked.copy(), blocked, [])
         known = list({one.spot_seconds: 0 for some in bookings.values() for one in some})
         lengths = screens.playing([Ad(0, one) for one in known]).lengths(0)
         for board, parties in bookings.items():
@@ -75,19 +84,22 @@ class Booked(NamedTuple):
             )
             shares *= is_open[:, board, None]
             own = board, lengths.columns[[known.index(one.spot_seconds) for one in parties]]
-            counts = whole_positions(
-                shares, int(sizes[board]), slots, lengths.spots[own], lengths.widths[own]
-            )
+            spots, widths = lengths.spots[own], lengths.widths[own]
+            counts = whole_positions(shares, int(sizes[board]), slots, spots, widths)
             for party, count in zip(parties, counts.T.astype(np.int16), strict=True):
                 if party.buyer is None:
                     blocked[:, board] += count
                 elif count.any():
                     found.parties.append((board, party, count))
                 found.taken[:, board] += count
+            if (spots != 1).any():
+                due, got = shares.sum(axis=0) * sizes[board] / spots, counts.sum(axis=0) / widths
+                # Rounding may leave a party behind by the longest ad, and one of its own.
+                for at in np.flatnonzero(got + (got > 0) * widths.max() + 1 < 0.99 * due):
+                    if buyer := parties[at].buyer:
+                        found.shortages.append(Shortage(board, buyer, got[at] / due[at]))
             # What long ads leave of a screen that is sold whole is filler, and not for sale.
-            found.taken[shares @ (lengths.widths[own] <= sizes[board]) > 1 - 1e-6, board] = sizes[
-                board
-            ]
+            found.taken[shares @ (widths <= sizes[board]) > 1 - 1e-6, board] = sizes[board]
         return found
 
     @property

@@ -3,7 +3,7 @@
 from copy import copy
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,17 +18,18 @@ from fbsa_db.db.plans import StoredPlan
 from fbsa_db.db.records import Orders, order_ids
 from fbsa_db.errors import InputError
 from fbsa_db.forecast.dated import DatedForecast
-from fbsa_db.model.ads import Ad
 from fbsa_db.model.calendars import Calendar
 from fbsa_db.model.exposure import Screens
 from fbsa_db.planning.instance import NO_DEMAND, SHARE, UNITS, Audience, Book, DatedInstance
 from fbsa_db.planning.round.bookings import share_of_slots
+from fbsa_db.planning.round.restating import restated
 from fbsa_db.planning.sequence import CLOSED
 from fbsa_db.services.plan.bookings import (
     AdList,
     Booked,
     ByBillboard,
     SharesOf,
+    Shortage,
     blocked_later,
     by_billboard,
     open_screens,
@@ -54,6 +55,7 @@ class Inventory:
     taken: Ints
     blocked: Ints  # Periods × billboards: positions that nobody can have.
     bookings: ByBillboard
+    short_bookings: list[Shortage]
     is_retired: Bools  # Per billboard. Only a plan that carries the past has any.
 
     @property
@@ -137,21 +139,10 @@ class Inventory:
         """A plan's holders on these screens and dates, as ads of these orders."""
         _, periods, stored_periods = np.intersect1d(self.starts, stored.starts, return_indices=True)
         orders = renumbering(stored.advertisers, self.snapshot.orders).tolist()
-
-        @cache
-        def numbers(is_alike: bool) -> Ints:
-            """In another loop, each of an ad's positions is restated as an ad of its own."""
-            ads = (
-                Ad(orders[ad.order], ad.seconds if is_alike else None, ad.creative)
-                for ad in stored.ads
-            )
-            found = [NOBODY if ad.order < 0 else self.ads.number(ad) for ad in ads]
-            return np.array([*found, CLOSED, NOBODY])
-
-        forms = [
-            np.column_stack([np.diff(one.firsts), one.spots, one.loops == 0])
-            for one in (self.screens, stored.screens)
-        ]
+        ads = (ad._replace(order=orders[ad.order]) for ad in stored.ads)
+        known = (NOBODY if ad.order < 0 else self.ads.number(ad) for ad in ads)
+        numbers = np.array([*known, CLOSED, NOBODY])
+        was, now = (one.playing(stored.ads).lengths(0) for one in (stored.screens, self.screens))
         # One that was deleted and loaded again has its code still.
         places = {key: place for place, one in enumerate(stored.billboards) for key in one[:2]}
         holders = np.full(self.booked.shape, CLOSED, np.int16)
@@ -159,8 +150,9 @@ class Inventory:
             if (place := places.get(billboard.id, places.get(billboard.code))) is not None:
                 first, end = self.screens.firsts[board : board + 2]
                 loops = stored.holders[stored_periods, slice(*stored.screens.firsts[place:][:2])]
-                is_alike = bool((forms[0][board] == forms[1][place]).all())
-                holders[periods, first:end] = numbers(is_alike)[_resized(loops, end - first)]
+                lengths = was.on(np.array([place])), now.on(np.array([board]))
+                loops = restated(loops, end - first, self.calendar.slots[periods], *lengths)
+                holders[periods, first:end] = numbers[loops]
         return holders
 
     @property
@@ -251,6 +243,7 @@ def read_inventory(
         booked.taken,
         booked.blocked,
         bookings,
+        booked.shortages,
         np.isin([one.id for one in snapshot.billboards], resumed.retired if resumed else []),
     )
 
@@ -278,14 +271,6 @@ def _without_orders(
 def _numbered(keys: list[str | int]) -> Ints:
     numbers: dict[str | int, int] = {}
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
-
-
-def _resized(loops: Ints, size: int) -> Ints:
-    """Loops of another length, with the same shares on average."""
-    if loops.shape[1] == size:
-        return loops
-    places = (np.arange(size) + np.arange(len(loops))[:, None] * 0.618 % 1) * loops.shape[1] / size
-    return np.take_along_axis(np.sort(loops), places.astype(int), axis=1)
 
 
 def _with_clients(connection: Connection, snapshot: Snapshot, clients: list[Order]) -> Snapshot:

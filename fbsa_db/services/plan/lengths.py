@@ -14,22 +14,18 @@ from fbsa_db.services.plan.inventory import Inventory
 def notes_on_lengths(inventory: Inventory, instance: DatedInstance, holders: Ints) -> Iterator[str]:
     orders, too_short = inventory.snapshot.orders, inventory.snapshot.eligibility.too_short
     if barred := [
-        f"{orders[one].name!r} ({orders[one].spot_seconds:g} s) on {too_short[one]:,}"
+        f"{orders[one].name!r} ({orders[one].spot_seconds:g} s)"
+        f" misses {too_short[one]:,} of its screens"
         for one in np.flatnonzero(too_short)
     ]:
-        yield f"An ad is not offered screens whose loop is shorter: {listed(barred, 10)}."
-    if lost := list(_unplayable_bookings(inventory)):
-        yield f"Warning: bookings cannot play an ad longer than the loop: {listed(lost, 10)}."
+        yield f"An ad is not offered a screen whose loop is shorter: {listed(barred, 10)}."
+    billboards = inventory.snapshot.billboards
+    if short := [
+        f"{buyer!r} on {billboards[board].code!r} gets {part:.0%} of it"
+        for board, buyer, part in inventory.short_bookings
+    ]:
+        yield f"Warning: some bookings' share does not fit in whole ads: {listed(short, 10)}."
     yield from _waste(inventory, instance, holders)
-
-
-def _unplayable_bookings(inventory: Inventory) -> Iterator[str]:
-    screens, billboards = inventory.screens, inventory.snapshot.billboards
-    longest = np.where(screens.loops > 0, np.diff(screens.firsts) * screens.spots, np.inf)
-    for board, parties in inventory.bookings.items():
-        for one in parties:
-            if one.buyer is not None and (one.spot_seconds or 0) > longest[board] + 1e-6:
-                yield f"{one.buyer!r} on {billboards[board].code!r}"
 
 
 def _waste(inventory: Inventory, instance: DatedInstance, holders: Ints) -> Iterator[str]:

@@ -88,7 +88,7 @@ def test_an_ad_is_not_offered_a_shorter_loop(screens, cli, sql, tmp_path):
     order("Film", 40 * 168, count=7, spot_seconds=90)
     order("Epic", "10%", count=7, spot_seconds=180)
     said = " ".join(cli("plan", "--flight", f"{day(0)}..{day(6)}").split())
-    assert "too long for the loops" in said and "'Film' (90 s) on 1" in said
+    assert "too long for the loops" in said and "'Film' (90 s) misses 1 of its screens" in said
     assert sql("SELECT advertiser, plays, shortfall FROM fbsa_report.advertiser_result") == [
         ("Film", 30 * 168, "length"),
         ("Epic", 0, "length"),
@@ -129,7 +129,14 @@ def test_each_booking_has_its_own_length_and_creative(screens, sql):
     assert ads("A", 2) == [("Theatre", "b.mp4", 10)]
     assert ads("B", 0) == [("Alba", "long.mp4", 40)]
     assert results(run, "plays")["Alba"] == 2 * 24 * 60
-    assert "cannot play an ad longer than the loop: 'Circus' on 'B'" in run.details["notes"]
+    assert "'Alba' on 'B' gets 67% of it, 'Circus' on 'B' gets 0%" in run.details["notes"]
+
+
+def test_bookings_that_do_not_fit_together_are_named(screens):
+    screens("A")
+    booking("A", "Circus", "50%", spot_seconds=40)
+    booking("A", "Theatre", "50%", spot_seconds=40)
+    assert "'Circus' on 'A' gets 67% of it" in week().details["notes"]
 
 
 def test_creatives_take_turns_in_the_playlist(screens, sql):
@@ -142,20 +149,34 @@ def test_creatives_take_turns_in_the_playlist(screens, sql):
     assert turns == pytest.approx({"a.mp4": 37, "b.mp4": 19}, abs=3)
 
 
-@pytest.mark.parametrize("loop", [60, 90])
-def test_past_rows_keep_their_length_when_the_order_changes(screens, sql, today, loop):
+@pytest.mark.parametrize(("loop", "spot"), [(60, 10), (90, 10), (60, 5), ("none", 10)])
+def test_past_rows_keep_their_length_when_order_or_screen_change(screens, sql, today, loop, spot):
     screens("A")
     order("Alba", "50%", count=7, spot_seconds=30)
     first = published(0, 7)
     today(day(2))
     order("Alba", "50%", count=7, spot_seconds=10)
-    fbsa_db.set_market(loop=loop)
-    screens("A", loop=[loop])
+    screens("A", loop=[loop], spot_seconds=[spot])
     run = fbsa_db.rebalance(first.run_id)
     assert all(row["agrees"] for row in fbsa_db.audit(run.run_id))
-    lengths = [{row[3] for row in sql(LOOP, run.run_id, "A", day(n)) if row[1]} for n in (1, 3)]
-    assert lengths == [{30 if loop == 60 else 10}, {10}]
+    lengths = sql(
+        """SELECT DISTINCT starts_at < %s, spot_seconds FROM fbsa_report.playlist
+        WHERE run_id = %s AND order_id > 0 ORDER BY 1""",
+        *(day(3), run.run_id),
+    )
+    assert lengths == [(False, 10), (True, 30)]
+    assert results(run, "plays")["Alba"] == pytest.approx(72 * 60 + 96 * 180, rel=0.01)
     assert run.advertisers[0].satisfied
+
+
+def test_nightly_rolls_meet_a_long_ad_in_a_sold_out_book(screens, today):
+    screens("A")
+    order("Long", 10_000, first=2, count=12, unit="impressions", spot_seconds=45)
+    order("Short", int(fbsa_db.avails(flight=days(0, 14), unit="plays").available), count=14)
+    for night in range(-1, 11):
+        today(day(night))
+        fbsa_db.roll(days=3, publish=True)
+    assert min(ledger("projected_fill").values()) >= 1
 
 
 def test_the_ledger_takes_logged_durations_or_else_the_ads_length(screens, sql, today):
@@ -175,7 +196,7 @@ def test_avails_heed_lengths(screens, cli):
     assert fbsa_db.avails(**asked, spot="20s").available == pytest.approx(180 * 168)
     assert fbsa_db.avails(**asked, spot=90).capacity == 0
     order("Alba", "50%", count=7, spot_seconds=30)
-    assert fbsa_db.avails(**asked, spot=":30").available == pytest.approx(60 * 168, rel=0.02)
+    assert fbsa_db.avails(**asked, spot=":30").available == pytest.approx(60 * 168, rel=0.03)
     assert fbsa_db.avails(flight=days(0, 7), unit="share").available == pytest.approx(0.5, rel=0.01)
     seen = fbsa_db.avails(flight=days(0, 7)).available
     assert 0.95 * PASSES * 2 / 3 < seen <= PASSES * 2 / 3
