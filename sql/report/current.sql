@@ -144,7 +144,17 @@ BEGIN
                     name, '% * CASE WHEN v.starts_at IS NULL THEN p.part ELSE 1 END'
                 )
                 FROM unnest('{hours, slot_cost, impressions}'::text[]) AS name
-            ), NULL, '(starts_at <@ p.during) IS NOT FALSE')
+            ), NULL, '(starts_at <@ p.during) IS NOT FALSE'),
+            ('schedule', '{
+                "starts_at": "greatest(%, lower(k.piece))", "ends_at": "least(%, upper(k.piece))",
+                "starts_local": "CASE WHEN v.starts_at < lower(k.piece) THEN k.since ELSE % END",
+                "ends_local": "CASE WHEN v.ends_at > upper(k.piece) THEN k.until ELSE % END"
+            }', $q$
+                SELECT piece, timezone(m.timezone, lower(piece)) AS since,
+                    timezone(m.timezone, upper(piece)) AS until
+                FROM unnest(p.during) AS piece, fbsa.market AS m
+                WHERE m.name = p.market AND piece && tstzrange(v.starts_at, v.ends_at)$q$,
+                'starts_at < p.plan_ends_at AND tstzrange(starts_at, ends_at) && p.during')
         ) AS views (base, amounts, sums, condition)
     LOOP
         SELECT
@@ -207,89 +217,3 @@ CROSS JOIN LATERAL (
     WHERE l.run_id = p.run_id AND (p.is_whole OR l.starts_at <@ p.during)
     ORDER BY l.run_id
 ) AS v;
-
--- A stretch is cut where its plan has lost days, or its holder is withheld. First come the pieces
--- that keep their start, then those that resume, so that a filter on the start reaches both.
-CREATE OR REPLACE VIEW fbsa_report.current_schedule AS
-SELECT
-    p.market,
-    p.plan_starts_at,
-    p.plan_ends_at,
-    p.on_air,
-    v.run_id,
-    v.billboard,
-    v.advertiser,
-    v.starts_local,
-    timezone(m.timezone, least(v.ends_at, upper(piece))) AS ends_local,
-    v.starts_at,
-    least(v.ends_at, upper(piece)) AS ends_at,
-    v.longitude,
-    v.latitude,
-    v.share
-FROM fbsa.current_plan AS p
-INNER JOIN fbsa.market AS m ON p.market = m.name
-CROSS JOIN
-    LATERAL (
-        SELECT
-            s.*,
-            fbsa.withheld_on(
-                (SELECT fbsa.unsure_holders(p.run_id)) ->> s.advertiser,
-                s.run_id, s.billboard, s.advertiser
-            ) AS withheld
-        FROM fbsa_report.schedule AS s
-        WHERE s.run_id = p.run_id AND (p.is_whole OR s.starts_at <@ p.during)
-        ORDER BY s.run_id
-    ) AS v
-INNER JOIN LATERAL unnest(p.during - coalesce(v.withheld, '{}')) AS piece ON v.starts_at <@ piece
-UNION ALL
-SELECT
-    p.market,
-    p.plan_starts_at,
-    p.plan_ends_at,
-    p.on_air,
-    v.run_id,
-    again.billboard,
-    v.advertiser,
-    timezone(m.timezone, again.starts_at) AS starts_local,
-    timezone(m.timezone, least(v.ends_at, upper(piece))) AS ends_local,
-    again.starts_at,
-    least(v.ends_at, upper(piece)) AS ends_at,
-    v.longitude,
-    v.latitude,
-    v.share
-FROM fbsa.current_plan AS p
-INNER JOIN fbsa.market AS m ON p.market = m.name
-INNER JOIN
-    LATERAL (
-        SELECT
-            w.billboard,
-            w.ends_at AS starts_at
-        FROM fbsa_report.withheld AS w
-        WHERE w.run_id = p.run_id
-        UNION
-        SELECT
-            b.code,
-            lower(days) AS starts_at
-        FROM fbsa.run_billboard AS b
-        INNER JOIN fbsa.run AS r ON b.run_id = r.id
-        INNER JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
-        INNER JOIN unnest(p.during) AS days ON g.starts_at < lower(days)
-        WHERE b.run_id = p.run_id
-    ) AS again
-    ON again.starts_at <@ p.during
-CROSS JOIN
-    LATERAL (
-        SELECT
-            s.*,
-            fbsa.withheld_on(
-                (SELECT fbsa.unsure_holders(p.run_id)) ->> s.advertiser,
-                s.run_id, s.billboard, s.advertiser
-            ) AS withheld
-        FROM fbsa_report.schedule AS s
-        WHERE
-            s.run_id = p.run_id AND s.billboard = again.billboard
-            AND s.starts_at < again.starts_at AND s.ends_at > again.starts_at
-        ORDER BY s.run_id
-    ) AS v
-INNER JOIN LATERAL unnest(p.during - coalesce(v.withheld, '{}')) AS piece
-    ON again.starts_at = lower(piece);

@@ -2,6 +2,7 @@
 
 import csv
 import subprocess
+from collections import Counter
 from datetime import datetime
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from fbsa_db.db import schema
 from fbsa_db.db.connection import unchecked_transaction
 from fbsa_db.db.programs import find_programs
 
+ON_AIR = "SELECT advertiser FROM fbsa_report.current_playlist"
 SCHEDULE = "billboard,advertiser,starts_local,ends_local,starts_at,ends_at,longitude,latitude"
 
 
@@ -116,7 +118,16 @@ def test_the_dump_of_format_2(old, empty_database, shared_data, cli, tmp_path):
     pooled = contents(old, theirs)
     old.execute("RESET ROLE")
 
+    dealt = Counter(row[0] for row in old.execute(ON_AIR))
+    [(hold,)] = old.execute("SELECT name FROM fbsa.advertiser WHERE status = 'held'")
+
     cli("db", "upgrade")
+    # The one result that is corrected: a hold is filler there.
+    assert dealt[hold]
+    dealt[None] += dealt.pop(hold)
+    assert Counter(row[0] for row in old.execute(ON_AIR)) == dealt
+    for columns, rows in ((views, before), (theirs, pooled)):
+        del columns["fbsa_report.current_playlist"], rows["fbsa_report.current_playlist"]
     assert contents(old, views) == before
     old.execute("REFRESH MATERIALIZED VIEW bi.pacing; REFRESH MATERIALIZED VIEW bi.audit")
     old.execute("SET ROLE of_old_views")

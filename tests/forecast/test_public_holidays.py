@@ -92,7 +92,8 @@ def test_a_market_says_which_are_in_use_and_its_plans_follow_them(database, sql,
 
     assert "Did you mean 'Vietnam'" in cli("market", "--holidays", "Vietnm", code=2)
     assert "BW, BY" in cli("market", "--holidays", "DE-XX", code=2)
-    assert '"holidays": "VN", "holidays_in_use": "VN"' in cli("market", "--json")
+    said = cli("market", "--json")
+    assert '"holidays": "VN"' in said and '"holidays_in_use": "VN"' in said
     assert fbsa_db.set_market(holidays="auto")["holidays"] is None
     sql("UPDATE fbsa.market SET holidays = 'Atlantis'")
     assert "not 'Atlantis'" in cli("plan", "--flight", "2025-09-02..2025-09-03", code=2)
