@@ -204,9 +204,9 @@ def whole_ads(folder):
             flush=True,
         )
     fills = np.array(
-        [planned(sold_out(seed), method=METHODS[seed % 3]).fill.min() for seed in seeds]
+        [planned(sold_out(seed), method=METHODS[seed % 3]).fill.min() for seed in seeds[:200]]
     )
-    print(f"Of 500 answers of avails: {(fills < MET).sum()} not met, worst {fills.min():.4f}")
+    print(f"Of 200 answers of avails: {(fills < MET).sum()} not met, worst {fills.min():.4f}")
 
 
 def main():

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fbsa_db.arrays import NOBODY, Floats, Ints
-from fbsa_db.compiled import compiled
+from fbsa_db.compiled import compiled, inlined
 from fbsa_db.model.ads import chances_in
 from fbsa_db.planning.instance import MET, PLAYS, SHARE, DatedInstance
 from fbsa_db.planning.round.balances import (
+    HARMLESS,
     WITH_CLASHES,
     Balances,
     Sweep,
@@ -78,16 +79,37 @@ def sweep(
 ) -> int:
     """Gives how many moves it made. It ends after so many slots in a row that allow none."""
     firsts, slot, moves, in_vain = slots.screens.firsts, way.start, 0, 0
+    edges = slots.edges
     for _ in range(slots.nodes.size):
         slot = (slot + way.stride) % slots.nodes.size
         period, board = slot // (len(firsts) - 1), slot % (len(firsts) - 1)
-        if way.is_wanted[slots.nodes[period, board]]:
+        node = slots.nodes[period, board]
+        if way.is_wanted[node]:
             loop = holders[period, firsts[board] : firsts[board + 1]]
-            moved = _repack(slots, shares, balances, way.freedom, bench, period, board, loop)
+            orders = edges.orders[edges.starts[node] : edges.starts[node + 1]]
+            moved = 0
+            if _may_move(balances, way.freedom, orders, loop[slots.taken[period, board] :]):
+                moved = _repack(slots, shares, balances, way.freedom, bench, period, board, loop)
             moves, in_vain = moves + moved, 0 if moved else in_vain + 1
             if (moved and not count_off(balances)) or in_vain > patience:
                 break
     return moves
+
+
+@inlined
+def _may_move(balances: Balances, freedom: int, orders: Ints, free: Ints) -> bool:
+    """False for most slots that allow no move, and much quicker than trying."""
+    amounts, floors, wishes, ceilings = balances[:4]
+    lacks = wishes_more = False
+    for order in orders:
+        lacks |= amounts[order] < floors[order]
+        wishes_more |= amounts[order] < wishes[order]
+    for holder in free:
+        if holder >= 0 and (amounts[holder] > ceilings[holder] or (lacks and freedom > HARMLESS)):
+            return True
+        if wishes_more and (holder < 0 or amounts[holder] > (floors if lacks else wishes)[holder]):
+            return True
+    return False
 
 
 @compiled
