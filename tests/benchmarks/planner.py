@@ -212,7 +212,7 @@ def whole_ads(folder):
 def main():
     with scratch_server(), tempfile.TemporaryDirectory() as folder:
         load_city(Path(folder))
-        for part in (sold, orders, lengths, limit, fits, whole_ads):
+        for part in (sold, orders, limit, lengths, fits, whole_ads):
             if part.__name__ in sys.argv or len(sys.argv) == 1:
                 part(Path(folder))
 

@@ -98,7 +98,7 @@ class Targets:
         floors = np.where(self.is_met, self.book.demands, floors)
         wishes = floors * np.where(self.has_margin, np.maximum(ratio(got, low), 1), 1)
         # If a long ad finds no room, others run ahead in what it cannot fill, and make way later.
-        ahead = 2 * packing_margins(self.nodes) * self.book.goes_on
+        ahead = 2 * packing_margins(self.nodes) * (self.book.goes_on & ~self.book.asks_nothing)
         if (got < floors * MET)[ahead > 0].any():
             wishes *= 1 + ahead * (self.book.units != SHARE)
         return self._balances(
@@ -165,7 +165,7 @@ class Targets:
         )
         return Balances(
             amounts,
-            floors,
+            floors * ~book.asks_nothing,
             wishes * ~book.asks_nothing,
             ceilings,
             floors * self.parts + 1e-100,

@@ -226,3 +226,10 @@ def test_ads_spread_out_again_when_a_long_one_is_cancelled(screens, sql):
     order("Long", "2/3", unit="share", status="cancelled")
     loop = [row[1] for row in sql(LOOP, fbsa_db.roll(days=7).run_id, "A", day(3))]
     assert loop[loop.index("Short") :: 3] == ["Short"] * 2
+
+
+def test_an_order_that_begins_later_hurries_no_other(screens):
+    screens("A")
+    order("Alba", 28 * 1000, spot_seconds=30)
+    order("Later", 1000, first=20, count=7)
+    assert results(fbsa_db.roll(days=7), "plays")["Alba"] == pytest.approx(7000, rel=0.02)
