@@ -87,7 +87,8 @@ def pack(bidders: Bidders, count: int, loop: Ints, booked_ads: int) -> None:
     least, sums, kinds = by_room[0], by_room[1], by_room[2]
     widest = _widest(widths[:count], len(loop) + 1)
 
-    off_the_due = PARAMETERS.off_the_due if _is_tight(due[:count], widths, len(loop)) else EXACT
+    is_tight = _is_tight(due[:count], widths, len(loop))
+    off_the_due = PARAMETERS.off_the_due if is_tight else EXACT
 
     # The less is to be left unsold, the further ahead an order may get to fill the loop.
     urge = (
@@ -117,7 +118,7 @@ def pack(bidders: Bidders, count: int, loop: Ints, booked_ads: int) -> None:
                 cost = min(cost - off_the_due, -0.01)
             elif over > -1e-6:
                 cost += off_the_due
-            way = LEEWAY + widest / width * (terms[one] == NEAR or error > 0)
+            way = LEEWAY + widest / width * (is_tight and (terms[one] == NEAR or error > 0))
             cost += EXACT * error * (terms[one] != ANY and abs(error) > way)
             alike = by_category[categories[one]] * (categories[one] >= 0)
             cost += PARAMETERS.beside_rivals * (is_extra and given[one] < alike > half - 1)

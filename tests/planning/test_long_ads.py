@@ -74,6 +74,13 @@ def test_short_ads_make_way_for_long_ones(method, unit):
     assert np.abs(by_day - 24).max() <= 2 * 3  # It may begin and end a day a long ad apart.
 
 
+@pytest.mark.parametrize("seconds", [10, 20])
+def test_a_share_that_need_not_make_way_is_near_its_due(seconds):
+    instance = screen_with([SHARE, PLAYS], [WEEK / 10, WEEK * 10], [seconds, 20])
+    ads = counted(instance, planned(instance).holders)[:, 0, 0] * 10 / seconds
+    assert np.abs(np.cumsum(ads - 6 / seconds)).max() < 2  # With the repair's last one.
+
+
 def test_long_ads_get_no_more_than_fits_and_short_ones_the_rest():
     instance = screen_with([PLAYS] * 3, [1e6] * 3, [40, 40, 10], priorities=[1, 1, 0])
     assert planned(instance).promise.expected / WEEK == pytest.approx([30, 30, 120], rel=0.02)

@@ -282,7 +282,7 @@ class Season:
         rows = [
             {"screen": one.screen, "creative": file, "time": one.starts_at.isoformat()}
             | {"plays": plays}
-            | ({"total duration": plays * one.length} if day.day % 2 else {})
+            | ({"duration": plays * one.length} if day.day % 2 else {})
             for one in account.played(day)
             for file, plays in one.files.items()
             if one.screen in screens
@@ -297,6 +297,7 @@ class Season:
             )
         ]
         if rows:
-            fbsa_db.load_plays(rows)
+            column = {"total_seconds": "duration"} if "duration" in rows[0] else {}
+            fbsa_db.load_plays(rows, column=column)
             account.logged.add(day)
         return day
