@@ -118,7 +118,8 @@ def pack(bidders: Bidders, count: int, loop: Ints, booked_ads: int) -> None:
                 cost = min(cost - off_the_due, -0.01)
             elif over > -1e-6:
                 cost += off_the_due
-            way = LEEWAY + widest / width * (is_tight and (terms[one] == NEAR or error > 0))
+            makes_way = (is_tight or categories[one] >= 0) and (terms[one] == NEAR or error > 0)
+            way = LEEWAY + widest / width * makes_way
             cost += EXACT * error * (terms[one] != ANY and abs(error) > way)
             alike = by_category[categories[one]] * (categories[one] >= 0)
             cost += PARAMETERS.beside_rivals * (is_extra and given[one] < alike > half - 1)

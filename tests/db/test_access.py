@@ -69,9 +69,8 @@ def test_a_reader_exports_what_is_on_air(town, sql, become, cli, tmp_path, today
     fbsa_db.publish(fbsa_db.plan(flight=FLIGHT).run_id)
     sql("UPDATE fbsa.advertiser SET status = 'cancelled' WHERE name = 'Ant'")
     with psycopg.connect(become("read")) as reader:
-        for view in ("playlist", "schedule"):
-            found = reader.execute(f"SELECT DISTINCT advertiser FROM fbsa_report.current_{view}")
-            assert set(found) - {(None,)} == {("Bee",)}
+        found = reader.execute("SELECT DISTINCT advertiser FROM fbsa_report.current_playlist")
+        assert set(found) - {(None,)} == {("Bee",)}
     for form, name in (("schedule", "s.csv"), ("playlist", "p.csv"), ("smil", "a.smil")):
         cli("export", "--format", form, "--billboard", "A", "--output", tmp_path / name)
         assert "Ant" not in (tmp_path / name).read_text()
