@@ -1,6 +1,8 @@
 """What counts per day say: which days are gaps, how fast the past fades, and how sure that is."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +29,8 @@ class _Rehearsable(NamedTuple):
     days: Ints
     counts: Floats  # Days × billboards.
     season: Floats
-    lead: int
+    flight: Ints
+    season_on: Callable[[Ints], Floats]  # Any days', each beside the others.
 
 
 class Level(NamedTuple):
@@ -43,18 +46,36 @@ class Level(NamedTuple):
     def on(self, flight: Ints) -> Floats:
         return self.typical * self.weekdays[flight % 7] * self.dates
 
+    def over(self, flight: Ints) -> "Level":
+        """The same level for other days, with their own season and spread."""
+        days, counts, season, own, season_on = self.past
+        now, then = np.split(season_on(np.append(own, flight)), [len(own)])
+        usual, terms = self.weekdays[days % 7] * season, (len(flight), lead_of(days, flight))
+        return self._replace(
+            dates=then * self.dates[0] / now[0],
+            spread=errors_of(counts.sum(axis=1), usual, self.half_life, *terms)[1],
+            past=self.past._replace(flight=flight),
+        )
+
+    def beside_like_days(self, days: Ints) -> Floats:
+        """Each day's season ÷ that of the flight's days of its weekday."""
+        weekdays = self.past.flight % 7
+        usual = ratio(sums_by(weekdays, self.dates, 7), np.bincount(weekdays, minlength=7))
+        return np.asarray(self.over(days).dates / np.where(usual > 0, usual, 1)[days % 7])
+
     def spreads_for(self, weights: Floats) -> Floats:
         """Per column of `weights`, which has a row per billboard: the spread of that mix.
 
         It is at least the market's, by whose level every promise is scaled. Sampling error is
         left out, as a promise has its own.
         """
-        days, counts, season, lead = self.past
+        days, counts, season, flight, _ = self.past
         weights = weights[: counts.shape[1]]
         mixes = counts @ weights
         # As so many equal passes, whose sampling error is known.
         mixes *= ratio(mixes.sum(axis=0), counts.sum(axis=0) @ weights**2)
-        terms, spreads = (self.half_life, len(self.dates), lead), np.zeros(weights.shape[1])
+        terms = self.half_life, len(flight), lead_of(days, flight)
+        spreads = np.zeros(weights.shape[1])
         for place, own in enumerate(mixes.T):
             usual = weekday_levels(days, own)[days % 7] * season
             spreads[place] = errors_of(own, usual, *terms, with_sampling=False)[1]
@@ -121,8 +142,8 @@ def level_of(
     recent = recent_part(flight)
     by_weekday = weekday_levels(days[recent], counts[recent])
     levels = counts / np.maximum(by_weekday[days % 7], 1e-300) * (by_weekday[days % 7] > 0)
-    season = season_of(days, levels, np.concatenate([flight, days[recent]]), holidays)
-    ahead, season = np.split(season, [len(flight)])
+    season_on = partial(season_of, days, levels, holidays=holidays)
+    ahead, season = np.split(season_on(np.append(flight, days[recent])), [len(flight)])
     days, counts = days[recent], counts[recent]
     usual = by_weekday[days % 7] * season
     # Forgetting too fast costs a little noise; too slowly, a whole change of level.
@@ -132,7 +153,7 @@ def level_of(
     typical = float(weights @ counts / (weights @ usual)) * math.exp(trend)
     weekdays = by_weekday[flight % 7] + 1e-300
     mean = float(np.average(ahead, weights=weekdays))
-    past = _Rehearsable(days, by_billboard[recent], season, lead)
+    past = _Rehearsable(days, by_billboard[recent], season, flight, season_on)
     return Level(typical * mean, by_weekday, ahead / mean, half_life, spread, past)
 
 

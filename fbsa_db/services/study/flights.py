@@ -199,12 +199,15 @@ def fly(inventory: Inventory, past: AudienceHistory) -> Flight:
             np.union1d(known.movement.days, known.counts.dated.days if known.counts else [])
         ),
         days_scored=len(scored),
-        smoothing_seconds=problem.forecast.smoothing.seconds,
+        smoothing_seconds=problem.forecast.panel.smoothing.seconds,
         fairness=float(made.certificate.fairness.min()),
         demands=demands,
         due=np.where(owed > 0, due, np.nan) if owed.any() else due,
         promise=Promise(
-            *(one[own] for one in problem.promise(instance.showing(playing), scored, promised))
+            *(
+                one[own]
+                for one in problem.forecast.promise(instance.showing(playing), scored, promised)
+            )
         ),
         delivered=outcome.delivered(playing)[own],
         people=outcome.people(playing)[judged],
@@ -217,7 +220,7 @@ def _outcomes(
     problem: Problem, past: AudienceHistory, scored: Ints
 ) -> tuple[Outcome, Outcome, Any]:
     """What came on these days, and on those just before the flight; and what counts promised."""
-    flown, history, calibration = problem.flown, past.movement, problem.calibration
+    flown, history, calibration = problem.flown, past.movement, problem.forecast.calibration
     moved, earlier = np.intersect1d(scored, usable_days(history)), -(-len(flown.days) // 7) * 7
     if calibration is None:
         now, then = (Outcome(flown, history.on(moved - lag), lag) for lag in (0, earlier))
@@ -281,7 +284,7 @@ def _passed(problem: Problem, history: History) -> tuple[Ints, Ints, Ints]:
     periods = instance.showing(instance.booked).periods.ravel()[slots - days[0] * width]
     slots = periods.astype(np.int64) * len(firsts) + history.billboards[sources]
     periods, boards = np.divmod(np.unique(slots[periods >= 0]), len(firsts))
-    if problem.calibration:
+    if problem.forecast.calibration:
         periods, boards = np.nonzero(instance.patterns)
     which, places = spread_over(firsts[boards], firsts[boards + 1] - 1)
     return periods[which], places, instance.patterns[periods, boards][which]
