@@ -42,6 +42,16 @@ RETURN int4multirange(
     int4range(0, least(greatest(first_second % 604800 + seconds - 604800, 0), 604800)::integer)
 );
 
+-- When in the week a grid's slots are. With no grid, a week is cut into so many.
+CREATE OR REPLACE FUNCTION fbsa.week_seconds_of(of_grid integer, periods integer)
+RETURNS TABLE (slot_index integer, week_seconds int4multirange)
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT s.slot_index, s.week_seconds FROM fbsa.slot AS s WHERE s.grid_id = of_grid
+    UNION ALL
+    SELECT n, int4multirange(int4range(604800 / periods * n, 604800 / periods * (n + 1)))
+    FROM generate_series(0, periods - 1) AS n WHERE of_grid IS NULL
+$$;
+
 -- Hours on one weekday, or on all. An end at or before the start is the next day's.
 CREATE OR REPLACE FUNCTION fbsa.weekly_hours(weekday integer, start_time time, end_time time)
 RETURNS int4multirange

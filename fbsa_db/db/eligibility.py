@@ -68,7 +68,7 @@ def pull_bookings(
 def pull_eligibility(
     connection: Connection,
     market_id: int,
-    grid_id: int,
+    grid_id: int | None,
     hours: Floats,
     billboards: list[Billboard],
     orders: list[Order],
@@ -77,8 +77,8 @@ def pull_eligibility(
     with_loops: bool = False,
     within_dates: Bools | None = None,
 ) -> Eligibility:
-    """`within_dates` is periods × orders."""
-    keys = {"market_id": market_id, "grid_id": grid_id}
+    """`within_dates` is periods × orders. With no grid, the periods are those of any week."""
+    keys = {"market_id": market_id, "grid_id": grid_id, "periods": len(hours)}
     records = Jsonb([order.record.as_json() for order in orders])
     # A last row takes what is said of billboards that do not count.
     barred = np.zeros((3, len(billboards) + 1, len(orders)), bool)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.arrays import Bools, Floats, Ints, ratio, sums_by
+from fbsa_db.arrays import Bools, Floats, Ints, distinct_rows, ratio, sums_by
 from fbsa_db.model.calendars import Calendar
 from fbsa_db.model.exposure import Screens
+from fbsa_db.planning.aggregate.grades import Grading
 from fbsa_db.planning.aggregate.nodes import Nodes, aggregate
 from fbsa_db.planning.holdout import Holdout
 from fbsa_db.planning.instance import MET, NO_DEMAND, REACH, SHARE, DatedInstance
@@ -129,16 +130,24 @@ def _nodes_of(near: DatedInstance, later: Later | None) -> tuple[Nodes, Bools]:
         taken=np.vstack([near.taken, later.taken]),
         blocked=np.vstack([near.blocked, later.blocked]),
     )
-    partly = np.where(later.coverage > 0, later.coverage, 1)
-    kinds = np.unique(partly.round(9), axis=0, return_inverse=True)[1]
-    nodes = aggregate(joined, np.append(np.zeros(count, int), 1 + kinds.ravel()))
-    periods = np.zeros(len(nodes.supply.free), int)
-    periods[nodes.of_slot[count:]] = np.arange(count, len(joined.patterns))[:, None]
-    far = np.maximum(periods - count, 0)[nodes.edges.nodes]
-    coverage = np.where((periods < count)[nodes.edges.nodes], 1, partly[far, nodes.edges.orders])
+    coverage = np.vstack([np.ones((count, len(near.book.units))), later.coverage])
+    is_later = np.arange(len(coverage)) >= count
+    nodes = merged_nodes(joined, coverage, is_later[:, None])
+    return nodes, ~is_later[nodes.periods]
+
+
+def merged_nodes(
+    instance: DatedInstance, coverage: Floats, apart: Bools | Ints, grading: Grading | None = None
+) -> Nodes:
+    """For periods of which orders have only a part. Slots that differ in `apart` share no node."""
+    partly = np.where(coverage > 0, coverage, 1).round(9)
+    kinds = distinct_rows(partly)[1]
+    nodes = aggregate(instance, apart * np.int64(len(kinds)) + kinds[:, None], grading)
+    if (partly == 1).all():
+        return nodes
+    parts = partly[nodes.periods[nodes.edges.nodes], nodes.edges.orders]
     # To be even, an order takes less where it has fewer days.
-    nodes = replace(nodes, coverage=coverage, bias=np.log(coverage))
-    return nodes.asking(near.book.demands), periods < count
+    return replace(nodes, coverage=parts, bias=np.log(parts)).asking(instance.book.demands)
 
 
 def _in_whole_positions(amounts: Floats, positions: Floats, settings: PlanSettings) -> Floats:

@@ -58,7 +58,7 @@ def plan(
 
     with recorded("aggregate", stages) as stage:
         movable = None if is_steady else earlier
-        was_planned = None if movable is None else np.asarray((movable >= 0).any(axis=1))
+        was_planned = None if movable is None else np.asarray((movable >= 0).any(axis=1))[:, None]
         nodes = aggregate(fixed.rest_of(instance) if fixed else instance, was_planned)
         kept = None
         if movable is not None:

@@ -30,7 +30,8 @@ SELECT
     w.place,
     array_send(array_agg(s.slot_index)) AS slot_indexes
 FROM wanted AS w
-INNER JOIN fbsa.slot AS s ON s.grid_id = %(grid_id)s AND NOT s.week_seconds <@ w.week_seconds
+INNER JOIN fbsa.week_seconds_of(%(grid_id)s, %(periods)s) AS s
+    ON NOT s.week_seconds <@ w.week_seconds
 WHERE w.week_seconds <> '{[0,604800)}'
 GROUP BY w.place;
 
@@ -49,8 +50,8 @@ WITH opening AS (
 SELECT
     array_send(array_agg(o.id)) AS billboard_ids,
     array_send(ARRAY(
-        SELECT s.slot_index FROM fbsa.slot AS s
-        WHERE s.grid_id = %(grid_id)s AND NOT s.week_seconds <@ o.week_seconds
+        SELECT s.slot_index FROM fbsa.week_seconds_of(%(grid_id)s, %(periods)s) AS s
+        WHERE NOT s.week_seconds <@ o.week_seconds
     )) AS slot_indexes
 FROM opening AS o
 GROUP BY o.week_seconds;

@@ -1,5 +1,7 @@
 """Grades slots by what they are worth to each kind of order, where the orders disagree."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fbsa_db.arrays import Floats, Ints, distinct_rows, ratio, renumbered
@@ -8,16 +10,21 @@ from fbsa_db.planning.instance import PLAYS, REACH, DatedInstance
 from fbsa_db.planning.parameters import PARAMETERS
 
 
-def graded(instance: DatedInstance, kinds: Ints) -> Ints:
+class Grading(NamedTuple):
+    most_edges: int = PARAMETERS.most_edges
+    expects_plays: bool = False  # Though the book may have no order for them yet.
+
+
+def graded(instance: DatedInstance, kinds: Ints, grading: Grading) -> Ints:
     """Splits periods × billboards kinds of slot, as finely as `most_edges` allows."""
     audience, book = instance.audience, instance.book
     if book.is_contract.all() or not audience.impressions.any():
         return kinds
     everyone = audience.impressions.max(axis=0)
     # Plays are the same in any slot, so they can leave the busy ones to an audience's orders.
-    has_plays = ((book.units == PLAYS) & ~book.asks_nothing).any()
+    has_plays = grading.expects_plays or ((book.units == PLAYS) & ~book.asks_nothing).any()
     if traits := _traits(instance, everyone.ravel()):
-        room = _room(instance, kinds)
+        room = _room(instance, kinds, grading)
         if has_plays and everyone.size > room:  # Leaves room for the grades of plays.
             room = max(int(room**0.5), min(room, 4))
         for steps in range(min(room, PARAMETERS.most_grades), 1, -1):
@@ -27,7 +34,7 @@ def graded(instance: DatedInstance, kinds: Ints) -> Ints:
                 grades = grades.reshape(everyone.shape).T[audience.dayparts]
                 kinds, _ = renumbered(kinds * np.int64(len(distinct)) + grades)
                 break
-    steps = min(_room(instance, kinds), PARAMETERS.most_grades)
+    steps = min(_room(instance, kinds, grading), PARAMETERS.most_grades)
     if has_plays and steps > 1:
         plays = np.outer(instance.calendar.hours, instance.screens.plays)
         per_play = (
@@ -41,10 +48,10 @@ def graded(instance: DatedInstance, kinds: Ints) -> Ints:
     return kinds
 
 
-def _room(instance: DatedInstance, kinds: Ints) -> int:
+def _room(instance: DatedInstance, kinds: Ints, grading: Grading) -> int:
     """Into how many grades each kind may be split."""
     patterns = instance.patterns.flat[renumbered(kinds)[1]]
-    return PARAMETERS.most_edges // max(int(instance.allowed.sum(axis=1)[patterns].sum()), 1)
+    return grading.most_edges // max(int(instance.allowed.sum(axis=1)[patterns].sum()), 1)
 
 
 def _traits(instance: DatedInstance, everyone: Floats) -> list[Floats]:

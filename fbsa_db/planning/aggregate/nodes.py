@@ -13,7 +13,7 @@ from fbsa_db.arrays import Bools, Floats, Ints, distinct_rows, ratio, renumbered
 from fbsa_db.forecast.replay import Promise
 from fbsa_db.model.exposure import Fractions, Showing, chance_of, useful_positions
 from fbsa_db.planning.aggregate.edges import Edges, Tangent
-from fbsa_db.planning.aggregate.grades import graded
+from fbsa_db.planning.aggregate.grades import Grading, graded
 from fbsa_db.planning.aggregate.reach import ReachModel
 from fbsa_db.planning.figures import Figures, figures_of, fresh_parts
 from fbsa_db.planning.holdout import Holdout, in_own_units
@@ -55,6 +55,11 @@ class Nodes:
     def boards(self) -> Ints:
         """Per node: that of its example."""
         return np.asarray(self.supply.examples % self.of_slot.shape[1])
+
+    @property
+    def periods(self) -> Ints:
+        """Per node: that of its example."""
+        return np.asarray(self.supply.examples // self.of_slot.shape[1])
 
     @property
     def widest(self) -> Ints:
@@ -149,8 +154,10 @@ def whole_ads(positions: Floats, widths: Ints) -> Floats:
     )
 
 
-def aggregate(instance: DatedInstance, apart: Bools | Ints | None = None) -> Nodes:
-    """Periods that differ in `apart` share no node."""
+def aggregate(
+    instance: DatedInstance, apart: Bools | Ints | None = None, grading: Grading | None = None
+) -> Nodes:
+    """Slots that differ in `apart`, which is periods × billboards or × 1, share no node."""
     book, lengths = instance.book, instance.lengths
     traits = instance.positions, lengths.chances, lengths.plays, lengths.spots
     booked_loops = as_played(instance, instance.booked) if instance.taken.any() else instance.booked
@@ -158,8 +165,8 @@ def aggregate(instance: DatedInstance, apart: Bools | Ints | None = None) -> Nod
     loops = distinct_rows(np.column_stack(traits))[1]
     kinds = _crossed(instance.patterns, loops, instance.taken, instance.blocked, further)
     day_kinds = _day_kinds(instance, kinds)
-    kinds = _crossed(kinds, day_kinds, np.zeros(1, int) if apart is None else apart[:, None])
-    of_slot, examples = renumbered(graded(instance, kinds))
+    kinds = _crossed(kinds, day_kinds, np.zeros(1, int) if apart is None else apart)
+    of_slot, examples = renumbered(graded(instance, kinds, grading or Grading()))
 
     count, boards = len(examples), examples % of_slot.shape[1]
     positions = instance.positions[boards].astype(float)

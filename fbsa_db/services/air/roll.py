@@ -23,7 +23,7 @@ from fbsa_db.planning.lookahead import Foreseen, Later, Rates, look_ahead
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.air import publishing
-from fbsa_db.services.air.horizon import last_day, read_later
+from fbsa_db.services.air.later import last_day, read_later
 from fbsa_db.services.air.replanning import Earlier, Replanning, first_to_change
 from fbsa_db.services.plan.bookings import open_screens
 from fbsa_db.services.plan.make import Planned

@@ -20,10 +20,11 @@ from fbsa_db.errors import InputError
 from fbsa_db.forecast.dated import DatedForecast
 from fbsa_db.model.calendars import Calendar
 from fbsa_db.model.exposure import Screens
-from fbsa_db.planning.instance import NO_DEMAND, SHARE, UNITS, Audience, Book, DatedInstance
+from fbsa_db.planning.instance import SHARE, Audience, Book, DatedInstance
 from fbsa_db.planning.round.bookings import share_of_slots
 from fbsa_db.planning.round.restating import restated
 from fbsa_db.planning.sequence import CLOSED
+from fbsa_db.services.plan.book import book_of, from_ledger, units_of
 from fbsa_db.services.plan.bookings import (
     AdList,
     Booked,
@@ -91,13 +92,7 @@ class Inventory:
 
     @cached_property
     def units(self) -> Ints:
-        return np.array([UNITS.index(order.unit) for order in self.snapshot.orders])
-
-    @cached_property
-    def categories(self) -> Ints:
-        names = [(order.category or "").lower() for order in self.snapshot.orders]
-        numbers = _numbered([name or place for place, name in enumerate(names)])
-        return np.where(np.bincount(numbers)[numbers] > 1, numbers, -1)
+        return units_of(self.snapshot.orders)
 
     @cached_property
     def open_hours(self) -> Floats:
@@ -121,8 +116,7 @@ class Inventory:
 
     @property
     def from_ledger(self) -> Floats:
-        """Per order: what the planner counts for 1 of the ledger's, which has a share's seconds."""
-        return np.where(self.units == SHARE, 1 / 3600, 1)
+        return from_ledger(self.units)
 
     def with_orders(self, orders: list[Order]) -> "Inventory":
         """The same orders with other amounts. What is worked out already does not rest on those."""
@@ -159,19 +153,7 @@ class Inventory:
     def book(self) -> Book:
         snapshot, orders = self.snapshot, self.snapshot.orders
         demands = snapshot.demands * self.scales * [one.is_order for one in orders]
-        return Book(
-            self.units,
-            np.maximum(demands, NO_DEMAND),
-            snapshot.budgets,
-            np.array([order.status == "held" for order in orders]),
-            snapshot.valuations,
-            self.categories,
-            np.array([order.priority for order in orders]),
-            _numbered(
-                [(order.client or "").casefold() or place for place, order in enumerate(orders)]
-            ),
-            is_too_long=snapshot.eligibility.too_short > 0,
-        )
+        return book_of(orders, demands, snapshot.valuations, snapshot.eligibility.too_short)
 
     def instance(
         self, screens: Screens, audience: Audience, forecast: DatedForecast
@@ -266,11 +248,6 @@ def _without_orders(
         ):
             creatives[name] = one.creative
     return [(name, creative, ids.get(name)) for name, creative in creatives.items()]
-
-
-def _numbered(keys: list[str | int]) -> Ints:
-    numbers: dict[str | int, int] = {}
-    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
 
 def _with_clients(connection: Connection, snapshot: Snapshot, clients: list[Order]) -> Snapshot:

@@ -9,25 +9,15 @@ import numpy as np
 from psycopg.types.json import Jsonb
 from sqlalchemy import Connection
 
-from fbsa_db.arrays import Bools, Floats, ratio, sums_by
+from fbsa_db.arrays import Bools, Floats, ratio
 from fbsa_db.db import ledger
-from fbsa_db.db.connection import one, run
+from fbsa_db.db.connection import one
 from fbsa_db.delivery.reach import Meeting
-from fbsa_db.planning.instance import IMPRESSIONS, MET, REACH, SHARE
+from fbsa_db.planning.instance import MET, REACH, SHARE
 from fbsa_db.planning.past import Fixed
 from fbsa_db.services.plan.inventory import Inventory
+from fbsa_db.services.plan.life import Life, Reading, read_life, sums_of
 from fbsa_db.services.plan.problem import Problem
-
-
-class Life(NamedTuple):
-    """Per order: what it had before the flight, in the planner's units."""
-
-    left: Floats  # Of its whole demand. For a share, only what it has still to make up.
-    had: Floats  # On the days that have a record,
-    assumed: Floats  # and on the others.
-    lost: Floats
-    lost_plays: Floats
-    exposure: Floats  # Columns × orders for reach.
 
 
 class Flown(NamedTuple):
@@ -49,28 +39,18 @@ class Owing:
     @classmethod
     def read(cls, connection: Connection, problem: Problem) -> "Owing":
         inventory = problem.inventory
-        orders, first = inventory.snapshot.orders, inventory.flight[0]
-        ids = [one.order_id if one.has_total else None for one in orders]
-        is_bare = not (inventory.is_roll or _has_days(connection, inventory))
-        as_loaded = is_bare or inventory.is_study
-        asked = {"market_id": inventory.snapshot.market.id, "order_ids": ids, "before": first}
-        rows = run(connection, "ledger.life", **asked, as_loaded=as_loaded).fetchall()
-        has_days, had, lost, lost_plays, owed, assumed, assumed_lost = _columns(
-            rows, ids, "has_days had lost lost_plays owed_seconds assumed assumed_lost"
+        snapshot = inventory.snapshot
+        life = read_life(
+            connection,
+            snapshot.market,
+            snapshot.orders,
+            inventory.flight[0],
+            _reading(problem),
+            ratio(inventory.open_hours.sum(axis=0), _open_days(inventory)),
+            is_bare=not (inventory.is_roll or _has_days(connection, inventory)),
+            is_study=inventory.is_study,
         )
-        is_share, per_unit = inventory.units == SHARE, inventory.from_ledger
-        had = had * per_unit + _unvalued(connection, problem, ids)
-        assumed_lost *= not inventory.is_study
-        left = np.array([one.record.demand for one in orders]) - had - assumed
-        # With no record, the orders' terms say all, and a trial may have changed those.
-        evenly = np.array([one.demand / one.part for one in orders]) + assumed_lost
-        left = np.where(((has_days == 0) & is_bare) | [not one for one in ids], evenly, left)
-        day_hours = ratio(inventory.open_hours.sum(axis=0), _open_days(inventory))
-        left = np.where(is_share, owed * per_unit - had + assumed_lost * day_hours, left)
-        assumed *= np.where(is_share, day_hours, 1)
-        columns = _columns_of(problem, ids, inventory.units == REACH)
-        exposure = ledger.pull_exposure(connection, columns, [first] * len(columns.order_ids))
-        return cls(problem, Life(left, had, assumed, lost * per_unit, lost_plays, exposure))
+        return cls(problem, life)
 
     @property
     def meeting(self) -> Meeting:
@@ -147,19 +127,19 @@ class Owing:
     def _flown(self, periods: int, weeks: Iterable[Any]) -> Flown:
         inventory, reaches, meeting = self.problem.inventory, self._reaches, self.meeting
         ids, per_unit = [one.order_id for one in inventory.snapshot.orders], inventory.from_ledger
-        columns, rows = _columns_of(self.problem, ids, reaches), []
+        columns, rows = _reading(self.problem).columns(ids, reaches), []
         recorded, unrecorded = columns.exposure([]), columns.exposure([])
         for row in weeks:
             columns.add(row, recorded if row.is_stored else unrecorded)
             rows.append(row._replace(places=None, seen=None))
-        credits, lost, lost_plays, planned_plays, owed, scales, drafted = _columns(
+        credits, lost, lost_plays, planned_plays, owed, scales, drafted = sums_of(
             rows, ids, "had lost lost_plays planned_plays owed_seconds scales drafted"
         )
         met = None
         if (whole := self.life.exposure + recorded + unrecorded).any():
             # The reach of days that the ledger lacks is measured here, as the ledger would.
             stored = [one for one in rows if one.is_stored]
-            credits[reaches] = _columns(stored, ids, "had")[0][reaches]
+            credits[reaches] = sums_of(stored, ids, "had")[0][reaches]
             had = (self.life.had + credits)[reaches]
             if unrecorded.any():
                 met = meeting.anchored(meeting.met(whole - unrecorded), had)
@@ -188,35 +168,7 @@ def _open_days(inventory: Inventory) -> Floats:
     return np.asarray((by_day > 0).sum(axis=0))
 
 
-def _columns(rows: list[Any], ids: list[int | None], names: str) -> list[Floats]:
-    """Sums for each of the ids."""
-    places = {order_id: place for place, order_id in enumerate(ids)}
-    owners = np.array([places[row.order_id] for row in rows], int)
-    return [
-        sums_by(owners, np.array([getattr(row, name) or 0 for row in rows], float), len(ids))
-        for name in names.split()
-    ]
-
-
-def _columns_of(problem: Problem, ids: list[int | None], wanted: Bools) -> ledger.Columns:
-    inventory = problem.inventory
-    return ledger.Columns(
-        [one.id for one in inventory.snapshot.billboards],
-        problem.instance.audience.impressions.shape[2],
-        inventory.settings.slot_seconds,
-        [ids[place] for place in np.flatnonzero(wanted)],
-    )
-
-
-def _unvalued(connection: Connection, problem: Problem, ids: list[int | None]) -> Floats:
-    """The impressions of logs that came before any plan had given them an audience."""
-    instance, found = problem.instance, np.zeros(len(ids))
-    asked = {"market_id": problem.inventory.snapshot.market.id}
-    unvalued = [row.order_id for row in run(connection, "ledger.unvalued", **asked)]
-    wanted = (instance.book.units == IMPRESSIONS) & np.isin(np.array(ids, float), unvalued)
-    if wanted.any():
-        befores = [problem.inventory.flight[0]] * wanted.sum()
-        exposure = ledger.pull_exposure(connection, _columns_of(problem, ids, wanted), befores)
-        typical = instance.audience.impressions[instance.book.target_audiences[wanted]]
-        found[wanted] = (typical.reshape(len(typical), -1) * exposure.T).sum(axis=1)
-    return found
+def _reading(problem: Problem) -> Reading:
+    inventory, instance = problem.inventory, problem.instance
+    terms = instance.book.target_audiences, inventory.settings.slot_seconds
+    return Reading(inventory.snapshot.billboards, instance.audience, *terms)

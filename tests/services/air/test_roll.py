@@ -7,7 +7,7 @@ import pytest
 
 import fbsa_db
 from fbsa_db.planning.parameters import PARAMETERS
-from fbsa_db.services.air import horizon
+from fbsa_db.services.air import later
 from tests.services.air.network import ON_AIR, block, day, ledger, order, published
 
 WEEK = 60_480
@@ -50,7 +50,7 @@ def test_far_days_may_be_coarser(screens, monkeypatch):
         order(f"Bee {number}", 1.4 * WEEK, first=70 + 7 * number, count=7 + number % 3)
     exact = results(fbsa_db.roll())["Ant"].plays
     assert exact > 1.1 * 20 * WEEK / 15
-    monkeypatch.setattr(horizon, "PARAMETERS", PARAMETERS._replace(later_edges=0))
+    monkeypatch.setattr(later, "PARAMETERS", PARAMETERS._replace(later_edges=0))
     assert results(fbsa_db.roll())["Ant"].plays == pytest.approx(exact, rel=0.1)
 
 
