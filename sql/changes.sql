@@ -160,7 +160,10 @@ END
 $$;
 
 -- Calls a function after each statement that writes a table, with its rows as `written_rows`.
-CREATE OR REPLACE PROCEDURE fbsa.watch(watched regclass, callback regproc)
+-- A `purpose` is the function's argument, and lets several watch one table.
+CREATE OR REPLACE PROCEDURE fbsa.watch(
+    watched regclass, callback regproc, purpose text DEFAULT NULL
+)
 LANGUAGE plpgsql AS $$
 DECLARE
     event record;
@@ -174,9 +177,9 @@ BEGIN
     LOOP
         EXECUTE format(
             'CREATE OR REPLACE TRIGGER %I AFTER %s ON %s %s FOR EACH STATEMENT'
-            ' EXECUTE FUNCTION %s()',
-            event.name, event.command, watched,
-            'REFERENCING ' || event.age || ' TABLE AS written_rows', callback
+            ' EXECUTE FUNCTION %s(%s)',
+            concat_ws('_', purpose, event.name), event.command, watched,
+            'REFERENCING ' || event.age || ' TABLE AS written_rows', callback, quote_literal(purpose)
         );
     END LOOP;
 END

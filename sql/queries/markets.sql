@@ -149,3 +149,10 @@ SELECT
 SELECT
     fbsa.now_in(%(timezone)s) AS now,
     fbsa.today_in(%(timezone)s) AS today;
+
+-- name: version
+-- See sql/versions.sql.
+SELECT
+    v.audience,
+    v.book
+FROM fbsa.market_version(%(market_id)s) AS v;

@@ -64,10 +64,6 @@ CROSS JOIN
 WHERE b.run_id = %(run_id)s
 ORDER BY b.code COLLATE "C";
 
--- name: book_state
--- See the function.
-SELECT fbsa.book_state(%(market_id)s) AS digest;
-
 -- name: on_air
 -- The published plan that covers a moment, by default the market's next midnight.
 SELECT p.run_id FROM fbsa.publication AS p

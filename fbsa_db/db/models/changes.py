@@ -1,9 +1,10 @@
-"""How orders have changed. Triggers write these; see sql/changes.sql."""
+"""How orders and markets have changed. See sql/changes.sql and versions.sql."""
 
 from datetime import date, datetime
 from typing import Any
+from uuid import UUID
 
-from sqlalchemy import ARRAY, BigInteger, Identity, Index, Integer, SmallInteger
+from sqlalchemy import ARRAY, BigInteger, Identity, Index, Integer, SmallInteger, func
 from sqlalchemy.orm import Mapped, mapped_column
 
 from fbsa_db.db.models.base import Base, part_of
@@ -52,3 +53,15 @@ class WrittenOrders(Base):
     id: Mapped[int] = mapped_column(BigInteger, Identity(), primary_key=True)
     order_ids: Mapped[list[int]] = mapped_column(ARRAY(Integer))
     written_by: Mapped[str]
+
+
+class MarketChange(Base):
+    """A statement that wrote a market. It has no foreign key, which would lock the market's row."""
+
+    __tablename__ = "market_change"
+
+    market_id: Mapped[int] = mapped_column(primary_key=True)
+    part: Mapped[str] = mapped_column(primary_key=True)  # `audience` or `book`.
+    id: Mapped[int] = mapped_column(BigInteger, Identity(), primary_key=True)
+    # Ids come again in a copy of the database.
+    token: Mapped[UUID] = mapped_column(server_default=func.gen_random_uuid())

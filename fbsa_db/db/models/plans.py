@@ -1,7 +1,6 @@
 """What a plan stores beside its run: positions, packed by screen and day, and their sums."""
 
 from datetime import date
-from typing import Any
 
 from sqlalchemy import ARRAY, REAL, BigInteger, Double, Integer, SmallInteger
 from sqlalchemy.orm import Mapped, mapped_column
@@ -83,14 +82,3 @@ class RunStage(Base):
     seconds: Mapped[float]
     steps: Mapped[int] = mapped_column(BigInteger)
     status: Mapped[str]
-
-
-class AvailsAnswer(Base):
-    """What `avails` said, for as long as nothing that it read has changed."""
-
-    __tablename__ = "avails_answer"
-
-    market_id: Mapped[int] = mapped_column(part_of("market"), primary_key=True)
-    question: Mapped[str] = mapped_column(primary_key=True)
-    state: Mapped[str]
-    answer: Mapped[dict[str, Any]]

@@ -12,7 +12,7 @@ import pytest
 import fbsa_db
 from tests.services.operate.test_nights import WEEK, drain
 
-BOOK = """SELECT fbsa.book_state(1), count(*), pg_sequence_last_value('fbsa.advertiser_id_seq')
+BOOK = """SELECT fbsa.market_version(1), count(*), pg_sequence_last_value('fbsa.advertiser_id_seq')
     FROM fbsa.load"""
 CAT = {"name": "Cat", "demand": 3, "budget": 90.5}
 
