@@ -101,6 +101,12 @@ class AvailsKeywords(TypedDict, total=False):
     """The new order's local dates, both included. Required."""
     unit: str | None
     """impressions (default), reach, plays or share."""
+    demand: float | str | None
+    """Answer yes or no for so much, such as 50000 or "20%"."""
+    by: str | None
+    """Break the answer down by day or by screen."""
+    from_: Time
+    """The first local day that may change. Default: tomorrow."""
     hours: Several
     """Such as 07:00-10:00."""
     days: Several
@@ -113,6 +119,10 @@ class AvailsKeywords(TypedDict, total=False):
     """No billboards that match."""
     billboards: Several
     """Only those with these ids."""
+    screens: Several
+    """The same as `billboards`."""
+    segments: Several
+    """Count only people with these labels."""
     category: str | None
     """The advertiser's category, which billboards may ban."""
     spot: str | float | None

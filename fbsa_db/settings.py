@@ -359,13 +359,18 @@ class Enquiry(Settings):
     """The flags of `fbsa avails`. Targeting is written as in a file of orders."""
 
     flight: Flight
-    unit: Literal["reach", "impressions", "plays", "share"] = "impressions"
+    unit: Literal["reach", "impressions", "plays", "share"] | None = None  # As the demand says.
+    demand: Annotated[str, BeforeValidator(str)] | None = None
+    by: Literal["day", "screen"] | None = None
+    from_: Moment | None = None
     hours: Listed | None = None
     days: Listed | None = None
     zones: Listed | None = None
     attributes: Listed | None = None
     exclude: Listed | None = None
     billboards: Listed | None = None
+    screens: Listed | None = None  # The same.
+    segments: Listed | None = None
     category: str | None = None
     spot: SpotSeconds | None = None
     radius: Radius = 100

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from fbsa_db.cli import database, jobs, load, playing, publishing, runs, studies
+from fbsa_db.cli import database, jobs, load, playing, publishing, runs, selling, studies
 from fbsa_db.cli.groups import Group
 from fbsa_db.cli.terminal import printable
 from fbsa_db.errors import FbsaError, InputError
@@ -24,7 +24,7 @@ _JOBS: dict[str, dict[str, Any]] = {
         "load": load.app,
         "market": database.market,
         "plan": runs.plan,
-        "avails": runs.avails,
+        "avails": selling.avails,
         "report": publishing.report,
     },
     "Put on air": {

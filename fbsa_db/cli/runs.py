@@ -1,6 +1,5 @@
 """Making runs and looking at them."""
 
-import math
 import re
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,7 +10,6 @@ import fbsa_db
 from fbsa_db.cli import advice
 from fbsa_db.cli.describing import describe
 from fbsa_db.cli.flags import (
-    ENQUIRY,
     LABEL,
     PLAN_SETTINGS,
     SETTINGS,
@@ -23,9 +21,9 @@ from fbsa_db.cli.flags import (
     Verbose,
     with_flags,
 )
-from fbsa_db.cli.terminal import cell, market_flag, say, say_json, say_next, say_table
+from fbsa_db.cli.terminal import say, say_json, say_next, say_table
 from fbsa_db.cli.waiting import showing_progress
-from fbsa_db.errors import FbsaError, listed
+from fbsa_db.errors import FbsaError
 
 if TYPE_CHECKING:
     from fbsa_db.services.run.results import RunResult
@@ -50,29 +48,6 @@ def plan(
     with showing_progress() as progress:
         result = fbsa_db.plan(market, progress=progress, **settings)
     say_run(result, json)
-
-
-@with_flags(ENQUIRY)
-def avails(
-    market: Market = "default", json: Json = False, verbose: Verbose = False, **flags: Any
-) -> None:
-    """Can I sell this? The most that a new order could get without harming the book."""
-    with showing_progress() as progress:
-        found = fbsa_db.avails(market, progress=progress, **flags)
-    if json:
-        say_json(asdict(found))
-        return
-    # Rounded down, so that what is printed can be booked.
-    available, capacity = (
-        cell("fill", one) if found.unit == "share" else f"{math.floor(one + 1e-9):,}"
-        for one in (found.available, found.capacity)
-    )
-    say(f"Available: {available} {found.unit}, of a capacity of {capacity}.")
-    if flags.get("spot") and not found.capacity:
-        say("An ad is not offered a screen whose loop is shorter than it.")
-    if found.contending:
-        say(f"Contending: {listed(found.contending, 20)}.")
-    say_next(f"to sell it, put the order in a file for fbsa load advertisers{market_flag(market)}")
 
 
 @with_flags(SETTINGS | TRIAL | LABEL)

@@ -59,6 +59,13 @@ class Order(NamedTuple):
     later: tuple[date, date] | None = None  # In a roll: its dates after the flight.
 
     @property
+    def flight(self) -> tuple[date, date] | None:
+        """Once it is cut to some days. A buyer of bookings has none."""
+        if self.is_order and self.starts_on and self.ends_on:
+            return self.starts_on, self.ends_on
+        return None
+
+    @property
     def has_total(self) -> bool:
         """One with no end has nothing to carry from plan to plan."""
         return bool(self.order_id and self.record.ends_on)
@@ -119,9 +126,12 @@ def pull_screens(connection: Connection, market: Market, billboards: list[Billbo
     return Screens.of(loops, spots, dwells, probabilities_of(billboards))
 
 
-def pull_orders(connection: Connection, market: Market, changes: Orders | None) -> list[Order]:
+def pull_orders(
+    connection: Connection, market: Market, changes: Orders | None, *, with_stored: bool = True
+) -> list[Order]:
     """The market's book, as it would be with `changes` written to it."""
-    book = stored_records(connection, market.id, order.Order) | (changes or {})
+    book = stored_records(connection, market.id, order.Order) if with_stored else {}
+    book |= changes or {}
     records = Jsonb({name: one.as_json() for name, one in book.items()})
     asked = {"market_id": market.id, "book": records, "timezone": market.timezone}
     rows = run(connection, "inventory.orders", **asked)

@@ -119,16 +119,21 @@ def promise(
     return Promise(expected, expected / width, expected * width)
 
 
-def holdout_impressions(outlook: Outlook, people: People, showing: Showing) -> Impressions:
-    """What `promise` counts for each slot, if every pass meets the order."""
-    past, (days, width), count = outlook.holdout, showing.periods.shape, len(showing.chances)
+def holdout_days(
+    outlook: Outlook, people: People, probabilities: Floats, width: int
+) -> tuple[Floats, Ints, Floats]:
+    """What `promise` counts for each of a day's `width` slots, if every pass meets the order.
+
+    Days that the same holdout days play have the same audience, but for their scale. So this gives
+    target audiences × billboards × the slots of each kind of day; and each day's kind and scale.
+    """
+    past, count = outlook.holdout, len(probabilities)
     passes, slots = spread_over(past.firsts // (DAY // width), past.lasts // (DAY // width))
     boards = past.billboards[passes]
     turns, scales = stand_ins(outlook, outlook.flight)
-    # Days of the flight that the same days play have the same audience, but for their scale.
     casts, kinds = np.unique(np.sort(turns.T), axis=0, return_inverse=True)
     places = boards.astype(np.int64) * width + slots % width
-    worth = people.worth(past.trajectories)[:, passes] * showing.probabilities[boards]
+    worth = people.worth(past.trajectories)[:, passes] * probabilities[boards]
     typical = np.zeros((len(worth), count, len(casts) * width))
     for kind, cast in enumerate(casts):
         parts = (np.bincount(cast, minlength=len(past.days)) / len(cast))[past.day_places[passes]]
@@ -136,12 +141,19 @@ def holdout_impressions(outlook: Outlook, people: People, showing: Showing) -> I
         for row, one in zip(typical, worth, strict=True):
             sums = sums_by(places[own], one[own] * parts[own], count * width)
             row[:, kind * width : (kind + 1) * width] = sums.reshape(count, width)
+    return typical, kinds.ravel(), scales
+
+
+def holdout_impressions(outlook: Outlook, people: People, showing: Showing) -> Impressions:
+    """`holdout_days`, for the periods of a dated flight."""
+    width, count = showing.periods.shape[1], len(showing.chances)
+    typical, kinds, scales = holdout_days(outlook, people, showing.probabilities, width)
     columns, factors = (
         np.zeros(len(showing.holders), np.int64),
         np.zeros(len(showing.holders), np.float32),
     )
     exists = showing.periods >= 0
-    columns[showing.periods[exists]] = (kinds.reshape(days, 1) * width + np.arange(width))[exists]
+    columns[showing.periods[exists]] = (kinds[:, None] * width + np.arange(width))[exists]
     factors[showing.periods[exists]] = np.repeat(scales, exists.sum(axis=1))
     return Impressions(typical, columns, np.repeat(factors[:, None], count, axis=1))
 

@@ -139,6 +139,13 @@ class Showing(NamedTuple):
     by_position: Floats = np.zeros((0, 0), np.float32)  # See `Lengths.chances_of`.
     fractions: Fractions = NO_FRACTIONS  # What the orders have besides.
 
+    def of_only(self, is_wanted: Bools) -> "Showing":
+        """Without the fractions of other orders."""
+        nodes, starts, orders, chances = self.fractions
+        (kept,) = np.nonzero(is_wanted[orders])
+        own = Fractions(nodes, np.searchsorted(kept, starts), orders[kept], chances[kept])
+        return self._replace(fractions=own)
+
     def seen_by_billboard(self, impressions: Impressions) -> Floats:
         """Billboards × orders: how many of those impressions each order gets."""
         count, nodes = len(self.target_audiences), len(self.fractions.starts) - 1

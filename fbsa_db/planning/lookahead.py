@@ -137,12 +137,16 @@ def _nodes_of(near: DatedInstance, later: Later | None) -> tuple[Nodes, Bools]:
 
 
 def merged_nodes(
-    instance: DatedInstance, coverage: Floats, apart: Bools | Ints, grading: Grading | None = None
+    instance: DatedInstance,
+    coverage: Floats,
+    apart: Bools | Ints | None,
+    grading: Grading | None = None,
 ) -> Nodes:
     """For periods of which orders have only a part. Slots that differ in `apart` share no node."""
     partly = np.where(coverage > 0, coverage, 1).round(9)
     kinds = distinct_rows(partly)[1]
-    nodes = aggregate(instance, apart * np.int64(len(kinds)) + kinds[:, None], grading)
+    kinds = kinds[:, None] + (0 if apart is None else apart * np.int64(kinds.max() + 1))
+    nodes = aggregate(instance, kinds, grading)
     if (partly == 1).all():
         return nodes
     parts = partly[nodes.periods[nodes.edges.nodes], nodes.edges.orders]

@@ -104,6 +104,13 @@ class Parameters(NamedTuple):
     audience_drift: float = 0.05
 
     # Avails
+    # A book of up to so many slots is weighed slot by slot. A larger one is merged,
+    dated_slots: int = 40_000
+    # into about so many slots and edges,
+    merged_slots: int = 600_000
+    merged_edges: int = 30_000
+    # and is graded only up to so many edges.
+    graded_edges: int = 10_000
     # The others' forecasts are corrected for where they are pushed to, at most so often.
     most_corrections: int = 5
     # Not offered where others press on the same time: a plan stops short of the very best,

@@ -123,7 +123,7 @@ ORDER BY k.buyer COLLATE "C", k.billboard_id, k.spot_seconds, k.creative COLLATE
 
 -- name: names
 -- Each zone, segment, billboard, attribute and value that orders name, and the market lacks.
--- The first few come with the market's own.
+-- The first few come with the market's own, but for attributes that are hidden from a reader.
 WITH asked AS MATERIALIZED (
     SELECT
         t.place,
@@ -186,7 +186,12 @@ SELECT
         WHEN row_number() OVER (ORDER BY a.place, a.kind, a.name) <= %(explained)s
             THEN ARRAY(
                 SELECT k.name FROM known AS k
-                WHERE k.kind = a.kind
+                INNER JOIN fbsa.market AS m ON m.id = %(market_id)s
+                WHERE
+                    k.kind = a.kind AND NOT (
+                        k.kind = 'attribute' AND fbsa.is_reader()
+                        AND fbsa.is_listed(split_part(k.name, '=', 1), m.hidden_attributes)
+                    )
             )
     END AS known
 FROM asked AS a

@@ -156,3 +156,7 @@ SELECT
     v.audience,
     v.book
 FROM fbsa.market_version(%(market_id)s) AS v;
+
+-- name: is_reader
+-- See the function.
+SELECT fbsa.is_reader() AS is_reader;

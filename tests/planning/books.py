@@ -12,8 +12,20 @@ from fbsa_db.model.ads import Ad
 from fbsa_db.model.calendars import Calendar
 from fbsa_db.model.exposure import Screens
 from fbsa_db.model.sparse import Rows, single_influences
+from fbsa_db.planning.aggregate.grades import Grading
+from fbsa_db.planning.aggregate.nodes import aggregate
+from fbsa_db.planning.avails.room import Newcomer
+from fbsa_db.planning.avails.sold import Sold
 from fbsa_db.planning.holdout import Holdout
-from fbsa_db.planning.instance import IMPRESSIONS, PLAYS, SHARE, Audience, Book, DatedInstance
+from fbsa_db.planning.instance import (
+    IMPRESSIONS,
+    NO_DEMAND,
+    PLAYS,
+    SHARE,
+    Audience,
+    Book,
+    DatedInstance,
+)
 from fbsa_db.planning.planner import plan
 from fbsa_db.settings import PlanSettings
 
@@ -253,3 +265,13 @@ def book_that_fits(seed, spare=0.01, days=14):
     return asking(
         instance, demands, clients=rng.integers(count, size=count), **(tiers if seed % 2 else {})
     )
+
+
+def avails_in(instance, is_inside=True):
+    """For its first order, as if that were new. `is_inside` is per period."""
+    is_new, holdout = np.arange(len(instance.book.units)) == 0, holdout_of(instance)
+    is_inside = np.broadcast_to(is_inside, len(instance.patterns))
+    nodes = aggregate(instance, is_inside[:, None], Grading(expects_plays=True))
+    sold = Sold.of(nodes.asking(np.where(is_new, NO_DEMAND, instance.book.demands)), holdout)
+    sold = sold.on(nodes, np.arange(len(nodes.supply.free)))
+    return Newcomer(sold, holdout, 0).avails(is_inside[nodes.periods])

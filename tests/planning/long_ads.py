@@ -6,11 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from fbsa_db.model.ads import Ad
-from fbsa_db.planning.aggregate.nodes import aggregate
-from fbsa_db.planning.avails import room_for
 from fbsa_db.planning.instance import IMPRESSIONS, PLAYS, SHARE
 from fbsa_db.planning.sequence import sequence
-from tests.planning.books import asking, holdout_of, random_book
+from tests.planning.books import asking, avails_in, random_book
 
 SPOT, MIXED = 10, (IMPRESSIONS, PLAYS, PLAYS, SHARE)
 # Loops, with lengths that divide each other and them.
@@ -127,5 +125,5 @@ def sold_out(seed):
     """A book of any lengths that fits, whose first order asks for all that avails offer it."""
     instance = book_in_whole_ads(seed, DIVIDING + OTHERS, spare=(0.1, 0.3, 1)[seed % 3])
     demands = instance.book.demands.copy()
-    demands[0] = max(room_for(aggregate(instance), holdout_of(instance), 0).available, 1e-30)
+    demands[0] = max(avails_in(instance).available.amount, 1e-30)
     return asking(instance, demands)

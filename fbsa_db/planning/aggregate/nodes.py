@@ -5,7 +5,7 @@ audience of like make-up. That keeps the problem small, and keeps a plan from ch
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -124,6 +124,16 @@ class Nodes:
         chances = chance_of(shares[held], self.edges.chances[held])
         fractions = Fractions(self.of_slot, starts, self.edges.orders[held], chances)
         return self.instance.showing(self.booked_loops)._replace(fractions=fractions)
+
+    def only(self, is_kept: Bools, shares: Floats) -> "Nodes":
+        """With some of the edges. Reach starts from whom the `shares` of the others meet."""
+        kept: list[Any] = [one[is_kept] for one in self.edges[1:]]
+        edges = Edges(np.searchsorted(kept[1], np.arange(len(self.edges.starts))), *kept)
+        reach = self.reach and self.reach.after(self.edges, shares * ~is_kept, edges)
+        coverage, bias = (
+            None if one is None else one[is_kept] for one in (self.coverage, self.bias)
+        )
+        return replace(self, edges=edges, reach=reach, coverage=coverage, bias=bias)
 
     def asking(self, demands: Floats) -> "Nodes":
         """The same nodes for other demands, from which the caps of shares follow."""

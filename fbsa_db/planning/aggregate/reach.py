@@ -72,6 +72,25 @@ class ReachModel:
         exposure = self._exposure(edges, shares)
         return self.booked_met + met_by(self.rows, exposure, len(self.booked_met))
 
+    def after(self, edges: Edges, shares: Floats, rest: Edges) -> "ReachModel | None":
+        """With some shares taken as booked, and only the orders that have one of the `rest`."""
+        reaches = (self.places >= 0) & (np.bincount(rest.orders, minlength=len(self.places)) > 0)
+        if not reaches.any():
+            return None
+        own, targets = self.places[reaches], self.instance.book.target_audiences[reaches]
+        exposure = self._exposure(edges, shares)[:, own]
+        met = self.booked_met[:, own] + met_by(self.rows, exposure, len(self.booked_met))
+        is_open = (np.diff(rest.starts) > 0)[self.links.nodes]
+        rows, examples = renumbered(self.links.rows[is_open])
+        return ReachModel(
+            self.instance,
+            select_rows(self.rows, self.links.rows[is_open][examples]),
+            _Links(rows.astype(np.int64), self.links.nodes[is_open], self.links.slots[is_open]),
+            np.where(reaches, np.cumsum(reaches) - 1, -1),
+            np.ascontiguousarray(met),
+            reach_of(self.instance.audience, targets, met),
+        )
+
     def tangent(self, edges: Edges, shares: Floats, linear: Tangent) -> Tangent:
         """`linear`, with the orders for reach put right."""
         reaches, book = self.places >= 0, self.instance.book

@@ -58,7 +58,7 @@ def rivals(nodes: Nodes, held: Floats, wants: Bools, tiers: Ints) -> list[Ints]:
         len(tiers),
     )
     np.fill_diagonal(sums, 0)
-    return [_ranked(row * (tiers <= tier)) for row, tier in zip(sums, tiers, strict=True)]
+    return [ranked(row * (tiers <= tier)) for row, tier in zip(sums, tiers, strict=True)]
 
 
 def buyers(nodes: Nodes, order: int) -> Ints:
@@ -68,9 +68,9 @@ def buyers(nodes: Nodes, order: int) -> Ints:
     held = sums_by(
         instance.lengths.orders_of(instance.booked[is_open]) + 1, None, len(instance.book.units) + 1
     )[1:]
-    return _ranked(held * (np.arange(len(held)) != order))
+    return ranked(held * (np.arange(len(held)) != order))
 
 
-def _ranked(held: Floats) -> Ints:
+def ranked(held: Floats) -> Ints:
     (some,) = np.nonzero(held > 0.01)
     return some[np.argsort(-held[some], kind="stable")].astype(np.int16)

@@ -25,7 +25,7 @@ from fbsa_db.progress import Progress, silent
 from fbsa_db.services.air import publishing
 from fbsa_db.services.air.later import last_day, read_later
 from fbsa_db.services.air.replanning import Earlier, Replanning, first_to_change
-from fbsa_db.services.plan.bookings import open_screens
+from fbsa_db.services.plan.horizon import share_hours
 from fbsa_db.services.plan.make import Planned
 from fbsa_db.services.plan.owing import Flown
 from fbsa_db.services.run.results import RunResult, get_run
@@ -221,12 +221,8 @@ class Rolling:
     @property
     def _later_share_hours(self) -> Floats:
         inventory, later = self.start.owing.problem.inventory, self.later
-        is_share, hours = inventory.units == SHARE, np.zeros(len(inventory.units))
-        if later is not None:
-            unblocked = 1 - later.blocked / np.diff(inventory.screens.firsts)
-            screens = open_screens(later.patterns, later.allowed[:, is_share], unblocked)
-            hours[is_share] = later.calendar.hours @ (screens * later.coverage[:, is_share])
-        return hours * [one.record.demand for one in inventory.snapshot.orders]
+        hours = share_hours(later, inventory.units == SHARE).sum(axis=0) if later else 0
+        return np.multiply(hours, [one.record.demand for one in inventory.snapshot.orders])
 
     def _fills(self, outlook: _Outlook, dealt: Floats) -> list[float | None]:
         """Where each order will end. None for one that has no total."""

@@ -21,7 +21,7 @@ from fbsa_db.model.exposure import Screens
 from fbsa_db.planning.lookahead import Later
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.round.bookings import share_of_slots
-from fbsa_db.services.plan.bookings import AdList, Booked, ByBillboard
+from fbsa_db.services.plan.bookings import AdList, Booked, ByBillboard, open_screens
 from fbsa_db.services.plan.forecasts import Forecast
 from fbsa_db.services.run.book import Flight
 from fbsa_db.settings import midnight
@@ -149,13 +149,13 @@ class Horizon:
 
     days: Days
     firsts: Ints  # The days that begin a run, after the first.
+    kinds: Ints  # Per slot of the week.
     periods: Ints  # Per slot of the days.
     examples: Ints  # Per period: one of those.
     calendar: Calendar
 
     @classmethod
     def of(cls, days: Days, firsts: Ints, kinds: Ints) -> "Horizon":
-        """`kinds` has an element for each slot of the week."""
         runs = np.searchsorted(firsts, np.arange(len(days.numbers)), "right")
         keys = np.repeat(runs, days.width) * len(kinds) + kinds[days.in_week]
         (real,) = np.nonzero(days.hours)
@@ -163,7 +163,21 @@ class Horizon:
         periods = periods[np.searchsorted(real, np.arange(len(keys))).clip(max=len(real) - 1)]
         slots, hours = real[places] % days.width, sums_by(periods, days.hours)
         calendar = Calendar(distinct // len(kinds), slots, hours, days.width)
-        return cls(days, firsts, periods, real[places], calendar)
+        return cls(days, firsts, kinds, periods, real[places], calendar)
+
+    @classmethod
+    def dated(cls, days: Days) -> "Horizon":
+        """With nothing merged."""
+        return cls.of(days, np.arange(1, len(days.numbers)), np.arange(7 * days.width) % days.width)
+
+    @property
+    def is_dated(self) -> bool:
+        return len(self.examples) == np.count_nonzero(self.days.hours)
+
+    def during(self, days: Days) -> "Horizon":
+        """Some of its days, merged in the same way."""
+        firsts = self.firsts - (days.numbers[0] - self.days.numbers[0])
+        return Horizon.of(days, firsts[(firsts > 0) & (firsts < len(days.numbers))], self.kinds)
 
     def summed(self, places: Ints, count: int, weights: Floats | float = 1.0) -> Floats:
         """Periods × so many places, one for each slot of the days: how many slots each has."""
@@ -206,6 +220,16 @@ class Horizon:
             calendar.slots * usual.dayparts // days.width,
             coverage,
         )
+
+
+def share_hours(later: Later, is_share: Bools) -> Floats:
+    """Periods × orders: the hours of a whole screen that each share is a share of."""
+    unblocked, hours = (
+        1 - later.blocked / np.diff(later.screens.firsts),
+        np.zeros(later.coverage.shape),
+    )
+    hours[:, is_share] = open_screens(later.patterns, later.allowed[:, is_share], unblocked)
+    return hours * later.coverage * later.calendar.hours[:, None]
 
 
 class Usual(NamedTuple):

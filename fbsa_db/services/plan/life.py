@@ -24,6 +24,13 @@ class Life(NamedTuple):
     lost: Floats
     lost_plays: Floats
     exposure: Floats  # Columns × orders for reach.
+    lost_days: Floats  # A share's, among those that are assumed.
+
+    def in_hours(self, units: Ints, day_hours: Floats) -> "Life":
+        """A share's assumed days, each as so many hours of a whole screen."""
+        assumed = self.assumed * np.where(units == SHARE, day_hours, 1)
+        left = self.left + self.lost_days * day_hours
+        return self._replace(left=left, assumed=assumed, lost_days=0 * left)
 
 
 class Reading(NamedTuple):
@@ -49,15 +56,11 @@ def read_life(
     orders: list[Order],
     first: date,
     reading: Reading,
-    day_hours: Floats,
     *,
     is_bare: bool,
     is_study: bool,
 ) -> Life:
-    """`day_hours` are those of a whole screen that a share has on a day.
-
-    A flight `is_bare` if it is planned by itself, with nothing logged or published before it.
-    """
+    """A flight `is_bare` if it is planned by itself, with nothing logged or published before it."""
     ids, units = [one.order_id if one.has_total else None for one in orders], units_of(orders)
     asked = {"market_id": market.id, "order_ids": ids, "before": first}
     rows = run(connection, "ledger.life", **asked, as_loaded=is_bare or is_study).fetchall()
@@ -82,9 +85,9 @@ def read_life(
     # With no record, the orders' terms say all, and a trial may have changed those.
     evenly = np.array([one.demand / one.part for one in orders]) + assumed_lost
     left = np.where(((has_days == 0) & is_bare) | [not one for one in ids], evenly, left)
-    left = np.where(is_share, owed * per_unit - had + assumed_lost * day_hours, left)
-    assumed *= np.where(is_share, day_hours, 1)
-    return Life(left, had, assumed, lost * per_unit, lost_plays, exposure(units == REACH))
+    left = np.where(is_share, owed * per_unit - had, left)
+    met = exposure(units == REACH)
+    return Life(left, had, assumed, lost * per_unit, lost_plays, met, assumed_lost * is_share)
 
 
 def sums_of(rows: list[Any], ids: list[int | None], names: str) -> list[Floats]:

@@ -46,11 +46,11 @@ class Owing:
             snapshot.orders,
             inventory.flight[0],
             _reading(problem),
-            ratio(inventory.open_hours.sum(axis=0), _open_days(inventory)),
             is_bare=not (inventory.is_roll or _has_days(connection, inventory)),
             is_study=inventory.is_study,
         )
-        return cls(problem, life)
+        day_hours = ratio(inventory.open_hours.sum(axis=0), _open_days(inventory))
+        return cls(problem, life.in_hours(inventory.units, day_hours))
 
     @property
     def meeting(self) -> Meeting:

@@ -67,9 +67,9 @@ def within(orders: list[Order], flight: Flight, notes: list[str]) -> list[Order]
     for order in orders:
         own = order.starts_on or flight[0], order.ends_on or flight[1]
         inside = max(own[0], flight[0]), min(own[1], flight[1])
-        if inside[0] <= inside[1] and (days := _days(order, inside)) + (inside == own):
-            part = days / _days(order, (inside[0], own[1])) if days else 1
-            scaled = _scaled(order, days / _days(order, own) if days else 1, inside)
+        if inside[0] <= inside[1] and (days := days_of(order, inside)) + (inside == own):
+            part = days / days_of(order, (inside[0], own[1])) if days else 1
+            scaled = _scaled(order, days / days_of(order, own) if days else 1, inside)
             cut.append(scaled._replace(part=part))
     return _kept(orders, cut, f"outside {flight[0]}..{flight[1]}", notes)
 
@@ -124,7 +124,7 @@ def _scaled(order: Order, part: float, dates: Flight) -> Order:
     return order._replace(budget=order.budget * part, starts_on=dates[0], ends_on=dates[1])
 
 
-def _days(order: Order, dates: Flight) -> int:
+def days_of(order: Order, dates: Flight) -> int:
     """Those that it targets."""
     weekdays = [day in order.days or not order.days for day in range(1, 8)]
     return int(np.busday_count(dates[0], np.datetime64(dates[1]) + 1, weekdays))

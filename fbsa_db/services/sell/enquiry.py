@@ -1,107 +1,122 @@
-"""The book with one more order in it, as `avails` weighs it."""
+"""A weighed book with one more order in it."""
 
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
-from sqlalchemy import Connection
 
-from fbsa_db.arrays import NOBODY
-from fbsa_db.db.inventory import Order, pull_orders
-from fbsa_db.db.markets import get_market, today_in
-from fbsa_db.errors import InputError
-from fbsa_db.files.kinds import order
-from fbsa_db.planning.aggregate.nodes import aggregate
-from fbsa_db.planning.avails import room_for
+from fbsa_db.arrays import Bools, Ints
+from fbsa_db.db.inventory import Order
+from fbsa_db.errors import listed
+from fbsa_db.planning.aggregate.nodes import Nodes
+from fbsa_db.planning.avails.room import Avails, Newcomer
+from fbsa_db.planning.avails.sold import Sold
 from fbsa_db.planning.certify import shortfalls
-from fbsa_db.planning.certify.certificate import reachable
-from fbsa_db.progress import Progress
-from fbsa_db.services.plan.history import AudienceHistory
-from fbsa_db.services.plan.inventory import Inventory, read_inventory
-from fbsa_db.services.plan.problem import Problem
-from fbsa_db.settings import Enquiry, PlanSettings, checked
+from fbsa_db.planning.instance import NO_DEMAND
+from fbsa_db.planning.lookahead import merged_nodes
+from fbsa_db.planning.parameters import PARAMETERS
+from fbsa_db.services.plan.horizon import Days, Horizon, Week, thinned
+from fbsa_db.services.run.book import Flight
+from fbsa_db.services.run.snapshot import require_known_names
+from fbsa_db.services.sell.alone import Alone
+from fbsa_db.services.sell.problem import MergedProblem, Owed
+from fbsa_db.services.sell.weighing import GRADING, MarketState, WeighedBook
 
 
 @dataclass(frozen=True, eq=False)
 class Quote:
-    inventory: Inventory
-    past: AudienceHistory
-    newcomer: int
+    """The new order is the last. Amounts are in the planner's units."""
 
-    def weigh(self) -> tuple[float, float, list[str]]:
-        """Capacity, what is available, and who contends."""
-        inventory, new = self.inventory, self.newcomer
-        with _as_question(inventory.snapshot.orders[new].name):
-            problem = Problem.of(inventory, self.past)
-        instance, holdout = problem.instance, problem.holdout
-        nodes = unsold = aggregate(instance)
-        room, buyers = room_for(nodes, holdout, new), shortfalls.buyers(nodes, new).tolist()
-        if buyers:
-            booked = np.full_like(inventory.booked, NOBODY)
-            unsold = aggregate(replace(instance, booked=booked, taken=inventory.blocked))
-        scale = float(1 / inventory.scales[new])
-        capacity = float(reachable(unsold, holdout)[new]) * scale
-        names = [inventory.snapshot.orders[one].name for one in dict.fromkeys(room.rivals + buyers)]
-        available = min(room.available * scale, capacity)
-        return float(f"{capacity:.10g}"), float(f"{available:.10g}"), names
+    book: WeighedBook
+    problem: MergedProblem
+    owed: Owed
+    alone: Alone
+
+    @classmethod
+    def read(cls, state: MarketState, order: Order, first: date) -> "Quote":
+        """The order is cut to days from the `first` that may change."""
+        connection, network, flight = state.connection, state.network, order.flight
+        assert flight
+        require_known_names(connection, network.market, [order])
+        book, is_study = state.weighed(flight, first, order), flight[1] < state.today
+        was, width = book.problem, book.problem.horizon.days.width
+        own = Week.read(connection, network.market.id, network.billboards, [order], width)
+        week = was.week.with_last(own)
+        horizon = _refined(book, flight, week.kinds(was.seen.usual.dayparts), order.unit == "share")
+        problem = replace(was, horizon=horizon, week=week, orders=[*was.orders[:-1], order])
+
+        days = Days(flight, network.market.zone, width)
+        horizon = Horizon.of(days, book.changes[:0], own.kinds(was.seen.usual.dayparts))
+        blocks = {
+            at: [one for one in some if one.buyer is None] for at, some in was.bookings.items()
+        }
+        if blocks := {at: some for at, some in blocks.items() if some}:
+            # What a block takes of merged slots is no whole number of positions.
+            horizon = problem.horizon.during(days)
+        alone = MergedProblem(horizon, own, was.seen, [order], blocks)
+        owed = alone.owed(state.life_of([order], flight[0], was.seen, is_study), is_study=is_study)
+        return cls(book, problem, book.owed.with_last(owed), Alone(alone, owed, network))
+
+    @cached_property
+    def newcomer(self) -> Newcomer:
+        was, problem = self.book.sold.nodes, self.problem
+        parents = was.of_slot[self.book.problem.horizon.periods[problem.horizon.examples]]
+        apart = 2 * parents + problem.is_within(-1)[:, None]
+        nodes = merged_nodes(problem.instance(self.owed), problem.later.coverage, apart, GRADING)
+        sold = self.book.sold.on(nodes, parents.flat[nodes.supply.examples])
+        return Newcomer(sold, problem.holdout, len(problem.orders) - 1, problem.horizon.is_dated)
+
+    @property
+    def nodes(self) -> Nodes:
+        return self.newcomer.sold.nodes
+
+    @property
+    def is_inside(self) -> Bools:
+        """Per node: whether it lies within the new order's dates."""
+        return np.asarray(self.problem.is_within(-1)[self.nodes.periods])
+
+    @cached_property
+    def avails(self) -> Avails:
+        return self.newcomer.avails(self.is_inside)
+
+    def names(self, orders: Ints) -> list[str]:
+        return list(dict.fromkeys(self.problem.orders[one].name for one in orders))
+
+    def contending(self) -> list[str]:
+        buyers = self.avails.rivals[:0]
+        if self.problem.bookings:
+            buyers = shortfalls.buyers(self.nodes, self.newcomer.order)
+        return self.names(np.append(self.avails.rivals, buyers))
+
+    def served(self, method: str) -> tuple[Sold, list[str]]:
+        """The whole book with the new order's demand, and who is then short of what it keeps."""
+        sold = Sold.of(self.nodes, self.problem.holdout, method)
+        keeps = np.append(self.book.sold.promised[:-1], self.owed.demands[-1])
+        lacks = (1 - sold.promised / np.maximum(keeps, NO_DEMAND)) * (self.owed.demands > NO_DEMAND)
+        lacks *= keeps > NO_DEMAND
+        short = np.flatnonzero(lacks > PARAMETERS.avails_reserve)
+        return sold, self.names(short[np.argsort(-lacks[short], kind="stable")])
+
+    @property
+    def notes(self) -> list[str]:
+        if not self.book.left_out:
+            return []
+        names = listed([*map(repr, sorted(self.book.left_out))], 10)
+        return [f"Warning: no time is kept for {names}, which a roll would leave out, saying why."]
 
 
-def read_enquiry(
-    connection: Connection, market: str, enquiry: Enquiry, progress: Progress
-) -> Quote:
-    progress("Reading the market")
-    found, name = get_market(connection, market), f"new {uuid.uuid4().hex}"
-    dates = dict(zip(("starts_on", "ends_on"), map(str, enquiry.flight), strict=True))
-    terms = {
-        "demand": 1,
-        "unit": enquiry.unit,
-        "category": enquiry.category,
-        "spot_seconds": enquiry.spot,
-        **dates,
-    }
-    changes = {name: order.Order.from_json(terms | order.targeting_in(enquiry.model_dump()))}
-    orders = [one for one in pull_orders(connection, found, changes) if one.is_live]
-    span = _span(orders, enquiry.flight, today_in(connection, found.zone))
-    with _as_question(name):
-        settings = checked(PlanSettings, flight=span, radius=enquiry.radius)
-        inventory = read_inventory(connection, market, settings, changes=changes)
-    snapshot = inventory.snapshot
-    names = [order.name for order in snapshot.orders]
-    progress("Finding who passes which billboard")
-    past = AudienceHistory.read(connection, found, snapshot.question, snapshot.billboards)
-    return Quote(inventory, past, names.index(name))
+def _refined(book: WeighedBook, flight: Flight, kinds: Ints, is_share: bool) -> Horizon:
+    """With runs that begin where a flight does, and that are shorter within it.
 
-
-@contextmanager
-def _as_question(name: str) -> Iterator[None]:
-    """The order's made-up name would mean nothing in an error."""
-    try:
-        yield
-    except InputError as error:
-        text = str(error).replace(f"Advertiser {name!r}", "The question")
-        raise InputError(text.replace(repr(name), "the question")) from None
-
-
-def _span(orders: list[Order], asked: tuple[date, date], today: date) -> tuple[date, date]:
-    """The dates of the orders that the question can push, and of those that they can in turn.
-
-    An order without dates runs through the whole book, so it ties all others together.
+    A share must fit on each of its days, so none of them is merged with a busier one.
     """
-    first, last = asked
-    is_tied = any(not (one.starts_on and one.ends_on) for one in orders)
-    while True:
-        days = [
-            day
-            for one in orders
-            if is_tied or ((one.starts_on or first) <= last and first <= (one.ends_on or last))
-            for day in (one.starts_on, one.ends_on)
-            if day
-        ]
-        # Nothing can move into the past.
-        wider = max(min(days), today if today <= asked[0] else date.min), max(days)
-        if wider == (first, last):
-            return wider
-        first, last = wider
+    was = book.problem.horizon
+    if was.is_dated:
+        return was
+    start, end = ((day - was.days.flight[0]).days + more for more, day in enumerate(flight))
+    inside = book.changes[(start < book.changes) & (book.changes < end)]
+    if not is_share:
+        inside = thinned(inside, start, end, PARAMETERS.fewest_later_runs)
+    firsts = np.unique(np.concatenate([was.firsts, [start, end], inside]))
+    return Horizon.of(was.days, firsts[(firsts > 0) & (firsts < len(was.days.numbers))], kinds)

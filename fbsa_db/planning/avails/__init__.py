@@ -1,0 +1,1 @@
+"""How much one more order could get, by the planner's own stages."""

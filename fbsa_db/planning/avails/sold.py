@@ -1,0 +1,96 @@
+"""The book as the relaxation serves it, which says what each order keeps."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fbsa_db.arrays import Bools, Floats, Ints, ratio, sums_by
+from fbsa_db.planning.aggregate.nodes import Nodes
+from fbsa_db.planning.holdout import Holdout
+from fbsa_db.planning.instance import MET, SHARE
+from fbsa_db.planning.parameters import PARAMETERS
+from fbsa_db.planning.relax.correction import Correction
+from fbsa_db.planning.relax.methods import Entitlements, share_out
+from fbsa_db.planning.relax.solver import Solution, Solver
+
+
+@dataclass(frozen=True, eq=False)
+class Sold:
+    """All but the shares have an element per order."""
+
+    nodes: Nodes
+    shares: Floats
+    keeps: Floats  # What they add to its bookings, on the forecast.
+    ratios: Floats  # Its promise ÷ its forecast.
+    is_short: Bools
+    has_reserve: Bools  # Whether there is room for that too.
+
+    @classmethod
+    def of(cls, nodes: Nodes, holdout: Holdout, method: str = "fill") -> "Sold":
+        """Preemptible orders get nothing."""
+        book, solver = nodes.instance.book, Solver(nodes, nodes.supply.free)
+        is_paying = ~(book.is_preemptible | book.asks_nothing)
+
+        def served(ratios: Floats) -> tuple[Entitlements, Solution]:
+            needs = np.maximum(book.demands / ratios - nodes.booked, 0) * is_paying
+            due = Entitlements(
+                needs, 0 * needs, reserves_for(nodes, needs), 0 * needs, book.had / ratios
+            )
+            return due, share_out(solver, due, method)
+
+        first = Correction.at_first(nodes, holdout)
+        due, found = served(first.ratios)
+        ratios = first.at(found.nodes, holdout, found.shares).ratios
+        if np.allclose(ratios, first.ratios, PARAMETERS.least_gain / 10):
+            ratios = first.ratios
+        else:
+            due, found = served(ratios)
+        needs = due.needs
+        is_short, keeps = found.amounts < needs * MET, np.minimum(found.amounts, needs)
+        has_reserve = found.amounts >= (needs + due.margins) * MET
+        return cls(nodes, found.shares, keeps, ratios, is_short, has_reserve)
+
+    @property
+    def promised(self) -> Floats:
+        return (self.nodes.booked + self.keeps) * self.ratios
+
+    def on(self, nodes: Nodes, parents: Ints) -> "Sold":
+        """On finer nodes, each of which is a part of its parent. The shares give just the keeps."""
+        was, edges, count = self.nodes, nodes.edges, len(self.keeps)
+        # Edges are in the order of their nodes, and then of their orders.
+        keys = np.append(was.edges.nodes * count + was.edges.orders, len(was.edges.starts) * count)
+        wanted = parents[edges.nodes].astype(np.int64) * count + edges.orders
+        places = np.searchsorted(keys, wanted)
+        rates = self.shares if was.coverage is None else self.shares / was.coverage
+        shares = np.append(rates, 0)[places] * (keys[places] == wanted)
+        shares *= 1 if nodes.coverage is None else nodes.coverage
+        shares *= np.minimum(ratio(self.keeps, nodes.amounts(shares)), 1)[edges.orders]
+        return replace(self, nodes=nodes, shares=shares)
+
+    @property
+    def is_wanted(self) -> Bools:
+        """Per node: whether an order that is short would take any of it that came free."""
+        nodes, edges = self.nodes, self.nodes.edges
+        lacks = self.is_short[edges.orders] & (self.shares < edges.caps - 1e-3)
+        return is_full(nodes, self.shares) & (
+            sums_by(edges.nodes, lacks, len(edges.starts) - 1) > 0
+        )
+
+
+def is_full(nodes: Nodes, shares: Floats) -> Bools:
+    return np.asarray(nodes.left_by(shares) < 1e-3 * nodes.supply.positions)
+
+
+def reserves_for(nodes: Nodes, needs: Floats) -> Floats:
+    """With so much more to spare, an order is met however a plan rounds."""
+    edges, largest = nodes.edges, np.zeros(len(needs))
+    np.maximum.at(largest, edges.orders, edges.worth * edges.chances / slots_in(nodes)[edges.nodes])
+    can_move = (needs > 0) & (nodes.instance.book.units != SHARE)
+    return np.asarray((PARAMETERS.avails_reserve * needs + largest) * can_move)
+
+
+def slots_in(nodes: Nodes) -> Floats:
+    """Per node, also where a period stands for several."""
+    calendar = nodes.instance.calendar
+    slots = np.maximum(calendar.hours * calendar.slots_per_day / 24, 1)
+    return np.asarray(nodes.supply.sizes * slots[nodes.periods], float)

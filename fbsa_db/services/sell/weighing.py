@@ -1,0 +1,169 @@
+"""The book from some day on: what the ledger leaves of its orders, and what each of them keeps."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import partial
+from hashlib import sha256
+from typing import NamedTuple
+
+import numpy as np
+from sqlalchemy import Connection
+
+from fbsa_db.arrays import Ints
+from fbsa_db.db.clocks import require_agreement
+from fbsa_db.db.connection import one
+from fbsa_db.db.eligibility import BookedShares, pull_bookings
+from fbsa_db.db.inventory import Order, pull_orders
+from fbsa_db.db.markets import Market, today_in
+from fbsa_db.planning.aggregate.grades import Grading
+from fbsa_db.planning.avails.sold import Sold
+from fbsa_db.planning.lookahead import merged_nodes
+from fbsa_db.planning.parameters import PARAMETERS
+from fbsa_db.services.plan.bookings import by_billboard
+from fbsa_db.services.plan.horizon import Days, Horizon, Sizes, Week, thinned
+from fbsa_db.services.plan.life import Life, Reading, read_life
+from fbsa_db.services.plan.snapshot import without_order
+from fbsa_db.services.run.book import Flight, within
+from fbsa_db.services.run.snapshot import Unplannable, require_known_names
+from fbsa_db.services.run.windows import bounds_of
+from fbsa_db.services.sell.network import SLOTS_PER_DAY, MarketForecast, Network
+from fbsa_db.services.sell.problem import MergedProblem, Owed
+from fbsa_db.settings import MAX_FLIGHT_DAYS, PlanSettings
+
+# An order that runs longer is checked for its part of so many days.
+FURTHEST = timedelta(3653)
+# A new order may be for plays, which then move by the grades that the book has.
+GRADING = Grading(PARAMETERS.graded_edges, expects_plays=True)
+SIZES = Sizes(PARAMETERS.merged_slots, PARAMETERS.merged_edges)
+
+
+@dataclass(frozen=True, eq=False)
+class WeighedBook:
+    """Its last order asks for nothing, and keeps the place of a new one."""
+
+    problem: MergedProblem
+    owed: Owed
+    sold: Sold
+    changes: Ints  # The days on which an order or a booking begins or has ended.
+    left_out: list[str]
+
+
+class MarketState(NamedTuple):
+    connection: Connection
+    network: Network
+    today: date
+    version: str
+
+    @classmethod
+    def read(
+        cls, connection: Connection, market: Market, radius: float | None = None
+    ) -> "MarketState":
+        today = today_in(connection, market.zone)
+        version = one(connection, "markets.version", market_id=market.id).book
+        network = Network.of(connection, market, radius or PlanSettings().radius)
+        return cls(connection, network, today, version)
+
+    @property
+    def orders(self) -> list[Order]:
+        """Those that use up avails."""
+
+        def read() -> list[Order]:
+            every = pull_orders(self.connection, self.network.market, None)
+            return [one for one in every if one.is_live and one.priority >= 0]
+
+        return self.network.orders.get((self.version, self.today), read)
+
+    def weighed(self, asked: Flight, first: date, new: Order | None = None) -> WeighedBook:
+        """All that a `new` order on some days could push, from the `first` that may change."""
+        others = [one for one in self.orders if not new or one.name != new.name]
+        span, is_study = _span(others, asked, first), asked[1] < self.today
+        orders, left_out = within(others, span, []), list[str]()
+        while True:
+            names = tuple(one.name for one in orders)
+            try:
+                seen = self.network.seen(self.connection, span, orders + ([new] if new else []))
+                key = self.version, self.today, span, is_study, id(seen), names
+                read = partial(self._read, span, seen, orders, left_out, is_study)
+                return self.network.books.get(key, read)
+            except Unplannable as error:
+                # As in a roll, so that one bad order does not stop all sales.
+                if (new and new.name in error.names) or set(names).isdisjoint(error.names):
+                    raise
+                left_out += error.names
+                orders = [one for one in orders if one.name not in error.names]
+
+    def life_of(
+        self, orders: list[Order], first: date, seen: MarketForecast, is_study: bool
+    ) -> Life:
+        network, audience = self.network, seen.usual.forecast.audience
+        terms = audience, seen.target_audiences(orders), network.question.slot_seconds
+        asked = network.market, orders, first, Reading(network.billboards, *terms)
+        return read_life(self.connection, *asked, is_bare=is_study, is_study=is_study)
+
+    def _read(
+        self,
+        span: Flight,
+        seen: MarketForecast,
+        orders: list[Order],
+        left_out: list[str],
+        is_study: bool,
+    ) -> WeighedBook:
+        connection, market = self.connection, self.network.market
+        require_known_names(connection, market, orders)
+        require_agreement(connection, market.zone, *(during := bounds_of(span, market.zone)))
+        bookings = pull_bookings(connection, market.id, *during)
+        buyers = {one.buyer for one in bookings if one.buyer} - {one.name for one in orders}
+        orders = orders + [without_order(name, None, span) for name in [*sorted(buyers), ""]]
+        life = self.life_of(orders, span[0], seen, is_study)
+        # An order is written before it is checked, which leaves the rest of the book as it was.
+        digest = sha256(repr((span, is_study, id(seen), orders, left_out)).encode())
+        for part in (*life, *(column for booking in bookings for column in booking)):
+            digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+
+        def weigh() -> WeighedBook:
+            problem, changes = self._merged(span, seen, orders, bookings)
+            owed = problem.owed(life, is_study=is_study)
+            nodes = merged_nodes(problem.instance(owed), problem.later.coverage, None, GRADING)
+            return WeighedBook(problem, owed, Sold.of(nodes, problem.holdout), changes, left_out)
+
+        return self.network.weighed.get(digest.digest(), weigh)
+
+    def _merged(
+        self, span: Flight, seen: MarketForecast, orders: list[Order], bookings: list[BookedShares]
+    ) -> tuple[MergedProblem, Ints]:
+        network, market = self.network, self.network.market
+        days = Days(span, market.zone, SLOTS_PER_DAY)
+        week = Week.read(self.connection, market.id, network.billboards, orders, days.width)
+        is_within = days.within([one.flight for one in orders])
+        changes, horizon = days.changes(is_within, bookings), Horizon.dated(days)
+        if len(days.hours) * len(network.billboards) > PARAMETERS.dated_slots:
+            kinds = week.kinds(seen.usual.dayparts)
+            most = week.most_runs(network.screens, is_within, kinds, SIZES)
+            horizon = Horizon.of(days, thinned(changes, 0, len(is_within), most), kinds)
+        own = by_billboard(network.billboards, bookings)
+        return MergedProblem(horizon, week, seen, orders, own), changes
+
+
+def _span(orders: list[Order], asked: Flight, earliest: date) -> Flight:
+    """The dates of the orders that a question can push, and of those that they can in turn.
+
+    An order without dates runs through the whole book, so it ties all others together.
+    """
+    first, last = asked
+    is_tied = any(not (one.starts_on and one.ends_on) for one in orders)
+    reach = timedelta(MAX_FLIGHT_DAYS)
+    earliest = max(earliest, first - reach)
+    orders = [one for one in orders if (one.ends_on or last) >= earliest]
+    while True:
+        days = [first, last] + [
+            day
+            for one in orders
+            if is_tied or ((one.starts_on or first) <= last and first <= (one.ends_on or last))
+            for day in (one.starts_on, one.ends_on)
+            if day
+        ]
+        start = max(min(days), earliest)
+        wider = start, min(max(days), max(asked[1], start + reach))
+        if wider == (first, last):
+            return wider
+        first, last = wider
