@@ -156,8 +156,10 @@ def _saturate(
         for order, target in enumerate(target_audiences):
             times = (met[member, order] + booked[member, first + order]) / scale
             # Whichever of the two is small must not be taken as a difference.
-            if times < 0.001:
-                reached = -math.expm1(-times)
+            if times < 0.001:  # The series of 1 − e^(−times), to its last digit.
+                reached = times * (
+                    1 - times * (1 / 2 - times * (1 / 6 - times * (1 / 24 - times / 120)))
+                )
                 unmet = 1 - reached
             else:
                 unmet = math.exp(-times)

@@ -113,9 +113,15 @@ class Parameters(NamedTuple):
     graded_edges: int = 10_000
     # The others' forecasts are corrected for where they are pushed to, at most so often.
     most_corrections: int = 5
+    # Where others are in its way, the largest share is found to within this part of it.
+    share_precision: float = 0.008
+    # The reach of more orders than this is not replayed again once they are pushed.
+    most_replayed: int = 20
+    # Of the reach that its slots hold, a new order is offered at most this part.
+    most_reach: float = 0.99
     # Not offered where others press on the same time: a plan stops short of the very best,
     avails_reserve: float = 0.003
-    # and each order rounds up by about this part of a position.
+    # and each order for audience rounds up by about this part of a position.
     rounding_reserve: float = 0.4
     # Beside long ads, a deal of the answer must give so much more to plays, and to an audience.
     # Where lengths do not divide each other, the packing margin is added.

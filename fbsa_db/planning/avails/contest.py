@@ -1,12 +1,13 @@
 """A new order against the others on some nodes. On the rest, all stays as it is sold."""
 
 import bisect
+from dataclasses import replace
 
 import numpy as np
 
-from fbsa_db.arrays import Bools, Floats, ratio, sums_by
+from fbsa_db.arrays import Bools, Floats, Ints, ratio, sums_by
 from fbsa_db.planning.avails.sold import Sold, is_full, reserves_for, slots_in
-from fbsa_db.planning.instance import MET, SHARE
+from fbsa_db.planning.instance import MET, REACH, SHARE
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.relax.levels import Levels, Ramps
 from fbsa_db.planning.relax.solver import Solution, Solver
@@ -22,7 +23,7 @@ class Contest:
         self.sold, self.is_new = sold, np.arange(len(sold.keeps)) == newcomer
         takes_part = (sold.keeps > 0) | self.is_new
         self.is_kept = is_open[sold.nodes.edges.nodes] & takes_part[sold.nodes.edges.orders]
-        nodes = sold.nodes.only(self.is_kept, sold.shares)
+        nodes = replace(sold.nodes, bias=sold.bias).only(self.is_kept, sold.shares)
         self.needs = nodes.amounts(sold.shares[self.is_kept])
         self.solver = Solver(nodes.asking(nodes.booked + self.needs), nodes.supply.free)
         self.is_own, self.is_share = (
@@ -30,6 +31,9 @@ class Contest:
             nodes.instance.book.units == SHARE,
         )
         self._reserves = reserves_for(nodes, self.needs)
+        self._most = nodes.amounts(self.solver.nodes.edges.caps)
+        # Once the others have held a share back: the largest that fitted. Their needs only rise.
+        self._ceiling: int | None = None
 
     def in_all(self, found: Solution) -> Floats:
         """The shares of all nodes."""
@@ -45,13 +49,17 @@ class Contest:
         self._ask(self._hours)
         nodes = self.solver.nodes
         most = np.minimum(nodes.edges.caps, nodes.fitting(self._left_by_shares))
-        return self._solved(nodes.amounts(most * self.is_own))
+        wish = nodes.amounts(most * self.is_own)
+        # The last people take most of the time, and any plan may miss them.
+        return self._solved(wish * np.where(self._units == REACH, PARAMETERS.most_reach, 1))
 
     def is_tight(self, found: Solution) -> bool:
         """Whether an order that could move is left with nothing to spare."""
         is_pressed = found.amounts < (self.needs + self._reserves) * MET
         is_near = self.sold.has_reserve | self.holders_beside(found)
-        return bool((is_pressed & is_near & (self._reserves > 0)).any())
+        return self._ceiling is not None or bool(
+            (is_pressed & is_near & (self._reserves > 0)).any()
+        )
 
     def holders_beside(self, found: Solution) -> Bools:
         """Per order: whether it has time in a node that the new one helps to fill."""
@@ -61,13 +69,18 @@ class Contest:
         return np.asarray(sums_by(edges.orders, is_beside & ~self.is_own, len(self.needs)) > 0)
 
     def rounding(self, found: Solution) -> float:
-        """In the new order's unit: each order rounds up, by a part of an ad."""
+        """In the new order's unit: each order rounds up, and a contract by up to a whole ad."""
         nodes, edges, own = found.nodes, found.nodes.edges, found.shares * self.is_own
         slopes = nodes.tangent(found.shares).with_slopes(edges, found.shares * 0.99)[1]
         mean = ratio(slopes @ own, (slots_in(nodes)[edges.nodes] * edges.widths) @ own)
         widths = np.zeros(len(self.needs))
         np.maximum.at(widths, edges.orders, edges.widths * (found.shares > 1e-6))
-        return float(PARAMETERS.rounding_reserve * mean * widths.sum())
+        is_exact = nodes.instance.book.is_contract & ~self.is_new
+        return float(mean * widths @ np.where(is_exact, 1, PARAMETERS.rounding_reserve))
+
+    @property
+    def _units(self) -> Ints:
+        return self.sold.nodes.instance.book.units
 
     @property
     def _hours(self) -> float:
@@ -89,12 +102,11 @@ class Contest:
                 nodes.booked + np.where(self.is_new, hours, self.needs)
             )
 
-    def _solved(self, wish: Floats) -> Solution:
-        nodes, orders = self.solver.nodes, np.arange(len(self.needs))
-        most = nodes.amounts(nodes.edges.caps)
+    def _solved(self, wish: Floats, *, goes_first: bool = False) -> Solution:
+        orders, most = np.arange(len(self.needs)), self._most
         amounts = np.where(self.is_new, wish, np.minimum(self.needs, most))
         more = np.minimum(self.needs + self._reserves, most) * (self._reserves > 0)
-        aims = Ramps(orders, 1 * self.is_new, amounts, 0 * amounts, amounts)
+        aims = Ramps(orders, 1 * (self.is_new != goes_first), amounts, 0 * amounts, amounts)
         spare = Ramps(orders, np.full(len(orders), 2), more, 0 * more, more)
         return self.solver.solve(Levels.of(aims, spare), Levels.of(aims))
 
@@ -106,17 +118,40 @@ class Contest:
             self._ask(points * step)
             nodes, own = self.solver.nodes, self.solver.nodes.edges.caps * self.is_own
             is_over = own * nodes.edges.widths > left[nodes.edges.nodes] + 1e-6
-            return bool(is_over.any() or nodes.amounts(own)[self.is_new] < points * step * MET)
+            return bool(
+                is_over.any()
+                or (nodes.edges.worth * nodes.edges.chances) @ own < points * step * MET
+            )
 
-        points = bisect.bisect(range(1, _BASIS_POINTS + 1), False, key=is_too_large)
-        for tries in range(_BASIS_POINTS):
+        points = self._ceiling
+        if points is None:
+            points = bisect.bisect(range(1, _BASIS_POINTS + 1), False, key=is_too_large)
+        low, high, best, misses = 0, points, None, list[tuple[int, float]]()
+        while best is None or high - low > PARAMETERS.share_precision * high:
             self._ask(points * step)
-            found = self._solved(self.is_new * points * step)
-            edges = found.nodes.edges
-            if found.amounts[self.is_new] >= points * step * MET:
-                break
-            # Newton's step: down to its mean where it is short. Later ones are surer of an end.
-            hours = edges.worth * edges.chances * (self.is_own & (found.shares < edges.caps * MET))
-            part = float(ratio(hours @ found.shares, hours @ edges.caps))
-            points = max(min(int(points * part), points - 2**tries), 0)
-        return found
+            found = self._solved(self.is_new * points * step, goes_first=True)
+            aims = np.minimum(self.needs, self._most)
+            lack = float(ratio(aims - found.amounts, aims).max())
+            if lack < 1 - MET or not points:
+                low, best = points, found
+            else:
+                high, misses = points - 1, [*misses[-1:], (points, lack)]
+            points = _next_try(low, high, misses)
+        self._ceiling = low if misses else self._ceiling
+        return best
+
+
+def _next_try(low: int, high: int, misses: list[tuple[int, float]]) -> int:
+    """A little under the root of the secant through the others' worst lacks, or else halfway."""
+    if not misses:
+        return high
+    if len(misses) == 2 and misses[0][1] > misses[1][1]:
+        (first, more), (last, less) = misses
+        root = last - less * (first - last) / (more - less)
+        if (points := int(root * (1 - PARAMETERS.share_precision / 2))) > low:
+            return min(points, high)
+    return (
+        (low + high + 1) // 2
+        if low or len(misses) > 1
+        else int(high * max(1 - 2 * misses[0][1], 0.85))
+    )

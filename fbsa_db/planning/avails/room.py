@@ -77,12 +77,13 @@ class Newcomer:
         if not (is_usable & is_open).any() or (is_share and (is_usable & ~is_open).any()):
             return Room(float(nodes.booked[new]), sold.shares)
         contest = Contest(sold, new, is_open)
-        needs = contest.needs
+        needs, is_slow = contest.needs, nodes.instance.book.units == REACH
+        may_replay = (needs[is_slow] > 0).sum() <= PARAMETERS.most_replayed
         for _ in range(PARAMETERS.most_corrections):
             found = contest.most()
             shares, is_tight = contest.in_all(found), contest.is_tight(found)
             # Where the others are pushed to, the holdout days may give them less.
-            is_asked = (needs > 0) & ((nodes.instance.book.units != REACH) | is_tight)
+            is_asked = (needs > 0) & ~(is_slow & (not (is_tight and may_replay)))
             promised = self._promised(shares, is_asked | contest.is_new)
             lack = (sold.promised - promised) * is_asked
             lack *= lack > PARAMETERS.least_gain / 2 * sold.promised
@@ -93,7 +94,7 @@ class Newcomer:
                 break
             contest.needs = np.maximum(more, contest.needs)
         got = amount = float(found.amounts[new])
-        if is_tight or (contest.holders_beside(found).any() and not is_share):
+        if is_tight or (contest.holders_beside(found) & contest.is_share).any() > is_share:
             amount = max(
                 got * (1 - PARAMETERS.avails_reserve * is_tight) - contest.rounding(found), 0
             )

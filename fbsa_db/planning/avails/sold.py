@@ -16,13 +16,12 @@ from fbsa_db.planning.relax.solver import Solution, Solver
 
 @dataclass(frozen=True, eq=False)
 class Sold:
-    """All but the shares have an element per order."""
-
     nodes: Nodes
     shares: Floats
-    keeps: Floats  # What they add to its bookings, on the forecast.
+    bias: Floats  # The solver's, at which it found them.
+    is_wanted: Bools  # Per node: whether an order that is short would take any that came free.
+    keeps: Floats  # Per order, like the rest: what it adds to its bookings, on the forecast.
     ratios: Floats  # Its promise ÷ its forecast.
-    is_short: Bools
     has_reserve: Bools  # Whether there is room for that too.
 
     @classmethod
@@ -48,7 +47,12 @@ class Sold:
         needs = due.needs
         is_short, keeps = found.amounts < needs * MET, np.minimum(found.amounts, needs)
         has_reserve = found.amounts >= (needs + due.margins) * MET
-        return cls(nodes, found.shares, keeps, ratios, is_short, has_reserve)
+        edges, shares = nodes.edges, found.shares
+        lacks = sums_by(
+            edges.nodes, is_short[edges.orders] & (shares < edges.caps - 1e-3), len(nodes.boards)
+        )
+        is_wanted = is_full(nodes, shares) & (lacks > 0)
+        return cls(nodes, shares, solver.bias, is_wanted, keeps, ratios, has_reserve)
 
     @property
     def promised(self) -> Floats:
@@ -61,20 +65,37 @@ class Sold:
         keys = np.append(was.edges.nodes * count + was.edges.orders, len(was.edges.starts) * count)
         wanted = parents[edges.nodes].astype(np.int64) * count + edges.orders
         places = np.searchsorted(keys, wanted)
-        rates = self.shares if was.coverage is None else self.shares / was.coverage
-        shares = np.append(rates, 0)[places] * (keys[places] == wanted)
-        shares *= 1 if nodes.coverage is None else nodes.coverage
-        shares *= np.minimum(ratio(self.keeps, nodes.amounts(shares)), 1)[edges.orders]
-        return replace(self, nodes=nodes, shares=shares)
 
-    @property
-    def is_wanted(self) -> Bools:
-        """Per node: whether an order that is short would take any of it that came free."""
-        nodes, edges = self.nodes, self.nodes.edges
-        lacks = self.is_short[edges.orders] & (self.shares < edges.caps - 1e-3)
-        return is_full(nodes, self.shares) & (
-            sums_by(edges.nodes, lacks, len(edges.starts) - 1) > 0
+        def inherited(values: Floats) -> Floats:
+            return np.asarray(np.append(values, 0)[places] * (keys[places] == wanted))
+
+        shares, bias = inherited(self.shares), inherited(self.bias)
+        if was.coverage is not None:
+            covered = inherited(was.coverage)
+            parts = ratio(1 if nodes.coverage is None else nodes.coverage, covered)
+            shares *= parts
+            bias += np.log(np.where(parts > 0, parts, 1))
+            can_move = (covered == 1) & (nodes.instance.book.units != SHARE)[edges.orders]
+            shares = _levelled(nodes, parents, shares, can_move)
+        shares *= np.minimum(ratio(self.keeps, nodes.amounts(shares)), 1)[edges.orders]
+        return replace(
+            self, nodes=nodes, shares=shares, bias=bias, is_wanted=self.is_wanted[parents]
         )
+
+
+def _levelled(nodes: Nodes, parents: Ints, shares: Floats, can_move: Bools) -> Floats:
+    """Orders that span all of a parent give way on its busy days, and make up on the others."""
+    edges, slots = nodes.edges, slots_in(nodes)
+    room = nodes.left_by(shares * ~can_move)
+    even = sums_by(edges.nodes, shares * edges.widths * can_move, len(room))
+    held, whole = np.minimum(even, room), sums_by(parents, even * slots)
+    while (lack := whole - sums_by(parents, held * slots)).any():
+        has_room = (held < room) & (lack > 1e-9 * whole)[parents] & (even > 0)
+        if not has_room.any():
+            break
+        more = ratio(lack, sums_by(parents, even * slots * has_room))[parents] * even
+        held = np.minimum(held + more * has_room, room)
+    return np.where(can_move, shares * ratio(held, even)[edges.nodes], shares)
 
 
 def is_full(nodes: Nodes, shares: Floats) -> Bools:
