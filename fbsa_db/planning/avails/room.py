@@ -95,9 +95,7 @@ class Newcomer:
             contest.needs = np.maximum(more, contest.needs)
         got = amount = float(found.amounts[new])
         if is_tight or (contest.holders_beside(found) & contest.is_share).any() > is_share:
-            amount = max(
-                got * (1 - PARAMETERS.avails_reserve * is_tight) - contest.rounding(found), 0
-            )
+            amount = max(got * (1 - PARAMETERS.avails_reserve) - contest.rounding(found), 0)
         scale = ratio(promised[new], nodes.booked[new] + got)
         return Room(float((nodes.booked[new] + amount) * scale), shares, is_tight, losses)
 
