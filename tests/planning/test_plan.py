@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 
 from fbsa_db.model.sparse import Rows
+from fbsa_db.planning.aggregate.nodes import aggregate
 from fbsa_db.planning.instance import IMPRESSIONS, PLAYS, REACH, SHARE
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.planner import plan as plan_by
 from fbsa_db.planning.relax import solver
-from fbsa_db.planning.round.slots import moves_between
+from fbsa_db.planning.round.diffusion import diffuse
+from fbsa_db.planning.round.slots import carried_over, moves_between
 from fbsa_db.settings import PlanSettings
 from tests.planning.books import (
     METHODS,
@@ -188,3 +190,14 @@ def test_keep_moves_nothing_for_nothing_and_little_for_a_late_order():
     kept, fresh = planned(later, first.holders), planned(later, seed=1)
     assert moves_between(later.screens, first.holders, kept.holders) <= 0.21 * first.holders.size
     assert (kept.fill >= 0.99 * fresh.fill).all()
+
+
+@pytest.mark.parametrize("share", [0.25, 0.5])
+def test_a_share_that_joins_a_kept_plan_is_even_over_its_screens(share):
+    """The two screens are alike, but the earlier plan has filled only the first."""
+    nodes = aggregate(instance_with(np.zeros((2, 24, 1)), True, [PLAYS, SHARE], [1, 1], 60, days=7))
+    earlier = np.tile(np.repeat(np.int16([0, -1]), 6), (168, 1))
+    shares = np.array([3, 6 * share])[nodes.edges.orders]
+    held = counted(nodes.instance, diffuse(nodes, shares, 0, carried_over(nodes, earlier)))
+    by_day = held[..., 1].reshape(7, 24, 2).sum(axis=1)
+    assert by_day == pytest.approx(np.full((7, 2), 24 * 6 * share), abs=1)

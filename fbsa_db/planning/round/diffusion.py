@@ -30,6 +30,7 @@ class _Flows(NamedTuple):
 
     staying: Floats
     gaining: Floats
+    rising: Floats  # For a share, in place of that: the ads that it gains in every slot.
     is_negligible: Bools
     usual_worth: Floats  # Per order: that of one of its positions.
     may_stack: bool  # Whether an order for reach may hold more of a slot than its share.
@@ -94,13 +95,16 @@ def diffuse(
         np.minimum(shares / np.maximum(held, 1e-300), 1),
         np.maximum(shares - held, 0),
     )
-    released = free - sums_by(edges.nodes, held * staying * edges.widths, len(free))
+    rising = gaining * (instance.book.units == SHARE)[edges.orders] * (kept is not None)
+    gaining = gaining - rising
+    released = free - sums_by(edges.nodes, (held * staying + rising) * edges.widths, len(free))
     wanted = np.maximum(released, sums_by(edges.nodes, gaining * edges.widths, len(free)))
     positions = sums_by(edges.orders, shares * nodes.supply.sizes[edges.nodes], count + 1)
     to_come = Tangent.linear(edges.worth, count + 1).amounts(edges, shares)
     flows = _Flows(
         staying,
         gaining / np.maximum(wanted, 1e-9)[edges.nodes],
+        rising,
         is_negligible(nodes, shares),
         ratio(to_come, positions) + 1e-300,
         kept is None,
@@ -177,19 +181,25 @@ def _round_period(
         """Lists the orders that are due anything, and after them unsold time. Gives how many."""
         node, count = slots.nodes[period.number, board], 0
         released = left = float(firsts[board + 1] - first)
+        movable = 0.0
         for edge in range(edges.starts[node], edges.starts[node + 1]):
             order, stays = edges.orders[edge], 0.0
             for place in range(first, first if flows.may_stack else firsts[board + 1]):
                 stays += (loops[place] == order) * flows.staying[edge]
             orders[count], most[count] = order, flows.gaining[edge]
+            stays += flows.rising[edge] * edges.widths[edge]
+            movable += stays * (units[order] != SHARE)
             due[count] = stays / edges.widths[edge]
             chances[count], released = edges.chances[edge], released - stays
             own_edges[count] = edge
             count += stays + flows.gaining[edge] > 1e-9
+        # Where a share rises by more than comes free, the others give way.
+        stay = max(1 + released / movable, 0.0) if released < 0 < movable else 1.0
         for one in range(count):
-            due[one] += released * most[one]
+            due[one] *= 1.0 if units[orders[one]] == SHARE else stay
+            due[one] += max(released, 0.0) * most[one]
             left -= due[one] * edges.widths[own_edges[one]]
-        orders[count], due[count] = unsold, left
+        orders[count], due[count] = unsold, max(left, 0.0)
         return count
 
     def ask_neighbours(board: int) -> float:
