@@ -33,6 +33,12 @@ from .services.run.results import get_run as get_run
 from .services.run.results import list_runs as list_runs
 from .services.sell.avails import AvailsResult as AvailsResult
 from .services.sell.avails import avails as avails
+from .services.sell.book import get_order as get_order
+from .services.sell.book import list_orders as list_orders
+from .services.sell.orders import OrderResult as OrderResult
+from .services.sell.orders import Refused as Refused
+from .services.sell.orders import add_order as add_order
+from .services.sell.orders import set_order as set_order
 from .services.study.backtest import BacktestResult as BacktestResult
 from .services.study.backtest import backtest as backtest
 from .services.study.delivery import score_delivery as score_delivery

@@ -131,6 +131,56 @@ class AvailsKeywords(TypedDict, total=False):
     """As for a plan."""
 
 
+class OrderKeywords(TypedDict, total=False):
+    """Each is read as a file's cell is. Empty text clears what an order has."""
+
+    flight: Dates
+    """The order's local dates, both included. Required for a new one."""
+    demand: str | float | None
+    """Such as 50000, "50k", or a share such as "20%". Required for a new order."""
+    unit: str | None
+    """impressions (default), reach, plays or share."""
+    client: str | None
+    """Whose order it is."""
+    price: str | float | None
+    """What it pays if it is met: its budget."""
+    hold: Time
+    """Only hold the time, through this day."""
+    spot: str | float | None
+    """The length of its ad, such as 30s. Default: each screen's spot."""
+    creative: Several
+    """The files that the screens play."""
+    priority: str | int | None
+    """The higher goes first. Below 0 it is preemptible. Default 0."""
+    hours: Several
+    """Such as 07:00-10:00."""
+    days: Several
+    """Such as mon-fri."""
+    zones: Several
+    """Such as Midtown, or 500 m of 40.758, -73.985."""
+    attributes: Several
+    """Only billboards that match, such as Borough=Queens."""
+    exclude: Several
+    """No billboards that match."""
+    billboards: Several
+    """Only those with these ids."""
+    screens: Several
+    """The same as `billboards`."""
+    category: str | None
+    """The advertiser's category, which billboards may ban."""
+    move_others: bool | None
+    """Save it even if others must move to other dates or screens."""
+    overbook: bool | None
+    """Save it even if it does not fit."""
+
+
+class AmendmentKeywords(OrderKeywords, total=False):
+    name: str | None
+    """A new name."""
+    status: str | None
+    """booked, held or cancelled."""
+
+
 class ExportKeywords(TypedDict, total=False):
     format: str | None
     """schedule, playlist or smil. Default: by the output's suffix."""
@@ -207,6 +257,11 @@ class LoadKeywords(TypedDict, total=False):
 class ListKeywords(LoadKeywords, total=False):
     replace: bool | None
     """The files are the whole list: what they lack goes."""
+
+
+class AdvertiserKeywords(ListKeywords, total=False):
+    sellers: str | None
+    """Where the files would revert what a seller has set: keep that, or revert it."""
 
 
 class BillboardKeywords(ListKeywords, total=False):

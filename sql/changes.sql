@@ -27,7 +27,7 @@ SELECT
     ) AS weekdays,
     jsonb_strip_nulls(
         (to_jsonb(a) || to_jsonb(t))
-        - '{id,market_id,position,saved_at,shown_attributes,shown_exclude}'::text[]
+        - '{id,market_id,position,saved_at,by_sellers,shown_attributes,shown_exclude}'::text[]
     ) AS written
 FROM fbsa.advertiser AS a
 INNER JOIN fbsa.targeting_text AS t ON a.id = t.id;

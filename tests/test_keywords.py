@@ -9,6 +9,7 @@ import fbsa_db
 from fbsa_db import allocation, keywords, settings
 from fbsa_db.files import options
 from fbsa_db.services.operate.markets import _MarketSettings
+from fbsa_db.services.sell import terms
 
 FUNCTIONS = [
     function
@@ -28,6 +29,9 @@ FUNCTIONS = [
         (keywords.MarketKeywords, _MarketSettings),
         (keywords.LoadKeywords, options.LoadOptions),
         (keywords.ListKeywords, options.ListOptions),
+        (keywords.AdvertiserKeywords, options.AdvertiserOptions),
+        (keywords.OrderKeywords, terms.OrderSettings),
+        (keywords.AmendmentKeywords, terms.AmendmentSettings),
         (keywords.BillboardKeywords, options.BillboardOptions),
         (keywords.CountKeywords, options.CountOptions),
         (keywords.TrajectoryKeywords, options.TrajectoryOptions),

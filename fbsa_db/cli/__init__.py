@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from fbsa_db.cli import database, jobs, load, playing, publishing, runs, selling, studies
+from fbsa_db.cli import database, jobs, load, orders, playing, publishing, runs, selling, studies
 from fbsa_db.cli.groups import Group
 from fbsa_db.cli.terminal import printable
 from fbsa_db.errors import FbsaError, InputError
@@ -25,6 +25,7 @@ _JOBS: dict[str, dict[str, Any]] = {
         "market": database.market,
         "plan": runs.plan,
         "avails": selling.avails,
+        "order": orders.app,
         "report": publishing.report,
     },
     "Put on air": {

@@ -48,6 +48,9 @@ _REPLACE: Flags = {"replace": (bool, None, "Retire or remove what the files no l
 _REPEATS: Flags = {
     "repeats": (str, "add|same", "When asked: count each of rows alike, or take them for one.")
 }
+_SELLERS: Flags = {
+    "sellers": (str, "keep|revert", "When asked: keep what sellers have set, or revert it.")
+}
 _SIZE: Flags = {"default_size": (str, "SIZE", "For billboards without one, such as '12 m2'.")}
 _DAYS: Flags = {"day_starts": (str, "TIME", "Where a date runs past midnight. Default: detected.")}
 _MOVEMENT: Flags = {
@@ -77,7 +80,7 @@ def trajectories(
 
 
 @app.command()
-@with_flags(_READING | _TIMES | _REPEATS | _REPLACE)
+@with_flags(_READING | _TIMES | _REPEATS | _REPLACE | _SELLERS)
 def advertisers(
     files: Files = None, market: Market = "default", json: Json = False, **flags: Any
 ) -> None:
@@ -148,10 +151,13 @@ def rejects(load_id: LoadId, json: Json = False) -> None:
 
 
 @app.command()
-def undo(load_id: LoadId) -> None:
+@with_flags(_SELLERS)
+def undo(load_id: LoadId, **flags: Any) -> None:
     """Take a load back. Finished runs stay as they are."""
     with showing_progress("Undoing the load"):
-        fbsa_db.undo_load(load_id)
+        notes = fbsa_db.undo_load(load_id, **flags)
+    for note in notes:
+        say(note)
     say(f"Load {load_id} is undone.")
     say_next("fbsa load list")
 

@@ -1,7 +1,7 @@
 """Reads and writes billboards, advertisers, zones and bookings as records, by their key."""
 
 from collections.abc import Iterable, Mapping
-from datetime import date, time
+from datetime import date, datetime, time
 from itertools import product, starmap
 from typing import Any, TypeVar
 
@@ -9,6 +9,7 @@ from geoalchemy2 import WKBElement
 from sqlalchemy import ARRAY, Connection, Integer, Text, any_, delete, literal, select
 from sqlalchemy.dialects.postgresql import insert
 
+from fbsa_db.db import views
 from fbsa_db.db.connection import run
 from fbsa_db.db.models import markets, orders
 from fbsa_db.db.models.base import columns_among, point_at
@@ -47,6 +48,21 @@ def billboard_codes(connection: Connection, market_id: int) -> set[str]:
 def order_ids(connection: Connection, market_id: int) -> dict[str, int]:
     """By name, retired ones too."""
     return _ids(connection, orders.Advertiser.name, market_id)
+
+
+def former_names(
+    connection: Connection, market: str, ids: Mapping[str, int], then: datetime | None = None
+) -> dict[str, str]:
+    """The present name for each that the orders of `ids` have had, and that none has now.
+
+    With `then`, a name means the order that had it at that time, whichever has it now.
+    """
+    names = {number: name for name, number in ids.items()}
+    changes = views.rows(connection, "order_change", "change_id", market=market, what="name")
+    changes = [one for one in changes if one["order_id"] in names]
+    unused = [one for one in changes if one["was"] not in ids]
+    since = [one for one in reversed(changes) if then and one["changed_at"] > then]
+    return {one["was"]: names[one["order_id"]] for one in unused + since}
 
 
 def write_records(

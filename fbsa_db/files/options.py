@@ -11,6 +11,8 @@ from fbsa_db.files.findings import BLANK
 from fbsa_db.settings import Duration, Moment, Settings, Texts
 
 Shape = Literal["checkins", "stays", "trips", "fixes", "polyline"]
+# What becomes of sellers' work that a load or an undo would revert.
+Sellers = Literal["keep", "revert"]
 
 MAX_ROW_BYTES = 8 * 2**20
 MAX_COLUMNS = 2_000
@@ -96,6 +98,14 @@ class LoadOptions(Settings):
 
 class ListOptions(LoadOptions):
     replace: bool = False
+
+
+class AdvertiserOptions(ListOptions):
+    sellers: Sellers | None = None
+
+
+class UndoOptions(Settings):
+    sellers: Sellers | None = None
 
 
 class BillboardOptions(ListOptions):

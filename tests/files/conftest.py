@@ -36,7 +36,7 @@ class Reader:
 
     def bookings(self, content, **options):
         def read(source, keyed):
-            read_bookings([source], keyed, {"A1", "A2"}, set(), [])
+            read_bookings([source], keyed, {"A1", "A2"}, {}, [])
 
         return list(self._listed(read, content, options, "UTC").values())
 

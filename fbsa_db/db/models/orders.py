@@ -5,6 +5,7 @@ alternatives; the tables apply together.
 """
 
 from datetime import date, datetime, time
+from typing import Any
 
 from geoalchemy2 import WKBElement
 from sqlalchemy import CheckConstraint, Identity, SmallInteger, UniqueConstraint, func
@@ -69,6 +70,8 @@ class Advertiser(Base):
     priority: Mapped[int] = mapped_column(server_default="0")
     # Time that is blocked later does not lessen what a share is owed.
     saved_at: Mapped[datetime] = mapped_column(server_default=func.now())
+    # What a load may not revert unasked. fbsa writes it; see files/records/amendments.py.
+    by_sellers: Mapped[dict[str, Any]] = mapped_column(server_default="{}")
 
 
 class TargetHours(Base):

@@ -1,5 +1,7 @@
 """Time that is already sold, or blocked."""
 
+from ast import literal_eval
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, Self
 
@@ -68,6 +70,12 @@ class Booking(Record):
     @property
     def key(self) -> str:
         return repr([self.billboard, self.starts, self.ends, self.advertiser])
+
+    @staticmethod
+    def renamed_key(key: str, names: Mapping[str, str]) -> str:
+        """A key once its buyer has the new name that `names` gives."""
+        *rest, buyer = literal_eval(key)
+        return repr([*rest, names.get(buyer, buyer)])
 
     def with_ad_of(self, stored: Self | None) -> Self:
         """A file with no column for the length or the creative leaves that as it is stored."""

@@ -315,6 +315,7 @@ class Order(Retirable):
         [],
     )
     position: int | None = None
+    by_sellers: dict[str, dict[str, Any]] = field(default_factory=dict)  # See amendments.py.
 
     def overlaps(self, other: "Order") -> bool:
         """Whether they have a day in common."""

@@ -2,7 +2,7 @@
 
 import difflib
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
@@ -50,10 +50,13 @@ def read_bookings(
     sources: Sequence[Source],
     keyed: KeyedRecords[ListOptions, Booking],
     billboards: Collection[str],
-    advertisers: Collection[str],
+    advertisers: Mapping[str, str],
     standing: Iterable[Booking],
 ) -> None:
-    """With what is `standing` and earlier in the files, a screen's shares cannot exceed 100%."""
+    """With what is `standing` and earlier in the files, a screen's shares cannot exceed 100%.
+
+    `advertisers` has the order that each name means.
+    """
     options = keyed.options
     mappers = [
         _map(open_table(source, Booking.roles(), options), options, billboards, advertisers)
@@ -71,7 +74,7 @@ def read_bookings(
         sold[booking.billboard][booking.key] = booking
     day_first = DayOrder(options, lambda: ((one.table, one.columns) for one in mappers))
     rows: list[_Row] = []
-    orders = {name.casefold(): name for name in advertisers}
+    orders = {called.casefold(): name for called, name in advertisers.items()}
     for mapper in mappers:
         check_columns(mapper, keyed.findings)
         if "advertiser" not in mapper.columns:
@@ -86,9 +89,9 @@ def read_bookings(
             unread = unread_cells(mapper, chunk)
             for row, booking, hours, days in _read(chunk, mapper, options, zone, day_first):
                 name = booking.advertiser
-                if name and name not in advertisers:
-                    is_nobody = name.lower() in _NOBODY
-                    name = orders.get(name.casefold(), None if is_nobody else name)
+                if name and advertisers.get(name) != name:
+                    unlisted = None if name.lower() in _NOBODY else name
+                    name = advertisers.get(name) or orders.get(name.casefold(), unlisted)
                     booking = replace(booking, advertiser=name)
                 pieces = _within(booking, hours, days, zone)
                 if booking.billboard not in billboards:

@@ -36,6 +36,8 @@ class KeyedRecords(Generic[_Options, _Row]):
     records: dict[str, _Row] = field(default_factory=dict)
     # The keys of billboards that no heading or flag named, which a market may know by their place.
     unnamed: set[str] = field(default_factory=set)
+    # The stored keys that --replace leaves, though no row has them.
+    spared: set[str] = field(default_factory=set)
     # Per key: what its rows had in the columns that are not read.
     unread: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
 

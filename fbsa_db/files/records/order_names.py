@@ -2,15 +2,17 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import date
+from itertools import product
 from typing import Literal, NamedTuple
 
 from fbsa_db.errors import InputError
 from fbsa_db.files.findings import OpenDoubt
 from fbsa_db.files.kinds.order import Order
 from fbsa_db.files.options import ListOptions
+from fbsa_db.files.records.amendments import as_filed
 
 # What a file's numbers are of. A campaign or a purchase order may have several orders, and a row's
 # number may change with the next file.
@@ -25,20 +27,25 @@ class OrderRow(NamedTuple):
 
 
 def named_orders(
-    rows: list[OrderRow], stored: dict[str, Order], options: ListOptions, played: set[str]
+    rows: list[OrderRow],
+    stored: dict[str, Order],
+    options: ListOptions,
+    played: set[str],
+    former: Mapping[str, str],
 ) -> dict[str, Order]:
     """A row is named by its advertiser; if that is not enough, by its number or its first day.
 
     An order keeps the name that it was first given, which logs go by. One that has `played` is not
-    taken for a row with other dates, or that would start with what the first has had.
+    taken for a row with other dates, or that would start with what the first has had. A row may
+    know an order by a `former` name, and by the terms that it had before a seller changed them.
     """
-    book = _Naming(rows, stored, options, played)
+    book = _Naming(rows, stored, options, played, former)
     book.match_numbers()
     book.match_dates()
     records = {}
     for place, row in enumerate(rows):
         order, name = row.order, book.name_of(place)
-        if "number" in order.given or name != row.name:
+        if "number" in order.given or row.name not in book.called(name):
             order = order.saying(client=order.client or row.name)
         if row.times > 1:
             order = replace(order, demand=order.demand * row.times, budget=order.budget * row.times)
@@ -48,32 +55,52 @@ def named_orders(
 
 class _Naming:
     def __init__(
-        self, rows: list[OrderRow], stored: dict[str, Order], options: ListOptions, played: set[str]
+        self,
+        rows: list[OrderRow],
+        stored: dict[str, Order],
+        options: ListOptions,
+        played: set[str],
+        former: Mapping[str, str],
     ) -> None:
         self.rows, self.stored, self.options, self.played = rows, stored, options, played
         self.repeats = Counter(row.name for row in rows)
         self.names: dict[int, str] = {}
         self.taken: set[str] = set()
-        active = {name: one for name, one in stored.items() if not one.retired}
-        self.clients = {one.client or name for name, one in active.items()}
+        # A file that has an order's new name means another by its former one.
+        self.former = {was: name for was, name in former.items() if name not in self.repeats}
+        self.earlier_names: dict[str, list[str]] = defaultdict(list)
+        for was, name in self.former.items():
+            self.earlier_names[name].append(was)
+        self.versions = {
+            name: [one, as_filed(one)] if one.by_sellers else [one] for name, one in stored.items()
+        }
+        self.clients: set[str] = set()
         # Per name that a row may have: the orders that were named from it.
         self.named_from: dict[str, list[str]] = defaultdict(list)
-        for name, one in sorted(active.items()):
-            is_by_number = name in (one.number, f"{one.client} {one.number}")
-            for own in {name, _undated(name), one.client if is_by_number else name}:
-                self.named_from[own or name].append(name)
+        for name in sorted(name for name, one in stored.items() if not one.retired):
+            origins = set()
+            for called, one in product(self.called(name), self.versions[name]):
+                self.clients.add(one.client or called)
+                is_by_number = called in (one.number, f"{one.client} {one.number}")
+                origins |= {called, _undated(called), (is_by_number and one.client) or called}
+            for own in origins:
+                self.named_from[own].append(name)
+
+    def called(self, name: str) -> list[str]:
+        return [name, *self.earlier_names.get(name, [])]
 
     def match_numbers(self) -> None:
         by_number = defaultdict(list)
-        for name, one in self.stored.items():
-            by_number[one.client, one.number].append(name)
+        for name, versions in self.versions.items():
+            for one in versions:
+                by_number[one.client, one.number].append((name, one))
         for place, (own, numbering, order, _) in enumerate(self.rows):
             # A mere row number says which order is meant only among those of one advertiser.
             is_telling = numbering != "row" or own not in self.stored or self.repeats[own] > 1
-            for name in by_number[order.client or own, order.number] * bool(
+            for name, one in by_number[order.client or own, order.number] * bool(
                 order.number and is_telling
             ):
-                if numbering == "order" or self.stored[name].overlaps(order):
+                if numbering == "order" or one.overlaps(order):
                     self._give(place, name)
 
     def match_dates(self) -> None:
@@ -83,19 +110,26 @@ class _Naming:
                 _dates(one) == _dates(row.order) and one.demand == row.order.demand
             ),
             lambda row, name, one: _dates(one) == _dates(row.order) and any(_dates(one)),
-            lambda row, name, one: one.overlaps(row.order) and row.name in (name, _undated(name)),
+            lambda row, name, one: (
+                one.overlaps(row.order)
+                and any(row.name in (own, _undated(own)) for own in self.called(name))
+            ),
         ]
         for is_meant in tests:
             for place, row in enumerate(self.rows):
                 others = [] if place in self.names else self._others(row)
-                meant = [name for name in others if is_meant(row, name, self.stored[name])]
+                meant = [
+                    name
+                    for name in others
+                    if any(is_meant(row, name, one) for one in self.versions[name])
+                ]
                 if len(meant) > 1 and is_meant is tests[-1]:
                     raise InputError(
                         f"Nothing was loaded: a row of {row.name!r} could change the order"
                         f" {' or '.join(map(repr, meant))}. Give it dates that only one of them"
                         " has, or list the others too."
                     )
-                for name in sorted(meant, key=lambda name: name != row.name):
+                for name in sorted(meant, key=lambda name: row.name not in self.called(name)):
                     self._give(place, name)
 
     def name_of(self, place: int) -> str:
@@ -145,20 +179,21 @@ class _Naming:
 
     def _new_name(self, row: OrderRow) -> str:
         own, numbering, order, _ = row
-        is_active = own in self.stored and not self.stored[own].retired
-        is_spent = own in self.played and not self.stored[own].overlaps(order)
+        plain = self.former.get(own, own)
+        is_active = plain in self.stored and not self.stored[plain].retired
+        is_spent = plain in self.played and not self.stored[plain].overlaps(order)
         if not order.number or (numbering == "row" and self.repeats[own] == 1):
-            if own not in self.taken and not (is_active or is_spent):
-                return own
+            if plain not in self.taken and not (is_active or is_spent):
+                return plain
             name = f"{own} {order.starts_on or order.ends_on or order.number}"
-            while name in self.taken or name in self.stored:
+            while name in self.taken or name in self.stored or name in self.former:
                 name += "+"
             return name
         has_others = not self.options.replace and own in self.clients
-        if self.repeats[own] == 1 and not (has_others or is_spent) and own not in self.taken:
-            return own
+        if self.repeats[own] == 1 and not (has_others or is_spent) and plain not in self.taken:
+            return plain
         name = order.number
-        while name in self.taken or name in self.repeats or name in self.stored:
+        while any(name in used for used in (self.taken, self.repeats, self.stored, self.former)):
             name = f"{own} {name}"
         return name
 

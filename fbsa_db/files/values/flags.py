@@ -4,6 +4,8 @@ Arrow is slow to import, so it is left until a value needs it.
 """
 
 import re
+import unicodedata
+from datetime import date, datetime, timedelta
 from typing import TYPE_CHECKING
 
 from fbsa_db.errors import InputError
@@ -46,6 +48,44 @@ def number_in(given: object) -> float:
     if not 0 <= number <= 1e18:
         raise InputError(f"{text!r} is not a number such as 1200, 1,200 or 1.5k, from 0 to 1e18")
     return number
+
+
+def date_in(given: object) -> date:
+    """A timestamp counts as the date on its own clock."""
+    text = str(given.date() if isinstance(given, datetime) else given).strip()
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        day = _written_date(text)
+    if not 1900 <= day.year < 2199:
+        raise InputError(f"{text} is not in the years 1900 to 2198")
+    return day
+
+
+def text_in(given: object) -> str:
+    """One name, however it was typed."""
+    if isinstance(given, bool) or not isinstance(given, str | int | float):
+        raise InputError(f"it must be text, not {given!r}")
+    text = unicodedata.normalize("NFC", str(given)).replace("\u00a0", " ").strip()
+    if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
+        raise InputError(f"{text!r} has a character that cannot be printed")
+    return text
+
+
+def _written_date(text: str) -> date:
+    from fbsa_db.files.values.times import is_day_first, read_times
+
+    cell = _cell(text)
+    try:
+        times = read_times(cell, _CELL, None, lambda: is_day_first([(_CELL, cell[_CELL])]))
+    except Doubt:
+        raise InputError(
+            f"{text!r} could have the day or the month first. Write it like 2027-03-01"
+        ) from None
+    # A bare number is a date only in a spreadsheet.
+    if not (times.known & times.date_only).all() or text.isdigit():
+        raise InputError(f"{text!r} is not a date such as 2027-03-01")
+    return date(1970, 1, 1) + timedelta(microseconds=int(times.micros[0]))
 
 
 def _share_in(text: str) -> float:

@@ -1,5 +1,6 @@
 """Earlier loads: listing them, their rejected rows, and undoing one."""
 
+from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import Connection, delete, func, select, update
@@ -13,9 +14,21 @@ from fbsa_db.db.models.counts import CountSeries
 from fbsa_db.db.models.loads import Load, RejectedRow
 from fbsa_db.db.models.markets import Billboard, Market
 from fbsa_db.db.models.plays import play
-from fbsa_db.db.records import delete_records, write_records
+from fbsa_db.db.records import (
+    delete_records,
+    former_names,
+    order_ids,
+    stored_records,
+    write_records,
+)
 from fbsa_db.errors import InputError
+from fbsa_db.files.kinds.booking import Booking
 from fbsa_db.files.kinds.models import MODELS
+from fbsa_db.files.kinds.order import Order
+from fbsa_db.files.options import UndoOptions
+from fbsa_db.services.load.common import BOOK_KINDS
+from fbsa_db.services.load.sellers import undone_beside_sellers
+from fbsa_db.settings import checked
 
 
 def list_loads(market: str | None = None) -> list[views.Row]:
@@ -38,13 +51,17 @@ def rejected_rows(load_id: int) -> list[views.Row]:
         return [dict(row) for row in found.mappings()]
 
 
-def undo_load(load_id: Id) -> None:
+def undo_load(load_id: Id, *, sellers: str | None = None) -> list[str]:
     """Put the market back as it was without this load. Finished runs stay as they are.
+
+    Gives notes on what became of sellers' work.
 
     Args:
         load_id: A load's id.
+        sellers: Where that would revert what a seller has set since: keep that, or revert it.
     """
-    load_id = id_in(load_id)
+    load_id, notes = id_in(load_id), []
+    sellers = checked(UndoOptions, sellers=sellers).sellers
     with transaction() as connection:
         run(connection, "markets.take_turn", market=_load(connection, load_id).market)
         load = _load(connection, load_id)
@@ -57,13 +74,14 @@ def undo_load(load_id: Id) -> None:
         elif load.kind == "counts":
             _undo_counts(connection, load)
         else:
-            _undo_records(connection, load)
+            notes = _undo_records(connection, load, sellers)
         connection.execute(delete(RejectedRow).where(RejectedRow.load_id == load_id))
         connection.execute(
             update(Load).where(Load.id == load_id).values(undone_at=func.now(), undo=None)
         )
         _forget_zone_if_empty(connection, load.market_id)
         measure_reach(connection, load.market)
+    return notes
 
 
 def _load(connection: Connection, load_id: int) -> Any:
@@ -72,6 +90,7 @@ def _load(connection: Connection, load_id: int) -> Any:
         Load.market_id,
         Load.kind,
         Load.undo,
+        Load.loaded_at,
         Load.undone_at,
         Market.name.label("market"),
     )
@@ -100,8 +119,8 @@ def _undo_movement(connection: Connection, load: Any) -> None:
 
 def _later_loads(connection: Connection, load: Any) -> Any:
     same_kind = Load.market_id == load.market_id, Load.kind == load.kind, Load.undone_at.is_(None)
-    later = select(Load.id, Load.undo).where(*same_kind, Load.id > load.id).order_by(Load.id.desc())
-    return connection.execute(later)
+    later = select(Load.id, Load.undo, Load.loaded_at).where(*same_kind, Load.id > load.id)
+    return connection.execute(later.order_by(Load.id.desc()))
 
 
 def _undo_counts(connection: Connection, load: Any) -> None:
@@ -114,13 +133,18 @@ def _undo_counts(connection: Connection, load: Any) -> None:
     connection.execute(delete(CountSeries).where(CountSeries.load_id == load.id))
 
 
-def _undo_records(connection: Connection, load: Any) -> None:
-    earlier = load.undo or {}
+def _undo_records(connection: Connection, load: Any, sellers: str | None) -> list[str]:
+    if load.kind in BOOK_KINDS:
+        run(connection, "ledger.take_turn", market_id=load.market_id)
+    earlier, notes = _records_before(connection, load, load), list[str]()
     for other in _later_loads(connection, load):
-        if earlier.keys() & (other.undo or {}).keys():
+        if earlier.keys() & _records_before(connection, load, other).keys():
             raise InputError(
                 f"Load {other.id} changed the same {load.kind} since. Undo that first."
             )
+    if load.kind == "advertisers":
+        stored = stored_records(connection, load.market_id, Order)
+        earlier, notes = undone_beside_sellers(earlier, stored, sellers)
     added = {key for key, record in earlier.items() if record is None}
     if load.kind in ("billboards", "advertisers"):
         role = load.kind.removesuffix("s")
@@ -134,8 +158,32 @@ def _undo_records(connection: Connection, load: Any) -> None:
             if used := added.intersection(connection.scalars(codes.where(Billboard.id.in_(ids)))):
                 raise InputError(f"The billboard {min(used)!r} has {kind}. Undo their load first.")
     delete_records(connection, load.market_id, load.kind, added)
-    restored = {key: MODELS[load.kind].from_json(one) for key, one in earlier.items() if one}
+    restored = {key: one for key, one in earlier.items() if one}
     write_records(connection, load.market_id, load.kind, restored)
+    return notes
+
+
+def _records_before(connection: Connection, like: Any, load: Any) -> dict[str, Any]:
+    """What a load of the market and kind of `like` changed, under the orders' present names."""
+    model = MODELS[like.kind]
+    records: dict[str, Any] = {
+        key: one and model.from_json(one) for key, one in (load.undo or {}).items()
+    }
+    if like.kind not in BOOK_KINDS:
+        return records
+    ids = order_ids(connection, like.market_id)
+    names = former_names(connection, like.market, ids, load.loaded_at)
+    if like.kind == "advertisers" or not names:
+        return {names.get(key, key): one for key, one in records.items()}
+    # A buyer that booked before there was an order of its name is still itself.
+    for row in run(connection, "records.bookings", market_id=like.market_id):
+        names.pop(row.record["client"], None)
+    return {
+        Booking.renamed_key(key, names): (
+            one and replace(one, advertiser=names.get(one.advertiser, one.advertiser))
+        )
+        for key, one in records.items()
+    }
 
 
 def _forget_zone_if_empty(connection: Connection, market_id: int) -> None:

@@ -6,18 +6,20 @@ from dataclasses import replace
 from sqlalchemy import Connection
 
 from fbsa_db.db.connection import run
-from fbsa_db.db.records import Orders, billboard_codes
+from fbsa_db.db.markets import Market
+from fbsa_db.db.records import Orders, billboard_codes, former_names, order_ids
 from fbsa_db.errors import InputError
 from fbsa_db.files.formats.sources import Source
-from fbsa_db.files.options import ListOptions
+from fbsa_db.files.options import AdvertiserOptions, ListOptions
 from fbsa_db.files.records.keyed import KeyedRecords
 from fbsa_db.files.records.order_names import OrderRow, named_orders
 from fbsa_db.files.records.orders import read_advertisers
+from fbsa_db.services.load.sellers import beside_sellers
 
 
 def orders_after(
     connection: Connection,
-    market_id: int,
+    market: Market,
     sources: Sequence[Source],
     keyed: KeyedRecords[ListOptions, OrderRow],
     stored: Orders,
@@ -25,14 +27,20 @@ def orders_after(
     is_trial: bool = False,
 ) -> Orders:
     """The records of the orders that the sources speak of. Nothing is written."""
-    billboards = billboard_codes(connection, market_id)
+    billboards = billboard_codes(connection, market.id)
     for source in sources:
         read_advertisers(source, keyed, billboards, takes_proposals=is_trial)
     # A trial loses nothing by moving an order, and says that it does.
     options = keyed.options.model_copy(update={"repeats": "same"}) if is_trial else keyed.options
-    played = {row.name for row in run(connection, "records.played", market_id=market_id)}
-    named = named_orders(list(keyed.records.values()), stored, options, played)
+    played = {row.name for row in run(connection, "records.played", market_id=market.id)}
+    former = former_names(connection, market.name, order_ids(connection, market.id))
+    named = named_orders(list(keyed.records.values()), stored, options, played, former)
     records = {name: order.over(stored.get(name)) for name, order in named.items()}
+    if isinstance(options, AdvertiserOptions):
+        written = {row.name for row in keyed.records.values()}
+        records, keyed.spared = beside_sellers(
+            records, named, written, stored, options, keyed.findings
+        )
     for name, order in records.items():
         earlier = stored.get(name)
         is_longer = (

@@ -9,13 +9,15 @@ from itertools import islice
 from statistics import median
 from typing import Any, Unpack
 
-from fbsa_db.db.connection import one
+from fbsa_db.db.connection import one, run
 from fbsa_db.db.markets import check_loops, today_in, unknown_names
+from fbsa_db.db.measuring import measure_reach
 from fbsa_db.db.packed import moment
 from fbsa_db.db.records import (
     Orders,
     billboard_codes,
     delete_records,
+    former_names,
     order_ids,
     stored_records,
     write_records,
@@ -28,7 +30,7 @@ from fbsa_db.files.kinds.models import MODELS
 from fbsa_db.files.kinds.order import Order
 from fbsa_db.files.kinds.record import Record, Retirable
 from fbsa_db.files.kinds.zone import Zone
-from fbsa_db.files.options import BillboardOptions, ListOptions
+from fbsa_db.files.options import AdvertiserOptions, BillboardOptions, ListOptions
 from fbsa_db.files.records.billboard_sizes import default_size
 from fbsa_db.files.records.billboards import read_billboards
 from fbsa_db.files.records.bookings import read_bookings
@@ -36,9 +38,9 @@ from fbsa_db.files.records.keyed import KeyedRecords
 from fbsa_db.files.records.order_names import OrderRow
 from fbsa_db.files.records.zones import read_zones
 from fbsa_db.files.values.contact_details import contact_kind
-from fbsa_db.keywords import BillboardKeywords, ListKeywords
+from fbsa_db.keywords import AdvertiserKeywords, BillboardKeywords, ListKeywords
 from fbsa_db.progress import Progress, silent
-from fbsa_db.services.load.common import Loading, LoadResult, run_load
+from fbsa_db.services.load.common import BOOK_KINDS, Loading, LoadResult, run_load
 from fbsa_db.services.load.identities import as_stored
 from fbsa_db.services.load.orders import orders_after
 from fbsa_db.services.load.sources import Data
@@ -84,7 +86,7 @@ def load_advertisers(
     market: str = "default",
     *,
     progress: Progress = silent,
-    **options: Unpack[ListKeywords],
+    **options: Unpack[AdvertiserKeywords],
 ) -> LoadResult:
     """Load advertisers.
 
@@ -92,10 +94,10 @@ def load_advertisers(
         paths: Files or folders, a frame, dicts, or a SELECT; None with `table`.
         market: The market's name.
         progress: Is told each step as it begins.
-        **options: The command's flags. `keywords.ListKeywords` says what each is.
+        **options: The command's flags. `keywords.AdvertiserKeywords` says what each is.
     """
     return _load(
-        "advertisers", paths, market, checked(ListOptions, **options), progress, _advertisers
+        "advertisers", paths, market, checked(AdvertiserOptions, **options), progress, _advertisers
     )
 
 
@@ -145,12 +147,16 @@ def _write(read: _Reader, loading: Loading[Any], progress: Progress) -> LoadResu
     connection, kind, options = loading.connection, loading.kind, loading.options
     progress(f"Reading {kind}")
     market_id = loading.market.id
+    if kind in BOOK_KINDS:
+        run(connection, "ledger.take_turn", market_id=market_id)
     stored: dict[str, Any] = stored_records(connection, market_id, MODELS[kind])
-    wanted = read(loading, KeyedRecords(options, loading.whereabouts, loading.findings), stored)
+    keyed: KeyedRecords[Any, Any] = KeyedRecords(options, loading.whereabouts, loading.findings)
+    wanted = read(loading, keyed, stored)
     loading.check()
 
     changed = {key: record for key, record in wanted.items() if record != stored.get(key)}
-    unlisted = [key for key in stored if key not in wanted] if options.replace else []
+    staying = wanted.keys() | keyed.spared
+    unlisted = [key for key in stored if key not in staying] if options.replace else []
     progress(f"Writing {kind}")
     write_records(connection, market_id, kind, changed)
     if issubclass(MODELS[kind], Retirable):
@@ -179,6 +185,9 @@ def _write(read: _Reader, loading: Loading[Any], progress: Progress) -> LoadResu
                 f"{problem} Runs are refused until it is loaded, if the order is part of them. A"
                 " roll leaves the order out."
             )
+    if kind in BOOK_KINDS and not options.is_trial:
+        progress("Weighing the book")
+        _say_if_it_fits(loading)
 
     undo = {key: stored[key].as_json() if key in stored else None for key in [*changed, *unlisted]}
     return loading.end(
@@ -190,8 +199,19 @@ def _write(read: _Reader, loading: Loading[Any], progress: Progress) -> LoadResu
     )
 
 
+def _say_if_it_fits(loading: Loading[Any]) -> None:
+    from fbsa_db.services.sell.check import book_notes  # Slow to import.
+
+    measure_reach(loading.connection, loading.market.name)
+    for note in book_notes(loading.connection, loading.market):
+        loading.findings.note(note)
+
+
 def _only_says_more(earlier: Record | None, record: Record) -> bool:
-    """Whether it is the same billboard with the same attributes, of which more are understood."""
+    """Whether it is the same billboard with the same attributes, of which more are understood, or
+    a seller's order that the file now has too."""
+    if isinstance(earlier, Order) and isinstance(record, Order) and earlier.by_sellers:
+        return replace(earlier, by_sellers=record.by_sellers, position=record.position) == record
     return isinstance(earlier, Billboard) and all(
         old == getattr(record, name) or (old is None and name in _ALSO_ATTRIBUTES)
         for name, old in earlier.as_json().items()
@@ -220,7 +240,7 @@ def _billboards(
 def _advertisers(
     loading: Loading[Any], keyed: KeyedRecords[ListOptions, OrderRow], stored: Orders
 ) -> Orders:
-    return orders_after(loading.connection, loading.market.id, loading.sources, keyed, stored)
+    return orders_after(loading.connection, loading.market, loading.sources, keyed, stored)
 
 
 def _zones(
@@ -235,7 +255,12 @@ def _bookings(
     loading: Loading[Any], keyed: KeyedRecords[ListOptions, Booking], stored: dict[str, Booking]
 ) -> dict[str, Booking]:
     billboards = billboard_codes(loading.connection, loading.market.id)
-    advertisers = set(order_ids(loading.connection, loading.market.id))
+    ids = order_ids(loading.connection, loading.market.id)
+    former = former_names(loading.connection, loading.market.name, ids)
+    # A buyer that booked before there was an order of its name is still itself.
+    buyers = {one.advertiser for one in stored.values()}
+    advertisers = {was: name for was, name in former.items() if was not in buyers}
+    advertisers |= {name: name for name in ids}
     standing = [] if keyed.options.replace else list(stored.values())
     read_bookings(loading.sources, keyed, billboards, advertisers, standing)
     if ends := [end for one in keyed.records.values() for end in (one.starts, one.ends)]:
@@ -280,6 +305,7 @@ def _warn_of_contact_details(loading: Loading[Any], records: _Billboards) -> Non
 def _shown(kind: str, key: str, record: Record) -> dict[str, Any]:
     if isinstance(record, Booking):
         return record.as_json() | {"starts": moment(record.starts), "ends": moment(record.ends)}
-    hidden = ("retired", "position", "area", "size_is_m2", *["attributes"] * (kind == "billboards"))
+    hidden = ["retired", "position", "by_sellers", "area", "size_is_m2"]
+    hidden += ["attributes"] * (kind == "billboards")
     shown = {name: value for name, value in record.as_json().items() if name not in hidden}
     return {kind.removesuffix("s"): key} | shown

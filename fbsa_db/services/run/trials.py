@@ -62,7 +62,7 @@ def _read(
     )
     try:
         sources = sources_of("advertisers", data, keyed.options, [])[0]
-        records = orders_after(connection, market.id, sources, keyed, stored, is_trial=True)
+        records = orders_after(connection, market, sources, keyed, stored, is_trial=True)
     except InputError as error:
         cause = str(error).removeprefix("Nothing was loaded: ")
         if isinstance(error, Doubt) or " --" in cause:

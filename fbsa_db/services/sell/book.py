@@ -1,0 +1,67 @@
+"""Finds and shows orders. It reads only the report views, so that any role may."""
+
+import unicodedata
+from collections.abc import Collection, Mapping
+
+from fbsa_db.db import views
+from fbsa_db.db.connection import transaction
+from fbsa_db.db.records import former_names
+from fbsa_db.errors import InputError, near_matches
+from fbsa_db.services.views import require_market
+
+_DELIVERY = ("delivered", "daily_need", "projected", "projected_fill", "earned", "pooled")
+
+
+def list_orders(market: str = "default") -> list[views.Row]:
+    """Rows of the view `advertiser`, by name, each with its delivery from `ledger`.
+
+    Args:
+        market: The market's name.
+    """
+    with transaction(snapshot=True) as connection:
+        orders = views.rows(connection, "advertiser", "advertiser", market=market)
+        if not orders:
+            require_market(connection, market)
+        ledger = {row["order_id"]: row for row in views.rows(connection, "ledger", market=market)}
+    return [row | {name: ledger[row["order_id"]][name] for name in _DELIVERY} for row in orders]
+
+
+def get_order(name: str, market: str = "default") -> views.Row:
+    """An order as `list_orders` gives it, and under `changes` its rows of `order_change`.
+
+    Args:
+        name: The order's name, or a former one. A retired order has only what `ledger` has.
+        market: The market's name.
+    """
+    with transaction(snapshot=True) as connection:
+        orders = views.rows(connection, "advertiser", market=market)
+        if not orders:
+            require_market(connection, market)
+        orders += views.rows(connection, "ledger", market=market, status="retired")
+        book = {row["advertiser"]: row for row in orders}
+        ids = {name: row["order_id"] for name, row in book.items()}
+        if (found := order_named(name, book, former_names(connection, market, ids))) is None:
+            raise no_such_order(name, book)
+        own = {"market": market, "order_id": ids[found]}
+        [ledger] = views.rows(connection, "ledger", limit=None, **own)
+        changes = views.rows(connection, "order_change", "change_id", limit=None, **own)
+    return book[found] | {name: ledger[name] for name in _DELIVERY} | {"changes": changes}
+
+
+def order_named(asked: str, names: Collection[str], former: Mapping[str, str]) -> str | None:
+    """The order that has this name or had it, failing that in any letter case."""
+    known = dict(former) | {name: name for name in names}
+    if asked in known:
+        return known[asked]
+    meant = sorted({now for name, now in known.items() if _folded(name) == _folded(asked)})
+    if len(meant) > 1:
+        raise InputError(f"{asked!r} could be the order {' or '.join(map(repr, meant))}.")
+    return meant[0] if meant else None
+
+
+def no_such_order(asked: str, names: Collection[str]) -> InputError:
+    return InputError(f"There is no order {asked!r}. {near_matches(str(asked), names)}")
+
+
+def _folded(name: object) -> str:
+    return unicodedata.normalize("NFC", " ".join(str(name).split())).casefold()
