@@ -1,0 +1,1 @@
+from tests.services.air.conftest import screens  # noqa: F401
