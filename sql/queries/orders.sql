@@ -6,7 +6,7 @@ SELECT
     fbsa.acting_role() AS role,
     fbsa.is_reader() AS is_reader,
     fbsa.today_in(timezone) AS today,
-    to_char(timezone(coalesce(timezone, 'UTC'), now()), 'YYYY-MM-DD HH24:MI') AS local_time
+    to_char(timezone('UTC', now()), 'YYYY-MM-DD HH24:MI:SS"Z"') AS signed_at
 FROM fbsa.market
 WHERE id = %(market_id)s;
 

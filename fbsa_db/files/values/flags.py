@@ -6,6 +6,7 @@ Arrow is slow to import, so it is left until a value needs it.
 import re
 import unicodedata
 from datetime import date, datetime, timedelta
+from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from fbsa_db.errors import InputError
@@ -36,7 +37,7 @@ def demand_in(given: object, unit: str | None = None) -> tuple[float, str]:
 def number_in(given: object) -> float:
     """Such as 1200, 1.5k or €1,200, and not below 0."""
     text = str(given).strip()
-    if type(given) in (int, float) or re.fullmatch("[0-9]+", text):
+    if type(given) in (int, float, Decimal) or re.fullmatch("[0-9]+", text):
         number = float(text)
     else:
         try:

@@ -180,6 +180,7 @@ def _lies_within(inner: Order, outer: Order) -> bool:
 def _save(
     intent: _Intent, name: str, market: str, flags: AmendmentSettings, progress: Progress
 ) -> OrderResult:
+    name = name if isinstance(name, str) else _new_name(name)
     with transaction(snapshot=True) as connection:
         change = _change(connection, intent, name, get_market(connection, market), flags)
     # What is slow is done before other sellers have to wait.
@@ -248,15 +249,15 @@ def _change(
             f"The order {name!r} is for {before.client!r}. Give a new order another name, or to"
             ' change the client of that one, send its name as "order".'
         )
-    if flags.name and name not in book.keys() & {old_name}:
+    if flags.name and name != old_name:
         _check_free(name, old_name, book, former)
     change = _Change(market, seller.today, seller, old_name, name, before, after, notes)
-    if before is None or change.terms:
+    if after is not before:
         _check_terms(connection, change, flags)
     return change
 
 
-def _new_name(asked: str) -> str:
+def _new_name(asked: object) -> str:
     try:
         return name_in(asked)
     except InputError as error:
@@ -352,7 +353,7 @@ def _store(connection: Connection, change: _Change) -> None:
     is_renamed = before is not None and change.name != change.old_name
     if is_renamed:
         run(connection, "orders.rename", **key, old_name=change.old_name)
-    by, at = change.seller.role, change.seller.local_time
+    by, at = change.seller.role, change.seller.signed_at
     order = signed(before, change.after, by, at, is_renamed=is_renamed)
     write_records(connection, change.market.id, "advertisers", {change.name: order})
     if before and change.is_enlarged and (before.starts_on or "") > str(change.today):

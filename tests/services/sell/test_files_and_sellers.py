@@ -53,7 +53,7 @@ def test_a_load_asks_before_it_reverts(sql, cli, csv_file):
     [(role,)] = sql("SELECT current_user")
     said = load(code=2)
     assert re.search(
-        rf"'Ant': demand set by {role} on \d+-\d+-\d+ \d+:\d+ to 200 plays, not 100 plays", said
+        rf"'Ant': demand set by {role} on \d+-\d+-\d+ [\d:]+Z to 200 plays, not 100 plays", said
     )
     assert "--sellers ___" in said and "creative" not in said
     assert "Nothing in these 2 rows is new" in load("--sellers", "keep")
