@@ -1,6 +1,7 @@
 """Errors whose message is meant for the user: it names the cause and the way out."""
 
 import difflib
+import math
 from collections.abc import Iterable
 
 
@@ -31,3 +32,10 @@ def listed(names: list[str], most: int, count: int | None = None) -> str:
 def so_many(count: float, noun: str) -> str:
     """For a noun whose plural adds an s."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def bookable(amount: float, unit: str) -> str:
+    """Rounded down, so that what is printed can be booked."""
+    if unit == "share":
+        return f"{math.floor(amount * 1000 + 1e-6) / 10:.1f}%"
+    return f"{math.floor(amount + 1e-9):,}"

@@ -96,17 +96,7 @@ class RequestKeywords(AllocateKeywords, total=False):
     """When the rebalanced plan or the roll takes over. Default: next midnight."""
 
 
-class AvailsKeywords(TypedDict, total=False):
-    flight: Dates
-    """The new order's local dates, both included. Required."""
-    unit: str | None
-    """impressions (default), reach, plays or share."""
-    demand: float | str | None
-    """Answer yes or no for so much, such as 50000 or "20%"."""
-    by: str | None
-    """Break the answer down by day or by screen."""
-    from_: Time
-    """The first local day that may change. Default: tomorrow."""
+class _TargetingKeywords(TypedDict, total=False):
     hours: Several
     """Such as 07:00-10:00."""
     days: Several
@@ -127,11 +117,24 @@ class AvailsKeywords(TypedDict, total=False):
     """The advertiser's category, which billboards may ban."""
     spot: str | float | None
     """The length of its ad, such as 30s. Default: each screen's spot."""
+
+
+class AvailsKeywords(_TargetingKeywords, total=False):
+    flight: Dates
+    """The new order's local dates, both included. Required."""
+    unit: str | None
+    """impressions (default), reach, plays or share."""
+    demand: float | str | None
+    """Answer yes or no for so much, such as 50000 or "20%"."""
+    by: str | None
+    """Break the answer down by day or by screen."""
+    from_: Time
+    """The first local day that may change. Default: tomorrow."""
     radius: float | None
     """As for a plan."""
 
 
-class OrderKeywords(TypedDict, total=False):
+class OrderKeywords(_TargetingKeywords, total=False):
     """Each is read as a file's cell is. Empty text clears what an order has."""
 
     flight: Dates
@@ -146,28 +149,10 @@ class OrderKeywords(TypedDict, total=False):
     """What it pays if it is met: its budget."""
     hold: Time
     """Only hold the time, through this day."""
-    spot: str | float | None
-    """The length of its ad, such as 30s. Default: each screen's spot."""
     creative: Several
     """The files that the screens play."""
     priority: str | int | None
     """The higher goes first. Below 0 it is preemptible. Default 0."""
-    hours: Several
-    """Such as 07:00-10:00."""
-    days: Several
-    """Such as mon-fri."""
-    zones: Several
-    """Such as Midtown, or 500 m of 40.758, -73.985."""
-    attributes: Several
-    """Only billboards that match, such as Borough=Queens."""
-    exclude: Several
-    """No billboards that match."""
-    billboards: Several
-    """Only those with these ids."""
-    screens: Several
-    """The same as `billboards`."""
-    category: str | None
-    """The advertiser's category, which billboards may ban."""
     move_others: bool | None
     """Save it even if others must move to other dates or screens."""
     overbook: bool | None

@@ -30,9 +30,7 @@ _ORDER: Flags = {
     **only(ENQUIRY, "spot"),
     "creative": (str, "FILES", "What the screens play; several are parted by ;."),
     "priority": (str, "N", "The higher goes first. Below 0 it is preemptible. Default 0."),
-    **only(ENQUIRY, "hours days zones attributes exclude billboards"),
-    "screens": (str, "IDS", "The same as --billboards."),
-    **only(ENQUIRY, "category"),
+    **only(ENQUIRY, "hours days zones attributes exclude billboards screens segments category"),
     "move_others": (bool, None, "Save it even if others must move to other dates or screens."),
     "overbook": (bool, None, "Save it even if it does not fit."),
 }

@@ -9,7 +9,7 @@ import fbsa_db
 from fbsa_db.cli.flags import ENQUIRY, Json, Market, Verbose, with_flags
 from fbsa_db.cli.terminal import market_flag, say, say_json, say_next, say_table
 from fbsa_db.cli.waiting import showing_progress
-from fbsa_db.errors import listed
+from fbsa_db.errors import bookable, listed
 
 if TYPE_CHECKING:
     from fbsa_db.services.sell.avails import AvailsResult
@@ -40,18 +40,18 @@ def say_avails(found: "AvailsResult") -> None:
 
     def amount(name: str) -> str:
         value, low, high = (getattr(found, name + end) for end in ("", "_low", "_high"))
-        ends = f" ({_shown(low, unit)} to {_shown(high, unit)})" * (low < high)
-        return f"{_shown(value, unit)} {unit}{ends}"
+        ends = f" ({bookable(low, unit)} to {bookable(high, unit)})" * (low < high)
+        return f"{bookable(value, unit)} {unit}{ends}"
 
     if found.fits is not None and found.demand is not None:
         asked = f"{found.demand:.2%}" if unit == "share" else f"{found.demand:,.0f} {unit}"
         if not found.fits:
-            say(f"No: the most that fits is {_shown(found.available, unit)}, and not {asked}.")
+            say(f"No: the most that fits is {bookable(found.available, unit)}, and not {asked}.")
         elif found.would_move:
             say(f"Yes, {asked} fits if these move: {listed(found.would_move, 20)}.")
         else:
             say(f"Yes, {asked} fits.")
-    say(f"Available: {amount('available')}, of a capacity of {_shown(found.capacity, unit)}.")
+    say(f"Available: {amount('available')}, of a capacity of {bookable(found.capacity, unit)}.")
     say(f"Free, with no other order moved off these dates: {amount('free')}.")
     if found.list_price is not None:
         what = "what is available" if found.demand is None else "the demand"
@@ -67,7 +67,7 @@ def _say_rows(found: "AvailsResult") -> None:
     names = "capacity", "available", "free"
 
     def shown(amount: float) -> Any:
-        return _shown(amount, "share") if found.unit == "share" else math.floor(amount + 1e-6)
+        return bookable(amount, "share") if found.unit == "share" else math.floor(amount + 1e-6)
 
     say_table(
         [
@@ -76,10 +76,3 @@ def _say_rows(found: "AvailsResult") -> None:
         ]
     )
     say()
-
-
-def _shown(amount: float, unit: str) -> str:
-    """Rounded down, so that what is printed can be booked."""
-    if unit == "share":
-        return f"{math.floor(amount * 1000 + 1e-6) / 10:.1f}%"
-    return f"{math.floor(amount + 1e-9):,}"

@@ -13,6 +13,7 @@ from fbsa_db.db.connection import one, run
 from fbsa_db.db.models import markets
 from fbsa_db.db.records import Orders
 from fbsa_db.errors import InputError, near_matches
+from fbsa_db.files.kinds.order import Order
 from fbsa_db.forecast.public_holidays import Holidays
 from fbsa_db.settings import MAX_LOOP_POSITIONS
 
@@ -37,6 +38,10 @@ class Market:
     @property
     def holidays_in_use(self) -> Holidays:
         return Holidays.of(self.holidays, self.timezone)
+
+    def hides(self, attribute: str) -> bool:
+        """From readers."""
+        return attribute.lower() in {name.lower() for name in self.hidden_attributes}
 
     @property
     def zone(self) -> str:
@@ -82,6 +87,13 @@ def check_loops(connection: Connection, market_id: int) -> None:
             f" {found.loop_seconds:g} s. Each comes from the billboard's row, or else from"
             " `fbsa market --loop --spot`."
         )
+
+
+def refuse_hidden(market: Market, order: Order) -> None:
+    """For a reader, whom the answer would tell which billboards have a hidden value."""
+    for name, *_ in order.attributes:
+        if market.hides(name):
+            raise InputError(f"The attribute {name!r} is hidden, so this role cannot target it.")
 
 
 def unknown_names(

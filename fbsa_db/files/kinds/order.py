@@ -325,6 +325,10 @@ class Order(Retirable):
 
 def targeting_in(flags: Mapping[str, Any]) -> dict[str, Any]:
     """The fields that flags give, each written as its column would be."""
+    if flags.get("screens"):
+        if flags.get("billboards"):
+            raise InputError("--screens is another name for --billboards. Give only one of them.")
+        flags = {**flags, "billboards": flags["screens"]}
     parsed = {}
     for name, role in Order.roles().items():
         if name in TARGETING and role.parse:

@@ -59,8 +59,6 @@ def avails(
 
 
 def _as_order(enquiry: Enquiry) -> Order:
-    if enquiry.screens and enquiry.billboards:
-        raise InputError("--screens is another name for --billboards. Give only one of them.")
     try:
         demand, unit = (
             demand_in(enquiry.demand, enquiry.unit) if enquiry.demand else (1, enquiry.unit)
@@ -74,5 +72,5 @@ def _as_order(enquiry: Enquiry) -> Order:
         spot_seconds=enquiry.spot,
         starts_on=str(enquiry.flight[0]),
         ends_on=str(enquiry.flight[1]),
-        **targeting_in(vars(enquiry) | {"billboards": enquiry.billboards or enquiry.screens}),
+        **targeting_in(vars(enquiry)),
     )

@@ -11,7 +11,7 @@ from fbsa_db.arrays import ratio
 from fbsa_db.cores import sums_in_one_order
 from fbsa_db.db.connection import one, transaction
 from fbsa_db.db.inventory import pull_orders
-from fbsa_db.db.markets import Market, get_market
+from fbsa_db.db.markets import Market, get_market, refuse_hidden
 from fbsa_db.errors import InputError, listed, so_many
 from fbsa_db.files.kinds import order
 from fbsa_db.planning.instance import NO_DEMAND
@@ -46,10 +46,8 @@ def check_question(
     progress("Reading the market")
     state = MarketState.read(connection, market, enquiry.radius)
     is_reader = one(connection, "markets.is_reader").is_reader
-    hidden = {name.lower() for name in market.hidden_attributes}
-    for name, *_ in record.attributes if is_reader else []:
-        if name.lower() in hidden:
-            raise InputError(f"The attribute {name!r} is hidden, so this role cannot target it.")
+    if is_reader:
+        refuse_hidden(market, record)
     first, notes = _first_day(state, enquiry.flight, enquiry.from_)
     demand = record.demand if enquiry.demand else None
     [new] = pull_orders(connection, market, {"": record}, with_stored=False)

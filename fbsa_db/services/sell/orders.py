@@ -9,14 +9,13 @@ from typing import Any, Literal, Unpack
 
 from sqlalchemy import Connection
 
-from fbsa_db.cores import sums_in_one_order
 from fbsa_db.db import views
 from fbsa_db.db.connection import Overtaken, one, run, transaction
-from fbsa_db.db.markets import Market, get_market, unknown_names
+from fbsa_db.db.markets import Market, get_market, refuse_hidden, unknown_names
 from fbsa_db.db.measuring import measure_reach
 from fbsa_db.db.records import former_names, order_ids, stored_records, write_records
-from fbsa_db.errors import InputError, listed
-from fbsa_db.files.kinds.order import Order
+from fbsa_db.errors import InputError, bookable, listed
+from fbsa_db.files.kinds.order import Order, targeting_in
 from fbsa_db.files.records.amendments import differing, signed
 from fbsa_db.keywords import AmendmentKeywords, OrderKeywords
 from fbsa_db.progress import Progress, silent
@@ -176,7 +175,6 @@ def _lies_within(inner: Order, outer: Order) -> bool:
     return starts_within and (inner.ends_on or "9") <= (outer.ends_on or "9")
 
 
-@sums_in_one_order()
 def _save(
     intent: _Intent, name: str, market: str, flags: AmendmentSettings, progress: Progress
 ) -> OrderResult:
@@ -227,7 +225,9 @@ def _change(
     if old_name is None and intent == "set":
         raise no_such_order(asked, [name for name, order in book.items() if not order.retired])
     before = book[old_name] if old_name else None
-    unseen = {name.lower() for name in market.hidden_attributes if seller.is_reader}
+    targeted = Order(demand=1, **targeting_in(vars(flags)))
+    if seller.is_reader:
+        refuse_hidden(market, targeted)
     notes = [f"{asked!r} is the order {old_name!r}."] * (old_name not in (None, asked))
     name = flags.name or old_name or _new_name(asked)
     if before and before.retired and (intent == "add" or not flags.status):
@@ -235,7 +235,8 @@ def _change(
             f"The order {old_name!r} is retired, and keeps its name in the ledger. Give a new order"
             f" another name, or revive that one with `{_setting(name, market)} --status booked`."
         )
-    after = order_from(flags, None if intent == "add" else before, unseen)
+    base = None if intent == "add" else before
+    after = order_from(flags, base, lambda name: seller.is_reader and market.hides(name))
     if before and intent == "add":
         if others := differing(before, after):
             raise InputError(
@@ -253,7 +254,7 @@ def _change(
         _check_free(name, old_name, book, former)
     change = _Change(market, seller.today, seller, old_name, name, before, after, notes)
     if after is not before:
-        _check_terms(connection, change, flags)
+        _check_terms(connection, change, flags, targeted)
     return change
 
 
@@ -283,15 +284,16 @@ def _check_free(
         raise InputError(f"Bad name: {name!r} is {whose} of the order {holder!r}.")
 
 
-def _check_terms(connection: Connection, change: _Change, flags: AmendmentSettings) -> None:
+def _check_terms(
+    connection: Connection, change: _Change, flags: AmendmentSettings, targeted: Order
+) -> None:
     after, today = change.after, change.today
     if has_lapsed(after, today):
         lapsed = f"The hold until {after.hold_until} has lapsed: today is {today}."
         if flags.hold or flags.status:
             raise InputError(f"{lapsed} Give a later day with --hold.")
         change.notes.append(f"{lapsed} Renew it with --hold, or confirm it with --status booked.")
-    asked = {change.name: Order(demand=1, **flags.targeting())}
-    if problems := unknown_names(connection, change.market.id, asked)[1]:
+    if problems := unknown_names(connection, change.market.id, {change.name: targeted})[1]:
         raise InputError(" ".join(one.replace("Advertiser", "Order", 1) for one in problems))
     if change.before is None or "flight" in change.terms:
         change.notes.extend(_notes_on_dates(after, change.before, today))
@@ -362,18 +364,11 @@ def _store(connection: Connection, change: _Change) -> None:
 
 def _room(check: AvailsResult, order: Order) -> str:
     asked = check.demand or 0
-    free, available = (_amount(one, check.unit) for one in (check.free, check.available))
+    free, available = (bookable(one, check.unit) for one in (check.free, check.available))
     verb = "asks for" if math.isclose(asked, order.demand) else "still needs"
     wanted = f"{asked * 100:.4g}%" if check.unit == "share" else f"{asked:,.0f} {check.unit}"
     moving = f", or {free} with nobody moved" * (free != available)
     return f"It {verb} {wanted}, and the most that fits is {available}{moving}."
-
-
-def _amount(figure: float, unit: str) -> str:
-    """Rounded down, so that what is printed can be booked."""
-    if unit == "share":
-        return f"{math.floor(figure * 1000 + 1e-6) / 10:g}%"
-    return f"{math.floor(figure + 1e-9):,}"
 
 
 def _effects(check: AvailsResult, verb: str) -> str:

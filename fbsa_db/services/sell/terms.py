@@ -1,7 +1,7 @@
 """The flags of `fbsa order add` and `set`, and the order that they make."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
 from typing import Annotated, Any, Self
@@ -86,20 +86,10 @@ class OrderSettings(Settings):
     exclude: Listed | None = None
     billboards: Listed | None = None
     screens: Listed | None = None
+    segments: Listed | None = None
     category: _Text | None = None
     move_others: bool = False
     overbook: bool = False
-
-    @model_validator(mode="after")
-    def _names_screens_once(self) -> Self:
-        if self.screens is not None and self.billboards is not None:
-            raise InputError("--screens and --billboards are the same, so give only one")
-        return self
-
-    def targeting(self) -> dict[str, Any]:
-        """The fields of all targeting, which are empty where no flag is given."""
-        flags = vars(self) | {"billboards": self.billboards or self.screens}
-        return targeting_in(flags)
 
 
 class AmendmentSettings(OrderSettings):
@@ -115,8 +105,10 @@ class AmendmentSettings(OrderSettings):
         return self
 
 
-def order_from(flags: AmendmentSettings, before: Order | None, unseen: Collection[str]) -> Order:
-    """`unseen` are the attributes, in lower case, that the seller can neither see nor change."""
+def order_from(
+    flags: AmendmentSettings, before: Order | None, is_unseen: Callable[[str], bool]
+) -> Order:
+    """`is_unseen` tells the attributes that the seller cannot see, and so cannot clear."""
     if before is None:
         for name in ("flight", "demand"):
             if getattr(flags, name) is None:
@@ -124,7 +116,7 @@ def order_from(flags: AmendmentSettings, before: Order | None, unseen: Collectio
         if not all(flags.flight or ()):
             raise InputError("Bad flight: a new order needs its first and its last day.")
     order = before or Order(demand=1)
-    values = _demand(flags, before) | _status(flags, order) | _targeting(flags, order, unseen)
+    values = _demand(flags, before) | _status(flags, order) | _targeting(flags, order, is_unseen)
     for flag, name in _FIELDS.items():
         if (value := getattr(flags, flag)) is not None:
             values[name] = getattr(Order, name) if value == "" else value
@@ -169,11 +161,10 @@ def _status(flags: AmendmentSettings, order: Order) -> dict[str, Any]:
     return {"status": status, "hold_until": flags.hold or None}
 
 
-def _targeting(flags: OrderSettings, order: Order, unseen: Collection[str]) -> dict[str, Any]:
-    parsed = flags.targeting()
-    for name, *_ in parsed["attributes"]:
-        if name.lower() in unseen:
-            raise InputError(f"The attribute {name!r} is hidden, so this role cannot target it.")
+def _targeting(
+    flags: OrderSettings, order: Order, is_unseen: Callable[[str], bool]
+) -> dict[str, Any]:
+    parsed = targeting_in(vars(flags))
     given = {name for name in parsed if getattr(flags, name, None) is not None}
     given |= {"circles"} if "zones" in given else set()
     given |= {"billboards"} if flags.screens is not None else set()
@@ -184,6 +175,6 @@ def _targeting(flags: OrderSettings, order: Order, unseen: Collection[str]) -> d
     staying = [
         wish
         for wish in order.attributes
-        if wish[0].lower() in unseen or not (replaced[wish[2]] or wish[:2] in named)
+        if is_unseen(wish[0]) or not (replaced[wish[2]] or wish[:2] in named)
     ]
     return values | {"attributes": sorted(staying + parsed["attributes"])}

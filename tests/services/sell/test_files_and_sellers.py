@@ -111,7 +111,7 @@ def test_an_undo_asks_and_follows_a_new_name(sql, cli):
     assert "'Asp': price set by" in cli("load", "undo", second, code=2)
     assert "Kept what sellers" in cli("load", "undo", second, "--sellers", "keep")
     assert sql(BOOK) == [("Asp", 100, 99), ("Bee", 100, 10)]
-    with pytest.raises(InputError, match="'Asp', which would be removed: name set .*; price set"):
+    with pytest.raises(InputError, match=r"'Asp', which would be removed: name set .*; price set"):
         undo_load(first)
     undo_load(first, sellers="revert")
     assert sql(BOOK) == []

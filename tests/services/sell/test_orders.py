@@ -153,7 +153,7 @@ def test_an_order_is_saved_once_whatever_it_is_called(screens, sql):
     for name in ("Bread", "bread ", "Bakery"):
         again = plays(name, "59k", client="Crust")
         assert (again.outcome, again.order_id, again.name) == ("unchanged", first.order_id, "Bread")
-        with pytest.raises(InputError, match="its demand. Change it with `fbsa order set Bread`"):
+        with pytest.raises(InputError, match=r"its demand\. Change it with `fbsa order set Bread`"):
             plays(name, 5, client="Crust")
     assert set_order("Bakery", name="Bread").outcome == "unchanged"
     assert sql(CHANGES) == [(2,)]
@@ -194,7 +194,7 @@ def test_days_that_are_past_get_a_warning(screens):
 
 def test_a_market_that_cannot_be_asked_takes_only_overbooking(database):
     fbsa_db.set_market(timezone="UTC")
-    with pytest.raises(InputError, match="cannot be checked: .* no billboards.* add --overbook"):
+    with pytest.raises(InputError, match=r"cannot be checked: .* no billboards.* add --overbook"):
         plays("Early", 100)
     assert "was not checked" in plays("Early", 100, overbook=True).notes[0]
 
