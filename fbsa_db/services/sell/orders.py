@@ -120,6 +120,7 @@ class _Change:
     name: str
     before: Order | None
     after: Order
+    is_over: bool  # It has no day left, and is no study.
     notes: list[str]
 
     @property
@@ -152,7 +153,7 @@ class _Change:
     @property
     def needs_check(self) -> bool:
         before, after = self.before, self.after
-        if not _takes_avails(after, self.today):
+        if self.is_over or not _takes_avails(after, self.today):
             return False
         return (
             before is None
@@ -252,7 +253,11 @@ def _change(
         )
     if flags.name and name != old_name:
         _check_free(name, old_name, book, former)
-    change = _Change(market, seller.today, seller, old_name, name, before, after, notes)
+    is_over = False
+    if before and (after.ends_on or "9") <= str(seller.today):
+        played = {row.name for row in run(connection, "records.played", market_id=market.id)}
+        is_over = old_name in played or (before.ends_on or "9") >= str(seller.today)
+    change = _Change(market, seller.today, seller, old_name, name, before, after, is_over, notes)
     if after is not before:
         _check_terms(connection, change, flags, targeted)
     return change
@@ -297,6 +302,8 @@ def _check_terms(
         raise InputError(" ".join(one.replace("Advertiser", "Order", 1) for one in problems))
     if change.before is None or "flight" in change.terms:
         change.notes.extend(_notes_on_dates(after, change.before, today))
+    if change.is_over and change.is_enlarged and _takes_avails(after, today):
+        change.notes.append("Warning: it has no day left, so it will get no more than it has.")
 
 
 def _notes_on_dates(order: Order, before: Order | None, today: date) -> list[str]:
@@ -337,9 +344,9 @@ def _write(
         return replace(result, notes=[*notes, warning + _effects(check, "will")])
     verdict = "fits only if others move" if check.fits else "does not fit"
     order_id = result.order_id if change.before else None
+    reasons = " ".join([_room(check, change.after), _effects(check, "would"), *check.notes])
     raise Refused(
-        f"Nothing was saved: {name!r} {verdict}. {_room(check, change.after)}"
-        f" {_effects(check, 'would')} To save it all the same, add --{needs}.",
+        f"Nothing was saved: {name!r} {verdict}. {reasons} To save it all the same, add --{needs}.",
         replace(
             result,
             outcome="refused",
@@ -363,7 +370,8 @@ def _store(connection: Connection, change: _Change) -> None:
 
 
 def _room(check: AvailsResult, order: Order) -> str:
-    asked = check.demand or 0
+    if (asked := check.demand) is None:
+        return "Today is on air, and cannot change."
     free, available = (bookable(one, check.unit) for one in (check.free, check.available))
     verb = "asks for" if math.isclose(asked, order.demand) else "still needs"
     wanted = f"{asked * 100:.4g}%" if check.unit == "share" else f"{asked:,.0f} {check.unit}"

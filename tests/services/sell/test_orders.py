@@ -190,6 +190,11 @@ def test_days_that_are_past_get_a_warning(screens):
     screens("A1")
     assert "is a study" in plays("Typo", 100, flight="2026-03-01..2026-03-07").notes[0]
     assert "starts before 2027-03-01" in plays("Begun", 100, flight=days(-3, 10)).notes[0]
+    ended = set_order("Begun", flight=f"..{day(-1)}")
+    assert ended.check is None and "no day left" in ended.notes[0]
+    assert refusal(set_order, "Typo", demand=70_000).check.available <= 60_480
+    with pytest.raises(Refused, match="Today is on air"):
+        plays("Today", 1, flight=days(-1, 1))
 
 
 def test_a_market_that_cannot_be_asked_takes_only_overbooking(database):
