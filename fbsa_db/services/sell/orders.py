@@ -340,11 +340,11 @@ def _write(
         return result
     needs = "move-others" if check.fits else "overbook"
     if flags.overbook or (check.fits and flags.move_others):
-        warning = "" if check.fits else f"Warning: it is overbooked. {_room(check, change.after)} "
+        warning = "" if check.fits else f"Warning: it is overbooked. {_room(check, change)} "
         return replace(result, notes=[*notes, warning + _effects(check, "will")])
     verdict = "fits only if others move" if check.fits else "does not fit"
     order_id = result.order_id if change.before else None
-    reasons = " ".join([_room(check, change.after), _effects(check, "would"), *check.notes])
+    reasons = " ".join([_room(check, change), _effects(check, "would"), *check.notes])
     raise Refused(
         f"Nothing was saved: {name!r} {verdict}. {reasons} To save it all the same, add --{needs}.",
         replace(
@@ -369,14 +369,20 @@ def _store(connection: Connection, change: _Change) -> None:
         run(connection, "orders.sell_anew", **key)
 
 
-def _room(check: AvailsResult, order: Order) -> str:
+def _room(check: AvailsResult, change: _Change) -> str:
+    order, today = change.after, change.today
     if (asked := check.demand) is None:
         return "Today is on air, and cannot change."
     free, available = (bookable(one, check.unit) for one in (check.free, check.available))
-    verb = "asks for" if math.isclose(asked, order.demand) else "still needs"
+    is_whole = math.isclose(asked, order.demand, rel_tol=1e-6)
     wanted = f"{asked * 100:.4g}%" if check.unit == "share" else f"{asked:,.0f} {check.unit}"
     moving = f", or {free} with nobody moved" * (free != available)
-    return f"It {verb} {wanted}, and the most that fits is {available}{moving}."
+    most = f"{wanted}, and the most that fits is {available}{moving}."
+    if is_whole:
+        return f"It asks for {most}"
+    total = bookable(order.demand - asked + check.available, check.unit)
+    is_begun = check.unit != "share" and order.ends_on and (order.starts_on or "") <= str(today)
+    return f"It still needs {most}" + f" That is a --demand of {total} in all." * bool(is_begun)
 
 
 def _effects(check: AvailsResult, verb: str) -> str:

@@ -190,6 +190,9 @@ def test_days_that_are_past_get_a_warning(screens):
     screens("A1")
     assert "is a study" in plays("Typo", 100, flight="2026-03-01..2026-03-07").notes[0]
     assert "starts before 2027-03-01" in plays("Begun", 100, flight=days(-3, 10)).notes[0]
+    # Three of its ten days are assumed, and a week is left.
+    with pytest.raises(Refused, match=r"still needs 70,000 plays.* --demand of 90,\d+ in all"):
+        set_order("Begun", demand=100_000)
     ended = set_order("Begun", flight=f"..{day(-1)}")
     assert ended.check is None and "no day left" in ended.notes[0]
     assert refusal(set_order, "Typo", demand=70_000).check.available <= 60_480
