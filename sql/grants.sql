@@ -2,7 +2,7 @@
 --   read     the views and functions of fbsa_report, and nothing in fbsa
 --   load     the input tables
 --   operate  everything else but upgrades: runs, schedules, publishing, housekeeping
--- needs: integrity.sql orders.sql
+-- needs: integrity.sql markets.sql orders.sql standing.sql targeting.sql
 
 -- What every level needs, and most servers give to PUBLIC: to call functions, ours and PostGIS's.
 -- Views call ours with the reader's rights; without USAGE on fbsa, a reader still cannot name them.
@@ -45,11 +45,13 @@ END
 $$;
 
 -- A load of logs reads former names and files, and ends by measuring the reach that it changed.
+-- One of orders ends by weighing the book, as avails do.
 CREATE OR REPLACE FUNCTION fbsa.ledger_rights() RETURNS text
 LANGUAGE sql IMMUTABLE
 RETURN 'GRANT SELECT ON fbsa.order_record, fbsa.order_day, fbsa.ledger_day, fbsa.run,'
 ' fbsa.run_advertiser, fbsa.run_billboard, fbsa.incidence, fbsa.incidence_billboard,'
-' fbsa.order_terms, fbsa.publication TO %1$I;'
+' fbsa.order_terms, fbsa.publication, fbsa.screen, fbsa.live_booking, fbsa.recorded_days,'
+' fbsa.slot TO %1$I;'
 ' GRANT SELECT (run_id, holders, ads) ON fbsa.plan_day TO %1$I';
 
 CREATE OR REPLACE FUNCTION fbsa.grant_access(role_name text, level text) RETURNS void

@@ -9,6 +9,8 @@ from itertools import islice
 from statistics import median
 from typing import Any, Unpack
 
+from psycopg.errors import InsufficientPrivilege
+
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.markets import check_loops, today_in, unknown_names
 from fbsa_db.db.measuring import measure_reach
@@ -203,7 +205,12 @@ def _say_if_it_fits(loading: Loading[Any]) -> None:
     from fbsa_db.services.sell.check import book_notes  # Slow to import.
 
     measure_reach(loading.connection, loading.market.name)
-    for note in book_notes(loading.connection, loading.market):
+    try:
+        with loading.connection.begin_nested():
+            notes = book_notes(loading.connection, loading.market)
+    except InsufficientPrivilege:  # Its rights were given by hand, and suffice for loading.
+        notes = ["This role cannot tell whether the book fits. See `fbsa db grant --help`."]
+    for note in notes:
         loading.findings.note(note)
 
 

@@ -145,9 +145,14 @@ def test_a_load_waits_for_a_seller_before_it_reads_the_book(sql):
     assert sql(BOOK) == [("Ant", 5, 77)]
 
 
-def test_an_oversold_file_is_loaded_and_says_so():
+def test_an_oversold_file_is_loaded_and_says_so(read, cli, sql, monkeypatch):
+    cli("db", "grant", read.role, "load")
+    monkeypatch.setenv("FBSA_DATABASE_URL", read.url)
     fitting = load_advertisers([row("Ant", 40_000, priority=0)]).notes[-1]
     tried = load_advertisers([row("Bee", 40_000, priority=0)], dry_run=True).notes[-1]
     loaded = load_advertisers([row("Bee", 40_000, priority=0)])
     assert loaded.load_id and loaded.notes[-1] == tried != fitting
-    assert "fits" in fitting and "Bee" in tried
+    assert "The book fits" in fitting and "'Bee' at 75.6%" in tried  # 60,480 of 80,000.
+    sql(f"REVOKE ALL ON fbsa.live_booking FROM {read.role}")
+    assert "cannot tell" in load_advertisers([row("Bee", 5, priority=0)]).notes[-1]
+    assert sql(BOOK)[1] == ("Bee", 5, 10)
