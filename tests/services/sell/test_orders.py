@@ -269,3 +269,16 @@ def test_a_seller_that_is_killed_leaves_nothing(screens, sql):
     for table in ("advertiser", "target_hours", "target_billboard", "order_change", "order_terms"):
         assert sql(f"TABLE fbsa.{table}") == []
     assert plays("Half", 59_000).outcome == "added"
+
+
+def test_a_save_that_is_overtaken_is_tried_again(screens, sql):
+    screens("A1")
+    sql("""
+        CREATE SEQUENCE public.tries;
+        CREATE FUNCTION overtake() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+            IF nextval('public.tries') = 1 THEN RAISE deadlock_detected; END IF;
+            RETURN NULL;
+        END $$;
+        CREATE TRIGGER overtake AFTER INSERT ON fbsa.advertiser EXECUTE FUNCTION overtake()""")
+    assert plays("Bonus", 5, priority=-1).outcome == "added"
+    assert sql("SELECT last_value FROM tries") == [(2,)] and sql(BOOK) == [("Bonus", 5)]
