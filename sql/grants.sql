@@ -61,7 +61,8 @@ DECLARE
         ' fbsa.zone, fbsa.load, fbsa.rejected_row, fbsa.trajectory, fbsa.segment, fbsa.visit,'
         ' fbsa.visit_summary, fbsa.staged_part, fbsa.staged_visit, fbsa.advertiser,'
         ' fbsa.target_hours, fbsa.target_day, fbsa.target_zone, fbsa.target_attribute,'
-        ' fbsa.target_segment, fbsa.target_billboard, fbsa.booking, fbsa.play, fbsa.count_series';
+        ' fbsa.target_segment, fbsa.target_billboard, fbsa.booking, fbsa.play, fbsa.count_series,'
+        ' fbsa.order_yield';
     schema_owner CONSTANT name := (
         SELECT pg_get_userbyid(nspowner) FROM pg_namespace WHERE nspname = 'fbsa'
     );
@@ -126,7 +127,7 @@ BEGIN
     LOOP
         EXECUTE format(
             'GRANT SELECT, INSERT, UPDATE, DELETE'
-            ' ON fbsa.target_billboard, fbsa.play, fbsa.count_series TO %s',
+            ' ON fbsa.target_billboard, fbsa.play, fbsa.count_series, fbsa.order_yield TO %s',
             loader
         );
         EXECUTE format(fbsa.ledger_rights(), pg_get_userbyid(loader));

@@ -39,6 +39,11 @@ SELECT
     ) AS record
 FROM fbsa.advertiser AS a;
 
+-- Neither cancelled, nor a hold that has lapsed.
+CREATE OR REPLACE FUNCTION fbsa.is_live(status text, hold_until date, today date) RETURNS boolean
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN status <> 'cancelled' AND (status = 'held' AND hold_until < today) IS NOT TRUE;
+
 CREATE OR REPLACE FUNCTION fbsa.is_listed(name text, names text[]) RETURNS boolean
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN lower(name) IN (SELECT lower(listed) FROM unnest(names) AS listed);

@@ -16,7 +16,9 @@ SELECT
         WHEN coalesce(a.name, k.client) IS NOT NULL THEN coalesce(k.spot_seconds, a.spot_seconds)
     END AS spot_seconds,
     CASE WHEN coalesce(a.name, k.client) IS NOT NULL THEN nullif(k.creative, a.creative) END
-        AS creative
+        AS creative,
+    k.status,
+    k.advertiser_id AS order_id
 FROM fbsa.booking AS k
 INNER JOIN fbsa.billboard AS b ON k.billboard_id = b.id
 LEFT JOIN fbsa.advertiser AS a ON k.advertiser_id = a.id

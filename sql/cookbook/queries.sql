@@ -122,3 +122,16 @@ SELECT * FROM fbsa_report.audit((
     SELECT max(run_id) FROM fbsa_report.run
     WHERE auditable
 ));
+
+-- name: free_by_week
+-- How much of each week ahead is sold. Shares add up over screens and days only by their hours.
+SELECT
+    a.market,
+    date_trunc('week', a.day)::date AS week,
+    sum(a.free_share * a.open_hours) AS free_hours,
+    sum(a.booked_share * a.open_hours) / nullif(sum(a.open_hours), 0) AS booked_share,
+    sum(a.held_share * a.open_hours) / nullif(sum(a.open_hours), 0) AS held_share,
+    count(*) FILTER (WHERE a.oversold_share > 0) AS oversold_days
+FROM fbsa_report.availability AS a
+GROUP BY a.market, week
+ORDER BY a.market, week;

@@ -65,9 +65,7 @@ SELECT
     a.client,
     a.creative,
     a.priority,
-    a.status <> 'cancelled' AND (
-        a.status = 'held' AND a.hold_until < fbsa.today_in(%(timezone)s)
-    ) IS NOT TRUE AS is_live,
+    fbsa.is_live(a.status, a.hold_until, fbsa.today_in(%(timezone)s)) AS is_live,
     stored.id AS order_id,
     a.number,
     a.spot_seconds,

@@ -1,7 +1,7 @@
 -- The comment on every view and column. A word means one thing, so it is explained once;
 -- `view.column` overrides that where a view needs more.
 -- needs: report/inputs.sql report/pacing.sql report/current.sql report/studies.sql
--- needs: report/maps.sql report/differences.sql report/ledger.sql
+-- needs: report/maps.sql report/differences.sql report/ledger.sql report/availability.sql
 
 DO $$
 DECLARE
@@ -14,6 +14,8 @@ DECLARE
         "allocation": "One row per slot and advertiser. Filter by run_id: a run can have millions.",
         "audience_grid":
             "Cells around the billboards that at least 5 people, and min_audience, have visited.",
+        "availability":
+            "How full each screen''s days are from today on, with every order at an even pace.",
         "backtest": "How each plan of a backtest did on days that it had not seen.",
         "backtest_flight": "Promised and delivered per flight and order, in a backtest of plans.",
         "backtest_result": "Promised and delivered influence per backtest, plan and advertiser.",
@@ -295,6 +297,14 @@ DECLARE
         "audience_grid.level":
             "1 for the fewest people shown, and 1 more for each doubling. Of a sample, if large.",
         "audience_grid.longitude_step": "The cell''s width in degrees; longitude is its middle.",
+        "availability.blocked_share": "The part of its open time that is blocked.",
+        "availability.booked_share": "The part of its open time that is sold, but for holds.",
+        "availability.free_share": "What is not booked, held or blocked; 0 if oversold or closed.",
+        "availability.held_share": "The part of its open time that holds take.",
+        "availability.open_hours": "How long the screen is open that day, blocked time included.",
+        "availability.oversold_share": "By how much booked, held and blocked are over 1; else 0.",
+        "availability.unvalued_orders":
+            "Orders here whose audience is not known yet. They take more time than is shown.",
         "billboard_count.hours": "The length of the time that was counted.",
         "billboard_count.impressions":
             "What one position of the loop got; null if the file gave passes.",

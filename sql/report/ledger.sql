@@ -63,8 +63,7 @@ SELECT
     END AS earned,
     CASE
         WHEN
-            a.status <> 'cancelled' AND NOT a.retired AND a.ends_on >= k.today
-            AND (a.status = 'held' AND a.hold_until < k.today) IS NOT TRUE
+            fbsa.is_live(a.status, a.hold_until, k.today) AND NOT a.retired AND a.ends_on >= k.today
             AND o.delivered IS NOT NULL THEN greatest(a.demand - o.delivered, 0) * o.daily_part
     END AS daily_need,
     a.priority,

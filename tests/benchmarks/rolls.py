@@ -64,10 +64,10 @@ def load_market(screens):
     fbsa_db.set_market(loop="60s")
 
 
-def load_book(screens):
+def load_book(screens, orders=ORDERS):
     """Half of it runs from tomorrow. The rest begins later, and all of it ends within a year."""
     rng, rows = np.random.default_rng(0), []
-    for number in range(ORDERS):
+    for number in range(orders):
         first = 1 + (number % 2) * int(rng.integers(300))
         days = min(int(rng.integers(28, 365)), 365 - first)
         unit = ("impressions", "plays", "reach", "impressions", "plays", "share", "reach")[

@@ -7,6 +7,7 @@ import psycopg
 import pytest
 
 import fbsa_db
+from fbsa_db.db import resources
 from tests.db.readers import everything
 from tests.support import ROOT
 
@@ -101,6 +102,22 @@ def test_a_loader_loads_and_an_operator_does_the_rest(town_files, become, cli):
     assert "only the owner" in cli("db", "grant", "pg_monitor", "read", code=1)
     become("none")
     assert "no rights" in cli("db", "status", code=1)
+
+
+def test_a_loader_of_an_earlier_release_stores_yields(
+    town, database, sql, become, cli, monkeypatch
+):
+    loader = become("load")
+    role = psycopg.sql.Identifier(psycopg.conninfo.conninfo_to_dict(loader)["user"])
+    given = {"order_ids": [1, 2], "units": ["reach"] * 2, "per_hours": [1.5, 0.0]}
+    with psycopg.connect(loader, autocommit=True) as connection:
+        connection.execute(resources.query("selling.store_yields"), given)
+        sql(psycopg.sql.SQL("REVOKE ALL ON fbsa.order_yield FROM {}").format(role))
+        sql("UPDATE fbsa.installed_sql SET digest = 'older'")
+        monkeypatch.setenv("FBSA_DATABASE_URL", database)
+        cli("db", "upgrade")
+        connection.execute(resources.query("selling.store_yields"), given | {"per_hours": [2, 3]})
+    assert sql("SELECT per_hour FROM fbsa.order_yield ORDER BY order_id") == [(2,), (3,)]
 
 
 def test_revenue_and_time_add_up_in_every_view(town, sql):

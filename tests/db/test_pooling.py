@@ -347,3 +347,31 @@ def test_an_attribute_can_be_hidden_and_still_be_targeted(town, sql, read, cli, 
 )
 def test_what_looks_like_a_way_to_reach_someone(name, value, kind):
     assert contact_kind(name, ["", value]) == kind
+
+
+def test_the_calendar_follows_from_what_a_reader_sees_elsewhere(panel, sql, read, today):
+    def load(name, first, last):
+        row = {"name": name, "impressions": 100, "start": first, "end": last, "screens": "hut"}
+        fbsa_db.load_advertisers([row])
+
+    def booked(query, day):
+        return query(
+            "SELECT booked_share, pooled FROM fbsa_report.availability"
+            f" WHERE billboard = 'hut' AND day = '{day}'"
+        )[0]
+
+    today("2025-03-16")
+    load("Solo", "2025-03-17", "2025-03-20")
+    fbsa_db.publish(fbsa_db.plan(flight=FLIGHT).run_id)
+    load("Later", "2025-04-01", "2025-04-01")
+    [(promised, hours, offered)] = read(
+        """SELECT a.promised, b.hours, r.impressions_offered / r.hours_offered
+        FROM fbsa_report.advertiser_result AS a
+        JOIN fbsa_report.advertiser_billboard AS b USING (advertiser)
+        JOIN fbsa_report.billboard_result AS r USING (billboard) WHERE advertiser = 'Solo'"""
+    )
+    # What Solo has had is withheld too, so it counts as if it were on pace.
+    today("2025-03-19")
+    for day, share in (("2025-03-20", 25 * hours / promised), ("2025-04-01", 100 / offered)):
+        assert booked(read, day) == (pytest.approx(share / 24), True)
+        assert booked(sql, day)[0] != pytest.approx(share / 24) and not booked(sql, day)[1]

@@ -74,6 +74,20 @@ class Advertiser(Base):
     by_sellers: Mapped[dict[str, Any]] = mapped_column(server_default="{}")
 
 
+class OrderYield(Base):
+    """What an order gets for each hour that its ads play, by the forecast when it was saved."""
+
+    __tablename__ = "order_yield"
+    __table_args__ = (not_negative("per_hour"),)
+
+    order_id: Mapped[int] = mapped_column(part_of("advertiser"), primary_key=True)
+    unit: Mapped[str]
+    per_hour: Mapped[float]  # 0 if it is not known.
+    # Its market had movement. They may be few, so nothing that a reader sees follows from it.
+    rests_on_people: Mapped[bool] = mapped_column(server_default="true")
+    saved_at: Mapped[datetime] = mapped_column(server_default=func.now())
+
+
 class TargetHours(Base):
     """An end at or before the start runs over midnight."""
 

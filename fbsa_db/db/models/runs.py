@@ -128,6 +128,7 @@ class RunAdvertiser(Base):
     __tablename__ = "run_advertiser"
     __table_args__ = (
         UniqueConstraint("run_id", "name"),
+        Index(None, "order_id", "run_id"),
         one_of(
             "shortfall",
             "targeting",

@@ -1,0 +1,22 @@
+-- What selling keeps beside the orders.
+
+-- name: store_yields
+-- Per order: how much of its unit it gets for each hour that its ads play. 0 is not known.
+INSERT INTO fbsa.order_yield (order_id, unit, per_hour, rests_on_people)
+SELECT
+    y.order_id,
+    y.unit,
+    y.per_hour,
+    EXISTS(
+        SELECT 1 FROM fbsa.trajectory AS t
+        WHERE t.market_id = a.market_id
+    ) AS rests_on_people
+FROM
+    unnest(%(order_ids)s::integer[], %(units)s::text[], %(per_hours)s::float8[])
+        AS y (order_id, unit, per_hour)
+INNER JOIN fbsa.advertiser AS a ON y.order_id = a.id
+ON CONFLICT (order_id) DO UPDATE SET
+    unit = excluded.unit,
+    per_hour = excluded.per_hour,
+    rests_on_people = excluded.rests_on_people,
+    saved_at = excluded.saved_at;
