@@ -94,14 +94,8 @@ COPY (
 -- Some billboards' loops in order, in the slots that meet the spans. What is withheld is filler.
 COPY (
     WITH withheld AS MATERIALIZED (
-        SELECT
-            run_id,
-            billboard,
-            advertiser,
-            range_agg(tstzrange(starts_at, ends_at)) AS during
-        FROM fbsa_report.withheld
+        SELECT * FROM fbsa_report.withheld
         WHERE run_id = any(%(run_ids)s::integer[]) AND billboard = any(%(billboards)s::text[])
-        GROUP BY run_id, billboard, advertiser
     )
 
     SELECT
@@ -112,11 +106,11 @@ COPY (
         l.starts_local,
         l.ends_local,
         l.position,
-        CASE WHEN w.during IS NULL THEN l.advertiser END AS advertiser,
-        CASE WHEN w.during IS NULL THEN l.creative END AS creative,
+        CASE WHEN w.run_id IS NULL THEN l.advertiser END AS advertiser,
+        CASE WHEN w.run_id IS NULL THEN l.creative END AS creative,
         l.spot_seconds,
-        CASE WHEN w.during IS NULL THEN l.creatives END AS creatives,
-        CASE WHEN w.during IS NULL THEN l.order_id END AS order_id
+        CASE WHEN w.run_id IS NULL THEN l.creatives END AS creatives,
+        CASE WHEN w.run_id IS NULL THEN l.order_id END AS order_id
     FROM
         unnest(%(run_ids)s::integer[], %(sinces)s::timestamptz[], %(untils)s::timestamptz[])
             AS span (run_id, since, until)
@@ -131,6 +125,6 @@ COPY (
     LEFT JOIN withheld AS w
         ON
             l.run_id = w.run_id AND l.billboard = w.billboard AND l.advertiser = w.advertiser
-            AND l.starts_at <@ w.during
+            AND l.starts_at >= w.starts_at AND l.starts_at < w.ends_at
     ORDER BY l.billboard COLLATE "C", l.starts_at, l.position, l.advertiser IS NULL
 ) TO STDOUT (FORMAT csv, HEADER);
