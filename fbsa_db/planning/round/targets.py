@@ -150,10 +150,16 @@ class Targets:
         return bool(is_near.all())
 
     def _balances(self, got: Floats, impressions: Floats, *limits: Floats) -> Balances:
-        """For reach, in impressions: one more person takes about the frequency squared."""
-        book = self.book
-        per_unit = np.where((book.units == REACH) & (got > 0), ratio(impressions, got) ** 2, 1)
+        """For reach, in impressions: one more person takes about the frequency squared.
+
+        That is a tangent. After earlier days it is so flat that a surplus goes by the chord.
+        """
+        book, has_past = self.book, self.nodes.instance.met_before is not None
+        powers = np.where(has_past & (got > limits[0]), 1, 2)
+        per_unit = np.where((book.units == REACH) & (got > 0), ratio(impressions, got) ** powers, 1)
         floors, wishes, ceilings = (one * per_unit for one in limits)
+        # If one that has later days had to round up, a full book would pass a lack round and round.
+        floors = np.maximum(floors - self.relaxed.position * book.goes_on, 0)
         # What packing loses falls on those that are short anyway, who need not pass it round.
         losses = packing_margins(self.nodes) / 2 * (~self.is_met & ~book.is_contract)
         floors *= 1 - losses
@@ -168,7 +174,7 @@ class Targets:
             floors * ~book.asks_nothing,
             wishes * ~book.asks_nothing,
             ceilings,
-            floors * self.parts + 1e-100,
+            limits[0] * per_unit * (1 - losses) * self.parts + 1e-100,
             ranks,
             losses / 5 + 1e-9,
         )
