@@ -1,6 +1,9 @@
-"""What Python callers pass, as plain values. It imports neither numpy nor pandas."""
+"""What Python callers pass and get, as plain values. It imports neither numpy nor pandas."""
 
+import json
 from collections.abc import Iterator, Set, ValuesView
+from datetime import date
+from decimal import Decimal
 from typing import Any, SupportsIndex
 
 from fbsa_db.errors import InputError
@@ -18,6 +21,18 @@ def builtin(given: Any) -> Any:
     if given.dtype.kind in "mM":  # Nanoseconds would come out as a number, and NaT as None.
         return given.astype(f"{given.dtype.kind}8[us]").item() or str(given)
     return given.item()
+
+
+def json_text(found: Any, *, is_strict: bool = False) -> str:
+    """As `--json` prints it. If strict, NaN and infinity are null, since JSON has neither."""
+
+    def plain(one: Any) -> Any:
+        if isinstance(one, Decimal):
+            return float(one)
+        return one.isoformat() if isinstance(one, date) else str(one)
+
+    text = json.dumps(found, default=plain)
+    return json.dumps(json.loads(text, parse_constant=lambda _: None)) if is_strict else text
 
 
 def several(given: Any) -> list[Any]:

@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -38,8 +39,9 @@ def on_cores(work: Callable[[_Item], _Outcome], items: Iterable[_Item]) -> list[
     pool = ThreadPoolExecutor(
         count, initializer=setattr, initargs=(_this_thread, "is_helper", True)
     )
+    context = copy_context()  # Such as whom a worker is answering.
     try:
-        return list(pool.map(work, items))
+        return list(pool.map(lambda item: context.copy().run(work, item), items))
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -7,10 +7,18 @@ CREATE OR REPLACE FUNCTION fbsa.take_turn(of_market integer) RETURNS void
 LANGUAGE sql
 RETURN pg_advisory_xact_lock(hashtext('fbsa publish'), of_market);
 
--- Who is at work, also inside a function that has its owner's rights.
+-- Who is at work, also inside a function that has its owner's rights. For a worker that is the
+-- caller whom it answers. Only those who may write order_change itself can read a request's id.
 CREATE OR REPLACE FUNCTION fbsa.acting_role() RETURNS text
-LANGUAGE sql STABLE
-RETURN coalesce(nullif(current_setting('role'), 'none'), session_user);
+LANGUAGE sql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+RETURN coalesce(
+    (
+        SELECT r.asked_by FROM fbsa.request AS r
+        WHERE r.id = nullif(current_setting('fbsa.request', TRUE), '')::uuid
+    ),
+    nullif(current_setting('role'), 'none'),
+    session_user
+);
 
 CREATE OR REPLACE VIEW fbsa.present_terms AS
 SELECT

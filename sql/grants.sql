@@ -1,5 +1,6 @@
 -- Rights for existing roles. Each level includes the ones before it:
 --   read     the views and functions of fbsa_report, and nothing in fbsa
+--   sell     the procedures of fbsa_sell
 --   load     the input tables
 --   operate  everything else but upgrades: runs, schedules, publishing, housekeeping
 -- needs: integrity.sql markets.sql orders.sql standing.sql targeting.sql
@@ -12,7 +13,7 @@ DECLARE
     wanted text;
 BEGIN
     EXECUTE format(
-        'ALTER DEFAULT PRIVILEGES FOR ROLE %s IN SCHEMA fbsa, fbsa_report'
+        'ALTER DEFAULT PRIVILEGES FOR ROLE %s IN SCHEMA fbsa, fbsa_report, fbsa_sell'
         ' GRANT EXECUTE ON FUNCTIONS TO %s',
         (SELECT nspowner::regrole FROM pg_namespace WHERE nspname = 'fbsa'), grantee
     );
@@ -26,7 +27,7 @@ BEGIN
         WHERE has_function_privilege(p.oid, 'EXECUTE WITH GRANT OPTION') AND CASE
             WHEN ('pg_proc'::regclass, p.oid) IN (TABLE postgis)
                 THEN p.provolatile <> 'v' AND NOT has_function_privilege(grantee, p.oid, 'EXECUTE')
-            ELSE p.pronamespace IN ('fbsa'::regnamespace, 'fbsa_report'::regnamespace)
+            ELSE p.pronamespace::regnamespace::text IN ('fbsa', 'fbsa_report', 'fbsa_sell')
         END
         UNION ALL
         SELECT format('SELECT ON %s', c.oid::regclass) FROM pg_class AS c
@@ -70,9 +71,9 @@ DECLARE
 BEGIN
     IF NOT EXISTS (SELECT FROM pg_roles WHERE rolname = role_name) THEN
         PERFORM fbsa.refuse(format('There is no role %L.', role_name), 'Make it with CREATE ROLE.');
-    ELSIF level IS NULL OR level NOT IN ('none', 'read', 'load', 'operate') THEN
+    ELSIF level IS NULL OR level NOT IN ('none', 'read', 'sell', 'load', 'operate') THEN
         PERFORM fbsa.refuse(
-            format('The level must be read, load, operate or none, not %L.', level)
+            format('The level must be read, sell, load, operate or none, not %L.', level)
         );
     ELSIF role_name = schema_owner THEN
         PERFORM fbsa.refuse(format('Role %L owns the schema, and has every right.', role_name));
@@ -83,18 +84,20 @@ BEGIN
 
     -- Default privileges extend the rights to what later upgrades add.
     FOREACH change IN ARRAY ARRAY[
-        'REVOKE ALL ON SCHEMA fbsa, fbsa_report FROM %1$I',
-        'REVOKE ALL ON ALL TABLES IN SCHEMA fbsa, fbsa_report FROM %1$I',
-        'ALTER DEFAULT PRIVILEGES FOR ROLE %2$I IN SCHEMA fbsa, fbsa_report'
+        'REVOKE ALL ON SCHEMA fbsa, fbsa_report, fbsa_sell FROM %1$I',
+        'REVOKE ALL ON ALL TABLES IN SCHEMA fbsa, fbsa_report, fbsa_sell FROM %1$I',
+        'ALTER DEFAULT PRIVILEGES FOR ROLE %2$I IN SCHEMA fbsa, fbsa_report, fbsa_sell'
             ' REVOKE ALL ON TABLES FROM %1$I',
-        'REVOKE ALL ON ALL ROUTINES IN SCHEMA fbsa, fbsa_report FROM %1$I',
-        'ALTER DEFAULT PRIVILEGES FOR ROLE %2$I IN SCHEMA fbsa, fbsa_report'
+        'REVOKE ALL ON ALL ROUTINES IN SCHEMA fbsa, fbsa_report, fbsa_sell FROM %1$I',
+        'ALTER DEFAULT PRIVILEGES FOR ROLE %2$I IN SCHEMA fbsa, fbsa_report, fbsa_sell'
             ' REVOKE ALL ON FUNCTIONS FROM %1$I'
     ] || CASE WHEN level <> 'none' THEN ARRAY[
         'GRANT USAGE ON SCHEMA fbsa_report TO %1$I',
         'GRANT SELECT ON ALL TABLES IN SCHEMA fbsa_report TO %1$I',
         'ALTER DEFAULT PRIVILEGES FOR ROLE %2$I IN SCHEMA fbsa_report'
             ' GRANT SELECT ON TABLES TO %1$I'
+    ] END || CASE WHEN level IN ('sell', 'load', 'operate') THEN ARRAY[
+        'GRANT USAGE ON SCHEMA fbsa_sell TO %1$I'
     ] END || CASE WHEN level IN ('load', 'operate') THEN ARRAY[
         'GRANT USAGE ON SCHEMA fbsa TO %1$I',
         'GRANT SELECT, INSERT, UPDATE, DELETE ON ' || inputs || ' TO %1$I',
@@ -115,7 +118,7 @@ BEGIN
 END
 $$;
 
--- A role that may load keeps that right when an upgrade adds a table to the inputs.
+-- A role that may load keeps that right when an upgrade adds a table to the inputs, and may sell.
 DO $$
 DECLARE
     loader regrole;
@@ -131,6 +134,7 @@ BEGIN
             loader
         );
         EXECUTE format(fbsa.ledger_rights(), pg_get_userbyid(loader));
+        EXECUTE format('GRANT USAGE ON SCHEMA fbsa_sell TO %s', loader);
     END LOOP;
 END
 $$;

@@ -21,7 +21,7 @@ CREATE OR REPLACE FUNCTION fbsa.answer_as_reader(is_reader boolean) RETURNS text
 LANGUAGE sql
 RETURN set_config('fbsa.is_reader', is_reader::text, TRUE);
 
--- Whether anybody may see results and not the visits, by `fbsa db grant` or by hand.
+-- Whether anybody may see results or avails and not the visits, by `fbsa db grant` or by hand.
 CREATE OR REPLACE FUNCTION fbsa.has_readers() RETURNS boolean
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN EXISTS (
@@ -31,6 +31,12 @@ RETURN EXISTS (
     CROSS JOIN LATERAL aclexplode(CASE WHEN t.attnum = 1 THEN c.relacl END || t.attacl) AS a
     WHERE
         c.relnamespace = 'fbsa_report'::regnamespace AND a.privilege_type = 'SELECT'
+        AND NOT has_table_privilege(a.grantee, 'fbsa.visit'::regclass, 'SELECT')
+) OR EXISTS (
+    SELECT
+    FROM pg_namespace AS n CROSS JOIN LATERAL aclexplode(n.nspacl) AS a
+    WHERE
+        n.nspname = 'fbsa_sell' AND a.grantee <> n.nspowner
         AND NOT has_table_privilege(a.grantee, 'fbsa.visit'::regclass, 'SELECT')
 );
 

@@ -34,7 +34,10 @@ BEGIN
         -- Rows that go with their parent find no market, but the parent's own trigger does.
         markets := CASE
             WHEN TG_TABLE_NAME = 'market' THEN 'SELECT id FROM written_rows'
-            WHEN TG_TABLE_NAME = 'segment' THEN format(through, 'trajectory', 'trajectory_id')
+            -- A join would slow a load. At worst, another market is read again for nothing.
+            WHEN TG_TABLE_NAME = 'segment' THEN 'SELECT market_id FROM fbsa.trajectory'
+                ' WHERE id BETWEEN (SELECT min(trajectory_id) FROM written_rows)'
+                ' AND (SELECT max(trajectory_id) FROM written_rows)'
             WHEN TG_TABLE_NAME LIKE 'target%' THEN format(through, 'advertiser', 'advertiser_id')
             WHEN TG_TABLE_NAME LIKE 'order%' THEN format(through, 'advertiser', 'order_id')
             WHEN TG_TABLE_NAME IN ('opening_hours', 'banned_category', 'count_series', 'booking')

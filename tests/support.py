@@ -2,8 +2,16 @@
 
 import csv
 import os
+import pwd
+import shutil
+import subprocess
+import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import quote
+
+from psycopg.conninfo import conninfo_to_dict
 
 from fbsa_db.allocation.entries import instance_of
 from fbsa_db.db import incidence
@@ -32,6 +40,30 @@ def wait_for(condition, seconds=120):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
     return found
+
+
+@contextmanager
+def pgbouncer(server, database, connections):
+    """The URL of a database behind a pooler in transaction mode."""
+    name = conninfo_to_dict(database)["dbname"]
+    account = pwd.getpwuid(server.folder.stat().st_uid)
+    with tempfile.TemporaryDirectory() as folder:
+        os.chown(folder, account.pw_uid, -1)
+        configuration = Path(folder, "pgbouncer.ini")
+        configuration.write_text(
+            f"[databases]\npooled = host={server.socket_folder} dbname={name} user=fbsa\n"
+            f"[pgbouncer]\nunix_socket_dir = {folder}\nlisten_port = 6432\nauth_type = any\n"
+            f"pool_mode = transaction\ndefault_pool_size = {connections}\nserver_round_robin = 1\n"
+            "server_reset_query_always = 1\n"
+        )
+        program = shutil.which("pgbouncer") or "/usr/sbin/pgbouncer"
+        as_user = ["-u", account.pw_name] if os.geteuid() == 0 else []
+        with subprocess.Popen([program, "-q", *as_user, configuration]) as pooler:
+            try:
+                wait_for(Path(folder, ".s.PGSQL.6432").exists)
+                yield f"postgresql://fbsa@/pooled?host={quote(folder)}&port=6432"
+            finally:
+                pooler.kill()
 
 
 def market_audience(market="default", **settings):

@@ -119,18 +119,20 @@ def stop() -> None:
 @app.command()
 def grant(
     role: Annotated[str, typer.Argument(metavar="ROLE", help="An existing PostgreSQL role.")],
-    level: Annotated[str, typer.Argument(metavar="read|load|operate|none")],
+    level: Annotated[str, typer.Argument(metavar="read|sell|load|operate|none")],
 ) -> None:
-    """Set a role's rights: read the views, also load files, or also run and publish."""
+    """Set a role's rights: read the views, also sell, also load files, or also run and publish."""
     from fbsa_db.services.operate import upkeep
 
     missing = upkeep.grant(role, level)
     say(f"The rights of role {role!r} are now: {level}.")
     for problem in missing:
         say(f"Warning: {problem}")
-    if level == "read":
+    if level in ("read", "sell"):
         _say_what_readers_see()
-    if level != "none":
+    if level == "sell":
+        say_next("keep fbsa worker running, which answers that role's questions and orders")
+    elif level != "none":
         say_next("connect as that role, and query the views of the schema fbsa_report")
 
 
@@ -173,8 +175,8 @@ def _say_what_readers_see() -> None:
 
     if any(row["min_audience"] > 1 for row in list_view("market")):
         say(
-            "While a role has the rights `read`, new runs group people's weights, for every role."
-            " In other runs it sees figures of too few people pooled."
+            "While a role has the rights `read` or `sell`, new runs group people's weights, for"
+            " every role. In other runs it sees figures of too few people pooled."
             " `fbsa market --min-audience 1` turns both off."
         )
     if warning := _on_exact_weights():

@@ -3,6 +3,8 @@
 import shlex
 import signal
 import sys
+import threading
+from contextlib import nullcontext
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any
 
@@ -139,7 +141,9 @@ def remove(name: Name, market: Market = "default") -> None:
 
 
 def worker(
-    drain: Annotated[bool, typer.Option("--drain", help="Exit when nothing is due.")] = False,
+    drain: Annotated[
+        bool, typer.Option("--drain", help="Exit when nothing is due, and answer no seller.")
+    ] = False,
     lease: Annotated[
         int,
         typer.Option(
@@ -148,21 +152,27 @@ def worker(
     ] = 60,
     verbose: Verbose = False,
 ) -> None:
-    """Carry out queued runs and fire schedules, logging a JSON line per event."""
+    """Carry out queued runs, fire schedules and answer sellers, logging a JSON line per event."""
     signals = (signal.SIGTERM, signal.SIGINT)
     for number in signals:  # Until the imports are done there is nothing to finish.
         signal.signal(number, lambda *_: sys.exit(0))
-    from fbsa_db.services.operate.worker import Worker
+    from fbsa_db.services.operate.answerer import answering_sellers
+
+    printing = threading.Lock()
 
     def log(event: str, **details: Any) -> None:
-        say_json({"time": datetime.now(UTC), "event": event, **details})
+        with printing:
+            say_json({"time": datetime.now(UTC), "event": event, **details})
 
     def stop(*_: object) -> None:
         running.is_stopping = True
         for number in signals:  # A second signal does not wait for the run.
             signal.signal(number, signal.SIG_DFL)
 
-    running = Worker(log, timedelta(seconds=lease))
-    for number in signals:
-        signal.signal(number, stop)
-    running.work(drain=drain)
+    with nullcontext() if drain else answering_sellers(log):
+        from fbsa_db.services.operate.worker import Worker
+
+        running = Worker(log, timedelta(seconds=lease))
+        for number in signals:
+            signal.signal(number, stop)
+        running.work(drain=drain)

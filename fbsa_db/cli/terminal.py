@@ -1,6 +1,5 @@
 """Results go to stdout, as tables or as one JSON object; advice goes to stderr."""
 
-import json
 import logging
 import math
 import re
@@ -9,9 +8,10 @@ import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import date, datetime
-from decimal import Decimal
+from datetime import datetime
 from typing import Any
+
+from fbsa_db.arguments import json_text
 
 _PARTS = ("fill", "fairness", "pace", "worst_to_best", "promised_to_delivered", "gain_over_chance")
 
@@ -55,12 +55,7 @@ def market_flag(market: str | None) -> str:
 
 
 def say_json(found: Mapping[str, Any]) -> None:
-    def plain(one: Any) -> Any:
-        if isinstance(one, Decimal):
-            return float(one)
-        return one.isoformat() if isinstance(one, date) else str(one)
-
-    print(json.dumps(found, default=plain), flush=True)
+    print(json_text(found), flush=True)
 
 
 def say_table(rows: Sequence[Mapping[str, Any]], *columns: str, empty: str = "None.") -> None:

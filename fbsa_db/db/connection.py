@@ -4,10 +4,13 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import asdict, dataclass
 from datetime import date
 from functools import cache
 from typing import Any, cast
 from urllib.parse import quote, urlencode
+from uuid import UUID
 
 import psycopg
 import sqlalchemy
@@ -45,6 +48,18 @@ class ConnectionLost(PassingFault):
 
 class Overtaken(PassingFault):
     """Another transaction changed what this one was reading. Trying again at once works."""
+
+
+@dataclass(frozen=True)
+class Caller:
+    """Whom a worker is answering. sql/requests.sql found out these."""
+
+    today: str  # Empty for the real day.
+    is_reader: bool
+    request_id: UUID | None
+
+
+_caller: ContextVar[Caller | None] = ContextVar("caller", default=None)
 
 
 def named_url() -> str | None:
@@ -123,21 +138,45 @@ def transaction(*, snapshot: bool = False, url: str | None = None) -> Iterator[C
 def unchecked_transaction(url: str, *, snapshot: bool = False) -> Iterator[Connection]:
     """A transaction on whatever the database holds, for upgrading and inspecting it."""
     level = "REPEATABLE READ" if snapshot else "READ COMMITTED"
-    try:
-        with engine_of(url).execution_options(isolation_level=level).begin() as connection:
-            run(connection, "schema.prepare_transaction")
+    isolated = engine_of(url).execution_options(isolation_level=level)
+    with _explaining(url), isolated.begin() as connection:
+        run(connection, "schema.prepare_transaction")
+        if caller := _caller.get():
+            run(connection, "requests.act_for", **asdict(caller))
+        else:
             _rehearse(connection)
-            try:
-                yield connection
-            except psycopg.OperationalError as error:
-                # If it was cut off in a COPY, a ROLLBACK would fail and hide the cause.
-                if error.sqlstate is None:
-                    connection.invalidate()
-                raise
-    except sqlalchemy.exc.DBAPIError as error:
-        raise _explained(cast(psycopg.Error, error.orig), url) from None
-    except psycopg.Error as error:
-        raise _explained(error, url) from None
+        try:
+            yield connection
+        except psycopg.OperationalError as error:
+            # If it was cut off in a COPY, a ROLLBACK would fail and hide the cause.
+            if error.sqlstate is None:
+                connection.invalidate()
+            raise
+        request_id = caller and caller.request_id
+        if request_id and not one(connection, "requests.awaited", request_id=request_id):
+            raise FbsaError("The caller has gone, so nothing was saved.")
+
+
+@contextmanager
+def acting_for(caller: Caller) -> Iterator[None]:
+    """Transactions have the caller's day, privacy and name, and commit only while it waits."""
+    token = _caller.set(caller)
+    try:
+        yield
+    finally:
+        _caller.reset(token)
+
+
+@contextmanager
+def session() -> Iterator[Connection]:
+    """A connection on which each statement commits, as a CALL or a LISTEN needs."""
+    url = database_url()
+    committing = engine_of(url).execution_options(isolation_level="AUTOCOMMIT")
+    with _explaining(url), committing.connect() as connection:
+        try:
+            yield connection
+        finally:
+            connection.invalidate()  # There is nothing to roll back, and it may be lost.
 
 
 def driver(connection: Connection) -> psycopg.Connection[Any]:
@@ -156,15 +195,32 @@ def one(connection: Connection, name: str, /, **parameters: Any) -> Any:
     return run(connection, name, **parameters).fetchone()
 
 
+def rehearsed_day() -> str | None:
+    """FBSA_TODAY, if set."""
+    if not (given := os.environ.get("FBSA_TODAY", "").strip()):
+        return None
+    try:
+        today = date.fromisoformat(given)
+    except ValueError:
+        today = date.min
+    if not 1900 <= today.year < 2199:
+        raise InputError(f"FBSA_TODAY must be a date such as 2027-03-08, not {given!r}.")
+    return str(today)
+
+
 def _rehearse(connection: Connection) -> None:
-    if given := os.environ.get("FBSA_TODAY", "").strip():
-        try:
-            today = date.fromisoformat(given)
-        except ValueError:
-            today = date.min
-        if not 1900 <= today.year < 2199:
-            raise InputError(f"FBSA_TODAY must be a date such as 2027-03-08, not {given!r}.")
-        run(connection, "schema.rehearse", today=str(today))
+    if today := rehearsed_day():
+        run(connection, "schema.rehearse", today=today)
+
+
+@contextmanager
+def _explaining(url: str) -> Iterator[None]:
+    try:
+        yield
+    except sqlalchemy.exc.DBAPIError as error:
+        raise _explained(cast(psycopg.Error, error.orig), url) from None
+    except psycopg.Error as error:
+        raise _explained(error, url) from None
 
 
 def _without_driver(url: str) -> str:
@@ -227,6 +283,8 @@ def _explained(error: psycopg.Error, url: str) -> FbsaError:
         return InputError(message)
     if isinstance(error, psycopg.errors.InsufficientPrivilege):
         return FbsaError(f"The database refused: {message}. See `fbsa db grant --help`.")
+    if code == "55000" and diagnosis.source_function == "exec_stmt_raise":  # No worker.
+        return FbsaError(message)
     if code in ("42704", "42883"):  # So it looks when PostGIS's schema is closed to this role.
         message = f"{message}. `fbsa db status` checks this role's rights."
     return FbsaError(f"The database reported an error: {message}")

@@ -84,7 +84,7 @@ def upgrade(connection: Connection, revision: str = "head") -> None:
 
 
 def prepare(connection: Connection) -> None:
-    """Wait for any other upgrade, then make sure of PostGIS and our two schemas."""
+    """Wait for any other upgrade, then make sure of PostGIS and our schemas."""
     server = connection.exec_driver_sql(query("schema.lock_and_inspect")).one()
     if server.major < OLDEST_MAJOR:
         raise FbsaError(f"fbsa needs PostgreSQL {OLDEST_MAJOR} or later; this is {server.major}.")

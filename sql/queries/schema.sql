@@ -116,6 +116,19 @@ BEGIN
     IF to_regnamespace('fbsa_report') IS NULL THEN
         CREATE SCHEMA fbsa_report;
     END IF;
+    IF to_regnamespace('fbsa_sell') IS NULL THEN
+        DECLARE
+            creation CONSTANT text := (
+                SELECT 'CREATE SCHEMA fbsa_sell AUTHORIZATION ' || nspowner::regrole
+                FROM pg_namespace WHERE nspname = 'fbsa'
+            );
+        BEGIN
+            EXECUTE creation;
+        EXCEPTION WHEN insufficient_privilege THEN
+            RAISE EXCEPTION 'This role may not make the schema fbsa_sell.'
+                USING HINT = 'Ask the database''s administrator to run ' || creation || '.';
+        END;
+    END IF;
 END
 $$;
 

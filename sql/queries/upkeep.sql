@@ -18,6 +18,7 @@ SELECT
                     THEN 'operate'
                 WHEN bool_or(c.relname = 'visit' AND has_table_privilege(c.oid, 'INSERT'))
                     THEN 'load'
+                WHEN has_schema_privilege(to_regnamespace('fbsa_sell'), 'USAGE') THEN 'sell'
                 WHEN has_schema_privilege('fbsa_report', 'USAGE') THEN 'read'
                 ELSE 'none'
             END
@@ -76,7 +77,7 @@ missing AS (
     LEFT JOIN postgis AS x ON x.classid = 'pg_proc'::regclass AND p.oid = x.objid
     WHERE
         CASE
-            WHEN x.objid IS NULL THEN n.nspname IN ('fbsa', 'fbsa_report')
+            WHEN x.objid IS NULL THEN n.nspname IN ('fbsa', 'fbsa_report', 'fbsa_sell')
             ELSE p.provolatile <> 'v'
         END
         AND NOT has_function_privilege(m.oid, p.oid, 'EXECUTE')

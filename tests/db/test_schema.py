@@ -1,13 +1,7 @@
 """Constraints, upgrades, dumps, and the servers that people really have."""
 
-import os
-import pwd
-import shutil
 import subprocess
 import sys
-import tempfile
-from pathlib import Path
-from urllib.parse import quote
 
 import psycopg
 import pytest
@@ -17,7 +11,7 @@ from fbsa_db.db import resources, schema
 from fbsa_db.db.connection import unchecked_transaction
 from fbsa_db.db.models.base import Base
 from fbsa_db.db.programs import find_programs
-from tests.support import ROOT, wait_for
+from tests.support import ROOT, pgbouncer
 
 FLIGHT = "2025-03-17..2025-03-23"
 VISIT = "INSERT INTO fbsa.visit (market_id, trajectory_id, starts_at, ends_at, location) VALUES "
@@ -202,26 +196,7 @@ def test_no_superuser_and_postgis_elsewhere(empty_database, town_files, monkeypa
 
 
 def test_through_pgbouncer_in_transaction_mode(server, empty_database, town_files, monkeypatch):
-    name = psycopg.conninfo.conninfo_to_dict(empty_database)["dbname"]
-    account = pwd.getpwuid(server.folder.stat().st_uid)
-    with tempfile.TemporaryDirectory() as folder:
-        os.chown(folder, account.pw_uid, -1)
-        configuration = Path(folder, "pgbouncer.ini")
-        configuration.write_text(
-            f"[databases]\npooled = host={server.socket_folder} dbname={name} user=fbsa\n"
-            f"[pgbouncer]\nunix_socket_dir = {folder}\nlisten_port = 6432\nauth_type = any\n"
-            "pool_mode = transaction\ndefault_pool_size = 2\nserver_round_robin = 1\n"
-            "server_reset_query_always = 1\n"
-        )
-        program = shutil.which("pgbouncer") or "/usr/sbin/pgbouncer"
-        as_user = ["-u", account.pw_name] if os.geteuid() == 0 else []
-        with subprocess.Popen([program, "-q", *as_user, configuration]) as pooler:
-            try:
-                wait_for(Path(folder, ".s.PGSQL.6432").exists)
-                monkeypatch.setenv(
-                    "FBSA_DATABASE_URL", f"postgresql://fbsa@/pooled?host={quote(folder)}&port=6432"
-                )
-                fbsa_db.upgrade()
-                main_job(town_files)
-            finally:
-                pooler.kill()
+    with pgbouncer(server, empty_database, connections=2) as url:
+        monkeypatch.setenv("FBSA_DATABASE_URL", url)
+        fbsa_db.upgrade()
+        main_job(town_files)

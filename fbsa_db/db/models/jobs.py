@@ -1,12 +1,13 @@
-"""Runs that are asked for by the clock. The queue itself is the run table."""
+"""What workers are asked for, by the clock and by sellers. Runs queue in the run table."""
 
 from datetime import datetime
 from typing import Any
+from uuid import UUID
 
-from sqlalchemy import CheckConstraint, ForeignKey, Identity, UniqueConstraint
+from sqlalchemy import CheckConstraint, ForeignKey, Identity, UniqueConstraint, func
 from sqlalchemy.orm import Mapped, mapped_column
 
-from fbsa_db.db.models.base import Base, not_blank, part_of
+from fbsa_db.db.models.base import Base, not_blank, one_of, part_of
 
 
 class Schedule(Base):
@@ -47,3 +48,26 @@ class Firing(Base):
     outcome: Mapped[str | None]  # Whether its run was published, and why not.
     publish_at_fairness: Mapped[float | None]
     publish_at_fill: Mapped[float | None]
+
+
+class Request(Base):
+    """A CALL in the schema fbsa_sell. It lasts no longer than its session, so it needs no WAL."""
+
+    __tablename__ = "request"
+    __table_args__ = (one_of("kind", "avails", "save_order"), {"prefixes": ["UNLOGGED"]})
+
+    id: Mapped[UUID] = mapped_column(primary_key=True, server_default=func.gen_random_uuid())
+    kind: Mapped[str]
+    market_id: Mapped[int]
+    flags: Mapped[dict[str, Any]]
+    # Of its caller. An empty day is the real one.
+    today: Mapped[str]
+    asked_by: Mapped[str]
+    is_reader: Mapped[bool]
+    pid: Mapped[int]
+    asked_at: Mapped[datetime] = mapped_column(server_default=func.clock_timestamp())
+    seen_at: Mapped[datetime | None]  # By a worker, or once it is taken by that one.
+    is_taken: Mapped[bool] = mapped_column(server_default="false")
+    answer: Mapped[dict[str, Any] | None]
+    error: Mapped[str | None]
+    error_code: Mapped[str | None]

@@ -11,6 +11,7 @@ from fbsa_db.files.kinds.order import Order, targeting_in
 from fbsa_db.files.values.flags import demand_in
 from fbsa_db.keywords import AvailsKeywords
 from fbsa_db.progress import Progress, silent
+from fbsa_db.services.sell.asking import ask, is_seller
 from fbsa_db.settings import Enquiry, checked
 
 
@@ -53,9 +54,13 @@ def avails(
     enquiry = checked(Enquiry, **flags)
     record = _as_order(enquiry)
     with transaction(snapshot=True) as connection:
-        from fbsa_db.services.sell.check import check_question  # Slow to import.
+        if not is_seller(connection):
+            from fbsa_db.services.sell.check import check_question  # Slow to import.
 
-        return check_question(connection, get_market(connection, market), enquiry, record, progress)
+            found = get_market(connection, market)
+            return check_question(connection, found, enquiry, record, progress)
+    progress("Asking the worker")
+    return AvailsResult(**ask("avails", market, enquiry.model_dump(mode="json")))
 
 
 def _as_order(enquiry: Enquiry) -> Order:

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any, Unpack
 
 from sqlalchemy import Connection
 
+from fbsa_db.arguments import builtin
 from fbsa_db.db import views
 from fbsa_db.db.connection import Overtaken, run, transaction
 from fbsa_db.db.markets import get_market
@@ -16,6 +18,7 @@ from fbsa_db.errors import InputError, bookable, listed
 from fbsa_db.files.records.amendments import signed
 from fbsa_db.keywords import AmendmentKeywords, OrderKeywords
 from fbsa_db.progress import Progress, silent
+from fbsa_db.services.sell.asking import Declined, ask, is_seller
 from fbsa_db.services.sell.avails import AvailsResult
 from fbsa_db.services.sell.change import Change, Intent, new_name, read_change
 from fbsa_db.services.sell.terms import (
@@ -92,12 +95,36 @@ def set_order(
 
 
 def save_order(market: str, terms: Mapping[str, Any]) -> OrderResult:
-    """For SQL. `name` adds an order or changes it; `order` changes one, and `name` then renames."""
+    """For SQL. `name` adds an order or changes it, and with `new` only adds.
+
+    `order` changes one, and `name` then renames.
+    """
     flags = {key: value for key, value in terms.items() if value is not None}
-    intent: Intent = "set" if "order" in flags else "save"
-    if (name := flags.pop("order" if intent == "set" else "name", None)) is None:
+    order, is_new = flags.pop("order", None), flags.pop("new", None)
+    name = flags.pop("name", None) if order is None else order
+    if name is None:
         raise InputError('The terms need a "name", or the "order" that is to be changed.')
+    if not isinstance(is_new, bool | None) or (is_new and order is not None):
+        raise InputError('Bad new: it must be true or false, and goes with "name", not "order".')
+    intent: Intent = "set" if order is not None else "add" if is_new else "save"
     return _save(intent, name, market, checked(AmendmentSettings, **flags), silent)
+
+
+def _through_worker(intent: Intent, name: str, market: str, flags: OrderSettings) -> OrderResult:
+    terms = {flag: builtin(value) for flag, value in vars(flags).items() if value is not None}
+    terms |= {"order": name} if intent == "set" else {"name": name, "new": intent == "add"}
+    try:
+        return _result_in(ask("save_order", market, terms))
+    except Declined as refusal:
+        raise Refused(str(refusal), _result_in(refusal.answer)) from None
+
+
+def _result_in(answer: dict[str, Any]) -> OrderResult:
+    terms = answer["terms"]
+    for name in ("starts_on", "ends_on", "hold_until"):
+        terms[name] = terms[name] and date.fromisoformat(terms[name])
+    answer["check"] = answer["check"] and AvailsResult(**answer["check"])
+    return OrderResult(**answer)
 
 
 def _save(
@@ -105,7 +132,12 @@ def _save(
 ) -> OrderResult:
     name = name if isinstance(name, str) else new_name(name)
     with transaction(snapshot=True) as connection:
-        change = read_change(connection, intent, name, get_market(connection, market), flags)
+        change = None
+        if not is_seller(connection):
+            change = read_change(connection, intent, name, get_market(connection, market), flags)
+    if change is None:
+        progress("Asking the worker")
+        return _through_worker(intent, name, market, flags)
     # What is slow is done before other sellers have to wait.
     obstacle = _warm_up(market, flags, progress) if change.needs_check else None
     progress("Saving the order")
