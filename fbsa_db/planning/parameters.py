@@ -20,6 +20,8 @@ class Parameters(NamedTuple):
     ascent_steepness: float = 40
     # Newton's method mostly needs under ten, but a hundred where a full node stops being full.
     most_newton_steps: int = 200
+    # Reach mostly agrees with its tangent after three. After so many, steps grow shorter.
+    undamped_tangents: int = 8
     # A linear system of more orders is worth splitting into blocks.
     largest_system: int = 600
     # The step sizes of the rounds of mirror ascent. Each halves what is left to gain.
@@ -121,6 +123,8 @@ class Parameters(NamedTuple):
     most_reach: float = 0.99
     # Not offered where others press on the same time: a plan stops short of the very best,
     avails_reserve: float = 0.003
+    # though more of reach, whose last people one plan may meet and another miss,
+    reach_reserve: float = 0.015
     # and each order for audience rounds up by about this part of a position.
     rounding_reserve: float = 0.4
     # Beside long ads, a deal of the answer must give so much more to plays, and to an audience.

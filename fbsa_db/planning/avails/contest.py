@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fbsa_db.arrays import Bools, Floats, Ints, ratio, sums_by
-from fbsa_db.planning.avails.sold import Sold, is_full, reserves_for, slots_in
+from fbsa_db.planning.avails.sold import Sold, is_full, largest_ads, reserves_for, slots_in
 from fbsa_db.planning.instance import MET, REACH, SHARE
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.relax.levels import Levels, Ramps
@@ -31,6 +31,9 @@ class Contest:
             nodes.instance.book.units == SHARE,
         )
         self._reserves = reserves_for(nodes, self.needs)
+        if self.is_share[newcomer]:
+            # What a share keeps back is spread over all its slots, and others may need it in one.
+            self.needs += largest_ads(nodes) * sold.has_reserve * (self._reserves > 0)
         self._most = nodes.amounts(self.solver.nodes.edges.caps)
         # Once the others have held a share back: the largest that fitted. Their needs only rise.
         self._ceiling: int | None = None
@@ -136,22 +139,12 @@ class Contest:
                 low, best = points, found
             else:
                 high, misses = points - 1, [*misses[-1:], (points, lack)]
-            points = _next_try(low, high, misses)
+            points = (low + high + 1) // 2 if low else int(high * max(1 - 2 * lack, 0.85))
+            if len(misses) == 2 and misses[0][1] > misses[1][1]:
+                # Their worst lack is convex in the share, so a secant's root is still too large.
+                (first, more), (last, less) = misses
+                high = min(high, max(int(last - less * (first - last) / (more - less)), low))
+                points = int(high * (1 - PARAMETERS.share_precision / 2))
+            points = min(max(points, low + (best is not None)), high)
         self._ceiling = low if misses else self._ceiling
         return best
-
-
-def _next_try(low: int, high: int, misses: list[tuple[int, float]]) -> int:
-    """A little under the root of the secant through the others' worst lacks, or else halfway."""
-    if not misses:
-        return high
-    if len(misses) == 2 and misses[0][1] > misses[1][1]:
-        (first, more), (last, less) = misses
-        root = last - less * (first - last) / (more - less)
-        if (points := int(root * (1 - PARAMETERS.share_precision / 2))) > low:
-            return min(points, high)
-    return (
-        (low + high + 1) // 2
-        if low or len(misses) > 1
-        else int(high * max(1 - 2 * misses[0][1], 0.85))
-    )

@@ -93,9 +93,12 @@ class Newcomer:
             if (more <= np.maximum(found.amounts, contest.needs) * (1 + 1e-6)).all():
                 break
             contest.needs = np.maximum(more, contest.needs)
+        if found.miss > PARAMETERS.reach_reserve:  # Nothing is sold on shares that are no solution.
+            return Room(float(nodes.booked[new]), sold.shares, is_tight=True)
+        reserve = PARAMETERS.avails_reserve + PARAMETERS.reach_reserve * (is_slow[new] and is_tight)
         got = amount = float(found.amounts[new])
         if is_tight or (contest.holders_beside(found) & contest.is_share).any() > is_share:
-            amount = max(got * (1 - PARAMETERS.avails_reserve) - contest.rounding(found), 0)
+            amount = max(got * (1 - reserve) - contest.rounding(found), 0)
         scale = ratio(promised[new], nodes.booked[new] + got)
         return Room(float((nodes.booked[new] + amount) * scale), shares, is_tight, losses)
 

@@ -7,7 +7,7 @@ import numpy as np
 from fbsa_db.arrays import Bools, Floats, Ints, ratio, sums_by
 from fbsa_db.planning.aggregate.nodes import Nodes
 from fbsa_db.planning.holdout import Holdout
-from fbsa_db.planning.instance import MET, SHARE
+from fbsa_db.planning.instance import MET, REACH, SHARE
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.relax.correction import Correction
 from fbsa_db.planning.relax.methods import Entitlements, share_out
@@ -29,9 +29,10 @@ class Sold:
         """Preemptible orders get nothing."""
         book, solver = nodes.instance.book, Solver(nodes, nodes.supply.free)
         is_paying = ~(book.is_preemptible | book.asks_nothing)
+        demands = book.demands * (1 + PARAMETERS.reach_reserve * (book.units == REACH))
 
         def served(ratios: Floats) -> tuple[Entitlements, Solution]:
-            needs = np.maximum(book.demands / ratios - nodes.booked, 0) * is_paying
+            needs = np.maximum(demands / ratios - nodes.booked, 0) * is_paying
             due = Entitlements(
                 needs, 0 * needs, reserves_for(nodes, needs), 0 * needs, book.had / ratios
             )
@@ -57,6 +58,11 @@ class Sold:
     @property
     def promised(self) -> Floats:
         return (self.nodes.booked + self.keeps) * self.ratios
+
+    @property
+    def met(self) -> Floats:
+        """What each order is promised of its demand."""
+        return np.minimum(self.promised, self.nodes.instance.book.demands)
 
     def on(self, nodes: Nodes, parents: Ints) -> "Sold":
         """On finer nodes, each of which is a part of its parent. The shares give just the keeps."""
@@ -104,10 +110,15 @@ def is_full(nodes: Nodes, shares: Floats) -> Bools:
 
 def reserves_for(nodes: Nodes, needs: Floats) -> Floats:
     """With so much more to spare, an order is met however a plan rounds."""
-    edges, largest = nodes.edges, np.zeros(len(needs))
-    np.maximum.at(largest, edges.orders, edges.worth * edges.chances / slots_in(nodes)[edges.nodes])
     can_move = (needs > 0) & (nodes.instance.book.units != SHARE)
-    return np.asarray((PARAMETERS.avails_reserve * needs + largest) * can_move)
+    return np.asarray((PARAMETERS.avails_reserve * needs + largest_ads(nodes)) * can_move)
+
+
+def largest_ads(nodes: Nodes) -> Floats:
+    """Per order: the most that one ad in one slot gives it."""
+    edges, largest = nodes.edges, np.zeros(len(nodes.instance.book.units))
+    np.maximum.at(largest, edges.orders, edges.worth * edges.chances / slots_in(nodes)[edges.nodes])
+    return largest
 
 
 def slots_in(nodes: Nodes) -> Floats:

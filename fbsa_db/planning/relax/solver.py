@@ -146,13 +146,22 @@ class Solver:
         self, levels: Levels, found: Solution, steepness: float, tolerance: float
     ) -> Solution:
         """Draws the tangent anew and solves again, until it holds at the solution."""
-        for _ in range(PARAMETERS.most_newton_steps if self.nodes.reach else 0):
-            self._tangent = self.nodes.tangent(found.shares)
-            true = self._tangent.amounts(self.nodes.edges, found.shares)
+        if not self.nodes.reach:
+            return found
+        nodes, point = self.nodes, found.shares
+        for turn in range(PARAMETERS.most_newton_steps):
+            self._tangent = nodes.tangent(found.shares)
+            true = self._tangent.amounts(nodes.edges, found.shares)
             if np.allclose(true, found.amounts, 5 * tolerance, 1e-9):
-                break
+                return found
+            # Between a flat tangent and a steep one it may swing for ever, unless it is damped.
+            point = point + (found.shares - point) / (1 + turn // PARAMETERS.undamped_tangents)
+            if turn >= PARAMETERS.undamped_tangents:
+                self._tangent = nodes.tangent(point)
             found = self._newton(levels, found.weights, steepness, min(tolerance, _ROUGHLY))
-        return found
+        true = nodes.amounts(found.shares)
+        miss = float(ratio(np.abs(true - found.amounts), found.amounts).max())
+        return found._replace(amounts=true, miss=max(miss, found.miss))
 
     def _newton(
         self, levels: Levels, weights: Floats, steepness: float, tolerance: float, steps: int = 0

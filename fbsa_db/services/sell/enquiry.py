@@ -92,7 +92,7 @@ class Quote:
     def served(self, method: str) -> tuple[Sold, list[str]]:
         """The whole book with the new order's demand, and who is then short of what it keeps."""
         sold = Sold.of(self.nodes, self.problem.holdout, method)
-        keeps = np.append(self.book.sold.promised[:-1], self.owed.demands[-1])
+        keeps = np.append(self.book.sold.met[:-1], self.owed.demands[-1])
         lacks = (1 - sold.promised / np.maximum(keeps, NO_DEMAND)) * (self.owed.demands > NO_DEMAND)
         lacks *= keeps > NO_DEMAND
         short = np.flatnonzero(lacks > PARAMETERS.avails_reserve)
