@@ -10,11 +10,12 @@ import numpy as np
 
 from fbsa_db.arrays import Bools, Floats, Ints, distinct_rows, ratio, sums_by
 from fbsa_db.model.calendars import Calendar
-from fbsa_db.model.exposure import Screens
+from fbsa_db.model.exposure import Impressions, Screens
+from fbsa_db.planning.aggregate.edges import Tangent
 from fbsa_db.planning.aggregate.grades import Grading
 from fbsa_db.planning.aggregate.nodes import Nodes, aggregate
 from fbsa_db.planning.holdout import Holdout
-from fbsa_db.planning.instance import MET, NO_DEMAND, REACH, SHARE, DatedInstance
+from fbsa_db.planning.instance import IMPRESSIONS, MET, NO_DEMAND, REACH, SHARE, DatedInstance
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.relax.correction import Correction
 from fbsa_db.planning.relax.methods import Entitlements, share_out
@@ -38,6 +39,7 @@ class Later(NamedTuple):
     blocked: Ints
     factors: Floats
     dayparts: Ints
+    promised: Impressions  # As a `Holdout`'s.
     coverage: Floats  # Periods × orders: the part that lies within the order's dates.
 
 
@@ -53,6 +55,7 @@ class Rates(NamedTuple):
 
     ratios: Floats  # Its promise ÷ its forecast.
     position: Floats  # What a position gives it on average, on the forecast.
+    promised: Impressions  # The holdout's, for all the flight's slots.
 
     @classmethod
     def of(cls, instance: DatedInstance, holdout: Holdout) -> "Rates":
@@ -66,7 +69,7 @@ class Rates(NamedTuple):
         for unit in np.unique(book.units):
             if (known := (book.units == unit) & (positions > 0)).any():
                 ratios[(book.units == unit) & ~known] = np.median(ratios[known])
-        return cls(ratios, ratio(worth, positions))
+        return cls(ratios, ratio(worth, positions), holdout.impressions)
 
 
 def look_ahead(
@@ -81,19 +84,34 @@ def look_ahead(
     nodes, is_near = _nodes_of(near, later)
     book, edges = near.book, nodes.edges
     ratios = np.where(book.goes_on, usual.ratios, rates.ratios)
-    needs = np.maximum(book.demands / ratios - nodes.booked, 0)
-    # With a little in hand, later days need not go just as they are foreseen.
-    spare = np.where(book.goes_on, PARAMETERS.lead * needs, largest_positions(nodes))
-    due = Entitlements(needs, spare * (book.units != SHARE), 0 * needs, lost, book.had / ratios)
-    due = due.of_only(~book.asks_nothing)
+    worth = _promised_worth(nodes, [rates.promised, *([later.promised] if later else [])])
+
+    def ratios_at(shares: Floats, otherwise: Floats) -> Floats:
+        """Impressions are a sum over slots, so theirs are known for any days."""
+        promised, forecast = (
+            Tangent.linear(one, len(ratios)).amounts(edges, shares) for one in (worth, edges.worth)
+        )
+        is_known = (book.units == IMPRESSIONS) & (promised > 0) & (forecast > 0)
+        return np.where(is_known, ratio(promised, forecast).round(6), otherwise)
 
     def solve(solver: Solver, due: Entitlements) -> Solution:
         return share_out(solver, due, settings.method, settings.floor)
 
-    solver = Solver(nodes, nodes.supply.free)
-    found = solve(solver, due.of_only(~book.is_preemptible))
+    def entitlements() -> Entitlements:
+        needs = np.maximum(book.demands / ratios - nodes.booked, 0)
+        # With a little in hand, later days need not go just as they are foreseen.
+        spare = np.where(book.goes_on, PARAMETERS.lead * needs, largest_positions(nodes))
+        due = Entitlements(needs, spare * (book.units != SHARE), 0 * needs, lost, book.had / ratios)
+        return due.of_only(~book.asks_nothing)
+
+    solver, ratios = Solver(nodes, nodes.supply.free), ratios_at(edges.caps, ratios)
+    found = solve(solver, entitlements().of_only(~book.is_preemptible))
+    # Where orders are pushed to, the holdout days may give them less.
+    if not np.allclose(pushed := ratios_at(found.shares, ratios), ratios, PARAMETERS.least_gain):
+        ratios = pushed
+        found = solve(solver, entitlements().of_only(~book.is_preemptible))
     if book.is_preemptible.any():
-        found = with_preemptible(solver, found, due, solve)
+        found = with_preemptible(solver, found, entitlements(), solve)
     nodes, shares = found.nodes, found.shares
     booked = aggregate(near).booked if nodes.booked.any() and later else nodes.booked
     now = booked + nodes.amounts(shares * is_near[edges.nodes])
@@ -102,8 +120,22 @@ def look_ahead(
     )
     in_all = (nodes.booked + nodes.amounts(shares)) * ratios
     in_all = np.where(book.is_met_by(in_all / MET), book.demands, in_all)
-    now = np.where(book.goes_on, np.minimum(now * rates.ratios, in_all), in_all)
+    now *= ratios_at(shares * is_near[edges.nodes], rates.ratios)
+    now = np.where(book.goes_on, np.minimum(now, in_all), in_all)
     return Foreseen(*(np.where(one > NO_DEMAND, one, 0) for one in (now, in_all)))
+
+
+def _promised_worth(nodes: Nodes, parts: list[Impressions]) -> Floats:
+    """Per edge, in impressions. The parts have the periods in turn."""
+    by_node = [
+        sums_by(
+            nodes.of_slot.ravel(),
+            np.vstack([one.typical[target].T[one.columns] * one.factors for one in parts]).ravel(),
+        )
+        for target in range(len(parts[0].typical))
+    ]
+    targets = nodes.instance.book.target_audiences[nodes.edges.orders]
+    return np.array(by_node)[targets, nodes.edges.nodes]
 
 
 def _nodes_of(near: DatedInstance, later: Later | None) -> tuple[Nodes, Bools]:

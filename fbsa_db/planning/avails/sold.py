@@ -64,6 +64,16 @@ class Sold:
         """What each order is promised of its demand."""
         return np.minimum(self.promised, self.nodes.instance.book.demands)
 
+    @property
+    def yields(self) -> Floats:
+        """What each order is promised for each hour that its ads play."""
+        nodes, edges, calendar = self.nodes, self.nodes.edges, self.nodes.instance.calendar
+        hours = sums_by(nodes.of_slot.ravel(), np.repeat(calendar.hours, nodes.of_slot.shape[1]))
+        played = (hours / nodes.supply.positions)[edges.nodes] * self.shares
+        played *= nodes.per_edge(nodes.instance.lengths.spots)
+        promised = nodes.amounts(self.shares) * self.ratios
+        return ratio(promised, sums_by(edges.orders, played, len(promised)))
+
     def on(self, nodes: Nodes, parents: Ints) -> "Sold":
         """On finer nodes, each of which is a part of its parent. The shares give just the keeps."""
         was, edges, count = self.nodes, nodes.edges, len(self.keeps)

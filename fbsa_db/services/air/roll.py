@@ -29,7 +29,7 @@ from fbsa_db.services.plan.horizon import share_hours
 from fbsa_db.services.plan.make import Planned
 from fbsa_db.services.plan.owing import Flown
 from fbsa_db.services.run.results import RunResult, get_run
-from fbsa_db.services.run.snapshot import Unplannable
+from fbsa_db.services.run.snapshot import Unplannable, renumbering
 from fbsa_db.services.run.store import read_with_ledger, stored_run
 from fbsa_db.services.run.windows import bounds_of
 from fbsa_db.settings import RolledSettings, RollSettings, checked, in_utc
@@ -172,6 +172,15 @@ class Rolling:
             return np.zeros(len(self.start.owing.life.left), bool)
         return np.asarray(self.later.coverage.any(axis=0))
 
+    @property
+    def _were_to_be_met(self) -> Bools:
+        """By the latest plan on air."""
+        earlier = self.start.earlier[-1].plan.advertisers
+        orders = self.start.owing.problem.inventory.snapshot.orders
+        fills = np.zeros(len(orders) + 1)
+        fills[renumbering(earlier, orders)[:-1]] = [one.projected_fill or 0 for one in earlier]
+        return fills[:-1] >= MET
+
     def _best_outlook(self) -> _Outlook:
         """What is on air stays, unless it has gone otherwise or an order would end the worse."""
         start, problem = self.start, self.start.owing.problem
@@ -181,9 +190,17 @@ class Rolling:
             return self._outlook(start.over, usual, usual)
         rates = Rates.of(on_air.fixed.rest_of(problem.instance), problem.holdout)
         steady = self._outlook(on_air, rates, usual)
-        if (start.is_as_planned and self.follows_its_like) or not steady.lack.any():
+        is_quiet = start.is_as_planned and self.follows_its_like
+        # With no news, only an order that was to be met and no longer will be is worth a move.
+        is_lost = (steady.lack > PARAMETERS.least_gain * steady.left) & self._were_to_be_met
+        if not (is_lost if is_quiet else steady.lack).any():
             return steady
         free = self._outlook(start.over, usual, usual)
+        if is_quiet:
+            is_better = (free.lack <= steady.lack).all() and (free.lack < steady.lack / 2)[
+                is_lost
+            ].any()
+            return free if is_better else steady
         slack = PARAMETERS.cost_of_keeping * np.maximum(free.left, 0) * (free.lack > 0)
         return steady if (steady.lack <= free.lack + slack).all() else free
 

@@ -16,7 +16,7 @@ from fbsa_db.forecast.dated import DatedForecast, dated_forecast
 from fbsa_db.forecast.outlook import FEWEST_DAYS, Outlook, outlook_of, usable_days
 from fbsa_db.forecast.replay import Passes, Promise, promise
 from fbsa_db.forecast.shapes import week_profile
-from fbsa_db.model.entries import Entries
+from fbsa_db.model.entries import Entries, People
 from fbsa_db.model.exposure import Screens, Showing
 from fbsa_db.model.sparse import Rows
 from fbsa_db.planning.counted import Calibration, calibrated, with_amounts
@@ -34,6 +34,7 @@ _FEWEST_REACH_DAYS = 14
 @dataclass(frozen=True, eq=False)
 class Forecast:
     screens: Screens  # With the dwells that their facings give.
+    people: People
     audience: Audience
     panel: DatedForecast
     outlook: Outlook | None  # With counts, there may be no movement.
@@ -72,7 +73,9 @@ class Forecast:
             return Passes(outlook.holdout, *terms) if outlook else None
 
         if counts is None:
-            return cls(screens, Audience.of(panel, *flight), panel, outlook, holdout(None))
+            return cls(
+                screens, flown.people, Audience.of(panel, *flight), panel, outlook, holdout(None)
+            )
         if outlook is None:
             refuse_people(orders, has_some=bool(len(history.days)))
         width = counts.is_open.shape[2]
@@ -80,7 +83,7 @@ class Forecast:
         census = census_of(counts, days, profile, [one.code for one in billboards])
         scaled = calibrated(census, panel, *flight)
         passes = holdout(filled(scaled.ratios))
-        return cls(screens, scaled.audience, panel, outlook, passes, census, scaled)
+        return cls(screens, flown.people, scaled.audience, panel, outlook, passes, census, scaled)
 
     @property
     def entries(self) -> Entries:

@@ -16,8 +16,9 @@ from fbsa_db.arrays import Bools, Floats, Ints, distinct_rows, ratio, renumbered
 from fbsa_db.db.eligibility import BookedShares, pull_eligibility
 from fbsa_db.db.inventory import Billboard, Order
 from fbsa_db.forecast.history import DAY, day_number
+from fbsa_db.forecast.replay import holdout_days
 from fbsa_db.model.calendars import Calendar
-from fbsa_db.model.exposure import Screens
+from fbsa_db.model.exposure import Impressions, Screens
 from fbsa_db.planning.lookahead import Later
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.round.bookings import share_of_slots
@@ -207,7 +208,9 @@ class Horizon:
         booked = Booked.of(screens, patterns > 0, calendar.slots, bookings, self.shares_of)
         holders = booked.holders(screens, ads)
         season = np.repeat(usual.forecast.season_on(days.numbers), days.width)
-        factors = self.summed(days.in_week, 7 * days.width, season) @ usual.factors
+        factors = (self.summed(days.in_week, 7 * days.width, season) @ usual.factors).astype("f4")
+        dayparts = calendar.slots * usual.dayparts // days.width
+        audience = usual.forecast.audience._replace(factors=factors, dayparts=dayparts)
         return Later(
             screens.playing(ads.ads),
             calendar,
@@ -216,10 +219,21 @@ class Horizon:
             holders,
             booked.taken,
             booked.blocked,
-            factors.astype(np.float32),
-            calendar.slots * usual.dayparts // days.width,
+            factors,
+            dayparts,
+            self._promised(usual.forecast.over(days.numbers, audience)),
             coverage,
         )
+
+    def _promised(self, forecast: Forecast) -> Impressions:
+        if forecast.calibration or not forecast.outlook:
+            return forecast.audience.by_slot
+        width, terms = self.days.width, (forecast.people, forecast.screens.probabilities)
+        typical, kinds, scales = holdout_days(forecast.outlook, *terms, width)
+        places = (kinds[:, None] * width + np.arange(width)).ravel()
+        slots = self.summed(places, typical.shape[2], np.repeat(scales, width))
+        ones = np.ones_like(forecast.audience.factors)
+        return Impressions(typical @ slots.T, np.arange(len(slots)), ones)
 
 
 def share_hours(later: Later, is_share: Bools) -> Floats:

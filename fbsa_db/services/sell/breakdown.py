@@ -24,7 +24,7 @@ def passers_of(alone: Alone) -> Passers | None:
         alone.nodes.instance,
         alone.network.market.min_audience,
     )
-    if not needs_pooling(least, problem.seen.people.group_size):
+    if not needs_pooling(least, problem.forecast.people.group_size):
         return None
     audience, calibration = instance.audience, problem.forecast.calibration
     periods, boards = np.nonzero(

@@ -1,5 +1,6 @@
 """Checks an order, a question or the whole book against what is sold."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -9,14 +10,15 @@ from sqlalchemy import Connection
 
 from fbsa_db.arrays import ratio
 from fbsa_db.cores import sums_in_one_order
-from fbsa_db.db.connection import one, transaction
-from fbsa_db.db.inventory import pull_orders
+from fbsa_db.db.connection import one, run, transaction
+from fbsa_db.db.inventory import Order, pull_orders
 from fbsa_db.db.markets import Market, get_market, refuse_hidden
 from fbsa_db.errors import InputError, listed, so_many
 from fbsa_db.files.kinds import order
 from fbsa_db.planning.instance import NO_DEMAND
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.progress import Progress
+from fbsa_db.services.plan.snapshot import wants_an_audience
 from fbsa_db.services.run.book import Flight, within
 from fbsa_db.services.sell.answer import answer_to, nothing_for
 from fbsa_db.services.sell.avails import AvailsResult
@@ -88,6 +90,8 @@ def check_order(
     demand = float(ratio(quote.owed.demands[-1], quote.owed.scales[-1]))
     is_reader = one(connection, "markets.is_reader").is_reader
     found = answer_to(quote, demand, is_reader=is_reader)
+    if wants_an_audience([new]) and (most := min(demand, quote.alone.capacity)):
+        _store_yields(connection, [new], [most / quote.alone.spread(most).hours.sum()])
     if not is_enlarged:
         found = replace(found, fits=found.fits or not quote.served("fill")[1], would_move=[])
     if found.fits:
@@ -105,24 +109,37 @@ def book_notes(connection: Connection, market: Market) -> list[str]:
         return []  # Files come in any order, and a run will say what is missing.
     if book is None:
         return []
-    demands, had, orders = book.owed.demands, book.owed.had, book.problem.orders
+    orders, (demands, had, *_) = book.problem.orders, book.owed
+    _store_yields(connection, orders, book.sold.yields)
+    notes = []
+    if book.left_out:
+        names = listed([*map(repr, book.left_out)], 10)
+        notes.append(f"Not weighed, as they cannot be planned: {names}.")
     fills = np.where(demands > NO_DEMAND, ratio(had + book.sold.promised, had + demands), 1)
-    short = [
+    if short := [
         f"{orders[at].name!r} at {int(fills[at] * 1000) / 1000:.1%}"
         for at in np.argsort(fills, kind="stable")
         if fills[at] < 1 - PARAMETERS.avails_reserve
-    ]
-    notes = []
-    if book.left_out:
+    ]:
         notes.append(
-            f"Not weighed, as they cannot be planned: {listed([*map(repr, book.left_out)], 10)}."
+            f"Warning: the book does not fit. Under --method fill, {so_many(len(short), 'order')}"
+            f" would end short: {listed(short, 10)}."
         )
-    if short:
-        said = f"{so_many(len(short), 'order')} would end short: {listed(short, 10)}"
-        return [*notes, f"Warning: the book does not fit. With the lack shared by fill, {said}."]
-    return [*notes, "The book fits: every order to come can be met."] * any(
-        one.is_order for one in orders
-    ) or notes
+    elif any(one.is_order for one in orders):
+        notes.append("The book fits: every order to come can be met.")
+    return notes
+
+
+def _store_yields(connection: Connection, orders: list[Order], yields: Iterable[float]) -> None:
+    """For the view `availability`, which cannot forecast."""
+    rows = [
+        (order.order_id, order.unit, float(own))
+        for order, own in zip(orders, yields, strict=True)
+        if order.order_id and wants_an_audience([order])
+    ]
+    if rows:
+        ids, units, per_hours = map(list, zip(*rows, strict=True))
+        run(connection, "selling.store_yields", order_ids=ids, units=units, per_hours=per_hours)
 
 
 def _whole_book(state: MarketState, *, must_be_dated: bool = False) -> WeighedBook | None:

@@ -16,7 +16,6 @@ from fbsa_db.db.incidence import Question
 from fbsa_db.db.inventory import Billboard, Order
 from fbsa_db.db.markets import Market
 from fbsa_db.forecast.history import History
-from fbsa_db.model.entries import People
 from fbsa_db.model.exposure import Screens
 from fbsa_db.model.sparse import Rows
 from fbsa_db.services.plan.forecasts import Forecast, reach_days_of
@@ -53,11 +52,10 @@ class Latest:
 
 
 class MarketForecast(NamedTuple):
-    """A forecast, and who counts in it."""
+    """With the segments of its target audiences."""
 
     usual: Usual
-    people: People
-    segments: list[tuple[str, ...]]  # Per target audience.
+    segments: list[tuple[str, ...]]
 
     def target_audiences(self, orders: list[Order]) -> Ints:
         return np.array([self.segments.index(tuple(one.segments)) for one in orders], np.int32)
@@ -107,7 +105,7 @@ class Network:
             if wants and not made.has_an_audience:
                 with needing_an_audience(orders):
                     raise no_audience(connection, self.market, self.question)
-            return MarketForecast(Usual.of(made, calendar, flight[0]), people, segments)
+            return MarketForecast(Usual.of(made, calendar, flight[0]), segments)
 
         has_reach = any(one.unit == "reach" for one in orders)
         key = flight, tuple(segments), reach_days, wants, wants or is_wanted

@@ -9,8 +9,8 @@ import numpy as np
 from fbsa_db.arrays import Bools, Floats, ratio
 from fbsa_db.db.inventory import Order
 from fbsa_db.delivery.reach import Meeting
-from fbsa_db.forecast.replay import Promise, holdout_days
-from fbsa_db.model.exposure import Impressions, Showing, chance_of
+from fbsa_db.forecast.replay import Promise
+from fbsa_db.model.exposure import Showing, chance_of
 from fbsa_db.planning.aggregate.nodes import Nodes
 from fbsa_db.planning.holdout import Holdout
 from fbsa_db.planning.instance import IMPRESSIONS, MET, PLAYS, REACH, SHARE, DatedInstance
@@ -128,7 +128,7 @@ class MergedProblem:
     @cached_property
     def holdout(self) -> Holdout:
         """It gives no range. Impressions are a sum over slots, so only reach is replayed."""
-        impressions, reaches = self._promised_by_slot(), units_of(self.orders) == REACH
+        impressions, reaches = self.later.promised, units_of(self.orders) == REACH
 
         def promise(showing: Showing) -> Promise:
             expected = np.zeros((2, len(reaches)))
@@ -142,18 +142,6 @@ class MergedProblem:
     def is_within(self, order: int) -> Bools:
         """Per period."""
         return np.asarray(self.later.coverage[:, order] > 0)
-
-    def _promised_by_slot(self) -> Impressions:
-        forecast, horizon, width = self.forecast, self.horizon, self.horizon.days.width
-        if forecast.calibration or not forecast.outlook:
-            return forecast.audience.by_slot
-        terms = self.seen.people, forecast.screens.probabilities, width
-        typical, kinds, scales = holdout_days(forecast.outlook, *terms)
-        places = (kinds[:, None] * width + np.arange(width)).ravel()
-        slots = horizon.summed(places, typical.shape[2], np.repeat(scales, width))
-        return Impressions(
-            typical @ slots.T, np.arange(len(slots)), np.ones_like(forecast.audience.factors)
-        )
 
 
 def by_slot(nodes: Nodes, shares: Floats, order: int) -> dict[int, Floats]:
