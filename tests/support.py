@@ -6,6 +6,7 @@ import pwd
 import shutil
 import subprocess
 import tempfile
+import threading
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +19,7 @@ from fbsa_db.db import incidence
 from fbsa_db.db.connection import transaction
 from fbsa_db.db.inventory import probabilities_of
 from fbsa_db.services.allocate.snapshot import take_snapshot
+from fbsa_db.services.sell.answering import Answerer
 from fbsa_db.settings import RunSettings, checked
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -80,3 +82,17 @@ def with_demands(snapshot, entries, demands, probabilities=None):
     return instance_of(
         entries, probabilities, snapshot.grid.periods, snapshot.people, demands, budgets=demands
     )
+
+
+@contextmanager
+def answering():
+    """As a worker does, but in a thread of this process. Gives the events that it logs."""
+    events = []
+    answerer = Answerer(lambda event, **details: events.append(details))
+    thread = threading.Thread(target=answerer.serve, daemon=True)
+    thread.start()
+    try:
+        yield events
+    finally:
+        answerer.stop()
+        thread.join()

@@ -107,9 +107,6 @@ def measure():
         f"  {len(relaxed.shares):,} shares: {ours:.1f} s, {worst:.3f}; HiGHS {theirs:.1f} s, {best}"
     )
     print(" ", *(f"{one.name} {one.seconds:.1f} s;" for one in planned.plan.stages))
-    asking = "avails", "--flight", f"{FIRST + timedelta(weeks=4)}..{FIRST + timedelta(weeks=6)}"
-    times = [command(*asking, *more)[0] for more in ([], [], ["--days", "weekends"])]
-    print("  avails {:.1f} s, again {:.1f} s, another question {:.1f} s".format(*times), flush=True)
 
 
 def main():

@@ -9,9 +9,6 @@ from scipy.optimize import linprog
 
 from tests.season.town import BUSY_HOURS, SCREENS, SPOT
 
-# Of each screen's day: what the seller keeps back, and sets aside for an order for reach.
-SPARE, FOR_REACH = 0.02, 1 / 6
-
 
 class Hour(NamedTuple):
     """What a screen played of one order in one hour."""
@@ -79,47 +76,45 @@ class Account:
         return sum(SCREENS[screen].passes * (1 - part) for (screen, _), part in missed.items())
 
     def room_for(self, new, others, first):
-        """The most of its demand that an order can have, as a part of it, from a day on.
+        """The most that a new order could get from a day on, while the others are met.
 
-        A linear program over screens and days, in which the others may move but must be met.
+        A linear program over the busy and quiet hours of each screen and day. It leaves out reach
+        and splits positions, so it is a bound; for ads of one position alone it is the answer.
         """
-        orders = [new, *others]
+        orders = [new, *(one for one in others if one.unit != "reach")]
         last = max(one.ends_on for one in orders)
         days = [first + timedelta(n) for n in range((last - first).days + 1)]
-        cells = [(screen, day) for screen in SCREENS for day in days]
+        cells = [(name, day, is_busy) for name in SCREENS for day in days for is_busy in (0, 1)]
         # An unknown for each order and cell, which is its part of the screen; then the answer.
-        count, fixed = len(orders) * len(cells), Counter()
+        count, fixed = len(orders) * len(cells), np.zeros(len(cells))
         supply = np.hstack([np.tile(np.eye(len(cells)), len(orders)), np.zeros((len(cells), 1))])
         bounds, needs, lefts = [(0, 0)] * count + [(0, None)], [], []
         for place, order in enumerate(orders):
             own = [
-                at for at, (s, day) in enumerate(cells) if s in order.screens and order.runs_on(day)
+                at
+                for at, (s, day, _) in enumerate(cells)
+                if s in order.screens and order.runs_on(day)
             ]
-            if order.unit in ("share", "reach"):
-                part = order.demand * SPOT / order.seconds if order.unit == "share" else FOR_REACH
-                part *= order.width
+            if order.unit == "share":
+                part = order.width * SPOT / order.seconds
                 if order is new:
                     supply[own, -1] = part
                 else:
-                    fixed.update(dict.fromkeys(own, part))
+                    fixed[own] += part * order.demand
                 continue
-            need, had = np.zeros(count + 1), self.had(order, first)
+            need = np.zeros(count + 1)
             for at in own:
-                screen, unknown = SCREENS[cells[at][0]], place * len(cells) + at
-                whole = len(screen.hours) * 3600 / SPOT
+                (name, day, is_busy), unknown, most = cells[at], place * len(cells) + at, 1
+                screen = SCREENS[name]
+                whole = screen.hours_on(day, is_busy) * 3600 / SPOT
                 if order.unit == "impressions":
-                    passes = len(BUSY_HOURS) * screen.passes
-                    whole = passes * screen.chance(1, order.seconds) * screen.positions
-                need[unknown] = -whole / order.width
-                # Long ads may leave no room to spread more ads of one order than these.
-                most = order.width * (screen.loop // 60) / screen.positions
-                bounds[unknown] = 0, 1 if order.unit == "plays" else most
-            need[-1] = order.demand * (order is new)
+                    chance = screen.chance(1, order.seconds) * screen.positions
+                    whole = len(BUSY_HOURS) * is_busy * screen.passes * chance
+                    most = min(order.width / chance, 1)
+                need[unknown], bounds[unknown] = -whole / order.width, (0, most)
+            need[-1] = order is new
             needs.append(need)
-            lefts.append(had - order.demand * (order is not new))
-        limits = [max(1 - SPARE - fixed[at], 0) for at in range(len(cells))]
-        bounds[-1] = 0, 1000
-        found = linprog(
-            -np.eye(count + 1)[-1], np.vstack([supply, *needs]), limits + lefts, bounds=bounds
-        )
-        return found.x[-1] if found.success else 0
+            lefts.append(0 if order is new else self.had(order, first) - order.demand)
+        limits = [*np.maximum(1 - fixed, 0), *lefts]
+        found = linprog(-np.eye(count + 1)[-1], np.vstack([supply, *needs]), limits, bounds=bounds)
+        return found.x[-1] if found.success else None

@@ -121,3 +121,20 @@ def every_accepted_order_ends_met(season):
         assert delivered >= order.demand * (1 - (1e-3 if order.unit == "share" else 1e-6)), order
         if order.unit == "reach":
             assert season.account.reach(order) == pytest.approx(delivered, rel=0.2), order
+
+
+def avails_are_those_of_a_linear_program(season, order, offered):
+    assert 0 <= offered.free <= offered.available <= offered.capacity
+    others = season._open_orders()
+    if season.has_outages or order.unit == "reach":
+        return
+    best = season.account.room_for(order, others, season.today + timedelta(1))
+    if best is None:  # A hold has begun, and can no longer be met.
+        return
+    # Each order rounds by a position. For a share, that is of one screen in its first week.
+    position = {"plays": 60, "impressions": 1, "share": 1 / 6 / 17 / 5}[order.unit]
+    assert offered.available <= best * (1 + 1e-6) + position * (order.unit == "share")
+    # A share that was held as it began makes up for those days, which the program leaves out.
+    if season.is_linear and not any(one.unit == "share" and one.was_held for one in others):
+        assert offered.available >= 0.98 * best - position * (len(others) + 1)
+        season.gaps.append(offered.available / max(best, 1e-9))

@@ -4,7 +4,6 @@ import os
 import random
 import subprocess
 import sys
-from dataclasses import replace
 from datetime import date, timedelta
 
 import psycopg
@@ -16,23 +15,27 @@ from fbsa_db.services.operate.worker import Worker
 from tests.season import checks
 from tests.season.account import Account
 from tests.season.screens import hours_played
-from tests.season.town import BUSY_HOURS, SCREENS, Order, load_town
+from tests.season.seller import Seller
+from tests.season.town import SCREENS, load_town
 from tests.support import wait_for
 
 # Each is some days before the clocks change.
 STARTS = date(2025, 3, 17), date(2025, 10, 13)
 WINDOW = 7
-LENGTHS = 10, 10, 15, 20, 30
+NO_ROLL = 5  # That night the worker is down.
 NEVER = date.max
 
 
-class Season:
-    """Odd seeds have outages. Call `play` on an empty database."""
+class Season(Seller):
+    """Odd seeds have outages. Every third has no reach, and only ads of one position.
+
+    Call `play` on an empty database.
+    """
 
     def __init__(self, seed, days):
         self.seed, self.length, self.rng = seed, days, random.Random(seed)
         self.today = self.opening = STARTS[seed // 2 % 2]
-        self.has_outages = seed % 2 == 1
+        self.has_outages, self.is_linear, self.gaps = seed % 2 == 1, seed % 3 == 0, []
         self.account, self.orders, self.ids, self.steps = Account(), {}, {}, []
         self.logs, self.past, self.loops, self.planned_to = {}, {}, {}, None
         self.is_quiet, self.moves, self.played = False, [], None
@@ -62,13 +65,14 @@ class Season:
             self._step(self._sell)
         chances = {self._sell: 0.35, self._amend: 0.15, self._rename: 0.1, self._cancel: 0.04}
         for step, chance in (chances | {self._confirm: 0.2, self._prune: 0.05}).items():
-            if number and self.rng.random() < chance:
+            # What is sold for tomorrow needs tonight's roll.
+            if number not in (0, NO_ROLL) and self.rng.random() < chance:
                 self._step(step)
         if self.has_outages and self.account.aired and self.rng.random() < 0.05:
             self._step(self._block)
         for day in self.logs.pop(self.today, []):
             self._step(lambda day=day: self._load_logs(day))
-        if number != 5:  # That night the worker is down.
+        if number != NO_ROLL:
             self._step(self._killed_roll if number == 9 else self._roll, has_rolled=True)
         self._air()
         self._set_day(self.today + timedelta(1))
@@ -106,102 +110,6 @@ class Season:
     def _say(self, text, is_quiet=False):
         self.steps[-1] += f" {text}"
         self.is_quiet &= is_quiet
-
-    # The seller
-
-    def _open_orders(self, *statuses):
-        found = [one for one in self.orders.values() if one.ends_on > self.today]
-        return [one for one in found if one.status in (statuses or ("booked", "held"))]
-
-    def _room(self, order):
-        others = [one for one in self._open_orders() if one.id != order.id]
-        self._air()  # Today is settled.
-        return self.account.room_for(order, others, self.today + timedelta(1))
-
-    def _sell(self):
-        rng = self.rng
-        first = self.today + timedelta(rng.choice([1, 1, 2, 5, 12]))
-        screens = tuple(rng.sample(list(SCREENS), rng.choice([1, 2, 4])))
-        unit = rng.choice(["plays", "plays", "impressions", "impressions", "share", "reach"])
-        days = rng.choice([7, 10, 14, 21, 28])
-        order = Order(
-            f"Order {len(self.ids) + 1}",
-            unit,
-            1,
-            first,
-            first + timedelta(days - 1),
-            screens,
-            rng.randrange(100, 5000),
-        )
-        order.weekdays = tuple(range(5)) if rng.random() < 0.2 else order.weekdays
-        order.seconds = rng.choice(LENGTHS)
-        files = rng.choice(["", "a", "ab", "aba"])
-        order.files = tuple(f"order{len(self.ids) + 1}-{one}.mp4" for one in files)
-        order.status = "held" if rng.random() < 0.2 else "booked"
-        if unit == "reach":
-            order.demand = round(
-                0.6 * len(BUSY_HOURS) * sum(SCREENS[one].passes for one in screens)
-            )
-            order.demand *= bool(self._room(order) >= 1)
-        else:
-            order.demand = {"share": 1, "plays": 10**6, "impressions": 10**4}[unit]
-            most = (
-                order.demand
-                * self._room(order)
-                * rng.choice([0.1, 0.2, 0.3, 0.5] + [1] * (len(screens) < 4))
-            )
-            order.demand = int(100 * most) / 100 if unit == "share" else int(most)
-        if not order.demand:
-            return self._say("nothing to sell", is_quiet=True)
-        self._say(f"sell {order}")
-        fbsa_db.load_advertisers([order.as_row()])
-        [(order.id,)] = self.sql("SELECT id FROM fbsa.advertiser WHERE name = %s", order.name)
-        self.orders[order.id], self.ids[order.name] = order, order.id
-        return None
-
-    def _change(self, statuses, changed, by_file=False, must_fit=True):
-        """One of the open orders, if the seller's check allows it."""
-        if not (orders := self._open_orders(*statuses)):
-            return self._say("nothing to change", is_quiet=True)
-        order = self.rng.choice(orders)
-        new = changed(order)
-        if must_fit and self._room(new) < 1:
-            return self._say(f"no room for {new}", is_quiet=True)
-        self._say(f"change to {new}", is_quiet=replace(new, name=order.name) == order)
-        if by_file:
-            fbsa_db.load_advertisers([new.as_row()])
-        else:
-            self.sql(
-                "UPDATE fbsa.advertiser SET name = %s, status = %s WHERE id = %s",
-                *(new.name, new.status, new.id),
-            )
-        self.orders[new.id], self.ids[new.name] = new, new.id
-        return None
-
-    def _amend(self):
-        def amended(order):
-            if order.unit in ("share", "reach") or self.rng.random() < 0.4:
-                return replace(order, ends_on=order.ends_on + timedelta(4))
-            if self.rng.random() < 0.3:
-                return replace(order, seconds=self.rng.choice(LENGTHS))
-            return replace(order, demand=int(order.demand * self.rng.choice([0.8, 1.2])) + 1)
-
-        self._change((), amended, by_file=True)
-
-    def _rename(self):
-        self._change((), lambda order: replace(order, name=f"{order.name}+"), must_fit=False)
-
-    def _cancel(self):
-        self._change((), lambda order: replace(order, status="cancelled"), must_fit=False)
-
-    def _confirm(self):
-        """A hold that has begun would have to make up for its days, which a check must allow."""
-
-        def decided(order):
-            is_in_time = order.starts_on > self.today
-            return replace(order, status="booked" if is_in_time else "cancelled")
-
-        self._change(("held",), decided, must_fit=False)
 
     # The operator
 

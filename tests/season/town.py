@@ -1,8 +1,9 @@
 """A small town whose audience is just as forecast, so that what an ad gets can be counted."""
 
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, time, timedelta
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import fbsa_db
 
@@ -20,6 +21,12 @@ class Screen(NamedTuple):
     @property
     def positions(self):
         return self.loop // SPOT
+
+    def hours_on(self, day, is_busy):
+        """The clocks change in the quiet hours, while some screens are off."""
+        start, end = (datetime.combine(day + timedelta(n), time(), ZoneInfo(ZONE)) for n in (0, 1))
+        more = ((end.timestamp() - start.timestamp()) / 3600 - 24) * (2 in self.hours)
+        return len(BUSY_HOURS) if is_busy else len(self.hours) - len(BUSY_HOURS) + more
 
     def chance(self, ads, seconds=SPOT):
         """If they are evenly spread."""
@@ -49,6 +56,7 @@ class Order:
     weekdays: tuple = tuple(range(7))
     seconds: int = SPOT
     files: tuple = ()
+    was_held: bool = False
     id: int | None = None
 
     @property
@@ -58,16 +66,33 @@ class Order:
     def runs_on(self, day):
         return self.starts_on <= day <= self.ends_on and day.weekday() in self.weekdays
 
+    @property
+    def question(self):
+        return {
+            "flight": f"{self.starts_on}..{self.ends_on}",
+            "unit": self.unit,
+            "screens": ",".join(self.screens),
+            "days": ",".join(WEEKDAYS[one] for one in self.weekdays),
+            "spot": f"{self.seconds}s",
+        }
+
+    @property
+    def written_demand(self):
+        return f"{self.demand:.1%}" if self.unit == "share" else str(self.demand)
+
+    def as_flags(self):
+        terms = {"demand": self.written_demand, "price": self.budget}
+        return self.question | terms | ({"creative": "; ".join(self.files)} if self.files else {})
+
     def as_row(self):
-        days = ",".join(WEEKDAYS[one] for one in self.weekdays)
         return {
             "name": self.name,
             "unit": self.unit,
-            "demand": f"{self.demand:.0%}" if self.unit == "share" else str(self.demand),
+            "demand": self.written_demand,
             "start": str(self.starts_on),
             "end": str(self.ends_on),
             "billboards": ",".join(self.screens),
-            "days": days,
+            "days": self.question["days"],
             "budget": self.budget,
             "status": self.status,
             "spot length": f"{self.seconds}s",

@@ -1,1 +1,2 @@
-from tests.services.air.conftest import screens  # noqa: F401
+from tests.services.air.conftest import log, regulars, screens  # noqa: F401
+from tests.services.plan.conftest import book  # noqa: F401

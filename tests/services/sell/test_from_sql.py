@@ -7,7 +7,6 @@ import subprocess
 import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 
@@ -20,9 +19,8 @@ import fbsa_db
 from fbsa_db.db.programs import find_programs
 from fbsa_db.services.operate import upkeep
 from fbsa_db.services.sell import check
-from fbsa_db.services.sell.answering import Answerer
 from fbsa_db.services.sell.asking import ask
-from tests.support import pgbouncer, wait_for
+from tests.support import answering, pgbouncer, wait_for
 
 WEEK = {"flight": "2027-03-01..2027-03-07", "unit": "plays"}
 SMALL = "--demand", "5"
@@ -52,20 +50,6 @@ def role(database, sql):
 @pytest.fixture
 def seller(screen, role):
     return role("sell")
-
-
-@contextmanager
-def answering():
-    """As a worker does, but in a thread of this process. Gives the events that it logs."""
-    events = []
-    answerer = Answerer(lambda event, **details: events.append(details))
-    thread = threading.Thread(target=answerer.serve, daemon=True)
-    thread.start()
-    try:
-        yield events
-    finally:
-        answerer.stop()
-        thread.join()
 
 
 def call(url, procedure, flags, *before, today="2027-01-01"):
