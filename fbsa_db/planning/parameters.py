@@ -22,6 +22,9 @@ class Parameters(NamedTuple):
     most_newton_steps: int = 200
     # Reach mostly agrees with its tangent after three. After so many, steps grow shorter.
     undamped_tangents: int = 8
+    most_tangents: int = 40
+    # An order that asks for more reach than there is aims at this part of it.
+    flat_reach: float = 0.999
     # A linear system of more orders is worth splitting into blocks.
     largest_system: int = 600
     # The step sizes of the rounds of mirror ascent. Each halves what is left to gain.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fbsa_db.arrays import Bools, Floats, Ints, ratio
-from fbsa_db.planning.instance import MET, SHARE
+from fbsa_db.planning.instance import MET, REACH, SHARE
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.relax.fair_shares import fair_ramps, fair_split
 from fbsa_db.planning.relax.levels import Levels, Ramps
@@ -35,6 +35,9 @@ def share_out(
     """
     nodes, book, booked = solver.nodes, solver.nodes.instance.book, solver.nodes.booked + due.had
     most = nodes.amounts(np.minimum(nodes.edges.caps, nodes.fitting(solver.free)))
+    # Reach is so flat at its end that no weight is found for the very last people.
+    nearly = np.maximum(most * PARAMETERS.flat_reach, due.needs * (due.needs <= most))
+    most = np.where(book.units == REACH, nearly, most)
     aims, orders, count = np.minimum(due.needs, most), np.arange(len(most)), len(most)
     rounded = np.minimum(aims + due.rounding * (aims > 0), most)
     wished = np.minimum(rounded + due.margins, most)

@@ -149,7 +149,7 @@ class Solver:
         if not self.nodes.reach:
             return found
         nodes, point = self.nodes, found.shares
-        for turn in range(PARAMETERS.most_newton_steps):
+        for turn in range(PARAMETERS.most_tangents):
             self._tangent = nodes.tangent(found.shares)
             true = self._tangent.amounts(nodes.edges, found.shares)
             if np.allclose(true, found.amounts, 5 * tolerance, 1e-9):

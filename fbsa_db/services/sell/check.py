@@ -93,10 +93,10 @@ def check_order(
     if wants_an_audience([new]) and (most := min(demand, quote.alone.capacity)):
         _store_yields(connection, [new], [most / quote.alone.spread(most).hours.sum()])
     if not is_enlarged:
-        found = replace(found, fits=found.fits or not quote.served("fill")[1], would_move=[])
+        found = replace(found, fits=found.fits or not quote.short_by("fill"), would_move=[])
     if found.fits:
         return found
-    short = [] if found.pooled else quote.served("maximin")[1]
+    short = [] if found.pooled else quote.short_by("maximin")
     return replace(found, would_be_short=short or [name])
 
 

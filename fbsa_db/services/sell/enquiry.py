@@ -28,8 +28,11 @@ from fbsa_db.services.sell.weighing import GRADING, MarketState, WeighedBook
 class Quote:
     """The new order is the last. Amounts are in the planner's units."""
 
+    order: Order
     book: WeighedBook
-    problem: MergedProblem
+    problem: (
+        MergedProblem  # In it the order is like any other, so that a hold gets a quote's answer.
+    )
     owed: Owed
     alone: Alone
 
@@ -44,7 +47,8 @@ class Quote:
         own = Week.read(connection, network.market.id, network.billboards, [order], width)
         week = was.week.with_last(own)
         horizon = _refined(book, flight, week.kinds(was.seen.usual.dayparts), order.unit == "share")
-        problem = replace(was, horizon=horizon, week=week, orders=[*was.orders[:-1], order])
+        plain = order._replace(status="booked", priority=0, client=None, budget=0)
+        problem = replace(was, horizon=horizon, week=week, orders=[*was.orders[:-1], plain])
 
         days = Days(flight, network.market.zone, width)
         horizon = Horizon.of(days, book.changes[:0], own.kinds(was.seen.usual.dayparts))
@@ -56,7 +60,7 @@ class Quote:
             horizon = problem.horizon.during(days)
         alone = MergedProblem(horizon, own, was.seen, [order], blocks)
         owed = alone.owed(state.life_of([order], flight[0], was.seen, is_study), is_study=is_study)
-        return cls(book, problem, book.owed.with_last(owed), Alone(alone, owed, network))
+        return cls(order, book, problem, book.owed.with_last(owed), Alone(alone, owed, network))
 
     @cached_property
     def newcomer(self) -> Newcomer:
@@ -78,7 +82,13 @@ class Quote:
 
     @cached_property
     def avails(self) -> Avails:
-        return self.newcomer.avails(self.is_inside)
+        """Kept with the book, since a question is often followed by its order."""
+        order, week, met = self.order, self.alone.problem.week, self.alone.owed.met
+        has_bookings = any(one.name == order.name for one in self.book.problem.orders[:-1])
+        terms = order.flight, order.unit, order.spot_seconds, order.category, tuple(order.segments)
+        arrays = week.allowed, week.patterns, np.zeros(0) if met is None else met
+        key = terms, has_bookings and order.name, hash(tuple(one.tobytes() for one in arrays))
+        return self.book.answers.get(key, lambda: self.newcomer.avails(self.is_inside))
 
     def names(self, orders: Ints) -> list[str]:
         return list(dict.fromkeys(self.problem.orders[one].name for one in orders))
@@ -89,14 +99,16 @@ class Quote:
             buyers = shortfalls.buyers(self.nodes, self.newcomer.order)
         return self.names(np.append(self.avails.rivals, buyers))
 
-    def served(self, method: str) -> tuple[Sold, list[str]]:
-        """The whole book with the new order's demand, and who is then short of what it keeps."""
-        sold = Sold.of(self.nodes, self.problem.holdout, method)
+    def short_by(self, method: str) -> list[str]:
+        """Who gets less than it keeps, once the book has the new order's demand. Worst first."""
+        problem = replace(self.problem, orders=[*self.problem.orders[:-1], self.order])
+        instance = replace(self.nodes.instance, book=problem.book(self.owed))
+        sold = Sold.of(replace(self.nodes, instance=instance), self.problem.holdout, method)
         keeps = np.append(self.book.sold.met[:-1], self.owed.demands[-1])
         lacks = (1 - sold.promised / np.maximum(keeps, NO_DEMAND)) * (self.owed.demands > NO_DEMAND)
         lacks *= keeps > NO_DEMAND
         short = np.flatnonzero(lacks > PARAMETERS.avails_reserve)
-        return sold, self.names(short[np.argsort(-lacks[short], kind="stable")])
+        return self.names(short[np.argsort(-lacks[short], kind="stable")])
 
     @property
     def notes(self) -> list[str]:

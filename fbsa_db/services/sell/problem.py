@@ -13,7 +13,7 @@ from fbsa_db.forecast.replay import Promise
 from fbsa_db.model.exposure import Showing, chance_of
 from fbsa_db.planning.aggregate.nodes import Nodes
 from fbsa_db.planning.holdout import Holdout
-from fbsa_db.planning.instance import IMPRESSIONS, MET, PLAYS, REACH, SHARE, DatedInstance
+from fbsa_db.planning.instance import IMPRESSIONS, MET, PLAYS, REACH, SHARE, Book, DatedInstance
 from fbsa_db.planning.lookahead import Later
 from fbsa_db.services.plan.book import book_of, units_of
 from fbsa_db.services.plan.bookings import AdList, ByBillboard, blocked_later
@@ -95,13 +95,16 @@ class MergedProblem:
             )
         return np.asarray(hours.sum(axis=0))
 
+    def book(self, owed: Owed) -> Book:
+        terms = owed.demands, self.seen.target_audiences(self.orders), self.week.too_short
+        return book_of(self.orders, *terms)._replace(had=owed.had)
+
     def instance(self, owed: Owed) -> DatedInstance:
         later, panel = self.later, self.forecast.panel
-        targets = self.seen.target_audiences(self.orders)
         return DatedInstance(
             later.screens,
             later.calendar,
-            book_of(self.orders, owed.demands, targets, self.week.too_short)._replace(had=owed.had),
+            self.book(owed),
             self.forecast.audience,
             later.allowed,
             later.patterns,

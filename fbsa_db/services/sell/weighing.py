@@ -1,6 +1,6 @@
 """The book from some day on: what the ledger leaves of its orders, and what each of them keeps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import partial
 from hashlib import sha256
@@ -26,7 +26,7 @@ from fbsa_db.services.plan.snapshot import without_order
 from fbsa_db.services.run.book import Flight, within
 from fbsa_db.services.run.snapshot import Unplannable, require_known_names
 from fbsa_db.services.run.windows import bounds_of
-from fbsa_db.services.sell.network import SLOTS_PER_DAY, MarketForecast, Network
+from fbsa_db.services.sell.network import SLOTS_PER_DAY, Latest, MarketForecast, Network
 from fbsa_db.services.sell.problem import MergedProblem, Owed
 from fbsa_db.settings import MAX_FLIGHT_DAYS, PlanSettings
 
@@ -46,6 +46,7 @@ class WeighedBook:
     sold: Sold
     changes: Ints  # The days on which an order or a booking begins or has ended.
     left_out: list[str]
+    answers: Latest = field(default_factory=lambda: Latest(8))
 
 
 class MarketState(NamedTuple):
