@@ -20,3 +20,12 @@ ON CONFLICT (order_id) DO UPDATE SET
     per_hour = excluded.per_hour,
     rests_on_people = excluded.rests_on_people,
     saved_at = excluded.saved_at;
+
+-- name: has_orders_to_come
+-- Whether any order that takes time ends after today. If not, the book is not worth weighing.
+SELECT EXISTS(
+    SELECT 1 FROM fbsa.advertiser AS a, fbsa.today_of(%(market_id)s) AS today
+    WHERE
+        a.market_id = %(market_id)s AND NOT a.retired AND a.priority >= 0 AND a.ends_on > today
+        AND fbsa.is_live(a.status, a.hold_until, today)
+) AS has_any;

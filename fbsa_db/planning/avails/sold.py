@@ -66,13 +66,22 @@ class Sold:
 
     @property
     def yields(self) -> Floats:
-        """What each order is promised for each hour that its ads play."""
+        """What each order is promised for each hour that its ads play, if evenly spread."""
         nodes, edges, calendar = self.nodes, self.nodes.edges, self.nodes.instance.calendar
         hours = sums_by(nodes.of_slot.ravel(), np.repeat(calendar.hours, nodes.of_slot.shape[1]))
-        played = (hours / nodes.supply.positions)[edges.nodes] * self.shares
+        played = (hours / nodes.supply.positions)[edges.nodes]
         played *= nodes.per_edge(nodes.instance.lengths.spots)
-        promised = nodes.amounts(self.shares) * self.ratios
-        return ratio(promised, sums_by(edges.orders, played, len(promised)))
+
+        def hours_of(shares: Floats | Bools) -> Floats:
+            return sums_by(edges.orders, played * shares, len(self.keeps))
+
+        # Reach depends on how much it has. Its ads would also play where nobody passes.
+        even = (nodes.supply.free > 0)[edges.nodes] * (
+            1.0 if nodes.coverage is None else nodes.coverage
+        )
+        ads = ratio(hours_of(self.shares), hours_of(even * (edges.worth > 0)))
+        even = even * np.where(nodes.instance.book.units == REACH, ads, 1)[edges.orders]
+        return ratio(nodes.amounts(even) * self.ratios, hours_of(even))
 
     def on(self, nodes: Nodes, parents: Ints) -> "Sold":
         """On finer nodes, each of which is a part of its parent. The shares give just the keeps."""

@@ -192,7 +192,9 @@ class Rolling:
         steady = self._outlook(on_air, rates, usual)
         is_quiet = start.is_as_planned and self.follows_its_like
         # With no news, only an order that was to be met and no longer will be is worth a move.
-        is_lost = (steady.lack > PARAMETERS.least_gain * steady.left) & self._were_to_be_met
+        life = start.owing.life
+        whole = life.had + life.assumed + on_air.fixed.credits + steady.left
+        is_lost = (steady.lack > PARAMETERS.cost_of_keeping * whole) & self._were_to_be_met
         if not (is_lost if is_quiet else steady.lack).any():
             return steady
         free = self._outlook(start.over, usual, usual)

@@ -23,9 +23,6 @@ from fbsa_db.progress import Progress
 from fbsa_db.services.load.asking import asking_once
 from fbsa_db.services.load.sources import Data, sources_of
 
-# Their loads and undos take turns with sellers.
-BOOK_KINDS = ("advertisers", "bookings")
-
 _Batch = TypeVar("_Batch")
 _Options = TypeVar("_Options", bound=LoadOptions)
 

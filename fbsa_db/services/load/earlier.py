@@ -26,8 +26,7 @@ from fbsa_db.files.kinds.booking import Booking
 from fbsa_db.files.kinds.models import MODELS
 from fbsa_db.files.kinds.order import Order
 from fbsa_db.files.options import UndoOptions
-from fbsa_db.services.load.common import BOOK_KINDS
-from fbsa_db.services.load.sellers import undone_beside_sellers
+from fbsa_db.services.load.sellers import BOOK_KINDS, undone_beside_sellers
 from fbsa_db.settings import checked
 
 

@@ -42,9 +42,10 @@ from fbsa_db.files.records.zones import read_zones
 from fbsa_db.files.values.contact_details import contact_kind
 from fbsa_db.keywords import AdvertiserKeywords, BillboardKeywords, ListKeywords
 from fbsa_db.progress import Progress, silent
-from fbsa_db.services.load.common import BOOK_KINDS, Loading, LoadResult, run_load
+from fbsa_db.services.load.common import Loading, LoadResult, run_load
 from fbsa_db.services.load.identities import as_stored
 from fbsa_db.services.load.orders import orders_after
+from fbsa_db.services.load.sellers import BOOK_KINDS
 from fbsa_db.services.load.sources import Data
 from fbsa_db.services.load.summaries import summary_of
 from fbsa_db.settings import checked, midnight
@@ -188,8 +189,7 @@ def _write(read: _Reader, loading: Loading[Any], progress: Progress) -> LoadResu
                 " roll leaves the order out."
             )
     if kind in BOOK_KINDS and not options.is_trial:
-        progress("Weighing the book")
-        _say_if_it_fits(loading)
+        _say_if_it_fits(loading, progress)
 
     undo = {key: stored[key].as_json() if key in stored else None for key in [*changed, *unlisted]}
     return loading.end(
@@ -201,7 +201,10 @@ def _write(read: _Reader, loading: Loading[Any], progress: Progress) -> LoadResu
     )
 
 
-def _say_if_it_fits(loading: Loading[Any]) -> None:
+def _say_if_it_fits(loading: Loading[Any], progress: Progress) -> None:
+    if not one(loading.connection, "selling.has_orders_to_come", market_id=loading.market.id)[0]:
+        return
+    progress("Weighing the book")
     from fbsa_db.services.sell.check import book_notes  # Slow to import.
 
     measure_reach(loading.connection, loading.market.name)

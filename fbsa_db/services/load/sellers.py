@@ -20,6 +20,8 @@ from fbsa_db.files.records.amendments import (
     term_of,
 )
 
+# Their loads and undos take turns with sellers.
+BOOK_KINDS = ("advertisers", "bookings")
 _MOST_NAMED = 50
 
 

@@ -102,13 +102,11 @@ def check_order(
 
 @sums_in_one_order()
 def book_notes(connection: Connection, market: Market) -> list[str]:
-    """Whether the book still fits. Of one with no dated order to come, there is nothing to say."""
+    """Whether the book still fits."""
     try:
-        book = _whole_book(MarketState.read(connection, market), must_be_dated=True)
+        book = _whole_book(MarketState.read(connection, market))
     except InputError:
         return []  # Files come in any order, and a run will say what is missing.
-    if book is None:
-        return []
     orders, (demands, had, *_) = book.problem.orders, book.owed
     _store_yields(connection, orders, book.sold.yields)
     notes = []
@@ -142,11 +140,9 @@ def _store_yields(connection: Connection, orders: list[Order], yields: Iterable[
         run(connection, "selling.store_yields", order_ids=ids, units=units, per_hours=per_hours)
 
 
-def _whole_book(state: MarketState, *, must_be_dated: bool = False) -> WeighedBook | None:
+def _whole_book(state: MarketState) -> WeighedBook:
     first = state.today + timedelta(1)
     ahead = [one for one in state.orders if one.ends_on and one.ends_on >= first]
-    if must_be_dated and not ahead:
-        return None
     start = max(first, min((one.starts_on or first for one in ahead), default=first))
     last = max((one.ends_on or first for one in ahead), default=first + _USUAL_FLIGHT)
     return state.weighed((start, min(last, start + timedelta(MAX_FLIGHT_DAYS))), first)

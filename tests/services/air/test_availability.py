@@ -33,6 +33,9 @@ def book(screen, start, end, **terms):
     fbsa_db.load_bookings([row | terms])
 
 
+NO_YIELDS = "DELETE FROM fbsa.order_yield"
+
+
 def store_yield(order_id, unit, per_hour):
     with transaction() as connection:
         given = {"order_ids": [order_id], "units": [unit], "per_hours": [per_hour]}
@@ -144,6 +147,9 @@ def test_what_an_outage_cost_is_owed_again(screens, sql, log, today):
 def test_the_newest_yield_counts(regulars, sql, read, csv_file):
     figures = "booked_share, unvalued_orders, pooled::int"
     order("Eyes", 140, count=7, unit="impressions")
+    # 100 passes a day meet two positions each.
+    assert on(sql, 0, figures) == about(0.1, 0, 0)
+    sql(NO_YIELDS)
     assert on(sql, 0, figures) == [0, 1, 0] and on(sql, 7, figures) == [0, 0, 0]
     store_yield(1, "reach", 1)
     assert on(sql, 0, figures) == [0, 1, 0]
@@ -161,9 +167,10 @@ def test_the_newest_yield_counts(regulars, sql, read, csv_file):
     assert on(sql, 0, figures) == [0.166667, 0, 0]
     assert on(read, 0, figures) == [as_planned, 0, 1]
 
-    # 100 passes a day meet two positions each. Reach takes no less time than impressions would.
+    # Reach takes no less time than impressions would.
     order("New", 20, first=7, count=1, unit="impressions")
     order("Wide", 20, first=8, count=1, unit="reach")
+    sql(NO_YIELDS)
     assert on(sql, 7, figures) == about(0.1, 0, 0)
     assert on(sql, 8, figures) == about(0.1, 1, 0)
 
@@ -223,6 +230,7 @@ def test_it_agrees_with_a_count_of_hours(screens, sql, today):
             | {"hours": "20:00-08:00" * is_night, "days": "mon-fri" * is_weekdays}
         )
     fbsa_db.load_advertisers(rows)
+    sql(NO_YIELDS)  # The count spreads a weekly figure evenly.
 
     for number in range(first, first + count):
         counted = is_open * (dates == number)
