@@ -360,7 +360,7 @@ class Enquiry(Settings):
 
     flight: Flight
     unit: Literal["reach", "impressions", "plays", "share"] | None = None  # As the demand says.
-    demand: Annotated[str, BeforeValidator(str)] | None = None
+    demand: float | str | None = None
     by: Literal["day", "screen"] | None = None
     from_: Moment | None = None
     hours: Listed | None = None

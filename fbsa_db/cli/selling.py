@@ -28,6 +28,9 @@ def avails(
     if found.breakdown:
         _say_rows(found)
     say_avails(found)
+    if not found.available:
+        say_next(f"fbsa avails{market_flag(market)}, for other dates, hours or screens")
+        return
     words = ["fbsa order add NAME" + market_flag(market)]
     for name, value in (flags | {"demand": flags["demand"] if found.fits else "N"}).items():
         if name not in ("by", "from_", "radius"):
@@ -73,6 +76,7 @@ def _say_rows(found: "AvailsResult") -> None:
         [
             row | {name: shown(row[name]) for name in names} | {"pooled": row["pooled"] or None}
             for row in found.breakdown
-        ]
+        ],
+        *("day", "billboard", *names, "pooled"),
     )
-    say()
+    say("People come again, so the rows are in impressions.\n" * (found.unit == "reach"))

@@ -114,7 +114,13 @@ class Parameters(NamedTuple):
     # into about so many slots and edges,
     merged_slots: int = 600_000
     merged_edges: int = 30_000
-    # and is graded only up to so many edges.
+    # or into up to so many for the dates of orders that take this part of their screens' time.
+    most_merged_slots: int = 6_000_000
+    most_merged_edges: int = 300_000
+    large_order: float = 0.08
+    # To guess that part for reach, each person is taken to be met so often.
+    usual_frequency: float = 3
+    # It is graded only up to so many edges.
     graded_edges: int = 10_000
     # The others' forecasts are corrected for where they are pushed to, at most so often.
     most_corrections: int = 5

@@ -22,10 +22,11 @@ ON CONFLICT (order_id) DO UPDATE SET
     saved_at = excluded.saved_at;
 
 -- name: has_orders_to_come
--- Whether any order that takes time ends after today. If not, the book is not worth weighing.
+-- Whether a roll would have any order to meet. If not, the book is not worth weighing.
 SELECT EXISTS(
     SELECT 1 FROM fbsa.advertiser AS a, fbsa.today_of(%(market_id)s) AS today
     WHERE
-        a.market_id = %(market_id)s AND NOT a.retired AND a.priority >= 0 AND a.ends_on > today
+        a.market_id = %(market_id)s AND NOT a.retired AND a.priority >= 0
+        AND coalesce(a.ends_on > today, a.unit = 'share')
         AND fbsa.is_live(a.status, a.hold_until, today)
 ) AS has_any;

@@ -78,8 +78,23 @@ class Contest:
         mean = ratio(slopes @ own, (slots_in(nodes)[edges.nodes] * edges.widths) @ own)
         widths = np.zeros(len(self.needs))
         np.maximum.at(widths, edges.orders, edges.widths * (found.shares > 1e-6))
+        widths *= self._tied(found)
         is_exact = nodes.instance.book.is_contract & ~self.is_new
         return float(mean * widths @ np.where(is_exact, 1, PARAMETERS.rounding_reserve))
+
+    def _tied(self, found: Solution) -> Bools:
+        """Per order: whether what it takes in rounding can come to be the new one's loss."""
+        edges, is_held, is_tied = found.nodes.edges, found.shares > 1e-6, self.is_new
+        presses = is_full(found.nodes, found.shares)[edges.nodes] & (
+            is_held | ~self.is_share[edges.orders]
+        )
+        while True:
+            gives = is_held & (is_tied & (self.is_new | ~self.is_share))[edges.orders]
+            is_reached = (sums_by(edges.nodes, gives) > 0)[edges.nodes] & presses
+            more = is_tied | (sums_by(edges.orders, is_reached, len(is_tied)) > 0)
+            if (more == is_tied).all():
+                return np.asarray(is_tied)
+            is_tied = more
 
     @property
     def _units(self) -> Ints:

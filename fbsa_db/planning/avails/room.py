@@ -39,7 +39,7 @@ class Newcomer:
     sold: Sold
     holdout: Holdout
     order: int
-    is_dated: bool = True  # Else its periods are merged, and cannot be dealt.
+    may_deal: bool = True  # Not on merged periods, nor on many.
 
     def avails(self, is_inside: Bools) -> Avails:
         """`is_inside` says which nodes lie within its dates."""
@@ -50,13 +50,15 @@ class Newcomer:
             available = wider if wider.amount > free.amount * (1 + PARAMETERS.least_gain) else free
         slots = slots_in(nodes)[edges.nodes] * edges.widths * ~self._is_own
         is_contested = is_full(nodes, available.shares) & self._nodes_with(self._is_own)
+        if not is_contested.any():  # A share is found a little short of what would fill a node.
+            is_contested = self._nodes_with(self._is_own)
         held = self._by_order(available.shares * slots * is_contested[edges.nodes])
         before, after = (
             self._by_order(one * slots * is_inside[edges.nodes])
             for one in (self.sold.shares, available.shares)
         )
         lost = (before - after) * (after < before * (1 - PARAMETERS.least_gain))
-        most = self._in_whole_ads(available, may_deal=self.is_dated)
+        most = self._in_whole_ads(available, may_deal=self.may_deal)
         if available is free:
             return Avails(most, most, ranked(held), ranked(0 * lost))
         free = self._in_whole_ads(free, may_deal=False)

@@ -45,7 +45,13 @@ def beside_sellers(
             changed = differing(before, after)
             reverted = [term for term in changed if term in entries]
             conflicts += [_reverting(name, term, before, after) for term in reverted]
-            if ADDED in entries and (others := [term for term in changed if term not in entries]):
+            others = [term for term in changed if term not in entries] * (ADDED in entries)
+            if others and options.sellers == "keep":
+                entry = _signature(ADDED, entries[ADDED])
+                findings.note(f"Kept {name!r} as it was {entry}, against this load.")
+                records[name] = replace(before, position=after.position)
+                continue
+            if others:
                 findings.note(
                     f"Warning: {name!r} was {_signature(ADDED, entries[ADDED])}, and this changes"
                     f" its {', '.join(others)}."
@@ -61,6 +67,8 @@ def beside_sellers(
             records[name] = keeping(replace(after, by_sellers={}), before, kept)
         elif options.replace and ADDED in entries:
             entered.append(name)
+        elif options.replace and before.status == "cancelled" and "status" in entries:
+            spared.add(name)  # Once retired, it would be booked again by the next file to have it.
         elif options.replace and entries and before.status != "cancelled":
             conflicts.append(_removing(name, "retired", entries))
             spared |= {name} if options.sellers == "keep" else set()

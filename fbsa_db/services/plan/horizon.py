@@ -117,6 +117,10 @@ class Days:
         first = self.flight[0].weekday() * self.width
         return (first + np.arange(len(self.hours))) % (7 * self.width)
 
+    def places_of(self, flight: Flight) -> tuple[int, int]:
+        """Of its first day, and of the one after its last."""
+        return (flight[0] - self.flight[0]).days, (flight[1] - self.flight[0]).days + 1
+
     def within(self, spans: list[Flight | None]) -> Bools:
         """Days × spans."""
         starts, ends = np.array([one or (date.max, date.min) for one in spans], "M8[D]").T
@@ -177,7 +181,7 @@ class Horizon:
 
     def during(self, days: Days) -> "Horizon":
         """Some of its days, merged in the same way."""
-        firsts = self.firsts - (days.numbers[0] - self.days.numbers[0])
+        firsts = self.firsts - self.days.places_of(days.flight)[0]
         return Horizon.of(days, firsts[(firsts > 0) & (firsts < len(days.numbers))], self.kinds)
 
     def summed(self, places: Ints, count: int, weights: Floats | float = 1.0) -> Floats:

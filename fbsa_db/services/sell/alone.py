@@ -23,8 +23,8 @@ class Spread(NamedTuple):
 
     low: float
     high: float
-    impressions: float
-    hours: Floats  # Per billboard, of the whole screen.
+    impressions: Floats  # Per billboard, like the next.
+    hours: Floats  # Of the whole screen.
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,13 @@ class Alone:
     def nodes(self) -> Nodes:
         nodes = aggregate(self.problem.instance(self.owed), None, Grading(0))
         return nodes.asking(np.maximum(self.owed.scales, 1e-9))
+
+    @cached_property
+    def open_parts(self) -> Floats:
+        """Periods × billboards: what is neither barred to it nor blocked."""
+        instance = self.nodes.instance
+        unblocked = 1 - instance.blocked / instance.positions
+        return np.asarray(instance.allowed[instance.patterns, 0] * unblocked)
 
     @cached_property
     def capacity(self) -> float:
@@ -59,9 +66,9 @@ class Alone:
         shares = nodes.edges.caps * part
         expected, low, high = self._promised(np.minimum(shares, nodes.edges.caps))
         sums = by_slot(nodes, shares, 0)
-        impressions = float(sums[IMPRESSIONS].sum())
+        impressions = sums[IMPRESSIONS].sum(axis=0)
         if instance.book.units[0] == IMPRESSIONS:
-            impressions = amount
+            impressions *= ratio(amount, impressions.sum())
         low, high = amount * ratio(np.array([low, high]), expected)
         return Spread(low, high, impressions, sums[SHARE].sum(axis=0))
 

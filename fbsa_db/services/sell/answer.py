@@ -1,13 +1,17 @@
 """What a quote comes to for whoever asked: figures in the order's unit, a price, and yes or no."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from fbsa_db.arrays import ratio
+from fbsa_db.arrays import Bools, Floats, ratio
 from fbsa_db.db.inventory import Order
+from fbsa_db.errors import listed
+from fbsa_db.forecast.census import NONE
 from fbsa_db.planning.instance import MET
-from fbsa_db.services.sell.alone import Alone, Spread
+from fbsa_db.services.plan.snapshot import wants_an_audience
+from fbsa_db.services.sell.alone import Alone
 from fbsa_db.services.sell.avails import AvailsResult
 from fbsa_db.services.sell.breakdown import passers_of, rows_of
 from fbsa_db.services.sell.enquiry import Quote
@@ -18,18 +22,13 @@ def answer_to(
 ) -> AvailsResult:
     alone, order, notes = quote.alone, quote.problem.orders[-1], quote.notes
     passers = passers_of(alone) if is_reader else None
-    is_thin = bool(passers and not passers.are_enough())
-    if passers and is_thin and order.unit in ("reach", "impressions"):
+    if passers and wants_an_audience([order]) and not passers.are_enough():
         notes.append(
             f"Fewer than {passers.least} people pass these screens then, so this role is shown"
             " none. Ask for more screens or hours, or for plays or a share."
         )
         return nothing_for(order, demand, notes, pooled=True)
-    if alone.problem.week.too_short.any():
-        notes.append(
-            f"Its ad is not offered {alone.problem.week.too_short[0]:,} of its screens, whose loop"
-            " is shorter."
-        )
+    notes += _about_screens(alone)
 
     scale = float(quote.owed.scales[-1])
     most = min(quote.avails.available.amount, alone.capacity)
@@ -47,19 +46,20 @@ def answer_to(
     }
     figures: dict[str, Any] = totals | ends
     price = cpm = None
-    if any(one.cost_per_hour is not None for one in alone.network.billboards):
+    if (is_rated := np.isfinite(rates := _rates(alone)) & _is_open(alone)).any():
         spread = spreads[most] if demand is None else alone.spread(demand * scale)
-        price = _price(alone, spread, notes)
-        if price is not None and spread.impressions and not is_thin:
-            cpm = _figure(1000 * price / spread.impressions)
+        price, impressions = (
+            float(rates[is_rated] @ spread.hours[is_rated]),
+            spread.impressions[is_rated].sum(),
+        )
+        if impressions and not (passers and not passers.are_enough(is_rated)):
+            cpm = _figure(1000 * price / impressions)
     fits = None if demand is None else demand * MET <= totals["available"]
     must_move = bool(fits and demand and demand * MET > totals["free"])
     rows = rows_of(quote, by, totals, passers) if by else []
     return AvailsResult(
         unit=order.unit,
-        contending=quote.contending()
-        if most < alone.capacity * MET or totals["free"] < totals["available"]
-        else [],
+        contending=quote.contending() if amounts["free"] < alone.capacity * MET else [],
         demand=demand,
         fits=fits,
         would_move=(quote.names(quote.avails.movers) or quote.contending()) if must_move else [],
@@ -81,17 +81,34 @@ def nothing_for(
     )
 
 
-def _price(alone: Alone, spread: Spread, notes: list[str]) -> float | None:
-    """None if none of its screens has a rate."""
-    rates = np.array([one.cost_per_hour for one in alone.network.billboards], float)
-    is_unrated = np.isnan(rates) & (spread.hours > 0)
-    if is_unrated.sum() == (spread.hours > 0).sum():
-        return None
-    if is_unrated.any():
-        notes.append(
-            f"The list price leaves out {is_unrated.sum():,} of its screens, which have no rate."
+def price_notes(quote: Quote, found: AvailsResult) -> list[str]:
+    count = (np.isnan(_rates(quote.alone)) & _is_open(quote.alone)).sum()
+    if found.list_price is None or not count:
+        return []
+    return [f"The list price leaves out {count:,} of its screens, which have no rate."]
+
+
+def _about_screens(alone: Alone) -> Iterator[str]:
+    problem, is_open = alone.problem, _is_open(alone)
+    if too_short := problem.week.too_short[0]:
+        yield f"Its ad is not offered {too_short:,} of its screens, whose loop is shorter."
+    elif not is_open.any():
+        yield (
+            "No whole hour of these dates is open to it. See its hours and days, and the screens'"
+            " opening hours, bans and blocks."
         )
-    return float(np.nan_to_num(rates) @ spread.hours)
+    if (calibration := problem.forecast.calibration) and wants_an_audience(problem.orders):
+        unknown = np.flatnonzero(is_open & (calibration.sources == NONE))
+        if codes := listed([repr(alone.network.billboards[at].code) for at in unknown], 10):
+            yield f"Warning: nothing is known of the audience of {codes}, so it is 0."
+
+
+def _rates(alone: Alone) -> Floats:
+    return np.array([one.cost_per_hour for one in alone.network.billboards], float)
+
+
+def _is_open(alone: Alone) -> Bools:
+    return np.asarray(alone.open_parts.any(axis=0))
 
 
 def _figure(amount: Any) -> float:

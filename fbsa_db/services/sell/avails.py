@@ -66,7 +66,9 @@ def avails(
 def _as_order(enquiry: Enquiry) -> Order:
     try:
         demand, unit = (
-            demand_in(enquiry.demand, enquiry.unit) if enquiry.demand else (1, enquiry.unit)
+            demand_in(enquiry.demand, enquiry.unit)
+            if enquiry.demand is not None
+            else (1, enquiry.unit)
         )
     except InputError as error:
         raise InputError(f"Bad demand: {error}.") from None

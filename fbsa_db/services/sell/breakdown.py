@@ -9,7 +9,7 @@ from fbsa_db.arrays import Floats, ratio
 from fbsa_db.forecast.census import NONE, SCALED
 from fbsa_db.model.sparse import select_rows
 from fbsa_db.planning.aggregate.nodes import Nodes
-from fbsa_db.planning.instance import IMPRESSIONS, SHARE
+from fbsa_db.planning.instance import IMPRESSIONS, REACH, SHARE
 from fbsa_db.privacy.answers import Passers
 from fbsa_db.privacy.suppression import needs_pooling
 from fbsa_db.services.sell.alone import Alone
@@ -19,17 +19,12 @@ from fbsa_db.services.sell.problem import MergedProblem, by_slot
 
 def passers_of(alone: Alone) -> Passers | None:
     """Who passes the slots that are open to an order. None if a reader may see any figure."""
-    problem, instance, least = (
-        alone.problem,
-        alone.nodes.instance,
-        alone.network.market.min_audience,
-    )
+    problem, instance = alone.problem, alone.nodes.instance
+    least = alone.network.market.min_audience
     if not needs_pooling(least, problem.forecast.people.group_size):
         return None
     audience, calibration = instance.audience, problem.forecast.calibration
-    periods, boards = np.nonzero(
-        instance.allowed[instance.patterns, 0] & (instance.taken < instance.positions)
-    )
+    periods, boards = np.nonzero(alone.open_parts)
     width = audience.impressions.shape[2]
     columns = np.unique(boards * width + audience.dayparts[periods])
     rows = select_rows(audience.rows, columns)
@@ -44,50 +39,55 @@ def passers_of(alone: Alone) -> Passers | None:
 def rows_of(
     quote: Quote, by: str, totals: dict[str, float], passers: Passers | None
 ) -> list[dict[str, Any]]:
-    """They add up to the `totals`, but for a share, of which each row has its own."""
-    alone, order, avails = quote.alone, quote.newcomer.order, quote.avails
-    is_share, days = alone.nodes.instance.book.units[0] == SHARE, alone.problem.horizon.days
-    start = days.numbers[0] - quote.problem.horizon.days.numbers[0]
-    own = slice(start, start + len(days.numbers)) if by == "day" else slice(None)
-    shares = {"available": avails.available.shares, "free": avails.free.shares}
-    if is_share:
-        slots = quote.newcomer.slot_by_slot
-        shares = {"available": slots(True), "free": slots(quote.is_inside)}
-    columns = {"capacity": _sums(alone.problem, alone.nodes, alone.nodes.edges.caps, 0, by)}
-    for name, one in shares.items():
-        columns[name] = _sums(quote.problem, quote.nodes, one, order, by)[own]
-    instance = alone.nodes.instance
-    hours = instance.allowed[instance.patterns, 0] * (1 - instance.blocked / instance.positions)
-    hours = _summed(alone.problem, hours * instance.calendar.hours[:, None], by, None)
-    if is_share:
+    """They add up to the `totals`, but for a share. Reach is no sum, so it has its impressions."""
+    alone, instance, days = (
+        quote.alone,
+        quote.alone.nodes.instance,
+        quote.alone.problem.horizon.days,
+    )
+    unit, columns = instance.book.units[0], _columns(quote, by)
+    hours = _summed(alone.problem, alone.open_parts * instance.calendar.hours[:, None], by, None)
+    if unit == SHARE:
         columns = {
             name: np.maximum(ratio(one, hours), totals[name]) for name, one in columns.items()
         }
-    else:
+        columns["available"] = np.maximum(columns["available"], columns["free"])
+    elif unit != REACH:
         columns = {name: one * ratio(totals[name], one.sum()) for name, one in columns.items()}
     is_pooled = np.zeros(len(hours), bool)
     if passers and by == "screen" and not instance.book.is_contract[0]:
         is_pooled = passers.pooled(columns["capacity"], hours > 0)
-        parts = ratio(hours, hours @ is_pooled)
-        columns = {
-            n: np.where(is_pooled, parts * (one @ is_pooled), one) for n, one in columns.items()
-        }
-    # The two come from two plans, which may place the order otherwise.
-    keys = (
-        [str(days.flight[0] + timedelta(n)) for n in range(len(hours))]
-        if by == "day"
-        else [one.code for one in alone.network.billboards]
-    )
+        for one in columns.values():
+            one[is_pooled] = ratio(hours, hours @ is_pooled)[is_pooled] * one[is_pooled].sum()
+    key, labels = "billboard", [one.code for one in alone.network.billboards]
+    if by == "day":
+        key, labels = "day", [str(days.flight[0] + timedelta(n)) for n in range(len(hours))]
     return [
-        {"day" if by == "day" else "billboard": keys[at]}
+        {key: labels[at]}
         | {name: float(f"{one[at]:.8g}") for name, one in columns.items()}
         | {"pooled": bool(is_pooled[at])}
         for at in np.flatnonzero(hours > 0)
     ]
 
 
+def _columns(quote: Quote, by: str) -> dict[str, Floats]:
+    """On the forecast. A share is in hours, of all that it could have of each slot."""
+    alone, newcomer = quote.alone, quote.newcomer
+    shares = {"available": quote.avails.available.shares, "free": quote.avails.free.shares}
+    if alone.nodes.instance.book.units[0] == SHARE:
+        shares = {
+            "available": newcomer.slot_by_slot(True),
+            "free": newcomer.slot_by_slot(quote.is_inside),
+        }
+    dates = quote.problem.horizon.days.places_of(alone.problem.horizon.days.flight)
+    own = slice(*dates) if by == "day" else slice(None)
+    return {"capacity": _sums(alone.problem, alone.nodes, alone.nodes.edges.caps, 0, by)} | {
+        name: _sums(quote.problem, quote.nodes, one, newcomer.order, by)[own]
+        for name, one in shares.items()
+    }
+
+
 def _sums(problem: MergedProblem, nodes: Nodes, shares: Floats, order: int, by: str) -> Floats:
-    """Reach is no sum, so it goes by its impressions."""
     unit = max(int(nodes.instance.book.units[order]), IMPRESSIONS)
     factors = nodes.instance.audience.factors if unit == IMPRESSIONS else None
     return _summed(problem, by_slot(nodes, shares, order)[unit], by, factors)

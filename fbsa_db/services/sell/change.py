@@ -58,12 +58,13 @@ class Change:
             inner, outer = (after, before) if after.unit == "share" else (before, after)
             if not _lies_within(inner, outer):
                 return True
-        # With no length, an ad is as long as each screen's spot.
+        # With no length, an ad is as long as each screen's spot. A share's shorter one may leave
+        # more of its positions as filler.
         is_longer = (after.spot_seconds or math.inf) > (before.spot_seconds or 0)
         return (
             after.unit != before.unit
             or after.demand > before.demand
-            or ("spot" in self.terms and is_longer)
+            or ("spot" in self.terms and (is_longer or after.unit == "share"))
             or not _TARGETING.isdisjoint(self.terms)
         )
 

@@ -20,7 +20,7 @@ from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.progress import Progress
 from fbsa_db.services.plan.snapshot import wants_an_audience
 from fbsa_db.services.run.book import Flight, within
-from fbsa_db.services.sell.answer import answer_to, nothing_for
+from fbsa_db.services.sell.answer import answer_to, nothing_for, price_notes
 from fbsa_db.services.sell.avails import AvailsResult
 from fbsa_db.services.sell.enquiry import Quote
 from fbsa_db.services.sell.weighing import FURTHEST, MarketState, WeighedBook
@@ -51,7 +51,7 @@ def check_question(
     if is_reader:
         refuse_hidden(market, record)
     first, notes = _first_day(state, enquiry.flight, enquiry.from_)
-    demand = record.demand if enquiry.demand else None
+    demand = None if enquiry.demand is None else record.demand
     [new] = pull_orders(connection, market, {"": record}, with_stored=False)
     if not (cut := within([new], (max(first, enquiry.flight[0]), enquiry.flight[1]), [])):
         return nothing_for(new, demand, [*notes, f"Days before {first} hold nothing."])
@@ -64,7 +64,7 @@ def check_question(
         text = str(error).replace("Advertiser ''", "The question")
         raise InputError(text.replace("''", "the question")) from None
     found = answer_to(quote, demand, is_reader=is_reader, by=enquiry.by)
-    return replace(found, notes=notes + found.notes)
+    return replace(found, notes=notes + found.notes + price_notes(quote, found))
 
 
 @sums_in_one_order()
@@ -87,16 +87,18 @@ def check_order(
         found = nothing_for(new, None, [f"It has no day from {first} on."])
         return replace(found, fits=not is_enlarged, would_be_short=[name] * is_enlarged)
     quote = Quote.read(state, cut[0], first)
-    demand = float(ratio(quote.owed.demands[-1], quote.owed.scales[-1]))
+    # A share that has no time at all is owed none, and still does not fit.
+    left, scale = quote.owed.demands[-1], quote.owed.scales[-1]
+    demand = float(left / scale) if scale else new.record.demand
     is_reader = one(connection, "markets.is_reader").is_reader
     found = answer_to(quote, demand, is_reader=is_reader)
     if wants_an_audience([new]) and (most := min(demand, quote.alone.capacity)):
         _store_yields(connection, [new], [most / quote.alone.spread(most).hours.sum()])
-    if not is_enlarged:
+    if scale and not is_enlarged:
         found = replace(found, fits=found.fits or not quote.short_by("fill"), would_move=[])
     if found.fits:
         return found
-    short = [] if found.pooled else quote.short_by("maximin")
+    short = [] if found.pooled or not scale else quote.short_by("maximin")
     return replace(found, would_be_short=short or [name])
 
 
@@ -110,6 +112,11 @@ def book_notes(connection: Connection, market: Market) -> list[str]:
     orders, (demands, had, *_) = book.problem.orders, book.owed
     _store_yields(connection, orders, book.sold.yields)
     notes = []
+    # Such a share is owed nothing, so no fill shows it.
+    if idle := [
+        repr(one.name) for one, scale in zip(orders, book.owed.scales, strict=True) if not scale
+    ]:
+        notes.append(f"Warning: no slot is open to {listed(idle, 10)}.")
     if book.left_out:
         names = listed([*map(repr, book.left_out)], 10)
         notes.append(f"Not weighed, as they cannot be planned: {names}.")
@@ -122,6 +129,10 @@ def book_notes(connection: Connection, market: Market) -> list[str]:
         notes.append(
             f"Warning: the book does not fit. Under --method fill, {so_many(len(short), 'order')}"
             f" would end short: {listed(short, 10)}."
+        )
+    elif book.cuts.are_too_few(0, len(book.problem.horizon.days.numbers)):
+        notes.append(
+            "The book fits on the whole, but is too large to weigh each far day by itself."
         )
     elif any(one.is_order for one in orders):
         notes.append("The book fits: every order to come can be met.")
@@ -142,9 +153,12 @@ def _store_yields(connection: Connection, orders: list[Order], yields: Iterable[
 
 def _whole_book(state: MarketState) -> WeighedBook:
     first = state.today + timedelta(1)
-    ahead = [one for one in state.orders if one.ends_on and one.ends_on >= first]
-    start = max(first, min((one.starts_on or first for one in ahead), default=first))
-    last = max((one.ends_on or first for one in ahead), default=first + _USUAL_FLIGHT)
+    ahead = [one for one in state.orders if (one.ends_on or date.max) >= first]
+    starts = [max(one.starts_on or first, first) for one in ahead] or [first]
+    lasts = (
+        one.ends_on or start + _USUAL_FLIGHT for one, start in zip(ahead, starts, strict=False)
+    )
+    start, last = min(starts), max(lasts, default=first)
     return state.weighed((start, min(last, start + timedelta(MAX_FLIGHT_DAYS))), first)
 
 

@@ -16,12 +16,12 @@ from fbsa_db.planning.certify import shortfalls
 from fbsa_db.planning.instance import NO_DEMAND
 from fbsa_db.planning.lookahead import merged_nodes
 from fbsa_db.planning.parameters import PARAMETERS
-from fbsa_db.services.plan.horizon import Days, Horizon, Week, thinned
+from fbsa_db.services.plan.horizon import Days, Horizon, Week
 from fbsa_db.services.run.book import Flight
 from fbsa_db.services.run.snapshot import require_known_names
 from fbsa_db.services.sell.alone import Alone
 from fbsa_db.services.sell.problem import MergedProblem, Owed
-from fbsa_db.services.sell.weighing import GRADING, MarketState, WeighedBook
+from fbsa_db.services.sell.weighing import GRADING, MarketState, WeighedBook, is_small
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +46,12 @@ class Quote:
         was, width = book.problem, book.problem.horizon.days.width
         own = Week.read(connection, network.market.id, network.billboards, [order], width)
         week = was.week.with_last(own)
-        horizon = _refined(book, flight, week.kinds(was.seen.usual.dayparts), order.unit == "share")
+        horizon = _refined(book, flight, week, order.unit == "share")
         plain = order._replace(status="booked", priority=0, client=None, budget=0)
         problem = replace(was, horizon=horizon, week=week, orders=[*was.orders[:-1], plain])
 
         days = Days(flight, network.market.zone, width)
-        horizon = Horizon.of(days, book.changes[:0], own.kinds(was.seen.usual.dayparts))
+        horizon = Horizon.of(days, np.zeros(0, int), own.kinds(was.seen.usual.dayparts))
         blocks = {
             at: [one for one in some if one.buyer is None] for at, some in was.bookings.items()
         }
@@ -69,7 +69,8 @@ class Quote:
         apart = 2 * parents + problem.is_within(-1)[:, None]
         nodes = merged_nodes(problem.instance(self.owed), problem.later.coverage, apart, GRADING)
         sold = self.book.sold.on(nodes, parents.flat[nodes.supply.examples])
-        return Newcomer(sold, problem.holdout, len(problem.orders) - 1, problem.horizon.is_dated)
+        may_deal = is_small(problem.horizon.days, self.alone.network)
+        return Newcomer(sold, problem.holdout, len(problem.orders) - 1, may_deal)
 
     @property
     def nodes(self) -> Nodes:
@@ -112,23 +113,27 @@ class Quote:
 
     @property
     def notes(self) -> list[str]:
-        if not self.book.left_out:
-            return []
-        names = listed([*map(repr, sorted(self.book.left_out))], 10)
-        return [f"Warning: no time is kept for {names}, which a roll would leave out, saying why."]
+        notes, days = [], self.alone.problem.horizon.days
+        if names := listed([*map(repr, sorted(self.book.left_out))], 10):
+            notes.append(f"Warning: no time is kept for {names}, which a roll cannot plan.")
+        if self.book.cuts.are_too_few(*self.problem.horizon.days.places_of(days.flight)):
+            notes.append(
+                "Warning: too many large orders begin or end within these dates to weigh each day"
+                " by itself, so this may be too much. Ask about a shorter flight to be sure."
+            )
+        return notes
 
 
-def _refined(book: WeighedBook, flight: Flight, kinds: Ints, is_share: bool) -> Horizon:
+def _refined(book: WeighedBook, flight: Flight, week: Week, is_share: bool) -> Horizon:
     """With runs that begin where a flight does, and that are shorter within it.
 
-    A share must fit on each of its days, so none of them is merged with a busier one.
+    A share must fit on each of its days, so it sees the changes of small orders too.
     """
-    was = book.problem.horizon
+    was, cuts = book.problem.horizon, book.cuts
     if was.is_dated:
         return was
-    start, end = ((day - was.days.flight[0]).days + more for more, day in enumerate(flight))
-    inside = book.changes[(start < book.changes) & (book.changes < end)]
-    if not is_share:
-        inside = thinned(inside, start, end, PARAMETERS.fewest_later_runs)
+    start, end = was.days.places_of(flight)
+    inside = cuts.between(start, end, cuts.most_runs if is_share else PARAMETERS.fewest_later_runs)
     firsts = np.unique(np.concatenate([was.firsts, [start, end], inside]))
-    return Horizon.of(was.days, firsts[(firsts > 0) & (firsts < len(was.days.numbers))], kinds)
+    firsts = firsts[(firsts > 0) & (firsts < len(was.days.numbers))]
+    return Horizon.of(was.days, firsts, week.kinds(cuts.dayparts))

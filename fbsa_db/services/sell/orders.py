@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, Unpack
@@ -139,7 +140,8 @@ def _save(
         progress("Asking the worker")
         return _through_worker(intent, name, market, flags)
     # What is slow is done before other sellers have to wait.
-    obstacle = _warm_up(market, flags, progress) if change.needs_check else None
+    if change.needs_check:
+        _warm_up(market, progress)
     progress("Saving the order")
     attempts = 0
     while True:
@@ -148,44 +150,39 @@ def _save(
                 found = get_market(connection, market)
                 run(connection, "ledger.take_turn", market_id=found.id)
                 change = read_change(connection, intent, name, found, flags)
-                return _write(connection, change, flags, obstacle)
+                return _write(connection, change, flags)
         except Overtaken:
             if (attempts := attempts + 1) == _ATTEMPTS:
                 raise
 
 
-def _warm_up(market: str, flags: OrderSettings, progress: Progress) -> str | None:
-    """Gives the reason why the market cannot be asked, if the order is to be saved anyway."""
+def _warm_up(market: str, progress: Progress) -> None:
     from fbsa_db.services.sell.check import warm_up
 
     progress("Reading the market")
-    try:
+    with suppress(InputError):  # The check will meet it too.
         warm_up(market)
-    except InputError as error:
-        if flags.overbook:
-            return str(error)
-        raise InputError(
-            f"Nothing was saved, since the order cannot be checked: {error} To save it unchecked,"
-            " add --overbook."
-        ) from None
-    return None
 
 
-def _write(
-    connection: Connection, change: Change, flags: OrderSettings, obstacle: str | None
-) -> OrderResult:
+def _write(connection: Connection, change: Change, flags: OrderSettings) -> OrderResult:
     """Raises `Refused`, and so rolls back."""
     market, name, notes, check = change.market, change.name, change.notes, None
     outcome = "added" if change.before is None else "changed" if change.terms else "unchanged"
     if outcome != "unchanged":
         _store(connection, change)
         measure_reach(connection, market.name)
-    if change.needs_check and obstacle:
-        notes = [*notes, f"Warning: it was not checked. {obstacle}"]
-    elif change.needs_check:
+    if change.needs_check:
         from fbsa_db.services.sell.check import check_order
 
-        check = check_order(connection, market, name, is_enlarged=change.is_enlarged)
+        try:
+            check = check_order(connection, market, name, is_enlarged=change.is_enlarged)
+        except InputError as error:
+            if not flags.overbook:
+                raise InputError(
+                    f"Nothing was saved, since the order cannot be checked: {error} To save it"
+                    " unchecked, add --overbook."
+                ) from None
+            notes = [*notes, f"Warning: it was not checked. {error}"]
     [terms] = views.rows(connection, "advertiser", market=market.name, advertiser=name)
     result = OrderResult(outcome, terms["order_id"], name, terms, change.terms, check, None, notes)
     if check is None or (check.fits and not check.would_move):
@@ -232,9 +229,9 @@ def _room(check: AvailsResult, change: Change) -> str:
     most = f"{wanted}, and the most that fits is {available}{moving}."
     if is_whole:
         return f"It asks for {most}"
-    total = bookable(order.demand - asked + check.available, check.unit)
-    is_begun = check.unit != "share" and order.ends_on and (order.starts_on or "") <= str(today)
-    return f"It still needs {most}" + f" That is a --demand of {total} in all." * bool(is_begun)
+    total = bookable(max(order.demand - asked + check.available, 0), check.unit)
+    is_begun = bool(order.ends_on) and (order.starts_on or "") <= str(today)
+    return f"It still needs {most}" + f" A --demand of {total} in all would fit." * is_begun
 
 
 def _effects(check: AvailsResult, verb: str) -> str:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from fbsa_db.arrays import Ints
 from fbsa_db.db.clocks import require_agreement
 from fbsa_db.db.connection import one
 from fbsa_db.db.eligibility import BookedShares, pull_bookings
@@ -20,12 +19,13 @@ from fbsa_db.planning.avails.sold import Sold
 from fbsa_db.planning.lookahead import merged_nodes
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.services.plan.bookings import by_billboard
-from fbsa_db.services.plan.horizon import Days, Horizon, Sizes, Week, thinned
+from fbsa_db.services.plan.horizon import Days, Horizon, Week
 from fbsa_db.services.plan.life import Life, Reading, read_life
 from fbsa_db.services.plan.snapshot import without_order
 from fbsa_db.services.run.book import Flight, within
 from fbsa_db.services.run.snapshot import Unplannable, require_known_names
 from fbsa_db.services.run.windows import bounds_of
+from fbsa_db.services.sell.cuts import Cuts
 from fbsa_db.services.sell.network import SLOTS_PER_DAY, Latest, MarketForecast, Network
 from fbsa_db.services.sell.problem import MergedProblem, Owed
 from fbsa_db.settings import MAX_FLIGHT_DAYS, PlanSettings
@@ -34,7 +34,6 @@ from fbsa_db.settings import MAX_FLIGHT_DAYS, PlanSettings
 FURTHEST = timedelta(3653)
 # A new order may be for plays, which then move by the grades that the book has.
 GRADING = Grading(PARAMETERS.graded_edges, expects_plays=True)
-SIZES = Sizes(PARAMETERS.merged_slots, PARAMETERS.merged_edges)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +43,7 @@ class WeighedBook:
     problem: MergedProblem
     owed: Owed
     sold: Sold
-    changes: Ints  # The days on which an order or a booking begins or has ended.
+    cuts: Cuts
     left_out: list[str]
     answers: Latest = field(default_factory=lambda: Latest(8))
 
@@ -122,27 +121,35 @@ class MarketState(NamedTuple):
             digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
 
         def weigh() -> WeighedBook:
-            problem, changes = self._merged(span, seen, orders, bookings)
+            problem, cuts = self._merged(span, seen, orders, life, bookings)
             owed = problem.owed(life, is_study=is_study)
             nodes = merged_nodes(problem.instance(owed), problem.later.coverage, None, GRADING)
-            return WeighedBook(problem, owed, Sold.of(nodes, problem.holdout), changes, left_out)
+            return WeighedBook(problem, owed, Sold.of(nodes, problem.holdout), cuts, left_out)
 
         return self.network.weighed.get(digest.digest(), weigh)
 
     def _merged(
-        self, span: Flight, seen: MarketForecast, orders: list[Order], bookings: list[BookedShares]
-    ) -> tuple[MergedProblem, Ints]:
+        self,
+        span: Flight,
+        seen: MarketForecast,
+        orders: list[Order],
+        life: Life,
+        bookings: list[BookedShares],
+    ) -> tuple[MergedProblem, Cuts]:
         network, market = self.network, self.network.market
         days = Days(span, market.zone, SLOTS_PER_DAY)
         week = Week.read(self.connection, market.id, network.billboards, orders, days.width)
-        is_within = days.within([one.flight for one in orders])
-        changes, horizon = days.changes(is_within, bookings), Horizon.dated(days)
-        if len(days.hours) * len(network.billboards) > PARAMETERS.dated_slots:
-            kinds = week.kinds(seen.usual.dayparts)
-            most = week.most_runs(network.screens, is_within, kinds, SIZES)
-            horizon = Horizon.of(days, thinned(changes, 0, len(is_within), most), kinds)
+        cuts, horizon = Cuts.of(days, week, seen, orders, life.left, bookings), Horizon.dated(days)
+        if not is_small(days, network):
+            firsts = cuts.between(0, len(days.numbers), cuts.usual_runs)
+            horizon = Horizon.of(days, firsts, week.kinds(cuts.dayparts))
         own = by_billboard(network.billboards, bookings)
-        return MergedProblem(horizon, week, seen, orders, own), changes
+        return MergedProblem(horizon, week, seen, orders, own), cuts
+
+
+def is_small(days: Days, network: Network) -> bool:
+    """Whether slots can be taken one by one."""
+    return len(days.hours) * len(network.billboards) <= PARAMETERS.dated_slots
 
 
 def _span(orders: list[Order], asked: Flight, earliest: date) -> Flight:

@@ -7,7 +7,7 @@ import pytest
 
 import fbsa_db
 from fbsa_db.planning.parameters import PARAMETERS
-from fbsa_db.services.sell import network, weighing
+from fbsa_db.services.sell import cuts, network, weighing
 from tests.services.air.network import block, day, days, ledger, order, published
 
 WEEK = days(0, 7)
@@ -88,7 +88,8 @@ def test_a_long_order_or_a_bad_one_stops_no_question(screens):
 def test_a_busy_week_in_a_merged_run_is_seen(screens, monkeypatch):
     """The book has more changes than runs, and the share must fit beside the fullest day."""
     monkeypatch.setattr(weighing, "PARAMETERS", PARAMETERS._replace(dated_slots=0))
-    monkeypatch.setattr(weighing, "SIZES", weighing.SIZES._replace(edges=0))
+    for sizes in ("USUAL", "LARGEST"):
+        monkeypatch.setattr(cuts, sizes, cuts.USUAL._replace(edges=0))
     screens("A")
     rows = [
         {"name": f"Week {n}", "demand": f"{10 + 50 * (n == 23)}%"}
@@ -101,6 +102,24 @@ def test_a_busy_week_in_a_merged_run_is_seen(screens, monkeypatch):
     # All of the book leaves 0.4 of a week, and each order may round up by 60 plays.
     found = fbsa_db.avails(flight=days(7 * 20, 7), unit="plays")
     assert found.free < 0.99 * 0.4 * 60_480 - 32 * 60 < found.available < 0.4 * 60_480
+    assert "too many large orders" in fbsa_db.avails(flight=days(0, 210), unit="plays").notes[0]
+
+
+def test_small_orders_are_merged_but_no_day_of_a_large_one_is(screens, monkeypatch):
+    monkeypatch.setattr(weighing, "PARAMETERS", PARAMETERS._replace(dated_slots=0))
+    monkeypatch.setattr(cuts, "USUAL", cuts.USUAL._replace(edges=0))
+    screens("A", "B")
+
+    def row(name, demand, screen, first):
+        terms = {"name": name, "demand": demand, "unit": "share" if "%" in demand else "plays"}
+        return terms | {"screens": screen, "start": str(day(first)), "end": str(day(first))}
+
+    rows = [row(f"Whole {n}", "100%" if n % 4 else "8640", "A", n) for n in range(0, 60, 2)]
+    fbsa_db.load_advertisers(rows + [row(f"Small {n}", "60", "B", n) for n in range(60)])
+    found = fbsa_db.avails(flight=days(0, 60), screens="A")
+    assert 0.98 * 30 * 2400 <= found.available <= 30 * 2400
+    notes = fbsa_db.load_advertisers([row(name, "6000", "B", 50) for name in "XY"]).notes
+    assert "does not fit" in notes[-1]
 
 
 def test_a_day_on_which_clocks_change_has_its_own_hours(database, today, both_ways):
@@ -209,3 +228,52 @@ def test_all_that_is_offered_is_met_week_by_week(screens, today):
         fbsa_db.roll(days=7, publish=True)
     today(day(21))
     assert min(ledger("projected_fill").values()) >= 1 - 1e-6
+
+
+def test_what_would_oversell_in_a_roundabout_way_is_checked(screens):
+    screens("A", "B", banned_categories=("beer", ""))
+    on_a = {"flight": WEEK, "screens": "A"}
+    for no_time in ({"category": "beer"}, {"spot": 90}, {"hours": "07:30-08:30"}):
+        with pytest.raises(fbsa_db.Refused, match="most that fits is 0"):
+            fbsa_db.add_order("Idle", **on_a, demand="50%", **no_time)
+    fbsa_db.add_order("Long", **on_a, demand="60%", spot=20)
+    fbsa_db.add_order("Rest", **on_a, demand="39%")
+    with pytest.raises(fbsa_db.Refused):  # It would take 80% of the positions.
+        fbsa_db.set_order("Long", spot=15)
+
+    dates = {"start": str(day(0)), "end": str(day(6))}
+    fbsa_db.load_bookings([{"billboard": "B", "advertiser": "Early", "share": "50%"} | dates])
+    fbsa_db.add_order("Early", flight=WEEK, screens="B", demand="80%")
+    fbsa_db.set_order("Early", name="Renamed")
+    assert fbsa_db.avails(flight=WEEK, screens="B", unit="share").available == 0.2
+
+    endless = [{"name": one, "demand": "70%", "start": str(day(40))} for one in "XY"]
+    assert "does not fit" in fbsa_db.load_advertisers(endless).notes[-1]
+
+
+def test_an_order_that_cannot_be_checked_is_saved_only_as_overbooked(database):
+    fbsa_db.load_billboards([{"id": "A", "lat": 41.89, "lon": 12.49}])
+    with pytest.raises(fbsa_db.InputError, match=r"cannot be checked.*no visits.*--overbook"):
+        fbsa_db.add_order("Ant", flight=WEEK, demand=1000)
+    assert (
+        "not checked" in fbsa_db.add_order("Ant", flight=WEEK, demand=1000, overbook=True).notes[0]
+    )
+
+
+def test_later_files_undo_neither_a_cancellation_nor_what_is_to_be_kept(screens):
+    screens("A")
+    order("Ant", 100)
+    fbsa_db.set_order("Ant", status="cancelled")
+    fbsa_db.add_order("Bee", flight=WEEK, demand=5000)
+    rows = [{"name": name, "demand": 900, "unit": "plays"} for name in ("Ant", "Bee")]
+    fbsa_db.load_advertisers([{"name": "Cat", "demand": 1}], replace=True)
+    fbsa_db.load_advertisers(rows, sellers="keep")
+    assert fbsa_db.get_order("Ant")["status"] == "cancelled"
+    assert fbsa_db.get_order("Bee")["demand"] == 5000
+
+
+def test_a_cpm_is_that_of_the_screens_that_have_a_rate(screens):
+    screens("A", "B", cost_per_hour=(12, ""))
+    found = fbsa_db.avails(flight=WEEK, demand=1.125)
+    assert (found.demand, found.list_cpm) == pytest.approx((1.125, 60))
+    assert "leaves out 1 of its screens" in found.notes[0]

@@ -73,7 +73,7 @@ def test_a_load_asks_before_it_reverts(sql, cli, csv_file):
         load_advertisers([row("Bee")], replace=True)
     assert load_advertisers([row("Bee")], replace=True, sellers="keep").rows_removed == 0
     set_order("Ant", status="cancelled")
-    assert load_advertisers([row("Bee")], replace=True).rows_removed == 1
+    assert load_advertisers([row("Bee")], replace=True).rows_removed == 0
 
 
 @pytest.mark.parametrize(
