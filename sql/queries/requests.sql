@@ -30,6 +30,24 @@ SELECT pg_backend_pid() = %(pid)s AS is_direct;
 -- For new requests.
 LISTEN fbsa_sell;
 
+-- name: show_presence
+-- For as long as this session lasts. Not behind a pooler, where it would outlast the worker.
+SELECT pg_advisory_lock_shared(hashtext('fbsa answerer'), 0) AS done;
+
+-- name: has_worker
+-- Whether this transaction's role could ask one now, and is not itself answering for a caller.
+SELECT
+    has_schema_privilege('fbsa_sell', 'USAGE')
+    AND NOT current_setting('transaction_read_only')::boolean
+    AND coalesce(current_setting('fbsa.request', TRUE), '') = ''
+    AND EXISTS (
+        SELECT 1 FROM pg_locks AS l
+        INNER JOIN pg_database AS d ON l.database = d.oid
+        WHERE
+            d.datname = current_database() AND l.locktype = 'advisory'
+            AND l.classid = hashtext('fbsa answerer')::oid
+    ) AS has_worker;
+
 -- name: tend
 -- Tells those who wait that a worker is there, and removes what callers have left behind.
 WITH due AS (

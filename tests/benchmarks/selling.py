@@ -110,14 +110,21 @@ def cold(connection, folder):
             command("load", "advertisers", book, "--replace")
             with using_it():
                 command("load", "advertisers", book, "--replace")
-            # The first may have to compile.
-            for asked in city_questions(9):
-                flags = [word for name, value in asked.items() for word in (f"--{name}", value)]
-                ours.append(command("avails", *flags)[0])
+            # The first may have to compile, or find the worker cold.
+            lines = [
+                ["avails", *(word for name, one in asked.items() for word in (f"--{name}", one))]
+                for asked in city_questions(9)
+            ]
+            for line in lines:
+                ours.append(command(*line)[0])
                 with using_it():
-                    theirs.append(command("avails", *flags)[0])
-            what = f"From a cold shell, at {part} of an even split"
-            report(what, ours[1:], planner.LAST_RELEASE, np.median(theirs[1:]))
+                    theirs.append(command(*line)[0])
+            with worker():
+                call(connection, "avails", next(city_questions(1, seed=1)))
+                helped = [command(*line)[0] for line in lines]
+            print(f"From a cold shell, at {part} of an even split")
+            for what, times in (("With no worker", ours), ("With a worker", helped)):
+                report(what, times[1:], planner.LAST_RELEASE, np.median(theirs[1:]))
 
 
 def large(connection, _):

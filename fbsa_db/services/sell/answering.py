@@ -71,6 +71,7 @@ class Answerer:
         raw.add_notify_handler(lambda _: notified.set())
         if is_direct := one(connection, "requests.is_direct", pid=raw.info.backend_pid).is_direct:
             run(connection, "requests.listen")
+            run(connection, "requests.show_presence")
         look_at = 0.0
         while True:
             notified.clear()

@@ -1,4 +1,4 @@
-"""Has a worker answer, for a role that may sell but cannot read what an answer rests on."""
+"""Has a worker answer, which has the market in memory and may read what a seller may not."""
 
 import json
 from collections.abc import Mapping
@@ -22,6 +22,10 @@ class Declined(InputError):
 
 def is_seller(connection: Connection) -> bool:
     return bool(one(connection, "requests.is_seller").is_seller)
+
+
+def has_worker(connection: Connection) -> bool:
+    return bool(one(connection, "requests.has_worker").has_worker)
 
 
 def ask(

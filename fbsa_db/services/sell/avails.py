@@ -6,12 +6,12 @@ from typing import Any, Unpack
 from fbsa_db.cores import sums_in_one_order
 from fbsa_db.db.connection import transaction
 from fbsa_db.db.markets import get_market
-from fbsa_db.errors import InputError
+from fbsa_db.errors import FbsaError, InputError
 from fbsa_db.files.kinds.order import Order, targeting_in
 from fbsa_db.files.values.flags import demand_in
 from fbsa_db.keywords import AvailsKeywords
 from fbsa_db.progress import Progress, silent
-from fbsa_db.services.sell.asking import ask, is_seller
+from fbsa_db.services.sell.asking import ask, has_worker, is_seller
 from fbsa_db.settings import Enquiry, checked
 
 
@@ -53,14 +53,20 @@ def avails(
     """
     enquiry = checked(Enquiry, **flags)
     record = _as_order(enquiry)
-    with transaction(snapshot=True) as connection:
-        if not is_seller(connection):
-            from fbsa_db.services.sell.check import check_question  # Slow to import.
+    with transaction() as connection:
+        must_ask = is_seller(connection)
+        may_ask = must_ask or has_worker(connection)
+    if may_ask:
+        progress("Asking the worker")
+        try:
+            return AvailsResult(**ask("avails", market, enquiry.model_dump(mode="json")))
+        except FbsaError as error:
+            if must_ask or isinstance(error, InputError):
+                raise
+    from fbsa_db.services.sell.check import check_question  # Slow to import.
 
-            found = get_market(connection, market)
-            return check_question(connection, found, enquiry, record, progress)
-    progress("Asking the worker")
-    return AvailsResult(**ask("avails", market, enquiry.model_dump(mode="json")))
+    with transaction(snapshot=True) as connection:
+        return check_question(connection, get_market(connection, market), enquiry, record, progress)
 
 
 def _as_order(enquiry: Enquiry) -> Order:

@@ -64,7 +64,7 @@ def rows_of(
         key, labels = "day", [str(days.flight[0] + timedelta(n)) for n in range(len(hours))]
     return [
         {key: labels[at]}
-        | {name: float(f"{one[at]:.8g}") for name, one in columns.items()}
+        | {name: round(float(one[at]), 4) for name, one in columns.items()}
         | {"pooled": bool(is_pooled[at])}
         for at in np.flatnonzero(hours > 0)
     ]

@@ -155,7 +155,7 @@ def test_a_breakdown_adds_up_and_has_a_list_price(screens, cli, both_ways):
     assert [row["free"] / 8640 for row in rows] == pytest.approx([2, 2, 1.5, 1.5, 2, 2, 1], 0.005)
     rows = fbsa_db.avails(flight=WEEK, unit="share", by="screen").breakdown
     assert {row["billboard"]: row["available"] for row in rows} == pytest.approx(
-        {"A": 1, "B": 6 / 7}
+        {"A": 1, "B": 6 / 7}, abs=1e-4
     )
 
     # An hour of B has 200 impressions, and costs 12.
@@ -198,7 +198,9 @@ def test_a_reader_is_shown_no_figure_of_too_few_people(town, database, monkeypat
     monkeypatch.setenv("FBSA_DATABASE_URL", url)
     shown = fbsa_db.avails(**asked, by="screen")
     assert shown.pooled and shown.capacity == exact.capacity
-    assert [row["capacity"] for row in shown.breakdown] == pytest.approx([exact.capacity / 3] * 3)
+    assert [row["capacity"] for row in shown.breakdown] == pytest.approx(
+        [exact.capacity / 3] * 3, abs=1e-4
+    )
     thin = fbsa_db.avails(**asked, screens="A", demand=1)
     assert (thin.capacity, thin.available, thin.fits, thin.pooled) == (0, 0, False, True)
     assert fbsa_db.avails(**asked, screens="A", unit="plays").capacity > 0

@@ -7,6 +7,7 @@ import subprocess
 import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
 from datetime import date
 from pathlib import Path
 
@@ -75,9 +76,12 @@ def in_background(work, *arguments):
 def test_an_answer_is_the_shells_for_the_callers_day_and_never_stale(
     screen, database, sql, cli, today
 ):
-    with answering():
-        printed = cli("avails", "--flight", WEEK["flight"], "--unit", "plays", "--json")
+    printed = cli("avails", "--flight", WEEK["flight"], "--unit", "plays", "--json")
+    with answering() as events:
         assert call(database, "avails", WEEK) == json.loads(printed)
+        # Now that there is a worker, the function asks it too.
+        assert asdict(fbsa_db.avails(**WEEK)) == json.loads(printed)
+        wait_for(lambda: len(events) == 2, 10)
         assert available(database, "SET default_transaction_isolation = serializable") == 60_480
         assert available(database, **{"from": "2027-03-07", "hours": None}) == 8_640
         assert available(database, "SET fbsa.today = '2027-03-05'") == 2 * 8_640
