@@ -40,13 +40,7 @@ SELECT
     has_schema_privilege('fbsa_sell', 'USAGE')
     AND NOT current_setting('transaction_read_only')::boolean
     AND coalesce(current_setting('fbsa.request', TRUE), '') = ''
-    AND EXISTS (
-        SELECT 1 FROM pg_locks AS l
-        INNER JOIN pg_database AS d ON l.database = d.oid
-        WHERE
-            d.datname = current_database() AND l.locktype = 'advisory'
-            AND l.classid = hashtext('fbsa answerer')::oid
-    ) AS has_worker;
+    AND fbsa.is_locked('fbsa answerer', 0, NULL) AS has_worker;
 
 -- name: tend
 -- Tells those who wait that a worker is there, and removes what callers have left behind.

@@ -64,12 +64,14 @@ def report(what, times, baseline_name, baseline):
     say(f"{what} (slowest {max(times):.1f} s)", np.median(times), baseline_name, baseline)
 
 
-def sellers_day(connection, asked, baseline):
+def sellers_day(connection, asked, baseline, sells=True):
     """Each question is new. Then a hundredth of each answer is booked, and another is asked."""
     first = call(connection, "avails", next(asked()))[0]
     print(f"| The worker's first answer | {first:.1f} s |", flush=True)
     answers = [(one, *call(connection, "avails", one)) for one in asked(seed=1)]
     report("A new question", [seconds for _, seconds, _ in answers], "a roll", baseline)
+    if not sells:
+        return
     saves, after = [], []
     for number, ((one, _, answer), other) in enumerate(zip(answers, asked(seed=2), strict=True)):
         terms = {"name": f"Sale {number}", "demand": max(answer["free"] / 100, 0.001)}
@@ -139,7 +141,7 @@ def large(connection, _):
         print(f"2,000 screens and 500 orders over a year, in a book that {what}")
         baseline = min(command("roll")[0] for _ in range(2))
         with worker():
-            sellers_day(connection, asked, baseline)
+            sellers_day(connection, asked, baseline, sells=what == "fits")
 
 
 def main():

@@ -10,6 +10,7 @@ from fbsa_db.planning.avails.sold import Sold, is_full, largest_ads, reserves_fo
 from fbsa_db.planning.instance import MET, REACH, SHARE
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.planning.relax.levels import Levels, Ramps
+from fbsa_db.planning.relax.refit import Trial
 from fbsa_db.planning.relax.solver import Solution, Solver
 
 # A share is offered in so many parts of the whole.
@@ -30,7 +31,7 @@ class Contest:
             self.is_new[nodes.edges.orders],
             nodes.instance.book.units == SHARE,
         )
-        self._reserves = reserves_for(nodes, self.needs)
+        self._unfitted, self._reserves = nodes, reserves_for(nodes, self.needs)
         if self.is_share[newcomer]:
             # What a share keeps back is spread over all its slots, and others may need it in one.
             self.needs += largest_ads(nodes) * sold.has_reserve * (self._reserves > 0)
@@ -70,6 +71,13 @@ class Contest:
         is_shared = sums_by(edges.nodes, self.is_own, len(edges.starts) - 1) > 0
         is_beside = (is_shared & is_full(found.nodes, found.shares))[edges.nodes] & is_held
         return np.asarray(sums_by(edges.orders, is_beside & ~self.is_own, len(self.needs)) > 0)
+
+    def lost_to_long_ads(self, found: Solution) -> Floats:
+        """Per order: how much less its shares give in whole loops than by themselves."""
+        if not found.nodes.is_packed.any():
+            return 0 * self.needs
+        dealt = found.amounts * Trial.of(found.nodes, found.shares).parts
+        return np.maximum(self._unfitted.amounts(found.shares) - dealt, 0)
 
     def rounding(self, found: Solution) -> float:
         """In the new order's unit: each order rounds up, and a contract by up to a whole ad."""

@@ -71,43 +71,59 @@ class Newcomer:
         return contest.in_all(contest.greedy())
 
     def _room(self, is_open: Bools) -> Room:
+        """Nodes that are not open stay as they are."""
         sold, nodes, new = self.sold, self.sold.nodes, self.order
-        is_share = nodes.instance.book.units[new] == SHARE
-        is_usable = self._nodes_with(self._is_own & (nodes.edges.worth > 0)) & (
-            nodes.supply.free > 0
-        )
-        if not (is_usable & is_open).any() or (is_share and (is_usable & ~is_open).any()):
-            return Room(float(nodes.booked[new]), sold.shares)
+        unit, booked = nodes.instance.book.units[new], float(nodes.booked[new])
+        is_usable = self._nodes_with(self._is_own & (nodes.edges.worth > 0))
+        is_usable &= nodes.supply.free > 0
+        if not (is_usable & is_open).any() or (unit == SHARE and (is_usable & ~is_open).any()):
+            return Room(booked, sold.shares)
         contest = Contest(sold, new, is_open)
-        needs, is_slow = contest.needs, nodes.instance.book.units == REACH
-        may_replay = (needs[is_slow] > 0).sum() <= PARAMETERS.most_replayed
+        found, promised = self._corrected(contest)
+        if found.miss > PARAMETERS.reach_reserve:  # Nothing is sold on shares that are no solution.
+            return Room(booked, sold.shares, is_tight=True)
+        got, is_tight = float(found.amounts[new]), contest.is_tight(found)
+        # Shares round among themselves, and may then each lack a position.
+        is_beside_a_share = (
+            unit != SHARE and (contest.holders_beside(found) & contest.is_share).any()
+        )
+        amount = got
+        if is_tight or is_beside_a_share:
+            reserve = PARAMETERS.avails_reserve + PARAMETERS.reach_reserve * (
+                unit == REACH and is_tight
+            )
+            amount = max(got * (1 - reserve) - contest.rounding(found), 0)
+        amount = float((booked + amount) * ratio(promised, booked + got))
+        return Room(amount, contest.in_all(found), is_tight, self._losses(found))
+
+    def _corrected(self, contest: Contest) -> tuple[Solution, float]:
+        """Others ask for more if the holdout days give them less where they are pushed to.
+
+        Also gives the new order's promise.
+        """
+        sold, needs = self.sold, contest.needs
+        is_reach = sold.nodes.instance.book.units == REACH
+        may_replay = (needs[is_reach] > 0).sum() <= PARAMETERS.most_replayed
         for _ in range(PARAMETERS.most_corrections):
             found = contest.most()
-            shares, is_tight = contest.in_all(found), contest.is_tight(found)
-            # Where the others are pushed to, the holdout days may give them less.
-            is_asked = (needs > 0) & ~(is_slow & (not (is_tight and may_replay)))
-            promised = self._promised(shares, is_asked | contest.is_new)
+            is_asked = (needs > 0) & (~is_reach | (may_replay and contest.is_tight(found)))
+            promised = self._promised(contest, found, is_asked | contest.is_new)
             lack = (sold.promised - promised) * is_asked
-            lack *= lack > PARAMETERS.least_gain / 2 * sold.promised
-            losses = self._losses(found)
-            more = np.where(lack > 0, found.amounts + lack / sold.ratios, contest.needs)
-            more = more if losses is None else np.maximum(more, needs * (1 + losses))
+            is_off = lack > PARAMETERS.least_gain / 2 * sold.promised
+            more = np.where(is_off, found.amounts + lack / sold.ratios, contest.needs)
+            if (losses := self._losses(found)) is not None:
+                more = np.maximum(more, needs * (1 + losses))
             if (more <= np.maximum(found.amounts, contest.needs) * (1 + 1e-6)).all():
                 break
             contest.needs = np.maximum(more, contest.needs)
-        if found.miss > PARAMETERS.reach_reserve:  # Nothing is sold on shares that are no solution.
-            return Room(float(nodes.booked[new]), sold.shares, is_tight=True)
-        reserve = PARAMETERS.avails_reserve + PARAMETERS.reach_reserve * (is_slow[new] and is_tight)
-        got = amount = float(found.amounts[new])
-        if is_tight or (contest.holders_beside(found) & contest.is_share).any() > is_share:
-            amount = max(got * (1 - reserve) - contest.rounding(found), 0)
-        scale = ratio(promised[new], nodes.booked[new] + got)
-        return Room(float((nodes.booked[new] + amount) * scale), shares, is_tight, losses)
+        return found, float(promised[self.order])
 
-    def _promised(self, shares: Floats, is_asked: Bools) -> Floats:
+    def _promised(self, contest: Contest, found: Solution, is_asked: Bools) -> Floats:
         """Only of some orders, since reach is slow to replay."""
         nodes = self.sold.nodes
-        return nodes.promised(self.holdout, shares * is_asked[nodes.edges.orders])[1].expected
+        shares = contest.in_all(found) * is_asked[nodes.edges.orders]
+        forecast, promise = nodes.promised(self.holdout, shares)
+        return promise.expected * (1 - ratio(contest.lost_to_long_ads(found), forecast))
 
     def _losses(self, found: Solution) -> Floats | None:
         nodes, edges, book = found.nodes, found.nodes.edges, found.nodes.instance.book

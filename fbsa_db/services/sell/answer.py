@@ -27,7 +27,8 @@ def answer_to(
             f"Fewer than {passers.least} people pass these screens then, so this role is shown"
             " none. Ask for more screens or hours, or for plays or a share."
         )
-        return nothing_for(order, demand, notes, pooled=True)
+        # What is left of an order would tell what those few people gave it.
+        return nothing_for(order, demand and order.record.demand, notes, pooled=True)
     notes += _about_screens(alone)
 
     scale = float(quote.owed.scales[-1])

@@ -18,7 +18,7 @@ from fbsa_db.db.markets import Market
 from fbsa_db.forecast.history import History
 from fbsa_db.model.exposure import Screens
 from fbsa_db.model.sparse import Rows
-from fbsa_db.services.plan.forecasts import Forecast, reach_days_of
+from fbsa_db.services.plan.forecasts import Forecast, reach_days_of, refuse_people
 from fbsa_db.services.plan.history import AudienceHistory, Flown
 from fbsa_db.services.plan.horizon import Days, Horizon, Usual
 from fbsa_db.services.plan.snapshot import needing_an_audience, wants_an_audience
@@ -107,11 +107,10 @@ class Network:
                     raise no_audience(connection, self.market, self.question)
             return MarketForecast(Usual.of(made, calendar, flight[0]), segments)
 
-        has_reach = any(one.unit == "reach" for one in orders)
-        key = flight, tuple(segments), reach_days, wants, wants or is_wanted
-        found = self.forecasts.get(key, forecast)
-        # Without movement it would have been refused, had these orders been the first to ask.
-        return forecast() if has_reach and not found.usual.forecast.outlook else found
+        found = self.forecasts.get((flight, tuple(segments), reach_days, wants), forecast)
+        if wants and not found.usual.forecast.outlook:  # It may have been made for other orders.
+            refuse_people(orders, has_some=bool(len(self._past(connection, orders).movement.days)))
+        return found
 
     def _past(self, connection: Connection, orders: list[Order]) -> AudienceHistory:
         def read() -> AudienceHistory:
