@@ -140,6 +140,10 @@ class Parameters(NamedTuple):
     # Where lengths do not divide each other, the packing margin is added.
     packing_reserves: tuple[float, float] = (0.005, 0.015)
     ads_in_reserve: int = 2
+    # More slots than this, merged or not, would take minutes to deal. They have the reserves alone.
+    most_dealt_slots: int = 250_000
+    # So has a large book in which long ads take under this part of the positions.
+    few_long_ads: float = 0.05
     # While that harms another, the answer is cut by these parts in turn. Then it is 0.
     avails_cuts: tuple[float, ...] = (0.005, 0.015, 0.04, 0.1, 0.3, 0.5, 1)
 

@@ -39,7 +39,6 @@ class Newcomer:
     sold: Sold
     holdout: Holdout
     order: int
-    may_deal: bool = True  # Not on merged periods, nor on many.
 
     def avails(self, is_inside: Bools) -> Avails:
         """`is_inside` says which nodes lie within its dates."""
@@ -58,7 +57,7 @@ class Newcomer:
             for one in (self.sold.shares, available.shares)
         )
         lost = (before - after) * (after < before * (1 - PARAMETERS.least_gain))
-        most = self._in_whole_ads(available, may_deal=self.may_deal)
+        most = self._in_whole_ads(available, may_deal=self._is_worth_a_deal(available))
         if available is free:
             return Avails(most, most, ranked(held), ranked(0 * lost))
         free = self._in_whole_ads(free, may_deal=False)
@@ -135,6 +134,18 @@ class Newcomer:
             losses += PARAMETERS.packing_margin
         is_beside = sums_by(edges.orders, is_packed, len(losses)) > 0
         return np.asarray(losses * is_beside * (book.units != SHARE))
+
+    def _is_worth_a_deal(self, room: Room) -> bool:
+        """In a large network, a few long ads cost no more than the reserves."""
+        nodes, edges, supply = self.sold.nodes, self.sold.nodes.edges, self.sold.nodes.supply
+        if not PARAMETERS.dated_slots < nodes.of_slot.size <= PARAMETERS.most_dealt_slots:
+            return nodes.of_slot.size <= PARAMETERS.dated_slots
+        long = sums_by(
+            edges.nodes, room.shares * edges.widths * (edges.widths > 1), len(supply.free)
+        )
+        long += 2 * (supply.positions - supply.free - supply.booked_ads)
+        slots = slots_in(nodes) * self._nodes_with(self._is_own)
+        return bool(long @ slots > PARAMETERS.few_long_ads * (supply.positions @ slots))
 
     def _in_whole_ads(self, room: Room, *, may_deal: bool) -> Room:
         if room.losses is None or not room.amount:

@@ -21,7 +21,7 @@ from fbsa_db.services.run.book import Flight
 from fbsa_db.services.run.snapshot import require_known_names
 from fbsa_db.services.sell.alone import Alone
 from fbsa_db.services.sell.problem import MergedProblem, Owed
-from fbsa_db.services.sell.weighing import GRADING, MarketState, WeighedBook, is_small
+from fbsa_db.services.sell.weighing import GRADING, MarketState, WeighedBook
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +69,7 @@ class Quote:
         apart = 2 * parents + problem.is_within(-1)[:, None]
         nodes = merged_nodes(problem.instance(self.owed), problem.later.coverage, apart, GRADING)
         sold = self.book.sold.on(nodes, parents.flat[nodes.supply.examples])
-        may_deal = is_small(problem.horizon.days, self.alone.network)
-        return Newcomer(sold, problem.holdout, len(problem.orders) - 1, may_deal)
+        return Newcomer(sold, problem.holdout, len(problem.orders) - 1)
 
     @property
     def nodes(self) -> Nodes:

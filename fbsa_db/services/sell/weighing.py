@@ -140,16 +140,11 @@ class MarketState(NamedTuple):
         days = Days(span, market.zone, SLOTS_PER_DAY)
         week = Week.read(self.connection, market.id, network.billboards, orders, days.width)
         cuts, horizon = Cuts.of(days, week, seen, orders, life.left, bookings), Horizon.dated(days)
-        if not is_small(days, network):
+        if len(days.hours) * len(network.billboards) > PARAMETERS.dated_slots:
             firsts = cuts.between(0, len(days.numbers), cuts.usual_runs)
             horizon = Horizon.of(days, firsts, week.kinds(cuts.dayparts))
         own = by_billboard(network.billboards, bookings)
         return MergedProblem(horizon, week, seen, orders, own), cuts
-
-
-def is_small(days: Days, network: Network) -> bool:
-    """Whether slots can be taken one by one."""
-    return len(days.hours) * len(network.billboards) <= PARAMETERS.dated_slots
 
 
 def _span(orders: list[Order], asked: Flight, earliest: date) -> Flight:
