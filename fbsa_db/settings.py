@@ -355,14 +355,9 @@ _KINDS: dict[str, type[Request]] = {
 }
 
 
-class Enquiry(Settings):
-    """The flags of `fbsa avails`. Targeting is written as in a file of orders."""
+class Targeting(Settings):
+    """It is written as in a file of orders."""
 
-    flight: Flight
-    unit: Literal["reach", "impressions", "plays", "share"] | None = None  # As the demand says.
-    demand: float | str | None = None
-    by: Literal["day", "screen"] | None = None
-    from_: Moment | None = None
     hours: Listed | None = None
     days: Listed | None = None
     zones: Listed | None = None
@@ -371,6 +366,16 @@ class Enquiry(Settings):
     billboards: Listed | None = None
     screens: Listed | None = None  # The same.
     segments: Listed | None = None
+
+
+class Enquiry(Targeting):
+    """The flags of `fbsa avails`."""
+
+    flight: Flight
+    unit: Literal["reach", "impressions", "plays", "share"] | None = None  # As the demand says.
+    demand: float | str | None = None
+    by: Literal["day", "screen"] | None = None
+    from_: Moment | None = None
     category: str | None = None
     spot: SpotSeconds | None = None
     radius: Radius = 100

@@ -23,7 +23,7 @@ ON CONFLICT (order_id) DO UPDATE SET
 
 -- name: has_orders_to_come
 -- Whether a roll would have any order to meet. If not, the book is not worth weighing.
-SELECT EXISTS(
+SELECT EXISTS (
     SELECT 1 FROM fbsa.advertiser AS a, fbsa.today_of(%(market_id)s) AS today
     WHERE
         a.market_id = %(market_id)s AND NOT a.retired AND a.priority >= 0

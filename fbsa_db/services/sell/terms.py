@@ -14,7 +14,7 @@ from fbsa_db.files.kinds.order import UNTIL, Order, targeting_in
 from fbsa_db.files.options import MAX_ID_LENGTH
 from fbsa_db.files.values.flags import date_in, demand_in, number_in, text_in
 from fbsa_db.files.values.terms import UNSOLD
-from fbsa_db.settings import Listed, Settings
+from fbsa_db.settings import Targeting
 
 # The flags that are one field each.
 _FIELDS = {"price": "budget", "spot": "spot_seconds"} | {
@@ -67,7 +67,7 @@ def _files_in(given: Any) -> str:
 _Text = Annotated[str, BeforeValidator(text_in)]
 
 
-class OrderSettings(Settings):
+class OrderSettings(Targeting):
     """The flags of `fbsa order add`. None is not given, and empty text is an empty cell."""
 
     flight: Annotated[tuple[str | None, str | None], BeforeValidator(_flight_in)] | None = None
@@ -79,14 +79,6 @@ class OrderSettings(Settings):
     spot: Annotated[Any, _or_empty(_as_column("spot_seconds"))] = None
     creative: Annotated[str, BeforeValidator(_files_in)] | None = None
     priority: Annotated[Any, _or_empty(_as_column("priority"))] = None
-    hours: Listed | None = None
-    days: Listed | None = None
-    zones: Listed | None = None
-    attributes: Listed | None = None
-    exclude: Listed | None = None
-    billboards: Listed | None = None
-    screens: Listed | None = None
-    segments: Listed | None = None
     category: _Text | None = None
     move_others: bool = False
     overbook: bool = False
