@@ -174,12 +174,12 @@ class Rolling:
 
     @property
     def _were_to_be_met(self) -> Bools:
-        """By the latest plan on air."""
+        """By the latest plan on air. Not a hold, which loses each day that it is not confirmed."""
         earlier = self.start.earlier[-1].plan.advertisers
         orders = self.start.owing.problem.inventory.snapshot.orders
         fills = np.zeros(len(orders) + 1)
         fills[renumbering(earlier, orders)[:-1]] = [one.projected_fill or 0 for one in earlier]
-        return fills[:-1] >= MET
+        return (fills[:-1] >= MET) & [one.status == "booked" for one in orders]
 
     def _best_outlook(self) -> _Outlook:
         """What is on air stays, unless it has gone otherwise or an order would end the worse."""
