@@ -196,6 +196,10 @@ class MarketKeywords(TypedDict, total=False):
     """The length of one position."""
     dwell: float | Length
     """How long a pass has the screen in view."""
+    currency: str | None
+    """Of prices and bills, as an ISO 4217 code such as EUR."""
+    tolerance: float | str | None
+    """An order that ends with this part of its demand, such as "90%", earns its whole price."""
     min_audience: int | None
     """For readers, so many people share each weight, or else make up each figure."""
     hide_attribute: Several

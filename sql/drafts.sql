@@ -4,7 +4,7 @@
 -- Whether a change to this column of an order could move a position.
 CREATE OR REPLACE FUNCTION fbsa.bears_on_plans(what text) RETURNS boolean
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN what NOT IN ('name', 'number', 'creative', 'budget', 'unit_value', 'hold_until');
+RETURN what NOT IN ('name', 'number', 'creative', 'budget', 'cpm', 'unit_value', 'hold_until');
 
 CREATE OR REPLACE FUNCTION fbsa.bookings_mark(of_market integer, during tstzrange) RETURNS text
 LANGUAGE sql STABLE SET timezone = 'UTC' SET datestyle = 'ISO' SET extra_float_digits = 1 AS $$

@@ -1,5 +1,5 @@
 -- Where an order stands: its stored days, and what is assumed of the days that have no record.
--- needs: days.sql drafts.sql orders.sql targeting.sql
+-- needs: days.sql drafts.sql money.sql orders.sql targeting.sql
 
 CREATE OR REPLACE FUNCTION fbsa.seconds_within(spans int4multirange) RETURNS float8
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
@@ -94,7 +94,11 @@ SELECT
     coalesce((
         SELECT range_agg(daterange(d.day, d.day + 1)) FROM fbsa.ledger_day AS d
         WHERE d.market_id = m.id
-    ), '{}') AS days
+    ), '{}') AS days,
+    m.timezone,
+    m.currency,
+    fbsa.decimals_of(m.currency) AS decimals,
+    m.tolerance
 FROM fbsa.market AS m;
 
 -- An order's days before one that have no record, each with what it is `owed` at an even pace and

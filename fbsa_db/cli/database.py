@@ -23,6 +23,8 @@ _MARKET: Flags = {
     "loop": (str, "LENGTH", "The loop of screens that name none, such as 60s. Default none."),
     "spot": (str, "LENGTH", "One spot of a loop. Default 10s."),
     "dwell": (str, "LENGTH", "How long a pass has a screen in view. Default 10s."),
+    "currency": (str, "CODE", "Of its prices and bills, such as EUR."),
+    "tolerance": (str, "PART", "An order that ends with so much pays in full. Default 100%."),
     "min_audience": (int, "PEOPLE", "For readers, group or pool at least so many. Default 5."),
     "hide_attribute": (list[str], "NAME", "Keep a billboard attribute from readers. Repeatable."),
     "show_attribute": (list[str], "NAME", "Show it to them again."),

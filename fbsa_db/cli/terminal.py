@@ -13,7 +13,10 @@ from typing import Any
 
 from fbsa_db.arguments import json_text
 
-_PARTS = ("fill", "fairness", "pace", "worst_to_best", "promised_to_delivered", "gain_over_chance")
+_PARTS = (
+    *("fill", "fairness", "pace", "tolerance"),
+    *("worst_to_best", "promised_to_delivered", "gain_over_chance"),
+)
 
 
 def printable(text: str) -> str:

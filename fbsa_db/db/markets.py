@@ -34,6 +34,8 @@ class Market:
     min_audience: int
     hidden_attributes: list[str]
     holidays: str | None
+    currency: str | None
+    tolerance: float
 
     @property
     def holidays_in_use(self) -> Holidays:

@@ -1,5 +1,5 @@
 -- What is loaded now. No view here or elsewhere in fbsa_report shows a trajectory or a visit.
--- needs: changes.sql markets.sql orders.sql readers.sql targeting.sql
+-- needs: changes.sql markets.sql money.sql orders.sql readers.sql targeting.sql
 
 CREATE OR REPLACE VIEW fbsa_report.version AS
 SELECT
@@ -37,7 +37,9 @@ SELECT
     m.min_audience,
     nullif(array_to_string(m.hidden_attributes, ', '), '') AS hidden_attributes,
     m.holidays,
-    fbsa.today_in(m.timezone) AS today
+    fbsa.today_in(m.timezone) AS today,
+    m.currency,
+    m.tolerance
 FROM fbsa.market AS m
 LEFT JOIN fbsa.visit_summary AS s
     ON
@@ -94,7 +96,7 @@ SELECT
     a.category,
     a.demand,
     a.budget,
-    coalesce(a.unit_value, a.budget / a.demand) AS unit_value,
+    coalesce(a.unit_value, fbsa.price_of(a)::float8 / a.demand) AS unit_value,
     a.unit,
     a.starts_on,
     a.ends_on,
@@ -112,7 +114,9 @@ SELECT
     a.priority,
     a.id AS order_id,
     a.number,
-    a.spot_seconds
+    a.spot_seconds,
+    a.cpm,
+    round(fbsa.price_of(a), fbsa.decimals_of(m.currency)) AS price
 FROM fbsa.advertiser AS a
 INNER JOIN fbsa.market AS m ON a.market_id = m.id
 INNER JOIN fbsa.targeting_text AS t ON a.id = t.id

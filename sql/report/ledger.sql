@@ -54,12 +54,12 @@ SELECT
         WHEN a.ends_on IS NOT NULL AND a.status <> 'held'
             THEN round((o.projected / a.demand)::numeric, 12)::float8
     END AS projected_fill,
-    a.budget::numeric AS price,
+    round(fbsa.price_of(a), k.decimals) AS price,
     CASE
-        -- So little short is only the rounding of sums.
-        WHEN a.ends_on IS NOT NULL AND o.delivered >= a.demand * (1 - 1e-6) THEN a.budget::numeric
-        WHEN a.ends_on IS NOT NULL
-            THEN round(a.budget::numeric * o.delivered::numeric / a.demand::numeric, 6)
+        WHEN a.ends_on IS NOT NULL THEN fbsa.earned_of(
+            fbsa.price_of(a), o.delivered, a.demand, fbsa.enough_for(a, k.tolerance, k.today),
+            k.decimals
+        )
     END AS earned,
     CASE
         WHEN
@@ -67,7 +67,16 @@ SELECT
             AND o.delivered IS NOT NULL THEN greatest(a.demand - o.delivered, 0) * o.daily_part
     END AS daily_need,
     a.priority,
-    o.is_pooled AS pooled
+    o.is_pooled AS pooled,
+    CASE
+        WHEN a.ends_on IS NOT NULL THEN fbsa.earned_of(
+            fbsa.price_of(a), CASE WHEN a.status = 'held' THEN o.delivered ELSE o.projected END,
+            a.demand, fbsa.enough_for(a, k.tolerance, 'infinity'), k.decimals
+        )
+    END AS projected_earned,
+    k.currency,
+    a.cpm,
+    CASE WHEN a.status = 'held' THEN a.hold_until END AS hold_until
 FROM (
     SELECT * FROM fbsa.recorded_days
     ORDER BY market_id

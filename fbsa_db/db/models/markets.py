@@ -40,6 +40,8 @@ class Market(Base):
         positive("max_gap_seconds"),
         positive("max_speed_kmh"),
         CheckConstraint("min_audience > 0", "min_audience_is_positive"),
+        CheckConstraint("currency ~ '^[A-Z]{3}$'", "currency_is_three_capitals"),
+        CheckConstraint("tolerance > 0 AND tolerance <= 1", "tolerance_is_over_0_to_1"),
         *_loop_checks(),
     )
 
@@ -55,6 +57,9 @@ class Market(Base):
     loop_seconds: Mapped[float] = mapped_column(server_default="0")
     spot_seconds: Mapped[float] = mapped_column(server_default="10")
     dwell_seconds: Mapped[float] = mapped_column(server_default="10")
+    currency: Mapped[str | None]
+    # An order that ends with this part of its demand has earned its whole price.
+    tolerance: Mapped[float] = mapped_column(server_default="1")
     # For readers, so many people share each weight, or else make up each figure.
     min_audience: Mapped[int] = mapped_column(server_default="5")
     # Names of billboard attributes that readers do not see, in any case of letters.

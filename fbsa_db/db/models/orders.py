@@ -37,6 +37,7 @@ class Advertiser(Base):
         not_blank("name"),
         positive("demand"),
         not_negative("budget"),
+        not_negative("cpm"),
         not_negative("unit_value"),
         one_of("unit", "reach", "impressions", "plays", "share"),
         one_of("status", "booked", "held", "cancelled"),
@@ -52,6 +53,7 @@ class Advertiser(Base):
     position: Mapped[int | None]
     demand: Mapped[float]
     budget: Mapped[float] = mapped_column(server_default="0")
+    cpm: Mapped[float | None]  # It gives the price of an order whose budget is 0.
     unit_value: Mapped[float | None]
     category: Mapped[str | None]
     retired: Mapped[bool] = mapped_column(server_default="false")

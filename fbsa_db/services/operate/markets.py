@@ -1,6 +1,8 @@
 """Changes a market's settings."""
 
+import re
 from datetime import timedelta
+from decimal import Decimal
 from typing import Annotated, Any, Unpack
 
 from pydantic import BeforeValidator, Field
@@ -17,6 +19,20 @@ from fbsa_db.settings import Duration, Settings, Texts, checked, screen_seconds
 _ScreenSeconds = Annotated[float, BeforeValidator(screen_seconds)]
 
 
+def _currency_in(given: object) -> str:
+    if not re.fullmatch("[A-Z]{3}", code := str(given).strip().upper()):
+        raise InputError(f"{given!r} is not a code of three letters, such as EUR or USD")
+    return code
+
+
+def _tolerance_in(given: object) -> float:
+    written = re.fullmatch(r"(\d*[.,]?\d+) ?(%?)", str(given).strip())
+    part = written and Decimal(written[1].replace(",", ".")) / (100 if written[2] else 1)
+    if not part or part > 1:
+        raise InputError(f"{given!r} is not a part such as 90% or 0.9, over 0 and up to 100%")
+    return float(part)
+
+
 class _MarketSettings(Settings):
     timezone: str | None = None
     holidays: str | None = Field(default=None, max_length=200)
@@ -26,6 +42,8 @@ class _MarketSettings(Settings):
     loop: _ScreenSeconds | None = None
     spot: _ScreenSeconds | None = Field(default=None, gt=0)
     dwell: _ScreenSeconds | None = None
+    currency: Annotated[str, BeforeValidator(_currency_in)] | None = None
+    tolerance: Annotated[float, BeforeValidator(_tolerance_in)] | None = None
     min_audience: int | None = Field(default=None, ge=1, le=1_000_000)
     hide_attribute: Texts = ()
     show_attribute: Texts = ()
@@ -49,6 +67,8 @@ def set_market(market: str = "default", **settings: Unpack[MarketKeywords]) -> d
         "loop_seconds": given.loop,
         "spot_seconds": given.spot,
         "dwell_seconds": given.dwell,
+        "currency": given.currency,
+        "tolerance": given.tolerance,
         "min_audience": given.min_audience,
     }
     with transaction() as connection:
