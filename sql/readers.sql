@@ -121,7 +121,8 @@ SELECT
     CASE WHEN p.fill IS NULL THEN a.least_pace END AS least_pace,
     a.order_id,
     a.number,
-    a.spot_seconds
+    a.spot_seconds,
+    coalesce(p.held_payment, a.held_payment) AS held_payment
 FROM fbsa.run_advertiser AS a
 LEFT JOIN fbsa.advertiser_for_reader AS p ON a.run_id = p.run_id AND a.position = p.position;
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from fbsa_db.arrays import Floats
+from fbsa_db.arrays import Bools, Floats
 
 
 def settle(
@@ -20,3 +20,11 @@ def settle(
     payments = budgets * np.where(fill >= 1, 1, below_demand[payment])
     utilities = unit_values * demands * fill - payments
     return payments, np.where(np.abs(utilities) < 1e-12 * budgets, 0, utilities)
+
+
+def held_apart(payments: Floats, is_held: Bools) -> dict[str, Floats]:
+    """A hold pays nothing. What it would pay stands beside that, where others have NaN."""
+    return {
+        "payment": np.where(is_held, 0, payments),
+        "held_payment": np.where(is_held, payments, np.nan),
+    }

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from fbsa_db.services.run.results import RunResult
 
 _Row = dict[str, Any]
-_OUTCOME = "promised", "range", "demand", "fill", "fairness", "payment", "short_by"
+_OUTCOME = "promised", "range", "demand", "fill", "fairness", "payment", "held_payment", "short_by"
 _CAUSES = {
     "market size": "the market is too small: all of it could not meet that demand",
     "open slots": "all the slots open to it could not meet its demand",
@@ -81,9 +81,10 @@ def _say_slots(run: _Row, how: str) -> None:
 
 
 def _fill_and_fairness(run: _Row) -> str:
+    held = run["held_revenue"] and f" Holds would add {cell('revenue', run['held_revenue'])}."
     return (
         f"the worst fill is {cell('fill', run['min_fill'])}, and revenue"
-        f" {cell('revenue', run['revenue'])}.\n"
+        f" {cell('revenue', run['revenue'])}.{held or ''}\n"
         f"Everyone provably has at least {cell('fairness', run['min_fairness'])} of what it is"
         " owed: its maximin share, or its demand if that is less."
     )

@@ -71,6 +71,7 @@ def runs(
         say_table(
             [_listed(row) for row in rows],
             *HEADLINES,
+            "held_revenue",
             "published",
             "finished_at",
             "kind",
@@ -87,7 +88,7 @@ def runs(
 
 
 def _listed(row: dict[str, Any]) -> dict[str, Any]:
-    flags = {name: row[name] or None for name in ("trial", "pooled")}
+    flags = {name: row[name] or None for name in ("trial", "pooled", "held_revenue")}
     return row | flags | {"kind": "roll" if row["roll"] else row["kind"]}
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import Connection, insert
 
-from fbsa_db.allocation.payments import settle
+from fbsa_db.allocation.payments import held_apart, settle
 from fbsa_db.arrays import Bools, Floats, Ints, number_or_none, ratio
 from fbsa_db.db import incidence, packed, plans, results
 from fbsa_db.db.connection import one, run
@@ -174,7 +174,8 @@ def _merged_figures(stored: _Run, pools: Suppression) -> dict[str, Floats]:
         stored.row.payment,
         stored.row.gamma or 0,
     )
-    figures |= dict(zip(("payment", "utility"), settle(fill, *terms), strict=True))
+    paid, figures["utility"] = settle(fill, *terms)
+    figures |= held_apart(paid, ~np.isnan(own["held_payment"].astype(float)))
     figures["fairness"] = np.where(is_audience, fairness, own["fairness"])
     return figures | {"influence": influence, "impressions": impressions, "fill": fill}
 

@@ -47,7 +47,8 @@ SELECT
     held.slots,
     held.impressions,
     held.plays,
-    fbsa.part_of(a.unit, held.plays, a.plays, held.impressions, a.impressions) AS part
+    fbsa.part_of(a.unit, held.plays, a.plays, held.impressions, a.impressions) AS part,
+    a.held_payment
 FROM fbsa.shown_advertiser AS a
 INNER JOIN fbsa.run AS r ON a.run_id = r.id
 INNER JOIN fbsa.plan_order AS o ON a.run_id = o.run_id AND a.position = o.position
@@ -121,7 +122,7 @@ DECLARE
     }' || (
         SELECT jsonb_object_agg(name, '% * coalesce(k.part, p.part)') FROM unnest('{
             demand, budget, slot_cost, payment, utility, promised, promised_low, promised_high,
-            mms_upper_bound, reachable
+            mms_upper_bound, reachable, held_payment
         }'::text[]) AS name
     );
     one record;
@@ -131,8 +132,12 @@ DECLARE
 BEGIN
     FOR one IN
         SELECT * FROM (VALUES
-            ('run', '{"revenue": "coalesce(k.revenue, % * p.part)"}'::jsonb, $q$
-                SELECT sum(h.payment * coalesce(h.part, p.part)) AS revenue
+            ('run', '{
+                "revenue": "coalesce(k.revenue, % * p.part)",
+                "held_revenue": "coalesce(k.held_revenue, % * p.part)"
+            }'::jsonb, $q$
+                SELECT sum(h.payment * coalesce(h.part, p.part)) AS revenue,
+                    sum(h.held_payment * coalesce(h.part, p.part)) AS held_revenue
                 FROM fbsa.published_holding AS h WHERE h.run_id = p.run_id AND h.is_order$q$, NULL),
             ('advertiser_result', of_order, $q$
                 SELECT * FROM fbsa.published_holding AS h

@@ -76,7 +76,8 @@ SELECT
     CASE
         WHEN totals.is_pooled THEN regexp_replace(f.outcome, '\. .*', '.')
         ELSE f.outcome
-    END AS outcome
+    END AS outcome,
+    totals.held_revenue
 FROM fbsa.run AS r
 INNER JOIN fbsa.market AS m ON r.market_id = m.id
 LEFT JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
@@ -89,6 +90,11 @@ LEFT JOIN LATERAL (
         min(a.fill) AS min_fill,
         min(a.fairness) AS min_fairness,
         coalesce(sum(a.payment ORDER BY a.position), 0) AS revenue,
+        -- An older run has its holds in its revenue.
+        CASE
+            WHEN count(*) FILTER (WHERE a.status = 'held') = count(a.held_payment)
+                THEN coalesce(sum(a.held_payment ORDER BY a.position), 0)
+        END AS held_revenue,
         bool_or(a.is_pooled) AS is_pooled
     FROM fbsa.shown_advertiser AS a
     WHERE a.run_id = r.id AND a.is_order
@@ -133,7 +139,8 @@ SELECT
     is_pooled AS pooled,
     order_id,
     number,
-    spot_seconds
+    spot_seconds,
+    held_payment
 FROM fbsa.shown_advertiser
 WHERE is_order;
 

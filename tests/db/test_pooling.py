@@ -125,6 +125,7 @@ def test_an_order_that_reaches_one_person_gives_no_weight_away(
     database, solo, sql, read, cli, monkeypatch, tmp_path
 ):
     fbsa_db.allocate(method="satisfy", floor=1)
+    sql("UPDATE fbsa.advertiser SET status = 'held' WHERE name = 'Solo'")
     fbsa_db.publish(fbsa_db.allocate(flight=FLIGHT, until="2025-03-17").run_id)
     fbsa_db.score_delivery(2)
     fbsa_db.backtest()
@@ -136,6 +137,11 @@ def test_an_order_that_reaches_one_person_gives_no_weight_away(
     assert f"{WEIGHTS[59] / 1000:.3f}" not in repr(read("SELECT notes FROM fbsa_report.run"))
     assert_views_add_up(read)
     assert_pooled_rows_say_so(read, sql)
+    query = """SELECT a.payment, a.budget * least(a.fill, 1), r.held_revenue, a.pooled
+        FROM fbsa_report.advertiser_result AS a JOIN fbsa_report.run AS r USING (run_id)
+        WHERE a.status = 'held'"""
+    [(paid, worth, held, is_pooled)] = read(query)
+    assert (paid, held, is_pooled) == (0, pytest.approx(worth), True) and held > 0
     query = "SELECT run_id, sum(impressions) FROM fbsa_report.advertiser_result GROUP BY 1"
     assert dict(read(query)) == pytest.approx(dict(sql(query)))
     monkeypatch.setenv("FBSA_DATABASE_URL", read.url)

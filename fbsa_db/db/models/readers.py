@@ -37,6 +37,7 @@ class PooledAdvertiser(Base):
     impressions: Mapped[float | None]
     fill: Mapped[float | None]
     payment: Mapped[float | None]
+    held_payment: Mapped[float | None]
     utility: Mapped[float | None]
     mms_upper_bound: Mapped[float | None]
     fairness: Mapped[float | None]

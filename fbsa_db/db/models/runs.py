@@ -160,6 +160,8 @@ class RunAdvertiser(Base):
     satisfied: Mapped[bool]
     slot_cost: Mapped[float]
     payment: Mapped[float]
+    # What a hold would pay. Null for others, and in older runs, where that is its payment.
+    held_payment: Mapped[float | None]
     utility: Mapped[float]
     mms_upper_bound: Mapped[float]
     fairness: Mapped[float]

@@ -50,6 +50,7 @@ class AdvertiserResult:
     order_id: int | None = field(default=None, compare=False)  # A trial's new order has none.
     number: str | None = None
     spot_seconds: float | None = None
+    held_payment: float | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ class RunResult:
     revenue: float | None
     advertisers: list[AdvertiserResult]
     details: dict[str, Any]  # Its whole row of fbsa_report.run.
+    held_revenue: float | None = None  # What its holds would pay. It is not in `revenue`.
 
     def to_frame(self) -> Any:
         """A pandas frame with a row for each advertiser."""

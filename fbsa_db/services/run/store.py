@@ -8,8 +8,8 @@ from typing import Any, Protocol, Self, TypeVar
 import numpy as np
 from sqlalchemy import Connection, func, insert, update
 
-from fbsa_db.allocation.payments import settle
-from fbsa_db.arrays import Floats, Ints
+from fbsa_db.allocation.payments import held_apart, settle
+from fbsa_db.arrays import Floats, Ints, number_or_none
 from fbsa_db.db import results
 from fbsa_db.db.connection import Overtaken, one, run, transaction
 from fbsa_db.db.measuring import measure_reach
@@ -126,8 +126,10 @@ def write_run(
     unit_values = np.array([order.unit_value for order in snapshot.orders])
     terms = snapshot.demands, snapshot.budgets, unit_values, payment, gamma or 0
     paid, utility = settle(figures["fill"], *terms)
-    more = {"payment": paid, "utility": utility, "valuation": snapshot.valuations}
-    figures = figures | more | {"targeted": snapshot.targeted}
+    is_held = np.array([order.status == "held" for order in snapshot.orders])
+    money = {name: [*map(number_or_none, one)] for name, one in held_apart(paid, is_held).items()}
+    more = {"utility": utility, "valuation": snapshot.valuations, "targeted": snapshot.targeted}
+    figures = figures | money | more
     results.write_advertisers(connection, run_id, snapshot.orders, figures)
     if incidence_id:
         results.write_valuations(connection, run_id, snapshot.people, inputs.trajectories)
