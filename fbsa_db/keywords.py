@@ -147,6 +147,8 @@ class OrderKeywords(_TargetingKeywords, total=False):
     """Whose order it is."""
     price: str | float | None
     """What it pays if it is met: its budget."""
+    cpm: str | float | None
+    """Or else its price for a thousand of its unit. Each of the two clears the other."""
     hold: Time
     """Only hold the time, through this day."""
     creative: Several

@@ -10,6 +10,7 @@ import typer
 import fbsa_db
 from fbsa_db.cli.flags import ENQUIRY, Flags, Json, Market, only, with_flags
 from fbsa_db.cli.groups import group
+from fbsa_db.cli.standing import as_shown
 from fbsa_db.cli.terminal import cell, market_flag, say, say_fields, say_json, say_next, say_table
 from fbsa_db.cli.waiting import showing_progress
 
@@ -26,6 +27,7 @@ _ORDER: Flags = {
     **only(ENQUIRY, "unit"),
     "client": (str, "NAME", "Whose order it is."),
     "price": (str, "P", "What it pays if it is met."),
+    "cpm": (str, "C", "Or else its price for a thousand of its unit."),
     "hold": (str, "UNTIL", "Only hold the time, through this day."),
     **only(ENQUIRY, "spot"),
     "creative": (str, "FILES", "What the screens play; several are parted by ;."),
@@ -41,7 +43,6 @@ _AMENDMENT: Flags = _ORDER | {
     "name": (str, "NEW", "A new name. Files and logs may still use the former one."),
     "status": (str, "booked|held|cancelled", "booked confirms a hold."),
 }
-_AMOUNTS = ("demand", "delivered", "projected", "daily_need")
 
 
 @app.command()
@@ -66,9 +67,9 @@ def list_(market: Market = "default", json: Json = False) -> None:
         say_json({"orders": orders})
         return
     say_table(
-        [_shown(one) for one in orders],
+        [as_shown(one) for one in orders],
         *("advertiser", "client", "status", "hold_until", "starts_on", "ends_on", "unit"),
-        *("demand", "delivered", "projected_fill", "price", "earned", "pooled"),
+        *("demand", "delivered", "projected_fill", "cpm", "price", "earned", "currency", "pooled"),
         empty="No order yet.",
     )
     step = "show NAME" if orders else "add NAME --flight FIRST..LAST --demand N"
@@ -83,7 +84,7 @@ def show(order: Name, market: Market = "default", json: Json = False) -> None:
         say_json(found)
         return
     changes = found.pop("changes")
-    say_fields(_shown(found))
+    say_fields(as_shown(found))
     say()
     say_table(changes, "changed_at", "changed_by", "what", "was", "became", empty="No changes.")
     say_next(f"fbsa order set {shlex.quote(found['advertiser'])}{market_flag(market)} changes it")
@@ -102,7 +103,7 @@ def _save(
     if json:
         say_json(asdict(result))
         return
-    name, terms = repr(result.name), _shown(result.terms)
+    name, terms = repr(result.name), as_shown(result.terms)
     said = {
         "added": f"Added {name}",
         "changed": f"Changed the {', '.join(result.changed)} of {name}",
@@ -115,7 +116,8 @@ def _save(
         status + ", preemptible" * (terms["priority"] < 0),
         f"a share of {demand}" if terms["unit"] == "share" else f"{demand} {terms['unit']}",
         flight if flight != ".." else "with no dates",
-        *[f"for {terms['price']}"] * bool(terms["price"]),
+        *[f"for {cell('price', terms['price'])}"] * (terms["price"] is not None),
+        *[f"at a CPM of {cell('cpm', terms['cpm'])}"] * (terms["cpm"] is not None),
     ]
     say(f"{said[result.outcome]}: {', '.join(parts)}.")
     for note in [*result.notes, *(result.check.notes if result.check else [])]:
@@ -125,19 +127,3 @@ def _save(
         say_next(f"{command} --status booked confirms it")
     else:
         say_next(f"fbsa roll{market_flag(market)} --publish takes the book to the screens")
-
-
-def _shown(order: dict[str, Any]) -> dict[str, Any]:
-    """With shares in percent, money in full, and the budget under the name of its flag."""
-    shown = {"price" if name == "budget" else name: value for name, value in order.items()}
-    for name in ("price", "earned"):
-        shown[name] = f"{shown[name]:,.2f}".removesuffix(".00") if shown.get(name) else None
-    for name in _AMOUNTS if order["unit"] == "share" else ():
-        if shown.get(name) is not None:
-            shown[name] = f"{shown[name] * 100:.4g}%"
-    is_held = order["status"] == "held"
-    return shown | {
-        "hold_until": order.get("hold_until") if is_held else None,
-        "unit_value": None,
-        "pooled": order.get("pooled") or None,
-    }

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
+from decimal import Decimal
 from typing import Any
 
 from fbsa_db.arguments import json_text
@@ -76,7 +77,9 @@ def say_table(rows: Sequence[Mapping[str, Any]], *columns: str, empty: str = "No
         *([" ".join(cell(name, row.get(name)).split()) for name in shown] for row in rows),
     ]
     widths = [max(cell_len(line[at]) for line in lines) for at in range(len(shown))]
-    is_number = [any(type(row.get(name)) in (int, float) for row in rows) for name in shown]
+    is_number = [
+        any(type(row.get(name)) in (int, float, Decimal) for row in rows) for name in shown
+    ]
     for line in lines:
         gaps = [" " * (width - cell_len(text)) for text, width in zip(line, widths, strict=True)]
         padded = (
@@ -102,6 +105,8 @@ def cell(name: str, value: Any) -> str:
         return value.isoformat(" ", "seconds").replace("+00:00", "Z")
     if isinstance(value, list):
         return ", ".join(cell(name, part) for part in value)
+    if isinstance(value, Decimal):  # Money, which comes with its currency's decimals.
+        return f"{value:,f}"
     if isinstance(value, float):
         if name.endswith(_PARTS):  # Rounded down: a proof of 99.97% must not read as 100%.
             return f"{math.floor(value * 1000 + 1e-6) / 10:.1f}%"

@@ -37,7 +37,7 @@ class Order(NamedTuple):
     name: str
     category: str | None
     demand: float
-    budget: float
+    budget: float  # Its price, also if that is by a CPM.
     unit_value: float
     segments: list[str]
     days: list[int]  # The weekdays that it targets, from 1 for Monday.

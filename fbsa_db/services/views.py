@@ -1,8 +1,9 @@
 """Reads the report views, for the commands that only show what is there."""
 
+from datetime import date
 from typing import Any
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, column
 
 from fbsa_db.db import views
 from fbsa_db.db.connection import one, transaction
@@ -20,8 +21,16 @@ def list_view(
 
 
 def require_market(connection: Connection, market: str) -> None:
-    if not views.rows(connection, "market", market=market):
+    today_of(connection, market)
+
+
+def today_of(connection: Connection, market: str) -> date:
+    # The view's other columns count what is loaded, which takes time.
+    statement = views.selection("market", market=market).with_only_columns(column("today"))
+    today: date | None = connection.execute(statement).scalar()
+    if today is None:
         raise InputError(f"There is no market {market!r}. See `fbsa market`.")
+    return today
 
 
 def readiness(market: str) -> Any:

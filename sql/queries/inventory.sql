@@ -51,8 +51,8 @@ SELECT
     book.name,
     a.category,
     a.demand,
-    a.budget,
-    coalesce(a.unit_value, a.budget / a.demand) AS unit_value,
+    p.price AS budget,
+    coalesce(a.unit_value, p.price / a.demand) AS unit_value,
     ARRAY(
         SELECT DISTINCT lower(segment) AS segment FROM unnest(a.segments) AS segment
         ORDER BY segment
@@ -77,6 +77,7 @@ CROSS JOIN
     LATERAL jsonb_to_record(book.record)
         AS a (
             position integer, retired boolean, category text, demand float8, budget float8,
+            cpm float8,
             unit_value float8,
             segments text[],
             days integer[],
@@ -86,6 +87,11 @@ CROSS JOIN
             status text, hold_until date, client text, creative text, priority integer, number text,
             spot_seconds float8
         )
+CROSS JOIN
+    LATERAL (
+        SELECT fbsa.price_of(jsonb_populate_record(NULL::fbsa.advertiser, to_jsonb(a)))::float8
+            AS price
+    ) AS p
 WHERE NOT a.retired
 ORDER BY a.position, book.name COLLATE "C";
 

@@ -27,6 +27,9 @@ _DATES = cells_like(
 )
 _WRITTEN_DATES = cells_like(r".*(?:\d[-/.]\w+[-/.]\d\d|\d [a-z]{3,9},? \d{4}|\d, \d{4}).*", 0.9)
 _IN = r"(?!cp[mpt]|day)\w{0,3}"  # A currency.
+_CPM = r"cpm|cpt|tkp|(?:cost|price|rate)per(?:thousand|mille|1?000)(?:impressions|imps)?"
+# As a heading, CPM is a price. Only in a cell does it name a unit.
+_UNITS = {unit: words.removesuffix("|cpm") for unit, words in terms.UNITS.items()}
 _STARTS = r"(?:flight|campaign|order)?(?:starts?|begins?|from|first)"
 _ENDS = r"(?:flight|campaign|order)?(?:ends?|finish|to|until|thru|through|last)"
 UNTIL = r"\s(?:-|to|until)\s|\s*(?:\.\.|–|—)\s*"
@@ -127,15 +130,13 @@ class Order(Retirable):
                     r"(?:target)?(?:reach|audience|influence)|goal",
                     r"(?:reach|audience)(?:goal|target)|(?:goal|target)(?:amount|value)?|quantity|qty",
                 ),
-                "|".join(["demand|goal|target|quantity|qty|volume", *terms.UNITS.values()]),
+                "|".join(["demand|goal|target|quantity|qty|volume", *_UNITS.values()]),
                 ("20000", "2500"),
             ),
             **{
                 unit: _amount(
-                    (
-                        rf"(?:target|total|booked)?(?:{terms.UNITS[unit]})(?:goal|target|demand|booked)?",
-                    ),
-                    terms.UNITS[unit],
+                    (rf"(?:target|total|booked)?(?:{_UNITS[unit]})(?:goal|target|demand|booked)?",),
+                    _UNITS[unit],
                 )
                 for unit in ("impressions", "plays")
             },
@@ -175,6 +176,22 @@ class Order(Retirable):
             examples=("200", "150"),
         ),
         0,
+    )
+    cpm: float | None = column(
+        Role(
+            (
+                rf"(?:net|gross|price|rate|cost)?(?:{_CPM})(?:price|rate|net|gross)?(?:eur|usd|gbp|chf)?",
+            ),
+            words=r"cpm|cpt|tkp",
+            unless=r"e|ecpm|effective|list|card|ratecard|floor|target|goal|min|max|avg|average|est"
+            r"|estimated|actual|delivered|benchmark|discount",
+            holds=cells_like(rf"{MONEY}|{terms.UNDECIDED}"),
+            lookalike="warning",
+            bounds=(0, 1e18),
+            like="12.50",
+            examples=("10", ""),
+        ),
+        None,
     )
     unit_value: float | None = column(
         Role((r"unitvalue|valueperunit|v",), bounds=(0, 1e18), examples=("", "")), None

@@ -16,7 +16,7 @@ TERMS = {
     "flight": ("starts_on", "ends_on"),
     "demand": ("demand", "unit"),
     "status": ("status", "hold_until"),
-    "price": ("budget",),
+    "price": ("budget", "cpm"),
     "spot": ("spot_seconds",),
     "zones": ("zones", "circles"),
     **{
@@ -44,7 +44,7 @@ def standing(order: Order) -> dict[str, dict[str, Any]]:
     return {
         term: entry
         for term, entry in order.by_sellers.items()
-        if term not in TERMS or entry["became"] == term_of(order, term)
+        if term not in TERMS or entry["became"].items() <= term_of(order, term).items()
     }
 
 
@@ -57,7 +57,7 @@ def signed(
         return replace(after, by_sellers={ADDED: signature})
     entries = standing(before)
     for term in differing(before, after):
-        was = entries[term]["was"] if term in entries else term_of(before, term)
+        was = term_of(before, term) | entries.get(term, {}).get("was", {})
         entries[term] = signature | {"was": was, "became": term_of(after, term)}
     entries |= {ADDED: signature} if before.retired else {}
     return replace(after, by_sellers=entries | ({NAME: signature} if is_renamed else {}))

@@ -144,12 +144,14 @@ def without_unsold(mapper: Mapper, chunk: Chunk, key: str) -> Chunk:
     return chunk.only(np.array([one not in UNSOLD for one in statuses], bool))
 
 
-def note_blanks(mapper: Mapper, chunk: Chunk, role: str, outcome: str, key: str) -> None:
+def note_blanks(
+    mapper: Mapper, chunk: Chunk, role: str, outcome: str, key: str, among: Bools | bool = True
+) -> None:
     """A default that is money or a contract is never taken in silence."""
     if (column := mapper.columns.get(role)) is None:
         return
     rows = chunk.good & (is_undecided if mapper.roles[role].bounds else is_blank)(chunk, column)
-    if rows.any():
+    if (rows := rows & among).any():
         names = chunk.text(mapper.columns[key]).filter(rows).unique().to_pylist()
         chunk.findings.note(
             f"Warning: {rows.sum():,} of {len(rows):,} rows have {outcome}:"

@@ -32,6 +32,7 @@ from fbsa_db.files.records.keyed import (
 from fbsa_db.files.records.leftovers import check_columns
 from fbsa_db.files.records.order_dates import DATES, read_dates
 from fbsa_db.files.records.order_names import Numbering, OrderRow
+from fbsa_db.files.records.prices import note_price_columns, note_unpriced, read_cpms, take_cpm
 from fbsa_db.files.records.spots import ask_about_spot, check_spots, take_spot
 from fbsa_db.files.roles import column_flag
 from fbsa_db.files.samples import Sample
@@ -50,6 +51,7 @@ def read_advertisers(
     billboards: Collection[str],
     *,
     takes_proposals: bool = False,
+    with_cpm: Collection[str] = (),
 ) -> None:
     """Rows are keyed by name and number, until `order_names.py` says which orders they are."""
     options = keyed.options
@@ -57,12 +59,7 @@ def read_advertisers(
     mapper = _map(table, options, billboards)
     check_columns(mapper, keyed.findings)
     columns, numbers = mapper.columns, Numbers(table, options)
-    if "budget" not in columns:
-        keyed.findings.note("No budget column: new orders bring no revenue.")
-        for name in (one for one in mapper.unused() if has_word(one, "budget|price|cpm")):
-            keyed.findings.note(
-                f"Warning: {name!r} is not what a whole order pays, and is not used."
-            )
+    note_price_columns(mapper, keyed.findings)
     day_first = DayOrder(options, lambda: iter([(table, columns)]), (*DATES, "flight"))
     score = mapper.scores[columns["number"]].get("number") if "number" in columns else None
     numbering = _NUMBERINGS[score.tier if score else 0]
@@ -75,11 +72,12 @@ def read_advertisers(
             chunk = without_unsold(mapper, chunk, "name")
         if not len(chunk.lines):
             continue
-        reject_errors(chunk, columns.values())
+        reject_errors(chunk, [name for role, name in columns.items() if role != "cpm"])
         check_spots(mapper, chunk)
         names = read_ids(chunk, columns["name"]).to_pylist()
         fields = read_demands(mapper, chunk, numbers)
-        fields |= read_fields(Order, mapper, chunk, numbers, besides=("unit", *TARGETING))
+        fields |= read_fields(Order, mapper, chunk, numbers, besides=("unit", "cpm", *TARGETING))
+        fields |= read_cpms(mapper, chunk, options)
         if "status" in fields and takes_proposals:
             fields["status"] = ["booked" if one in UNSOLD else one for one in fields["status"]]
         if any(fields.get("priority", [])):
@@ -93,7 +91,7 @@ def read_advertisers(
                 for one, other in zip(hours, fields["hours"], strict=True)
             ]
             chunk.reject(np.array(has_both), columns["hours"], "its start and end have other hours")
-        note_blanks(mapper, chunk, "budget", "no budget, and so no revenue", "name")
+        note_unpriced(mapper, chunk, names, fields.get("cpm"), with_cpm)
         note_blanks(mapper, chunk, "status", "no status, and so count as booked", "name")
         unread = unread_cells(mapper, chunk)
         for row, order in records_of(Order, chunk, fields):
@@ -129,6 +127,7 @@ def _map(table: Table, options: ListOptions, billboards: Collection[str]) -> Map
     mapper = Mapper(table, roles, options, Order.SUBJECT)
     mapper.require("name")
     take_spot(mapper)
+    take_cpm(mapper)
     _map_amounts(mapper)
     if "demand" not in mapper.columns and "unit" not in mapper.columns:
         mapper.release("unit")

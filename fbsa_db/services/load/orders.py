@@ -14,6 +14,7 @@ from fbsa_db.files.options import AdvertiserOptions, ListOptions
 from fbsa_db.files.records.keyed import KeyedRecords
 from fbsa_db.files.records.order_names import OrderRow, named_orders
 from fbsa_db.files.records.orders import read_advertisers
+from fbsa_db.files.records.prices import notes_on_prices
 from fbsa_db.services.load.sellers import beside_sellers
 
 
@@ -28,8 +29,9 @@ def orders_after(
 ) -> Orders:
     """The records of the orders that the sources speak of. Nothing is written."""
     billboards = billboard_codes(connection, market.id)
+    with_cpm = {name for name, one in stored.items() if one.cpm is not None and not one.retired}
     for source in sources:
-        read_advertisers(source, keyed, billboards, takes_proposals=is_trial)
+        read_advertisers(source, keyed, billboards, takes_proposals=is_trial, with_cpm=with_cpm)
     # A trial loses nothing by moving an order, and says that it does.
     options = keyed.options.model_copy(update={"repeats": "same"}) if is_trial else keyed.options
     played = {row.name for row in run(connection, "records.played", market_id=market.id)}
@@ -56,6 +58,8 @@ def orders_after(
                 f"Nothing was loaded: with its other rows or what is stored, {name!r} would end"
                 " before it starts, or have a share of over 100%. Give its dates and its unit too."
             )
+    for note in notes_on_prices(records):
+        keyed.findings.note(note)
     # A file that lists everyone sets the order; otherwise newcomers go last.
     is_whole = keyed.options.replace or all(name in records for name in stored)
     last = 0 if is_whole else max((one.position or 0 for one in stored.values()), default=0)

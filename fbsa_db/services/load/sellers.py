@@ -44,6 +44,9 @@ def beside_sellers(
             after = records[name]
             changed = differing(before, after)
             reverted = [term for term in changed if term in entries]
+            if "price" in reverted:  # Or a seller's budget would still outweigh the file's CPM.
+                was = entries["price"]["was"]
+                after = replace(after, **{one: was[one] for one in was.keys() - rows[name].given})
             conflicts += [_reverting(name, term, before, after) for term in reverted]
             others = [term for term in changed if term not in entries] * (ADDED in entries)
             if others and options.sellers == "keep":
@@ -144,6 +147,9 @@ def _written(term: str, order: Order) -> str | None:
         return None
     if term == "demand" and order.unit == "share":
         return f"{order.demand * 100:.10g}%"
+    if term == "price":
+        cpm = [f"a CPM of {order.cpm:,.12g}"] if order.cpm is not None else []
+        return " at ".join([f"{order.budget:,.12g}"] * bool(order.budget or not cpm) + cpm)
     texts = [f"{one:,.12g}" if isinstance(one, int | float) else one for one in values]
     between = {"flight": "..", "status": " until "}.get(term, " ")
     return between.join(filter(None, texts)) or "none"

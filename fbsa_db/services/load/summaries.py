@@ -46,6 +46,8 @@ def _orders(rows: list[Order]) -> str:
         for unit, total in totals.items()
     ]
     parts.append(f"budgets of {sum(row.budget for row in rows):,.0f} in all")
+    if cpms := _span([row for row in rows if not row.budget], "cpm", "CPMs of {}"):
+        parts.append(cpms)
     if days := [day for row in rows for day in (row.starts_on, row.ends_on) if day]:
         parts.append(f"from {min(days)} to {max(days)}")
     statuses = Counter(row.status for row in rows if row.status != "booked")
@@ -59,7 +61,7 @@ def _bookings(rows: list[Booking]) -> str:
     return f"{hours:,.1f} hours of screen time on {so_many(screens, 'billboard')}"
 
 
-def _span(rows: list[Billboard], name: str, text: str) -> str | None:
+def _span(rows: list[Any], name: str, text: str) -> str | None:
     if not (values := [one for row in rows if (one := getattr(row, name)) is not None]):
         return None
     ends = dict.fromkeys(f"{round(end(values), 2):,.10g}" for end in (min, max))

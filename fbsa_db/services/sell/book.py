@@ -2,14 +2,18 @@
 
 import unicodedata
 from collections.abc import Collection, Mapping
+from datetime import date
 
 from fbsa_db.db import views
 from fbsa_db.db.connection import transaction
 from fbsa_db.db.records import former_names
 from fbsa_db.errors import InputError, near_matches
-from fbsa_db.services.views import require_market
+from fbsa_db.services.views import today_of
 
-_DELIVERY = ("delivered", "daily_need", "projected", "projected_fill", "earned", "pooled")
+_DELIVERY = (
+    *("delivered", "daily_need", "projected", "projected_fill"),
+    *("earned", "projected_earned", "currency", "pooled"),
+)
 
 
 def list_orders(market: str = "default") -> list[views.Row]:
@@ -20,10 +24,9 @@ def list_orders(market: str = "default") -> list[views.Row]:
     """
     with transaction(snapshot=True) as connection:
         orders = views.rows(connection, "advertiser", "advertiser", market=market)
-        if not orders:
-            require_market(connection, market)
         ledger = {row["order_id"]: row for row in views.rows(connection, "ledger", market=market)}
-    return [row | {name: ledger[row["order_id"]][name] for name in _DELIVERY} for row in orders]
+        today = today_of(connection, market)
+    return [_with_delivery(row, ledger[row["order_id"]], today) for row in orders]
 
 
 def get_order(name: str, market: str = "default") -> views.Row:
@@ -35,9 +38,9 @@ def get_order(name: str, market: str = "default") -> views.Row:
     """
     with transaction(snapshot=True) as connection:
         orders = views.rows(connection, "advertiser", market=market)
-        if not orders:
-            require_market(connection, market)
-        orders += views.rows(connection, "ledger", market=market, status="retired")
+        today = today_of(connection, market)
+        retired = views.rows(connection, "ledger", market=market, status="retired")
+        orders += [row for row in retired if row["order_id"]]  # The others are bookings.
         book = {row["advertiser"]: row for row in orders}
         ids = {name: row["order_id"] for name, row in book.items()}
         if (found := order_named(name, book, former_names(connection, market, ids))) is None:
@@ -45,7 +48,15 @@ def get_order(name: str, market: str = "default") -> views.Row:
         own = {"market": market, "order_id": ids[found]}
         [ledger] = views.rows(connection, "ledger", limit=None, **own)
         changes = views.rows(connection, "order_change", "change_id", limit=None, **own)
-    return book[found] | {name: ledger[name] for name in _DELIVERY} | {"changes": changes}
+    return _with_delivery(book[found], ledger, today) | {"changes": changes}
+
+
+def is_lapsed(row: views.Row, today: date) -> bool:
+    return bool(row["status"] == "held" and (row["hold_until"] or today) < today)
+
+
+def _with_delivery(order: views.Row, ledger: views.Row, today: date) -> views.Row:
+    return order | {name: ledger[name] for name in _DELIVERY} | {"lapsed": is_lapsed(order, today)}
 
 
 def order_named(asked: str, names: Collection[str], former: Mapping[str, str]) -> str | None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
+from decimal import Decimal
 from typing import Any, Unpack
 
 from sqlalchemy import Connection
@@ -124,6 +125,7 @@ def _result_in(answer: dict[str, Any]) -> OrderResult:
     terms = answer["terms"]
     for name in ("starts_on", "ends_on", "hold_until"):
         terms[name] = terms[name] and date.fromisoformat(terms[name])
+    terms["price"] = Decimal(str(terms["price"]))
     answer["check"] = answer["check"] and AvailsResult(**answer["check"])
     return OrderResult(**answer)
 

@@ -17,7 +17,7 @@ from fbsa_db.files.values.terms import UNSOLD
 from fbsa_db.settings import Targeting
 
 # The flags that are one field each.
-_FIELDS = {"price": "budget", "spot": "spot_seconds"} | {
+_FIELDS = {"spot": "spot_seconds"} | {
     name: name for name in ("client", "creative", "priority", "category")
 }
 
@@ -75,6 +75,7 @@ class OrderSettings(Targeting):
     unit: Annotated[str, BeforeValidator(_as_column("unit"))] | None = None
     client: _Text | None = None
     price: Annotated[Any, _or_empty(number_in)] = None
+    cpm: Annotated[Any, _or_empty(number_in)] = None
     hold: Annotated[str, _or_empty(_day_in)] | None = None
     spot: Annotated[Any, _or_empty(_as_column("spot_seconds"))] = None
     creative: Annotated[str, BeforeValidator(_files_in)] | None = None
@@ -109,6 +110,7 @@ def order_from(
             raise InputError("Bad flight: a new order needs its first and its last day.")
     order = before or Order(demand=1)
     values = _demand(flags, before) | _status(flags, order) | _targeting(flags, order, is_unseen)
+    values |= _price(flags, order, values.get("unit", order.unit))
     for flag, name in _FIELDS.items():
         if (value := getattr(flags, flag)) is not None:
             values[name] = getattr(Order, name) if value == "" else value
@@ -144,6 +146,18 @@ def _demand(flags: OrderSettings, before: Order | None) -> dict[str, Any]:
     except InputError as error:
         raise InputError(f"Bad demand: {error}.") from None
     return {"demand": amount, "unit": unit}
+
+
+def _price(flags: OrderSettings, order: Order, unit: str) -> dict[str, Any]:
+    """Each of the two flags clears the other, so that a price of 0 is nothing to pay."""
+    has_price, has_cpm = (one not in (None, "") for one in (flags.price, flags.cpm))
+    if has_price and has_cpm:
+        raise InputError("Give --price or --cpm, not both.")
+    budget = flags.price if has_price else 0 if has_cpm or flags.price == "" else order.budget
+    cpm = flags.cpm if has_cpm else None if has_price or flags.cpm == "" else order.cpm
+    if unit == "share" and cpm is not None and not budget and (has_cpm or order.unit != unit):
+        raise InputError("A share has no thousands, so a CPM is no price for it. Give --price.")
+    return {"budget": budget, "cpm": cpm}
 
 
 def _status(flags: AmendmentSettings, order: Order) -> dict[str, Any]:

@@ -159,8 +159,30 @@ def test_money_that_is_not_given_is_named(read):
     assert "Warning: 2 of 2 rows have no budget, and so no revenue: 'Duna', 'Eco'." in (
         read.findings.notes
     )
-    assert orders(read, "Plays=1|2; Price (CPM)=5|6", "budget") == [(None,), (None,)]
-    assert "'Price (CPM)' is not what a whole order pays" in " ".join(read.findings.notes)
+    assert orders(read, "Plays=1|2; Price (daily)=5|6", "budget") == [(None,), (None,)]
+    assert "'Price (daily)' is not what a whole order pays" in " ".join(read.findings.notes)
+
+
+@pytest.mark.parametrize(
+    ("columns", "cpms", "note"),
+    [
+        ("CPM=€12.50|8", [12.5, 8], "cpm = CPM"),
+        ("Price (CPM)=12,50 €|8", [12.5, 8], "cpm = Price (CPM)"),
+        ("Price per 1'000=12.5|8", [12.5, 8], "cpm = Price"),
+        ("TKP (EUR)=12.5|n/a", [12.5, None], "1 of 2 rows have no cpm"),
+        ("Gross CPM=15|10; Net CPM=12.5|8", [12.5, 8], "cpm = Net CPM"),
+        ("CPM=12.5|#DIV/0!", [12.5, None], "1 cells of 'CPM' are not like 12.50"),
+        ("CPM=12.5|-1", [12.5, None], "The first is on line 3"),
+        ("CPM=1|2; CPT=3|4", [None, None], "could each be the cpm"),
+        ("CPM=yes|no", [None, None], "No budget column"),
+        ("Target CPM=1|2; eCPM=3|4", [None, None], "No budget column"),
+    ],
+)
+def test_a_cpm_never_stops_a_load(read, columns, cpms, note):
+    found = orders(read, f"Impressions=1000|2000; {columns}", "demand", "budget", "cpm")
+    assert found == [(1000, None, cpms[0]), (2000, None, cpms[1])]
+    notes = " ".join(read.findings.notes)
+    assert note in notes and ("No budget column" in notes) == (cpms[0] is None)
 
 
 @pytest.mark.parametrize("word", ["proposal", "Quote", "DRAFT", "Angebot"])

@@ -71,7 +71,8 @@ def test_flags_are_read_as_cells_and_set_changes_only_what_is_given(screens, cli
         ({"zones": "Midtown"}, "unknown zone"),
         ({"name": " "}, "Bad name"),
         ({"client": "a\0b"}, "Bad client"),
-        ({"cpm": 5}, "no setting 'cpm'"),
+        ({"cpm": "n/a"}, "Bad cpm"),
+        ({"rate": 5}, "no setting 'rate'"),
     ]:
         with pytest.raises(InputError, match=cause):
             set_order("Bakery", **flags)
