@@ -200,8 +200,11 @@ DECLARE
         fbsa.run_billboard (run_id, billboard_id, code), fbsa.run_booking (run_id, billboard_id),
         fbsa.assignment (run_id, billboard_id), fbsa.plan_order (run_id, position),
         fbsa.plan_billboard (run_id, billboard_id), fbsa.plan_day (run_id, billboard_id, day),
+        fbsa.plan_order_day (run_id, position, day),
         fbsa.pooled_advertiser (run_id, position), fbsa.pooled_billboard (run_id, billboard_id),
-        fbsa.slot (grid_id, slot_index, day, starts_at, ends_at, starts_local, ends_local),
+        fbsa.slot (
+            grid_id, slot_index, day, place_in_day, starts_at, ends_at, starts_local, ends_local
+        ),
         fbsa.occurrence (grid_id, starts_at, ends_at)';
 BEGIN
     -- Waits, since whoever is at it cannot see this run.

@@ -20,7 +20,7 @@ from fbsa_db.model.ads import Ad
 from fbsa_db.model.calendars import Calendar
 from fbsa_db.model.exposure import Screens
 from fbsa_db.model.sparse import Rows
-from fbsa_db.planning.figures import SUMS, Figures
+from fbsa_db.planning.figures import SUMS, Figures, reach_by_day
 from fbsa_db.planning.instance import REACH, Audience, DatedInstance
 from fbsa_db.planning.stages import Stage
 
@@ -71,10 +71,6 @@ def write_plan(
     )
     key = {"run_id": packed.plain("i4", run_id)}
 
-    def sums(table: Any, *names: str) -> dict[str, packed.Fields]:
-        kinds = {name: "i4" if name == "slots" else "f8" for name in names}
-        return {name: packed.arrays(kind, table[SUMS.index(name)]) for name, kind in kinds.items()}
-
     # Orders after the last that has any exposure, such as a roll's later ones, are left out.
     is_seen = (instance.book.units == REACH) & figures.by_billboard[0].any(axis=0)
     some = slice(int(np.flatnonzero(is_seen).max(initial=0)) + 1)
@@ -89,14 +85,11 @@ def write_plan(
         "dwell_seconds": packed.plain("f8", screens.dwells),
         "audience": packed.arrays("f8", audience.impressions.swapaxes(0, 1).reshape(len(ids), -1)),
         "stretches": packed.plain("i4", audience.impressions.shape[2]),
-        **sums(figures.by_billboard, "slots", "hours", "impressions"),
+        **_sums(figures.by_billboard, "slots", "hours", "impressions"),
     }
     packed.copy_rows(connection, "plan_billboard", len(ids), key | by_billboard)
-    count = len(instance.book.units)
-    by_order = {"position": packed.plain("i2", np.arange(count))}
-    by_order |= sums(figures.by_period.swapaxes(1, 2), *SUMS)
-    by_order["open_hours"] = packed.arrays("f8", open_hours.T)
-    packed.copy_rows(connection, "plan_order", count, key | by_order)
+    _write_orders(connection, key, ids, figures, open_hours)
+    _write_order_days(connection, key, first, instance, holders, figures)
 
     by_position = {"holders": instance.lengths.orders_of(holders)}
     if not instance.lengths.are_plain:
@@ -135,6 +128,59 @@ def write_plan(
 
     names = ["run_id", "billboard_id", "day", *by_position, "factors"]
     packed.copy_blocks(connection, "plan_day", names, blocks())
+
+
+def _sums(table: Any, *names: str) -> dict[str, packed.Fields]:
+    kinds = {name: "i4" if name == "slots" else "f8" for name in names}
+    return {name: packed.arrays(kind, table[SUMS.index(name)]) for name, kind in kinds.items()}
+
+
+def _write_orders(
+    connection: Connection,
+    key: dict[str, packed.Fields],
+    ids: Ints,
+    figures: Figures,
+    open_hours: Floats,
+) -> None:
+    def block(order: int) -> memoryview:
+        row = {
+            "position": packed.plain("i2", order),
+            **_sums(figures.by_period[:, None, :, order], *SUMS),
+            "open_hours": packed.arrays("f8", open_hours[None, :, order]),
+            "billboard_ids": packed.arrays("i4", np.sort(ids[is_held[:, order]])[None]),
+        }
+        return packed.encoded(1, key | row)
+
+    is_held = figures.by_billboard[SUMS.index("slots")] > 0
+    names = [*key, "position", *SUMS, "open_hours", "billboard_ids"]
+    packed.copy_blocks(connection, "plan_order", names, map(block, range(is_held.shape[1])))
+
+
+def _write_order_days(
+    connection: Connection,
+    key: dict[str, packed.Fields],
+    first: date,
+    instance: DatedInstance,
+    holders: Ints,
+    figures: Figures,
+) -> None:
+    starts = np.flatnonzero(run_starts(instance.calendar.days))
+    plays = np.add.reduceat(figures.by_period[SUMS.index("plays")], starts)
+    is_new = instance.book.units == REACH
+    if instance.met_before is not None:
+        is_new[is_new.copy()] = ~instance.met_before.any(axis=0)
+    is_new &= plays.any(axis=0)
+    reach = np.zeros(plays.shape)
+    reach[:, is_new] = reach_by_day(instance, holders, np.flatnonzero(is_new))
+    for has_reach in (False, True):
+        days, orders = np.nonzero((plays > 0) & (is_new == has_reach))
+        rows = {
+            "position": packed.plain("i2", orders),
+            "day": packed.dates(first, instance.calendar.days[starts[days]]),
+            "plays": packed.plain("f8", plays[days, orders]),
+            "reach": packed.plain("f8", reach[days, orders]) if has_reach else [],
+        }
+        packed.copy_rows(connection, "plan_order_day", len(days), key | rows)
 
 
 def _store_ads(connection: Connection, run_id: int, ads: list[Ad]) -> Ints:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.arrays import Floats, Ints, ratio
+from fbsa_db.arrays import Floats, Ints, ratio, run_starts
 from fbsa_db.compiled import compiled
 from fbsa_db.cores import core_count, on_cores
 from fbsa_db.model.ads import Lengths
@@ -100,6 +100,41 @@ def fresh_parts(instance: DatedInstance, met: Floats) -> Floats:
     alone = reach_of(instance.audience, instance.book.target_audiences[reaches], met)
     parts[reaches] = ratio(newly_reached(instance, met), alone)
     return parts
+
+
+def reach_by_day(instance: DatedInstance, holders: Ints, orders: Ints) -> Floats:
+    """Days × these orders: the people whom each meets on that day, and on none before it."""
+    audience, calendar, firsts = instance.audience, instance.calendar, instance.screens.firsts
+    edges = [*np.flatnonzero(run_starts(calendar.days)), len(holders)]
+    reach = np.zeros((len(edges), len(orders)))
+    lengths = instance.screens.lengths(len(instance.book.units))
+    by_position = lengths.chances_of(holders, firsts) if len(orders) else np.zeros(0)
+
+    def work(some: slice) -> None:
+        # All other orders count as one more, so that the arrays stay small.
+        count, targets = len(orders[some]), instance.book.target_audiences[orders[some]]
+        numbers = np.full(len(instance.book.units), count, lengths.orders.dtype)
+        numbers[orders[some]] = np.arange(count)
+        own, all_targets = lengths._replace(orders=numbers[lengths.orders]), np.append(targets, 0)
+        by_billboard, by_period = (np.zeros((4, n, count + 1)) for n in audience.factors.T.shape)
+        exposure = np.zeros((*audience.impressions.shape[1:], count + 1))
+        sums = by_billboard, by_period, exposure, np.zeros((3, count + 1))
+        for day, periods in enumerate(map(slice, edges, edges[1:]), 1):
+            _add_up(
+                *(holders[periods], firsts, own, by_position[periods]),
+                calendar._replace(hours=calendar.hours[periods]),
+                audience._replace(
+                    factors=audience.factors[periods], dayparts=audience.dayparts[periods]
+                ),
+                all_targets.astype(targets.dtype),
+                *sums,
+            )
+            met = met_by(audience.rows, exposure[..., :count], len(audience.scales))
+            reach[day, some] = reach_of(audience, targets, met)
+
+    width = min(-(-len(orders) // core_count()), _ORDERS_AT_ONCE) or 1
+    on_cores(work, (slice(first, first + width) for first in range(0, len(orders), width)))
+    return np.diff(reach, axis=0)
 
 
 def reach_and_gains(

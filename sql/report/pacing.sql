@@ -1,6 +1,6 @@
 -- Plans against what was played. The functions have their owner's rights, so readers need none.
 -- They give whole rows: joined to another table, one could be run again for each row of that.
--- needs: publishing.sql report/audit.sql
+-- needs: logged.sql publishing.sql report/audit.sql report/ledger.sql
 
 -- What orders had in a plan's flight up to a moment, day by day. It is the ledger's where the plan
 -- is on air, or comes from one that is. For a draft it is what the ledger would have.
@@ -67,7 +67,8 @@ LANGUAGE sql STABLE AS $$
     GROUP BY s.day
 $$;
 
--- Per order, in its unit: planned and delivered in the logged slots, and where it will end.
+-- Per order, in its unit: planned and delivered in the logged slots, and where it will end. This is
+-- for the plans that do not go by the ledger alone.
 CREATE OR REPLACE FUNCTION fbsa.pace(of_run fbsa.run, is_reader boolean)
 RETURNS TABLE (
     name text, unit text, demand float8, planned float8, delivered float8, projected float8
@@ -175,9 +176,111 @@ BEGIN
 END
 $$;
 
-CREATE OR REPLACE VIEW fbsa_report.pacing AS
+CREATE OR REPLACE FUNCTION fbsa.is_draft(of_run integer) RETURNS boolean
+LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN NOT fbsa.is_in_ledger(of_run);
+END
+$$;
+
+-- Whether the ledger has all that there is to say of a plan's flight. One of an earlier release has
+-- no marks, and has not stored its reach by the day.
+CREATE OR REPLACE FUNCTION fbsa.goes_by_ledger(of_run integer) RETURNS boolean
+LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN fbsa.is_in_ledger(of_run) AND EXISTS (
+        SELECT FROM fbsa.run AS r
+        WHERE r.id = of_run AND r.marks IS NOT NULL AND r.flight_last - r.flight_first + 1 = (
+            SELECT count(d.run_id) FROM fbsa.ledger_day AS d
+            WHERE d.market_id = r.market_id AND d.day BETWEEN r.flight_first AND r.flight_last
+        )
+    );
+END
+$$;
+
+-- In place of a figure that the ledger rounds or hides: a guess, within what it does show.
+CREATE OR REPLACE FUNCTION fbsa.as_guessed(figure float8, guess float8, shown text) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN coalesce(CASE
+    WHEN shown IS NULL THEN figure
+    ELSE least(
+        greatest(guess, fbsa.as_shown(figure, shown) / sqrt(1.05::float8)),
+        fbsa.as_shown(figure, shown) * sqrt(1.05::float8)
+    )
+END, 0);
+
+-- As `pace`, for the other plans. Each order is added up by itself, so a filter reads no others.
+CREATE OR REPLACE VIEW fbsa.ledger_pace AS
 SELECT
     r.id AS run_id,
+    a.name,
+    a.unit,
+    a.demand,
+    fbsa.as_guessed(own.scale * s.planned, a.promised * least(
+        s.planned_plays / nullif(a.plays, 0), own.most
+    ), p.shown) AS planned,
+    fbsa.as_guessed(own.scale * s.delivered, a.promised * least(
+        s.delivered_plays / nullif(a.plays, 0), own.most
+    ), p.shown) AS delivered,
+    fbsa.as_guessed(own.scale * s.projected, a.promised * least(
+        s.projected_plays / nullif(a.plays, 0), own.most
+    ), p.shown) AS projected,
+    p.shown IS NOT NULL AS is_pooled,
+    r.market_id,
+    a.order_id
+FROM fbsa.run AS r
+INNER JOIN fbsa.shown_advertiser AS a ON r.id = a.run_id
+CROSS JOIN
+    LATERAL (
+        SELECT
+            order_id,
+            CASE WHEN a.unit = 'share' THEN a.unit_scale / 3600 ELSE 1 END AS scale,
+            CASE WHEN a.unit = 'reach' THEN 1 END AS most
+        FROM fbsa.plan_holder
+        WHERE run_id = a.run_id AND position = a.position
+        LIMIT 1
+    ) AS own
+LEFT JOIN LATERAL (
+    SELECT CASE WHEN a.is_pooled THEN 'none' ELSE shown END AS shown
+    FROM fbsa.order_privacy
+    WHERE order_id = own.order_id AND a.unit IN ('reach', 'impressions')
+    LIMIT 1
+) AS p ON TRUE
+CROSS JOIN
+    LATERAL (
+        SELECT
+            -- After a loss, the ledger's planned reach counts people that the plan had met before.
+            coalesce(sum(coalesce(CASE
+                WHEN a.unit = 'reach' THEN (
+                    SELECT a.unit_scale * o.reach FROM fbsa.plan_order_day AS o
+                    WHERE
+                        o.run_id = a.run_id AND o.position = a.position AND o.day = d.day
+                        AND NOT EXISTS (
+                            SELECT 1 FROM fbsa.order_day AS rest
+                            WHERE
+                                rest.order_id = d.order_id AND rest.day = d.day AND rest.is_planned
+                        )
+                )
+            END, d.planned)) FILTER (WHERE NOT d.is_planned), 0) AS planned,
+            coalesce(sum(got.amount) FILTER (WHERE NOT d.is_planned), 0) AS delivered,
+            coalesce(sum(CASE WHEN d.status = 'held' THEN d.planned ELSE got.amount END), 0)
+                AS projected,
+            coalesce(sum(d.planned_plays) FILTER (WHERE NOT d.is_planned), 0) AS planned_plays,
+            coalesce(sum(d.plays) FILTER (WHERE NOT d.is_planned), 0) AS delivered_plays,
+            coalesce(sum(CASE WHEN d.status = 'held' THEN d.planned_plays ELSE d.plays END), 0)
+                AS projected_plays
+        FROM fbsa.order_day AS d
+        CROSS JOIN
+            LATERAL (
+                SELECT fbsa.amount_in(a.unit, d.plays, d.seconds, d.impressions, d.reach) AS amount
+            ) AS got
+        WHERE d.order_id = own.order_id AND d.day BETWEEN r.flight_first AND r.flight_last
+    ) AS s
+WHERE r.kind = 'plan' AND r.status = 'succeeded' AND a.is_order AND fbsa.goes_by_ledger(r.id);
+
+CREATE OR REPLACE VIEW fbsa_report.pacing AS
+SELECT
+    p.run_id,
     p.name AS advertiser,
     p.unit,
     p.demand,
@@ -185,97 +288,46 @@ SELECT
     p.delivered AS delivered_to_date,
     p.projected,
     coalesce(p.projected / nullif(p.demand, 0), 1) AS projected_fill,
-    p.unit IN ('reach', 'impressions') AND fbsa.least_shown_of(r) > 0 AS pooled
-FROM fbsa.run AS r
-CROSS JOIN LATERAL fbsa.pace(r, fbsa.is_reader()) AS p
-WHERE r.kind = 'plan' AND r.status = 'succeeded';
+    p.is_pooled AS pooled,
+    p.market,
+    p.order_id,
+    p.draft
+FROM (
+    SELECT
+        l.run_id,
+        l.name,
+        l.unit,
+        l.demand,
+        l.planned,
+        l.delivered,
+        l.projected,
+        l.is_pooled,
+        m.name AS market,
+        l.order_id,
+        FALSE AS draft
+    FROM fbsa.ledger_pace AS l
+    INNER JOIN fbsa.market AS m ON l.market_id = m.id
+    UNION ALL
+    SELECT
+        r.id AS run_id,
+        w.name,
+        w.unit,
+        w.demand,
+        w.planned,
+        w.delivered,
+        w.projected,
+        w.unit IN ('reach', 'impressions') AND fbsa.least_shown_of(r) > 0 AS is_pooled,
+        m.name AS market,
+        (
+            SELECT a.order_id FROM fbsa.run_advertiser AS a
+            WHERE a.run_id = r.id AND a.name = w.name
+        ) AS order_id,
+        fbsa.is_draft(r.id) AS draft
+    FROM fbsa.market AS m
+    INNER JOIN fbsa.run AS r ON m.id = r.market_id
+    -- It names the market, so that no plan of another is worked out before a filter drops it.
+    CROSS JOIN LATERAL fbsa.pace(r, fbsa.is_reader() AND m.id = r.market_id) AS w
+    WHERE r.kind = 'plan' AND r.status = 'succeeded' AND NOT fbsa.goes_by_ledger(r.id)
+) AS p;
 
 DROP FUNCTION IF EXISTS fbsa.pace(fbsa.run);
-
-CREATE OR REPLACE FUNCTION fbsa.plays_by_day(of_run fbsa.run)
-RETURNS TABLE (name text, day date, planned float8, played float8, screens bigint)
-LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp
-SET plan_cache_mode = force_custom_plan SET jit = off SET work_mem = '256MB'
-SET enable_nestloop = off AS $$
-#variable_conflict use_column
-BEGIN
-    RETURN QUERY
-    WITH logged AS MATERIALIZED (
-        SELECT * FROM fbsa.logged_days(of_run) WHERE logged_until IS NOT NULL
-    ), holder AS MATERIALIZED (
-        SELECT h.position, h.name, h.order_id FROM fbsa.plan_holder AS h WHERE h.run_id = of_run.id
-    )
-    SELECT
-        h.name, p.day, sum(p.planned),
-        CASE WHEN p.day IN (SELECT day FROM logged) THEN sum(p.played) END,
-        count(DISTINCT p.billboard_id)
-    FROM (
-        SELECT o.position, s.day, o.plays AS planned, 0 AS played, NULL AS billboard_id
-        FROM fbsa.plan_period AS o INNER JOIN fbsa.slot AS s USING (slot_index)
-        WHERE o.run_id = of_run.id AND s.grid_id = of_run.grid_id
-        UNION ALL
-        SELECT coalesce(known.position, named.position), r.day, 0, r.plays, r.billboard_id
-        FROM (
-            SELECT d.day, r.* FROM logged AS d, LATERAL (
-                SELECT r.billboard_id, r.order_id, r.advertiser, sum(r.plays) AS plays
-                FROM fbsa.roll_ups(of_run.market_id, d.starts_at, d.ends_at) AS r
-                GROUP BY 1, 2, 3
-            ) AS r
-        ) AS r
-        LEFT JOIN holder AS known ON known.order_id = r.order_id
-        LEFT JOIN holder AS named ON named.name = r.advertiser AND r.order_id IS NULL
-    ) AS p
-    INNER JOIN holder AS h USING (position)
-    GROUP BY 1, 2;
-END
-$$;
-
-CREATE OR REPLACE VIEW fbsa_report.pacing_day AS
-SELECT
-    r.id AS run_id,
-    p.name AS advertiser,
-    p.day,
-    p.planned AS planned_plays,
-    p.played AS logged_plays,
-    p.screens AS billboards
-FROM fbsa.run AS r
-CROSS JOIN LATERAL fbsa.plays_by_day(r) AS p
-WHERE r.kind = 'plan' AND r.status = 'succeeded';
-
-CREATE OR REPLACE FUNCTION fbsa.dark_days(of_run fbsa.run)
-RETURNS TABLE (code text, day date)
-LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp
-SET plan_cache_mode = force_custom_plan SET jit = off SET work_mem = '256MB'
-SET enable_nestloop = off AS $$
-#variable_conflict use_column
-BEGIN
-    RETURN QUERY
-    SELECT b.code, silent.day
-    FROM fbsa.logged_days(of_run) AS d
-    CROSS JOIN LATERAL (
-        SELECT o.billboard_id, o.day
-        FROM fbsa.plan_day AS o
-        INNER JOIN fbsa.plan_billboard AS p USING (run_id, billboard_id)
-        WHERE o.run_id = of_run.id AND o.day = d.day AND 0 <= any(o.holders[:p.positions * (
-            SELECT count(*) FROM fbsa.slot AS s
-            WHERE s.grid_id = of_run.grid_id AND s.day = d.day AND s.ends_at <= d.logged_until
-        )])
-        EXCEPT
-        SELECT r.billboard_id, d.day
-        FROM fbsa.roll_ups(of_run.market_id, d.starts_at, d.ends_at) AS r
-    ) AS silent
-    INNER JOIN fbsa.run_billboard AS b
-        ON b.run_id = of_run.id AND b.billboard_id = silent.billboard_id
-    LEFT JOIN fbsa.billboard AS own ON own.id = b.billboard_id
-    WHERE d.logged_until IS NOT NULL AND own.sends_logs IS NOT FALSE;
-END
-$$;
-
-CREATE OR REPLACE VIEW fbsa_report.dark_screen AS
-SELECT
-    r.id AS run_id,
-    d.code AS billboard,
-    d.day
-FROM fbsa.run AS r
-CROSS JOIN LATERAL fbsa.dark_days(r) AS d
-WHERE r.kind = 'plan' AND r.status = 'succeeded';

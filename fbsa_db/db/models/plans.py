@@ -69,6 +69,22 @@ class PlanOrder(Base):
     plays: Mapped[list[float]] = mapped_column(ARRAY(Double))
     # For a share: the hours that it is a share of.
     open_hours: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    # Not by slot: the screens on which it holds anything, so that a filter need read no others.
+    billboard_ids: Mapped[list[int]] = mapped_column(ARRAY(Integer))
+
+
+class PlanOrderDay(Base):
+    """A day on which an order holds anything."""
+
+    __tablename__ = "plan_order_day"
+    __table_args__ = (part_of_run_advertiser(),)
+
+    run_id: Mapped[int] = mapped_column(primary_key=True)
+    position: Mapped[int] = mapped_column(SmallInteger, primary_key=True)
+    day: Mapped[date] = mapped_column(primary_key=True)
+    plays: Mapped[float]
+    # For an order for reach that had met nobody: who is new on this day, if all goes as planned.
+    reach: Mapped[float | None]
 
 
 class RunStage(Base):
