@@ -2,6 +2,8 @@
 
 from fbsa_db.db.models import (
     backtests,
+    bills,
+    booking_lines,
     changes,
     counts,
     experiments,
@@ -22,6 +24,8 @@ from fbsa_db.db.models import (
 
 __all__ = [
     "backtests",
+    "bills",
+    "booking_lines",
     "changes",
     "counts",
     "experiments",

@@ -167,6 +167,7 @@ class Booking(Base):
             "ends_after_its_start_in_1900_to_2199",
         ),
         CheckConstraint("share > 0 AND share <= 1", "share_is_over_0_to_1"),
+        not_negative("price"),
         _spot_check(),
         one_of("status", "booked", "held", "cancelled"),
     )
@@ -179,7 +180,10 @@ class Booking(Base):
     share: Mapped[float] = mapped_column(server_default="1")
     status: Mapped[str] = mapped_column(server_default="booked")
     # The name of a buyer that had no order.
-    client: Mapped[str | None]
+    client: Mapped[str | None] = mapped_column(index=True)
+    # Such a buyer's pieces from one row of a file are one line, and each has the price of all.
+    line_id: Mapped[int | None] = mapped_column(index=True)
+    price: Mapped[float | None]
     # If these are not its order's.
     spot_seconds: Mapped[float | None]
     creative: Mapped[str | None]
