@@ -52,7 +52,7 @@ LANGUAGE sql IMMUTABLE
 RETURN 'GRANT SELECT ON fbsa.order_record, fbsa.order_day, fbsa.ledger_day, fbsa.run,'
 ' fbsa.run_advertiser, fbsa.run_billboard, fbsa.incidence, fbsa.incidence_billboard,'
 ' fbsa.order_terms, fbsa.publication, fbsa.screen, fbsa.live_booking, fbsa.recorded_days,'
-' fbsa.slot TO %1$I;'
+' fbsa.slot, fbsa.booking_line TO %1$I;'
 ' GRANT SELECT (run_id, holders, ads) ON fbsa.plan_day TO %1$I';
 
 CREATE OR REPLACE FUNCTION fbsa.grant_access(role_name text, level text) RETURNS void

@@ -13,6 +13,15 @@ RETURN CASE
     ELSE 2
 END;
 
+-- A figure for a reader, by fbsa.order_privacy. The scale of grouped weights rises by 5%.
+CREATE OR REPLACE FUNCTION fbsa.as_shown(figure float8, shown text) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE
+    WHEN shown IS NULL THEN figure
+    WHEN shown = 'rounded' AND figure > 0 THEN 1.05::float8 ^ round(ln(figure) / ln(1.05::float8))
+    WHEN shown = 'rounded' THEN figure
+END;
+
 -- A share has no thousands, so a CPM gives it no price.
 CREATE OR REPLACE FUNCTION fbsa.price_of(of_order fbsa.advertiser) RETURNS numeric
 LANGUAGE sql IMMUTABLE PARALLEL SAFE

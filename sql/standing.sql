@@ -95,7 +95,7 @@ SELECT
         SELECT range_agg(daterange(d.day, d.day + 1)) FROM fbsa.ledger_day AS d
         WHERE d.market_id = m.id
     ), '{}') AS days,
-    m.timezone,
+    coalesce(m.timezone, 'UTC') AS timezone,
     m.currency,
     fbsa.decimals_of(m.currency) AS decimals,
     m.tolerance
@@ -221,7 +221,7 @@ DECLARE
     past_day_size float8 := 1;
     past_unit_size float8 := 1;
     assumed record;
-    unvalued float8;
+    unvalued record;
     foreseen float8;
 BEGIN
     SELECT
@@ -246,15 +246,20 @@ BEGIN
         ), 0) / of_order.demand;
     END IF;
     -- Until a plan gives those an audience, days that have only logs count at an even pace.
-    unvalued := coalesce((
-        SELECT count(*) FROM fbsa.order_day AS d WHERE d.order_id = of_order.id AND NOT d.is_valued
-    ) * of_order.demand / (of_order.ends_on - of_order.starts_on + 1), 0);
+    SELECT coalesce(sum(pace) FILTER (WHERE d.day < today), 0) AS past,
+        coalesce(sum(pace), 0) AS in_all
+    INTO unvalued
+    FROM fbsa.order_day AS d
+    CROSS JOIN LATERAL (
+        SELECT of_order.demand / (of_order.ends_on - of_order.starts_on + 1)
+    ) AS x (pace)
+    WHERE d.order_id = of_order.id AND NOT d.is_valued;
     delivered := coalesce((
-        fbsa.had_before(of_order.id, of_order.unit, today) + unvalued
+        fbsa.had_before(of_order.id, of_order.unit, today) + unvalued.past
         + past_day_size * assumed.past
     ) / past_unit_size, 0);
     projected := coalesce(
-        (stored + unvalued + day_size * (assumed.past + assumed.future)) / unit_size, 0
+        (stored + unvalued.in_all + day_size * (assumed.past + assumed.future)) / unit_size, 0
     );
     has_days := whole.day IS NOT NULL;
     daily_part := past_unit_size / past_day_size / nullif(fbsa.days_among(

@@ -1,5 +1,5 @@
--- Each order over its whole life, and day by day.
--- needs: readers.sql retiring.sql
+-- Each order and booking over its whole life, and orders day by day.
+-- needs: booking_lines.sql readers.sql retiring.sql
 
 -- What a reader is shown of an order's audience: `rounded` where it rests on people's own weights,
 -- `none` where it rests on too few people, and null for the exact figures.
@@ -24,15 +24,6 @@ SELECT
     END AS shown
 FROM fbsa.advertiser AS a
 INNER JOIN fbsa.market AS m ON a.market_id = m.id;
-
--- Rounding is to the scale of grouped weights, which rises by 5%.
-CREATE OR REPLACE FUNCTION fbsa.as_shown(figure float8, shown text) RETURNS float8
-LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN CASE
-    WHEN shown IS NULL THEN figure
-    WHEN shown = 'rounded' AND figure > 0 THEN 1.05::float8 ^ round(ln(figure) / ln(1.05::float8))
-    WHEN shown = 'rounded' THEN figure
-END;
 
 CREATE OR REPLACE VIEW fbsa_report.ledger AS
 SELECT
@@ -76,7 +67,8 @@ SELECT
     END AS projected_earned,
     k.currency,
     a.cpm,
-    CASE WHEN a.status = 'held' THEN a.hold_until END AS hold_until
+    CASE WHEN a.status = 'held' THEN a.hold_until END AS hold_until,
+    NULL::text AS billboard
 FROM (
     SELECT * FROM fbsa.recorded_days
     ORDER BY market_id
@@ -97,7 +89,42 @@ CROSS JOIN
             LIMIT 1
         ) AS p ON TRUE
     ) AS o
-WHERE NOT a.retired OR o.has_days OR o.delivered > 0;
+WHERE NOT a.retired OR o.has_days OR o.delivered > 0
+UNION ALL
+SELECT
+    k.market,
+    NULL AS order_id,
+    l.id AS booking_id,
+    l.buyer AS advertiser,
+    NULL AS number,
+    l.buyer AS client,
+    l.status,
+    'hours' AS unit,
+    l.hours AS demand,
+    timezone(k.timezone, l.starts_at)::date AS starts_on,
+    timezone(k.timezone, l.ends_at - interval '1 us')::date AS ends_on,
+    o.delivered,
+    l.projected,
+    CASE
+        WHEN l.status <> 'held' THEN round((l.projected / nullif(l.hours, 0))::numeric, 8)::float8
+    END AS projected_fill,
+    round(l.price, k.decimals) AS price,
+    fbsa.earned_of(l.price, o.delivered, l.hours, 1, k.decimals) AS earned,
+    NULL AS daily_need,
+    NULL AS priority,
+    FALSE AS pooled,
+    fbsa.earned_of(l.price, l.projected, l.hours, 1, k.decimals) AS projected_earned,
+    k.currency,
+    NULL AS cpm,
+    NULL AS hold_until,
+    b.code AS billboard
+FROM (
+    SELECT * FROM fbsa.recorded_days
+    ORDER BY market_id
+) AS k
+INNER JOIN fbsa.booking_line AS l ON k.market_id = l.market_id
+LEFT JOIN fbsa.billboard AS b ON l.billboard_id = b.id
+CROSS JOIN LATERAL fbsa.hours_before(l, k.timezone, k.today) AS o (delivered);
 
 -- The days before today of which there is no record.
 CREATE OR REPLACE FUNCTION fbsa.assumed_past(
