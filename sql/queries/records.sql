@@ -55,3 +55,35 @@ FROM fbsa.booking AS k
 INNER JOIN fbsa.billboard AS b ON k.billboard_id = b.id
 LEFT JOIN fbsa.advertiser AS a ON k.advertiser_id = a.id
 WHERE b.market_id = %(market_id)s;
+
+-- name: lines
+-- Those of the bookings, retired ones too. Times are microseconds since 1970.
+SELECT
+    l.id,
+    b.code AS billboard,
+    l.buyer,
+    (extract(EPOCH FROM l.starts_at) * 1000000)::bigint AS starts,
+    (extract(EPOCH FROM l.ends_at) * 1000000)::bigint AS ends,
+    l.price::float8 AS price
+FROM fbsa.booking_line AS l
+LEFT JOIN fbsa.billboard AS b ON l.billboard_id = b.id
+WHERE l.market_id = %(market_id)s
+ORDER BY l.id;
+
+-- name: new_lines
+-- So many ids.
+SELECT fbsa.new_line_id() AS id FROM generate_series(1, %(count)s::integer);
+
+-- name: take_back_lines
+-- See the function.
+SELECT fbsa.take_back_lines(%(market_id)s, %(ids)s::integer[]) AS done;
+
+-- name: unbilled
+-- The buyers whose bookings have a price, but count toward an order of their name.
+SELECT DISTINCT coalesce(a.name, k.client) AS buyer
+FROM fbsa.booking AS k
+INNER JOIN fbsa.billboard AS b ON k.billboard_id = b.id
+LEFT JOIN fbsa.advertiser AS a ON k.advertiser_id = a.id
+LEFT JOIN fbsa.booking_line AS l ON k.line_id = l.id
+WHERE b.market_id = %(market_id)s AND k.price > 0 AND coalesce(l.status, 'retired') = 'retired'
+ORDER BY buyer;

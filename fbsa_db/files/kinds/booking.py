@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, Self
 
 from fbsa_db.files.headings import has_word
+from fbsa_db.files.kinds.order import Order
 from fbsa_db.files.kinds.record import Record, column
 from fbsa_db.files.kinds.terms import (
     ADVERTISER,
@@ -25,6 +26,8 @@ from fbsa_db.files.roles import Role
 
 if TYPE_CHECKING:
     from fbsa_db.files.samples import Sample
+
+_BUDGET = Order.roles()["budget"]
 
 
 def _holds_creatives(sample: "Sample") -> float:
@@ -66,6 +69,11 @@ class Booking(Record):
     status: str = column(STATUS, "booked")
     spot_seconds: float | None = column(SPOT, None)
     creative: str | None = column(replace(FILES, holds=_holds_creatives), None)
+    # Of its whole row. Sheets with such a column have always loaded, so none is a question.
+    price: float | None = column(
+        replace(_BUDGET, is_strict=False, lookalike="warning", examples=("700", "120")), None
+    )
+    line_id: int | None = None  # The same for all the pieces of a row. See booking_lines.py.
 
     @property
     def key(self) -> str:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fbsa_db.arrays import Bools
 from fbsa_db.errors import near_matches
 from fbsa_db.files.findings import OpenDoubt
 from fbsa_db.files.formats.sources import Source
@@ -28,14 +29,17 @@ from fbsa_db.files.records.keyed import (
     read_fields,
     read_ids,
     records_of,
+    refuse_odd,
     unread_cells,
+    with_none,
     without_unsold,
 )
 from fbsa_db.files.records.leftovers import check_columns
 from fbsa_db.files.records.spots import ask_about_spot, check_spots, take_spot
 from fbsa_db.files.records.time_columns import map_times
+from fbsa_db.files.roles import column_flag
 from fbsa_db.files.values.media import files_in
-from fbsa_db.files.values.numbers import Numbers, is_blank, read_shares, reject_errors
+from fbsa_db.files.values.numbers import Numbers, is_blank, is_undecided, read_shares, reject_errors
 from fbsa_db.files.values.periods import TIME_ROLES, DayOrder, read_period, weekly_spans
 from fbsa_db.files.values.times import DAY, are_dates
 
@@ -52,10 +56,12 @@ def read_bookings(
     billboards: Collection[str],
     advertisers: Mapping[str, str],
     standing: Iterable[Booking],
-) -> None:
-    """With what is `standing` and earlier in the files, a screen's shares cannot exceed 100%.
+    outages_until: int | None = None,
+) -> list[list[str]]:
+    """Gives the keys of each row's pieces. `advertisers` has the order that each name means.
 
-    `advertisers` has the order that each name means.
+    With what is `standing` and earlier in the files, a screen's shares cannot exceed 100%. But a
+    block that is over by `outages_until` records that sold time did not play.
     """
     options = keyed.options
     mappers = [
@@ -85,7 +91,7 @@ def read_bookings(
                 chunk, mapper.columns.get("date") or mapper.columns["time"], billboards
             )
             chunk = without_unsold(mapper, chunk, "billboard")
-            reject_errors(chunk, mapper.columns.values())
+            reject_errors(chunk, [one for role, one in mapper.columns.items() if role != "price"])
             unread = unread_cells(mapper, chunk)
             for row, booking, hours, days in _read(chunk, mapper, options, zone, day_first):
                 name = booking.advertiser
@@ -107,12 +113,14 @@ def read_bookings(
         for key, piece in one.pieces.items():
             sold[piece.billboard].pop(key, None)
     alike: dict[str, list[Booking]] = defaultdict(list)  # Per screen, times, buyer and status.
-    for one in sorted(rows, key=lambda one: _is_cancelled(one.first)):
-        _add(one, sold[one.first.billboard], alike, keyed)
+    rows.sort(key=lambda one: _is_cancelled(one.first))
+    for one in rows:
+        _add(one, sold[one.first.billboard], alike, keyed, outages_until)
     clients = sorted({one.advertiser or "" for one in keyed.records.values()} - {"", *advertisers})
     if clients:
         hints = [f"{name!r}{_did_you_mean(name, advertisers)}" for name in clients[:10]]
         keyed.findings.note(f"Booked for {len(clients):,} with no order: {', '.join(hints)}.")
+    return [list(one.pieces) for one in rows if one.chunk.good[one.row]]
 
 
 class _Row(NamedTuple):
@@ -148,6 +156,10 @@ def _map(
         mapper.ask("end_time", dates)
     mapper.require("end_time")
     ask_about_spot(mapper)
+    if (tied := mapper.ties.get("price", []))[1:]:
+        mapper.release("price")
+        flags = " or ".join(column_flag("price", name) for name in tied)
+        mapper.notes.append(f"Warning: no price is read. Choose its column with {flags}.")
     return mapper
 
 
@@ -157,7 +169,7 @@ def _read(
     """Each good row with its booking, its hours and its days."""
     columns, numbers = mapper.columns, Numbers(mapper.table, options)
     check_spots(mapper, chunk)
-    fields = read_fields(Booking, mapper, chunk, numbers)
+    fields = read_fields(Booking, mapper, chunk, numbers, besides=["price"])
     timing = [is_blank(chunk, columns[role]) for role in TIME_ROLES if role in columns]
     is_unnamed = np.array([name is None for name in read_cells(mapper, chunk, "advertiser")], bool)
     if (is_vacant := chunk.good & np.all(timing, axis=0) & is_unnamed).any():
@@ -177,6 +189,8 @@ def _read(
     hours, days = read_cells(mapper, chunk, "hours"), read_cells(mapper, chunk, "days")
     note_blanks(mapper, chunk, "share", "no share, and so take the whole screen", "billboard")
     note_blanks(mapper, chunk, "status", "no status, and so count as booked", "billboard")
+    if "price" in columns:
+        fields["price"] = _prices(mapper, chunk, numbers, is_unnamed)
     is_long = chunk.good & ~written.date_only & (ends - starts > DAY) & ((ends - starts) % DAY > 0)
     if "date" in columns and "hours" not in columns and is_long.any():
         row = int(is_long.argmax())
@@ -188,6 +202,16 @@ def _read(
         )
     for row, booking in records_of(Booking, chunk, fields):
         yield row, booking, hours[row], days[row]
+
+
+def _prices(mapper: Mapper, chunk: Chunk, numbers: Numbers, is_unnamed: Bools) -> list[Any]:
+    column, is_sold = mapper.columns["price"], chunk.good & ~is_unnamed
+    prices = numbers.parse(chunk, column)
+    is_price = (prices >= 0) & (prices <= 1e18)
+    is_odd = is_sold & ~is_price & ~is_undecided(chunk, column)
+    refuse_odd(mapper, chunk, "price", is_odd, "not an amount such as 1200 or €1,200")
+    note_blanks(mapper, chunk.only(is_sold), "price", "no price, and so earn nothing", "billboard")
+    return with_none(np.where(is_sold & is_price, prices, np.nan))
 
 
 def _within(booking: Booking, hours: Any, days: Any, zone: str) -> dict[str, Booking]:
@@ -207,6 +231,7 @@ def _add(
     sold: dict[str, Booking],
     alike: dict[str, list[Booking]],
     keyed: KeyedRecords[ListOptions, Booking],
+    outages_until: int | None,
 ) -> None:
     if _is_cancelled(row.first):  # A line that stands goes before one that it replaced.
         for key, piece in row.pieces.items():
@@ -218,11 +243,11 @@ def _add(
     if earlier and earlier[0].spot_seconds != line.spot_seconds:
         row.chunk.reject_row(row.row, row.column, _OTHER_LENGTH)
         return
-    is_repeat = any(one.share == line.share for one in earlier)
+    is_repeat = any((one.share, one.price) == (line.share, line.price) for one in earlier)
     if earlier and all(one.creative != line.creative for one in earlier):
         _heed_other_creative(row, earlier[0], keyed.options)
     earlier.append(line)
-    cells = row.unread | {"creative": line.creative}
+    cells = row.unread | {"creative": line.creative, "price": line.price}
     if line.share < 1 and keyed.adds_to(terms, row.chunk, row.row, cells):
         for key, piece in row.pieces.items():
             row.pieces[key] = _added(keyed.records[key], piece) if key in keyed.records else piece
@@ -239,7 +264,12 @@ def _add(
         for key, one in sold.items()
         if one.starts < last and first < one.ends and not _is_cancelled(one)
     }
-    if near and _is_oversold((near | row.pieces).values()):
+    claims = [
+        one
+        for one in (near | row.pieces).values()
+        if one.advertiser or outages_until is None or one.ends > outages_until
+    ]
+    if near and _is_oversold(claims):
         row.chunk.reject_row(row.row, row.column, "this time is already sold or blocked")
         return
     sold |= row.pieces
@@ -262,7 +292,7 @@ def _heed_other_creative(row: _Row, earlier: Booking, options: ListOptions) -> N
 
 
 def _added(one: Booking, other: Booking) -> Booking:
-    """With both shares. Each file is listed about as often as keeps its part of the plays."""
+    """With both shares and prices. Each file is listed so as to keep its part of the plays."""
     creative = one.creative or other.creative
     files, others = files_in(one.creative), files_in(other.creative)
     if files and others and files != others:
@@ -270,7 +300,9 @@ def _added(one: Booking, other: Booking) -> Booking:
         part = (ratio / (1 + ratio)).limit_denominator(12)
         times = max(part.numerator, 1), max(part.denominator - part.numerator, 1)
         creative = "; ".join(files * times[0] + others * times[1])
-    return replace(other, share=min(round(one.share + other.share, 12), 1), creative=creative)
+    share = min(round(one.share + other.share, 12), 1)
+    price = round((one.price or 0) + (other.price or 0), 6) or other.price
+    return replace(other, share=share, creative=creative, price=price)
 
 
 def _joined(one: Booking, other: Booking) -> Booking:

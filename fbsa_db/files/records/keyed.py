@@ -38,6 +38,8 @@ class KeyedRecords(Generic[_Options, _Row]):
     unnamed: set[str] = field(default_factory=set)
     # The stored keys that --replace leaves, though no row has them.
     spared: set[str] = field(default_factory=set)
+    # The stored keys that go even without --replace, since a row has taken their place.
+    superseded: set[str] = field(default_factory=set)
     # Per key: what its rows had in the columns that are not read.
     unread: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
 

@@ -156,9 +156,15 @@ def _undo_records(connection: Connection, load: Any, sellers: str | None) -> lis
             codes = select(Billboard.code).filter_by(market_id=load.market_id)
             if used := added.intersection(connection.scalars(codes.where(Billboard.id.in_(ids)))):
                 raise InputError(f"The billboard {min(used)!r} has {kind}. Undo their load first.")
+    lines = set()
+    if load.kind == "bookings":
+        pieces = stored_records(connection, load.market_id, Booking)
+        lines = {pieces[key].line_id for key in added & pieces.keys()} - {None}
     delete_records(connection, load.market_id, load.kind, added)
     restored = {key: one for key, one in earlier.items() if one}
     write_records(connection, load.market_id, load.kind, restored)
+    if lines:
+        run(connection, "records.take_back_lines", market_id=load.market_id, ids=list(lines))
     return notes
 
 

@@ -17,10 +17,7 @@ from fbsa_db.db.measuring import measure_reach
 from fbsa_db.db.packed import moment
 from fbsa_db.db.records import (
     Orders,
-    billboard_codes,
     delete_records,
-    former_names,
-    order_ids,
     stored_records,
     write_records,
 )
@@ -35,13 +32,13 @@ from fbsa_db.files.kinds.zone import Zone
 from fbsa_db.files.options import AdvertiserOptions, BillboardOptions, ListOptions
 from fbsa_db.files.records.billboard_sizes import default_size
 from fbsa_db.files.records.billboards import read_billboards
-from fbsa_db.files.records.bookings import read_bookings
 from fbsa_db.files.records.keyed import KeyedRecords
 from fbsa_db.files.records.order_names import OrderRow
 from fbsa_db.files.records.zones import read_zones
 from fbsa_db.files.values.contact_details import contact_kind
 from fbsa_db.keywords import AdvertiserKeywords, BillboardKeywords, ListKeywords
 from fbsa_db.progress import Progress, silent
+from fbsa_db.services.load.bookings import bookings_after, warn_of_unbilled_prices
 from fbsa_db.services.load.common import Loading, LoadResult, run_load
 from fbsa_db.services.load.identities import as_stored
 from fbsa_db.services.load.orders import orders_after
@@ -137,7 +134,9 @@ def load_bookings(
         progress: Is told each step as it begins.
         **options: The command's flags. `keywords.ListKeywords` says what each is.
     """
-    return _load("bookings", paths, market, checked(ListOptions, **options), progress, _bookings)
+    return _load(
+        "bookings", paths, market, checked(ListOptions, **options), progress, bookings_after
+    )
 
 
 def _load(
@@ -160,6 +159,7 @@ def _write(read: _Reader, loading: Loading[Any], progress: Progress) -> LoadResu
     changed = {key: record for key, record in wanted.items() if record != stored.get(key)}
     staying = wanted.keys() | keyed.spared
     unlisted = [key for key in stored if key not in staying] if options.replace else []
+    unlisted += sorted(keyed.superseded)
     progress(f"Writing {kind}")
     write_records(connection, market_id, kind, changed)
     if issubclass(MODELS[kind], Retirable):
@@ -188,6 +188,8 @@ def _write(read: _Reader, loading: Loading[Any], progress: Progress) -> LoadResu
                 f"{problem} Runs are refused until it is loaded, if the order is part of them. A"
                 " roll leaves the order out."
             )
+    if kind in BOOK_KINDS:
+        warn_of_unbilled_prices(loading)
     if kind in BOOK_KINDS and not options.is_trial:
         _say_if_it_fits(loading, progress)
 
@@ -261,23 +263,6 @@ def _zones(
     return keyed.records
 
 
-def _bookings(
-    loading: Loading[Any], keyed: KeyedRecords[ListOptions, Booking], stored: dict[str, Booking]
-) -> dict[str, Booking]:
-    billboards = billboard_codes(loading.connection, loading.market.id)
-    ids = order_ids(loading.connection, loading.market.id)
-    former = former_names(loading.connection, loading.market.name, ids)
-    # A buyer that booked before there was an order of its name is still itself.
-    buyers = {one.advertiser for one in stored.values()}
-    advertisers = {was: name for was, name in former.items() if was not in buyers}
-    advertisers |= {name: name for name in ids}
-    standing = [] if keyed.options.replace else list(stored.values())
-    read_bookings(loading.sources, keyed, billboards, advertisers, standing)
-    if ends := [end for one in keyed.records.values() for end in (one.starts, one.ends)]:
-        loading.compare_clocks(moment(min(ends)), moment(max(ends)))
-    return {key: one.with_ad_of(stored.get(key)) for key, one in keyed.records.items()}
-
-
 def _check_sizes(loading: Loading[Any], records: _Billboards) -> None:
     found = one(loading.connection, "markets.unsized", market_id=loading.market.id)
     if found.billboards:
@@ -314,7 +299,8 @@ def _warn_of_contact_details(loading: Loading[Any], records: _Billboards) -> Non
 
 def _shown(kind: str, key: str, record: Record) -> dict[str, Any]:
     if isinstance(record, Booking):
-        return record.as_json() | {"starts": moment(record.starts), "ends": moment(record.ends)}
+        times = {"starts": moment(record.starts), "ends": moment(record.ends)}
+        return {name: one for name, one in record.as_json().items() if name != "line_id"} | times
     hidden = ["retired", "position", "by_sellers", "area", "size_is_m2"]
     hidden += ["attributes"] * (kind == "billboards")
     shown = {name: value for name, value in record.as_json().items() if name not in hidden}

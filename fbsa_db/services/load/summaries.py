@@ -58,7 +58,9 @@ def _bookings(rows: list[Booking]) -> str:
     live = [row for row in rows if row.status != "cancelled"]
     hours = sum((row.ends - row.starts) * row.share for row in live) / SECOND / 3600
     screens = len({row.billboard for row in live})
-    return f"{hours:,.1f} hours of screen time on {so_many(screens, 'billboard')}"
+    total = sum({row.line_id: row.price or 0 for row in live}.values())
+    prices = f"; prices of {total:,.0f} in all" * bool(total)
+    return f"{hours:,.1f} hours of screen time on {so_many(screens, 'billboard')}{prices}"
 
 
 def _span(rows: list[Any], name: str, text: str) -> str | None:
