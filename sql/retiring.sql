@@ -8,6 +8,9 @@ RETURN EXISTS (
     WHERE
         d.order_id = (of_order).id AND m.id = (of_order).market_id AND d.plays > 0
         AND (NOT d.is_planned OR d.day <= fbsa.today_in(m.timezone))
+) OR EXISTS (
+    SELECT FROM fbsa.bill_line AS b, fbsa.market AS m
+    WHERE b.order_id = (of_order).id AND m.id = (of_order).market_id
 );
 
 CREATE OR REPLACE FUNCTION fbsa.retire_order() RETURNS trigger

@@ -2,6 +2,7 @@
 -- `view.column` overrides that where a view needs more.
 -- needs: report/inputs.sql report/pacing.sql report/current.sql report/studies.sql
 -- needs: report/maps.sql report/differences.sql report/ledger.sql report/availability.sql
+-- needs: report/billing.sql
 
 DO $$
 DECLARE
@@ -24,6 +25,7 @@ DECLARE
         "billboard_count": "The counts that are loaded, a row for each billboard and time.",
         "billboard_map": "Map layer of the billboards on sale now.",
         "billboard_result": "Sales per billboard in a run.",
+        "billing": "What each order and booking is billed in each month, up to today''s.",
         "creative": "The files that orders and bookings name, of retired orders too.",
         "dark_screen":
             "Days on which a screen that was to play an order was silent while others reported.",
@@ -67,6 +69,8 @@ DECLARE
         "advertiser.zones": "The only zones and circles that it wants; null for anywhere.",
         "advertisers": "Number of advertisers.",
         "alpha": "Total demand as a part of the supply.",
+        "amount": "earned less billed_before: what this month bills. Below 0 it is a credit.",
+        "assumed_days": "Its days in the month that have neither logs nor a plan.",
         "attainable": "Advertisers whose demand could be met at all: with every slot.",
         "attempts": "How often a worker has taken the run up.",
         "attribute": "The attribute''s name.",
@@ -80,7 +84,8 @@ DECLARE
         "beta": "Mean demand of one advertiser as a part of the supply.",
         "billboard": "The owner''s id for the billboard.",
         "billboards": "Number of billboards on sale.",
-        "booking_id": "Null in the row of an order.",
+        "billed_before": "The amounts of its earlier months.",
+        "booking_id": "A booking''s lasting id. Null in the row of an order.",
         "budget": "What the advertiser pays if its demand is met.",
         "category": "The advertiser''s category, which billboards can ban.",
         "category_clashes":
@@ -89,6 +94,9 @@ DECLARE
         "changed_at": "When it was made, by the real clock.",
         "changed_by": "The role that made it.",
         "client": "Whose order it is.",
+        "closed": "Whether the month is closed, and so cannot change.",
+        "closed_at": "When the month was closed.",
+        "closed_by": "The role that closed the month.",
         "contending": "If it is short in a plan: who holds most of the time that is open to it.",
         "cost_per_hour": "Price of one hour of screen time.",
         "count": "What an audience member is: people or visits.",
@@ -140,6 +148,8 @@ DECLARE
         "geometry": "The billboard''s point, in WGS 84.",
         "history_days": "Each run uses this many days before its firing; null for all history.",
         "hold_until": "Last local day on which a hold counts.",
+        "held_payment": "What a hold would pay. Null for other orders, and in older runs.",
+        "held_revenue": "What its holds would pay. Null in an older run, whose revenue has them.",
         "hidden_attributes": "The billboard attributes that readers do not see.",
         "holidays":
             "Whose public holidays apply, as in VN or DE-BY; null for the time zone''s country.",
@@ -155,6 +165,7 @@ DECLARE
         "kind": "billboards, trajectories, advertisers, zones or bookings.",
         "label": "The name that the run was given.",
         "lambda": "Step by which round-robin lowers its thresholds.",
+        "last_closed_month": "The first day of the last month whose bill is closed.",
         "last_outcome": "Whether its latest run was published, and why not; or why it failed.",
         "last_run_id": "The run that it queued last.",
         "last_status": "The status of its latest run.",
@@ -164,6 +175,7 @@ DECLARE
         "leftover": "What became of slots that nobody needed: share or unsold.",
         "load_id": "The load.",
         "loaded_at": "When it was loaded.",
+        "logged_days": "Its days in the month that rest on play logs.",
         "logged_plays": "Plays in the logs; null if no log of that day has arrived.",
         "longitude": "WGS 84 degrees east.",
         "loop_seconds": "Length of the loop; null for none.",
@@ -180,6 +192,7 @@ DECLARE
         "min_fairness": "The lowest fairness of any advertiser.",
         "min_fill": "The lowest fill of any advertiser.",
         "mms_upper_bound": "Proven upper bound on the advertiser''s maximin share. Never sum it.",
+        "month": "The month''s first day.",
         "near": "Only movement within this many metres of a billboard was kept.",
         "newly_reached": "For an order for reach: the people whom it met for the first time.",
         "next_at": "When it fires next; null while paused.",
@@ -194,11 +207,12 @@ DECLARE
         "panel_ratio": "Its audience divided by what movement alone gives; null without both.",
         "passes": "How many passed; null if the file gave impressions.",
         "paused": "Whether it is paused.",
-        "payment": "What the advertiser pays.",
+        "payment": "What the advertiser pays. A hold pays nothing.",
         "people": "Number of trajectories, not weighted.",
         "plan": "A method, or a yardstick: rotation, random-deal or daily-deal (means of 20).",
         "plan_ends_at": "End of the plan''s dates, not included.",
         "plan_starts_at": "Start of the plan''s dates.",
+        "planned_days": "Its days in the month that have no logs, and count as they were planned.",
         "planned_plays": "Plays in the plan.",
         "planned_to_date": "What the plan gave it on the days that have logs.",
         "plays": "Times that its spot plays. Only in a plan.",
@@ -315,8 +329,18 @@ DECLARE
             "What one position of the loop got; null if the file gave passes.",
         "billboard_count.starts_local": "The start on the market''s clock; null in a typical week.",
         "billboard_count.weekday": "1 for Monday to 7 for Sunday.",
+        "billing.billboard": "A booking''s screen.",
+        "billing.delivered": "What this month adds to delivered_to_date, late logs included.",
+        "billing.delivered_to_date": "By the end of the month, in its unit.",
+        "billing.demand": "For its whole life, in its unit. A booking''s is in hours of a screen.",
+        "billing.earned": "By the end of the month, or before today.",
+        "billing.ends_on": "Its last local day.",
+        "billing.starts_on": "Its first local day, if it names one.",
+        "billing.status": "booked, held, cancelled or retired; in a closed month, at the close.",
+        "billing.unit": "reach, impressions, plays or share; hours for a booking.",
         "experiment.influence": "Total over the advertisers; one member can count for several.",
         "experiment.satisfied": "Number of advertisers whose demand is met.",
+        "ledger.billboard": "A booking''s screen.",
         "ledger.delivered":
             "Before today, in its unit. A share is a part of all the time of its life.",
         "ledger.demand": "For its whole life, in its unit.",
@@ -327,6 +351,7 @@ DECLARE
             "projected / demand. Null for a hold, and for an order with no end.",
         "ledger.starts_on": "Its first local day, if it names one.",
         "ledger.status": "booked, held or cancelled; retired if it was taken out of the book.",
+        "ledger.unit": "reach, impressions, plays or share; for a booking, hours of a screen.",
         "market.today": "The date on its clock, or that of a rehearsal.",
         "order_day.day": "The local day.",
         "order_day.impressions": "On the scale of the promise.",

@@ -1,5 +1,5 @@
 -- What is loaded now. No view here or elsewhere in fbsa_report shows a trajectory or a visit.
--- needs: changes.sql markets.sql money.sql orders.sql readers.sql targeting.sql
+-- needs: changes.sql closing.sql markets.sql money.sql orders.sql readers.sql targeting.sql
 
 CREATE OR REPLACE VIEW fbsa_report.version AS
 SELECT
@@ -39,7 +39,8 @@ SELECT
     m.holidays,
     fbsa.today_in(m.timezone) AS today,
     m.currency,
-    m.tolerance
+    m.tolerance,
+    fbsa.last_closed(m.id) AS last_closed_month
 FROM fbsa.market AS m
 LEFT JOIN fbsa.visit_summary AS s
     ON
