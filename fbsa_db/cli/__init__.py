@@ -14,7 +14,18 @@ from typing import Any, NoReturn
 
 import typer
 
-from fbsa_db.cli import database, jobs, load, orders, playing, publishing, runs, selling, studies
+from fbsa_db.cli import (
+    bills,
+    database,
+    jobs,
+    load,
+    orders,
+    playing,
+    publishing,
+    runs,
+    selling,
+    studies,
+)
 from fbsa_db.cli.groups import Group
 from fbsa_db.cli.terminal import printable
 from fbsa_db.errors import FbsaError, InputError
@@ -27,6 +38,7 @@ _JOBS: dict[str, dict[str, Any]] = {
         "avails": selling.avails,
         "order": orders.app,
         "report": publishing.report,
+        "bill": bills.bill,
     },
     "Put on air": {
         "roll": playing.roll,

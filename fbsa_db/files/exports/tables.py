@@ -9,6 +9,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
+from fbsa_db.files.exports.sheets import FORMULA
+
 
 def _with_iso_times(table: pa.Table) -> pa.Table:
     for place, field in enumerate(table.schema):
@@ -26,8 +28,7 @@ def _write_csv(file: BinaryIO, schema: pa.Schema, tables: Iterator[pa.Table]) ->
     file.write(",".join(schema.names).encode() + b"\n")
     for table in map(_with_iso_times, tables):
         for name in (field.name for field in schema if pa.types.is_string(field.type)):
-            # The apostrophe keeps a spreadsheet from running a name as a formula.
-            inert = pc.replace_substring_regex(table[name], r"^(\s*[=+\-@]|[\t\r\n])", r"'\1")
+            inert = pc.replace_substring_regex(table[name], FORMULA, r"'\1")
             table = table.set_column(schema.names.index(name), name, inert)
         pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
 

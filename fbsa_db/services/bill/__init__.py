@@ -1,0 +1,1 @@
+"""Bills a month, and closes it."""
