@@ -40,9 +40,12 @@ class Account:
     def played(self, day):
         return [one for one in self.aired[day] if one.screen not in self.dark[day]]
 
+    def off(self, day):
+        return self.blocked[day] | (self.dark[day] if day in self.logged else set())
+
     def known(self, day):
         """What the ledger should have, by what it has been told."""
-        off = self.blocked[day] | (self.dark[day] if day in self.logged else set())
+        off = self.off(day)
         return [one for one in self.aired[day] if one.screen not in off]
 
     def days(self):

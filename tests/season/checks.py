@@ -19,7 +19,7 @@ LOOPS = """
         count(DISTINCT run_id)
     FROM fbsa_report.publication JOIN fbsa_report.playlist USING (run_id)
     WHERE withdrawn_at IS NULL AND plan_starts_at <= starts_at AND starts_at < plan_ends_at
-        AND starts_local >= %s
+        AND starts_local >= %s AND billboard <> 'Tower'
     GROUP BY 1, 2, 3
 """
 
@@ -45,14 +45,16 @@ def the_ledger_is_the_account(season, may_change):
 
 
 def each_order_has_earned_its_part(season):
-    rows = season.sql("SELECT order_id, delivered, earned::float8 FROM fbsa_report.ledger")
+    rows = season.sql(
+        "SELECT order_id, delivered, earned::float8 FROM fbsa_report.ledger WHERE order_id > 0"
+    )
     assert {row[0] for row in rows} == season.orders.keys()
     for order_id, delivered, earned in rows:
         order = season.orders[order_id]
         if order.unit in ("plays", "impressions"):
             had = season.account.had(order, season.today)
             assert delivered == pytest.approx(had, rel=1e-5, abs=1e-6), order
-        assert earned == pytest.approx(order.budget * min(1, delivered / order.demand), abs=0.01)
+        assert earned == pytest.approx(season._earned(order, delivered, season.today), abs=0.01)
 
 
 def every_day_has_one_whole_plan(season, first_day, last_day):
@@ -112,7 +114,7 @@ def nobody_is_short_while_time_is_unsold(season, loops):
 def every_accepted_order_ends_met(season):
     rows = season.sql(
         "SELECT order_id, delivered FROM fbsa_report.ledger"
-        " WHERE status = 'booked' AND ends_on < %s",
+        " WHERE status = 'booked' AND ends_on < %s AND order_id > 0",
         season.today,
     )
     for order_id, delivered in rows:

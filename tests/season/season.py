@@ -14,9 +14,10 @@ from fbsa_db.services.operate.schedules import add_schedule
 from fbsa_db.services.operate.worker import Worker
 from tests.season import checks
 from tests.season.account import Account
+from tests.season.bookkeeper import Bookkeeper
 from tests.season.screens import hours_played
 from tests.season.seller import Seller
-from tests.season.town import SCREENS, load_town
+from tests.season.town import SCREENS, TOWER, load_town
 from tests.support import wait_for
 
 # Each is some days before the clocks change.
@@ -26,7 +27,7 @@ NO_ROLL = 5  # That night the worker is down.
 NEVER = date.max
 
 
-class Season(Seller):
+class Season(Seller, Bookkeeper):
     """Odd seeds have outages. Every third has no reach, and only ads of one position.
 
     Call `play` on an empty database.
@@ -39,12 +40,14 @@ class Season(Seller):
         self.account, self.orders, self.ids, self.steps = Account(), {}, {}, []
         self.logs, self.past, self.loops, self.planned_to = {}, {}, {}, None
         self.is_quiet, self.moves, self.played = False, [], None
+        self.money_rng, self.bookings, self.closed = random.Random(-1 - seed), {}, {}
+        self.tolerance = 0.9 if seed % 4 == 3 else 1
 
     def play(self):
         try:
             with psycopg.connect(database_url(), autocommit=True) as self.connection:
                 self._set_day(self.today)
-                load_town(self.today)
+                load_town(self.today, self.tolerance)
                 add_schedule(
                     "nightly", "0 22 * * *", "default", kind="roll", days=WINDOW, publish_at_fill=0
                 )
@@ -68,6 +71,12 @@ class Season(Seller):
             # What is sold for tomorrow needs tonight's roll.
             if number not in (0, NO_ROLL) and self.rng.random() < chance:
                 self._step(step)
+        if number == 2 or (number not in (0, NO_ROLL) and self.money_rng.random() < 0.12):
+            self._step(self._book)
+        if self.money_rng.random() < 0.1:
+            self._step(self._credit)
+        if self.today.day in (2, 9) and number > self.today.day:
+            self._step(self._close)
         if self.has_outages and self.account.aired and self.rng.random() < 0.05:
             self._step(self._block)
         for day in self.logs.pop(self.today, []):
@@ -75,6 +84,7 @@ class Season(Seller):
         if number != NO_ROLL:
             self._step(self._killed_roll if number == 9 else self._roll, has_rolled=True)
         self._air()
+        self._air_bookings()
         self._set_day(self.today + timedelta(1))
 
     def _end(self):
@@ -93,6 +103,7 @@ class Season(Seller):
         may_change = act() or NEVER
         self.past = checks.the_ledger_is_the_account(self, may_change)
         checks.each_order_has_earned_its_part(self)
+        self._check_money()
         if has_rolled:
             self.planned_to = self.today + timedelta(WINDOW)
             loops = checks.every_day_has_one_whole_plan(
@@ -154,10 +165,11 @@ class Season(Seller):
             return self._say("nothing to block", is_quiet=True)
         day = self.rng.choice(days)
         self._say(f"block {day}")
+        screens = [*SCREENS, TOWER]
         fbsa_db.load_bookings(
-            [{"billboard": one, "start": str(day), "end": str(day)} for one in SCREENS]
+            [{"billboard": one, "start": str(day), "end": str(day)} for one in screens]
         )
-        self.account.blocked[day], self.account.dark[day] = set(SCREENS), set(SCREENS)
+        self.account.blocked[day], self.account.dark[day] = set(screens), set(screens)
         return day
 
     # The screens
@@ -173,6 +185,8 @@ class Season(Seller):
         if is_new:
             if self.has_outages and self.rng.random() < 0.25:
                 self.account.dark[self.today] = {self.rng.choice(["Piazza", "Station"])}
+            if self.has_outages and self.money_rng.random() < 0.15:
+                self.account.dark[self.today].add(TOWER)
             delay = 7 if len(self.account.aired) == 3 else self.rng.choice([1, 1, 1, 2, 3])
             for more in range(self.rng.choice([1, 1, 2])):
                 self.logs.setdefault(self.today + timedelta(delay + more), []).append(self.today)
@@ -184,6 +198,7 @@ class Season(Seller):
             for name, one in SCREENS.items()
             if one.sends_logs and name not in account.dark[day]
         ]
+        screens += [TOWER] * (TOWER not in account.dark[day])
         self._say(
             f"logs of {day} from {screens}", is_quiet=day in account.logged or not account.dark[day]
         )
@@ -195,6 +210,7 @@ class Season(Seller):
             for file, plays in one.files.items()
             if one.screen in screens
         ]
+        rows += self._tower_logs(day) if TOWER in screens else []
         # Filler shows that a screen was on to the end of its day.
         rows += [
             {"screen": screen, "creative": "filler.jpg", "time": moment.isoformat(), "plays": 1}

@@ -39,6 +39,7 @@ SCREENS = {
     "Market": Screen(120, range(24), 1),
     "Bridge": Screen(60, range(24), 1, sends_logs=False),
 }
+TOWER = "Tower"  # One more, which is sold only by bookings.
 
 
 @dataclass
@@ -100,7 +101,7 @@ class Order:
         }
 
 
-def load_town(first_day):
+def load_town(first_day, tolerance):
     places = {name: {"lat": 41.89 + at / 100, "lon": 12.49} for at, name in enumerate(SCREENS)}
     fbsa_db.load_billboards(
         [
@@ -108,10 +109,11 @@ def load_town(first_day):
             | {"id": name, "loop": one.loop, "sends_logs": "yes" if one.sends_logs else "no"}
             | {"opening_hours": f"{one.hours.start:02}:00-{one.hours.stop:02}:00"}
             for name, one in SCREENS.items()
-        ],
+        ]
+        + [{"id": TOWER, "lat": 41.8, "lon": 12.49, "loop": 60}],
         timezone=ZONE,
     )
-    fbsa_db.set_market(spot=SPOT, dwell=DWELL, holidays="none")
+    fbsa_db.set_market(spot=SPOT, dwell=DWELL, holidays="none", currency="EUR", tolerance=tolerance)
     fbsa_db.load_trajectories(
         [
             places[name]
