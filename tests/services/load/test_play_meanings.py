@@ -220,7 +220,8 @@ def test_a_published_plan_remembers_the_creative_of_a_booking(owners, csv_file, 
     sql("UPDATE fbsa.run SET ad_seconds = '{NULL,NULL}', ad_creatives = '{NULL,old.mp4;b.mp4}'")
     sql(
         """UPDATE fbsa.plan_day SET ads = ARRAY(
-            SELECT 1 + (holder = h.position)::integer FROM unnest(holders) AS holder)
+            SELECT CASE WHEN holder < 0 THEN -1 ELSE 1 + (holder = h.position)::integer END
+            FROM unnest(holders) AS holder)
         FROM fbsa.run_advertiser AS h WHERE h.name = 'Walk-in'"""
     )
     assert owners("http://cdn.example/old.mp4", "b.mp4") == ["Walk-in"] * 2
