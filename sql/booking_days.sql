@@ -5,27 +5,28 @@
 CREATE OR REPLACE FUNCTION fbsa.open_seconds(
     during tstzmultirange, week_seconds int4multirange, zone text
 ) RETURNS float8
-LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN (
-    SELECT
-        coalesce(sum(CASE
-            WHEN hours IS NULL THEN edge.sign * since.seconds
-            ELSE edge.sign * (
-                floor(since.seconds / 604800) * (upper(hours) - lower(hours))
-                + least(greatest(since.seconds % 604800, lower(hours)), upper(hours))
-            )
-        END), 0)
-    FROM unnest(during) AS piece
-    CROSS JOIN LATERAL (VALUES (-1, lower(piece)), (1, upper(piece))) AS edge (sign, moment)
-    LEFT JOIN LATERAL unnest(week_seconds) AS hours ON TRUE
-    CROSS JOIN LATERAL (
-        SELECT
-            extract(
-                EPOCH FROM timezone(CASE WHEN hours IS NULL THEN 'UTC' ELSE zone END, edge.moment)
-                - timestamp '1899-12-25' -- A Monday.
-            ) AS seconds
-    ) AS since
-);
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
+DECLARE
+    monday CONSTANT timestamp := '1899-12-25';
+BEGIN
+    IF week_seconds IS NULL THEN
+        RETURN (
+            SELECT coalesce(sum(date_part('epoch', upper(piece) - lower(piece))), 0)
+            FROM unnest(during) AS piece
+        );
+    END IF;
+    RETURN (
+        SELECT coalesce(sum(edge.sign * (
+            floor(seconds / 604800) * (upper(hours) - lower(hours))
+            + least(greatest(seconds % 604800, lower(hours)), upper(hours))
+        )), 0)
+        FROM unnest(during) AS piece
+        CROSS JOIN LATERAL (VALUES (-1, lower(piece)), (1, upper(piece))) AS edge (sign, moment)
+        CROSS JOIN extract(EPOCH FROM timezone(zone, edge.moment) - monday) AS seconds
+        CROSS JOIN unnest(week_seconds) AS hours
+    );
+END
+$$;
 
 CREATE OR REPLACE FUNCTION fbsa.time_of_days(days daterange, zone text) RETURNS tstzmultirange
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
@@ -34,16 +35,17 @@ RETURN multirange(tstzrange(fbsa.midnight(zone, lower(days)), fbsa.midnight(zone
 -- The local days that some time meets.
 CREATE OR REPLACE FUNCTION fbsa.days_of_time(during tstzmultirange, zone text)
 RETURNS datemultirange
-LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN coalesce((
-    SELECT
-        range_agg(daterange(
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
+BEGIN
+    RETURN coalesce((
+        SELECT range_agg(daterange(
             timezone(zone, lower(piece))::date,
-            timezone(zone, upper(piece) - interval '1 us')::date,
-            '[]'
+            timezone(zone, upper(piece) - interval '1 us')::date, '[]'
         ))
-    FROM unnest(during) AS piece
-), '{}');
+        FROM unnest(during) AS piece
+    ), '{}');
+END
+$$;
 
 -- The hours that lines lose in a part of a day, which `is_logged` or is not. Plans and logs know a
 -- buyer and not its lines, so those of one screen share their losses.

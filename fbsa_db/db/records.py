@@ -154,7 +154,8 @@ def _write_bookings(connection: Connection, market_id: int, records: dict[str, B
         if one.billboard in billboards
     ]
     if rows:
-        connection.execute(insert(orders.Booking), rows)
+        # With RETURNING, rows go by the thousand, and each statement's triggers run once for them.
+        connection.execute(insert(orders.Booking).returning(orders.Booking.id), rows)
 
 
 def _upsert(connection: Connection, key: Any, market_id: int, rows: list[_Row]) -> dict[str, int]:
