@@ -4,15 +4,13 @@ import difflib
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fbsa_db.arrays import Bools
 from fbsa_db.errors import near_matches
-from fbsa_db.files.findings import OpenDoubt
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import Chunk, Table
 from fbsa_db.files.kinds.booking import Booking
@@ -20,9 +18,9 @@ from fbsa_db.files.kinds.terms import knowing
 from fbsa_db.files.matching import Mapper
 from fbsa_db.files.opening import open_table
 from fbsa_db.files.options import ListOptions
+from fbsa_db.files.records.booking_rows import BookingRow, add_row, is_cancelled
 from fbsa_db.files.records.furniture import without_furniture
 from fbsa_db.files.records.keyed import (
-    LISTED_TWICE,
     KeyedRecords,
     note_blanks,
     read_cells,
@@ -38,16 +36,11 @@ from fbsa_db.files.records.leftovers import check_columns
 from fbsa_db.files.records.spots import ask_about_spot, check_spots, take_spot
 from fbsa_db.files.records.time_columns import map_times
 from fbsa_db.files.roles import column_flag
-from fbsa_db.files.values.media import files_in
 from fbsa_db.files.values.numbers import Numbers, is_blank, is_undecided, read_shares, reject_errors
 from fbsa_db.files.values.periods import TIME_ROLES, DayOrder, read_period, weekly_spans
 from fbsa_db.files.values.times import DAY, are_dates
 
 _NOBODY = ("blocked", "block", "none", "-")
-_OTHER_LENGTH = (
-    "an earlier line has this screen, time and buyer with another length of ad; give them one"
-    " length, or this one another buyer's name"
-)
 
 
 def read_bookings(
@@ -79,7 +72,7 @@ def read_bookings(
     for booking in standing:
         sold[booking.billboard][booking.key] = booking
     day_first = DayOrder(options, lambda: ((one.table, one.columns) for one in mappers))
-    rows: list[_Row] = []
+    rows: list[BookingRow] = []
     orders = {called.casefold(): name for called, name in advertisers.items()}
     for mapper in mappers:
         check_columns(mapper, keyed.findings)
@@ -106,33 +99,21 @@ def read_bookings(
                 elif not pieces:
                     chunk.reject_row(row, mapper.columns["time"], "its hours and days never occur")
                 else:
-                    rows.append(_Row(chunk, row, mapper.columns["time"], pieces, unread[row]))
+                    rows.append(BookingRow(chunk, row, mapper.columns["time"], pieces, unread[row]))
 
     # What a file changes or cancels makes room for its other rows, wherever it stands.
     for one in rows:
         for key, piece in one.pieces.items():
             sold[piece.billboard].pop(key, None)
     alike: dict[str, list[Booking]] = defaultdict(list)  # Per screen, times, buyer and status.
-    rows.sort(key=lambda one: _is_cancelled(one.first))
+    rows.sort(key=lambda one: is_cancelled(one.first))
     for one in rows:
-        _add(one, sold[one.first.billboard], alike, keyed, outages_until)
+        add_row(one, sold[one.first.billboard], alike, keyed, outages_until)
     clients = sorted({one.advertiser or "" for one in keyed.records.values()} - {"", *advertisers})
     if clients:
         hints = [f"{name!r}{_did_you_mean(name, advertisers)}" for name in clients[:10]]
         keyed.findings.note(f"Booked for {len(clients):,} with no order: {', '.join(hints)}.")
     return [list(one.pieces) for one in rows if one.chunk.good[one.row]]
-
-
-class _Row(NamedTuple):
-    chunk: Chunk
-    row: int
-    column: str
-    pieces: dict[str, Booking]  # A booking for each unbroken stretch, by its key.
-    unread: dict[str, Any]
-
-    @property
-    def first(self) -> Booking:
-        return next(iter(self.pieces.values()))
 
 
 def _map(
@@ -220,113 +201,6 @@ def _within(booking: Booking, hours: Any, days: Any, zone: str) -> dict[str, Boo
     spans = weekly_spans(booking.starts, booking.ends, hours or [], days or [], zone)
     pieces = (replace(booking, starts=start, ends=end) for start, end in spans)
     return {piece.key: piece for piece in pieces}
-
-
-def _is_cancelled(booking: Booking) -> bool:
-    return booking.status == "cancelled"
-
-
-def _add(
-    row: _Row,
-    sold: dict[str, Booking],
-    alike: dict[str, list[Booking]],
-    keyed: KeyedRecords[ListOptions, Booking],
-    outages_until: int | None,
-) -> None:
-    if _is_cancelled(row.first):  # A line that stands goes before one that it replaced.
-        for key, piece in row.pieces.items():
-            keyed.records.setdefault(key, piece)
-        return
-    # Two lines for a part of one screen may be two spots in its loop.
-    terms = f"{''.join(row.pieces)} {row.first.status}"
-    line, earlier = row.first, alike[terms]
-    if earlier and earlier[0].spot_seconds != line.spot_seconds:
-        row.chunk.reject_row(row.row, row.column, _OTHER_LENGTH)
-        return
-    is_repeat = any((one.share, one.price) == (line.share, line.price) for one in earlier)
-    if earlier and all(one.creative != line.creative for one in earlier):
-        _heed_other_creative(row, earlier[0], keyed.options)
-    earlier.append(line)
-    cells = row.unread | {"creative": line.creative, "price": line.price}
-    if line.share < 1 and keyed.adds_to(terms, row.chunk, row.row, cells):
-        for key, piece in row.pieces.items():
-            row.pieces[key] = _added(keyed.records[key], piece) if key in keyed.records else piece
-    elif is_repeat and row.pieces.keys() <= keyed.records.keys():
-        for key in row.pieces:
-            keyed.records[key] = _joined(keyed.records[key], line)
-        return
-    elif any(keyed.records.get(key, piece) != piece for key, piece in row.pieces.items()):
-        row.chunk.reject_row(row.row, row.column, LISTED_TWICE)
-        return
-    first, last = row.first.starts, max(piece.ends for piece in row.pieces.values())
-    near = {
-        key: one
-        for key, one in sold.items()
-        if one.starts < last and first < one.ends and not _is_cancelled(one)
-    }
-    claims = [
-        one
-        for one in (near | row.pieces).values()
-        if one.advertiser or outages_until is None or one.ends > outages_until
-    ]
-    if near and _is_oversold(claims):
-        row.chunk.reject_row(row.row, row.column, "this time is already sold or blocked")
-        return
-    sold |= row.pieces
-    keyed.records |= row.pieces
-
-
-def _heed_other_creative(row: _Row, earlier: Booking, options: ListOptions) -> None:
-    if row.first.share < 1 and options.repeats is None:
-        raise OpenDoubt(
-            f"{row.chunk.file}, line {row.chunk.lines[row.row]} repeats an earlier row, but for"
-            f" its creative ({earlier.creative or 'empty'}, {row.first.creative or 'empty'}). If"
-            " each has a share of its own, give --repeats add. If they take turns in one, give"
-            " --repeats same.",
-            repeats="same",
-        )
-    row.chunk.findings.note(
-        "Lines of one screen, time and buyer have different creatives. Those that they name take"
-        " turns."
-    )
-
-
-def _added(one: Booking, other: Booking) -> Booking:
-    """With both shares and prices. Each file is listed so as to keep its part of the plays."""
-    creative = one.creative or other.creative
-    files, others = files_in(one.creative), files_in(other.creative)
-    if files and others and files != others:
-        ratio = Fraction(one.share * len(others) / (other.share * len(files)))
-        part = (ratio / (1 + ratio)).limit_denominator(12)
-        times = max(part.numerator, 1), max(part.denominator - part.numerator, 1)
-        creative = "; ".join(files * times[0] + others * times[1])
-    share = min(round(one.share + other.share, 12), 1)
-    price = round((one.price or 0) + (other.price or 0), 6) or other.price
-    return replace(other, share=share, creative=creative, price=price)
-
-
-def _joined(one: Booking, other: Booking) -> Booking:
-    """With the files of both, in the one share."""
-    files = files_in(one.creative)
-    if new := [file for file in files_in(other.creative) if file not in files]:
-        return replace(one, creative="; ".join(files + new))
-    return one
-
-
-def _is_oversold(bookings: Collection[Booking]) -> bool:
-    """One party's bookings add up, but to no more than the whole screen."""
-    changes = sorted(
-        (end, sign * one.share, one.advertiser or "")
-        for one in bookings
-        for end, sign in ((one.starts, 1), (one.ends, -1))
-    )
-    held: dict[str, float] = defaultdict(float)
-    for _, change, party in changes:
-        held[party] += change
-        # Six sixths, each written as 16.7%, still fit.
-        if change > 0 and sum(min(share, 1) for share in held.values()) > 1.005:
-            return True
-    return False
 
 
 def _did_you_mean(name: str, known: Collection[str]) -> str:
