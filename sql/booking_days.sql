@@ -30,7 +30,10 @@ $$;
 
 CREATE OR REPLACE FUNCTION fbsa.time_of_days(days daterange, zone text) RETURNS tstzmultirange
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN multirange(tstzrange(fbsa.midnight(zone, lower(days)), fbsa.midnight(zone, upper(days))));
+RETURN CASE
+    WHEN isempty(days) THEN '{}'
+    ELSE multirange(tstzrange(fbsa.midnight(zone, lower(days)), fbsa.midnight(zone, upper(days))))
+END;
 
 -- The local days that some time meets.
 CREATE OR REPLACE FUNCTION fbsa.days_of_time(during tstzmultirange, zone text)

@@ -149,6 +149,13 @@ def test_the_dump_of_format_2(old, empty_database, shared_data, cli, tmp_path):
     for run_id in range(1, 6):
         cli("audit", run_id)
     cli("report", 3, "--output", tmp_path / "report.html")
+    buyers = old.execute("SELECT DISTINCT client FROM fbsa.booking WHERE client <> ''").fetchall()
+    lines = "SELECT DISTINCT advertiser FROM fbsa_report.ledger WHERE booking_id > 0 AND demand > 0"
+    assert buyers and sorted(old.execute(lines)) == sorted(buyers)
+    sums = """SELECT (SELECT sum(amount) FROM fbsa_report.billing), sum(earned)
+        FROM fbsa_report.ledger"""
+    billed, earned = old.execute(sums).fetchone()
+    assert billed == earned > 0
     assert fbsa_db.get_run(6).status == "queued"
     cli("worker", "--drain")
     assert fbsa_db.get_run(6).status == "succeeded"

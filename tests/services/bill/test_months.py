@@ -162,3 +162,38 @@ def test_files_keep_names_as_text_and_money_as_numbers(screens, today, cli, sql,
 )
 def test_a_bad_setting_is_named(cli, flags):
     assert flags[0][2:] in cli("market", *flags, code=2)
+
+
+def test_a_reader_sees_rounded_bills_that_add_up_and_cannot_close(
+    screens, today, sql, read, cli, monkeypatch
+):
+    """The plan is made before there is a reader, and so on people's own weights."""
+    fbsa_db.load_trajectories(
+        [
+            {"user_id": person, "lat": 41.89, "lon": 12.49, "time": f"2025-02-{day:02} 09:30"}
+            | {"weight": 1 + person / 100}
+            for person in range(100)
+            for day in range(1, 15)
+        ]
+    )
+    order("Ant", "2025-03-31", "2025-04-02", 5000, unit="reach", budget=1000)
+    fbsa_db.publish(fbsa_db.plan(flight="2025-03-31..2025-04-02").run_id)
+    today("2025-05-01")
+    sums = "SELECT sum(amount), bool_and(pooled) FROM fbsa_report.billing"
+    [(earned,)], [(shown,)] = sql(EARNED), read(EARNED)
+    assert earned != shown == pytest.approx(earned, rel=Decimal("0.025"))
+    for month in ("2025-03", "2025-04"):
+        fbsa_db.bill(month, close=True)
+        assert (sql(sums), read(sums)) == ([(earned, False)], [(shown, True)])
+
+    today("2025-06-01")
+    for level, code in (("read", 1), ("load", 1), ("operate", 0)):
+        sql("SELECT fbsa.grant_access(%s, %s)", read.role, level)
+        monkeypatch.setenv("FBSA_DATABASE_URL", read.url)
+        assert ("do not invoice" in cli("bill", "--month", "2025-03")) == (level == "read")
+        if level == "load":
+            row = {"id": "B", "client": "Opera", "start": "2025-05-01", "end": "2025-05-02"}
+            fbsa_db.load_bookings([row | {"price": 70}])
+        said = cli("bill", "--month", "2025-05", "--close", code=code)
+        assert ("rights" if code else "is closed") in said, said
+    assert sql(MONTHS, "Opera") == [("05", "70.00", True)]
