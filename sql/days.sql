@@ -109,10 +109,23 @@ SELECT
     seen
 FROM fbsa.order_day;
 
+-- The same with its details. The `creatives` are only those that its logs name.
+CREATE OR REPLACE VIEW fbsa.day_in_detail AS
+SELECT
+    NULL::fbsa.day_of_order AS had,
+    billboards,
+    billboard_plays,
+    billboard_seconds,
+    billboard_impressions,
+    logged_plays,
+    creatives,
+    named_plays
+FROM fbsa.order_day;
+
 -- The day up to `until`, as rows of fbsa.order_day before the order's terms are heeded. Reach only
--- follows impressions here. The exposure of planned slots may be there only for the `exposed`
--- orders. A screen that sends no logs is not taken to have played the `pulled` ones.
-CREATE OR REPLACE FUNCTION fbsa.work_out_day(
+-- follows impressions here. Only the `exposed` orders have their exposure and their screens.
+-- A screen that sends no logs is not taken to have played the `pulled` ones.
+CREATE OR REPLACE FUNCTION fbsa.work_out_details(
     of_market integer,
     of_run fbsa.run,
     of_day date,
@@ -121,7 +134,7 @@ CREATE OR REPLACE FUNCTION fbsa.work_out_day(
     pulled integer[],
     for_reader boolean
 )
-RETURNS SETOF fbsa.day_of_order
+RETURNS SETOF fbsa.day_in_detail
 LANGUAGE plpgsql STABLE ROWS 50
 SET plan_cache_mode = force_custom_plan SET jit = off SET work_mem = '256MB'
 SET enable_nestloop = off AS $$
@@ -141,7 +154,7 @@ DECLARE
     -- If no screen was off, the plan's own sums will do for the slots that have no logs.
     is_whole CONSTANT boolean := NOT EXISTS (SELECT FROM fbsa.off_air(of_run, of_day, edges));
     wanted CONSTANT boolean[] := ARRAY(
-        SELECT NOT is_whole OR logged > 0 OR (h.unit = 'reach' AND h.order_id = any(exposed))
+        SELECT NOT is_whole OR logged > 0 OR h.order_id = any(exposed)
         FROM fbsa.plan_holder AS h WHERE h.run_id = of_run.id ORDER BY h.position
     );
 BEGIN
@@ -172,12 +185,13 @@ BEGIN
         SELECT a.id, a.unit, (t.written ->> 'spot_seconds')::float8 AS spot_seconds
         FROM fbsa.advertiser AS a LEFT JOIN LATERAL fbsa.terms_on(a.id, of_day) AS t ON TRUE
         WHERE a.market_id = of_market
+    ), log AS MATERIALIZED (
+        SELECT * FROM fbsa.logged_plays(of_market, of_run, of_day, edges, logged) WHERE logged > 0
     ), held AS (
         -- So many plays of a slot; or else so many of its positions, for this part of it.
         SELECT l.order_id, l.billboard_id, l.slot, l.plays, l.timed, l.seconds,
             1::float8 AS part, NULL::bigint AS positions
-        FROM fbsa.logged_plays(of_market, of_run, of_day, edges, logged) AS l
-        WHERE logged > 0
+        FROM log AS l WHERE l.billboard_id IS NOT NULL
         UNION ALL
         SELECT h.order_id, p.billboard_id, p.slot, NULL, 0, 0, 1 - coalesce(o.part, 0), p.positions
         FROM fbsa.planned_positions(of_run, of_day, edges, logged, wanted) AS p
@@ -189,7 +203,8 @@ BEGIN
             lengths[w.slot] AS hours, coalesce(s.factors[w.slot]::float8, 1) AS factor, x.daypart,
             s.audience[h.valuation * width + x.daypart + 1] AS typical,
             s.thin[h.valuation * width + x.daypart + 1] AS is_thin, h.impression_rate,
-            coalesce(h.unit = 'reach', a.unit IN ('reach', 'impressions')) AS is_exposed,
+            h.position IS NOT NULL OR a.unit IN ('reach', 'impressions') AS is_exposed,
+            coalesce(h.impression_scale, 1) AS scale,
             coalesce(
                 CASE WHEN h.position IS NULL THEN a.spot_seconds ELSE h.spot_seconds END, s.spot
             ) AS own_length,
@@ -215,8 +230,8 @@ BEGIN
         ) AS x
         OFFSET 0
     ), weighed AS MATERIALIZED (
-        SELECT w.order_id, w.slot > logged AS is_planned, w.part * w.on_air AS seconds,
-            w.part * w.played AS plays,
+        SELECT w.order_id, w.slot > logged AS is_planned, w.billboard_id, w.scale,
+            w.part * w.on_air AS seconds, w.part * w.played AS plays, w.plays AS logged_plays,
             CASE
                 WHEN w.is_thin THEN w.impression_rate * w.part * w.on_air / 3600
                 ELSE w.seen * w.typical
@@ -243,12 +258,29 @@ BEGIN
             OFFSET 0
         ) AS w
     ), by_slot AS (
-        SELECT w.order_id, w.is_planned, sum(w.plays) AS plays, sum(w.seconds) AS seconds,
-            sum(w.impressions) AS impressions,
-            array_agg(w.place) FILTER (WHERE w.is_exposed AND w.seen > 0) AS places,
-            array_agg(w.seen) FILTER (WHERE w.is_exposed AND w.seen > 0) AS seen
-        FROM weighed AS w
+        SELECT w.order_id, w.is_planned, array_agg(w.place) AS places, array_agg(w.seen) AS seen
+        FROM weighed AS w WHERE w.is_exposed AND w.seen > 0 AND w.order_id = any(exposed)
         GROUP BY 1, 2
+    ), by_screen AS (
+        SELECT w.order_id, w.is_planned, sum(w.plays) AS plays, sum(w.seconds) AS seconds,
+            sum(w.impressions) AS impressions, array_agg(w.billboard_id) AS billboards,
+            array_agg(w.plays) AS billboard_plays, array_agg(w.seconds) AS billboard_seconds,
+            array_agg(w.scaled) AS billboard_impressions,
+            array_agg(w.logged_plays) FILTER (WHERE NOT w.is_planned) AS logged_plays
+        FROM (
+            SELECT w.order_id, w.is_planned, w.billboard_id, sum(w.plays) AS plays,
+                sum(w.seconds) AS seconds, sum(w.impressions) AS impressions,
+                sum(w.impressions * w.scale) AS scaled,
+                coalesce(sum(w.logged_plays), 0) AS logged_plays
+            FROM weighed AS w WHERE w.plays > 0
+            GROUP BY 1, 2, 3 ORDER BY 1, 2, 3
+        ) AS w
+        GROUP BY 1, 2
+    ), by_file AS (
+        SELECT l.order_id, FALSE AS is_planned, array_agg(l.creative) AS creatives,
+            array_agg(l.plays) AS named_plays
+        FROM log AS l WHERE l.billboard_id IS NULL
+        GROUP BY 1
     ), by_plan AS (
         SELECT h.order_id, e.slot > logged AS is_planned, sum(e.plays) AS plays,
             sum(e.hours) * 3600 AS seconds, sum(e.impressions) AS impressions,
@@ -266,16 +298,23 @@ BEGIN
         ) WITH ORDINALITY AS e (plays, hours, impressions, open_hours, slot)
         GROUP BY 1, 2
     )
-    SELECT order_id, is_planned, got.plays, got.seconds,
-        got.impressions * coalesce(h.impression_scale, 1),
-        coalesce(got.impressions * h.reach_rate, 0), p.plays,
-        fbsa.amount_in(
-            h.unit, p.plays, p.seconds, p.impressions * h.impression_scale,
-            p.impressions * h.reach_rate
-        ),
-        p.open_seconds, NULL::float8, width, s.places, s.seen
+    SELECT
+        (
+            order_id, is_planned, got.plays, got.seconds,
+            got.impressions * coalesce(h.impression_scale, 1),
+            coalesce(got.impressions * h.reach_rate, 0), p.plays,
+            fbsa.amount_in(
+                h.unit, p.plays, p.seconds, p.impressions * h.impression_scale,
+                p.impressions * h.reach_rate
+            ),
+            p.open_seconds, NULL, width, e.places, e.seen
+        )::fbsa.day_of_order,
+        s.billboards, s.billboard_plays, s.billboard_seconds, s.billboard_impressions,
+        s.logged_plays, f.creatives, f.named_plays
     FROM by_plan AS p
-    FULL JOIN by_slot AS s USING (order_id, is_planned)
+    FULL JOIN by_screen AS s USING (order_id, is_planned)
+    LEFT JOIN by_slot AS e USING (order_id, is_planned)
+    LEFT JOIN by_file AS f USING (order_id, is_planned)
     LEFT JOIN holder AS h USING (order_id)
     CROSS JOIN LATERAL (
         SELECT p.plays, p.seconds, p.impressions WHERE is_planned AND is_whole
@@ -285,4 +324,23 @@ BEGIN
         WHERE NOT (is_planned AND is_whole)
     ) AS got;
 END
+$$;
+
+-- For a plan that is not on air. It needs the exposure only of its orders for reach.
+CREATE OR REPLACE FUNCTION fbsa.work_out_day(
+    of_market integer,
+    of_run fbsa.run,
+    of_day date,
+    until timestamptz,
+    exposed integer[],
+    pulled integer[],
+    for_reader boolean
+)
+RETURNS SETOF fbsa.day_of_order
+LANGUAGE sql STABLE ROWS 50 AS $$
+    SELECT (w.had).* FROM fbsa.work_out_details(
+        of_market, of_run, of_day, until, ARRAY(
+            SELECT a.id FROM fbsa.advertiser AS a WHERE a.id = any(exposed) AND a.unit = 'reach'
+        ), pulled, for_reader
+    ) AS w
 $$;

@@ -1,6 +1,6 @@
 -- Keeps the ledger: stores each day anew when its logs, blocks or plan change. A day that is past
 -- is stored under the terms that its orders had then. Reach is measured afterwards, in Python.
--- needs: standing.sql
+-- needs: creatives.sql standing.sql totals.sql
 
 -- The running totals of some orders, from a day on.
 CREATE OR REPLACE FUNCTION fbsa.add_up(orders integer[], since date) RETURNS void
@@ -34,6 +34,23 @@ BEGIN
 END
 $$;
 
+-- Only its row type is used: what is kept of a row that is stored anew, without its large arrays.
+CREATE OR REPLACE VIEW fbsa.day_before AS
+SELECT
+    order_id,
+    is_planned,
+    impressions,
+    reach,
+    planned,
+    planned_plays,
+    is_measured,
+    has_exact_weights,
+    frequency,
+    frequency_people,
+    universe,
+    hash_array(billboards) AS screens
+FROM fbsa.order_day;
+
 -- An order has a row by its dates, its plan or its logs. Gives the orders that had or have one.
 CREATE OR REPLACE FUNCTION fbsa.record_day(entry fbsa.ledger_day, only_orders integer[])
 RETURNS integer[]
@@ -44,12 +61,17 @@ DECLARE
         SELECT a.id FROM fbsa.advertiser AS a
         WHERE a.market_id = entry.market_id AND (a.id = any(only_orders)) IS NOT FALSE
     );
-    earlier fbsa.order_day[];
+    is_past CONSTANT boolean := entry.day < fbsa.today_of(entry.market_id);
+    earlier fbsa.day_before[];
     touched integer[];
 BEGIN
     WITH gone AS (
         DELETE FROM fbsa.order_day AS d WHERE d.order_id = any(orders) AND d.day = entry.day
-        RETURNING d
+        RETURNING (
+            d.order_id, d.is_planned, d.impressions, d.reach, d.planned, d.planned_plays,
+            d.is_measured, d.has_exact_weights, d.frequency, d.frequency_people, d.universe,
+            hash_array(d.billboards)
+        )::fbsa.day_before AS d
     )
     SELECT array_agg(g.d) INTO earlier FROM gone AS g;
 
@@ -60,16 +82,21 @@ BEGIN
             AND entry.day <= coalesce(t.ends_on, entry.day) AND entry.day >= t.starts_on AS is_due
         FROM unnest(orders) AS id, fbsa.terms_on(id, entry.day) AS t
     ), worked AS MATERIALIZED (
-        SELECT * FROM fbsa.work_out_day(
+        SELECT (w.had).*, w.billboards, w.billboard_plays, w.billboard_seconds,
+            w.billboard_impressions, w.logged_plays, w.creatives, w.named_plays
+        FROM fbsa.work_out_details(
             entry.market_id, of_run, entry.day, 'infinity', orders,
             ARRAY(SELECT t.order_id FROM terms AS t WHERE t.status <> 'booked'), FALSE
-        )
+        ) AS w
         WHERE entry.run_id IS NOT NULL OR entry.logged_until IS NOT NULL
+    ), rotation AS MATERIALIZED (
+        SELECT * FROM fbsa.rotations(of_run, entry.day, orders)
     ), heeded AS (
         SELECT t.order_id, t.unit, t.demand, t.status, w.planned_plays, w.planned, w.places, w.seen,
             coalesce(w.is_planned, entry.logged_until IS NULL) AS is_planned,
             coalesce(w.dayparts, 24) AS dayparts, counts, w.plays, w.seconds, w.impressions,
-            w.reach,
+            w.reach, w.billboards, w.billboard_plays, w.billboard_seconds, w.billboard_impressions,
+            w.logged_plays, w.creatives, w.named_plays,
             CASE
                 WHEN t.unit <> 'share' THEN 0
                 WHEN entry.day NOT BETWEEN coalesce(t.starts_on, entry.day)
@@ -104,21 +131,29 @@ BEGIN
             OR (t.status IN ('booked', 'held') AND w.planned_plays + w.open_seconds > 0)
         )
     ), fresh AS (
-        SELECT h.*, was.*,
-            sum(h.impressions * h.counts) OVER (PARTITION BY h.order_id) AS day_impressions
+        SELECT h.*, was.*, last.frequency, last.frequency_people, last.universe,
+            sum(h.impressions * h.counts) OVER own AS day_impressions,
+            min(hash_array(h.billboards)) FILTER (WHERE h.counts = 1) OVER own AS screens
         FROM heeded AS h
         LEFT JOIN (
             SELECT e.order_id AS id, sum(e.impressions) AS old_impressions,
                 sum(e.reach) AS old_reach, sum(e.planned) AS old_planned,
-                sum(e.planned_plays) AS old_planned_plays,
+                sum(e.planned_plays) AS old_planned_plays, min(e.screens) AS old_screens,
                 bool_and(e.is_measured) AS was_measured, bool_or(e.has_exact_weights) AS was_exact
             FROM unnest(earlier) AS e GROUP BY 1
-        ) AS was ON was.id = h.order_id AND h.unit = 'reach'
+        ) AS was ON was.id = h.order_id
+        LEFT JOIN (
+            SELECT DISTINCT ON (e.order_id) * FROM unnest(earlier) AS e
+            ORDER BY e.order_id, e.frequency IS NULL, e.is_planned DESC
+        ) AS last ON last.order_id = h.order_id
+        WINDOW own AS (PARTITION BY h.order_id)
     ), added AS (
         INSERT INTO fbsa.order_day (
             order_id, day, is_planned, plays, seconds, impressions, reach, planned_plays, planned,
             status, open_seconds, owed_seconds, dayparts, places, seen, is_valued, is_measured,
-            has_exact_weights
+            has_exact_weights, billboards, billboard_plays, billboard_seconds,
+            billboard_impressions, logged_plays, creatives, named_plays, rotation_plays, frequency,
+            frequency_people, universe
         )
         SELECT f.order_id, entry.day, f.is_planned, coalesce(f.plays * f.counts, 0),
             coalesce(f.seconds * f.counts, 0),
@@ -128,18 +163,27 @@ BEGIN
                 f.old_reach * f.impressions / nullif(f.old_impressions, 0), f.reach * unknown.part
             ), 0),
             f.planned_plays * (f.status IN ('booked', 'held'))::integer,
-            coalesce(f.old_planned * f.planned_plays / nullif(f.old_planned_plays, 0), f.planned)
-                * (f.status IN ('booked', 'held'))::integer,
+            coalesce(CASE
+                WHEN f.unit = 'reach'
+                    THEN f.old_planned * f.planned_plays / nullif(f.old_planned_plays, 0)
+            END, f.planned) * (f.status IN ('booked', 'held'))::integer,
             f.status, coalesce(f.open_seconds, 0), coalesce(f.open_seconds, 0) * f.demand,
-            f.dayparts, CASE WHEN f.counts = 1 THEN f.places END,
-            CASE WHEN f.counts = 1 THEN f.seen END,
+            f.dayparts, aired.places, aired.seen,
             (f.counts = 1 AND f.impressions IS NULL AND f.places IS NOT NULL) IS NOT TRUE,
-            f.unit <> 'reach' OR (
-                f.was_measured
+            (f.unit <> 'reach' AND aired.places IS NULL AND coalesce(f.old_reach, 0) = 0) OR (
+                f.was_measured AND f.screens IS NOT DISTINCT FROM f.old_screens
                 AND abs(f.day_impressions - f.old_impressions) <= 1e-9 * f.old_impressions
             ) IS TRUE,
-            (of_run.group_size = 1 OR f.was_exact) IS TRUE
+            (of_run.group_size = 1 OR (f.was_exact AND (f.unit = 'reach' OR is_past))) IS TRUE,
+            aired.billboards, aired.billboard_plays, aired.billboard_seconds,
+            aired.billboard_impressions, aired.logged_plays, files.*, f.frequency,
+            f.frequency_people, f.universe
         FROM fresh AS f
+        LEFT JOIN LATERAL (SELECT f.* WHERE f.counts = 1) AS aired ON TRUE
+        LEFT JOIN rotation AS r ON r.order_id = f.order_id
+        LEFT JOIN LATERAL fbsa.plays_by_file(
+            aired.plays, aired.creatives, aired.named_plays, r.creatives, r.parts
+        ) AS files ON TRUE
         -- People whom the order met unknown to the plan may be the very ones that it would meet.
         LEFT JOIN LATERAL (
             SELECT greatest(1 - greatest(fbsa.had_before(
@@ -195,40 +239,49 @@ BEGIN
         PERFORM fbsa.take_turn(of_market);
         UPDATE fbsa.order_day AS d SET
             is_valued = TRUE, has_exact_weights = (own.group_size = 1) IS TRUE,
-            impressions = coalesce((
-                SELECT sum(e.seen * 3600 / own.slot_seconds * (
-                    SELECT avg(typical) FROM unnest(p.audience[
-                        (start + daypart * p.stretches / d.dayparts)
-                        :(start + ((daypart + 1) * p.stretches - 1) / d.dayparts)
-                    ]) AS typical
-                ))
-                FROM unnest(d.places, d.seen) AS e (place, seen)
-                INNER JOIN fbsa.plan_billboard AS p
-                    ON p.run_id = own.run_id AND p.billboard_id = (e.place >> 20)::integer
-                CROSS JOIN LATERAL (
-                    SELECT (e.place & 1048575)::integer, own.valuation * p.stretches + 1
-                ) AS x (daypart, start)
-            ), 0)
+            (impressions, billboard_impressions) = (
+                SELECT coalesce(sum(v.worth), 0), array_agg(coalesce(v.worth, 0) ORDER BY id)
+                FROM unnest(d.billboards) AS id
+                LEFT JOIN (
+                    SELECT p.billboard_id, sum(e.seen * 3600 / own.slot_seconds * (
+                        SELECT avg(typical) FROM unnest(p.audience[
+                            (start + daypart * p.stretches / d.dayparts)
+                            :(start + ((daypart + 1) * p.stretches - 1) / d.dayparts)
+                        ]) AS typical
+                    )) AS worth
+                    FROM unnest(d.places, d.seen) AS e (place, seen)
+                    INNER JOIN fbsa.plan_billboard AS p
+                        ON p.run_id = own.run_id AND p.billboard_id = (e.place >> 20)::integer
+                    CROSS JOIN LATERAL (
+                        SELECT (e.place & 1048575)::integer, own.valuation * p.stretches + 1
+                    ) AS x (daypart, start)
+                    GROUP BY p.billboard_id
+                ) AS v ON v.billboard_id = id
+            )
         WHERE d.order_id = own.order_id AND NOT d.is_valued;
         PERFORM fbsa.add_up(ARRAY[own.order_id], own.since);
+        PERFORM fbsa.keep_totals(of_market, ARRAY[own.order_id], own.since);
     END LOOP;
 END
 $$;
 
--- Takes the people newly met on some rows.
-CREATE OR REPLACE FUNCTION fbsa.store_reach(
-    orders integer[], days date[], are_planned boolean[], reaches float8[], is_exact boolean
-) RETURNS void
+-- Takes what was measured of some rows, each as an object of its key and those columns.
+CREATE OR REPLACE FUNCTION fbsa.store_reach(measured jsonb, is_exact boolean) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     UPDATE fbsa.order_day AS d SET
         reach = m.reach, is_measured = TRUE, has_exact_weights = d.has_exact_weights OR is_exact,
+        frequency = m.frequency, frequency_people = m.frequency_people, universe = m.universe,
         planned = CASE
-            WHEN abs(d.plays - d.planned_plays) <= 1e-9 * d.plays THEN m.reach ELSE d.planned
+            WHEN abs(d.plays - d.planned_plays) <= 1e-9 * d.plays
+                AND (SELECT t.unit FROM fbsa.terms_on(d.order_id, d.day) AS t) = 'reach'
+                THEN m.reach
+            ELSE d.planned
         END
-    FROM unnest(orders, days, are_planned, reaches) AS m (order_id, day, is_planned, reach)
+    FROM jsonb_populate_recordset(NULL::fbsa.order_day, measured) AS m
     WHERE (d.order_id, d.day, d.is_planned) = (m.order_id, m.day, m.is_planned);
-    PERFORM fbsa.add_up(orders, (SELECT min(day) FROM unnest(days) AS day));
+    PERFORM fbsa.add_up(array_agg(m.order_id), min(m.day))
+    FROM jsonb_to_recordset(measured) AS m (order_id integer, day date);
 END
 $$;
 
@@ -256,6 +309,7 @@ BEGIN
     END LOOP;
     PERFORM fbsa.add_up(touched, (SELECT min(day) FROM unnest(days) AS day));
     PERFORM fbsa.value_days(of_market);
+    PERFORM fbsa.keep_totals(of_market, touched, (SELECT min(day) FROM unnest(days) AS day));
 END
 $$;
 

@@ -11,7 +11,8 @@ RETURNS TABLE (
     first_at timestamptz,
     last_at timestamptz,
     plays float8,
-    length float8
+    length float8,
+    creative text
 )
 LANGUAGE sql STABLE AS $$
     SELECT
@@ -22,7 +23,7 @@ LANGUAGE sql STABLE AS $$
             ELSE p.plays / date_part('epoch', p.ends_at - p.starts_at)
                 * date_part('epoch', least(p.ends_at, until) - greatest(p.starts_at, since))
         END,
-        p.seconds / nullif(p.plays, 0)
+        p.seconds / nullif(p.plays, 0), p.creative
     FROM (
         -- Each of the two has an index that keeps it from reading later days.
         SELECT * FROM fbsa.play WHERE ends_at <= until + interval '26 hours'
@@ -141,11 +142,18 @@ LEFT JOIN fbsa.advertiser AS a ON h.order_id = a.id;
 
 -- The plays that are logged in a day's first so many slots. A roll-up over several slots is spread
 -- over them as the plan was. The `timed` ones have durations, which add up to the `seconds`.
+-- Rows with no billboard have an order's plays of each file that the logs name.
 CREATE OR REPLACE FUNCTION fbsa.logged_plays(
     of_market integer, of_run fbsa.run, of_day date, edges timestamptz[], logged integer
 )
 RETURNS TABLE (
-    billboard_id integer, slot integer, order_id integer, plays float8, timed float8, seconds float8
+    billboard_id integer,
+    slot integer,
+    order_id integer,
+    plays float8,
+    timed float8,
+    seconds float8,
+    creative text
 )
 LANGUAGE plpgsql STABLE ROWS 100000
 SET plan_cache_mode = force_custom_plan SET jit = off SET work_mem = '256MB'
@@ -158,12 +166,12 @@ BEGIN
     ), span AS MATERIALIZED (
         SELECT r.billboard_id, coalesce(r.order_id, h.order_id) AS order_id,
             width_bucket(r.first_at, edges) AS first_slot,
-            width_bucket(r.last_at, edges) AS last_slot, r.plays, r.length
+            width_bucket(r.last_at, edges) AS last_slot, r.plays, r.length, r.creative
         FROM fbsa.roll_ups(of_market, edges[1], edges[cardinality(edges)]) AS r
         LEFT JOIN holder AS h ON h.name = CASE WHEN r.order_id IS NULL THEN r.advertiser END
         WHERE coalesce(r.order_id, h.order_id) IS NOT NULL
     ), spread AS MATERIALIZED (
-        SELECT s.billboard_id, s.order_id, s.plays, s.length, s.first_slot, ARRAY(
+        SELECT s.billboard_id, s.order_id, s.plays, s.length, s.creative, s.first_slot, ARRAY(
             SELECT date_part('epoch', edges[slot + 1] - edges[slot]) * (1e-12 + coalesce(
                 fbsa.positions_of(h.position, fbsa.loop_at(d.holders, slot - 1, p.positions)), 0
             ))
@@ -176,23 +184,27 @@ BEGIN
         LEFT JOIN fbsa.plan_day AS d
             ON d.run_id = of_run.id AND d.billboard_id = s.billboard_id AND d.day = of_day
         WHERE s.last_slot > s.first_slot
-    )
-    SELECT billboard_id, slot, order_id, sum(plays),
-        coalesce(sum(plays) FILTER (WHERE length IS NOT NULL), 0), coalesce(sum(plays * length), 0)
-    FROM (
-        SELECT billboard_id, first_slot AS slot, order_id, length, plays FROM span
+    ), piece AS MATERIALIZED (
+        SELECT billboard_id, first_slot AS slot, order_id, length, creative, plays FROM span
         WHERE last_slot = first_slot
         UNION ALL
-        SELECT billboard_id, first_slot + w.place::integer - 1, order_id, length,
+        SELECT billboard_id, first_slot + w.place::integer - 1, order_id, length, creative,
             plays * w.weight / whole
         FROM (
             SELECT *, (SELECT sum(weight) FROM unnest(weights) AS weight) AS whole FROM spread
             OFFSET 0
         ) AS s, unnest(weights) WITH ORDINALITY AS w (weight, place)
         WHERE w.weight > 1e-11 * whole
-    ) AS piece
-    WHERE slot <= logged
-    GROUP BY 1, 2, 3;
+    )
+    SELECT billboard_id, slot, order_id, sum(plays),
+        coalesce(sum(plays) FILTER (WHERE length IS NOT NULL), 0), coalesce(sum(plays * length), 0),
+        NULL
+    FROM piece WHERE slot <= logged
+    GROUP BY 1, 2, 3
+    UNION ALL
+    SELECT NULL, NULL, order_id, sum(plays), NULL, NULL, creative
+    FROM piece WHERE slot <= logged AND creative IS NOT NULL
+    GROUP BY order_id, creative;
 END
 $$;
 

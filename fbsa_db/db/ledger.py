@@ -35,8 +35,11 @@ class Columns:
         return exposure
 
     def add(self, row: Any, exposure: Floats) -> None:
-        if not row.places or row.order_id not in self.places:
-            return
+        if row.places and row.order_id in self.places:
+            exposure[:, self.places[row.order_id]] += self.of(row)
+
+    def of(self, row: Any) -> Floats:
+        """The exposure of one row that has any."""
         count = len(self.ids)
         places, seen = packed.elements(row.places, "i8"), packed.elements(row.seen, "f8")
         ids, dayparts = places >> _DAYPART_BITS, places & (2**_DAYPART_BITS - 1)
@@ -44,7 +47,7 @@ class Columns:
         seen *= self.ids[boards] == ids
         hours = sums_by(boards * row.dayparts + dayparts, seen, count * row.dayparts)
         own = self._recut(hours.reshape(count, row.dayparts))
-        exposure[:, self.places[row.order_id]] += own.ravel() * 3600 / self.slot_seconds
+        return own.ravel() * (3600 / self.slot_seconds)
 
     def _recut(self, hours: Floats) -> Floats:
         """Billboards × other dayparts, as these."""
@@ -56,19 +59,21 @@ class Columns:
         return np.asarray(np.diff(so_far, axis=1).clip(0))
 
 
-def pull_exposure(connection: Connection, columns: Columns, befores: list[date]) -> Floats:
-    """Each order's before its day."""
-    asked = {"order_ids": columns.order_ids, "befores": befores}
+def pull_exposure(
+    connection: Connection, columns: Columns, befores: list[date], *, is_whole: bool = False
+) -> Floats:
+    """Each order's before its day. The query says what it is without `is_whole`."""
+    asked = {"order_ids": columns.order_ids, "befores": befores, "is_whole": is_whole}
     return columns.exposure(_streamed(connection, "ledger.exposure", asked))
 
 
 def pull_days(
     connection: Connection, market_id: int, order_ids: list[int], sinces: list[date]
 ) -> Iterator[list[Any]]:
-    """The rows of each day in turn; of a part day, the logged ones first."""
+    """The rows of each order in turn, by day; of a part day, the logged one first."""
     asked = {"market_id": market_id, "order_ids": order_ids, "sinces": sinces}
     rows = _streamed(connection, "ledger.days", asked)
-    return (list(some) for _, some in groupby(rows, lambda row: (row.day, row.is_planned)))
+    return (list(some) for _, some in groupby(rows, lambda row: row.order_id))
 
 
 def pull_flight(connection: Connection, **asked: Any) -> Iterator[Any]:

@@ -1,14 +1,18 @@
-"""Measures the reach of the ledger's days from their exposure, on a stored forecast."""
+"""Measures the reach and frequency of the ledger's days from their exposure, on a stored forecast."""
 
+from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
+from psycopg.types.json import Jsonb
 from sqlalchemy import Connection
 
 from fbsa_db.db import incidence, ledger
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.inventory import Billboard, pull_people
 from fbsa_db.db.markets import Market
+from fbsa_db.delivery.curve import Curve
 from fbsa_db.delivery.reach import Meeting
 from fbsa_db.planning.instance import Audience
 
@@ -31,24 +35,40 @@ def measure(connection: Connection, market: Market) -> None:
     people, targets = pull_people(connection, market, [order.segments for order in orders])
     dayparts = 86_400 // (plan.slot_seconds * plan.slots_per_entry)
     probabilities = np.array([board.probability for board in boards])
-    meeting = Meeting(Audience.typical(entries, people, probabilities, dayparts), targets)
+    audience = Audience.typical(entries, people, probabilities, dayparts)
     columns = ledger.Columns([board.id for board in boards], dayparts, plan.slot_seconds, ids)
+    before = ledger.pull_exposure(connection, columns, sinces, is_whole=True)
 
-    met = meeting.met(ledger.pull_exposure(connection, columns, sinces))
-    had, found = np.array([order.had for order in orders]), list[tuple[Any, ...]]()
-    runs: dict[int, int | None] = {}
-    for rows in ledger.pull_days(connection, market.id, ids, sinces):
-        places = [columns.places[row.order_id] for row in rows]
+    def of_order(rows: list[Any]) -> list[dict[str, Any]]:
+        place = columns.places[rows[0].order_id]
+        meeting = Meeting(audience, targets[place : place + 1])
+        curve = Curve(meeting, before[:, place], orders[place].had)
+        return list(_measured(curve, columns, rows, people.group_size or 0))
+
+    days = ledger.pull_days(connection, market.id, ids, sinces)
+    found = [row for rows in days for row in of_order(rows)]
+    is_exact = people.group_size == 1
+    run(connection, "ledger.store_reach", measured=Jsonb(found), has_exact_weights=is_exact)
+
+
+def _measured(
+    curve: Curve, columns: ledger.Columns, rows: list[Any], group_size: int
+) -> Iterator[dict[str, Any]]:
+    """The columns of each row. Whoever has a grouped weight stands among that many people."""
+    for _, of_plan in groupby(rows, lambda row: row.run_id):
         # Each plan has started from what was recorded before it.
-        if anew := [at for at in places if runs.get(at, 0) != rows[0].run_id]:
-            own = meeting._replace(target_audiences=targets[anew])
-            met[:, anew] = own.anchored(met[:, anew], had[anew])
-            runs |= dict.fromkeys(anew, rows[0].run_id)
-        before = meeting.reach(met)
-        met += meeting.met(columns.exposure(rows))
-        newly = (meeting.reach(met) - before)[places] * [row.scale for row in rows]
-        had[places] += newly
-        found += [(*row[:3], reach) for row, reach in zip(rows, newly.tolist(), strict=True)]
-    names = "order_ids", "days", "are_planned", "reaches"
-    values = dict(zip(names, map(list, zip(*found, strict=True)), strict=True))
-    run(connection, "ledger.store_reach", **values, has_exact_weights=people.group_size == 1)
+        curve.anchor()
+        for row in of_plan:
+            newly = 0.0
+            if row.places:
+                newly = curve.add(columns.of(row), row.impression_scale, row.reach_scale)
+            parts, people = curve.frequency()
+            yield {
+                "order_id": row.order_id,
+                "day": row.day.isoformat(),
+                "is_planned": row.is_planned,
+                "reach": newly,
+                "frequency": parts.tolist(),
+                "frequency_people": people.clip(group_size).tolist(),
+                "universe": curve.universe,
+            }

@@ -47,17 +47,17 @@ SELECT EXISTS(
 ) AS has_days;
 
 -- name: exposure
--- Of orders before their days. For any but an order for reach, only what has no impressions yet.
+-- Of orders before their days. Unless `is_whole`, for any but an order for reach only what has no
+-- impressions yet.
 SELECT
-    d.order_id,
+    o.id AS order_id,
     d.dayparts,
     string_agg(substring(array_send(d.places) FROM 21), '') AS places,
     string_agg(substring(array_send(d.seen) FROM 21), '') AS seen
 FROM unnest(%(order_ids)s::integer[], %(befores)s::date[]) AS o (id, before)
 INNER JOIN fbsa.advertiser AS a ON o.id = a.id
-INNER JOIN fbsa.order_day AS d ON o.id = d.order_id AND o.before > d.day
-WHERE d.places IS NOT NULL AND (a.unit = 'reach' OR NOT d.is_valued)
-GROUP BY d.order_id, d.dayparts;
+CROSS JOIN LATERAL fbsa.exposure_before(o.id, o.before, %(is_whole)s OR a.unit = 'reach') AS d
+GROUP BY o.id, d.dayparts;
 
 -- name: flight
 -- Per order and week: what it has had in a run's flight up to a moment. Without a run, in the
@@ -79,7 +79,10 @@ own AS (
         u.is_stored,
         u.status,
         (u.had).* -- noqa: AL03
-    FROM flight AS f, fbsa.had_under(f.run, %(until)s, %(order_ids)s::integer[], FALSE) AS u
+    FROM flight AS f, fbsa.had_under(f.run, %(until)s, ARRAY(
+        SELECT a.id FROM fbsa.advertiser AS a
+        WHERE a.id = any(%(order_ids)s::integer[]) AND a.unit = 'reach'
+    ), FALSE) AS u
 )
 
 SELECT
@@ -132,11 +135,19 @@ INNER JOIN fbsa.advertiser AS a ON d.order_id = a.id
 WHERE NOT d.is_valued AND a.market_id = %(market_id)s;
 
 -- name: unmeasured_markets
--- The names of those in which some reach is still to be measured.
-SELECT DISTINCT m.name FROM fbsa.order_day AS d
-INNER JOIN fbsa.advertiser AS a ON d.order_id = a.id
-INNER JOIN fbsa.market AS m ON a.market_id = m.id
-WHERE NOT d.is_measured AND a.unit = 'reach';
+-- The names of those that have a forecast of people, and some reach still to be measured.
+SELECT m.name FROM fbsa.market AS m
+WHERE
+    EXISTS (
+        SELECT 1 FROM fbsa.run AS r
+        WHERE
+            r.market_id = m.id AND r.kind = 'plan' AND r.smoothing_seconds IS NOT NULL
+            AND r.incidence_id IS NOT NULL
+    ) AND EXISTS (
+        SELECT 1 FROM fbsa.order_day AS d
+        INNER JOIN fbsa.advertiser AS a ON d.order_id = a.id
+        WHERE NOT d.is_measured AND a.market_id = m.id
+    );
 
 -- name: unmeasured
 -- The orders whose reach is to be measured, each from a day on, with what it had before that.
@@ -151,7 +162,7 @@ SELECT
     ) AS segments
 FROM fbsa.order_day AS d
 INNER JOIN fbsa.advertiser AS a ON d.order_id = a.id
-WHERE NOT d.is_measured AND a.unit = 'reach' AND a.market_id = %(market_id)s
+WHERE NOT d.is_measured AND a.market_id = %(market_id)s
 GROUP BY a.id
 ORDER BY a.id;
 
@@ -186,30 +197,27 @@ WHERE run_id = %(run_id)s
 ORDER BY code COLLATE "C";
 
 -- name: days
--- Orders' rows from their days on, in the order of time, each with the scale of its plan's promise.
+-- Each order's rows from its day on, with the scales of its plan's promise.
 SELECT
     d.order_id,
     d.day,
     d.is_planned,
     l.run_id,
-    coalesce(h.dealt_scale, h.unit_scale, 1) AS scale,
+    coalesce(CASE WHEN h.unit = 'reach' THEN promise.scale END, 1) AS reach_scale,
+    coalesce(CASE WHEN h.unit = 'impressions' THEN promise.scale END, 1) AS impression_scale,
     d.dayparts,
     substring(array_send(d.places) FROM 21) AS places,
     substring(array_send(d.seen) FROM 21) AS seen
 FROM unnest(%(order_ids)s::integer[], %(sinces)s::date[]) AS o (id, since)
 INNER JOIN fbsa.order_day AS d ON o.id = d.order_id AND o.since <= d.day
 INNER JOIN fbsa.ledger_day AS l ON l.market_id = %(market_id)s AND d.day = l.day
-LEFT JOIN fbsa.run_advertiser AS h
-    ON l.run_id = h.run_id AND d.order_id = h.order_id AND h.unit = 'reach'
-ORDER BY d.day, d.is_planned;
+LEFT JOIN fbsa.run_advertiser AS h ON l.run_id = h.run_id AND d.order_id = h.order_id
+CROSS JOIN LATERAL (SELECT coalesce(h.dealt_scale, h.unit_scale) AS scale) AS promise
+ORDER BY d.order_id, d.day, d.is_planned;
 
 -- name: store_reach
 -- See the function.
-SELECT
-    fbsa.store_reach(
-        %(order_ids)s::integer[], %(days)s::date[], %(are_planned)s::boolean[],
-        %(reaches)s::float8[], %(has_exact_weights)s
-    ) AS done;
+SELECT fbsa.store_reach(%(measured)s, %(has_exact_weights)s) AS done;
 
 -- name: logs
 -- The last day with logs, and the days of the month before it that have only a plan.

@@ -2,7 +2,7 @@
 
 from datetime import date, datetime
 
-from sqlalchemy import ARRAY, BigInteger, Double, ForeignKey, Identity, Index, text
+from sqlalchemy import ARRAY, BigInteger, Double, ForeignKey, Identity, Index, Integer, Text, text
 from sqlalchemy.orm import Mapped, mapped_column
 
 from fbsa_db.db.models.base import Base, part_of
@@ -24,7 +24,27 @@ class LedgerDay(Base):
     logged_until: Mapped[datetime | None]
 
 
-class OrderDay(Base):
+class _Details:
+    """Where an order was seen, and with which files."""
+
+    # The exposure: in how many typical hours it was seen, at each billboard << 20 | daypart.
+    places: Mapped[list[int] | None] = mapped_column(ARRAY(BigInteger))
+    seen: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+
+    billboards: Mapped[list[int] | None] = mapped_column(ARRAY(Integer))  # In rising order.
+    billboard_plays: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    billboard_seconds: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    billboard_impressions: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    # On a logged day too, a screen that sends no logs has none.
+    logged_plays: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+
+    # Per file: the plays whose log names it, and its turns among the others.
+    creatives: Mapped[list[str] | None] = mapped_column(ARRAY(Text))
+    named_plays: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    rotation_plays: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+
+
+class OrderDay(_Details, Base):
     """A day that is still being logged has two rows: the logged part, and the rest."""
 
     __tablename__ = "order_day"
@@ -49,10 +69,7 @@ class OrderDay(Base):
     open_seconds: Mapped[float]
     owed_seconds: Mapped[float]
 
-    # The exposure: in how many typical hours it was seen, at each billboard << 20 | daypart.
-    dayparts: Mapped[int]
-    places: Mapped[list[int] | None] = mapped_column(ARRAY(BigInteger))
-    seen: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    dayparts: Mapped[int]  # Of the exposure.
     is_valued: Mapped[bool]  # Else its unit needs an audience, which no plan has given yet.
     is_measured: Mapped[bool]  # Else its reach only follows its impressions so far.
     has_exact_weights: Mapped[bool]
@@ -65,6 +82,21 @@ class OrderDay(Base):
     total_open_seconds: Mapped[float] = mapped_column(server_default="0")
     total_owed_seconds: Mapped[float] = mapped_column(server_default="0")
     total_open_days: Mapped[int] = mapped_column(server_default="0")
+    # Element k: the part of those reached that was met at least k times, and how many people of
+    # the panel that rests on. The universe is all whom it could have met.
+    frequency: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    frequency_people: Mapped[list[int] | None] = mapped_column(ARRAY(Integer))
+    universe: Mapped[float | None]
+
+
+class OrderTotal(_Details, Base):
+    """The sum of an order's rows up to and with a day. sql/totals.sql says which days have one."""
+
+    __tablename__ = "order_total"
+
+    order_id: Mapped[int] = mapped_column(part_of("advertiser"), primary_key=True)
+    day: Mapped[date] = mapped_column(primary_key=True)
+    dayparts: Mapped[int] = mapped_column(primary_key=True)
 
 
 class StaleDays(Base):

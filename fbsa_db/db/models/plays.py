@@ -19,6 +19,7 @@ play = Table(
     Column("advertiser", Text),
     Column("order_id", Integer),  # Null also for a buyer that has only bookings.
     Column("seconds", Double),  # Of all its plays, if the log has their durations.
+    Column("creative", Text),  # Its file, if the log names one.
     Index(None, "market_id", "ends_at"),
     Index(
         "play_long_idx",
