@@ -57,7 +57,7 @@ LANGUAGE sql IMMUTABLE PARALLEL SAFE ROWS 1 AS $$
             SELECT r.file, 0, r.part * rest
             FROM unnest(rotation, parts) AS r (file, part),
                 (SELECT plays - coalesce(sum(n), 0) FROM unnest(plays_named) AS n) AS x (rest)
-            WHERE rest > 1e-9 * plays
+            WHERE rest > 1e-4
         ) AS e (file, by_name, by_turn)
         GROUP BY file
     ) AS f

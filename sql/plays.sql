@@ -202,7 +202,7 @@ BEGIN
     FROM piece WHERE slot <= logged
     GROUP BY 1, 2, 3
     UNION ALL
-    SELECT NULL, NULL, order_id, sum(plays), NULL, NULL, creative
+    SELECT NULL, NULL, order_id, round(sum(plays) * 1e6) / 1e6, NULL, NULL, creative
     FROM piece WHERE slot <= logged AND creative IS NOT NULL
     GROUP BY order_id, creative;
 END

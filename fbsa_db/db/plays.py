@@ -1,6 +1,6 @@
 """Roll-ups of plays, in and out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from typing import Any
 
@@ -19,25 +19,35 @@ _KINDS = {"start": "i8", "end": "i8", "plays": "f8", "seconds": "f8", "order": "
 
 
 def stored_plays(
-    connection: Connection, market_id: int, first: datetime, last: datetime, names: list[str]
+    connection: Connection,
+    market_id: int,
+    first: datetime,
+    last: datetime,
+    names: list[str],
+    number_of_file: Callable[[str | None], int],
 ) -> Iterator[Any]:
     """Those that meet a stretch of time, as `PLAY`s with orders by their place in `names`."""
     cursor: Any = driver(connection).cursor(binary=True, row_factory=namedtuple_row)
     asked = {"market_id": market_id, "first": first, "last": last, "names": names}
     for screen in cursor.stream(query("plays.stored"), asked):
-        columns = [packed.unpacked(*pair) for pair in zip(screen[1:], _KINDS.values(), strict=True)]
+        columns = [packed.unpacked(*pair) for pair in zip(screen[2:], _KINDS.values(), strict=True)]
         rows = np.zeros(len(columns[0]), PLAY)
-        rows["screen"] = screen.billboard_id
+        rows["screen"], rows["creative"] = screen.billboard_id, number_of_file(screen.creative)
         for name, values in zip(_KINDS, columns, strict=True):
             rows[name] = values
         yield rows
 
 
 def write_plays(
-    connection: Connection, market_id: int, load_id: int, rows: Any, ads: list[Any]
+    connection: Connection,
+    market_id: int,
+    load_id: int,
+    rows: Any,
+    ads: list[Any],
+    files: list[str | None],
 ) -> None:
-    """Orders go by their place in `ads`, the rows of the query of that name."""
-    own = {name: np.ascontiguousarray(rows[name]) for name in ("screen", *_KINDS)}
+    """Orders go by their place in `ads`, the rows of the query of that name; files likewise."""
+    own = {name: np.ascontiguousarray(rows[name]) for name in ("screen", "creative", *_KINDS)}
     names, ids = [None, *(ad.name for ad in ads)], [None, *(ad.id for ad in ads)]
     table = pa.table(
         {
@@ -50,6 +60,7 @@ def write_plays(
             "seconds": pa.array(own["seconds"].round(3), from_pandas=True),
             "advertiser": pa.array(names, pa.string()).take(own["order"] + 1),
             "order_id": pa.array(ids, pa.int32()).take(own["order"] + 1),
+            "creative": pa.array(files, pa.string()).take(own["creative"]),
         }
     )
     text = pa.BufferOutputStream()

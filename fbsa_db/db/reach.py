@@ -1,4 +1,4 @@
-"""Measures the reach and frequency of the ledger's days from their exposure, on a stored forecast."""
+"""Measures the reach and frequency of the ledger's days, from their exposure and a forecast."""
 
 from collections.abc import Iterator
 from itertools import groupby

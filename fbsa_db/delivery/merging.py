@@ -6,16 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fbsa_db.arrays import Bools, Floats, Ints, ratio, run_starts, sums_by
+from fbsa_db.delivery.creatives import in_whole_plays, shared_out
 
 # Times are in Unix milliseconds. `seconds` are those of all the row's plays, or NaN. `file` is
 # STORED for a roll-up of an earlier load. `label` is a hash of what else tells rows apart; with
-# `is_keyed`, rows that are alike are one play. A part is a medium within a layout.
+# `is_keyed`, rows that are alike are one play. A part is a medium within a layout. `creative`
+# numbers the ad's file, and is 0 if the log names none.
 PLAY = np.dtype(
     [
         *[(name, np.int64) for name in ("start", "end")],
         *[(name, np.float64) for name in ("plays", "seconds")],
         *[(name, np.int32) for name in ("screen", "order", "file")],
         ("label", np.uint32),
+        ("creative", np.int32),
         *[(name, np.bool_) for name in ("is_keyed", "is_part")],
     ],
     align=True,
@@ -58,7 +61,7 @@ def merge_logs(rows: Any, offset: int) -> Merged:
     rolled = _only(rows, ~_are_single(rows))
     for some in _in_turns(rows):
         earlier = _both(known, fresh)
-        fresh = _both(fresh, _unknown(_rolled_up(some, earlier, rolled), earlier))
+        fresh = _both(fresh, _fresh(_rolled_up(some, earlier, rolled), earlier, span))
 
     _shift(fresh, origin - np.searchsorted(pairs, _pairs(fresh)) * span)
     stored = _of_orders(fresh)
@@ -108,7 +111,10 @@ def _in_turns(rows: Any) -> Iterator[Any]:
 
 
 def _rolled_up(rows: Any, *others: Any) -> Any:
-    """Joins rows of one time; and single plays by the hour, but not across the ends of `others`."""
+    """Joins rows of one time; and single plays by the hour, but not across the ends of `others`.
+
+    Each roll-up has a row for each of its creatives, and they all cover its time.
+    """
     is_single = _are_single(rows)
     singles, rolled = _only(rows, is_single), _only(rows, ~is_single)
     if len(singles):
@@ -116,8 +122,23 @@ def _rolled_up(rows: Any, *others: Any) -> Any:
         hours, middles = (singles["start"] + 500) // _HOUR, (singles["start"] + singles["end"]) // 2
         is_first = _changes(hours, np.searchsorted(edges, middles, "right"), _are_timed(singles))
         is_first[1:] |= singles["start"][1:] - singles["end"][:-1] > _LONGEST_GAP
-        rolled = _sorted(_both(rolled, _grouped(singles, is_first)))
-    return _grouped(rolled, _changes(*_ends(rolled), _are_timed(rolled)))
+        rolled = _both(rolled, _by_creative(singles, is_first))
+    keys = rolled["creative"], _are_timed(rolled), -rolled["end"], rolled["start"]
+    order = np.lexsort(keys)
+    return _grouped(rolled.take(order), _changes(*(key[order] for key in keys)))
+
+
+def _by_creative(rows: Any, is_first: Bools) -> Any:
+    """As `_grouped`, with a row for each creative of a group."""
+    groups = _grouped(rows, is_first)
+    if not (run_starts(rows["creative"]) & ~is_first).any():
+        return groups
+    keys, which = np.unique((np.cumsum(is_first) - 1) << 32 | rows["creative"], return_inverse=True)
+    pieces = groups.take(keys >> 32)
+    pieces["creative"] = keys & (2**32 - 1)
+    for name in ("plays", "seconds"):
+        pieces[name] = sums_by(which, rows[name])
+    return pieces
 
 
 def _turns(rows: Any, clusters: Ints) -> Ints:
@@ -133,13 +154,29 @@ def _turns(rows: Any, clusters: Ints) -> Ints:
     return turns[which]
 
 
+def _fresh(pieces: Any, known: Any, span: int) -> Any:
+    """The new plays of roll-ups, by creative.
+
+    Creatives have no say in how many there are, since one log may name them and another not.
+    """
+    if not (len(known) and len(pieces)):
+        return pieces
+    is_first = _changes(*_ends(pieces), _are_timed(pieces))
+    new, both = _unknown(_grouped(pieces, is_first), known), _both(pieces, known)
+    if np.ptp(both["creative"]):
+        clusters = _clusters_in(both)
+        # Each creative of a cluster gets a stretch of the time line to itself.
+        ranks = np.unique(clusters << 32 | both["creative"], return_inverse=True)[1]
+        _shift(both, (ranks - both["start"] // span) * span)
+        apart = _unknown(both[: len(pieces)], both[len(pieces) :])
+        new = shared_out(new, pieces, np.cumsum(is_first) - 1, apart, clusters[: len(pieces)])
+    return _only(new, new["plays"] > 0)
+
+
 def _unknown(rows: Any, known: Any) -> Any:
-    """Of rows that are all different plays, as many as the known ones cannot account for."""
-    if not len(known):
-        return rows
+    """Rows that are all different plays, each with those that the known ones cannot account for."""
     both = _both(rows, known)
-    order, clusters = np.argsort(both["start"], kind="stable"), np.empty(len(both), np.int64)
-    clusters[order] = _clusters(both.take(order))
+    clusters = _clusters_in(both)
     own, signs = clusters[: len(rows)], np.repeat([1, -1], [len(rows), len(known)])
 
     def summed(values: Floats) -> Floats:
@@ -161,14 +198,14 @@ def _unknown(rows: Any, known: Any) -> Any:
     room = np.where(summed(room) > extra - 1e-6, room, rows["plays"] - least)
     more = room * ratio(extra, summed(room))
     if not (both["plays"] % 1).any():
-        more = np.diff(np.floor(np.cumsum(more) + 0.5), prepend=0)
+        more = in_whole_plays(more, own)
     plays = (least + more).round(6)
     seconds = rows["seconds"] * plays / rows["plays"]
     # Where the rows hold all the known plays, the new ones took the rest of their seconds.
     is_exact = (abs(summed(plays) - new_plays) < 1e-3) & (new_seconds > 0)
     rows["seconds"] = np.where(is_exact, seconds * ratio(new_seconds, summed(seconds)), seconds)
     rows["plays"] = plays
-    return _only(rows, plays > 0)
+    return rows
 
 
 def _cores(rows: Any) -> tuple[Ints, Ints]:
@@ -184,6 +221,13 @@ def _clusters(rows: Any) -> Ints:
     is_first[1:] = starts[1:] >= np.maximum.accumulate(rows["end"])[:-1]
     is_first[1:] &= rows["start"][1:] >= np.maximum.accumulate(ends)[:-1]
     return np.cumsum(is_first)
+
+
+def _clusters_in(rows: Any) -> Ints:
+    """The same for rows in any order."""
+    order, clusters = np.argsort(rows["start"], kind="stable"), np.empty(len(rows), np.int64)
+    clusters[order] = _clusters(rows.take(order))
+    return clusters
 
 
 def _counted(rows: Any, known: Any) -> Floats:

@@ -155,9 +155,10 @@ WHERE
 ORDER BY f.rank, f.since;
 
 -- name: stored
--- Per billboard, the roll-ups that meet a stretch of time, packed. Times are Unix milliseconds.
+-- Per billboard and file, the roll-ups that meet a stretch of time, packed. Times are Unix milliseconds.
 SELECT
     p.billboard_id,
+    p.creative,
     array_send(array_agg(round(date_part('epoch', p.starts_at) * 1000)::bigint)) AS starts,
     array_send(array_agg(round(date_part('epoch', p.ends_at) * 1000)::bigint)) AS ends,
     array_send(array_agg(p.plays)) AS plays,
@@ -168,12 +169,13 @@ LEFT JOIN fbsa.advertiser AS a ON p.order_id = a.id
 LEFT JOIN unnest(%(names)s::text[]) WITH ORDINALITY AS known (name, place)
     ON coalesce(a.name, p.advertiser) = known.name
 WHERE p.market_id = %(market_id)s AND p.ends_at > %(first)s AND p.starts_at < %(last)s
-GROUP BY p.billboard_id;
+GROUP BY p.billboard_id, p.creative;
 
 -- name: write
 -- Times come without a zone, and the transaction is in UTC.
 COPY fbsa.play (
-    load_id, market_id, billboard_id, starts_at, ends_at, plays, seconds, advertiser, order_id
+    load_id, market_id, billboard_id, starts_at, ends_at, plays, seconds, advertiser, order_id,
+    creative
 )
 FROM STDIN (FORMAT csv, HEADER);
 

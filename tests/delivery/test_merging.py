@@ -40,6 +40,7 @@ def log_of(plays, widths, file=0):
             0,
             file,
             creative,
+            1 + creative,
             0,
             0,
         )
@@ -56,6 +57,11 @@ def loaded(stored, *logs):
 
 def totals(rows):
     return rows["plays"].sum(), pytest.approx(rows["seconds"].sum())
+
+
+def assert_creatives(rows, plays):
+    found = np.bincount(rows["creative"] - 1, rows["plays"], 3)
+    assert found.tolist() == np.bincount([one[1] for one in plays], minlength=3).tolist()
 
 
 def widths_of(rng):
@@ -76,6 +82,7 @@ def test_each_log_holds_the_last_and_more(seed, grows_by):
         so_far = [p for p in plays if (p[1] if grows_by == "creative" else p[2] // 5000) <= step]
         stored = loaded(stored, log_of(so_far, widths))
         assert totals(stored) == (len(so_far), sum(one[3] for one in so_far))
+        assert_creatives(stored, so_far)
         assert len(loaded(stored, log_of(so_far, widths))) == len(stored)
 
 
@@ -87,6 +94,7 @@ def test_the_same_plays_count_once_in_whatever_forms(seed):
         logs = [log_of(plays, widths_of(rng), file) for file in range(rng.integers(1, 4))]
         stored = loaded(stored, *logs)
         assert totals(stored) == (len(plays), sum(one[3] for one in plays))
+        assert_creatives(stored, plays)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from fbsa_db.files.headings import has_word
-from fbsa_db.files.records.play_names import Known, Names
+from fbsa_db.files.records.play_names import Known, Names, bare
 from fbsa_db.files.values.media import FILLER, default_files, files_in
 
 _IN_ADDRESSES = re.compile(r"[/\\%?#]")
@@ -40,7 +40,14 @@ class Ads(Names):
 
     def __init__(self, ads: Sequence[Ad], booked: Iterable[Called], former: Iterable[Called]):
         """`booked` are the creatives of bookings. In its time, a `former` name comes first."""
-        self.files: set[str] = set()
+        self.ads, self.files = ads, set[str]()
+        booked, former = list(booked), list(former)
+        lists = [[ad.creative or ""] for ad in ads]
+        for one in booked + former:
+            lists[one.order] += [one.text] * one.is_creative
+        self._spellings = [
+            _spellings(own + ad.former_creatives) for own, ad in zip(lists, ads, strict=True)
+        ]
         known = [
             Known(one.order, self._names_of(creative=one.text), one.since, one.until)
             for one in booked
@@ -68,6 +75,20 @@ class Ads(Names):
         ends = (one for one in _ends(name) if one.casefold() in self.files or _is_filler(one))
         return next(ends, name)
 
+    def file_of(self, order: int, text: str) -> str | None:
+        """Which of an order's files, present or former, a name or an address stands for."""
+        if not (own := self._spellings[order]):
+            return None
+        ends = (end.casefold() for name in (text, bare(text)) for end in _ends(name))
+        return next((own[end] for end in ends if end in own), None)
+
+    def is_no_file(self, order: int, text: str) -> bool:
+        """Whether it stands for all of the order."""
+        ad = self.ads[order]
+        lists = (one for one in (ad.creative, *ad.former_creatives) if one and ";" in one)
+        names = ad.name, ad.number, ad.client, *ad.former_names, *lists
+        return bare(text).casefold() in (name.casefold() for name in names if name)
+
     def _names_of(
         self, name: str | None = None, creative: str | None = None, number: str | None = None
     ) -> list[str | list[str] | None]:
@@ -89,6 +110,16 @@ class Ads(Names):
         files = [one for one in files if one and not _is_filler(one)]
         self.files.update(one.casefold() for one in files)
         return files
+
+
+def _spellings(creatives: list[str]) -> dict[str, str | None]:
+    """Each file by the ends of its address. An end that several of them share is of none."""
+    files = list(dict.fromkeys(file for creative in creatives for file in files_in(creative)))
+    found: dict[str, str | None] = {}
+    for file in files:
+        for end in {end.casefold() for end in _ends(file)}:
+            found[end] = None if end in found else file
+    return found | {file.casefold(): file for file in reversed(files)}
 
 
 def _is_filler(file: str) -> bool:

@@ -59,6 +59,7 @@ class Log:
     readings: list[Reading] = field(default_factory=list)  # What `duration` may mean.
     is_keyed: bool = False  # Whether rows with the same labels and time are one play.
     is_playout: bool = False
+    files: list[str] = field(default_factory=list)  # Those of `ads` that are meant for files.
 
     @property
     def used(self) -> list[str]:
@@ -107,6 +108,7 @@ def open_log(source: Source, options: LoadOptions, screens: Names) -> Log:
             [READINGS["play_ms"]],
             is_keyed="mediaownerplayoutref" in named,
             is_playout=True,
+            files=present("creativename creativeid thirdpartycreativeref"),
         )
     xibo = {"time": "fromdt", "end_time": "todt", "plays": "count", "type": "type"}
     if named.keys() >= {*xibo.values(), "display", "layout"} and not options.column:
@@ -122,6 +124,7 @@ def open_log(source: Source, options: LoadOptions, screens: Names) -> Log:
             },
             present("layout media"),
             [READINGS["total_seconds"]],
+            files=present("media"),
         )
     return _plain(table, options, screens)
 
@@ -135,13 +138,14 @@ def _plain(table: Table, options: LoadOptions, screens: Names) -> Log:
     mapper = map_plays(table, options, screens)
     description, columns = mapper.description(), dict(mapper.columns)
     screen = columns.pop("billboard")
+    files = [columns["creative"]] if "creative" in columns else []
     ads = [columns.pop(role) for role in ("advertiser", "creative") if role in columns]
     readings = readings_of(columns["duration"]) if "duration" in columns else []
     for role in READINGS.keys() & columns.keys():
         columns["duration"], readings = columns.pop(role), [READINGS[role]]
     if kind := type_column(mapper):
         columns["type"] = kind
-    return Log(mapper.table, description, [screen], ads, columns, ads[-1:], readings)
+    return Log(mapper.table, description, [screen], ads, columns, ads[-1:], readings, files=files)
 
 
 def _is_garlic(source: File, start: str) -> bool:
@@ -164,7 +168,8 @@ def _garlic(source: File, options: LoadOptions, screens: Names, start: str) -> L
         description += " Where it names no player, its file or folder names the screen."
     columns = {"time": "startTime", "end_time": "endTime"}
     table = open_garlic(source, options.encoding, player)
-    return Log(table, description, ["player"], ["contentId"], columns, ["contentId"])
+    ads = ["contentId"]
+    return Log(table, description, ["player"], ads, columns, ads, files=ads)
 
 
 def _playlog(source: File, options: LoadOptions, start: str) -> Log:
@@ -188,6 +193,7 @@ def _of_broadsign(table: Table) -> Log:
         {"end_time": "end_time", "duration": "duration"},
         ["player_id", "frame_id", "ad_copy_id"],
         [READINGS["play_ms"]],
+        files=["ad_copy_id"],
     )
 
 

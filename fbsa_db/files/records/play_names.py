@@ -16,6 +16,10 @@ _MOST_NAMED = 10_000
 _ADDED = re.compile(r"^'(?=[=+\-@])|(?<=\d)\.0$")
 
 
+def bare(name: str) -> str:
+    return _ADDED.sub("", name)
+
+
 class Known(NamedTuple):
     """A billboard or an order."""
 
@@ -63,8 +67,8 @@ class Names:
 
     def spelled(self, name: str, column: str, is_first: bool) -> str | None:
         """As it may be known."""
-        bare = _ADDED.sub("", name)
-        return bare if bare != name and self.knows(bare) and not self.knows(name) else name
+        plain = bare(name)
+        return plain if plain != name and self.knows(plain) and not self.knows(name) else name
 
     def match(self, chunk: Chunk, columns: list[str], times: Ints) -> Ints:
         """Per row: a number, or NOBODY."""

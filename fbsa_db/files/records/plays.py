@@ -15,7 +15,9 @@ from fbsa_db.files.findings import Findings
 from fbsa_db.files.formats.sources import Source
 from fbsa_db.files.formats.table import Chunk, as_text, coded
 from fbsa_db.files.options import MAX_STAY_DAYS, LoadOptions
+from fbsa_db.files.records.play_ads import Ads
 from fbsa_db.files.records.play_durations import LONGEST_AD, Durations, Evidence
+from fbsa_db.files.records.play_files import Files
 from fbsa_db.files.records.play_logs import Log, is_beside_logs, open_log
 from fbsa_db.files.records.play_names import Names
 from fbsa_db.files.records.selection import read_rows
@@ -49,11 +51,11 @@ class PlayReader:
         options: LoadOptions,
         zone: str,
         screens: Names,
-        ads: Names,
+        ads: Ads,
         spots: Spots,
     ) -> None:
         self.options, self.zone, self.tally = options, zone, Tally()
-        self.screens, self.ads, self.spots = screens, ads, spots
+        self.screens, self.ads, self.spots, self.files = screens, ads, spots, Files(ads)
         # With no log among them, the first says why it is none.
         self.sources = [one for one in sources if not is_beside_logs(one)] or sources
         kept = {one.name for one in self.sources}
@@ -118,6 +120,7 @@ class PlayReader:
         found["end"] = np.maximum(ends // 1000, starts // 1000 + 1)
         found["screen"] = screens = self.screens.match(chunk, log.screens, starts)
         found["order"] = orders = self._orders(log, chunk, starts)
+        found["creative"] = self.files.match(chunk, log.ads, log.files, orders)
         found["label"] = _hashes(chunk, log.labels)
         found["is_keyed"] = log.is_keyed or self.options.repeats == "same"
         if (is_lone := np.isnan(seconds) & (plays == 1) & (spans <= LONGEST_AD)).any():

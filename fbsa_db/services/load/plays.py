@@ -74,17 +74,17 @@ def _load(loading: Loading[LoadOptions], progress: Progress) -> LoadResult:
     loading.check()
 
     progress("Counting new plays")
-    load_id, tally, written = loading.begin(), reader.tally, 0
+    load_id, tally, files, written = loading.begin(), reader.tally, reader.files, 0
     if preview:
         first, last = (moment(1000 * end).astimezone(ZoneInfo(zone)) for end in bins.extent)
         loading.compare_clocks(first, last)
         findings.note(f"The plays run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}.")
-        for rows in plays.stored_plays(connection, market_id, first, last, names):
+        for rows in plays.stored_plays(connection, market_id, first, last, names, files.number):
             rows["file"] = STORED
             bins.add(rows)
         offset = (first.utcoffset() or timedelta()) // timedelta(milliseconds=1)
         for merged in read_ahead(merge_logs(rows, offset) for rows in bins.parts()):
-            plays.write_plays(connection, market_id, load_id, merged.fresh, ads)
+            plays.write_plays(connection, market_id, load_id, merged.fresh, ads, files.names)
             tally.add(merged)
             written += len(merged.fresh)
     for note in reader.notes():

@@ -1,7 +1,5 @@
 """An order's whole life: by screen, by file, and how often it has met people."""
 
-from collections import Counter
-
 import numpy as np
 import pytest
 
@@ -76,6 +74,41 @@ def test_screens_add_up_to_the_days_whatever_comes_late(screens, sql, today, log
     assert_adds_up(sql, 63)
     assert (1, "new.mp4", 0, pytest.approx(4 * 4320, rel=0.6)) in sql(FILES)
     assert sql(CURVE, "Ants") == sql(FREQUENCY, "Ants") == []  # Nobody's movement is known.
+
+
+def test_a_play_is_of_the_file_that_its_log_names_or_else_goes_by_turns(screens, sql, today):
+    screens("A")
+    order("Ant", 2000, creative="ant/a.mp4; ant/b.mp4")
+    order("Bee", 2000)
+    today(day(4))
+
+    def load(number, *rows):
+        names = "advertiser", "creative", "plays"
+        dated = {"screen": "A", "date": day(number)}
+        return fbsa_db.load_plays([dict(zip(names, row, strict=True)) | dated for row in rows])
+
+    first = ("Ant", "https://cdn.example/ant/A.mp4?v=2", 30), ("", "b.mp4", 10), ("Bee", "Bee", 5)
+    load(0, *first), load(0, *first)
+    load(0, ("Ant", "a.mp4", 30), ("Ant", "b.mp4", 25))  # Its count has grown.
+    load(0, ("Ant", "", 55))  # The same plays, from a log that names no files.
+    load(1, ("Ant", "", 100), ("Bee", "=promo.jpg?at=1", 3), ("Bee", "=promo.jpg?at=2", 4))
+    sql("UPDATE fbsa.advertiser SET creative = 'c.mp4' WHERE name = 'Ant'")
+    late = load(2, ("Ant", "b.mp4", 1), ("Ant", "", 8))
+    load(4, ("Ant", "c.mp4", 7))  # Today.
+    bee = [(2, "=promo.jpg", 7, 0), (2, None, 0, 5)]
+    assert sql(FILES) == near([(1, "ant/a.mp4", 30, 54), (1, "ant/b.mp4", 26, 54), *bee])
+    fbsa_db.undo_load(late.load_id)
+    assert sql(FILES) == near([(1, "ant/a.mp4", 30, 50), (1, "ant/b.mp4", 25, 50), *bee])
+
+
+def test_a_booking_plays_its_own_file(screens, sql, today):
+    screens("A")
+    order("Ant", "50%", count=2, creative="a.mp4")
+    booking = {"billboard": "A", "advertiser": "Ant", "start": str(day(0)), "end": str(day(0))}
+    fbsa_db.load_bookings([booking | {"share": "50%", "creative": "launch.mp4"}])
+    published(0, 2)
+    today(day(2))
+    assert sql(FILES) == near([(1, "a.mp4", 0, 4320), (1, "launch.mp4", 0, 4320)])
 
 
 def test_reach_and_frequency_of_people_who_pass_every_day(regulars, sql, today):
