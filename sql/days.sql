@@ -123,8 +123,8 @@ SELECT
 FROM fbsa.order_day;
 
 -- The day up to `until`, as rows of fbsa.order_day before the order's terms are heeded. Reach only
--- follows impressions here. Only the `exposed` orders have their exposure and their screens.
--- A screen that sends no logs is not taken to have played the `pulled` ones.
+-- follows impressions here. The `exposed` orders have their screens and exposure; other orders for
+-- reach, only that of their logs. A screen that sends no logs has not played the `pulled` ones.
 CREATE OR REPLACE FUNCTION fbsa.work_out_details(
     of_market integer,
     of_run fbsa.run,
@@ -182,7 +182,8 @@ BEGIN
             ON for_reader AND hidden.run_id = of_run.id AND hidden.billboard_id = b.id
         WHERE b.market_id = of_market
     ), book AS MATERIALIZED (
-        SELECT a.id, a.unit, (t.written ->> 'spot_seconds')::float8 AS spot_seconds
+        SELECT a.id, a.unit, (t.written ->> 'spot_seconds')::float8 AS spot_seconds,
+            a.id = any(exposed) AS is_exposed
         FROM fbsa.advertiser AS a LEFT JOIN LATERAL fbsa.terms_on(a.id, of_day) AS t ON TRUE
         WHERE a.market_id = of_market
     ), log AS MATERIALIZED (
@@ -203,7 +204,9 @@ BEGIN
             lengths[w.slot] AS hours, coalesce(s.factors[w.slot]::float8, 1) AS factor, x.daypart,
             s.audience[h.valuation * width + x.daypart + 1] AS typical,
             s.thin[h.valuation * width + x.daypart + 1] AS is_thin, h.impression_rate,
-            h.position IS NOT NULL OR a.unit IN ('reach', 'impressions') AS is_exposed,
+            h.unit = 'reach' OR (a.is_exposed AND (
+                h.position IS NOT NULL OR a.unit IN ('reach', 'impressions')
+            )) AS is_exposed,
             coalesce(h.impression_scale, 1) AS scale,
             coalesce(
                 CASE WHEN h.position IS NULL THEN a.spot_seconds ELSE h.spot_seconds END, s.spot
@@ -259,7 +262,7 @@ BEGIN
         ) AS w
     ), by_slot AS (
         SELECT w.order_id, w.is_planned, array_agg(w.place) AS places, array_agg(w.seen) AS seen
-        FROM weighed AS w WHERE w.is_exposed AND w.seen > 0 AND w.order_id = any(exposed)
+        FROM weighed AS w WHERE w.is_exposed AND w.seen > 0
         GROUP BY 1, 2
     ), by_screen AS (
         SELECT w.order_id, w.is_planned, sum(w.plays) AS plays, sum(w.seconds) AS seconds,
