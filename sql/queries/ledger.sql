@@ -221,24 +221,18 @@ SELECT fbsa.store_reach(%(measured)s, %(has_exact_weights)s) AS done;
 
 -- name: logs
 -- The last day with logs, and the days of the month before it that have only a plan.
-WITH day AS MATERIALIZED (
-    SELECT DISTINCT
-        day,
-        source
-    FROM fbsa_report.order_day
-    WHERE market = %(market)s
-)
-
 SELECT
     l.last_day,
     ARRAY(
-        SELECT day FROM day
-        WHERE source = 'planned' AND day BETWEEN l.last_day - 30 AND l.last_day
-        ORDER BY day
+        SELECT d.day FROM fbsa_report.ledger_day AS d
+        WHERE
+            d.market = %(market)s AND d.source = 'planned'
+            AND d.day BETWEEN l.last_day - 30 AND l.last_day
+        ORDER BY d.day
     ) AS gaps
 FROM (
-    SELECT max(day) AS last_day FROM day
-    WHERE source = 'logged'
+    SELECT max(day) AS last_day FROM fbsa_report.ledger_day
+    WHERE market = %(market)s AND source = 'logged'
 ) AS l;
 
 -- name: dark

@@ -25,6 +25,15 @@ FROM (
 ) AS m
 INNER JOIN fbsa.advertiser AS a ON m.id = a.market_id;
 
+CREATE OR REPLACE VIEW fbsa_report.ledger_day AS
+SELECT
+    m.name AS market,
+    d.day,
+    CASE WHEN d.logged_until IS NULL THEN 'planned' ELSE 'logged' END AS source,
+    d.run_id
+FROM fbsa.market AS m
+INNER JOIN fbsa.ledger_day AS d ON m.id = d.market_id;
+
 -- Each ORDER BY here keeps its subquery apart, so that it is worked out once for the rows that it
 -- is joined to, and a filter still reaches it.
 CREATE OR REPLACE VIEW fbsa_report.order_screen AS
@@ -144,16 +153,22 @@ SELECT
     o.order_id,
     o.advertiser,
     k.exposures::integer AS exposures,
-    CASE WHEN k.people >= o.fewest OR k.part = 0 THEN o.reach * k.part END AS reach,
+    CASE
+        WHEN k.people >= o.fewest OR k.part = 0 THEN fbsa.as_shown(o.reach * k.part, o.shown)
+    END AS reach,
     o.average_frequency,
     o.universe,
     o.shown IS NOT NULL OR (k.people < o.fewest AND k.part > 0) AS pooled
 FROM (
     SELECT
-        l.*,
+        l.market,
+        l.order_id,
+        l.advertiser,
+        l.fewest,
+        seen.shown,
         m.frequency,
         m.frequency_people,
-        fbsa.as_shown(whole.reach, seen.shown) AS reach,
+        whole.reach,
         fbsa.as_shown(greatest(m.universe, whole.reach), seen.shown) AS universe,
         fbsa.as_shown(greatest(t.total_impressions, t.total_reach), seen.shown)
         / nullif(fbsa.as_shown(t.total_reach, seen.shown), 0) AS average_frequency

@@ -56,6 +56,8 @@ def test_screens_add_up_to_the_days_whatever_comes_late(screens, sql, today, log
 
     assert sql(SCREENS)[:3] == near([ant("A", 59, 2, 10), ant("B", 58, 1, 10), ant("C", 59, 0, 10)])
     assert_adds_up(sql, 60)
+    assert (pacing := fbsa_db.pacing()).logged_until == day(51)
+    assert pacing.unknown_days == [day(number) for number in range(21, 50)]
     fbsa_db.undo_load(late.load_id)
     assert sql(SCREENS)[:2] == near([ant("A", 60, 2, 10), ant("B", 58, 0, 10)])
     today(day(20))
