@@ -195,5 +195,5 @@ def test_a_reader_sees_rounded_bills_that_add_up_and_cannot_close(
             row = {"id": "B", "client": "Opera", "start": "2025-05-01", "end": "2025-05-02"}
             fbsa_db.load_bookings([row | {"price": 70}])
         said = cli("bill", "--month", "2025-05", "--close", code=code)
-        assert ("rights" if code else "is closed") in said, said
+        assert ("permission denied" if code else "is closed") in said, said
     assert sql(MONTHS, "Opera") == [("05", "70.00", True)]
