@@ -17,7 +17,7 @@ ADVERTISER = r"(?:advertiser|client|customer|brand|company)(?:name)?"
 CREATIVE = r"(?:creative|adcopy|artwork|copy|asset|media)(?:name|file|id|url|ref)?"
 DEAL = r"order|booking|campaign|flight|line|item|contract|io|deal|sales?|pipeline|ad"
 CODE = r"(?=.*\d)(?=.*[a-z])(?!\d+x\d+$)[a-z\d_-]{2,64}"  # Such as A1 or van-12.
-MONEY = r"\D{0,4}\d[\d.,\s'’]*\D{0,9}"
+MONEY = r"\D{0,4}\d[\d.,\s'’]*(?:e[-+]?\d+)?\D{0,9}"
 CURRENCY = r".*[$€£¥₹].*|[\d.,\s]+(?:eur|usd|gbp|chf)|(?:eur|usd|gbp|chf)[\d.,\s]+"
 
 _AD = r"(?:spot|ad|advert|adcopy|creative|copy|video|clip|film|commercial|content|play)"

@@ -158,5 +158,6 @@ def test_sheets_with_odd_prices_still_load(screens, sql, csv_file):
     )
     assert sql("SELECT price FROM fbsa_report.ledger") == [(1200,)]
     assert "earn nothing" in notes("Price", ("A", "Ant", *dates, "n/a"), ("B", "Bee", *dates, 5))
+    assert "prices of 1,250" in notes("Price", ("A", "Ant", *dates, "1.25E+03"))
     with pytest.raises(fbsa_db.InputError, match="listed twice"):
         notes("Price", ("A", "Ant", *dates, 1), ("A", "Ant", *dates, 2))
