@@ -2,7 +2,7 @@
 -- `view.column` overrides that where a view needs more.
 -- needs: report/inputs.sql report/pacing.sql report/current.sql report/studies.sql
 -- needs: report/maps.sql report/differences.sql report/ledger.sql report/availability.sql
--- needs: report/billing.sql
+-- needs: report/billing.sql report/life.sql
 
 DO $$
 DECLARE
@@ -37,11 +37,17 @@ DECLARE
         "job": "Cron schedules that queue runs.",
         "ledger":
             "Each order over its whole life: what it has had, where it will end, and has earned.",
+        "ledger_day": "The days of a market that have play logs or a published plan.",
         "load": "Every load of files.",
         "market": "Markets, and how much data each has.",
         "order_change": "Every change to an order, by a command, a file or SQL.",
+        "order_creative": "Each order''s plays before today, by file.",
         "order_day":
             "What each order had on each day, by the logs, the plan on air, or assumption.",
+        "order_frequency": "How many people each order has met at least so often, before today.",
+        "order_reach": "The people that each order had met by the end of each day before today.",
+        "order_screen":
+            "What each order has had on each screen before today. Assumed days have none.",
         "pacing": "Each order of a plan against the play logs, in its own unit.",
         "pacing_day": "Planned and logged plays per order and day.",
         "playlist":
@@ -54,8 +60,7 @@ DECLARE
         "run_stage": "How each of the planner''s five stages went in a plan.",
         "schedule": "Dated stretches of a run, adjacent slots with the same share merged.",
         "version": "What the last upgrade installed.",
-        "withheld":
-            "When filler plays in place of whatever a run gave a holder. Filter by run_id.",
+        "withheld": "When filler plays in place of whatever a run gave a holder. Filter by run_id.",
         "zone_map": "Map layer of the zones that orders can target."
     }';
     words CONSTANT jsonb := '{
@@ -78,6 +83,7 @@ DECLARE
         "audience_source":
             "movement, counts, typical week, weekly figure, scaled movement or none.",
         "auditable": "Whether its incidence is still stored, so that fbsa_report.audit works.",
+        "average_frequency": "Impressions for each person reached.",
         "backtest_id": "The backtest.",
         "beat_chance": "Whether the worst-off did better than in at least 19 of 20 random deals.",
         "became": "The value after, as text.",
@@ -118,8 +124,7 @@ DECLARE
         "delivered_to_date": "What the logged plays gave it.",
         "demand": "What it asks for, in its unit; in a plan, the part that falls in the flight.",
         "dwell_seconds": "How long a pass has the screen in view.",
-        "earned":
-            "price × min(1, delivered / demand); all of it if it ended within the tolerance.",
+        "earned": "price × min(1, delivered / demand); all of it if it ended within the tolerance.",
         "end_time": "Local time of day at which the slot ends; 00:00 is midnight.",
         "ends_at": "The instant it ends, not included; null for a slot that recurs.",
         "ends_local": "The end on the market''s clock. Ambiguous in the hour that autumn repeats.",
@@ -127,6 +132,7 @@ DECLARE
         "epsilon": "Sampling setting of round-robin.",
         "error": "Why the run failed, or why its last attempt did.",
         "experiment_id": "The experiment.",
+        "exposures": "From 1 to 10.",
         "facing": "The bearing that the screen points to, in degrees clockwise from north.",
         "fairness":
             "Proven part of what it is owed (the lesser of demand and maximin share), 0 to 1.",
@@ -245,6 +251,7 @@ DECLARE
         "revision": "The last migration of the tables.",
         "roll": "Whether the plan is a roll, which looked over the whole book.",
         "rolling_flight": "The flight of each run, counted from its firing.",
+        "rotation_plays": "Its turns among the plays for which no log names a file.",
         "rows_added": "Visits or other rows that were new or changed.",
         "rows_read": "Rows in the files.",
         "rows_rejected": "Bad rows that were left out.",
@@ -291,6 +298,7 @@ DECLARE
         "trial": "Whether it tried changes to the book, by with or without. It is never published.",
         "unit": "What demand, promised and fill count: reach, impressions, plays or share.",
         "unit_value": "What one unit of influence is worth to the advertiser.",
+        "universe": "The people of its target audience who pass any screen.",
         "until": "End of the history used, not included; null for no limit.",
         "utility": "unit_value times influence, less the payment.",
         "utility_penalty": "Total utility under the payment penalty.",
@@ -352,12 +360,26 @@ DECLARE
         "ledger.starts_on": "Its first local day, if it names one.",
         "ledger.status": "booked, held or cancelled; retired if it was taken out of the book.",
         "ledger.unit": "reach, impressions, plays or share; for a booking, hours of a screen.",
+        "ledger_day.day": "The local day.",
+        "ledger_day.run_id": "The plan that was on air, or is published for it.",
+        "ledger_day.source": "logged if any screen has logs of it, else planned.",
         "market.today": "The date on its clock, or that of a rehearsal.",
+        "order_creative.creative": "One file. Null for plays of an order that names none.",
+        "order_creative.logged_plays": "Those whose log names this file.",
+        "order_creative.plays": "Logged or planned, before today.",
         "order_day.day": "The local day.",
         "order_day.impressions": "On the scale of the promise.",
         "order_day.plays":
             "Null on an assumed day, unless that is its unit; so are the next three.",
         "order_day.seconds": "Of screen time.",
+        "order_frequency.reach": "People met at least so many times.",
+        "order_reach.day": "The local day.",
+        "order_reach.reach": "People met up to and with this day.",
+        "order_screen.impressions": "Before today, on the scale of the promise.",
+        "order_screen.logged_plays": "Those of its plays that logs show.",
+        "order_screen.planned_plays": "Still to come: from today on, on published days.",
+        "order_screen.plays": "Logged or planned, before today.",
+        "order_screen.seconds": "Of screen time, before today.",
         "pacing_day.billboards": "Number of screens that logged a play of it.",
         "playlist.advertiser": "The order that plays; null for filler.",
         "playlist.position": "Its place in the loop, from 0.",

@@ -57,6 +57,23 @@ def each_order_has_earned_its_part(season):
         assert earned == pytest.approx(season._earned(order, delivered, season.today), abs=0.01)
 
 
+def screens_and_files_add_up(season):
+    screens, files = Counter(), Counter()
+    for day in (day for day in season.account.aired if day < season.today):
+        for one in season.account.known(day):
+            screens[one.order_id, one.screen] += one.plays
+            files[one.order_id] += one.plays
+    rows = season.sql("SELECT order_id, billboard, plays FROM fbsa_report.order_screen")
+    assert {row[:2]: row[2] for row in rows if row[2] > 1e-6} == pytest.approx(screens, rel=1e-5)
+    rows = season.sql("SELECT order_id, sum(plays) FROM fbsa_report.order_creative GROUP BY 1")
+    assert {order: plays for order, plays in rows if plays > 1e-6} == pytest.approx(files, rel=1e-5)
+    for delivered, reached in season.sql(
+        """SELECT delivered, reach FROM fbsa_report.ledger
+        JOIN fbsa_report.order_frequency USING (order_id) WHERE unit = 'reach' AND exposures = 1"""
+    ):
+        assert reached == pytest.approx(delivered, rel=1e-6, abs=1e-6)
+
+
 def every_day_has_one_whole_plan(season, first_day, last_day):
     """Gives the loops from today on, as they were dealt: with holds."""
     days = season.sql(

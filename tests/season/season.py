@@ -105,6 +105,7 @@ class Season(Seller, Bookkeeper):
         checks.each_order_has_earned_its_part(self)
         self._check_money()
         if has_rolled:
+            checks.screens_and_files_add_up(self)
             self.planned_to = self.today + timedelta(WINDOW)
             loops = checks.every_day_has_one_whole_plan(
                 self, self.opening + timedelta(1), self.planned_to
