@@ -63,11 +63,20 @@ class Backdrop:
     datasets: dict[str, list[Row]]
 
     @classmethod
-    def read(cls, connection: Connection, market: str, billboards: list[Row]) -> "Backdrop":
+    def read(
+        cls,
+        connection: Connection,
+        market: str,
+        billboards: list[Row],
+        only: list[str] | None = None,
+    ) -> "Backdrop":
+        """With all of the market's zones, or `only` some."""
         plane = Plane.around(billboards)
         wanted: Iterable[Any] = map(column, ("zone", "longitude", "latitude", "outline"))
         selection = views.selection("zone_map", "zone", market=market).with_only_columns(*wanted)
         zones = [dict(row) for row in connection.execute(selection).mappings()]
+        if only is not None:
+            zones = [row for row in zones if row["zone"].lower() in map(str.lower, only)]
         cells = views.rows(connection, "audience_grid", market=market)
         return cls(plane, {"audience": _picture(cells, plane), **_zones(zones, plane), "one": [{}]})
 

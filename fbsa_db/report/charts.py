@@ -8,12 +8,15 @@ import numpy as np
 from fbsa_db.db.views import Row
 
 Spec = dict[str, Any]
+# A chart with a row for each advertiser fits a sheet of paper up to so many.
+MOST_ROWS = 40
 
 
 def specification(chart: Any, rows: list[Row], **more: list[Row]) -> Spec:
     """The rows are added afterwards: Altair would check every one against its schema."""
-    spec: Spec = chart.configure_view(stroke=None).configure(font="system-ui, sans-serif").to_dict()
-    return spec | {"datasets": {"rows": rows, **more}}
+    spec: Spec = chart.to_dict()
+    config = {"font": "system-ui, sans-serif", "legend": {"labelSeparation": 8}}
+    return spec | {"config": config, "datasets": {"rows": rows, **more}}
 
 
 def base(dataset: str = "rows") -> alt.Chart:
@@ -24,8 +27,10 @@ def hours(holdings: list[Row], advertisers: list[str]) -> Spec:
     held = np.zeros((len(advertisers), 24))
     places = {name: place for place, name in enumerate(advertisers)}
     for row in holdings:
-        held[places[row["advertiser"]], row["hour"]] += row["hours"]
+        if row["advertiser"] in places:  # The others have only bookings.
+            held[places[row["advertiser"]], row["hour"]] += row["hours"]
     parts = held / np.maximum(held.sum(axis=0), 1e-12)
+    largest = np.argsort(-held.sum(axis=1), kind="stable")[:MOST_ROWS]
     rows = [
         {
             "advertiser": name,
@@ -34,6 +39,7 @@ def hours(holdings: list[Row], advertisers: list[str]) -> Spec:
             "part": round(float(parts[place, hour]), 4),
         }
         for name, place in places.items()
+        if place in largest
         for hour in range(24)
     ]
     chart = (

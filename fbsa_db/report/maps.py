@@ -28,8 +28,7 @@ def maps(
     has_audience, is_counted = any(row["a"] for row in rows), "o" in rows[0]
     name = alt.Tooltip("b:N", title="Billboard")
     audience = [alt.Tooltip("a:Q", title="Impressions", format=",.0f")] * has_audience
-    # Large dots would hide the city, and each other.
-    largest = float(np.clip(60_000 / len(rows), 60, 170))
+    largest = dot_size(len(rows))
     dots = base().mark_circle(
         clip=True, opacity=0.85, stroke="#345", strokeWidth=0.4, color="#1f5fa8", size=largest / 4
     )
@@ -69,6 +68,11 @@ def maps(
             ("map-advertiser", by_advertiser, held),
         )
     }
+
+
+def dot_size(count: int) -> float:
+    """Of the largest. Large dots would hide the city, and each other."""
+    return float(np.clip(60_000 / count, 60, 170))
 
 
 def _points(billboards: list[Row], plane: Plane) -> list[Row]:

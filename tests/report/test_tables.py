@@ -2,7 +2,7 @@
 
 import pytest
 
-from fbsa_db.report.tables import without_zero_columns
+from fbsa_db.report.tables import in_columns, without_zero_columns
 
 
 def table(*rows):
@@ -24,3 +24,15 @@ def test_one_figure_word_or_bar_keeps_it(cell):
 
 def test_a_table_with_no_rows_keeps_its_headings():
     assert without_zero_columns(table("ab")) == table("ab")
+
+
+def test_a_fill_of_nothing_is_kept():
+    page = table("ab", ("x", "0%")).replace('"wide">0%', '"short">0%')
+    assert without_zero_columns(page) == page
+
+
+def test_columns_have_every_row_once_and_fit_a_page():
+    for count in range(100):
+        columns = in_columns(list(range(count)))
+        assert [row for column in columns for row in column] == list(range(count))
+        assert all(0 < len(column) <= 16 for column in columns)
