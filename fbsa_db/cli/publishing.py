@@ -1,4 +1,4 @@
-"""What is done with a finished run: its report, publishing it, its schedule."""
+"""What goes out: pages, a published run, and its schedule."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,16 +14,23 @@ from fbsa_db.errors import so_many
 
 
 def report(
-    run_ids: Annotated[list[int], typer.Argument(metavar="RUN", help="Further runs are compared.")],
     output: Annotated[Path, typer.Option(metavar="FILE", help="The HTML file to write.")],
-    order: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Only this order of a plan, for its client.")
+    run_ids: Annotated[
+        list[int] | None,
+        typer.Argument(metavar="[RUN]", help="Also this run's plan. Further runs are compared."),
     ] = None,
+    order: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="For this order's client: its proposal or delivery."),
+    ] = None,
+    market: AnyMarket = None,
 ) -> None:
-    """Write a self-contained HTML page on a run."""
-    with showing_progress("Writing the report"):
-        fbsa_db.write_report(run_ids, output, order=order)
+    """Write an HTML page on the book, on a run, or on one order for its client."""
+    with showing_progress("Writing the report"), gathering_warnings() as said:
+        fbsa_db.write_report(run_ids or None, output, order=order, market=market)
     say(f"Wrote {output}.")
+    for warning in said:
+        say(f"Warning: {warning}")
     say_next("open it in a browser" + "; it can go to that order's client as it is" * bool(order))
 
 

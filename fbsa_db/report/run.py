@@ -7,6 +7,7 @@ from sqlalchemy import Connection
 from fbsa_db.db import views
 from fbsa_db.report import charts
 from fbsa_db.report.backdrop import Backdrop
+from fbsa_db.report.book import read_book
 from fbsa_db.report.maps import maps
 from fbsa_db.report.pacing import progress_of
 from fbsa_db.report.page import render
@@ -24,9 +25,7 @@ def run_page(connection: Connection, run_ids: list[int]) -> str:
     billboards = rows("billboard_result", "billboard")
     backdrop = Backdrop.read(connection, run["market"], billboards)
     specs = maps(billboards, rows("advertiser_billboard"), names, backdrop)
-    specs["hours"] = charts.hours(
-        [row for row in rows("advertiser_hour") if row["advertiser"] in names], names
-    )
+    specs["hours"] = charts.hours(rows("advertiser_hour"), names)
     if len(runs) > 1:
         specs["fills"] = charts.fills(
             [
@@ -44,20 +43,27 @@ def run_page(connection: Connection, run_ids: list[int]) -> str:
     if run["kind"] == "plan":
         specs["sold"] = charts.sell_through(rows("day_hour_result", "day", "hour"))
         template, own = "plan.html", _plan_values(run, results)
+        progress = progress_of(connection, run["run_id"])
+        dark = sorted(progress["dark"].items(), key=lambda one: -len(one[1]))
         own |= {
             "unsold_hours": max(offered - sold, 0),
-            "progress": progress_of(connection, run["run_id"]),
+            "progress": progress,
+            "darkest": [f"{screen} ({len(days)} d)" for screen, days in dark],
         }
     else:
         template, own = "run.html", _allocation_values(results)
+    book = read_book(connection, run["market"])
     return render(
         template,
         specs,
         **own,
+        book=book,
+        most_rows=charts.MOST_ROWS,
         run=run,
         runs=runs,
         results=results,
-        pooled=any(row["pooled"] for row in [*runs, *billboards]),
+        pooled=any(row["pooled"] for row in [*runs, *billboards])
+        or (book.is_in_use and book.is_pooled),
         billboards=len(billboards),
         has_audience=any(row["impressions_offered"] for row in billboards),
         backdrop=backdrop.datasets,
@@ -98,7 +104,7 @@ def _plan_values(run: views.Row, results: list[views.Row]) -> dict[str, Any]:
     ]
     return {
         "at_risk": sorted(at_risk, key=lambda row: (row["satisfied"], -row["at_stake"])),
-        "book": sorted(
+        "timeline": sorted(
             results, key=lambda row: (row["starts_on"], row["ends_on"], row["advertiser"])
         ),
         "days": (run["flight_last"] - run["flight_first"]).days + 1,
@@ -107,6 +113,7 @@ def _plan_values(run: views.Row, results: list[views.Row]) -> dict[str, Any]:
             max([1.1, *(row["promised_high"] / row["demand"] for row in results if row["demand"])]),
             2,
         ),
-        "held_revenue": sum(row["payment"] for row in results if row["status"] == "held"),
+        # Runs of earlier releases counted their holds.
+        "held_in_revenue": sum(row["payment"] for row in results if row["status"] == "held"),
         "warnings": [one for one in (run["notes"] or "").splitlines() if one.startswith("Warning")],
     }

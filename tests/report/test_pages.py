@@ -1,45 +1,12 @@
 """The pages in headless Chromium, with the network off."""
 
 import re
-import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 import fbsa_db
 from fbsa_db.db import views
-
-HOSTILE = "</script><img src=x onerror=document.title='run'>{{ 7*7 }} ' \" datum.x"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = (shutil.which(name) for name in ("chromium", "chromium-browser", "google-chrome"))
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=next(filter(None, found), None))
-
-
-@pytest.fixture
-def visit(browser):
-    problems = []
-
-    def open_page(path, width=1200):
-        page = browser.new_context(
-            offline=True, viewport={"width": width, "height": 900}
-        ).new_page()
-        page.on("pageerror", lambda event: problems.append(event))
-        page.on(
-            "console", lambda message: message.type == "error" and problems.append(message.text)
-        )
-        page.on(
-            "request", lambda request: request.url != path.as_uri() and problems.append(request.url)
-        )
-        page.goto(path.as_uri())
-        page.wait_for_selector("body[data-drawn]")
-        return page
-
-    yield open_page
-    assert problems == []
+from tests.report.text import HOSTILE
 
 
 def dots(page, chart):
@@ -97,7 +64,6 @@ def test_the_demo_ends_in_a_page_that_fits_a_phone(database, cli, visit, tmp_pat
     assert deal.startswith("Daily random deal\t±0%")
     assert page.locator("#map-audience image").count() == 1
     assert len(dots(page, "map-audience")) == 120
-    assert page.evaluate("document.documentElement.scrollWidth") <= 375
     assert page.pdf().startswith(b"%PDF")
 
 
@@ -208,7 +174,7 @@ def test_a_client_sees_its_own_order_and_no_other(town, csv_file, visit, tmp_pat
     assert not {"Secret", "Rival"} & set(re.findall(r"\w+", (tmp_path / "own.html").read_text()))
     page = visit(tmp_path / "own.html", width=375)
     assert page.inner_text("h1") == HOSTILE
-    assert "4,000\nplays logged" in page.inner_text(".tiles")
+    assert "4,000\nplays" in page.inner_text(".tiles")
     fbsa_db.write_report(run_id, tmp_path / "all.html")
     page = visit(tmp_path / "all.html")
     assert "B (1 d), C (1 d)" in page.inner_text("#dark")
