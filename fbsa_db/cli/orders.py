@@ -10,7 +10,7 @@ import typer
 import fbsa_db
 from fbsa_db.cli.flags import ENQUIRY, Flags, Json, Market, only, with_flags
 from fbsa_db.cli.groups import group
-from fbsa_db.cli.standing import as_shown
+from fbsa_db.cli.standing import as_shown, say_make_goods
 from fbsa_db.cli.terminal import cell, market_flag, say, say_fields, say_json, say_next, say_table
 from fbsa_db.cli.waiting import showing_progress
 
@@ -79,12 +79,14 @@ def list_(market: Market = "default", json: Json = False) -> None:
 @app.command()
 def show(order: Name, market: Market = "default", json: Json = False) -> None:
     """Show an order's terms, its delivery and its changes."""
-    found = fbsa_db.get_order(order, market)
+    with showing_progress("Reading the order"):
+        found = fbsa_db.get_order(order, market)
     if json:
         say_json(found)
         return
-    changes = found.pop("changes")
+    changes, make_good = found.pop("changes"), found.pop("make_good")
     say_fields(as_shown(found))
+    say_make_goods([make_good] if make_good else [], [found], market_flag(market))
     say()
     say_table(changes, "changed_at", "changed_by", "what", "was", "became", empty="No changes.")
     say_next(f"fbsa order set {shlex.quote(found['advertiser'])}{market_flag(market)} changes it")

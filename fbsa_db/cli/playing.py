@@ -1,7 +1,6 @@
 """Keeping screens on air: rolling the book, how it stands, and replanning a flight."""
 
 from dataclasses import asdict
-from datetime import timedelta
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -18,6 +17,7 @@ from fbsa_db.cli.flags import (
     with_flags,
 )
 from fbsa_db.cli.runs import say_run
+from fbsa_db.cli.standing import AMOUNTS, as_shown, say_make_goods
 from fbsa_db.cli.terminal import market_flag, say, say_json, say_next, say_table
 from fbsa_db.cli.waiting import showing_progress
 from fbsa_db.errors import listed
@@ -25,8 +25,8 @@ from fbsa_db.errors import listed
 if TYPE_CHECKING:
     from fbsa_db.services.air.pacing import PacingResult
 
-# Orders that ended so long before the last log are not listed.
-_LONG_AGO = timedelta(days=45)
+# So many of the bookings that are behind are listed.
+_BOOKINGS = 20
 
 
 @with_flags(ROLL_SETTINGS | LABEL)
@@ -50,11 +50,14 @@ def pacing(
         int | None, typer.Argument(metavar="[RUN]", help="Only this plan's flight.")
     ] = None,
     market: AnyMarket = None,
+    no_make_goods: Annotated[
+        bool, typer.Option("--no-make-goods", help="Seek no later ends for short orders.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """List the book, the worst first: what each order has had and needs, and how it will end."""
     with showing_progress("Counting what was played"):
-        found = fbsa_db.pacing(run_id, market=market)
+        found = fbsa_db.pacing(run_id, market=market, make_goods=not no_make_goods)
     if json:
         say_json(asdict(found))
     elif run_id is None:
@@ -64,21 +67,24 @@ def pacing(
 
 
 def _say_book(found: "PacingResult", flag: str) -> None:
-    since = found.logged_until and found.logged_until - _LONG_AGO
+    from fbsa_db.services.sell.make_goods import LONG_AGO, is_short
+
+    since = found.logged_until and found.logged_until - LONG_AGO
     rows = [row for row in found.advertisers if not since or (row["ends_on"] or since) >= since]
-    is_behind = any(row["daily_need"] and (row["projected_fill"] or 1) < 0.9995 for row in rows)
-    amounts = "demand", "delivered", "daily_need", "projected"
-    for row in rows:
-        if row["unit"] == "share":
-            row |= {name: f"{row[name]:.2%}" for name in amounts if row[name] is not None}
-        row["earned"] = None if row["earned"] is None else float(row["earned"])
-        row["pooled"] = row["pooled"] or None
-    columns = "advertiser", "status", "ends_on", "unit", *amounts, "projected_fill", "earned"
-    say_table(rows, *columns, "pooled", empty="The book has no orders.")
+    older = len(found.advertisers) - len(rows)
+    unlisted = {row["booking_id"] for row in [one for one in rows if one["booking_id"]][_BOOKINGS:]}
+    rows = [row for row in rows if row["booking_id"] not in unlisted]
+    is_behind = any(row["daily_need"] and is_short(row) for row in rows)
+    columns = "advertiser", "billboard", "status", "ends_on", "unit", *AMOUNTS, "projected_fill"
+    money = "cpm", "price", "earned", "currency"
+    say_table([*map(as_shown, rows)], *columns, *money, "pooled", empty="The book has no orders.")
     say("\ndelivered is before today, and daily_need is for each day that an order has left.")
-    if older := len(found.advertisers) - len(rows):
+    if unlisted:
+        say(f"{len(unlisted):,} more bookings are behind. --json lists them all.")
+    if older:
         say(f"{older:,} that ended long ago are in the view fbsa_report.ledger.")
     _say_logs(found, "No play log has arrived, so days count as planned, or else at an even pace.")
+    say_make_goods(found.make_goods, found.advertisers, flag)
     say_next(f"fbsa roll{flag} --publish" + ", to make up for what was lost" * is_behind)
 
 

@@ -1,9 +1,9 @@
 """Reads the report views, for the commands that only show what is there."""
 
 from datetime import date
-from typing import Any
+from typing import Any, cast
 
-from sqlalchemy import Connection, column
+from sqlalchemy import Connection, Select, column
 
 from fbsa_db.db import views
 from fbsa_db.db.connection import one, transaction
@@ -25,12 +25,17 @@ def require_market(connection: Connection, market: str) -> None:
 
 
 def today_of(connection: Connection, market: str) -> date:
-    # The view's other columns count what is loaded, which takes time.
-    statement = views.selection("market", market=market).with_only_columns(column("today"))
-    today: date | None = connection.execute(statement).scalar()
-    if today is None:
+    return cast(date, of_market(connection, market, "today"))
+
+
+def of_market(connection: Connection, market: str, name: str) -> Any:
+    """One column of its view. Others count what is loaded, which takes time."""
+    statement: Select[Any] = views.selection("market", market=market).with_only_columns(
+        column(name)
+    )
+    if (row := connection.execute(statement).first()) is None:
         raise InputError(f"There is no market {market!r}. See `fbsa market`.")
-    return today
+    return row[0]
 
 
 def readiness(market: str) -> Any:

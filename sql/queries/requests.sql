@@ -16,6 +16,21 @@ CALL fbsa_sell.save_order(
     %(flags)s::jsonb
 );
 
+-- name: later_ends
+-- Likewise. Only `fbsa pacing` and `fbsa order show` ask this, so it has no procedure of its own.
+CALL fbsa_sell._ask(
+    'later_ends',
+    %(market)s || left(set_config(
+        'fbsa.today', coalesce(%(today)s, current_setting('fbsa.today', TRUE), ''), TRUE
+    ), 0),
+    %(flags)s::jsonb,
+    NULL
+);
+
+-- name: may_ask
+-- Whether this role can have avails, from a worker or by itself.
+SELECT has_schema_privilege('fbsa_sell', 'USAGE') OR has_schema_privilege('fbsa', 'USAGE') AS may;
+
 -- name: is_seller
 -- Whether this role may ask a worker, and may not read what an answer rests on.
 SELECT
@@ -79,7 +94,7 @@ WHERE
         SELECT q.id FROM fbsa.request AS q
         WHERE
             NOT q.is_taken AND fbsa.is_awaited(q)
-            AND (q.kind = 'avails' OR NOT fbsa.is_locked('fbsa publish', q.market_id, NULL))
+            AND (q.kind <> 'save_order' OR NOT fbsa.is_locked('fbsa publish', q.market_id, NULL))
         ORDER BY q.asked_at
         LIMIT 1
         FOR UPDATE SKIP LOCKED

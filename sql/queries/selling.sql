@@ -30,3 +30,25 @@ SELECT EXISTS (
         AND coalesce(a.ends_on > today, a.unit = 'share')
         AND fbsa.is_live(a.status, a.hold_until, today)
 ) AS has_any;
+
+-- name: pooled
+-- Those of some orders whose amounts the ledger keeps from this role.
+SELECT a.id FROM fbsa.advertiser AS a
+INNER JOIN fbsa.order_privacy AS p ON a.id = p.order_id
+WHERE
+    a.id = any(%(order_ids)s::integer[]) AND a.unit IN ('reach', 'impressions')
+    AND p.shown IS NOT NULL;
+
+-- name: restated
+-- Per order: what is assumed of the days that new terms would reach. See fbsa.keep_change.
+SELECT
+    a.id,
+    sum(d.got) AS got
+FROM fbsa.advertiser AS a
+INNER JOIN fbsa.recorded_days AS k ON a.market_id = k.market_id
+CROSS JOIN LATERAL fbsa.terms_on(a.id, 'infinity') AS t
+CROSS JOIN LATERAL fbsa.assumed_days(a, k.today, k.days, k.today + 1, FALSE) AS d
+WHERE
+    a.id = any(%(order_ids)s::integer[])
+    AND (d.day = k.today OR (t.since = '-infinity' AND t.written_on >= k.today))
+GROUP BY a.id;

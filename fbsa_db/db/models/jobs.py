@@ -54,7 +54,10 @@ class Request(Base):
     """A CALL in the schema fbsa_sell. It lasts no longer than its session, so it needs no WAL."""
 
     __tablename__ = "request"
-    __table_args__ = (one_of("kind", "avails", "save_order"), {"prefixes": ["UNLOGGED"]})
+    __table_args__ = (
+        one_of("kind", "avails", "save_order", "later_ends"),
+        {"prefixes": ["UNLOGGED"]},
+    )
 
     id: Mapped[UUID] = mapped_column(primary_key=True, server_default=func.gen_random_uuid())
     kind: Mapped[str]

@@ -78,10 +78,16 @@ class Levels(NamedTuple):
         """
         ramps = self.ramps_at(heights)
         is_rising = heights < self.tops[ramps]
-        for _ in range(PARAMETERS.most_newton_steps):
+        turns: dict[bytes, int] = {}
+        steps: list[Floats] = []
+        for turn in range(PARAMETERS.most_newton_steps):
+            # Where an order gets nothing, it may go round in a circle. Then its end is known.
+            if (first := turns.setdefault(ramps.tobytes() + is_rising.tobytes(), turn)) < turn:
+                return steps[first + (PARAMETERS.most_newton_steps - 1 - first) % (turn - first)]
             scales, tops = amounts + self.offsets[ramps], self.tops[ramps]
             due = self.log_rates[ramps] + np.where(is_rising, heights, tops)
             step = solve(scales, is_rising.astype(float), np.log(scales) - due)
+            steps.append(step)
             reached = heights + step
             if (is_rising != (reached < tops))[np.abs(reached - tops) > 1e-9].any():
                 is_rising = reached < tops

@@ -142,6 +142,10 @@ def _work_out(request: Any) -> Any:
         from fbsa_db.services.sell.orders import save_order
 
         return save_order(request.market, flags)
+    if request.kind == "later_ends":
+        from fbsa_db.services.sell.later_ends import later_ends
+
+        return later_ends(request.market, [int(one) for one in flags["orders"]])
     checked(Enquiry, **flags)  # The function has arguments that are no flags.
     given = {name: value for name, value in flags.items() if value is not None}
     return fbsa_db.avails(request.market, **given)

@@ -29,7 +29,7 @@ def has_worker(connection: Connection) -> bool:
 
 
 def ask(
-    procedure: Literal["avails", "save_order"], market: str, flags: Mapping[str, Any]
+    procedure: Literal["avails", "save_order", "later_ends"], market: str, flags: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Calls a procedure of the schema fbsa_sell, and gives its answer."""
     given = {"market": market, "flags": json_text(flags), "today": rehearsed_day()}

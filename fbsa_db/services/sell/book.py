@@ -4,10 +4,12 @@ import unicodedata
 from collections.abc import Collection, Mapping
 from datetime import date
 
+from sqlalchemy import Connection, column
+
 from fbsa_db.db import views
 from fbsa_db.db.connection import transaction
-from fbsa_db.db.records import former_names
 from fbsa_db.errors import InputError, near_matches
+from fbsa_db.services.sell.make_goods import make_goods_for
 from fbsa_db.services.views import today_of
 
 _DELIVERY = (
@@ -24,13 +26,13 @@ def list_orders(market: str = "default") -> list[views.Row]:
     """
     with transaction(snapshot=True) as connection:
         orders = views.rows(connection, "advertiser", "advertiser", market=market)
-        ledger = {row["order_id"]: row for row in views.rows(connection, "ledger", market=market)}
+        ledger = {row["order_id"]: row for row in _in_ledger(connection, market=market)}
         today = today_of(connection, market)
     return [_with_delivery(row, ledger[row["order_id"]], today) for row in orders]
 
 
 def get_order(name: str, market: str = "default") -> views.Row:
-    """An order as `list_orders` gives it, and under `changes` its rows of `order_change`.
+    """An order as `list_orders` gives it, with its `make_good` and its rows of `order_change`.
 
     Args:
         name: The order's name, or a former one. A retired order has only what `ledger` has.
@@ -39,20 +41,31 @@ def get_order(name: str, market: str = "default") -> views.Row:
     with transaction(snapshot=True) as connection:
         orders = views.rows(connection, "advertiser", market=market)
         today = today_of(connection, market)
-        retired = views.rows(connection, "ledger", market=market, status="retired")
-        orders += [row for row in retired if row["order_id"]]  # The others are bookings.
+        orders += _in_ledger(connection, market=market, status="retired")
         book = {row["advertiser"]: row for row in orders}
         ids = {name: row["order_id"] for name, row in book.items()}
-        if (found := order_named(name, book, former_names(connection, market, ids))) is None:
+        former: dict[str, str] = {}
+        if name not in book:
+            from fbsa_db.db.records import former_names  # Slow to import.
+
+            former = former_names(connection, market, ids)
+        if (found := order_named(name, book, former)) is None:
             raise no_such_order(name, book)
         own = {"market": market, "order_id": ids[found]}
         [ledger] = views.rows(connection, "ledger", limit=None, **own)
         changes = views.rows(connection, "order_change", "change_id", limit=None, **own)
-    return _with_delivery(book[found], ledger, today) | {"changes": changes}
+    make_good = next(iter(make_goods_for(market, today, [ledger])), None)
+    return _with_delivery(book[found], ledger, today) | {"make_good": make_good, "changes": changes}
 
 
 def is_lapsed(row: views.Row, today: date) -> bool:
     return bool(row["status"] == "held" and (row["hold_until"] or today) < today)
+
+
+def _in_ledger(connection: Connection, **equal: str) -> list[views.Row]:
+    """Without the bookings, which can be thousands."""
+    orders = views.selection("ledger", **equal).where(column("order_id").is_not(None))
+    return [dict(row) for row in connection.execute(orders).mappings()]
 
 
 def _with_delivery(order: views.Row, ledger: views.Row, today: date) -> views.Row:

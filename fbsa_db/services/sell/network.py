@@ -74,6 +74,7 @@ class Network:
     orders: Latest = field(default_factory=lambda: Latest(1))
     books: Latest = field(default_factory=lambda: Latest(3))
     weighed: Latest = field(default_factory=lambda: Latest(3))
+    later_ends: Latest = field(default_factory=lambda: Latest(8))
 
     @classmethod
     def of(cls, connection: Connection, market: Market, radius: float) -> "Network":

@@ -28,7 +28,7 @@ def order(name, demand, first=0, count=28, unit="plays", **terms):
 
 
 def ledger(column="delivered"):
-    return {row["advertiser"]: row[column] for row in fbsa_db.pacing().advertisers}
+    return {row["advertiser"]: row[column] for row in fbsa_db.pacing(make_goods=False).advertisers}
 
 
 def published(first, count, **settings):
