@@ -68,16 +68,16 @@ class Backdrop:
         connection: Connection,
         market: str,
         billboards: list[Row],
+        cells: list[Row],
         only: list[str] | None = None,
     ) -> "Backdrop":
-        """With all of the market's zones, or `only` some."""
+        """Of the `cells` of `audience_grid`, and all of the market's zones or `only` some."""
         plane = Plane.around(billboards)
         wanted: Iterable[Any] = map(column, ("zone", "longitude", "latitude", "outline"))
         selection = views.selection("zone_map", "zone", market=market).with_only_columns(*wanted)
         zones = [dict(row) for row in connection.execute(selection).mappings()]
         if only is not None:
             zones = [row for row in zones if row["zone"].lower() in map(str.lower, only)]
-        cells = views.rows(connection, "audience_grid", market=market)
         return cls(plane, {"audience": _picture(cells, plane), **_zones(zones, plane), "one": [{}]})
 
     def around(self, *layers: Any) -> Any:

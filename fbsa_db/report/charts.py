@@ -13,8 +13,8 @@ MOST_ROWS = 40
 
 
 def specification(chart: Any, rows: list[Row], **more: list[Row]) -> Spec:
-    """The rows are added afterwards: Altair would check every one against its schema."""
-    spec: Spec = chart.to_dict()
+    """The tests draw every chart, so Altair need not check it, nor each of its rows."""
+    spec: Spec = chart.to_dict(validate=False)
     config = {"font": "system-ui, sans-serif", "legend": {"labelSeparation": 8}}
     return spec | {"config": config, "datasets": {"rows": rows, **more}}
 

@@ -17,12 +17,12 @@ from fbsa_db.report.order import Order
 from fbsa_db.report.page import render
 
 
-def read_backdrop(connection: Connection, order: Order) -> Backdrop | None:
+def read_backdrop(connection: Connection, order: Order, cells: list[Row]) -> Backdrop | None:
     """Only with the zones that it targets: another's may be named after its client."""
     if not (screens := _screens(order)):
         return None
     zones = (order.terms.get("zones") or "").split("; ")
-    return Backdrop.read(connection, order.market.name, screens, zones)
+    return Backdrop.read(connection, order.market.name, screens, cells, zones)
 
 
 def client_page(order: Order, backdrop: Backdrop | None) -> str:

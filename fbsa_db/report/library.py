@@ -1,9 +1,12 @@
-"""The script that draws charts in a browser. It takes over a second to pack, so it is kept."""
+"""The libraries that draw charts, without the wait for them."""
 
 import hashlib
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import cache
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
@@ -15,7 +18,7 @@ _ENTRY = "window.vegaEmbed = vegaEmbed;"
 
 @cache
 def chart_library() -> str:
-    """Fit to stand inside a script element."""
+    """For a browser, fit for a script element. It takes over a second to pack, so it is kept."""
     path = user_cache_path("fbsa") / f"charts-{version('vl-convert-python')}.js"
     with suppress(OSError, UnicodeError):
         digest, _, script = path.read_bytes().decode().partition("\n")
@@ -28,6 +31,18 @@ def chart_library() -> str:
             (draft := Path(folder, path.name)).write_bytes(f"{_digest(script)}\n{script}".encode())
             draft.replace(path)
     return script
+
+
+@contextmanager
+def starting_charts(*, in_browser: bool) -> Iterator[None]:
+    """They take half a second to start, which a wait for the database can hide."""
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(import_module, "altair")
+        if in_browser:
+            pool.submit(chart_library)
+        else:
+            pool.submit(vl_convert.vegalite_to_svg, {"mark": "point"})
+        yield
 
 
 def _digest(script: str) -> str:

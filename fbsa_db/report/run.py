@@ -13,7 +13,8 @@ from fbsa_db.report.pacing import progress_of
 from fbsa_db.report.page import render
 
 
-def run_page(connection: Connection, run_ids: list[int]) -> str:
+def run_page(connection: Connection, run_ids: list[int], cells: list[views.Row]) -> str:
+    """`cells` are the market's rows of `audience_grid`."""
     runs = [views.run_row(connection, run_id, finished=True) for run_id in run_ids]
     run = runs[0]
 
@@ -23,7 +24,7 @@ def run_page(connection: Connection, run_ids: list[int]) -> str:
     results = rows("advertiser_result", "fill", "advertiser")
     names = [row["advertiser"] for row in results]
     billboards = rows("billboard_result", "billboard")
-    backdrop = Backdrop.read(connection, run["market"], billboards)
+    backdrop = Backdrop.read(connection, run["market"], billboards, cells)
     specs = maps(billboards, rows("advertiser_billboard"), names, backdrop)
     specs["hours"] = charts.hours(rows("advertiser_hour"), names)
     if len(runs) > 1:

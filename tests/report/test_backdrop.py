@@ -65,6 +65,6 @@ def test_detailed_zones_are_thinned_and_far_ones_left_out(town, sql):
         UNION SELECT 1, 0, st_multi(st_buffer(st_point(-73, 40.7, 4326), 0.004))""")
     with transaction() as connection:
         place = [{"longitude": -74, "latitude": 40.7}]
-        drawn = Backdrop.read(connection, "default", place).datasets
+        drawn = Backdrop.read(connection, "default", place, []).datasets
     assert {row["zone"] for row in drawn["names"]} == {str(n) for n in range(1, 501)}
     assert 6000 < sum(len(row["x"]) for row in drawn["outlines"]) <= 12_000

@@ -12,6 +12,7 @@ from fbsa_db.db import views
 from fbsa_db.db.connection import one, transaction
 from fbsa_db.errors import InputError, near_matches
 from fbsa_db.report.book import read_book
+from fbsa_db.report.library import starting_charts
 from fbsa_db.report.order import Expectation, Order, read_order, read_order_of_run
 from fbsa_db.report.page import render
 from fbsa_db.services.atomic_file import names_a_format, replacing
@@ -42,16 +43,15 @@ def write_report(
     if order is not None and len(ids) > 1:
         raise InputError("The page of an order is about one run.")
     with replacing(output) as file, transaction(snapshot=True) as connection:
-        if ids and market not in (None, own := views.run_row(connection, ids[0])["market"]):
+        own = views.run_row(connection, ids[0])["market"] if ids else market or "default"
+        if ids and market not in (None, own):
             raise InputError(f"Run {ids[0]} is of market {own!r}.")
         if order is not None:
-            page = _client_page(connection, _order(connection, order, ids, market or "default"))
+            page = _client_page(connection, _order(connection, order, ids, own))
         elif ids:
-            from fbsa_db.report.run import run_page
-
-            page = run_page(connection, ids)
+            page = _run_page(connection, ids, own)
         else:
-            book = read_book(connection, market or "default")
+            book = read_book(connection, own)
             page = render("book.html", {}, book=book, pooled=book.is_pooled)
         file.write(page.encode())
 
@@ -97,13 +97,23 @@ def _order_id(connection: Connection, name: str, market: str) -> int:
     return int(get_order(name, market)["order_id"])
 
 
+def _run_page(connection: Connection, run_ids: list[int], market: str) -> str:
+    with starting_charts(in_browser=True):
+        cells = views.rows(connection, "audience_grid", market=market)
+    from fbsa_db.report.run import run_page
+
+    return run_page(connection, run_ids, cells)
+
+
 def _client_page(connection: Connection, order: Order) -> str:
+    with starting_charts(in_browser=False):
+        cells = views.rows(connection, "audience_grid", market=order.market.name)
     from fbsa_db.report.client import client_page, read_backdrop
 
     if order.stage == "proposed":
         needs_check = order.contract and not order.planned_whole()
         order = order.proposing(_checked(connection, order) if needs_check else None)
-    return client_page(order, read_backdrop(connection, order))
+    return client_page(order, read_backdrop(connection, order, cells))
 
 
 def _checked(connection: Connection, order: Order) -> Expectation | None:
