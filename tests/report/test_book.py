@@ -47,9 +47,10 @@ def test_the_book_comes_before_a_plan_that_met_every_order(
     assert "No plan is on air for 1 running order. 2 more ended short" in written(page)
 
 
-def test_what_cannot_be_reported_on_is_named(screens, cli, tmp_path):
+def test_a_runs_holds_and_what_cannot_be_reported_on(screens, sql, cli, tmp_path):
     screens("A")
     order("Ant", 10, count=1)
+    order("Held", 10, count=1, status="held", budget=70)
     run, page = fbsa_db.plan(), tmp_path / "page.html"
     order("Bee", 10)
     for flags, error in (
@@ -64,3 +65,10 @@ def test_what_cannot_be_reported_on_is_named(screens, cli, tmp_path):
         with pytest.raises(fbsa_db.InputError, match="Name "):
             fbsa_db.write_report(**call)
     assert not page.exists()
+
+    assert "1,000 revenue of these days, as planned, and 70 more is held" in written(page, 1)
+    # As an earlier release stored it.
+    sql("""
+        UPDATE fbsa.run_advertiser SET payment = held_payment, held_payment = NULL
+        WHERE status = 'held'""")
+    assert "1,070 revenue of these days, as planned, of which 70 is only held" in written(page, 1)
