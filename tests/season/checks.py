@@ -128,6 +128,12 @@ def nobody_is_short_while_time_is_unsold(season, loops):
         assert unsold <= 0.01 * usable, (order, unsold, usable)
 
 
+def a_make_good_is_met(season, order_id):
+    fills = "SELECT projected_fill FROM fbsa_report.ledger WHERE order_id = %s"
+    for (fill,) in season.sql(fills, order_id):
+        assert fill >= 0.995, season.orders[order_id]
+
+
 def every_accepted_order_ends_met(season):
     rows = season.sql(
         "SELECT order_id, delivered FROM fbsa_report.ledger"

@@ -41,7 +41,7 @@ class Season(Seller, Bookkeeper):
         self.logs, self.past, self.loops, self.planned_to = {}, {}, {}, None
         self.is_quiet, self.moves, self.played = False, [], None
         self.money_rng, self.bookings, self.closed = random.Random(-1 - seed), {}, {}
-        self.tolerance = 0.9 if seed % 4 == 3 else 1
+        self.tolerance, self.made_good = 0.9 if seed % 4 == 3 else 1, None
 
     def play(self):
         try:
@@ -81,6 +81,8 @@ class Season(Seller, Bookkeeper):
             self._step(self._block)
         for day in self.logs.pop(self.today, []):
             self._step(lambda day=day: self._load_logs(day))
+        if self.has_outages and number != NO_ROLL and number % 4 == 3:
+            self._step(self._make_good)
         if number != NO_ROLL:
             self._step(self._killed_roll if number == 9 else self._roll, has_rolled=True)
         self._air()
@@ -105,6 +107,8 @@ class Season(Seller, Bookkeeper):
         checks.each_order_has_earned_its_part(self)
         self._check_money()
         if has_rolled:
+            checks.a_make_good_is_met(self, self.made_good)
+            self.made_good = None
             checks.screens_and_files_add_up(self)
             self.planned_to = self.today + timedelta(WINDOW)
             loops = checks.every_day_has_one_whole_plan(

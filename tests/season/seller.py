@@ -122,6 +122,17 @@ class Seller:
         else:
             self._change((), amended)
 
+    def _make_good(self):
+        """After tonight's roll it must be heading for its whole demand."""
+        self._air()
+        if not (found := [one for one in fbsa_db.pacing().make_goods if one["ends_on"]]):
+            return self._say("nothing to make good", is_quiet=True)
+        order = self.orders[self.ids[found[0]["advertiser"]]]
+        self._say(f"make {order.name} good by {found[0]['ends_on']}")
+        fbsa_db.set_order(order.name, flight=f"..{found[0]['ends_on']}")
+        order.ends_on, self.made_good = found[0]["ends_on"], order.id
+        return None
+
     def _rename(self):
         write = self.rng.choice([self._set, self._by_sql])
         self._change((), lambda order: replace(order, name=f"{order.name}+"), write)
