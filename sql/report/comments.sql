@@ -380,6 +380,8 @@ DECLARE
         "order_screen.planned_plays": "Still to come: from today on, on published days.",
         "order_screen.plays": "Logged or planned, before today.",
         "order_screen.seconds": "Of screen time, before today.",
+        "pacing.draft":
+            "Whether the plan was never on air. Its figures are then slower to work out.",
         "pacing_day.billboards": "Number of screens that logged a play of it.",
         "playlist.advertiser": "The order that plays; null for filler.",
         "playlist.position": "Its place in the loop, from 0.",
