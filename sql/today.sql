@@ -28,12 +28,16 @@ RETURN (
 
 -- When a local day begins.
 CREATE OR REPLACE FUNCTION fbsa.midnight(zone text, day date) RETURNS timestamptz
-LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN least(
-    timezone(zone, day::timestamp),
-    -- Where clocks go back to midnight, the first of the two.
-    CASE
-        WHEN timezone(zone, timezone(zone, day::timestamp) - interval '1 hour')::date = day
-            THEN timezone(zone, day::timestamp) - interval '1 hour'
-    END
-);
+-- In SQL it could not be inlined, and would be planned anew for each call from PL/pgSQL.
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
+BEGIN
+    RETURN least(
+        timezone(zone, day::timestamp),
+        -- Where clocks go back to midnight, the first of the two.
+        CASE
+            WHEN timezone(zone, timezone(zone, day::timestamp) - interval '1 hour')::date = day
+                THEN timezone(zone, day::timestamp) - interval '1 hour'
+        END
+    );
+END
+$$;
