@@ -1,5 +1,5 @@
 -- Which files an order's plays were of: as its logs name them, or else by their turns.
--- needs: changes.sql plays.sql report/publishing.sql
+-- needs: changes.sql plays.sql orders.sql
 
 -- Per order: its files on a day, and each one's part of its plays. They are those of the plan, which
 -- the screens were given, or else of that day's terms. A null stands for an ad that names no file.

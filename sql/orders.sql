@@ -110,3 +110,7 @@ CROSS JOIN
             SELECT CASE WHEN w.is_hidden THEN '(hidden)' ELSE w.wish END AS wish
         ) AS s
     ) AS wished;
+
+CREATE OR REPLACE FUNCTION fbsa.files_in(creative text) RETURNS text[]
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN array_remove(regexp_split_to_array(btrim(creative), '\s*;\s*'), '');

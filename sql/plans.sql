@@ -20,6 +20,12 @@ CREATE OR REPLACE FUNCTION fbsa.positions_of(holder smallint, holders smallint[]
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN cardinality(array_positions(holders, holder));
 
+-- Views ask this of a day and of a loop, though it follows from their joins: a filter on an order
+-- can then pass over those without unpacking them. IS TRUE keeps it from using an index.
+CREATE OR REPLACE FUNCTION fbsa.holds(holder smallint, holders smallint[]) RETURNS boolean
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN (holder = any(holders)) IS TRUE;
+
 -- How many positions an ad takes. On a screen with no loop it plays over and over in the only one.
 CREATE OR REPLACE FUNCTION fbsa.width_of(seconds float8, spot float8, loop_seconds float8)
 RETURNS integer
@@ -70,6 +76,15 @@ BEGIN
 END
 $$;
 
+-- One row, which the planner takes for 24. It expects a day's slots to be spread over all runs, and
+-- no statistics can tell it otherwise. For a single slot, it would join screens row by row.
+CREATE OR REPLACE FUNCTION fbsa.as_many_as_a_day() RETURNS SETOF boolean
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE COST 1 ROWS 24 AS $$
+BEGIN
+    RETURN NEXT TRUE;
+END
+$$;
+
 -- One row per slot of a plan. `holders` is its loop: orders by their position in the run, or < 0.
 CREATE OR REPLACE VIEW fbsa.plan_slot AS
 SELECT
@@ -107,7 +122,16 @@ SELECT
     p.dwell_seconds
 FROM fbsa.plan_day AS d
 INNER JOIN fbsa.run AS r ON d.run_id = r.id
-INNER JOIN fbsa.slot AS s ON r.grid_id = s.grid_id AND d.day = s.day
+INNER JOIN LATERAL (
+    -- ORDER BY keeps this apart, and yet lets a filter in. With the sum, the planner does not
+    -- expect the fewer rows of the join the more days all runs have.
+    SELECT
+        slot.*,
+        slot.day + 0 AS same_day
+    FROM fbsa.slot, fbsa.as_many_as_a_day()
+    WHERE slot.grid_id = r.grid_id
+    ORDER BY slot.grid_id
+) AS s ON d.day + 0 = s.same_day
 INNER JOIN fbsa.plan_billboard AS p ON d.run_id = p.run_id AND d.billboard_id = p.billboard_id
 -- Queries that do not need these two drop them, which they could not with billboard_for_reader.
 LEFT JOIN fbsa.run_billboard AS b ON p.run_id = b.run_id AND p.billboard_id = b.billboard_id
@@ -146,7 +170,7 @@ SELECT
     s.billboard,
     s.location,
     s.cost_per_hour,
-    a.position,
+    own.holder AS position,
     a.name AS advertiser,
     a.valuation,
     held.positions,
@@ -157,14 +181,26 @@ SELECT
     ) AS plays,
     coalesce((held.showing).chance, fbsa.chance_of(held.positions, s.chance)) * s.factor AS seen
 FROM fbsa.plan_slot AS s
--- Cut out once, and not again for each order.
-CROSS JOIN LATERAL (SELECT s.holders OFFSET 0) AS own -- noqa: PRS
-INNER JOIN fbsa.run_advertiser AS a ON s.run_id = a.run_id AND a.position = any(own.holders)
+CROSS JOIN
+    LATERAL (
+        SELECT
+            holder,
+            count(*)::integer AS positions
+        FROM unnest(s.holders) AS holder
+        WHERE holder >= 0
+        GROUP BY holder
+    ) AS own
+-- Every holder is there, but as an outer join this comes last unless a filter names an order. It is
+-- the eighth relation: with more before it, the planner could no longer bring it forward.
+LEFT JOIN fbsa.run_advertiser AS a
+    ON
+        s.run_id = a.run_id AND own.holder = a.position AND a.slots > 0
+        AND fbsa.holds(a.position, s.day_holders) AND fbsa.holds(a.position, s.holders)
 CROSS JOIN LATERAL (
     SELECT
-        fbsa.positions_of(a.position, own.holders) AS positions,
+        own.positions,
         fbsa.showing_of(
-            a.position, own.holders, s.ads, s.ad_seconds, s.spot_seconds, s.loop_seconds,
+            own.holder, s.holders, s.ads, s.ad_seconds, s.spot_seconds, s.loop_seconds,
             s.dwell_seconds
         ) AS showing
 ) AS held;
@@ -185,4 +221,4 @@ LEFT JOIN fbsa.advertiser_for_reader AS p ON o.run_id = p.run_id AND o.position 
 CROSS JOIN
     LATERAL unnest(o.slots, o.hours, o.impressions, p.by_period, o.plays)
     WITH ORDINALITY AS held (slots, hours, impressions, shown, plays, place)
-WHERE held.slots > 0;
+WHERE 0 < any(o.slots) AND held.slots > 0;

@@ -149,17 +149,7 @@ BEGIN
                     name, '% * CASE WHEN v.starts_at IS NULL THEN p.part ELSE 1 END'
                 )
                 FROM unnest('{hours, slot_cost, impressions}'::text[]) AS name
-            ), NULL, '(starts_at <@ p.during) IS NOT FALSE'),
-            ('schedule', '{
-                "starts_at": "greatest(%, lower(k.piece))", "ends_at": "least(%, upper(k.piece))",
-                "starts_local": "CASE WHEN v.starts_at < lower(k.piece) THEN k.since ELSE % END",
-                "ends_local": "CASE WHEN v.ends_at > upper(k.piece) THEN k.until ELSE % END"
-            }', $q$
-                SELECT piece, timezone(m.timezone, lower(piece)) AS since,
-                    timezone(m.timezone, upper(piece)) AS until
-                FROM unnest(p.during) AS piece, fbsa.market AS m
-                WHERE m.name = p.market AND piece && tstzrange(v.starts_at, v.ends_at)$q$,
-                'starts_at < p.plan_ends_at AND tstzrange(starts_at, ends_at) && p.during')
+            ), NULL, '(starts_at <@ p.during) IS NOT FALSE')
         ) AS views (base, amounts, sums, condition)
     LOOP
         SELECT
@@ -185,12 +175,78 @@ BEGIN
                 '%s WHERE p.is_whole IS NOT FALSE UNION ALL'
                 ' %s LEFT JOIN LATERAL (%s) AS k ON TRUE WHERE NOT p.is_whole',
                 format(source, whole, 'TRUE'),
-                format(source, partial, coalesce(one.condition, 'TRUE')), one.sums
+                format(source, partial, 'TRUE'), one.sums
             )
         END);
     END LOOP;
 END
 $$;
+
+-- Stretches are cut to each piece of time that a run has. Those that began before it are apart, so
+-- that a filter on the start reaches the others as it is.
+CREATE OR REPLACE VIEW fbsa_report.current_schedule AS
+SELECT
+    p.market,
+    p.plan_starts_at,
+    p.plan_ends_at,
+    p.on_air,
+    p.run_id,
+    v.billboard,
+    v.advertiser,
+    v.starts_local,
+    CASE
+        WHEN v.ends_at > k.until THEN timezone(g.timezone, k.until) ELSE v.ends_local
+    END AS ends_local,
+    v.starts_at,
+    least(v.ends_at, k.until) AS ends_at,
+    v.longitude,
+    v.latitude,
+    v.share
+FROM fbsa.current_plan AS p
+INNER JOIN fbsa.run AS r ON p.run_id = r.id
+INNER JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
+CROSS JOIN
+    LATERAL (
+        -- A whole run is not cut, since its bookings may reach past its flight.
+        SELECT
+            CASE WHEN p.is_whole THEN '-infinity' ELSE lower(piece) END AS since,
+            CASE WHEN p.is_whole THEN 'infinity' ELSE upper(piece) END AS until
+        FROM (SELECT unnest(p.during) AS piece) AS pieces
+    ) AS k
+CROSS JOIN LATERAL (
+    (
+        SELECT
+            billboard,
+            advertiser,
+            starts_local,
+            ends_local,
+            starts_at,
+            ends_at,
+            longitude,
+            latitude,
+            share
+        FROM fbsa_report.schedule
+        -- Bare, this test would be taken to leave so few slots that an order's filter came last.
+        WHERE run_id = p.run_id AND coalesce(starts_at >= k.since AND starts_at < k.until, FALSE)
+        ORDER BY run_id
+    )
+    UNION ALL
+    (
+        SELECT
+            billboard,
+            advertiser,
+            timezone(g.timezone, k.since) AS starts_local,
+            ends_local,
+            k.since AS starts_at,
+            ends_at,
+            longitude,
+            latitude,
+            share
+        FROM fbsa_report.schedule
+        WHERE run_id = p.run_id AND starts_at < k.since AND ends_at > k.since
+        ORDER BY run_id
+    )
+) AS v;
 
 CREATE OR REPLACE VIEW fbsa_report.current_playlist AS
 SELECT
@@ -205,20 +261,37 @@ SELECT
     v.starts_local,
     v.ends_local,
     v.position,
-    CASE WHEN v.plays THEN v.advertiser END AS advertiser,
-    CASE WHEN v.plays THEN v.creative END AS creative,
+    v.advertiser,
+    v.creative,
     v.spot_seconds,
-    CASE WHEN v.plays THEN v.creatives END AS creatives,
-    CASE WHEN v.plays THEN v.order_id END AS order_id
+    v.creatives,
+    v.order_id
 FROM fbsa.current_plan AS p
 CROSS JOIN LATERAL (
     SELECT
-        l.*,
-        (l.starts_at <@ fbsa.withheld_on(
-            (SELECT fbsa.unsure_holders(p.run_id)) ->> l.advertiser,
-            l.run_id, l.billboard, l.advertiser
-        )) IS NOT TRUE AS plays
-    FROM fbsa_report.playlist AS l
+        l.run_id,
+        l.billboard,
+        l.starts_at,
+        l.ends_at,
+        l.starts_local,
+        l.ends_local,
+        l.position,
+        a.name AS advertiser,
+        CASE WHEN a.name IS NOT NULL THEN l.creative END AS creative,
+        l.spot_seconds,
+        CASE WHEN a.name IS NOT NULL THEN l.creatives END AS creatives,
+        o.order_id
+    FROM fbsa.playlist AS l
+    -- Joins, where a CASE would keep a filter on the order from getting in.
+    LEFT JOIN fbsa.run_advertiser AS a
+        ON
+            l.run_id = a.run_id AND l.advertiser = a.name
+            AND (l.starts_at <@ fbsa.withheld_on(
+                (SELECT fbsa.unsure_holders(p.run_id)) ->> l.advertiser,
+                l.run_id, l.billboard, l.advertiser
+            )) IS NOT TRUE
+    LEFT JOIN fbsa.run_advertiser AS o
+        ON l.run_id = o.run_id AND l.order_id = o.order_id AND a.name IS NOT NULL
     WHERE l.run_id = p.run_id AND (p.is_whole OR l.starts_at <@ p.during)
     ORDER BY l.run_id
 ) AS v;

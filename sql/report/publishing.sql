@@ -1,9 +1,5 @@
 -- Playlists, publications and schedules.
--- needs: report/sales.sql report/schedule.sql
-
-CREATE OR REPLACE FUNCTION fbsa.files_in(creative text) RETURNS text[]
-LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN array_remove(regexp_split_to_array(btrim(creative), '\s*;\s*'), '');
+-- needs: orders.sql report/sales.sql report/schedule.sql
 
 CREATE OR REPLACE FUNCTION fbsa.file_in_turn(creative text, turn bigint) RETURNS text
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
@@ -11,9 +7,9 @@ RETURN (fbsa.files_in(creative))[turn % nullif(cardinality(fbsa.files_in(creativ
 
 -- A loop with ads of other lengths is unpacked twice: the second time for what they leave of their
 -- last positions. An order's files take turns through each screen's day, from a random one.
-CREATE OR REPLACE VIEW fbsa_report.playlist AS
+CREATE OR REPLACE VIEW fbsa.playlist AS
 SELECT
-    r.id AS run_id,
+    s.run_id,
     s.billboard,
     s.starts_at,
     s.ends_at,
@@ -40,20 +36,19 @@ SELECT
     END AS spot_seconds,
     own.creatives,
     a.order_id
-FROM fbsa.run AS r
-CROSS JOIN
-    LATERAL (
-        SELECT * FROM fbsa.plan_slot
-        WHERE run_id = r.id
-        ORDER BY run_id
-    ) AS s
+FROM fbsa.plan_slot AS s
 CROSS JOIN
     LATERAL unnest(s.holders, s.ads || s.ads) WITH ORDINALITY AS held (holder, ad, place)
-LEFT JOIN fbsa.run_advertiser AS a ON r.id = a.run_id AND held.holder = a.position
+-- The last three tests are only for a filter on an order.
+LEFT JOIN fbsa.run_advertiser AS a
+    ON
+        s.run_id = a.run_id AND held.holder = a.position
+        AND a.slots > 0
+        AND fbsa.holds(a.position, s.day_holders) AND fbsa.holds(a.position, s.holders)
 CROSS JOIN
     LATERAL (
         SELECT
-            coalesce(r.ad_seconds[held.ad], s.spot_seconds) AS seconds,
+            coalesce(s.ad_seconds[held.ad], s.spot_seconds) AS seconds,
             held.holder IS NULL AS is_rest
     ) AS ad
 CROSS JOIN
@@ -63,13 +58,35 @@ CROSS JOIN
 CROSS JOIN
     LATERAL (
         SELECT
-            CASE WHEN NOT ad.is_rest THEN coalesce(r.ad_creatives[held.ad], a.creative) END
+            CASE WHEN NOT ad.is_rest THEN coalesce(s.ad_creatives[held.ad], a.creative) END
                 AS creatives
     ) AS own
 WHERE CASE
     WHEN ad.is_rest THEN s.loop_seconds > 0 AND taken.width * s.spot_seconds > ad.seconds + 1e-6
     ELSE held.holder >= -1 AND held.ad IS DISTINCT FROM 0
 END;
+
+-- Run by run, so that a filter on dates passes over the runs that have none of them.
+CREATE OR REPLACE VIEW fbsa_report.playlist AS
+SELECT
+    r.id AS run_id,
+    l.billboard,
+    l.starts_at,
+    l.ends_at,
+    l.starts_local,
+    l.ends_local,
+    l.position,
+    l.advertiser,
+    l.creative,
+    l.spot_seconds,
+    l.creatives,
+    l.order_id
+FROM fbsa.run AS r
+CROSS JOIN LATERAL (
+    SELECT * FROM fbsa.playlist
+    WHERE run_id = r.id
+    ORDER BY run_id
+) AS l;
 
 CREATE OR REPLACE VIEW fbsa_report.creative AS
 SELECT

@@ -196,7 +196,11 @@ FROM fbsa.held_slot AS h
 INNER JOIN fbsa.run AS r ON h.run_id = r.id
 INNER JOIN fbsa.shown_advertiser AS a ON h.run_id = a.run_id AND h.position = a.position
 INNER JOIN fbsa.run_billboard AS b ON h.run_id = b.run_id AND h.billboard_id = b.billboard_id
-INNER JOIN fbsa.slot AS s ON r.grid_id = s.grid_id AND h.slot_index = s.slot_index
+INNER JOIN LATERAL (
+    SELECT slot.* FROM fbsa.slot, fbsa.as_many_as_a_day()
+    WHERE slot.grid_id = r.grid_id
+    ORDER BY slot.grid_id
+) AS s ON h.slot_index = s.slot_index
 UNION ALL
 SELECT
     h.run_id,

@@ -21,7 +21,8 @@ SELECT
     seen.impressions,
     fbsa.revenue_of(a.payment, held.slots, a.slots, seen.impressions, a.impressions) AS revenue,
     b.code AS billboard,
-    held.is_pooled OR a.is_pooled AS pooled
+    held.is_pooled OR a.is_pooled AS pooled,
+    r.kind
 FROM fbsa.run_billboard AS b
 INNER JOIN fbsa.run AS r ON b.run_id = r.id
 INNER JOIN fbsa.slot_grid AS g ON r.grid_id = g.id
@@ -65,6 +66,7 @@ CROSS JOIN
         SELECT held.shown + held.pooled_slots * coalesce(a.impression_rate, 0) AS impressions
     ) AS seen;
 
+-- A plan is read order by order, so that a filter on one reads only its screens.
 CREATE OR REPLACE VIEW fbsa_report.advertiser_billboard AS
 SELECT
     run_id,
@@ -75,7 +77,40 @@ SELECT
     impressions,
     revenue,
     pooled
-FROM fbsa.holding;
+FROM fbsa.holding
+WHERE kind = 'allocation'
+UNION ALL
+SELECT
+    a.run_id,
+    a.name AS advertiser,
+    held.billboard,
+    held.slots,
+    held.hours,
+    coalesce(held.shown, held.impressions) AS impressions,
+    fbsa.revenue_of(
+        a.payment, held.slots, a.slots, coalesce(held.shown, held.impressions), a.impressions
+    ) AS revenue,
+    fbsa.differs(held.shown, held.impressions) OR a.is_pooled AS pooled
+FROM fbsa.shown_advertiser AS a
+CROSS JOIN
+    LATERAL (
+        SELECT
+            b.code AS billboard,
+            own.slots[a.position + 1]::bigint AS slots,
+            own.hours[a.position + 1] AS hours,
+            own.impressions[a.position + 1] AS impressions,
+            p.impressions[a.position + 1] AS shown
+        FROM fbsa.plan_order AS o
+        INNER JOIN fbsa.run_billboard AS b
+            ON o.run_id = b.run_id AND b.billboard_id = any(o.billboard_ids)
+        INNER JOIN fbsa.plan_billboard AS own
+            ON b.run_id = own.run_id AND b.billboard_id = own.billboard_id
+        LEFT JOIN fbsa.billboard_for_reader AS p
+            ON b.run_id = p.run_id AND b.billboard_id = p.billboard_id
+        WHERE o.run_id = a.run_id AND o.position = a.position
+        ORDER BY o.run_id
+    ) AS held
+WHERE a.slots > 0;
 
 -- Summed billboard by billboard, so that any filter on a billboard comes first.
 CREATE OR REPLACE VIEW fbsa.billboard_sales AS
@@ -132,63 +167,87 @@ SELECT
     pooled
 FROM fbsa.billboard_sales;
 
+-- An allocation is unpacked once for all orders, and a plan order by order.
 CREATE OR REPLACE VIEW fbsa_report.advertiser_hour AS
 SELECT
     r.id AS run_id,
-    result.name AS advertiser,
+    held.advertiser,
     held.weekday,
     held.hour,
     held.slots,
     held.hours,
-    seen.impressions,
-    fbsa.revenue_of(result.payment, held.slots, result.slots, seen.impressions, result.impressions)
-        AS revenue,
-    held.is_pooled OR result.is_pooled AS pooled
+    held.impressions,
+    fbsa.revenue_of(
+        held.payment, held.slots, held.all_slots, held.impressions, held.all_impressions
+    ) AS revenue,
+    held.pooled
 FROM fbsa.run AS r
-CROSS JOIN
-    LATERAL (
+CROSS JOIN LATERAL (
+    SELECT
+        a.name AS advertiser,
+        a.payment,
+        a.slots AS all_slots,
+        a.impressions AS all_impressions,
+        own.weekday,
+        own.hour,
+        own.slots,
+        own.hours,
+        own.shown + own.pooled_slots * coalesce(a.impression_rate, 0) AS impressions,
+        own.pooled_slots > 0 OR a.is_pooled AS pooled
+    FROM (
         SELECT
             by_slot.position,
             s.weekday,
             extract(HOUR FROM s.start_time)::integer AS hour,
             sum(by_slot.slots)::bigint AS slots,
-            sum(coalesce(by_slot.hours, by_slot.slots * s.hours)) AS hours,
+            sum(by_slot.slots * s.hours) AS hours,
             sum(by_slot.shown) AS shown,
-            sum(by_slot.pooled_slots) AS pooled_slots,
-            bool_or(by_slot.is_pooled) AS is_pooled
+            sum(by_slot.pooled_slots) AS pooled_slots
         FROM (
             SELECT
                 h.position,
                 h.slot_index,
                 count(*) AS slots,
-                NULL::float8 AS hours,
                 coalesce(sum(h.impressions) FILTER (WHERE h.is_pooled IS NOT TRUE), 0) AS shown,
-                count(*) FILTER (WHERE h.is_pooled) AS pooled_slots,
-                count(*) FILTER (WHERE h.is_pooled) > 0 AS is_pooled
+                count(*) FILTER (WHERE h.is_pooled) AS pooled_slots
             FROM fbsa.held_slot AS h
             WHERE h.run_id = r.id
             GROUP BY h.position, h.slot_index
-            UNION ALL
-            SELECT
-                p.position,
-                p.slot_index,
-                p.slots,
-                p.hours,
-                p.impressions AS shown,
-                0 AS pooled_slots,
-                p.is_pooled
-            FROM fbsa.plan_period AS p
-            WHERE p.run_id = r.id
         ) AS by_slot
         INNER JOIN fbsa.slot AS s ON r.grid_id = s.grid_id AND by_slot.slot_index = s.slot_index
         GROUP BY by_slot.position, s.weekday, extract(HOUR FROM s.start_time)
-    ) AS held
-INNER JOIN fbsa.shown_advertiser AS result
-    ON r.id = result.run_id AND held.position = result.position
-CROSS JOIN
-    LATERAL (
-        SELECT held.shown + held.pooled_slots * coalesce(result.impression_rate, 0) AS impressions
-    ) AS seen;
+    ) AS own
+    INNER JOIN fbsa.shown_advertiser AS a ON r.id = a.run_id AND own.position = a.position -- noqa: ST09
+    WHERE r.kind = 'allocation'
+    UNION ALL
+    SELECT
+        a.name AS advertiser,
+        a.payment,
+        a.slots AS all_slots,
+        a.impressions AS all_impressions,
+        own.weekday,
+        own.hour,
+        own.slots,
+        own.hours,
+        own.impressions,
+        own.is_pooled OR a.is_pooled AS pooled
+    FROM fbsa.shown_advertiser AS a
+    CROSS JOIN
+        LATERAL (
+            SELECT
+                s.weekday,
+                date_part('hour', s.start_time)::integer AS hour,
+                sum(p.slots) AS slots,
+                sum(p.hours) AS hours,
+                sum(p.impressions) AS impressions,
+                bool_or(p.is_pooled) AS is_pooled
+            FROM fbsa.plan_period AS p
+            INNER JOIN fbsa.slot AS s ON p.slot_index = s.slot_index
+            WHERE s.grid_id = r.grid_id AND p.run_id = a.run_id AND p.position = a.position
+            GROUP BY s.weekday, date_part('hour', s.start_time)
+        ) AS own
+    WHERE r.kind = 'plan' AND a.run_id = r.id AND a.slots > 0
+) AS held;
 
 DROP FUNCTION IF EXISTS fbsa.revenue_of(fbsa.run_advertiser, bigint, float8);
 

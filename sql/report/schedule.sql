@@ -23,7 +23,7 @@ SELECT
             SELECT later.starts_at FROM fbsa.slot AS later
             WHERE
                 later.grid_id = h.grid_id AND later.slot_index > h.slot_index
-                AND h.positions <> fbsa.positions_of(h.position, fbsa.loop_at(
+                AND h.positions IS DISTINCT FROM fbsa.positions_of(h.position, fbsa.loop_at(
                     CASE
                         WHEN later.day = h.day THEN h.day_holders
                         ELSE (
@@ -42,15 +42,26 @@ SELECT
     END AS ends_at, -- Null at the end of the flight.
     h.share
 FROM fbsa.plan_holding AS h
-WHERE h.positions IS DISTINCT FROM fbsa.positions_of(h.position, CASE
-    WHEN h.place_in_day > 0 THEN fbsa.loop_at(h.day_holders, h.place_in_day - 1, h.loop_positions)
-    ELSE (
-        SELECT d.holders[cardinality(d.holders) - h.loop_positions + 1:] FROM fbsa.plan_day AS d
-        WHERE d.run_id = h.run_id AND d.billboard_id = h.billboard_id AND d.day < h.day
-        ORDER BY d.day DESC
-        LIMIT 1
-    )
-END);
+CROSS JOIN
+    LATERAL (
+        -- Apart, or its cost would keep the planner from starting with a filter on an order.
+        SELECT
+            fbsa.positions_of(h.position, CASE
+                WHEN h.place_in_day > 0
+                    THEN fbsa.loop_at(h.day_holders, h.place_in_day - 1, h.loop_positions)
+                ELSE (
+                    SELECT d.holders[cardinality(d.holders) - h.loop_positions + 1:]
+                    FROM fbsa.plan_day AS d
+                    WHERE
+                        d.run_id = h.run_id AND d.billboard_id = h.billboard_id AND d.day = (
+                            SELECT s.day FROM fbsa.slot AS s
+                            WHERE s.grid_id = h.grid_id AND s.slot_index = h.slot_index - 1
+                        )
+                )
+            END) AS positions
+        OFFSET 0 -- noqa: PRS
+    ) AS earlier
+WHERE h.positions IS DISTINCT FROM earlier.positions;
 
 -- Of an allocation's billboards that have no bookings.
 CREATE OR REPLACE VIEW fbsa.slot_stretch AS
@@ -73,14 +84,20 @@ SELECT
     END AS ends_at,
     1::float8 AS share
 FROM fbsa.run AS r
-INNER JOIN fbsa.occurrence AS o ON r.grid_id = o.grid_id
 CROSS JOIN
+    LATERAL (
+        SELECT occurrence.* FROM fbsa.occurrence, fbsa.as_many_as_a_day()
+        WHERE occurrence.grid_id = r.grid_id
+        ORDER BY occurrence.grid_id
+    ) AS o
+INNER JOIN
     LATERAL (
         -- Unpacked once, not for each slot: ORDER BY keeps this apart, but lets filters in.
         SELECT
             b.code AS billboard,
             b.location,
-            whole.owners[:] AS owners
+            whole.owners[:] AS owners,
+            r.grid_id
         FROM fbsa.assignment AS whole
         INNER JOIN fbsa.run_billboard AS b USING (run_id, billboard_id) -- noqa: ST07
         WHERE
@@ -90,6 +107,8 @@ CROSS JOIN
             )
         ORDER BY whole.run_id
     ) AS held
+    -- Always true. It allows a hash join, which ends at once where a filter has left no slot.
+    ON o.grid_id = held.grid_id
 INNER JOIN fbsa.run_advertiser AS a
     ON r.id = a.run_id AND a.position = held.owners[o.slot_index + 1]
 WHERE held.owners[o.previous_index + 1] IS DISTINCT FROM held.owners[o.slot_index + 1];

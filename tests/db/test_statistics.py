@@ -47,9 +47,12 @@ def test_the_views_of_a_new_run_do_not_unpack_it_for_each_advertiser(grown, sql,
     run_id = make(flight=FLIGHT).run_id
     for view in VIEWS.split():
         plan = explained(sql, f"SELECT * FROM fbsa_report.{view} WHERE run_id = {run_id}")
+        # That view picks one element of a plan's arrays for each of its rows, and unpacks none.
+        picks = view == "advertiser_billboard" and make is fbsa_db.plan
+        most = plan["Actual Rows"] if picks else 2 * (BILLBOARDS + 3)
         for node in nodes(plan):
             if node.get("Relation Name") in PACKED:
-                assert node["Actual Rows"] * node["Actual Loops"] <= 2 * (BILLBOARDS + 3), view
+                assert node["Actual Rows"] * node["Actual Loops"] <= most, view
 
 
 @pytest.mark.parametrize("make", [fbsa_db.allocate, fbsa_db.plan])
