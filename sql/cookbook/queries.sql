@@ -135,3 +135,64 @@ SELECT
 FROM fbsa_report.availability AS a
 GROUP BY a.market, week
 ORDER BY a.market, week;
+
+-- name: month_to_close
+-- What each client is to be billed for the oldest month that is open, and how many of its lines
+-- rest on days with no logs. Once it looks right, `fbsa bill --month … --close` fixes it.
+SELECT
+    b.market,
+    b.month,
+    b.currency,
+    coalesce(b.client, b.advertiser) AS client,
+    sum(b.amount) AS amount,
+    count(*) AS lines,
+    count(*) FILTER (WHERE b.planned_days > 0) AS lines_on_the_plan,
+    count(*) FILTER (WHERE b.assumed_days > 0) AS lines_assumed
+FROM (
+    SELECT
+        *,
+        min(month) OVER (PARTITION BY market) AS oldest
+    FROM fbsa_report.billing
+    WHERE NOT closed
+) AS b
+WHERE b.month = b.oldest
+GROUP BY b.market, b.month, b.currency, coalesce(b.client, b.advertiser)
+ORDER BY b.market ASC, sum(b.amount) DESC;
+
+-- name: sell_through
+-- How much of the time on offer was sold in each month, by the plan that is published for each day.
+-- It includes what plans dealt to holds. free_by_week has the days ahead.
+SELECT
+    p.market,
+    date_trunc('month', h.day)::date AS month,
+    sum(h.hours_offered) AS hours_offered,
+    sum(h.hours) AS hours_sold,
+    sum(h.hours) / nullif(sum(h.hours_offered), 0) AS sell_through
+FROM fbsa_report.publication AS p
+INNER JOIN fbsa_report.market AS m ON p.market = m.market
+INNER JOIN fbsa_report.day_hour_result AS h ON p.run_id = h.run_id
+WHERE
+    p.withdrawn_at IS NULL
+    AND timezone(m.timezone, h.day + time '12:00') BETWEEN p.plan_starts_at AND p.plan_ends_at
+GROUP BY p.market, date_trunc('month', h.day)
+ORDER BY p.market, month;
+-- name: orders_behind
+-- The booked orders that are still running and will end short, by the money that is at risk.
+SELECT
+    l.market,
+    l.advertiser,
+    l.client,
+    l.ends_on,
+    l.unit,
+    l.demand,
+    l.delivered,
+    l.daily_need,
+    l.projected_fill,
+    l.currency,
+    l.price - l.projected_earned AS at_risk
+FROM fbsa_report.ledger AS l
+INNER JOIN fbsa_report.market AS m ON l.market = m.market
+WHERE
+    l.order_id IS NOT NULL AND l.status = 'booked' AND l.priority >= 0 AND l.ends_on >= m.today
+    AND l.projected_fill < 0.999
+ORDER BY l.market ASC, at_risk DESC, l.projected_fill ASC;

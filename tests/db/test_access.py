@@ -9,7 +9,7 @@ import pytest
 import fbsa_db
 from fbsa_db.db import resources
 from tests.db.readers import everything
-from tests.support import ROOT
+from tests.db.test_cookbook import ON_THE_BOOK, QUERIES
 
 FLIGHT = "2025-03-17..2025-03-23"
 
@@ -40,10 +40,8 @@ def test_a_reader_has_the_views_and_the_cookbook_and_no_person(town, sql, become
             cursor = reader.execute(f"SELECT * FROM fbsa_report.{view}")
             assert not re.search(r"'p\d+'", repr(cursor.fetchall()))
             assert not any("trajector" in column.name for column in cursor.description)
-        for query in re.split(
-            "^-- name:.*", (ROOT / "sql/cookbook/queries.sql").read_text(), flags=re.M
-        )[1:]:
-            assert reader.execute(query).fetchall(), query
+        for name, query in QUERIES.items():
+            assert reader.execute(query).fetchall() or name in ON_THE_BOOK, name
         for statement in (
             "TABLE fbsa.visit",
             "SELECT fbsa.contacts('default')",
