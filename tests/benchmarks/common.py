@@ -40,9 +40,13 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 
 
 @contextmanager
-def scratch_server():
-    """A private server of its own, so that a benchmark never touches anyone's data."""
-    home = Path(tempfile.mkdtemp(prefix="fbsa-bench-"))
+def scratch_server(kept=None):
+    """A private server of its own, so that a benchmark never touches anyone's data.
+
+    One in a folder that is to be `kept` is only stopped in the end.
+    """
+    home = Path(kept or tempfile.mkdtemp(prefix="fbsa-bench-")).resolve()
+    home.mkdir(parents=True, exist_ok=True)
     home.chmod(0o755)
     os.environ.pop("FBSA_DATABASE_URL", None)
     os.environ["FBSA_HOME"] = str(home)
@@ -59,8 +63,9 @@ def scratch_server():
             )
             yield connection
     finally:
-        PrivateServer.from_environment().stop("immediate")
-        shutil.rmtree(home)
+        PrivateServer.from_environment().stop("fast" if kept else "immediate")
+        if not kept:
+            shutil.rmtree(home)
 
 
 @contextmanager

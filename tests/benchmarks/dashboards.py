@@ -71,19 +71,23 @@ def measure(readers, statement):
     return rows, *np.min(tries, axis=0)
 
 
+def build(server):
+    load_new_york()
+    fbsa_db.set_market(loop="60s")
+    for number in range(2):
+        fbsa_db.publish(add_run(number))
+    server.execute("CREATE ROLE dashboards LOGIN")
+    grant("dashboards", "read")
+    server.execute("VACUUM ANALYZE")
+    server.execute(f"CREATE DATABASE few TEMPLATE {server.info.dbname}")
+    for number in range(2, 50):
+        add_run(number)
+    settle(server)
+
+
 def main():
     with scratch_server() as server:
-        load_new_york()
-        fbsa_db.set_market(loop="60s")
-        for number in range(2):
-            fbsa_db.publish(add_run(number))
-        server.execute("CREATE ROLE dashboards LOGIN")
-        grant("dashboards", "read")
-        server.execute("VACUUM ANALYZE")
-        server.execute(f"CREATE DATABASE few TEMPLATE {server.info.dbname}")
-        for number in range(2, 50):
-            add_run(number)
-        settle(server)
+        build(server)
         connect = partial(
             psycopg.connect,
             database_url(),

@@ -38,7 +38,10 @@ EARLIER_NIGHT = """
     UPDATE copied_plan_billboard SET run_id = -{back};
     UPDATE copied_plan_order SET run_id = -{back};
     UPDATE copied_plan_day SET run_id = -{back}, day = '{day}'::date - {back};
+    UPDATE copied_plan_order_day SET run_id = -{back}, day = day - 1;
     UPDATE copied_order_day SET day = '{day}'::date - {back};
+    UPDATE copied_logged_day SET day = '{day}'::date - {back};
+    UPDATE copied_logged_ad SET day = '{day}'::date - {back};
     {inserts}
     INSERT INTO fbsa.play
     SELECT load_id, market_id, billboard_id, starts_at - interval '{back} d',
@@ -49,7 +52,8 @@ EARLIER_NIGHT = """
     INSERT INTO fbsa.ledger_day (market_id, day, run_id, logged_until)
     VALUES (1, '{day}'::date - {back}, -{back}, '{day}'::date - {back} + 1);
 """
-BY_RUN = "run_advertiser", "run_billboard", "plan_billboard", "plan_order"
+BY_RUN = "run_advertiser", "run_billboard", "plan_billboard", "plan_order", "plan_order_day"
+BY_DAY = "order_day", "logged_day", "logged_ad"
 
 
 def load_market(screens):
@@ -134,7 +138,8 @@ def sizes(connection):
 def lengthen(connection, run_id, day, backs):
     """As if the orders that run had begun so many nights earlier, each with its roll and logs."""
     copies = dict.fromkeys(BY_RUN, f"run_id = {run_id}")
-    copies |= {"plan_day": f"run_id = {run_id} AND day = '{day}'", "order_day": f"day = '{day}'"}
+    copies |= {"plan_day": f"run_id = {run_id} AND day = '{day}'"}
+    copies |= dict.fromkeys(BY_DAY, f"day = '{day}'")
     inserts = "".join(f"INSERT INTO fbsa.{name} TABLE copied_{name};" for name in copies)
     for name, rows in (copies | {"play": f"starts_at::date = '{day}'"}).items():
         connection.execute(
@@ -142,13 +147,18 @@ def lengthen(connection, run_id, day, backs):
             f" CREATE TEMP TABLE copied_{name} AS SELECT * FROM fbsa.{name} WHERE {rows}"
         )
     connection.execute("UPDATE copied_plan_billboard SET seen = NULL")  # As when it is pruned.
+    connection.execute(f"UPDATE copied_plan_order_day SET day = day - {backs[0] - 1}, reach = NULL")
     connection.execute("SET session_replication_role = replica")  # No triggers.
     for back in backs:
         connection.execute(EARLIER_NIGHT.format(run=run_id, day=day, back=back, inserts=inserts))
         connection.execute(f"VACUUM {', '.join(f'copied_{name}' for name in copies)}")
     connection.execute(
-        f"""UPDATE fbsa.order_day SET is_measured = FALSE WHERE places IS NOT NULL;
+        f"""UPDATE fbsa.order_day SET is_measured = FALSE
+        WHERE places IS NOT NULL AND order_id IN (
+            SELECT id FROM fbsa.advertiser WHERE unit = 'reach'
+        );
         SELECT fbsa.add_up(ARRAY(SELECT id FROM fbsa.advertiser), '-infinity');
+        SELECT fbsa.keep_totals(1, ARRAY(SELECT id FROM fbsa.advertiser), '-infinity');
         CREATE TEMP TABLE had AS
         SELECT id, fbsa.had_before(id, unit, '{day}'::date - {backs[0] - 1}) AS more
         FROM fbsa.advertiser"""
