@@ -49,7 +49,7 @@ RETURNS TABLE (
     at_most float8
 )
 LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 20000
-SET search_path FROM CURRENT SET enable_nestloop = on AS $$
+SET search_path FROM CURRENT AS $$
 BEGIN
     RETURN QUERY
     WITH circle AS MATERIALIZED (

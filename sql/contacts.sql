@@ -51,7 +51,7 @@ END;
 
 -- Refuses a radius that is impossible, or that needs movement which a load with --near left out.
 CREATE OR REPLACE FUNCTION fbsa.check_radius(of_market integer, radius float8) RETURNS void
-LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET enable_nestloop = on AS $$
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
 DECLARE
     thinned fbsa.load;
     outside text;
@@ -110,7 +110,7 @@ CREATE OR REPLACE FUNCTION fbsa.shard_of_contacts(
 )
 LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 1000000
 SET search_path FROM CURRENT SET plan_cache_mode = force_custom_plan SET jit = off
-SET enable_nestloop = off SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
+SET max_parallel_workers_per_gather = 0 AS $$
 DECLARE
     opens CONSTANT timestamptz := coalesce(since, '-infinity');
     closes CONSTANT timestamptz := coalesce(until, 'infinity');

@@ -48,7 +48,7 @@ CREATE OR REPLACE FUNCTION fbsa.faced_contacts(
 )
 LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 1000000
 SET search_path FROM CURRENT SET plan_cache_mode = force_custom_plan SET jit = off
-SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 SET work_mem = '256MB' AS $$
+SET max_parallel_workers_per_gather = 0 SET work_mem = '256MB' AS $$
 #variable_conflict use_column
 DECLARE
     earliest CONSTANT timestamptz := coalesce(since, '-infinity');

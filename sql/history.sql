@@ -13,7 +13,9 @@ CREATE OR REPLACE FUNCTION fbsa.shard_of_history(
     dwells bytea
 )
 LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 1000000
-SET plan_cache_mode = force_custom_plan SET jit = off SET enable_sort = off
+SET plan_cache_mode = force_custom_plan SET jit = off
+-- The planner fears for the arrays' memory, and would sort every contact in order to group them.
+SET enable_sort = off
 SET max_parallel_workers_per_gather = 0 SET work_mem = '256MB' AS $$
 #variable_conflict use_column
 DECLARE

@@ -116,6 +116,8 @@ $$;
 
 -- After visits were deleted: forgets the people who have none left, and counts again.
 CREATE OR REPLACE FUNCTION fbsa.tidy_trajectories(of_market integer) RETURNS void
+-- Visits have no index by trajectory. A market that the statistics lack is taken for one row, and
+-- its visits would then be read again for each person.
 LANGUAGE plpgsql SET enable_nestloop = off AS $$
 BEGIN
     DELETE FROM fbsa.trajectory AS t

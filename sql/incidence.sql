@@ -112,12 +112,12 @@ $$;
 -- A market's changes that are not among some. Each single-row INSERT is one, so they may be many.
 CREATE OR REPLACE FUNCTION fbsa.changes_besides(of_market integer, covered bigint[])
 RETURNS SETOF fbsa.visit_change
-LANGUAGE plpgsql STABLE PARALLEL SAFE SET enable_nestloop = off AS $$
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
     RETURN QUERY
     SELECT c.* FROM fbsa.visit_change AS c
-    WHERE c.market_id = of_market
-        AND NOT EXISTS (SELECT FROM unnest(covered) AS known WHERE known = c.id);
+    -- A generic plan takes the list for short, and so always hashes it.
+    WHERE c.market_id = of_market AND c.id NOT IN (SELECT unnest(covered));
 END
 $$;
 
@@ -133,7 +133,8 @@ CREATE OR REPLACE FUNCTION fbsa.new_entries(
 )
 LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 1000000
 SET search_path FROM CURRENT SET plan_cache_mode = force_custom_plan SET jit = off
-SET enable_nestloop = off SET enable_mergejoin = off SET enable_sort = off
+-- The planner fears for the arrays' memory, and would sort every entry in order to group them.
+SET enable_sort = off
 SET max_parallel_workers_per_gather = 0 SET work_mem = '256MB' AS $$
 #variable_conflict use_column
 DECLARE

@@ -31,7 +31,7 @@ FOR EACH ROW WHEN (new.timezone IS NOT NULL) EXECUTE FUNCTION fbsa.check_timezon
 -- Visits: every statement is logged in visit_change, which is how stored incidence is never stale.
 CREATE OR REPLACE FUNCTION fbsa.visits_written() RETURNS trigger
 LANGUAGE plpgsql
-SET work_mem = '128MB' SET enable_nestloop = off SET plan_cache_mode = force_custom_plan AS $$
+SET work_mem = '128MB' SET plan_cache_mode = force_custom_plan AS $$
 DECLARE
     lowest integer;
     highest integer;
@@ -72,11 +72,12 @@ BEGIN
     ) THEN
         RETURN NULL;
     END IF;
-    SELECT min(n.trajectory_id) INTO stray FROM new_rows AS n WHERE NOT EXISTS (
-        SELECT FROM fbsa.trajectory AS t
-        WHERE t.id = n.trajectory_id AND t.market_id = n.market_id
-            AND t.id BETWEEN lowest AND highest
-    );
+    -- EXCEPT reads each side once, even for a market that the statistics do not know.
+    SELECT min(n.trajectory_id) INTO stray FROM (
+        SELECT trajectory_id, market_id FROM new_rows
+        EXCEPT
+        SELECT id, market_id FROM fbsa.trajectory WHERE id BETWEEN lowest AND highest
+    ) AS n;
     IF stray IS NOT NULL THEN
         RAISE foreign_key_violation USING
             MESSAGE = format('A visit names trajectory %s, which is not in its market.', stray);

@@ -12,6 +12,7 @@ CREATE OR REPLACE FUNCTION fbsa.leg_cells(
 )
 -- So few rows are claimed that the planner always hashes these, and never the legs.
 LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 10
+-- Its lateral joins need the nested loops that its caller has turned off.
 SET search_path FROM CURRENT SET enable_nestloop = on SET jit = off AS $$
 BEGIN
     RETURN QUERY
@@ -67,7 +68,10 @@ CREATE OR REPLACE FUNCTION fbsa.legs_within(
     northward float8
 )
 LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 1000000
-SET search_path FROM CURRENT SET plan_cache_mode = force_custom_plan SET enable_sort = on
+SET search_path FROM CURRENT SET plan_cache_mode = force_custom_plan
+-- Tracks must be sorted, which callers have turned off. That penalty would always set off JIT.
+SET enable_sort = on
+-- The cells claim to be ten rows, and the legs have no statistics: only a hash join is safe.
 SET enable_nestloop = off SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0
 -- Sorting in short runs is faster than all at once. The cells still get 512 MB.
 SET work_mem = '32MB' SET hash_mem_multiplier = 16

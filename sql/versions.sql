@@ -58,6 +58,8 @@ $$;
 -- fail on rows that others have removed since, so it leaves them to the next.
 CREATE OR REPLACE FUNCTION fbsa.forget_versions() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+-- Its plans are made while the table has two rows, and kept while a transaction adds one for each
+-- statement. Only a plain index scan then stops at the first later row.
 SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
 BEGIN
     IF current_setting('transaction_isolation') NOT LIKE 'read %' THEN

@@ -15,7 +15,7 @@ FROM (
 ) AS arrived;
 
 -- name: prefer_hashing
--- The planner has no statistics on staged rows.
+-- Statistics cannot know a load's new key. Taken for one row, its rows would meet in nested loops.
 SELECT set_config('enable_nestloop', 'off', TRUE) AS nestloop;
 
 -- name: add_trajectories

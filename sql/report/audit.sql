@@ -42,6 +42,7 @@ RETURN CASE WHEN logarithm <= -100 THEN 0 ELSE exp(logarithm) END;
 CREATE OR REPLACE FUNCTION fbsa.held_on(of_run integer, of_billboard integer, wanted boolean[])
 RETURNS TABLE (holder smallint, stretch bigint, seen float8, plays float8, slots bigint)
 LANGUAGE plpgsql STABLE ROWS 500
+-- It needs look-ups, which `audit_run` and `pace` have turned off.
 SET plan_cache_mode = force_generic_plan SET enable_nestloop = on AS $$
 BEGIN
     RETURN QUERY
@@ -65,7 +66,8 @@ CREATE OR REPLACE FUNCTION fbsa.audience_of(
 )
 RETURNS TABLE (version integer, holder smallint, reach float8, impressions float8, people bigint)
 LANGUAGE plpgsql STABLE
-SET plan_cache_mode = force_custom_plan SET enable_nestloop = off SET enable_mergejoin = off
+SET plan_cache_mode = force_custom_plan
+-- Unpacked arrays are taken for a few rows. Sorting them, to join or group, takes twice as long.
 SET enable_sort = off SET jit = off SET work_mem = '256MB' AS $$
 #variable_conflict use_column
 DECLARE
@@ -168,6 +170,7 @@ $$;
 CREATE OR REPLACE FUNCTION fbsa.audit_run(run_id integer, advertiser text)
 RETURNS TABLE (name text, stored float8, recomputed float8, agrees boolean)
 LANGUAGE plpgsql
+-- An incidence that the statistics lack is taken for one row, and would be joined pair by pair.
 SET plan_cache_mode = force_custom_plan SET enable_nestloop = off SET jit = off AS $$
 DECLARE
     audited CONSTANT fbsa.run := (SELECT r FROM fbsa.run AS r WHERE r.id = audit_run.run_id);

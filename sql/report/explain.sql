@@ -14,6 +14,7 @@ RETURN CASE WHEN place < 8 * length(bitmap) THEN get_bit(bitmap, place) = 1 ELSE
 CREATE OR REPLACE FUNCTION fbsa.marginal_gains(of_run fbsa.run, slot fbsa.run_billboard, at integer)
 RETURNS TABLE (holder smallint, gain float8)
 LANGUAGE plpgsql STABLE
+-- Unpacked arrays have no statistics. Taken for a few rows, they would be joined pair by pair.
 SET plan_cache_mode = force_custom_plan SET enable_nestloop = off SET jit = off
 SET work_mem = '256MB' AS $$
 DECLARE

@@ -75,6 +75,7 @@ RETURNS TABLE (
 )
 LANGUAGE plpgsql STABLE ROWS 50 SECURITY DEFINER SET search_path = pg_catalog, pg_temp
 SET plan_cache_mode = force_custom_plan SET jit = off SET work_mem = '256MB'
+-- Its steps come from functions and arrays, which have no statistics and are taken for a few rows.
 SET enable_nestloop = off AS $$
 #variable_conflict use_column
 DECLARE
