@@ -97,7 +97,15 @@ LANGUAGE sql STABLE ROWS 200 SET enable_nestloop = on AS $$
     CROSS JOIN fbsa.days_among(a.first_day, a.last_day, a.weekdays) AS days
     LEFT JOIN LATERAL (
         SELECT l.delivered, l.pooled FROM fbsa_report.ledger AS l
-        WHERE l.order_id = a.id AND a.unit <> 'share' LIMIT 1
+        -- One that has not begun has had nothing, which comes to the same as not being shown.
+        WHERE l.order_id = a.id AND a.unit <> 'share' AND (
+            (a.starts_on >= today) IS NOT TRUE
+            OR EXISTS (SELECT FROM fbsa.order_day AS d WHERE d.order_id = a.id AND d.day < today)
+            OR EXISTS (
+                SELECT FROM fbsa.order_terms AS t WHERE t.order_id = a.id AND t.starts_on < today
+            )
+        )
+        LIMIT 1
     ) AS l ON TRUE
     LEFT JOIN LATERAL (
         SELECT * FROM fbsa.yield_of(a.whole) WHERE a.unit IN ('reach', 'impressions') LIMIT 1
