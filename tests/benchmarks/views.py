@@ -113,7 +113,9 @@ def ask(connection, views):
         market = "market = 'default'"
         if "market" not in columns:
             market = f"run_id IN (SELECT run_id FROM fbsa_report.run WHERE {market})"
-        if (views and view not in views) or not {"market", "run_id"} & set(columns):
+        # One with two runs has a row for each pair of them, and is asked by their ids.
+        is_of_market = {"market", "run_id"} & set(columns) and "other_run_id" not in columns
+        if (views and view not in views) or not is_of_market:
             continue
         for condition in filters(columns, orders, screen):
             statement, times = (
@@ -135,6 +137,15 @@ def ask(connection, views):
     print(f"{slow} of the {asked} queries of under {MOST_ROWS:,} rows took a second or more.")
 
 
+def close_months(connection):
+    connection.execute("RESET ROLE; RESET statement_timeout")
+    months = connection.execute("SELECT DISTINCT month FROM fbsa_report.billing ORDER BY 1")
+    for (month,) in months.fetchall():
+        if month < (rolls.TODAY + timedelta(LAST)).replace(day=1):
+            connection.execute("SELECT fbsa.close_month('default', %s)", [month])
+    connection.execute("ANALYZE fbsa.bill_line, fbsa.closed_month")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", metavar="FOLDER")
@@ -146,6 +157,11 @@ def main():
         if not connection.execute("SELECT FROM pg_roles WHERE rolname = %s", [READER]).rowcount:
             build(connection, arguments.screens)
         ask(connection, arguments.views)
+        if "billing" in (arguments.views or ["billing"]):
+            with connection.transaction(force_rollback=True):
+                close_months(connection)
+                print("With every month closed that has ended:")
+                ask(connection, ["billing"])
 
 
 if __name__ == "__main__":
