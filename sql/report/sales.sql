@@ -217,7 +217,7 @@ CROSS JOIN LATERAL (
         INNER JOIN fbsa.slot AS s ON r.grid_id = s.grid_id AND by_slot.slot_index = s.slot_index
         GROUP BY by_slot.position, s.weekday, extract(HOUR FROM s.start_time)
     ) AS own
-    INNER JOIN fbsa.shown_advertiser AS a ON a.position = own.position
+    INNER JOIN fbsa.shown_advertiser AS a ON own.position = a.position -- noqa: ST09
     WHERE r.kind = 'allocation' AND a.run_id = r.id
     UNION ALL
     SELECT
