@@ -25,10 +25,40 @@ LANGUAGE sql STABLE AS $$
     GROUP BY o.billboard_id, slot
 $$;
 
+DROP FUNCTION IF EXISTS
+fbsa.planned_positions(fbsa.run, date, timestamptz[], integer, boolean[]);
+
+-- How many positions some holders have in each slot of a screen's day. They are `plain` where no ad
+-- of another length than the spot has a bearing on them.
+CREATE OR REPLACE FUNCTION fbsa.positions_in(
+    holders smallint[],
+    ads smallint[],
+    ad_seconds float8[],
+    spot float8,
+    in_loop integer,
+    wanted boolean[]
+)
+RETURNS TABLE (slot integer, holder smallint, positions bigint, is_plain boolean)
+LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
+    SELECT e.place / in_loop + 1, e.holder, count(*),
+        ads IS NULL OR (count(*) = 1 AND coalesce(ad_seconds[min(e.ad)] = spot, TRUE))
+    FROM (
+        SELECT generate_series(0, cardinality(holders) - 1) AS place, unnest(holders) AS holder,
+            unnest(ads) AS ad
+    ) AS e
+    WHERE wanted[e.holder + 1]
+    GROUP BY 1, 2
+$$;
+
 -- The planned positions of some holders: after the slots that are logged, and in those too on the
 -- screens that are not expected to report, and do not.
 CREATE OR REPLACE FUNCTION fbsa.planned_positions(
-    of_run fbsa.run, of_day date, edges timestamptz[], logged integer, wanted boolean[]
+    of_run fbsa.run,
+    of_day date,
+    edges timestamptz[],
+    logged integer,
+    wanted boolean[],
+    without_plain boolean
 )
 RETURNS TABLE (billboard_id integer, slot integer, holder smallint, positions bigint)
 LANGUAGE plpgsql STABLE ROWS 100000 SET plan_cache_mode = force_custom_plan SET jit = off AS $$
@@ -48,18 +78,17 @@ BEGIN
         );
     END IF;
     RETURN QUERY
-    SELECT p.billboard_id, held.*
+    SELECT p.billboard_id, held.slot, held.holder, held.positions
     FROM fbsa.plan_billboard AS p
+    INNER JOIN fbsa.plan_day AS d
+        ON d.run_id = p.run_id AND d.billboard_id = p.billboard_id AND d.day = of_day
     CROSS JOIN LATERAL (SELECT logged * (p.billboard_id <> ALL(mute))::integer) AS s (known)
-    CROSS JOIN LATERAL (
-        SELECT (e.place::integer - 1) / p.positions + known + 1, e.holder, count(*)
-        FROM fbsa.plan_day AS d,
-            unnest(d.holders[known * p.positions + 1:]) WITH ORDINALITY AS e (holder, place)
-        WHERE d.run_id = p.run_id AND d.billboard_id = p.billboard_id AND d.day = of_day
-            AND wanted[e.holder + 1]
-        GROUP BY 1, 2
+    CROSS JOIN LATERAL fbsa.positions_in(
+        d.holders, d.ads, of_run.ad_seconds, p.spot_seconds, p.positions, wanted
     ) AS held
-    WHERE p.run_id = of_run.id AND true = any(wanted) AND known < cardinality(edges) - 1;
+    WHERE p.run_id = of_run.id AND true = any(wanted) AND known < cardinality(edges) - 1
+        AND held.slot > known AND NOT (without_plain AND d.ads IS NULL)
+        AND NOT (without_plain AND held.is_plain);
 END
 $$;
 
@@ -137,13 +166,14 @@ CREATE OR REPLACE FUNCTION fbsa.work_out_details(
 RETURNS SETOF fbsa.day_in_detail
 LANGUAGE plpgsql STABLE ROWS 50
 SET plan_cache_mode = force_custom_plan SET jit = off SET work_mem = '256MB'
+-- Screens and orders that are newly loaded have no statistics, and would be looped over for each
+-- slot. No index can help with that, since they are read once and then joined in memory.
 SET enable_nestloop = off AS $$
 #variable_conflict use_column
 DECLARE
     cut record := fbsa.slots_on(of_market, of_run, of_day);
     edges CONSTANT timestamptz[] := cut.edges;
     lengths CONSTANT float8[] := cut.hours;
-    clock CONSTANT integer[] := cut.seconds_of_day;
     counted CONSTANT integer := width_bucket(until, edges) - 1;
     logged CONSTANT integer := least(
         coalesce(width_bucket(fbsa.logged_until(of_market, of_run, of_day), edges) - 1, 0), counted
@@ -151,16 +181,25 @@ DECLARE
     width CONSTANT integer := coalesce(
         (SELECT p.stretches FROM fbsa.plan_billboard AS p WHERE p.run_id = of_run.id LIMIT 1), 24
     );
+    dayparts CONSTANT integer[] := ARRAY(
+        SELECT clock::bigint * width / 86400 FROM unnest(cut.seconds_of_day) AS clock
+    );
     -- If no screen was off, the plan's own sums will do for the slots that have no logs.
     is_whole CONSTANT boolean := NOT EXISTS (SELECT FROM fbsa.off_air(of_run, of_day, edges));
-    wanted CONSTANT boolean[] := ARRAY(
-        SELECT NOT is_whole OR logged > 0 OR h.order_id = any(exposed)
-        FROM fbsa.plan_holder AS h WHERE h.run_id = of_run.id ORDER BY h.position
-    );
+    is_simple CONSTANT boolean := is_whole AND logged = 0 AND NOT for_reader;
+    -- Per holder.
+    orders integer[];
+    valuations integer[];
+    wanted boolean[];
 BEGIN
+    SELECT array_agg(h.order_id), array_agg(h.valuation),
+        array_agg(NOT is_whole OR logged > 0 OR h.order_id = any(exposed))
+    INTO orders, valuations, wanted
+    FROM (SELECT * FROM fbsa.plan_holder AS h WHERE h.run_id = of_run.id ORDER BY h.position) AS h;
     RETURN QUERY
     WITH holder AS MATERIALIZED (
-        SELECT h.*, p.impression_rate, p.by_period
+        SELECT h.*, p.impression_rate, p.by_period,
+            h.unit = 'reach' OR h.order_id = any(exposed) AS is_exposed
         FROM fbsa.plan_holder AS h
         LEFT JOIN fbsa.pooled_advertiser AS p
             ON for_reader AND p.run_id = of_run.id AND p.position = h.position
@@ -172,7 +211,7 @@ BEGIN
             coalesce(p.chance, least((b.dwell_seconds + b.spot_seconds) / whole, 1)) AS chance,
             coalesce(p.loop_seconds, b.loop_seconds) AS loop_seconds,
             coalesce(p.dwell_seconds, b.dwell_seconds) AS dwell, d.ads[:] AS ads,
-            CASE WHEN d.ads IS NOT NULL THEN d.holders[:] END AS holders
+            d.holders[:] AS holders
         FROM fbsa.screen AS b
         CROSS JOIN greatest(b.loop_seconds, b.spot_seconds) AS whole
         LEFT JOIN fbsa.plan_billboard AS p ON p.run_id = of_run.id AND p.billboard_id = b.id
@@ -182,8 +221,7 @@ BEGIN
             ON for_reader AND hidden.run_id = of_run.id AND hidden.billboard_id = b.id
         WHERE b.market_id = of_market
     ), book AS MATERIALIZED (
-        SELECT a.id, a.unit, (t.written ->> 'spot_seconds')::float8 AS spot_seconds,
-            a.id = any(exposed) AS is_exposed
+        SELECT a.id, a.unit, (t.written ->> 'spot_seconds')::float8 AS spot_seconds
         FROM fbsa.advertiser AS a LEFT JOIN LATERAL fbsa.terms_on(a.id, of_day) AS t ON TRUE
         WHERE a.market_id = of_market
     ), log AS MATERIALIZED (
@@ -195,7 +233,7 @@ BEGIN
         FROM log AS l WHERE l.billboard_id IS NOT NULL
         UNION ALL
         SELECT h.order_id, p.billboard_id, p.slot, NULL, 0, 0, 1 - coalesce(o.part, 0), p.positions
-        FROM fbsa.planned_positions(of_run, of_day, edges, logged, wanted) AS p
+        FROM fbsa.planned_positions(of_run, of_day, edges, logged, wanted, is_simple) AS p
         INNER JOIN holder AS h ON h.position = p.holder
         LEFT JOIN fbsa.off_air(of_run, of_day, edges) AS o USING (billboard_id, slot)
         WHERE p.slot <= counted AND h.order_id <> ALL(pulled)
@@ -204,10 +242,7 @@ BEGIN
             lengths[w.slot] AS hours, coalesce(s.factors[w.slot]::float8, 1) AS factor, x.daypart,
             s.audience[h.valuation * width + x.daypart + 1] AS typical,
             s.thin[h.valuation * width + x.daypart + 1] AS is_thin, h.impression_rate,
-            h.unit = 'reach' OR (a.is_exposed AND (
-                h.position IS NOT NULL OR a.unit IN ('reach', 'impressions')
-            )) AS is_exposed,
-            coalesce(h.impression_scale, 1) AS scale,
+            coalesce(h.is_exposed, a.unit IN ('reach', 'impressions')) AS is_exposed,
             coalesce(
                 CASE WHEN h.position IS NULL THEN a.spot_seconds ELSE h.spot_seconds END, s.spot
             ) AS own_length,
@@ -220,7 +255,7 @@ BEGIN
         INNER JOIN screen AS s ON s.id = w.billboard_id
         LEFT JOIN holder AS h ON h.order_id = w.order_id
         LEFT JOIN book AS a ON a.id = w.order_id
-        CROSS JOIN LATERAL (SELECT (clock[w.slot]::bigint * width / 86400)::integer) AS x (daypart)
+        CROSS JOIN LATERAL (SELECT dayparts[w.slot]) AS x (daypart)
         OFFSET 0 -- So that `showing` is worked out once.
     ), timed AS (
         SELECT w.*, x.*, w.seconds + (x.played - w.timed) * x.usual AS on_air
@@ -233,7 +268,7 @@ BEGIN
         ) AS x
         OFFSET 0
     ), weighed AS MATERIALIZED (
-        SELECT w.order_id, w.slot > logged AS is_planned, w.billboard_id, w.scale,
+        SELECT w.order_id, w.slot > logged AS is_planned, w.billboard_id,
             w.part * w.on_air AS seconds, w.part * w.played AS plays, w.plays AS logged_plays,
             CASE
                 WHEN w.is_thin THEN w.impression_rate * w.part * w.on_air / 3600
@@ -260,22 +295,51 @@ BEGIN
             FROM timed AS w
             OFFSET 0
         ) AS w
+    ), plain AS MATERIALIZED (
+        -- Most positions are plain. Those come to the same with no join, at half the cost.
+        SELECT orders[x.holder + 1] AS order_id, s.id AS billboard_id, x.seconds / s.spot AS plays,
+            x.*
+        FROM screen AS s, LATERAL (
+            SELECT p.holder, sum(lengths[p.slot] * p.positions) * 3600 / s.positions AS seconds,
+                sum(p.seen * s.audience[valuations[p.holder + 1] * width + dayparts[p.slot] + 1])
+                    AS impressions,
+                array_agg((s.id::bigint << 20) + dayparts[p.slot]) FILTER (WHERE p.seen > 0)
+                    AS places,
+                array_agg(p.seen * of_run.slot_seconds / 3600) FILTER (WHERE p.seen > 0) AS seen
+            FROM (
+                SELECT *, s.factors[slot] * fbsa.chance_of(positions, s.chance) AS seen
+                FROM fbsa.positions_in(
+                    s.holders, s.ads, of_run.ad_seconds, s.spot, s.positions, wanted
+                )
+                WHERE is_plain AND slot <= counted
+                OFFSET 0
+            ) AS p
+            GROUP BY p.holder
+        ) AS x
+        WHERE is_simple AND true = any(wanted) AND orders[x.holder + 1] <> ALL(pulled)
     ), by_slot AS (
         SELECT w.order_id, w.is_planned, array_agg(w.place) AS places, array_agg(w.seen) AS seen
-        FROM weighed AS w WHERE w.is_exposed AND w.seen > 0
+        FROM (
+            SELECT order_id, is_planned, place, seen FROM weighed WHERE is_exposed AND seen > 0
+            UNION ALL
+            SELECT order_id, TRUE, unnest(places), unnest(seen) FROM plain
+        ) AS w
         GROUP BY 1, 2
     ), by_screen AS (
         SELECT w.order_id, w.is_planned, sum(w.plays) AS plays, sum(w.seconds) AS seconds,
             sum(w.impressions) AS impressions, array_agg(w.billboard_id) AS billboards,
             array_agg(w.plays) AS billboard_plays, array_agg(w.seconds) AS billboard_seconds,
-            array_agg(w.scaled) AS billboard_impressions,
+            array_agg(w.impressions) AS billboard_impressions,
             array_agg(w.logged_plays) FILTER (WHERE NOT w.is_planned) AS logged_plays
         FROM (
-            SELECT w.order_id, w.is_planned, w.billboard_id, sum(w.plays) AS plays,
-                sum(w.seconds) AS seconds, sum(w.impressions) AS impressions,
-                sum(w.impressions * w.scale) AS scaled,
-                coalesce(sum(w.logged_plays), 0) AS logged_plays
-            FROM weighed AS w WHERE w.plays > 0
+            SELECT order_id, is_planned, billboard_id, sum(plays) AS plays, sum(seconds) AS seconds,
+                sum(impressions) AS impressions, coalesce(sum(logged_plays), 0) AS logged_plays
+            FROM (
+                SELECT order_id, is_planned, billboard_id, plays, seconds, impressions, logged_plays
+                FROM weighed WHERE plays > 0
+                UNION ALL
+                SELECT order_id, TRUE, billboard_id, plays, seconds, impressions, NULL FROM plain
+            ) AS w
             GROUP BY 1, 2, 3 ORDER BY 1, 2, 3
         ) AS w
         GROUP BY 1, 2
@@ -312,7 +376,10 @@ BEGIN
             ),
             p.open_seconds, NULL, width, e.places, e.seen
         )::fbsa.day_of_order,
-        s.billboards, s.billboard_plays, s.billboard_seconds, s.billboard_impressions,
+        s.billboards, s.billboard_plays, s.billboard_seconds,
+        CASE WHEN h.impression_scale <> 1 AND s.billboards IS NOT NULL THEN ARRAY(
+            SELECT unnest(s.billboard_impressions) * h.impression_scale
+        ) ELSE s.billboard_impressions END,
         s.logged_plays, f.creatives, f.named_plays
     FROM by_plan AS p
     FULL JOIN by_screen AS s USING (order_id, is_planned)

@@ -294,7 +294,7 @@ DECLARE
     of_day date;
     touched integer[] := '{}';
 BEGIN
-    PERFORM fbsa.take_turn(of_market);
+    PERFORM fbsa.take_turn(of_market), fbsa.compress_quickly();
     FOR of_day IN SELECT DISTINCT unnest(days) ORDER BY 1 LOOP
         SELECT * INTO entry FROM fbsa.ledger_day AS d
         WHERE d.market_id = of_market AND d.day = of_day;

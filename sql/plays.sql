@@ -156,33 +156,40 @@ RETURNS TABLE (
     creative text
 )
 LANGUAGE plpgsql STABLE ROWS 100000
-SET plan_cache_mode = force_custom_plan SET jit = off SET work_mem = '256MB'
-SET enable_nestloop = off AS $$
+SET plan_cache_mode = force_custom_plan SET jit = off SET work_mem = '256MB' AS $$
 #variable_conflict use_column
+DECLARE
+    orders CONSTANT integer[] := ARRAY(
+        SELECT h.order_id FROM fbsa.plan_holder AS h WHERE h.run_id = of_run.id ORDER BY h.position
+    );
 BEGIN
     RETURN QUERY
     WITH holder AS MATERIALIZED (
-        SELECT h.position, h.name, h.order_id FROM fbsa.plan_holder AS h WHERE h.run_id = of_run.id
+        SELECT h.name, h.order_id FROM fbsa.plan_holder AS h WHERE h.run_id = of_run.id
     ), span AS MATERIALIZED (
-        SELECT r.billboard_id, coalesce(r.order_id, h.order_id) AS order_id,
+        -- Look-ups and no joins, since the statistics know nothing of a load's plays yet.
+        SELECT r.billboard_id,
+            coalesce(r.order_id, (SELECT h.order_id FROM holder AS h WHERE h.name = r.advertiser))
+                AS order_id,
             width_bucket(r.first_at, edges) AS first_slot,
             width_bucket(r.last_at, edges) AS last_slot, r.plays, r.length, r.creative
         FROM fbsa.roll_ups(of_market, edges[1], edges[cardinality(edges)]) AS r
-        LEFT JOIN holder AS h ON h.name = CASE WHEN r.order_id IS NULL THEN r.advertiser END
-        WHERE coalesce(r.order_id, h.order_id) IS NOT NULL
+        WHERE r.order_id IS NOT NULL OR r.advertiser IN (SELECT h.name FROM holder AS h)
     ), spread AS MATERIALIZED (
         SELECT s.billboard_id, s.order_id, s.plays, s.length, s.creative, s.first_slot, ARRAY(
             SELECT date_part('epoch', edges[slot + 1] - edges[slot]) * (1e-12 + coalesce(
-                fbsa.positions_of(h.position, fbsa.loop_at(d.holders, slot - 1, p.positions)), 0
+                fbsa.positions_of(d.position, fbsa.loop_at(d.holders, slot - 1, d.positions)), 0
             ))
             FROM generate_series(s.first_slot, s.last_slot) AS slot
         ) AS weights
         FROM span AS s
-        LEFT JOIN holder AS h ON h.order_id = s.order_id
-        LEFT JOIN fbsa.plan_billboard AS p
-            ON p.run_id = of_run.id AND p.billboard_id = s.billboard_id
-        LEFT JOIN fbsa.plan_day AS d
-            ON d.run_id = of_run.id AND d.billboard_id = s.billboard_id AND d.day = of_day
+        LEFT JOIN LATERAL (
+            SELECT (array_position(orders, s.order_id) - 1)::smallint AS position, p.positions,
+                d.holders[:] AS holders
+            FROM fbsa.plan_billboard AS p INNER JOIN fbsa.plan_day AS d USING (run_id, billboard_id)
+            WHERE p.run_id = of_run.id AND p.billboard_id = s.billboard_id AND d.day = of_day
+            LIMIT 1
+        ) AS d ON TRUE
         WHERE s.last_slot > s.first_slot
     ), piece AS MATERIALIZED (
         SELECT billboard_id, first_slot AS slot, order_id, length, creative, plays FROM span

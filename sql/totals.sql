@@ -69,6 +69,16 @@ BEGIN
 END
 $$;
 
+-- For the rest of the transaction, if the server can. The usual way takes five times as long.
+CREATE OR REPLACE FUNCTION fbsa.compress_quickly() RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    SET LOCAL default_toast_compression = lz4;
+EXCEPTION WHEN invalid_parameter_value THEN
+    NULL;
+END
+$$;
+
 -- From the total of the day `summed`, to that of a later one.
 CREATE OR REPLACE FUNCTION fbsa.add_total(of_order integer, summed date, of_day date) RETURNS void
 LANGUAGE plpgsql SET jit = off SET work_mem = '64MB' AS $$
