@@ -1,8 +1,8 @@
 -- Which files an order's plays were of: as its logs name them, or else by their turns.
 -- needs: changes.sql plays.sql orders.sql
 
--- Per order: its files on a day, and each one's part of its plays. They are those of the plan, which
--- the screens were given, or else of that day's terms. A null stands for an ad that names no file.
+-- Per order: its files on a day, and each one's part of its plays. They are the plan's, which the
+-- screens were given, or else those of that day's terms. A null is an ad that names no file.
 CREATE OR REPLACE FUNCTION fbsa.rotations(of_run fbsa.run, of_day date, orders integer[])
 RETURNS TABLE (order_id integer, creatives text[], parts float8[])
 LANGUAGE plpgsql STABLE ROWS 50 SET plan_cache_mode = force_custom_plan SET jit = off AS $$

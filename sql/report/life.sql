@@ -71,7 +71,7 @@ FROM (
         SELECT
             r.market_id,
             max(r.flight_last) FILTER (WHERE p.run_id IS NOT NULL) AS pooled_until,
-            max(p.run_id) IS NOT DISTINCT FROM max(r.id) AS is_last_pooled
+            coalesce(max(p.run_id), 0) = max(r.id) AS is_last_pooled
         FROM fbsa.run AS r
         LEFT JOIN LATERAL (
             SELECT run_id FROM fbsa.advertiser_for_reader
@@ -88,11 +88,11 @@ CROSS JOIN LATERAL (
         b.code AS billboard,
         min(b.x) AS longitude,
         min(b.y) AS latitude,
-        coalesce(sum(p.plays[b.place]) FILTER (WHERE p.day < o.today), 0) AS plays,
-        coalesce(sum(p.seconds[b.place]) FILTER (WHERE p.day < o.today), 0) AS seconds,
-        sum(CASE WHEN p.day < o.today THEN p.impressions[b.place] ELSE 0 END) AS impressions,
-        coalesce(sum(p.logged[b.place]) FILTER (WHERE p.day < o.today), 0) AS logged_plays,
-        coalesce(sum(p.plays[b.place]) FILTER (WHERE p.day >= o.today), 0) AS planned_plays
+        coalesce(sum(b.plays) FILTER (WHERE p.day < o.today), 0) AS plays,
+        coalesce(sum(b.seconds) FILTER (WHERE p.day < o.today), 0) AS seconds,
+        sum(CASE WHEN p.day < o.today THEN b.impressions ELSE 0 END) AS impressions,
+        coalesce(sum(b.logged) FILTER (WHERE p.day < o.today), 0) AS logged_plays,
+        coalesce(sum(b.plays) FILTER (WHERE p.day >= o.today), 0) AS planned_plays
     FROM (
         -- A slice is read from disk once, and not for each element.
         SELECT
@@ -108,16 +108,21 @@ CROSS JOIN LATERAL (
             AND billboards IS NOT NULL
         OFFSET 0 -- noqa: PRS
     ) AS p
-    CROSS JOIN LATERAL (
-        SELECT
-            own.code,
-            st_x(own.location) AS x,
-            st_y(own.location) AS y,
-            width_bucket(own.id, p.billboards) AS place
-        FROM fbsa.billboard AS own
-        WHERE own.market_id = o.market_id AND p.billboards[width_bucket(own.id, p.billboards)] = own.id
-        ORDER BY place
-    ) AS b
+    CROSS JOIN
+        LATERAL (
+            SELECT
+                own.code,
+                st_x(own.location) AS x,
+                st_y(own.location) AS y,
+                p.plays[found.place] AS plays,
+                p.seconds[found.place] AS seconds,
+                p.impressions[found.place] AS impressions,
+                p.logged[found.place] AS logged
+            FROM fbsa.billboard AS own
+            CROSS JOIN LATERAL (SELECT width_bucket(own.id, p.billboards) AS place) AS found
+            WHERE own.market_id = o.market_id AND p.billboards[found.place] = own.id
+            ORDER BY own.id
+        ) AS b
     GROUP BY b.code
 ) AS s;
 
@@ -173,34 +178,39 @@ FROM (
         fbsa.as_shown(greatest(t.total_impressions, t.total_reach), seen.shown)
         / nullif(fbsa.as_shown(t.total_reach, seen.shown), 0) AS average_frequency
     FROM fbsa.order_life AS l
-    CROSS JOIN LATERAL (
-        SELECT
-            d.total_reach,
-            d.total_impressions
-        FROM fbsa.order_day AS d
-        WHERE d.order_id = l.order_id AND d.day < l.today
-        ORDER BY d.day DESC, d.is_planned DESC
-        LIMIT 1
-    ) AS t
-    CROSS JOIN LATERAL (
-        SELECT
-            d.frequency,
-            d.frequency_people,
-            d.universe
-        FROM fbsa.order_day AS d
-        WHERE d.order_id = l.order_id AND d.day < l.today AND d.frequency[1] > 0
-        ORDER BY d.day DESC, d.is_planned DESC
-        LIMIT 1
-    ) AS m
-    CROSS JOIN LATERAL (
-        SELECT CASE WHEN m.frequency_people[1] < l.fewest THEN 'none' ELSE l.shown END AS shown
-    ) AS seen
-    CROSS JOIN LATERAL (
-        SELECT coalesce(min((fbsa.standing(a, k.today, k.days)).delivered), t.total_reach) AS reach
-        FROM fbsa.advertiser AS a
-        INNER JOIN fbsa.recorded_days AS k ON a.market_id = k.market_id
-        WHERE a.id = l.order_id AND a.unit = 'reach'
-    ) AS whole
+    CROSS JOIN
+        LATERAL (
+            SELECT
+                d.total_reach,
+                d.total_impressions
+            FROM fbsa.order_day AS d
+            WHERE d.order_id = l.order_id AND d.day < l.today
+            ORDER BY d.day DESC, d.is_planned DESC
+            LIMIT 1
+        ) AS t
+    CROSS JOIN
+        LATERAL (
+            SELECT
+                d.frequency,
+                d.frequency_people,
+                d.universe
+            FROM fbsa.order_day AS d
+            WHERE d.order_id = l.order_id AND d.day < l.today AND d.frequency[1] > 0
+            ORDER BY d.day DESC, d.is_planned DESC
+            LIMIT 1
+        ) AS m
+    CROSS JOIN
+        LATERAL (
+            SELECT CASE WHEN m.frequency_people[1] < l.fewest THEN 'none' ELSE l.shown END AS shown
+        ) AS seen
+    CROSS JOIN
+        LATERAL (
+            SELECT
+                coalesce(min((fbsa.standing(a, k.today, k.days)).delivered), t.total_reach) AS reach
+            FROM fbsa.advertiser AS a
+            INNER JOIN fbsa.recorded_days AS k ON a.market_id = k.market_id
+            WHERE a.id = l.order_id AND a.unit = 'reach'
+        ) AS whole
     ORDER BY l.order_id
 ) AS o
 CROSS JOIN
@@ -219,32 +229,36 @@ FROM (
     ORDER BY order_id
 ) AS o
 INNER JOIN fbsa.advertiser AS a ON o.order_id = a.id
-CROSS JOIN LATERAL (
-    SELECT
-        e.day,
-        sum(sum(e.reach)) OVER life AS reach,
-        (max(max(e.people)) OVER life BETWEEN 1 AND o.fewest - 1) IS TRUE AS is_thin,
-        count(max(e.people)) OVER () > 0 AS is_measured
-    FROM (
+CROSS JOIN
+    LATERAL (
         SELECT
-            own.day,
-            -- As in the ledger, logs that have no audience yet count at an even pace.
-            own.reach + coalesce(CASE
-                WHEN a.unit = 'reach' AND NOT own.is_valued
-                    THEN a.demand / (a.ends_on - a.starts_on + 1)
-            END, 0) AS reach,
-            own.frequency_people[1] AS people
-        FROM fbsa.order_day AS own
-        WHERE own.order_id = a.id AND own.day < o.today AND (own.status = 'booked' OR own.plays > 0)
-        UNION ALL
-        SELECT
-            s.day,
-            s.amount AS reach,
-            NULL AS people
-        FROM fbsa.recorded_days AS k, fbsa.assumed_past(a, k.today, k.days) AS s
-        WHERE k.market_id = a.market_id AND a.unit = 'reach'
-    ) AS e
-    GROUP BY e.day
-    WINDOW life AS (ORDER BY e.day)
-) AS d
+            e.day,
+            sum(sum(e.reach)) OVER life AS reach,
+            (max(max(e.people)) OVER life BETWEEN 1 AND o.fewest - 1) IS TRUE AS is_thin,
+            count(max(e.people)) OVER () > 0 AS is_measured
+        FROM (
+            SELECT
+                own.day,
+                -- As in the ledger, logs that have no audience yet count at an even pace.
+                own.reach + coalesce(CASE
+                    WHEN a.unit = 'reach' AND NOT own.is_valued
+                        THEN a.demand / (a.ends_on - a.starts_on + 1)
+                END, 0) AS reach,
+                own.frequency_people[1] AS people
+            FROM fbsa.order_day AS own
+            WHERE
+                own.order_id = a.id
+                AND own.day < o.today
+                AND (own.status = 'booked' OR own.plays > 0)
+            UNION ALL
+            SELECT
+                s.day,
+                s.amount AS reach,
+                NULL AS people
+            FROM fbsa.recorded_days AS k, fbsa.assumed_past(a, k.today, k.days) AS s
+            WHERE k.market_id = a.market_id AND a.unit = 'reach'
+        ) AS e
+        GROUP BY e.day
+        WINDOW life AS (ORDER BY e.day)
+    ) AS d
 WHERE a.unit = 'reach' OR d.is_measured;
