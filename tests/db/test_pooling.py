@@ -11,6 +11,7 @@ import fbsa_db
 from fbsa_db.db.programs import find_programs
 from fbsa_db.files.values.contact_details import contact_kind
 from tests.db.readers import FLIGHT, RUNS, WEIGHTS, as_text, everything, views_with
+from tests.kept import kept_connections  # noqa: F401
 
 
 def slots(query):

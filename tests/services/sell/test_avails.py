@@ -8,6 +8,7 @@ import pytest
 import fbsa_db
 from fbsa_db.planning.parameters import PARAMETERS
 from fbsa_db.services.sell import cuts, network, weighing
+from tests.kept import kept_connections  # noqa: F401
 from tests.services.air.network import block, day, days, ledger, order, published
 
 WEEK = days(0, 7)

@@ -10,6 +10,7 @@ import pytest
 import fbsa_db
 from fbsa_db import Refused, set_order
 from fbsa_db.services.sell import later_ends
+from tests.kept import kept_connections  # noqa: F401
 from tests.services.air.network import block, day, ledger, order
 from tests.support import answering
 
@@ -108,3 +109,15 @@ def test_no_date_gives_reach_beyond_the_audience(regulars, today, sql):
     fbsa_db.roll(days=14, publish=True)
     today(day(17))
     assert ledger("projected_fill")["Bee"] >= 0.9999
+
+
+def test_a_reader_gets_no_date_that_rests_on_few_people(regulars, today, monkeypatch):
+    fbsa_db.set_market(min_audience=15)
+    order("Ten", 20, count=4, unit="impressions", hours="08:00-09:00")
+    order("All", 200, count=4, unit="impressions")
+    today(day(4))
+    block(0, 2, "A")
+    # Each lacks what one day gives it.
+    assert make_goods() == {"Ten": day(5), "All": day(5)}
+    monkeypatch.setenv("PGOPTIONS", "-c fbsa.is_reader=true")
+    assert make_goods() == {"Ten": "pooled", "All": day(5)}
