@@ -205,10 +205,10 @@ FROM (
         ) AS seen
     CROSS JOIN
         LATERAL (
-            SELECT
-                coalesce(min((fbsa.standing(a, k.today, k.days)).delivered), t.total_reach) AS reach
+            SELECT coalesce(min(s.delivered), t.total_reach) AS reach
             FROM fbsa.advertiser AS a
             INNER JOIN fbsa.recorded_days AS k ON a.market_id = k.market_id
+            CROSS JOIN LATERAL fbsa.standing(a, k.today, k.days) AS s
             WHERE a.id = l.order_id AND a.unit = 'reach'
         ) AS whole
     ORDER BY l.order_id

@@ -117,6 +117,7 @@ def test_reach_and_frequency_of_people_who_pass_every_day(regulars, sql, today):
     """One position of six meets a pass with a chance of ⅓, so in six days twice on average."""
     order("Ant", 6 * 1440, count=6)
     order("Bee", 180, count=14, unit="reach")
+    order("Dog", 40, first=-2, count=4, unit="reach")  # Two of its days are assumed.
     published(0, 7), published(7, 7)
     today(day(14))
     ant, bee = (column(sql(FREQUENCY, name)) for name in ("Ant", "Bee"))
@@ -126,7 +127,10 @@ def test_reach_and_frequency_of_people_who_pass_every_day(regulars, sql, today):
     means = "SELECT DISTINCT average_frequency, universe FROM fbsa_report.order_frequency"
     assert sql(f"{means} WHERE order_id = 1") == near([(2 / 0.8647, 100)], rel=1e-3)
     assert bee[0] == pytest.approx(100, abs=0.5)
-    assert bee[0] == pytest.approx(ledger()["Bee"]) == sql(CURVE, "Bee")[-1][0]
+    for name in ("Bee", "Dog"):
+        assert (
+            sql(FREQUENCY, name)[0][0] == pytest.approx(ledger()[name]) == sql(CURVE, name)[-1][0]
+        )
 
     for person in range(30):
         fbsa_db.erase(person)
