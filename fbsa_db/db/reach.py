@@ -1,13 +1,14 @@
 """Measures the reach and frequency of the ledger's days, from their exposure and a forecast."""
 
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import chain, groupby, islice
 from typing import Any
 
 import numpy as np
 from psycopg.types.json import Jsonb
 from sqlalchemy import Connection
 
+from fbsa_db.cores import core_count, on_cores
 from fbsa_db.db import incidence, ledger
 from fbsa_db.db.connection import one, run
 from fbsa_db.db.inventory import Billboard, pull_people
@@ -46,7 +47,10 @@ def measure(connection: Connection, market: Market) -> None:
         return list(_measured(curve, columns, rows, people.group_size or 0))
 
     days = ledger.pull_days(connection, market.id, ids, sinces)
-    found = [row for rows in days for row in of_order(rows)]
+    found: list[dict[str, Any]] = []
+    # A few orders at a time, since a year of one's exposure is large.
+    while some := list(islice(days, 2 * core_count())):
+        found += chain.from_iterable(on_cores(of_order, some))
     is_exact = people.group_size == 1
     run(connection, "ledger.store_reach", measured=Jsonb(found), has_exact_weights=is_exact)
 
