@@ -69,7 +69,7 @@ def build(connection, screens):
 
 
 def filters(columns, orders, screen):
-    """Days and months are asked long ago, and where the latest rolls overlap."""
+    """Days and months are asked long ago, where the latest rolls overlap, and after them."""
     today = rolls.TODAY + timedelta(LAST)
     for name, order_id in orders:
         if "advertiser" in columns:
@@ -78,7 +78,7 @@ def filters(columns, orders, screen):
             yield f"order_id = {order_id}"
     if "billboard" in columns:
         yield f"billboard = '{screen}'"
-    for day in (today - timedelta(200), today - timedelta(1)):
+    for day in (today - timedelta(200), today - timedelta(1), today + timedelta(20)):
         first = day.replace(day=1)
         spans = (day, day + timedelta(1)), (first, (first + timedelta(31)).replace(day=1))
         if "month" in columns:
