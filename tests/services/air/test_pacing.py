@@ -1,5 +1,6 @@
 """The views on pacing, against the logs themselves and against a draft of the same plan."""
 
+import psycopg
 import pytest
 
 import fbsa_db
@@ -67,3 +68,23 @@ def test_planned_reach_is_the_plans_own_after_a_loss(regulars, sql, today):
         [on_air], [draft] = sql(PACE, False, name), sql(PACE, True, name)
         assert on_air == pytest.approx(draft)
         assert (on_air[1] < 0.99 * on_air[0]) == (name == "Ant")
+
+
+@pytest.mark.parametrize(("weight", "fewest"), [(None, 5), (7.3, 5), (None, 500)])
+def test_a_reader_learns_no_more_than_from_the_ledger(
+    regulars, database, sql, log, today, weight, fewest
+):
+    sql("UPDATE fbsa.trajectory SET weight = %s::float8 + id / 100.0", weight)
+    fbsa_db.set_market(min_audience=fewest)
+    order("Ant", 60 * (weight or 1), count=4, unit="reach")
+    published(0, 4)
+    today(day(2))
+    log(0, 1)
+    role = f"reader_of_{sql('SELECT current_database()')[0][0]}"
+    sql(f"CREATE ROLE {role}; SELECT fbsa.grant_access('{role}', 'read')")
+    query = "SELECT delivered_to_date, pooled FROM fbsa_report.pacing"
+    with psycopg.connect(database) as reader:
+        [(shown, pooled)] = reader.execute(f"SET ROLE {role}").execute(query)
+    [(exact, _)] = sql(query)
+    assert exact > 0 and pooled == (shown != exact) == bool(weight or fewest > 100)
+    assert shown == (0 if fewest > 100 else pytest.approx(exact, rel=0.05))
