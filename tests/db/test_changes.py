@@ -4,6 +4,7 @@ import psycopg
 import pytest
 
 import fbsa_db
+from tests.kept import kept_connections  # noqa: F401
 
 FLIGHT = "2027-03-01..2027-03-07"
 CHANGES = (

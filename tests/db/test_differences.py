@@ -5,6 +5,7 @@ from collections import Counter
 import pytest
 
 import fbsa_db
+from tests.kept import kept_connections  # noqa: F401
 
 PAIR = "FROM fbsa_report.run_difference WHERE run_id = %s AND other_run_id = %s"
 # Every slot of a run, with whoever holds any of it.

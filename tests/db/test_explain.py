@@ -6,6 +6,7 @@ import pytest
 
 import fbsa_db
 from fbsa_db.services.allocate.snapshot import instance_for
+from tests.kept import kept_connections  # noqa: F401
 from tests.support import market_audience
 
 EXPLAIN = "SELECT * FROM fbsa_report.explain_slot(%s, %s, %s)"

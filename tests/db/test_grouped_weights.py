@@ -9,6 +9,7 @@ import pytest
 
 import fbsa_db
 from tests.db.readers import FLIGHT, RUNS, WEIGHTS, as_text, everything
+from tests.kept import kept_connections  # noqa: F401
 from tests.support import ROOT
 
 DAYS = range(3, 20)

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.kept import kept_connections  # noqa: F401
 from tests.season.season import Season
 
 

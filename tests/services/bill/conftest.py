@@ -3,6 +3,7 @@
 import pytest
 
 import fbsa_db
+from tests.kept import kept_connections  # noqa: F401
 
 
 @pytest.fixture

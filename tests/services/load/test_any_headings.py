@@ -13,6 +13,7 @@ from dataclasses import asdict
 import pytest
 
 import fbsa_db
+from tests.kept import kept_connections  # noqa: F401
 
 SEEDS = int(os.environ.get("FBSA_TEST_SEEDS", "16"))
 DAYS = "2024-03-25|2024-03-25|2024-03-26"

@@ -6,6 +6,7 @@ import pytest
 
 import fbsa_db
 from fbsa_db import InputError
+from tests.kept import kept_connections  # noqa: F401
 
 STORED = """SELECT billboard, starts_local::text, hours, passes FROM fbsa_report.billboard_count
     ORDER BY 1, 2, 4"""

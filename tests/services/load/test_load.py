@@ -6,6 +6,7 @@ import pytest
 
 import fbsa_db
 from fbsa_db.services.load import trajectories
+from tests.kept import kept_connections  # noqa: F401
 
 COUNTS = "SELECT billboards, people, visits, advertisers FROM fbsa_report.market"
 VISITS = "user,lon,lat,time"

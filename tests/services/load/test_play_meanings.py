@@ -7,6 +7,7 @@ import pytest
 
 import fbsa_db
 from fbsa_db.files.values.media import default_files
+from tests.kept import kept_connections  # noqa: F401
 
 XIBO = "Stat Date,Type,FromDT,ToDT,Layout,Campaign,Display,Media,Tag,Duration,Count,Engagements"
 DAY = "2027-03-01"

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import fbsa_db
+from tests.kept import kept_connections  # noqa: F401
 
 NINE = datetime.fromisoformat("2027-03-01 09:00")  # In Rome, 08:00 UTC.
 XIBO = "Stat Date,Type,FromDT,ToDT,Layout,Campaign,Display,Media,Tag,Duration,Count,Engagements"

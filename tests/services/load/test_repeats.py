@@ -6,6 +6,7 @@ import pytest
 
 import fbsa_db
 from fbsa_db import InputError
+from tests.kept import kept_connections  # noqa: F401
 
 FOUR = [("A1", 8, 100), ("A1", 9, 150), ("A2", 8, 200), ("A2", 9, 250)]
 ORDERS = "SELECT advertiser, demand, starts_on::text FROM fbsa_report.advertiser ORDER BY 3"

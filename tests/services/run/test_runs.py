@@ -5,6 +5,7 @@ import pytest
 
 import fbsa_db
 from fbsa_db.settings import METHODS
+from tests.kept import kept_connections  # noqa: F401
 
 AWKWARD = 'O\'Brien "&" Co; DROP TABLE x -- 100% %s %(a)s \\ [bold] é'
 

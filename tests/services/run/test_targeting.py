@@ -6,6 +6,7 @@ import pytest
 
 import fbsa_db
 from fbsa_db.settings import METHODS
+from tests.kept import kept_connections  # noqa: F401
 
 HELD = "SELECT DISTINCT {} FROM fbsa_report.allocation WHERE advertiser = 'Ant' ORDER BY 1"
 FLIGHT = "2025-03-17..2025-03-23"

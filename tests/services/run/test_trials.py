@@ -10,6 +10,7 @@ import psycopg
 import pytest
 
 import fbsa_db
+from tests.kept import kept_connections  # noqa: F401
 from tests.services.operate.test_nights import WEEK, drain
 
 BOOK = """SELECT fbsa.market_version(1), count(*), pg_sequence_last_value('fbsa.advertiser_id_seq')

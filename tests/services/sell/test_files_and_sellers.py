@@ -7,6 +7,7 @@ import pytest
 
 import fbsa_db
 from fbsa_db import InputError, add_order, load_advertisers, set_order, undo_load
+from tests.kept import kept_connections  # noqa: F401
 from tests.support import wait_for
 
 WEEK = "2027-03-01..2027-03-07"

@@ -8,6 +8,7 @@ import pytest
 import fbsa_db
 from fbsa_db.allocation import allocate
 from tests.benchmarks.common import mixed_probabilities
+from tests.kept import kept_connections  # noqa: F401
 from tests.support import market_audience, with_demands
 
 PROMISES = (
