@@ -204,7 +204,10 @@ SELECT
     m.month,
     a.id AS order_id,
     NULL::integer AS line_id,
-    line
+    line,
+    -- As in the line, but a filter on these comes before it is worked out.
+    a.name AS advertiser,
+    NULL::text AS billboard
 FROM fbsa.open_month AS m
 INNER JOIN fbsa.advertiser AS a ON m.market_id = a.market_id
 CROSS JOIN LATERAL fbsa.bill_order(a, m) AS line
@@ -215,9 +218,12 @@ SELECT
     m.month,
     NULL::integer AS order_id,
     l.id AS line_id,
-    line
+    line,
+    l.buyer AS advertiser,
+    b.code AS billboard
 FROM fbsa.open_month AS m
 INNER JOIN fbsa.booking_line AS l ON m.market_id = l.market_id
+LEFT JOIN fbsa.billboard AS b ON l.billboard_id = b.id
 CROSS JOIN LATERAL fbsa.bill_booking(l, m) AS line
 WHERE
     m.follows_close OR (

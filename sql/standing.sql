@@ -141,6 +141,7 @@ BEGIN
         END AS pace,
         greatest(own.first, CASE WHEN NOT as_loaded THEN t.since END) AS since,
         least(t.ends_on + 1, t.until, before) AS until
+        OFFSET 0 -- So that the pace is worked out once.
     ) AS span
     CROSS JOIN LATERAL unnest(
         datemultirange(daterange(span.since, greatest(span.since, span.until))) - recorded
