@@ -249,19 +249,6 @@ BEGIN
 END
 $$;
 
-CREATE OR REPLACE FUNCTION fbsa.ledger_day_written() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-BEGIN
-    PERFORM fbsa.record_booking_days(coalesce(NEW.market_id, OLD.market_id), ARRAY[
-        coalesce(NEW.day, OLD.day)
-    ]) WHERE EXISTS (SELECT FROM fbsa.market WHERE id = coalesce(NEW.market_id, OLD.market_id));
-    RETURN NULL;
-END
-$$;
-
-CREATE OR REPLACE TRIGGER booking_days AFTER INSERT OR DELETE ON fbsa.ledger_day
-FOR EACH ROW EXECUTE FUNCTION fbsa.ledger_day_written();
-
 -- The hours of a whole screen that a line has had before a day.
 CREATE OR REPLACE FUNCTION fbsa.hours_so_far(of_line integer, zone text, before date) RETURNS float8
 LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$

@@ -1,6 +1,6 @@
 -- Keeps the ledger: stores each day anew when its logs, blocks or plan change. A day that is past
 -- is stored under the terms that its orders had then. Reach is measured afterwards, in Python.
--- needs: creatives.sql standing.sql totals.sql
+-- needs: booking_days.sql creatives.sql standing.sql totals.sql
 
 -- The running totals of some orders, from a day on.
 CREATE OR REPLACE FUNCTION fbsa.add_up(orders integer[], since date) RETURNS void
@@ -309,6 +309,7 @@ BEGIN
     END LOOP;
     PERFORM fbsa.add_up(touched, (SELECT min(day) FROM unnest(days) AS day));
     PERFORM fbsa.value_days(of_market);
+    PERFORM fbsa.record_booking_days(of_market, days) WHERE only_orders IS NULL;
     PERFORM fbsa.keep_totals(of_market, touched, (SELECT min(day) FROM unnest(days) AS day));
 END
 $$;
