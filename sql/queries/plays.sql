@@ -155,7 +155,8 @@ WHERE
 ORDER BY f.rank, f.since;
 
 -- name: stored
--- Per billboard and file, the roll-ups that meet a stretch of time, packed. Times are Unix milliseconds.
+-- Per billboard and file, the roll-ups that meet a stretch of time, packed. Times are Unix
+-- milliseconds.
 SELECT
     p.billboard_id,
     p.creative,
