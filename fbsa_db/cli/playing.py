@@ -67,7 +67,8 @@ def pacing(
 
 
 def _say_book(found: "PacingResult", flag: str) -> None:
-    from fbsa_db.services.sell.make_goods import LONG_AGO, is_short
+    from fbsa_db.db.views import LONG_AGO
+    from fbsa_db.services.sell.make_goods import is_short
 
     since = found.logged_until and found.logged_until - LONG_AGO
     rows = [row for row in found.advertisers if not since or (row["ends_on"] or since) >= since]
@@ -100,6 +101,8 @@ def _say_logs(found: "PacingResult", without_logs: str) -> None:
 
 
 def _say_plan(found: "PacingResult", run_id: int) -> None:
+    from fbsa_db.db.views import SHORT_BELOW
+
     amounts = "demand", "planned_to_date", "delivered_to_date", "projected"
     for row in found.advertisers:
         row |= {name: f"{row[name]:.2%}" for name in amounts if row["unit"] == "share"}
@@ -109,7 +112,7 @@ def _say_plan(found: "PacingResult", run_id: int) -> None:
     _say_logs(found, "No play log of this flight has arrived.")
     if found.logged_until is None:
         say_next(f"fbsa load plays LOG{market_flag(fbsa_db.get_run(run_id).market)}")
-    elif any(row["projected_fill"] < 0.9995 for row in found.advertisers):
+    elif any(row["projected_fill"] < SHORT_BELOW for row in found.advertisers):
         say_next(f"fbsa rebalance {run_id}, to make up for what was lost")
     else:
         say_next(f"fbsa report {run_id} --order NAME --output order.html, for a client")

@@ -1,5 +1,6 @@
 """Reads the fbsa_report views."""
 
+from datetime import date, timedelta
 from typing import Any
 
 from sqlalchemy import Connection, Select, column, literal_column, select, table
@@ -7,6 +8,10 @@ from sqlalchemy import Connection, Select, column, literal_column, select, table
 from fbsa_db.errors import InputError
 
 Row = dict[str, Any]
+# The fill under which an order is short. More is only the rounding of whole positions.
+SHORT_BELOW = 0.9995
+# An order that ended before that is history.
+LONG_AGO = timedelta(45)
 
 
 def selection(view: str, *order: str, **equal: Any) -> Select[Any]:
@@ -33,3 +38,7 @@ def run_row(connection: Connection, run_id: int, *, finished: bool = False) -> R
     if finished and found[0]["status"] != "succeeded":
         raise InputError(f"Run {run_id} has no result: its status is {found[0]['status']}.")
     return found[0]
+
+
+def is_lapsed(order: Row, today: date) -> bool:
+    return bool(order["status"] == "held" and (order["hold_until"] or today) < today)

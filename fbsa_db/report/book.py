@@ -11,13 +11,8 @@ from sqlalchemy import Connection
 
 from fbsa_db.db import views
 from fbsa_db.db.connection import one, run
-from fbsa_db.db.views import Row
+from fbsa_db.db.views import LONG_AGO, SHORT_BELOW, Row
 from fbsa_db.report.market import Market, read_market
-
-# Less than this is short. More would be shown as 100%.
-MET = 0.9995
-# What ended before that is history, and counts only in what was earned.
-_LATELY = timedelta(days=45)
 
 
 @dataclass(frozen=True)
@@ -46,7 +41,7 @@ class Book:
 
     @property
     def on_track(self) -> int:
-        return sum((row["projected_fill"] or 0) >= MET for row in self.orders)
+        return sum((row["projected_fill"] or 0) >= SHORT_BELOW for row in self.orders)
 
     @cached_property
     def behind(self) -> list[Row]:
@@ -55,7 +50,7 @@ class Book:
 
     @cached_property
     def ended_short(self) -> list[Row]:
-        since = self.market.today - _LATELY
+        since = self.market.today - LONG_AGO
         return _short(
             row
             for row in self.rows
@@ -146,7 +141,7 @@ def _short(rows: Iterable[Row]) -> list[Row]:
     found: list[Row] = [
         row | {"at_risk": _unearned(row, "projected_earned")}
         for row in rows
-        if row["projected_fill"] is not None and row["projected_fill"] < MET
+        if row["projected_fill"] is not None and row["projected_fill"] < SHORT_BELOW
     ]
     found = [row for row in found if row["at_risk"] or (row["order_id"] and row["priority"] >= 0)]
     return sorted(

@@ -18,7 +18,7 @@ class Market(NamedTuple):
     tolerance: float
 
     def has_lapsed(self, order: views.Row) -> bool:
-        return bool(order["status"] == "held" and (order["hold_until"] or date.max) < self.today)
+        return views.is_lapsed(order, self.today)
 
 
 def read_market(connection: Connection, name: str) -> Market:

@@ -6,9 +6,9 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from fbsa_db.db.views import SHORT_BELOW
 from fbsa_db.errors import listed, so_many
 from fbsa_db.report import words
-from fbsa_db.report.book import MET
 from fbsa_db.report.library import chart_library
 from fbsa_db.report.tables import in_columns, without_zero_columns
 from fbsa_db.settings import duration_text
@@ -36,5 +36,5 @@ def environment() -> jinja2.Environment:
     )
     made.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     made.filters |= {one.__name__: one for one in _FILTERS} | {"duration": duration_text}
-    made.globals["met"] = MET
+    made.globals["met"] = SHORT_BELOW
     return made

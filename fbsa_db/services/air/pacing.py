@@ -12,7 +12,6 @@ from fbsa_db.db.connection import one, run, transaction
 from fbsa_db.errors import InputError
 from fbsa_db.report.pacing import progress_of
 from fbsa_db.services.run.results import plan_row
-from fbsa_db.services.sell.book import is_lapsed
 from fbsa_db.services.sell.make_goods import is_short, make_goods_for
 from fbsa_db.services.views import data_frame, today_of
 
@@ -64,7 +63,7 @@ def _of_book(connection: Connection, market: str, today: date) -> PacingResult:
         return _STAGES.index(row["status"]), fill is None, round(fill or 0, 6), row["advertiser"]
 
     orders = [
-        row | {"lapsed": is_lapsed(row, today)}
+        row | {"lapsed": views.is_lapsed(row, today)}
         for row in sorted(views.rows(connection, "ledger", market=market), key=badness)
         if row["order_id"]
         or (row["status"] == "booked" and is_short(row))  # Bookings can be thousands.

@@ -15,6 +15,7 @@ from fbsa_db.db import plans
 from fbsa_db.db.connection import run
 from fbsa_db.db.markets import get_market
 from fbsa_db.db.records import Orders, stored_records
+from fbsa_db.db.views import SHORT_BELOW
 from fbsa_db.errors import InputError, listed
 from fbsa_db.files.kinds.order import Order
 from fbsa_db.keywords import RollKeywords
@@ -262,7 +263,7 @@ class Rolling:
             (fill, order.name)
             for order, fill in zip(inventory.snapshot.orders, fills, strict=True)
             if fill is not None
-            and fill < 0.9995
+            and fill < SHORT_BELOW
             and order.status == "booked"
             and order.priority >= 0
         )

@@ -58,10 +58,6 @@ def get_order(name: str, market: str = "default") -> views.Row:
     return _with_delivery(book[found], ledger, today) | {"make_good": make_good, "changes": changes}
 
 
-def is_lapsed(row: views.Row, today: date) -> bool:
-    return bool(row["status"] == "held" and (row["hold_until"] or today) < today)
-
-
 def _in_ledger(connection: Connection, **equal: str) -> list[views.Row]:
     """Without the bookings, which can be thousands."""
     orders = views.selection("ledger", **equal).where(column("order_id").is_not(None))
@@ -69,7 +65,11 @@ def _in_ledger(connection: Connection, **equal: str) -> list[views.Row]:
 
 
 def _with_delivery(order: views.Row, ledger: views.Row, today: date) -> views.Row:
-    return order | {name: ledger[name] for name in _DELIVERY} | {"lapsed": is_lapsed(order, today)}
+    return (
+        order
+        | {name: ledger[name] for name in _DELIVERY}
+        | {"lapsed": views.is_lapsed(order, today)}
+    )
 
 
 def order_named(asked: str, names: Collection[str], former: Mapping[str, str]) -> str | None:

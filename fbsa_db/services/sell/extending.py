@@ -9,6 +9,7 @@ from fbsa_db.arrays import Bools, Floats, ratio, sums_by
 from fbsa_db.db.connection import run
 from fbsa_db.db.eligibility import BookedShares
 from fbsa_db.db.inventory import Order
+from fbsa_db.db.views import SHORT_BELOW
 from fbsa_db.planning.aggregate.nodes import Nodes
 from fbsa_db.planning.avails.sold import Sold
 from fbsa_db.planning.instance import MET, NO_DEMAND, REACH
@@ -20,7 +21,6 @@ from fbsa_db.services.plan.snapshot import wants_an_audience
 from fbsa_db.services.run.book import days_of, within
 from fbsa_db.services.sell.alone import Alone
 from fbsa_db.services.sell.breakdown import passers_of
-from fbsa_db.services.sell.make_goods import SHORT_BELOW
 from fbsa_db.services.sell.network import SLOTS_PER_DAY, MarketForecast
 from fbsa_db.services.sell.problem import MergedProblem, Owed
 from fbsa_db.services.sell.weighing import GRADING, MarketState, plannable, span_for

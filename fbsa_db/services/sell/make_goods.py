@@ -7,14 +7,11 @@ from decimal import ROUND_HALF_UP, Decimal
 
 from fbsa_db.db import views
 from fbsa_db.db.connection import one, transaction
+from fbsa_db.db.views import LONG_AGO, SHORT_BELOW
 from fbsa_db.errors import FbsaError
 from fbsa_db.services.sell.asking import ask, has_worker, is_seller
 from fbsa_db.services.views import of_market
 
-# Less is only the rounding of whole positions.
-SHORT_BELOW = 0.9995
-# An order that ended before that is history.
-LONG_AGO = timedelta(45)
 # How far beyond its end, or else today, a later end is sought.
 FURTHEST_END = timedelta(180)
 # Screens × orders to come. A larger book takes seconds to weigh, and that for each date.
