@@ -1,5 +1,7 @@
 # Every target sets up what it needs: PostgreSQL with PostGIS, and a virtual environment in .venv.
 BIN := .venv/bin
+# In the order that tests/conftest.py gives the files.
+IN_PARALLEL := -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test test-lowest test-newest lint benchmark chaos seasons server
 
@@ -10,7 +12,7 @@ demo: server .venv/.installed
 
 test: server .venv/.installed-dev
 	@sh scripts/install-system.sh tests
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest $(IN_PARALLEL)
 
 # The same tests with each dependency at the lowest version that pyproject.toml allows.
 test-lowest: server .venv/.installed-dev
@@ -18,12 +20,12 @@ test-lowest: server .venv/.installed-dev
 	$(BIN)/pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
 	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --editable '.[dev]'
-	.venv/lowest/bin/pytest -n 2 --dist loadfile
+	.venv/lowest/bin/pytest $(IN_PARALLEL)
 
 # The same tests on conda-forge's newest PostgreSQL and PostGIS.
 test-newest: .venv/.installed-dev
 	@sh scripts/install-system.sh tests
-	sh scripts/with-newest-server.sh $(BIN)/pytest -n 2 --dist loadfile
+	sh scripts/with-newest-server.sh $(BIN)/pytest $(IN_PARALLEL)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -31,6 +31,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 REHEARSE = "SELECT set_config('fbsa.today', %s, false)"
+LONGEST = "test_season.py", "test_docs.py", "test_jobs.py"
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that neither worker is left with one at the end."""
+    items.sort(key=lambda item: item.path.name not in LONGEST)
 
 
 def new_server():

@@ -9,6 +9,7 @@ import time
 import pytest
 
 from fbsa_db.cli import main, waiting
+from tests.kept import kept_connections  # noqa: F401
 from tests.support import ROOT
 
 

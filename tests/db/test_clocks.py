@@ -10,6 +10,7 @@ import fbsa_db
 from fbsa_db.db.clocks import disagreement
 from fbsa_db.db.connection import transaction
 from fbsa_db.services.operate.schedules import fire_due_schedule
+from tests.kept import kept_connections  # noqa: F401
 
 ZONE = "America/New_York"
 DISAGREE = "disagree on the clock of America/New_York"

@@ -7,6 +7,7 @@ import psycopg
 import pytest
 
 import fbsa_db
+from tests.kept import kept_connections  # noqa: F401
 from tests.services.air.network import day, order, published
 from tests.support import ROOT
 

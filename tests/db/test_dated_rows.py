@@ -3,6 +3,7 @@
 import pytest
 
 import fbsa_db
+from tests.kept import kept_connections  # noqa: F401
 
 # The clocks go back on the 2nd.
 FLIGHT = "2025-11-01..2025-11-03"

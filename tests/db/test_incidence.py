@@ -10,6 +10,7 @@ import pytest
 
 import fbsa_db
 from fbsa_db.services.allocate.snapshot import instance_for
+from tests.kept import kept_connections  # noqa: F401
 from tests.support import market_audience
 
 GEOD = pyproj.Geod(ellps="WGS84")

@@ -4,6 +4,7 @@ import pytest
 
 import fbsa_db
 from tests.db.readers import FLIGHT, as_text
+from tests.kept import kept_connections  # noqa: F401
 
 VIEWS = "order_screen", "order_creative", "order_frequency", "order_reach"
 SCREENS = "SELECT advertiser, billboard, impressions, seconds, pooled FROM fbsa_report.order_screen"

@@ -4,6 +4,7 @@ import psycopg
 import pytest
 
 import fbsa_db
+from tests.kept import kept_connections  # noqa: F401
 
 FAULTS = {
     "day = day + 5": "not in its flight",

@@ -4,6 +4,7 @@ import pytest
 
 import fbsa_db
 from fbsa_db.db import incidence
+from tests.kept import kept_connections  # noqa: F401
 
 MOST = """SELECT max(cardinality(slot_indexes)), sum(cardinality(slot_indexes))
     FROM fbsa.incidence_billboard"""

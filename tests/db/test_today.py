@@ -7,6 +7,7 @@ from sqlalchemy import text
 
 import fbsa_db
 from fbsa_db.settings import midnight
+from tests.kept import kept_connections  # noqa: F401
 
 ON_AIR = "SELECT on_air FROM fbsa_report.current_run"
 

@@ -4,6 +4,7 @@ import pytest
 
 import fbsa_db
 from fbsa_db.db import trajectories
+from tests.kept import kept_connections  # noqa: F401
 
 STORED = """SELECT t.code, round((ST_X(v.location) - 12) * 1e3)::integer FROM fbsa.visit AS v
     JOIN fbsa.trajectory AS t ON t.id = v.trajectory_id"""

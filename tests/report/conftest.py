@@ -6,6 +6,7 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
+from tests.kept import kept_connections  # noqa: F401
 from tests.services.air.conftest import log, regulars, screens  # noqa: F401
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import fbsa_db
+from tests.kept import kept_connections  # noqa: F401
 
 PANELS = "id,lat,lon,{}\nA1,41.89,12.49,{}\nA2,41.9,12.5,{}\n"
 TRIPS = (

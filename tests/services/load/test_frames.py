@@ -13,6 +13,7 @@ import pytest
 import shapely
 
 import fbsa_db
+from tests.kept import kept_connections  # noqa: F401
 from tests.services.load.test_tables import VISITS
 
 

@@ -6,6 +6,7 @@ from dataclasses import fields
 import fbsa_db
 from fbsa_db.files.kinds.models import MODELS
 from fbsa_db.files.roles import Role
+from tests.kept import kept_connections  # noqa: F401
 
 
 def test_the_templates_load_whole_and_make_a_plan(database, cli, tmp_path):

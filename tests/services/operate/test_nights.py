@@ -8,6 +8,7 @@ import pytest
 
 import fbsa_db
 from fbsa_db.services.operate.worker import Worker
+from tests.kept import kept_connections  # noqa: F401
 from tests.support import wait_for
 
 WEEK = "2025-03-17..2025-03-23"

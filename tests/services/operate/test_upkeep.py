@@ -3,6 +3,7 @@ import json
 import pytest
 
 import fbsa_db
+from tests.kept import kept_connections  # noqa: F401
 
 
 def test_pruning_spares_what_is_published(town, sql, cli):

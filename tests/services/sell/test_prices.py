@@ -7,6 +7,7 @@ import pytest
 import fbsa_db
 from fbsa_db import InputError, add_order, load_advertisers, set_order
 from fbsa_db.services.sell.orders import save_order
+from tests.kept import kept_connections  # noqa: F401
 from tests.services.air.network import day
 
 WEEK = "2027-03-01..2027-03-07"
