@@ -1,5 +1,6 @@
 """One real server per test process, and a database per test, cloned from an upgraded template."""
 
+import gc
 import os
 import shutil
 import subprocess
@@ -37,6 +38,9 @@ LONGEST = "test_season.py", "test_docs.py", "test_jobs.py"
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that neither worker is left with one at the end."""
     items.sort(key=lambda item: item.path.name not in LONGEST)
+    # As the command does: the libraries' objects last, and looking through them takes time.
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def new_server():
@@ -81,6 +85,7 @@ def server():
         server.start()
         with psycopg.connect(server.url(), autocommit=True) as admin:
             admin.execute("ALTER SYSTEM SET fsync = off")
+            admin.execute("ALTER SYSTEM SET full_page_writes = off")
             # Or a query's plan would depend on when autovacuum last came by.
             admin.execute("ALTER SYSTEM SET autovacuum = off")
             admin.execute("SELECT pg_reload_conf()")
@@ -101,6 +106,10 @@ def template(server):
     with janitor(server, "upgraded"):
         with unchecked_transaction(server.url("upgraded")) as connection:
             schema.upgrade(connection)
+        # The other reference systems are over a third of what is cloned for each test.
+        with psycopg.connect(server.url("upgraded"), autocommit=True) as admin:
+            admin.execute("DELETE FROM spatial_ref_sys WHERE srid NOT IN (2263, 3857, 4326, 32618)")
+            admin.execute("VACUUM FULL spatial_ref_sys")
         yield "upgraded"
 
 

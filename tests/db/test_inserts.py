@@ -10,7 +10,6 @@ from sqlalchemy.orm import Session
 
 import fbsa_db
 from fbsa_db import models
-from tests.kept import kept_connections  # noqa: F401
 from tests.test_surface import TABLES
 
 ENTRIES = "SELECT * FROM fbsa.entries(fbsa.incidence_for('default', count => 'visits'))"

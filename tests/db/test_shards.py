@@ -10,7 +10,6 @@ from pyproj import Geod
 
 import fbsa_db
 from fbsa_db.planning import figures
-from tests.kept import kept_connections  # noqa: F401
 from tests.support import write_csv
 
 GEOD = Geod(ellps="WGS84")
