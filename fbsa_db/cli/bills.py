@@ -44,7 +44,7 @@ def bill(
         say(f"Wrote {len(found.lines):,} line{'s' * (len(found.lines) != 1)} to {output}.")
     command = f"fbsa bill --month {found.month:%Y-%m}{market_flag(market)}"
     if not found.closed:
-        say_next(f"once it has ended and its logs are in: {command} --close")
+        say_next(f"with the logs of all its days loaded, {command} --close")
     elif output is None:
         say_next(f"{command} --output bill.xlsx, for the accounts package")
     else:
