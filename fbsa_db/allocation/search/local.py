@@ -7,15 +7,12 @@ from fbsa_db.allocation.holdings import nothing_held
 from fbsa_db.allocation.search import moves
 from fbsa_db.allocation.search.batches import cut_into_batches
 from fbsa_db.allocation.search.goals import Goals
+from fbsa_db.allocation.search.refining import refine
 from fbsa_db.arrays import NOBODY, Floats, Ints
 
 # Gentle sweeps find who values what; steep ones close the gaps between advertisers.
 _STEEPNESS = (10, 20, 40, 80, 160, 320, 640, 1500, 4000, 15000)
 _RESUMED_STEEPNESS = (40, 80, 160, 320, 640, 1500, 4000)
-# Effort is counted in entries read, never in seconds, so that every machine gives one result.
-_SWAP_EFFORT = 40_000_000
-_KICK_EFFORT = 60_000_000
-_MOST_KICKS = 1500
 
 
 class Search:
@@ -28,9 +25,6 @@ class Search:
         self.owner: Ints = np.full(len(self.batches.rows), NOBODY, np.int32)
         self._state = (self.held, self.rows, self.batches, self.owner)
         self._smallest_first = np.arange(len(self.owner))[::-1].copy()
-        self._pass_effort = (
-            int(np.diff(self.rows.indptr)[self.batches.rows].sum()) + len(self.owner) + 1
-        )
         typical = self.batches.values.mean() if len(self.owner) else 1.0
         self._shares = np.where(shares > 0, shares, typical or 1.0)
         self._thrift = np.zeros(grouped.advertiser_count)
@@ -95,50 +89,7 @@ class Search:
         return moves.lift(*self._state, order, goals, efficiency, ceiling)
 
     def refine(self, goals: Goals, effort: float = 1.0) -> None:
-        """Swaps and, where batches are few and so matter singly, random restarts from the best."""
-        batch_count, count = len(self.owner), self.grouped.advertiser_count
-        if batch_count > 100 * count:  # Small batches have closed the gaps already.
-            if goals.floors_met(self.influence):
-                return
-            effort /= 50
-        self._descend(goals, int(_SWAP_EFFORT * effort) // self._pass_effort)
-        descent_effort = self._pass_effort * (batch_count + count)
-        kicks = int(effort * min(_MOST_KICKS, _KICK_EFFORT // descent_effort))
-        free = np.flatnonzero(self.batches.booked == NOBODY)
-        if count == 1 and np.isinf(self.grouped.limits[0]):
-            return
-        best, best_rank = self.owner.copy(), goals.rank(self.influence)
-        improved_at = 0
-        for kick in range(kicks if len(free) else 0):
-            if kick > improved_at + _MOST_KICKS // 5:
-                break
-            self._kick(free)
-            self._descend(goals, 4 * batch_count)
-            rank = goals.rank(self.influence)
-            if rank[0] > best_rank[0] + 1e-4 * abs(best_rank[0]):
-                improved_at = kick
-            if rank >= best_rank:
-                best, best_rank = self.owner.copy(), rank
-            elif rank[0] < best_rank[0] or self.rng.random() < 0.5:
-                self.adopt(best)
-        self.adopt(best)
-
-    def _descend(self, goals: Goals, tries: int) -> None:
-        per_round = min(len(self.owner), max(tries // 8, 20))
-        for _ in range(-(-tries // max(per_round, 1))):
-            moved = self.lift(goals, 0.0)
-            if not moved + moves.swap(*self._state, goals, min(tries, per_round), self.rng):
-                return
-        self.lift(goals, 0.0)
-
-    def _kick(self, free: Ints) -> None:
-        batches = self.batches
-        for batch, to in self.rng.integers((len(free), len(self.influence)), size=(3, 2)):
-            fits = self.held.spent[to] + batches.costs[free[batch]] <= batches.limits[to]
-            allowed = fits and batches.allowed[batches.patterns[free[batch]], to]
-            wanted = self.owner.copy()
-            wanted[free[batch]] = to if allowed else NOBODY
-            self.adopt(wanted)
+        refine(*self._state, goals, effort, self.rng)
 
     def _needs(self, goals: Goals, steepness: float) -> tuple[Floats, Floats]:
         """Needs that fall as (influence ÷ target) ^ −steepness, and the rates at which they do."""

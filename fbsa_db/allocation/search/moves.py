@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fbsa_db.allocation.holdings import Holdings, gain_of, gains_of, give_up, loss_of, take
+from fbsa_db.allocation.holdings import Holdings, gains_of, give_up, loss_of, take
 from fbsa_db.allocation.search.batches import SlotBatches
 from fbsa_db.allocation.search.goals import Goals, level_of, levels_of
 from fbsa_db.arrays import NOBODY, Floats, Ints
@@ -12,11 +12,11 @@ from fbsa_db.compiled import compiled, inlined, wide
 from fbsa_db.model.sparse import Rows
 
 # A gain below this part of an advertiser's influence is rounding, and no reason to move.
-_NOISE = 1e-11
+NOISE = 1e-11
 
 
 @inlined
-def _may_take(
+def may_take(
     held: Holdings, batches: SlotBatches, batch: int, advertiser: int, refund: float
 ) -> bool:
     return bool(
@@ -26,7 +26,7 @@ def _may_take(
 
 
 @inlined
-def _lowest(levels: Floats) -> int:
+def lowest_of(levels: Floats) -> int:
     lowest = 0
     for place in range(len(levels)):
         if levels[place] < levels[lowest]:
@@ -35,7 +35,7 @@ def _lowest(levels: Floats) -> int:
 
 
 @inlined
-def _move(
+def move(
     held: Holdings, rows: Rows, batches: SlotBatches, owner: Ints, batch: int, to: int
 ) -> None:
     if owner[batch] != NOBODY:
@@ -49,7 +49,7 @@ def _move(
 def adopt(held: Holdings, rows: Rows, batches: SlotBatches, owner: Ints, wanted: Ints) -> None:
     for batch in range(len(owner)):
         if owner[batch] != wanted[batch]:
-            _move(held, rows, batches, owner, batch, wide(wanted[batch]))
+            move(held, rows, batches, owner, batch, wide(wanted[batch]))
 
 
 @compiled
@@ -95,9 +95,9 @@ def sweep(
             if (
                 needs[other] * step > lowered
                 and other != holder
-                and gains[other] > _NOISE * held.influence[other]
+                and gains[other] > NOISE * held.influence[other]
                 and gains[other] >= thrift[other] * batches.costs[batch]
-                and _may_take(held, batches, batch, other, 0.0)
+                and may_take(held, batches, batch, other, 0.0)
             ):
                 exactly = -needs[other] * math.expm1(-step)
                 if exactly > lowered and (
@@ -108,7 +108,7 @@ def sweep(
             if holder != NOBODY:
                 needs[holder] = min(needs[holder] + raised, 1e200)
             needs[best] = max(needs[best] * math.exp(-rates[best] * gains[best]), 1e-290)
-            _move(held, rows, batches, owner, wide(batch), wide(best))
+            move(held, rows, batches, owner, wide(batch), wide(best))
             moved += 1
     return moved
 
@@ -129,15 +129,15 @@ def lift(
     It goes to the worst-off advertiser under `ceiling` who gains `efficiency` times what is lost.
     """
     levels = levels_of(goals, held.influence)
-    gains, moved, lowest = np.empty(len(levels)), 0, levels[_lowest(levels)]
+    gains, moved, lowest = np.empty(len(levels)), 0, levels[lowest_of(levels)]
     for batch in order:
         row, holder = batches.rows[batch], owner[batch]
         loss, bar = 0.0, ceiling
         if holder != NOBODY:
             loss = loss_of(held, rows, row, holder)
-            if loss > _NOISE * held.influence[holder] / 10:
+            if loss > NOISE * held.influence[holder] / 10:
                 after = level_of(goals, holder, held.influence[holder] - loss)
-                bar = min(bar, after - _NOISE * abs(after))
+                bar = min(bar, after - NOISE * abs(after))
         if bar <= lowest:
             continue
         gains_of(held, rows, row, gains)
@@ -146,17 +146,17 @@ def lift(
             if (
                 levels[other] < bar
                 and other != holder
-                and gains[other] > _NOISE * held.influence[other]
+                and gains[other] > NOISE * held.influence[other]
                 and gains[other] >= efficiency * loss
-                and _may_take(held, batches, batch, other, 0.0)
+                and may_take(held, batches, batch, other, 0.0)
             ):
                 best, bar = other, levels[other]
         if best != NOBODY:
-            _move(held, rows, batches, owner, wide(batch), wide(best))
+            move(held, rows, batches, owner, wide(batch), wide(best))
             levels[best] = level_of(goals, best, held.influence[best])
             if holder != NOBODY:
                 levels[holder] = level_of(goals, holder, held.influence[holder])
-            moved, lowest = moved + 1, levels[_lowest(levels)]
+            moved, lowest = moved + 1, levels[lowest_of(levels)]
     return moved
 
 
@@ -167,86 +167,10 @@ def give_back(
     """Return every moved batch that its new owner can do without."""
     for batch in range(len(owner) - 1, -1, -1):
         holder, earlier = owner[batch], kept[batch]
-        if earlier < 0 or earlier == holder or not _may_take(held, batches, batch, earlier, 0.0):
+        if earlier < 0 or earlier == holder or not may_take(held, batches, batch, earlier, 0.0):
             continue
         if holder != NOBODY:
             loss = loss_of(held, rows, batches.rows[batch], holder)
             if held.influence[holder] - loss < needs[holder]:
                 continue
-        _move(held, rows, batches, owner, batch, wide(earlier))
-
-
-@compiled
-def swap(
-    held: Holdings,
-    rows: Rows,
-    batches: SlotBatches,
-    owner: Ints,
-    goals: Goals,
-    tries: int,
-    rng: np.random.Generator,
-) -> int:
-    """Exchange two batches whenever that improves the leximin order, and count the exchanges.
-
-    Advertisers offer their batches, worst-off first, `tries` in all; each costs a pass.
-    """
-    swapped, shuffled = 0, np.empty(len(owner), np.int64)
-    for place in range(len(owner)):
-        shuffled[place] = place
-    for place in range(len(owner) - 1, 0, -1):
-        pick = int(rng.random() * (place + 1))
-        shuffled[place], shuffled[pick] = shuffled[pick], shuffled[place]
-    waiting = levels_of(goals, held.influence)
-    for _ in range(len(waiting)):
-        advertiser = _lowest(waiting)
-        waiting[advertiser] = np.inf
-        for place in range(len(owner)):
-            offered = int(shuffled[place])
-            if tries == 0:
-                return swapped
-            if owner[offered] != advertiser:
-                continue
-            tries -= 1
-            wanted = _best_exchange(held, rows, batches, owner, goals, offered)
-            if wanted >= 0:
-                _move(held, rows, batches, owner, offered, wide(owner[wanted]))
-                _move(held, rows, batches, owner, wanted, advertiser)
-                swapped += 1
-                break
-    return swapped
-
-
-@inlined
-def _best_exchange(
-    held: Holdings, rows: Rows, batches: SlotBatches, owner: Ints, goals: Goals, offered: int
-) -> int:
-    """The batch to take for the one offered that leaves the worse of the two best off, or -1."""
-    advertiser, row, refund = owner[offered], batches.rows[offered], batches.costs[offered]
-    if batches.booked[offered] != NOBODY:
-        return -1
-    gains = np.empty(len(held.influence))
-    gains_of(held, rows, row, gains)
-    enough = held.influence[advertiser] * (1 + 100 * _NOISE)
-    best, best_level = -1, level_of(goals, advertiser, enough)
-    give_up(held, rows, row, 0.0, advertiser)
-    for batch, other in enumerate(owner):
-        if held.influence[advertiser] + batches.values[batch] <= enough:
-            break
-        if other == advertiser or not _may_take(held, batches, batch, advertiser, refund):
-            continue
-        mine = held.influence[advertiser] + gain_of(held, rows, batches.rows[batch], advertiser)
-        level = level_of(goals, advertiser, mine)
-        if level <= best_level:
-            continue
-        if other != NOBODY:
-            if not _may_take(held, batches, offered, other, batches.costs[batch]):
-                continue
-            # Where the two batches overlap, the other ends up better off than this.
-            loss = loss_of(held, rows, batches.rows[batch], other)
-            if loss > gains[other]:
-                theirs = held.influence[other] - loss + gains[other]
-                level = min(level, level_of(goals, other, theirs))
-        if level > best_level:
-            best, best_level = batch, level
-    take(held, rows, row, 0.0, advertiser)
-    return best
+        move(held, rows, batches, owner, batch, wide(earlier))
