@@ -6,19 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fbsa_db.allocation.bounds.fill import fill_upper_bound
-from fbsa_db.allocation.bounds.share import Certificate, certify
+from fbsa_db.allocation.bounds.share import certify
 from fbsa_db.allocation.groups import GroupedInstance
 from fbsa_db.allocation.instance import Instance
 from fbsa_db.allocation.paper.baselines import serve_in_order
 from fbsa_db.allocation.paper.round_robin import guarantee_factor, round_robin
 from fbsa_db.allocation.result import Result, score
-from fbsa_db.allocation.search import leftovers
-from fbsa_db.allocation.search.fair import FairDivision
-from fbsa_db.allocation.search.keep import replan
-from fbsa_db.allocation.search.neighbours import separate_neighbours
-from fbsa_db.arrays import Ints
+from fbsa_db.allocation.search.division import divide_fairly
 from fbsa_db.errors import InputError
-from fbsa_db.model.fairness import TOLERANCE, fairness_of
+from fbsa_db.model.fairness import TOLERANCE
 from fbsa_db.settings import FAIR_METHODS, Leftover, Method, MethodSettings, checked
 
 
@@ -74,55 +70,9 @@ def allocate(
     elif method == "round-robin":
         owner = round_robin(grouped, certificate, settings.seed, epsilon, lambda_)
     else:
-        owner = _divide_fairly(instance, grouped, certificate, settings)
+        owner = divide_fairly(instance, grouped, certificate, settings)
     result = score(instance, grouped, certificate, owner, in_order=is_baseline)
     return _annotated(result, grouped, settings)
-
-
-def _divide_fairly(
-    instance: Instance, grouped: GroupedInstance, certificate: Certificate, settings: MethodSettings
-) -> Ints:
-    rng = np.random.default_rng(settings.seed)
-    division = FairDivision(grouped, certificate, rng)
-    if settings.method == "maximin":
-        owner = _no_worse_than_round_robin(division, division.maximin(), settings)
-    elif settings.method == "fill":
-        owner = division.fill()
-    else:
-        revenues = grouped.demands if instance.budgets is None else instance.budgets
-        owner = division.satisfy(settings.floor, revenues)
-
-    if (grouped.groups.kept >= 0).any():
-        floor = settings.floor if settings.method == "satisfy" else 0
-        promises = [floor * grouped.demands, grouped.demands]
-        nearby = replan(division.new_search(), grouped.influence(owner), promises)
-        owner = owner if nearby is None else nearby
-    if settings.leftover == "unsold":
-        owner = leftovers.leave_unsold(grouped, owner)
-    else:
-        owner = leftovers.share_out(grouped, owner, rng)
-    if instance.neighbours is not None and instance.span > 1:
-        shape = instance.periods, instance.span, grouped.advertiser_count
-        separate_neighbours(owner, grouped.slot_groups, instance.neighbours, *shape, rng)
-    return owner
-
-
-def _no_worse_than_round_robin(
-    division: FairDivision, owner: Ints, settings: MethodSettings
-) -> Ints:
-    """The search is a heuristic, so the paper's guarantee is kept by running the paper's method.
-
-    On a large instance that takes longer than the search, so a proven 0.999 is accepted instead.
-    """
-    grouped = division.grouped
-    worst = fairness_of(grouped.influence(owner), division.owed).min()
-    is_large = len(grouped.groups.rows) * grouped.advertiser_count > 1_000_000
-    if worst >= (0.999 if is_large else 1) or settings.within_budget:
-        return owner
-    rival = round_robin(
-        grouped, division.certificate, settings.seed, settings.epsilon, settings.lambda_
-    )
-    return rival if fairness_of(grouped.influence(rival), division.owed).min() > worst else owner
 
 
 def _annotated(result: Result, grouped: GroupedInstance, settings: MethodSettings) -> Result:
