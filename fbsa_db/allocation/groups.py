@@ -7,7 +7,7 @@ import numpy as np
 
 from fbsa_db.allocation.instance import Instance
 from fbsa_db.allocation.members import merge_members
-from fbsa_db.arrays import NOBODY, Bools, Floats, Ints
+from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, distinct_rows
 from fbsa_db.compiled import compiled
 from fbsa_db.model.fairness import TOLERANCE
 from fbsa_db.model.sparse import Rows, group_by, influences, single_influences
@@ -89,6 +89,13 @@ class GroupedInstance:
     @property
     def advertiser_count(self) -> int:
         return len(self.demands)
+
+    def kinds(self) -> tuple[Ints, Ints]:
+        """Each advertiser's kind, and the first of each kind. One kind values all slots alike."""
+        in_use = self.allowed[np.unique(self.groups.patterns)]
+        _, targetings = distinct_rows(in_use.T)
+        _, kinds = distinct_rows(np.column_stack([self.valuations, targetings]))
+        return kinds, np.unique(kinds, return_index=True)[1]
 
     def is_offered(self) -> Bools:
         """Per group: whether anyone may hold it."""

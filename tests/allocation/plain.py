@@ -1,7 +1,7 @@
 """The definitions, written plainly, and small random instances to try them on."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,19 @@ class Case:
         return np.array(
             [self.value(one, np.flatnonzero(owner == one)) for one in range(len(self.demands))]
         )
+
+    def envy(self, owner):
+        """Viewers × holders: each bundle's value, and that without one slot, both capped."""
+        theirs, less_one = np.zeros((2, len(self.demands), len(self.demands)))
+        for one, other in np.ndindex(theirs.shape):
+            held = set(np.flatnonzero(owner == other))
+            theirs[one, other] = self.value(one, held)
+            less_one[one, other] = min((self.value(one, held - {slot}) for slot in held), default=0)
+        return np.minimum([theirs, less_one], self.demands[:, None])
+
+    def is_ef1(self, owner):
+        theirs, less_one = self.envy(owner)
+        return theirs.diagonal()[:, None] >= less_one * (1 - 1e-9)
 
     def every_split(self):
         """For every way to label the slots: what each advertiser makes of each bundle."""
@@ -78,6 +91,17 @@ def random_case(seed, slots=None, count=None, members=None, alike=None):
     reach = np.array([case.value(one, range(slots)) for one in range(count)])
     case.demands = np.maximum(reach * rng.uniform(0.2, 1, count), 0.01)
     return case
+
+
+def with_copies_and_bookings(case, seed):
+    """The case in which some slots are alike and some booked, and its instance."""
+    rng, (count, slots) = np.random.default_rng(seed), case.allowed.shape
+    rows = rng.integers(slots, size=slots) if seed % 5 < 2 else np.arange(slots)
+    is_booked = rng.random(slots) < (0.15 if seed % 7 < 3 else 0)
+    booked = np.where(is_booked, rng.integers(count, size=slots), -1).astype(np.int32)
+    instance = replace(case.instance(), slot_rows=rows.astype(np.int32), booked=booked)
+    allowed = np.where(is_booked, booked == np.arange(count)[:, None], case.allowed)
+    return replace(case, probabilities=case.probabilities[rows], allowed=allowed), instance
 
 
 def literal_round_robin(case, epsilon, rng):

@@ -7,7 +7,7 @@ import numpy as np
 
 from fbsa_db.allocation import subsets
 from fbsa_db.allocation.groups import GroupedInstance
-from fbsa_db.arrays import Floats, Ints, distinct_rows
+from fbsa_db.arrays import Floats, Ints
 from fbsa_db.compiled import compiled, inlined
 from fbsa_db.cores import on_cores
 from fbsa_db.model.fairness import ROUNDING
@@ -22,11 +22,8 @@ class Certificate:
 
 def certify(grouped: GroupedInstance) -> Certificate:
     """Bound every advertiser's share by its own valuation, once for those who have the same."""
-    in_use = grouped.allowed[np.unique(grouped.groups.patterns)]
-    _, targetings = distinct_rows(in_use.T)
-    _, kinds = distinct_rows(np.column_stack([grouped.valuations, targetings]))
+    kinds, firsts = grouped.kinds()
     strengths = strengths_of(grouped.columns)
-    firsts = np.unique(kinds, return_index=True)[1]
     figures = np.array(on_cores(lambda first: _bound_and_reach(grouped, strengths, first), firsts))
     return Certificate(figures[kinds, 0], figures[kinds, 1])
 
