@@ -6,7 +6,7 @@ import numpy as np
 
 from fbsa_db.allocation.bounds.share import Certificate
 from fbsa_db.allocation.groups import GroupedInstance
-from fbsa_db.allocation.instance import Instance
+from fbsa_db.allocation.problem import Problem
 from fbsa_db.arrays import Bools, Floats, Ints
 from fbsa_db.model.fairness import TOLERANCE, fairness_of
 
@@ -33,7 +33,7 @@ class Result:
 
 
 def score(
-    instance: Instance,
+    instance: Problem,
     grouped: GroupedInstance,
     certificate: Certificate,
     owner: Ints,
