@@ -8,14 +8,14 @@ import scipy.sparse
 
 from fbsa_db import InputError
 from fbsa_db.allocation import Instance, allocate
-from fbsa_db.allocation.search import local
+from fbsa_db.allocation.search import refining
 from fbsa_db.settings import FAIR_METHODS, METHODS
 from tests.allocation.plain import random_case
 
 
 @pytest.fixture(autouse=True)
 def short_searches(monkeypatch):
-    monkeypatch.setattr(local, "_MOST_KICKS", 30)
+    monkeypatch.setattr(refining, "_MOST_KICKS", 30)
 
 
 def cases():
