@@ -39,17 +39,22 @@ def compiled(function: _Function) -> _Function:
     # numba takes a function's folder from this setting, at the moment it is decorated.
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return cast(_Function, (numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function)))
+        loop = numba.njit(cache=bool(folder), nogil=True, _nrt=True, **_OPTIONS)
+        return cast(_Function, loop(function))
     finally:
         numba.config.CACHE_DIR = usual
 
 
 def inlined(function: _Function) -> _Function:
-    """For helpers that only compiled code calls: compiled once, then copied into each caller."""
-    return cast(
-        _Function,
-        (numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)),
-    )
+    """For helpers that only compiled code calls: compiled once, then copied into each caller.
+
+    A helper makes no array and returns none, so it need not count references to those that it is
+    given. That counting took nine tenths of the time of a search with few entries to a slot.
+    """
+    if re.search("ndarray|NDArray", str(function.__annotations__.get("return"))):
+        raise TypeError(f"{function.__name__} returns an array, so it must be @compiled.")
+    helper = numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+    return cast(_Function, helper(function))
 
 
 def also_inlined(function: _Function) -> _Function:

@@ -5,8 +5,12 @@ import shutil
 import subprocess
 import sys
 
+import numba
+import numpy as np
 import pytest
 
+from fbsa_db.arrays import Floats
+from fbsa_db.compiled import inlined
 from tests.support import ROOT
 
 CALLER = """
@@ -67,3 +71,13 @@ def test_a_change_two_files_away_is_seen_though_the_install_is_read_only(package
 
 def test_it_runs_with_nowhere_to_write(package):
     assert answer(package, package / "__pycache__") == "2 compiled"
+
+
+def test_a_helper_counts_no_references_so_it_may_neither_make_nor_return_an_array():
+    def same(values: Floats) -> Floats:
+        return values
+
+    with pytest.raises(TypeError, match="same returns an array"):
+        inlined(same)
+    with pytest.raises(numba.NumbaError, match=r"NRT|returning of array"):
+        inlined(lambda: np.empty(1)[0]).compile(())

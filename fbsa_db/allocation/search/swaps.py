@@ -6,7 +6,7 @@ from fbsa_db.allocation.holdings import Holdings, gain_of, gains_of, give_up, lo
 from fbsa_db.allocation.search.batches import SlotBatches
 from fbsa_db.allocation.search.goals import Goals, level_of, levels_of
 from fbsa_db.allocation.search.moves import NOISE, lowest_of, may_take, move
-from fbsa_db.arrays import NOBODY, Ints
+from fbsa_db.arrays import NOBODY, Floats, Ints
 from fbsa_db.compiled import compiled, inlined, wide
 from fbsa_db.model.sparse import Rows
 
@@ -31,7 +31,7 @@ def swap(
     for place in range(len(owner) - 1, 0, -1):
         pick = int(rng.random() * (place + 1))
         shuffled[place], shuffled[pick] = shuffled[pick], shuffled[place]
-    waiting = levels_of(goals, held.influence)
+    waiting, gains = levels_of(goals, held.influence), np.empty(len(held.influence))
     for _ in range(len(waiting)):
         advertiser = lowest_of(waiting)
         waiting[advertiser] = np.inf
@@ -42,7 +42,7 @@ def swap(
             if owner[offered] != advertiser:
                 continue
             tries -= 1
-            wanted = _best_exchange(held, rows, batches, owner, goals, offered)
+            wanted = _best_exchange(held, rows, batches, owner, goals, offered, gains)
             if wanted >= 0:
                 move(held, rows, batches, owner, offered, wide(owner[wanted]))
                 move(held, rows, batches, owner, wanted, advertiser)
@@ -53,13 +53,18 @@ def swap(
 
 @inlined
 def _best_exchange(
-    held: Holdings, rows: Rows, batches: SlotBatches, owner: Ints, goals: Goals, offered: int
+    held: Holdings,
+    rows: Rows,
+    batches: SlotBatches,
+    owner: Ints,
+    goals: Goals,
+    offered: int,
+    gains: Floats,
 ) -> int:
     """The batch to take for the one offered that leaves the worse of the two best off, or -1."""
     advertiser, row, refund = owner[offered], batches.rows[offered], batches.costs[offered]
     if batches.booked[offered] != NOBODY:
         return -1
-    gains = np.empty(len(held.influence))
     gains_of(held, rows, row, gains)
     enough = held.influence[advertiser] * (1 + 100 * NOISE)
     best, best_level = -1, level_of(goals, advertiser, enough)
