@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbsa_db.allocation.instance import Instance
 from fbsa_db.allocation.members import merge_members
+from fbsa_db.allocation.problem import Problem
 from fbsa_db.arrays import NOBODY, Bools, Floats, Ints, distinct_rows
 from fbsa_db.compiled import compiled
 from fbsa_db.model.fairness import TOLERANCE
@@ -40,7 +40,7 @@ class GroupedInstance:
 
     @classmethod
     def of(
-        cls, instance: Instance, *, budgets_bind: bool, keep: Ints | None = None
+        cls, instance: Problem, *, budgets_bind: bool, keep: Ints | None = None
     ) -> "GroupedInstance":
         count, slot_count = len(instance.demands), len(instance.slot_rows)
         indptr = np.append(instance.rows.indptr, instance.rows.indptr[-1])
