@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fbsa_db.allocation.groups import GroupedInstance
+from fbsa_db.allocation.prefetch import PER_CACHE_LINE, prefetch
 from fbsa_db.arrays import Floats, Ints
 from fbsa_db.compiled import inlined
 from fbsa_db.model.sparse import Rows
@@ -14,6 +15,8 @@ _CERTAIN = 2.0**-70
 # Products that near underflow are scaled up, still to nothing, and the scalings counted.
 _LOW, _SCALE = 2.0**-800, 2.0**500
 _HIGH = _LOW * _SCALE
+# Members lie all over memory, so each is fetched this many entries before its turn.
+_AHEAD = 24
 
 
 class Holdings(NamedTuple):
@@ -42,11 +45,15 @@ def gain_of(holdings: Holdings, rows: Rows, row: int, advertiser: int) -> float:
 
 @inlined
 def gains_of(holdings: Holdings, rows: Rows, row: int, gains: Floats) -> None:
-    for advertiser in range(len(gains)):
+    count, last = len(gains), len(rows.members) - 1
+    for advertiser in range(count):
         gains[advertiser] = 0.0
     for entry in range(rows.indptr[row], rows.indptr[row + 1]):
+        coming = rows.members[min(entry + _AHEAD, last)] * count
+        for place in range(0, count, PER_CACHE_LINE):
+            prefetch(holdings.unreached, coming + place)
         member, probability = rows.members[entry], rows.probabilities[entry]
-        for advertiser in range(len(gains)):
+        for advertiser in range(count):
             gains[advertiser] += holdings.unreached[member, advertiser] * probability
 
 

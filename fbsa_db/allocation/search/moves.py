@@ -91,18 +91,17 @@ def sweep(
         best, lowered = NOBODY, raised * (1 - slack)
         for other in range(len(needs)):
             step = rates[other] * gains[other]
+            bar = lowered if gains[other] >= loss * (1 - waste - 1e-9) else max(lowered, raised)
             # The tangent is an upper bound, and spares most of the exponentials.
             if (
-                needs[other] * step > lowered
+                needs[other] * step > bar
                 and other != holder
                 and gains[other] > NOISE * held.influence[other]
                 and gains[other] >= thrift[other] * batches.costs[batch]
                 and may_take(held, batches, batch, other, 0.0)
             ):
                 exactly = -needs[other] * math.expm1(-step)
-                if exactly > lowered and (
-                    exactly > raised or gains[other] >= loss * (1 - waste - 1e-9)
-                ):
+                if exactly > bar:
                     best, lowered = other, exactly
         if best != NOBODY:
             if holder != NOBODY:
