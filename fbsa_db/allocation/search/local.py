@@ -13,6 +13,8 @@ from fbsa_db.arrays import NOBODY, Floats, Ints
 # Gentle sweeps find who values what; steep ones close the gaps between advertisers.
 _STEEPNESS = (10, 20, 40, 80, 160, 320, 640, 1500, 4000, 15000)
 _RESUMED_STEEPNESS = (40, 80, 160, 320, 640, 1500, 4000)
+# From so many members in a typical batch on, ties between gains are rare.
+_MANY_MEMBERS = 30
 
 
 class Search:
@@ -42,6 +44,9 @@ class Search:
 
     def solve(self, goals: Goals) -> None:
         self.build(goals)
+        self.improve(goals)
+
+    def improve(self, goals: Goals) -> None:
         self.wander(goals)
         self.balance(goals, _STEEPNESS)
         self.refine(goals)
@@ -56,14 +61,22 @@ class Search:
 
     def wander(self, goals: Goals) -> None:
         """Allow moves that do not pay, ever less so, while overlap is still wasting audience."""
-        if (self.rows.probabilities == 1).all():
+        probabilities, enough = self.rows.probabilities, self._shares.sum()
+        lengths, values = np.diff(self.rows.indptr)[self.batches.rows], self.batches.values
+        if (lengths * values).sum() > _MANY_MEMBERS * values.sum():
+            # Advertisers' gains from a batch differ by about this part. More slack only scrambles.
+            likely = np.average(probabilities, weights=probabilities)
+            spread = 1.2 * likely / np.sqrt(np.average(lengths, weights=values))
+            steps = [(2, slack, slack) for slack in np.linspace(spread, 0, 20, endpoint=False)]
+            enough *= 0.999
+        elif (probabilities == 1).all():
             # Whole people make wide plateaus: shake hard, then roam them without losing anyone.
             steps = [(10, 0.5 * 0.85**sweep, 0.5 * 0.85**sweep) for sweep in range(12)]
             steps += [(10, 0.5, 0.0)] * 20
         else:
             steps = [(5, 0.05 * 0.8**sweep, 0.05 * 0.8**sweep) for sweep in range(9)]
         for steepness, slack, waste in steps:
-            if self.influence.sum() >= self._shares.sum():
+            if self.influence.sum() >= enough:
                 return
             moves.sweep(*self._state, *self._needs(goals, steepness), self._thrift, slack, waste)
 
