@@ -51,7 +51,8 @@ class Question:
 
 
 def observed_incidence(connection: Connection, market: Market, question: Question) -> int:
-    return int(one(connection, "incidence.observed", market=market.name, **vars(question)).id)
+    with starting_numba():
+        return int(one(connection, "incidence.observed", market=market.name, **vars(question)).id)
 
 
 def pull_entries(
