@@ -33,7 +33,7 @@ class ExperimentKeywords(HistoryKeywords, total=False):
 
 class _MethodKeywords(HistoryKeywords, total=False):
     method: str | None
-    """maximin (default), fill or satisfy. An allocation also has the paper's methods."""
+    """maximin (default), fill or satisfy. An allocation also has envy-free and the paper's."""
     floor: float | None
     """For satisfy: the fill that everyone gets first. Default 0.5."""
     radius: float | None

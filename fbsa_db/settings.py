@@ -23,14 +23,18 @@ from pydantic import (
 from fbsa_db.arguments import builtin, several
 from fbsa_db.errors import InputError
 
-Method = Literal["maximin", "fill", "satisfy", "round-robin", "greedy", "top-k", "random"]
+Method = Literal[
+    "maximin", "fill", "satisfy", "envy-free", "round-robin", "greedy", "top-k", "random"
+]
+PlanMethod = Literal["maximin", "fill", "satisfy"]
 Leftover = Literal["share", "unsold"]
 Cycle = Literal["day", "week", "none"]
 Count = Literal["people", "visits"]
 Payment = Literal["prorata", "penalty", "published"]
 
 METHODS: tuple[Method, ...] = get_args(Method)
-FAIR_METHODS = METHODS[:3]
+FAIR_METHODS, PAPER_METHODS = METHODS[:4], METHODS[4:]
+PLAN_METHODS: tuple[PlanMethod, ...] = get_args(PlanMethod)
 CYCLE_SECONDS = {"day": 86_400, "week": 604_800}
 MAX_ADVERTISERS = 10_000
 MAX_RADIUS = 10_000
@@ -290,7 +294,7 @@ class RunSettings(TrialSettings, MethodSettings):
 class _PlanningSettings(Settings):
     """What a plan and a roll share."""
 
-    method: Literal["maximin", "fill", "satisfy"] = "maximin"
+    method: PlanMethod = "maximin"
     floor: Floor = 0.5
     slot: Duration = timedelta(hours=1)
     radius: Radius = 100

@@ -43,6 +43,15 @@ def envy_of(grouped: GroupedInstance, owner: Ints) -> Envy:
     return Envy(own, theirs, theirs_less_one, own[:, None] >= theirs_less_one * (1 - TOLERANCE))
 
 
+def is_ef1(grouped: GroupedInstance, owner: Ints) -> bool:
+    """`envy_of(…).ef1.all()`, with no table of all pairs of advertisers."""
+    views = views_of(grouped)
+    whole, less_one = bundle_values(grouped, views, owner)
+    own = whole[np.arange(len(whole)), views.kinds]
+    most = np.minimum(less_one.max(axis=0)[views.kinds], grouped.demands)
+    return bool((own >= most * (1 - TOLERANCE)).all())
+
+
 def views_of(grouped: GroupedInstance) -> Views:
     kinds, firsts = grouped.kinds()
     weights = np.take(grouped.weights.T, grouped.valuations[firsts], axis=1)
@@ -69,7 +78,7 @@ def appraise(
 
     `bundle` has each slot's group, with equal ones side by side.
     """
-    losses, copies = np.empty(len(whole)), 0
+    copies = 0
     for kind in range(len(whole)):
         whole[kind] = less_one[kind] = 0.0
     for place, group in enumerate(bundle):
@@ -79,9 +88,10 @@ def appraise(
             copies = 0
     for place, group in enumerate(bundle):
         if place == 0 or bundle[place - 1] != group:
-            losses_of(views, rows, groups, group, losses)
             for kind in range(len(whole)):
-                less_one[kind] = max(less_one[kind], losses[kind])
+                if views.allowed[groups.patterns[group], kind]:
+                    loss = loss_to(views, rows, groups.rows[group], kind)
+                    less_one[kind] = max(less_one[kind], loss)
     for kind in range(len(whole)):
         rest = whole[kind] - less_one[kind]
         # Where one slot is all of the value, the two sums differ by their rounding alone.
@@ -119,15 +129,10 @@ def add_slots(
 
 
 @inlined
-def losses_of(views: Views, rows: Rows, groups: SlotGroups, group: int, losses: Floats) -> None:
-    """By how much less each kind would value the bundle in view without one slot of a group."""
-    row, pattern = groups.rows[group], groups.patterns[group]
-    for kind in range(len(losses)):
-        losses[kind] = 0.0
+def loss_to(views: Views, rows: Rows, row: int, kind: int) -> float:
+    """By how much less a kind would value the bundle in view without a slot that it may hold."""
+    loss = 0.0
     for entry in range(rows.indptr[row], rows.indptr[row + 1]):
-        member, hit = rows.members[entry], rows.probabilities[entry]
-        odds = hit / max(1 - hit, _CERTAIN)
-        for kind in range(len(losses)):
-            losses[kind] += views.unreached[member, kind] * odds
-    for kind in range(len(losses)):
-        losses[kind] *= views.allowed[pattern, kind]
+        hit = rows.probabilities[entry]
+        loss += views.unreached[rows.members[entry], kind] * (hit / max(1 - hit, _CERTAIN))
+    return loss

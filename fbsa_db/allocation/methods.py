@@ -1,4 +1,4 @@
-"""`allocate`: one call for all seven methods."""
+"""`allocate`: one call for every method."""
 
 from dataclasses import replace
 
@@ -13,6 +13,7 @@ from fbsa_db.allocation.paper.baselines import serve_in_order
 from fbsa_db.allocation.paper.round_robin import guarantee_factor, round_robin
 from fbsa_db.allocation.result import Result, score
 from fbsa_db.allocation.search.division import divide_fairly
+from fbsa_db.allocation.search.envy_free import checked_ef1
 from fbsa_db.errors import InputError
 from fbsa_db.model.fairness import TOLERANCE
 from fbsa_db.settings import FAIR_METHODS, Leftover, Method, MethodSettings, checked
@@ -82,6 +83,8 @@ def _annotated(result: Result, grouped: GroupedInstance, settings: MethodSetting
             "At an epsilon of 1 − 1/e or more the paper's guarantee does not apply,"
             " and its threshold phase is skipped."
         )
+    if settings.method == "envy-free":
+        notes += checked_ef1(grouped, result.owner, is_shared=settings.leftover != "unsold")
     if settings.method in ("fill", "satisfy"):
         bound = fill_upper_bound(grouped, result.reachable, float(result.fill.min()))
     if settings.method == "satisfy":

@@ -30,7 +30,7 @@ SETTINGS: Flags = {
     "method": (
         str,
         "NAME",
-        "maximin (default), fill, satisfy, round-robin, greedy, top-k or random.",
+        "maximin (default), fill, satisfy, envy-free, round-robin, greedy, top-k or random.",
     ),
     "radius": (float, "METRES", "How close a visit must come to a billboard. Default 100."),
     "slot": (str, "LENGTH", "Length of a slot, such as 15min or 1d. Default 1h."),

@@ -8,7 +8,7 @@ import pyarrow.csv
 import fbsa_db
 from fbsa_db.services.run.reports import write_figures
 from fbsa_db.services.study.synthetic import City
-from fbsa_db.settings import METHODS
+from fbsa_db.settings import PAPER_METHODS
 from tests.benchmarks.common import load_new_york, scratch_server
 
 MEANS = """
@@ -32,7 +32,7 @@ def main():
         for market in ("nyc", "synthetic"):
             common = {"count": "visits", "slot": "1min", "seeds": 2}
             write_figures(fbsa_db.experiment(market, **common), f"{market}.html")
-            fbsa_db.experiment(market, beta=0.01, sweeps=["alpha"], methods=METHODS[3:], **common)
+            fbsa_db.experiment(market, beta=0.01, sweeps=["alpha"], methods=PAPER_METHODS, **common)
         cursor = server.execute(MEANS)
         print(*(column.name for column in cursor.description), sep="\t")
         for row in cursor:

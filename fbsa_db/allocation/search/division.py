@@ -6,6 +6,7 @@ from fbsa_db.allocation.bounds.share import Certificate
 from fbsa_db.allocation.groups import GroupedInstance
 from fbsa_db.allocation.instance import Instance
 from fbsa_db.allocation.search import leftovers
+from fbsa_db.allocation.search.envy_free import without_envy
 from fbsa_db.allocation.search.fair import FairDivision
 from fbsa_db.allocation.search.keep import replan
 from fbsa_db.allocation.search.neighbours import separate_neighbours
@@ -21,6 +22,8 @@ def divide_fairly(
     division = FairDivision(grouped, certificate, rng)
     if settings.method == "maximin":
         owner = maximin_or_round_robin(division, settings)
+    elif settings.method == "envy-free":
+        owner = without_envy(division, maximin_or_round_robin(division, settings))
     elif settings.method == "fill":
         owner = division.fill()
     else:
@@ -32,10 +35,12 @@ def divide_fairly(
         promises = [floor * grouped.demands, grouped.demands]
         nearby = replan(division.new_search(), grouped.influence(owner), promises)
         owner = owner if nearby is None else nearby
+    if settings.leftover != "unsold":
+        owner = leftovers.share_out(grouped, owner, rng)
+    if settings.method == "envy-free":  # Slots that were kept or dealt can be envied too.
+        owner = without_envy(division, owner)
     if settings.leftover == "unsold":
         owner = leftovers.leave_unsold(grouped, owner)
-    else:
-        owner = leftovers.share_out(grouped, owner, rng)
     if instance.neighbours is not None and instance.span > 1:
         shape = instance.periods, instance.span, grouped.advertiser_count
         separate_neighbours(owner, grouped.slot_groups, instance.neighbours, *shape, rng)

@@ -16,7 +16,7 @@ from fbsa_db.services.run.results import RunResult
 from fbsa_db.services.study import synthetic
 from fbsa_db.services.study.backtest import backtest
 from fbsa_db.services.views import list_view
-from fbsa_db.settings import FAIR_METHODS
+from fbsa_db.settings import PLAN_METHODS
 
 MARKET = "demo"
 # The cinema and the theatre want the same evenings, so that the methods have something to decide.
@@ -49,7 +49,7 @@ def demo(output: Path, progress: Progress) -> list[RunResult]:
     load_advertisers(pyarrow.csv.read_csv(pa.py_buffer(_BOOK.encode())), MARKET)
     set_market(MARKET, loop="60s")
     runs = []
-    for method in FAIR_METHODS:
+    for method in PLAN_METHODS:
         progress(f"Planning by {method}")
         runs.append(plan(MARKET, method=method, leftover="unsold"))
     progress("Backtesting")

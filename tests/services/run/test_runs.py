@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fbsa_db
-from fbsa_db.settings import METHODS
+from fbsa_db.settings import METHODS, PAPER_METHODS
 from tests.kept import kept_connections  # noqa: F401
 
 AWKWARD = 'O\'Brien "&" Co; DROP TABLE x -- 100% %s %(a)s \\ [bold] é'
@@ -264,7 +264,7 @@ def test_days_without_data_are_not_history(town, sql):
 
 @pytest.mark.parametrize("slot", ["1h", "1min"])
 def test_the_papers_methods_on_new_york(new_york, slot):
-    runs = {method: fbsa_db.allocate(method=method, slot=slot) for method in METHODS[3:]}
+    runs = {method: fbsa_db.allocate(method=method, slot=slot) for method in PAPER_METHODS}
     assert (
         sum(one.slots for one in runs["round-robin"].advertisers)
         == 2235 * {"1h": 24, "1min": 1440}[slot]
