@@ -14,7 +14,7 @@ from tests.support import ROOT
 
 FUNCTIONS = (
     "audit request_run publish take_over unpublish incidence_for entries contacts prune_runs"
-    " prune_visits prune_unused erase wait_for explain_slot avails save_order"
+    " prune_visits prune_unused erase wait_for explain_slot envy avails save_order"
 )
 TABLES = (
     "market billboard opening_hours banned_category zone trajectory segment visit advertiser"

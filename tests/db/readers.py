@@ -24,7 +24,9 @@ def everything(query):
         JOIN fbsa_report.run USING (run_id), generate_series(8, 11) AS slot,
             fbsa_report.explain_slot(run_id, billboard, slot) AS e
         WHERE kind = 'allocation'"""
-    return found | {"audit": query(audits), "explain": query(reasons)}
+    envy = """SELECT e.* FROM fbsa_report.run, fbsa_report.envy(run_id) AS e
+        WHERE auditable AND kind = 'allocation'"""
+    return found | {"audit": query(audits), "explain": query(reasons), "envy": query(envy)}
 
 
 def views_with(value, query):

@@ -56,7 +56,7 @@ def test_a_reader_has_the_views_and_the_cookbook_and_no_person(town, sql, become
         )
         assert set(explained) == set(fills)
     functions = sql("SELECT proname FROM pg_proc WHERE pronamespace = 'fbsa_report'::regnamespace")
-    assert sorted(functions) == [("audit",), ("explain_slot",)]
+    assert sorted(functions) == [("audit",), ("envy",), ("explain_slot",)]
     cli("report", 1, "--output", tmp_path / "plan.html")
     cli("export", 1, "--output", tmp_path / "plan.csv")
     assert re.search("rights +read", cli("db", "status"))

@@ -84,7 +84,7 @@ def assert_pooled_rows_say_so(read, sql):
         assert {row[place] for row in own[view]} <= {False}, view
         assert {row[place] for row in seen[view]} <= {False, True}, view
         seen[view] = [row for row in seen[view] if not row[place]]
-    for view in seen.keys() - {"audit", "explain"}:
+    for view in seen.keys() - {"audit", "explain", "envy"}:
         exact, shown = (as_text({view: one[view]}, digits=5)[view] for one in (own, seen))
         assert set(shown) <= set(exact), view
 
