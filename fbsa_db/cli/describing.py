@@ -4,12 +4,24 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from fbsa_db.cli.terminal import cell, say, say_table
+from fbsa_db.report.words import excess, multiple
 
 if TYPE_CHECKING:
+    from fbsa_db.db.envy import RunEnvy
     from fbsa_db.services.run.results import RunResult
 
 _Row = dict[str, Any]
-_OUTCOME = "promised", "range", "demand", "fill", "fairness", "payment", "held_payment", "short_by"
+_OUTCOME = (
+    "promised",
+    "range",
+    "demand",
+    "fill",
+    "fairness",
+    "proportionality",
+    "payment",
+    "held_payment",
+    "short_by",
+)
 _CAUSES = {
     "market size": "the market is too small: all of it could not meet that demand",
     "open slots": "all the slots open to it could not meet its demand",
@@ -24,10 +36,31 @@ _CAUSES = {
 }
 # A pace above this is only rounding, and not worth a column.
 _EVEN_PACE = 0.9
+_MOST_ENVIOUS = 20
 
 
-def describe(result: "RunResult") -> None:
-    run, rows = result.details, [_shown(asdict(one)) for one in result.advertisers]
+def advertiser_rows(result: "RunResult", envy: "RunEnvy | None") -> list[_Row]:
+    return [
+        asdict(one) | ({"proportionality": envy.proportionality[one.advertiser]} if envy else {})
+        for one in result.advertisers
+    ]
+
+
+def envy_json(envy: "RunEnvy") -> _Row:
+    envious = [
+        {name: value for name, value in row.items() if not name.startswith("excess")}
+        for row in envy.envious
+    ]
+    return {
+        "nash_welfare": envy.nash_welfare,
+        "ef1": envy.ef1,
+        "envy": envious if envy.is_measured else None,
+        "envy_notes": envy.notes,
+    }
+
+
+def describe(result: "RunResult", envy: "RunEnvy | None" = None) -> None:
+    run, rows = result.details, [*map(_shown, advertiser_rows(result, envy))]
     label = f" ({run['label']})" if run["label"] else ""
     title = f"Run {result.run_id}{label} of market {result.market!r}, by {result.method}"
     if result.status != "succeeded":
@@ -44,6 +77,29 @@ def describe(result: "RunResult") -> None:
             say(f"Short by {cause}: {meaning}.")
     if run["notes"]:
         say(run["notes"])
+    if envy:
+        _say_envy(result.run_id, envy)
+
+
+def _say_envy(run_id: int, envy: "RunEnvy") -> None:
+    least = multiple(min(envy.proportionality.values()))
+    say(f"\nNash welfare is {cell('', envy.nash_welfare)}, and the least proportionality {least}.")
+    say("\n".join([envy.verdict, *envy.notes]))
+    if not envy.envious:
+        return
+    other = "most" if envy.has_amounts else "such_as"
+    rows = [
+        row
+        | {other: row["other"], "by": excess(row["excess"])}
+        | {"by_less_one": excess(row["excess_less_one"])}
+        for row in envy.envious[:_MOST_ENVIOUS]
+    ]
+    say()
+    counts = "advertiser", "envies", "beyond_one_slot", other
+    say_table(rows, *counts, "own", "theirs", "by", "theirs_less_one", "by_less_one")
+    if (more := len(envy.envious) - len(rows)) > 0:
+        say(f"And {more:,} more. --json lists them, and fbsa_report.envy({run_id}) every pair.")
+    say("Each row has how many others it envies, and what it makes of the slots of one of them.")
 
 
 def _say_plan(run: _Row, rows: list[_Row]) -> None:
@@ -92,6 +148,8 @@ def _fill_and_fairness(run: _Row) -> str:
 
 def _shown(row: _Row) -> _Row:
     row["short_by"] = row["shortfall"]
+    if "proportionality" in row:
+        row["proportionality"] = multiple(row["proportionality"])
     if row["shortfall"] == "targeting" and not row["targeted"]:
         row["short_by"] = "open slots" if row["targeted"] is None else "market size"
     if row["unit"] == "share":

@@ -1,14 +1,13 @@
 """Making runs and looking at them."""
 
 import re
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import fbsa_db
 from fbsa_db.cli import advice
-from fbsa_db.cli.describing import describe
+from fbsa_db.cli.describing import advertiser_rows, describe, envy_json
 from fbsa_db.cli.flags import (
     LABEL,
     PLAN_SETTINGS,
@@ -26,6 +25,7 @@ from fbsa_db.cli.waiting import showing_progress
 from fbsa_db.errors import FbsaError
 
 if TYPE_CHECKING:
+    from fbsa_db.db.envy import RunEnvy
     from fbsa_db.services.run.results import RunResult
 
 HEADLINES = (
@@ -93,8 +93,12 @@ def _listed(row: dict[str, Any]) -> dict[str, Any]:
 
 
 def show(run_id: RunId, json: Json = False) -> None:
-    """Show who got what in a run."""
-    say_run(fbsa_db.get_run(run_id), json)
+    """Show who got what in a run, and in an allocation who envies whom."""
+    from fbsa_db.services.run.results import run_and_envy
+
+    with showing_progress("Reading the run"):
+        result, envy = run_and_envy(run_id)
+    say_run(result, json, envy)
 
 
 def audit(run_id: RunId, json: Json = False) -> None:
@@ -114,9 +118,10 @@ def audit(run_id: RunId, json: Json = False) -> None:
         say_next(advice.for_run(run))
 
 
-def say_run(result: "RunResult", json: bool) -> None:
+def say_run(result: "RunResult", json: bool, envy: "RunEnvy | None" = None) -> None:
     if json:
-        say_json(result.details | {"advertisers": [asdict(one) for one in result.advertisers]})
+        more = envy_json(envy) if envy else {}
+        say_json(result.details | {"advertisers": advertiser_rows(result, envy)} | more)
     else:
-        describe(result)
+        describe(result, envy)
         say_next(advice.for_run(result))

@@ -16,6 +16,7 @@ from fbsa_db.settings import duration_text
 _FILTERS: list[Any] = [
     *(words.amount, words.whole, words.in_unit, words.counted, words.percent, words.money),
     *(words.long_date, words.day_and_month, words.short_date, words.span, words.spans),
+    *(words.multiple, words.excess),
     *(listed, so_many, in_columns, without_zero_columns),
 ]
 

@@ -5,6 +5,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from fbsa_db.db import views
+from fbsa_db.db.envy import read_envy
 from fbsa_db.report import charts
 from fbsa_db.report.backdrop import Backdrop
 from fbsa_db.report.book import read_book
@@ -53,6 +54,7 @@ def run_page(connection: Connection, run_ids: list[int], cells: list[views.Row])
         }
     else:
         template, own = "run.html", _allocation_values(results)
+        own["envy"] = read_envy(connection, run["run_id"])
     book = read_book(connection, run["market"])
     return render(
         template,

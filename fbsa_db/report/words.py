@@ -46,6 +46,18 @@ def percent(part: float | None) -> str:
     return "–" if part is None else f"{math.floor(part * 1000 + 1e-6) / 10:,g}%"
 
 
+def multiple(ratio: float) -> Decimal:
+    """Rounded down, like a percentage."""
+    return Decimal(math.floor(ratio * 100 + 1e-6)).scaleb(-2)
+
+
+def excess(part: float | None) -> str | None:
+    """By how much something is more than another, unless that is 0. The least is not none."""
+    if part is None or math.isinf(part):
+        return None
+    return f"{part:,.0%}" if part >= 0.1 else f"{part * 100:.2g}%" if part >= 1e-4 else "<0.01%"
+
+
 def money(sum_: Decimal | None, currency: str | None = None) -> str:
     """The views give sums with their currency's decimals, and these are kept."""
     return "–" if sum_ is None else f"{sum_:,f}" + f"\N{NO-BREAK SPACE}{currency}" * bool(currency)

@@ -74,7 +74,9 @@ def test_tables_are_plain_and_names_cannot_drive_the_terminal(town, sql, cli):
     assert "\x1b" not in printed
     assert "1 of 2 advertisers are satisfied; the worst fill is 80.0%" in printed
     assert "Short by competition" in printed
-    assert cli("show", 1) == printed
+    shown = cli("show", 1)
+    assert "\x1b" not in shown and "envy" not in printed
+    assert {line for line in printed.splitlines() if line.endswith(".")} < set(shown.splitlines())
     assert cli("runs").splitlines()[1].split()[:7] == [
         "1",
         "default",

@@ -6,7 +6,7 @@ import pytest
 
 import fbsa_db
 from fbsa_db.db import views
-from tests.report.text import HOSTILE
+from tests.report.text import HOSTILE, written
 
 
 def dots(page, chart):
@@ -101,6 +101,28 @@ def test_names_are_text_and_the_map_is_true_in_shape(town, csv_file, visit, tmp_
     page.select_option("#map-advertiser select", label="Ant")
     page.wait_for_timeout(500)
     assert dots(page, "map-advertiser") != before
+
+
+def test_who_envies_whom(town, sql, cli, visit, tmp_path):
+    """Ant takes four of the twelve people, and Bee the others. The last comes too late for any."""
+    fbsa_db.load_advertisers([{"name": HOSTILE, "demand": 6}])
+    sql("UPDATE fbsa.advertiser SET budget = 5000 WHERE name = 'Ant'")
+    fbsa_db.write_report(fbsa_db.allocate(method="greedy").run_id, tmp_path / "run.html")
+    page = visit(tmp_path / "run.html", width=375)
+    said = "not envy-free up to one slot (EF1). There is envy in 2 of 6 pairs, and beyond one slot"
+    assert said in page.inner_text("#envy")
+    assert page.locator(".envious td").all_text_contents()[1:] == ["2", "2", "Bee", "0", "6", "6"]
+    assert page.locator(".matrix tbody tr").all_inner_texts() == [
+        f"1 {HOSTILE}\t\t✕\t✕",
+        "2 Bee\t·\t\t·",
+        "3 Ant\t·\t·\t",
+    ]
+    assert "proportionality 2.40" in page.inner_text("#advertisers")
+    assert page.locator("img").count() == 0
+    assert re.search(r"datum.x +2 +2 +Bee +0 +6 +6\n", cli("show", 1))
+
+    fbsa_db.erase("p0")
+    assert "Envy is not measured. The inputs of run 1 are gone" in written(tmp_path / "run.html", 1)
 
 
 def test_a_page_with_no_audience_and_no_backtest_figures(town, sql, visit, tmp_path, monkeypatch):

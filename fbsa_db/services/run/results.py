@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from fbsa_db.arguments import Id, builtin, id_in
 from fbsa_db.db import views
 from fbsa_db.db.connection import run, transaction
+from fbsa_db.db.envy import RunEnvy, read_envy
 from fbsa_db.errors import InputError
 from fbsa_db.services.views import data_frame, list_view
 
@@ -93,6 +94,14 @@ def run_result(connection: Connection, run_id: int) -> RunResult:
     ]
     values: views.Row = row | {"advertisers": advertisers, "details": row}
     return RunResult(**{key.name: values[key.name] for key in fields(RunResult)})
+
+
+def run_and_envy(run_id: Id) -> tuple[RunResult, RunEnvy | None]:
+    """Only a finished allocation has envy. It takes time, so no other way to a run works it out."""
+    with transaction(snapshot=True) as connection:
+        result = run_result(connection, id_in(run_id))
+        has_envy = result.status == "succeeded" and result.details["kind"] == "allocation"
+        return result, read_envy(connection, result.run_id) if has_envy else None
 
 
 def plan_row(connection: Connection, run_id: int) -> views.Row:
