@@ -94,6 +94,8 @@ def test_the_dump_of_format_1(old, empty_database, shared_data, cli, tmp_path):
     old.execute("RESET ROLE")
     for run_id in range(1, 5):
         cli("audit", run_id)
+    with pytest.raises(psycopg.errors.InvalidParameterValue, match="did not record who may hold"):
+        old.execute("SELECT * FROM fbsa_report.envy(2)")
     assert exported(2, tmp_path / "schedule.csv") == schedule
     cli("report", 2, "--output", tmp_path / "report.html")
     assert fbsa_db.get_run(5).status == "queued"
@@ -146,6 +148,9 @@ def test_the_dump_of_format_2(old, empty_database, shared_data, cli, tmp_path):
             fbsa_report.explain_slot(a.run_id, a.billboard, a.slot_index) AS e ORDER BY 1"""
     ).fetchall()
     assert explained == [(False, "not recorded", True), (True, None, True)]
+    assert "Nobody envies anybody" in cli("show", 5)  # All have their demands.
+    with pytest.raises(psycopg.errors.InvalidParameterValue, match="did not record who may hold"):
+        old.execute("SELECT * FROM fbsa_report.envy(5)")  # It had bookings.
     for run_id in range(1, 6):
         cli("audit", run_id)
     cli("report", 3, "--output", tmp_path / "report.html")
