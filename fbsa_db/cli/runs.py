@@ -20,6 +20,7 @@ from fbsa_db.cli.flags import (
     Verbose,
     with_flags,
 )
+from fbsa_db.cli.importing import imported
 from fbsa_db.cli.terminal import say, say_json, say_next, say_table
 from fbsa_db.cli.waiting import showing_progress
 from fbsa_db.errors import FbsaError
@@ -53,8 +54,9 @@ def plan(
 @with_flags(SETTINGS | TRIAL | LABEL)
 def allocate(market: Market = "default", json: Json = False, **settings: Any) -> None:
     """Divide whole, recurring slots among the advertisers, as the paper does."""
-    with showing_progress() as progress:
-        result = fbsa_db.allocate(market, progress=progress, **settings)
+    named = [settings.pop("method", "maximin")]
+    with imported(named, json=json) as (method,), showing_progress() as progress:
+        result = fbsa_db.allocate(market, progress=progress, method=method, **settings)
     say_run(result, json)
 
 
