@@ -29,15 +29,22 @@ class Bundles:
         shape = grouped.advertiser_count, self.views.weights.shape[1]
         self._whole, self._less_one = np.zeros((2, *shape))
         self._has_changed = np.zeros(grouped.advertiser_count + 1, bool)  # The last is nobody.
-        self.adopt(owner)
+        self.adopt(owner[self.slots])
         self._sold = self.owner != NOBODY
 
     @property
     def influence(self) -> Floats:
         return self.held.influence
 
-    def adopt(self, owner: Ints) -> None:
-        self._move(owner[self.slots])
+    def adopt(self, wanted: Ints) -> None:
+        moves = self.owner != wanted
+        self._has_changed[self.owner[moves]] = self._has_changed[wanted[moves]] = True
+        transfers.adopt(self.held, *self._audience, self.groups, self.owner, wanted)
+
+    def give(self, slot: int, to: int) -> None:
+        wanted = self.owner.copy()
+        wanted[slot] = to
+        self.adopt(wanted)
 
     def slot_owner(self) -> Ints:
         owner: Ints = self._start.copy()
@@ -53,11 +60,6 @@ class Bundles:
             pass
         while self._deal():
             pass
-
-    def _move(self, wanted: Ints) -> None:
-        moves = self.owner != wanted
-        self._has_changed[self.owner[moves]] = self._has_changed[wanted[moves]] = True
-        transfers.adopt(self.held, *self._audience, self.groups, self.owner, wanted)
 
     def _appraise(self) -> None:
         """Works out anew the bundles that have changed."""
@@ -115,9 +117,8 @@ class Bundles:
             can_pay = self.held.spent + groups.costs[group] <= grouped.limits
             takers = np.flatnonzero(allowed & can_pay & ~envied[:, allowed].any(axis=1))
             if len(takers):
-                wanted = self.owner.copy()
-                wanted[slot] = takers[np.argmin((self.influence / grouped.demands)[takers])]
-                self._move(wanted)
+                fills = self.influence[takers] / grouped.demands[takers]
+                self.give(slot, int(takers[fills.argmin()]))
                 self._appraise()
                 envied, dealt = self._prefers(self._whole), True
             elif np.isinf(grouped.limits).all():
@@ -136,4 +137,4 @@ class Bundles:
         groups, wanted = self.grouped.groups, heirs[self.owner]
         wanted[~self.grouped.allowed[groups.patterns[self.groups], wanted]] = NOBODY
         booked = groups.booked[self.groups]
-        self._move(np.where(booked != NOBODY, booked, wanted))
+        self.adopt(np.where(booked != NOBODY, booked, wanted))

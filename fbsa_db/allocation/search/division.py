@@ -4,7 +4,7 @@ import numpy as np
 
 from fbsa_db.allocation.bounds.share import Certificate
 from fbsa_db.allocation.groups import GroupedInstance
-from fbsa_db.allocation.instance import Instance
+from fbsa_db.allocation.problem import Problem
 from fbsa_db.allocation.search import leftovers
 from fbsa_db.allocation.search.envy_free import without_envy
 from fbsa_db.allocation.search.fair import FairDivision
@@ -16,7 +16,7 @@ from fbsa_db.settings import MethodSettings
 
 
 def divide_fairly(
-    instance: Instance, grouped: GroupedInstance, certificate: Certificate, settings: MethodSettings
+    instance: Problem, grouped: GroupedInstance, certificate: Certificate, settings: MethodSettings
 ) -> Ints:
     rng = np.random.default_rng(settings.seed)
     division = FairDivision(grouped, certificate, rng)

@@ -6,14 +6,46 @@ from fbsa_db.allocation.envy import is_ef1
 from fbsa_db.allocation.groups import GroupedInstance
 from fbsa_db.allocation.search.bundles import Bundles
 from fbsa_db.allocation.search.fair import FairDivision
+from fbsa_db.allocation.search.goals import Goals
 from fbsa_db.arrays import NOBODY, Ints
 from fbsa_db.errors import FbsaError
+from fbsa_db.model.fairness import TOLERANCE, fairness_of
+
+# Restarts are counted in entries read, never in seconds, so that every machine gives one result.
+_RESTART_EFFORT = 30_000_000
+_MOST_RESTARTS = 300
 
 
 def without_envy(division: FairDivision, owner: Ints) -> Ints:
-    bundles = Bundles(division.grouped, owner)
+    """If ending the envy lowers the worst fairness, it tries again from allocations close by."""
+    grouped, goals = division.grouped, Goals(division.owed, division.grouped.demands)
+    bundles = Bundles(grouped, owner)
+    start, wanted = bundles.owner.copy(), fairness_of(bundles.influence, division.owed).min()
     bundles.end_envy()
+    effort = np.diff(grouped.rows.indptr)[grouped.groups.rows[bundles.groups]].sum() + 1
+    restarts = min(_MOST_RESTARTS, _RESTART_EFFORT // (effort * grouped.advertiser_count))
+    best, best_rank = bundles.owner.copy(), goals.rank(bundles.influence)
+    for restart in range(restarts):
+        if fairness_of(bundles.influence, division.owed).min() >= wanted * (1 - TOLERANCE):
+            break
+        bundles.adopt(best if restart % 2 else start)
+        _kick(bundles, division.rng)
+        bundles.end_envy()
+        if (rank := goals.rank(bundles.influence)) >= best_rank:
+            best, best_rank = bundles.owner.copy(), rank
+        bundles.adopt(best)
     return bundles.slot_owner()
+
+
+def _kick(bundles: Bundles, rng: np.random.Generator) -> None:
+    """A few slots go to others at random, if those may hold them and can pay."""
+    grouped, groups = bundles.grouped, bundles.grouped.groups
+    shape = len(bundles.owner), grouped.advertiser_count
+    for slot, to in rng.integers(shape, size=(rng.integers(1, 7), 2)):
+        group = bundles.groups[slot]
+        can_pay = bundles.held.spent[to] + groups.costs[group] <= grouped.limits[to]
+        if can_pay and grouped.allowed[groups.patterns[group], to]:
+            bundles.give(slot, to)
 
 
 def checked_ef1(grouped: GroupedInstance, owner: Ints, *, is_shared: bool) -> list[str]:
