@@ -4,9 +4,9 @@ import difflib
 import keyword
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import UTC, date, datetime, time, timedelta
-from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, get_args
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, TypeVar, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -17,11 +17,13 @@ from pydantic import (
     PlainSerializer,
     TypeAdapter,
     ValidationError,
+    WrapValidator,
     model_validator,
 )
 
 from fbsa_db.arguments import builtin, several
 from fbsa_db.errors import InputError
+from fbsa_db.own_method import OwnMethod
 
 Method = Literal[
     "maximin", "fill", "satisfy", "envy-free", "round-robin", "greedy", "top-k", "random"
@@ -144,6 +146,21 @@ def _flight_in(given: Any) -> tuple[date, date]:
     return first, last
 
 
+def _method_in(given: Any, as_name: Callable[[Any], Any]) -> Any:
+    if isinstance(given, str) and ":" in given:
+        raise InputError(f"in Python, import the function and pass it, in place of {given!r}")
+    if callable(given):
+        return OwnMethod.of(given)
+    if isinstance(given, OwnMethod):
+        return given
+    if isinstance(given, str) and given not in METHODS:
+        raise InputError(
+            f"it must be {', '.join(METHODS)}, or a function of your own (on the command line,"
+            f" package.module:function), not {given!r}"
+        )
+    return as_name(given)
+
+
 def _keep_in(given: Any) -> int | str:
     if isinstance(given, str) and given.strip().lower() == "last":
         return "last"
@@ -209,6 +226,10 @@ Flight = Annotated[
     BeforeValidator(_flight_in),
     PlainSerializer(lambda flight: f"{flight[0]}..{flight[1]}"),
 ]
+if TYPE_CHECKING:
+    AnyMethod = Method | OwnMethod
+else:
+    AnyMethod = Annotated[Method, WrapValidator(_method_in), PlainSerializer(str)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Floor = Annotated[float, Field(ge=0, le=1)]
 Radius = Annotated[float, Field(gt=0, le=MAX_RADIUS)]
@@ -229,13 +250,18 @@ class Settings(BaseModel):
 class MethodSettings(Settings):
     """How slots are divided."""
 
-    method: Method = "maximin"
+    method: AnyMethod = "maximin"
     seed: Seed = 0
     epsilon: float = Field(default=0.3, gt=0, lt=1)
     lambda_: float = Field(default=0.1, ge=0.001, le=1000)
     leftover: Leftover | None = None
     floor: Floor = 0.5
     within_budget: bool = False
+
+    @property
+    def method_arguments(self) -> dict[str, Any]:
+        """For `allocation.allocate`. A dump would have only the name of a user's function."""
+        return {name: getattr(self, name) for name in MethodSettings.model_fields}
 
     @model_validator(mode="after")
     def _fits_the_method(self) -> Self:
@@ -414,6 +440,11 @@ def requested(**given: Any) -> Request:
     kind = given.pop("kind", None) or "allocation"
     if kind not in _KINDS:
         raise InputError(f"Bad kind: it must be allocation, plan, rebalance or roll, not {kind!r}.")
+    if callable(method := given.get("method")) or ":" in str(method):
+        raise InputError(
+            "The queue and schedules take only built-in methods: a worker never imports code."
+            " Run a function of your own with `fbsa allocate`."
+        )
     settings = checked(_KINDS[kind], **given)
     rows = getattr(settings, "with_", None)
     is_listed = isinstance(rows, list) and all(isinstance(row, Mapping) for row in rows)

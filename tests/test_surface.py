@@ -16,6 +16,8 @@ FUNCTIONS = (
     "audit request_run publish take_over unpublish incidence_for entries contacts prune_runs"
     " prune_visits prune_unused erase wait_for explain_slot envy avails save_order"
 )
+INSTANCE = "from_matrix influence score envy audience to_matrix weights_of may_hold slot_count"
+INSTANCE_FIELDS = "demands budgets costs booked periods advertisers billboards"
 TABLES = (
     "market billboard opening_hours banned_category zone trajectory segment visit advertiser"
     " booking target_hours target_day target_zone target_attribute target_segment"
@@ -37,10 +39,7 @@ def python_names():
         for module in (fbsa_db, allocation, fbsa_db.models)
         for name in module.__all__
     }
-    things |= {
-        f"Instance.{name}": getattr(allocation.Instance, name)
-        for name in ("from_matrix", "influence")
-    }
+    things |= {f"Instance.{name}": getattr(allocation.Instance, name) for name in INSTANCE.split()}
     for result in (fbsa_db.RunResult, fbsa_db.PacingResult, fbsa_db.BacktestResult):
         things[f"{result.__name__}.to_frame"] = result.to_frame
     for name, thing in things.items():
@@ -51,6 +50,8 @@ def python_names():
             for place, one in enumerate(inspect.signature(thing).parameters.values()):
                 position = f" at {place}" * (one.kind is one.POSITIONAL_OR_KEYWORD)
                 yield f"{name}({one.name}{position})"
+    fields = {field.name for field in dataclasses.fields(allocation.Instance)}
+    yield from (f"Instance.{name}" for name in fields & set(INSTANCE_FIELDS.split()))
     for model in (
         RunSettings,
         PlanSettings,

@@ -1,5 +1,6 @@
 """`allocate`: one call for every method."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from fbsa_db.allocation.bounds.fill import fill_upper_bound
 from fbsa_db.allocation.bounds.share import certify
 from fbsa_db.allocation.groups import GroupedInstance
 from fbsa_db.allocation.instance import Instance
+from fbsa_db.allocation.own import allocate_by
 from fbsa_db.allocation.paper.baselines import serve_in_order
 from fbsa_db.allocation.paper.round_robin import guarantee_factor, round_robin
 from fbsa_db.allocation.result import Result, score
@@ -16,12 +18,13 @@ from fbsa_db.allocation.search.division import divide_fairly
 from fbsa_db.allocation.search.envy_free import checked_ef1
 from fbsa_db.errors import InputError
 from fbsa_db.model.fairness import TOLERANCE
+from fbsa_db.own_method import OwnMethod
 from fbsa_db.settings import FAIR_METHODS, Leftover, Method, MethodSettings, checked
 
 
 def allocate(
     instance: Instance,
-    method: Method = "maximin",
+    method: Method | Callable[[Instance, int], ArrayLike] = "maximin",
     seed: int = 0,
     *,
     epsilon: float = 0.3,
@@ -35,7 +38,8 @@ def allocate(
 
     Args:
         instance: The slots, their audience and the advertisers.
-        method: One of ours, or of the paper's.
+        method: One of ours or of the paper's, or a function from an instance and a seed to
+            each slot's owner.
         seed: Of the random choices.
         epsilon: For round-robin: larger samples less.
         lambda_: For round-robin: how fast thresholds fall.
@@ -57,17 +61,21 @@ def allocate(
         floor=floor,
         within_budget=within_budget,
     )
-    if within_budget and (instance.costs is None or instance.budgets is None):
-        raise InputError("within_budget needs both slot costs and budgets.")
+    if within_budget:
+        instance.require_budgets()
     if keep is not None and method not in FAIR_METHODS:
-        raise InputError(f"keep is for the methods {', '.join(FAIR_METHODS)}, not {method}.")
+        raise InputError(
+            f"keep is for the methods {', '.join(FAIR_METHODS)}, not {settings.method}."
+        )
+    if isinstance(settings.method, OwnMethod):
+        return allocate_by(settings.method, instance, settings.seed, settings.within_budget)
     kept = None if keep is None else instance.checked_owner("keep", keep)
     is_baseline = method not in (*FAIR_METHODS, "round-robin")
     grouped = GroupedInstance.of(instance, budgets_bind=within_budget or is_baseline, keep=kept)
     certificate = certify(grouped)
 
     if is_baseline:
-        owner = serve_in_order(grouped, method, np.random.default_rng(settings.seed))
+        owner = serve_in_order(grouped, settings.method, np.random.default_rng(settings.seed))
     elif method == "round-robin":
         owner = round_robin(grouped, certificate, settings.seed, epsilon, lambda_)
     else:
@@ -95,11 +103,5 @@ def _annotated(result: Result, grouped: GroupedInstance, settings: MethodSetting
                 f"A floor of {settings.floor:g} is out of reach. The best floor found is"
                 f" {floor_reached:.4g}, and none above {bound:.4g} is possible."
             )
-    if hopeless := result.shortfall.count("targeting"):
-        notes.append(
-            f"{hopeless} of {len(result.fill)} orders ask for more than all the slots open to"
-            " them could reach."
-        )
-    if overdrawn := np.count_nonzero(result.slot_cost > grouped.limits * (1 + TOLERANCE)):
-        notes.append(f"{overdrawn} advertisers' bookings alone cost more than their budgets.")
+    notes += result.notes
     return replace(result, fill_upper_bound=bound, floor_reached=floor_reached, notes=tuple(notes))

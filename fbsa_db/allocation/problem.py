@@ -91,6 +91,10 @@ class Problem:
         owner = self.checked_owner("owner", owner)
         return influences(self.rows, self.weights, self.valuations, self.slot_rows, owner)
 
+    def require_budgets(self) -> None:
+        if self.costs is None or self.budgets is None:
+            raise InputError("within_budget needs both slot costs and budgets.")
+
     def checked_owner(self, name: str, owner: ArrayLike) -> Ints:
         return checks.indexes(name, owner, (len(self.slot_rows),), NOBODY, len(self.demands))
 

@@ -73,6 +73,14 @@ def score(
         is_too_dear = len(costs) and np.median(costs) > grouped.limits[one] - slot_cost[one]
         return "budget" if is_too_dear else "competition"
 
+    shortfall, notes = tuple(None if satisfied[one] else cause(one) for one in range(count)), []
+    if hopeless := shortfall.count("targeting"):
+        notes.append(
+            f"{hopeless} of {count} orders ask for more than all the slots open to them could"
+            " reach."
+        )
+    if overdrawn := np.count_nonzero(slot_cost > grouped.limits * (1 + TOLERANCE)):
+        notes.append(f"{overdrawn} advertisers' bookings alone cost more than their budgets.")
     owed = np.minimum(grouped.demands, certificate.mms_upper_bound)
     return Result(
         owner=owner,
@@ -86,5 +94,6 @@ def score(
         mms_upper_bound=certificate.mms_upper_bound,
         fairness=fairness_of(influence, owed),
         reachable=certificate.reachable,
-        shortfall=tuple(None if satisfied[one] else cause(one) for one in range(count)),
+        shortfall=shortfall,
+        notes=tuple(notes),
     )
