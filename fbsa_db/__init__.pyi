@@ -10,6 +10,7 @@ from .services.air.publishing import unpublish as unpublish
 from .services.air.rebalance import rebalance as rebalance
 from .services.air.roll import roll as roll
 from .services.allocate.make import allocate as allocate
+from .services.allocate.make import instance as instance
 from .services.bill.months import BillResult as BillResult
 from .services.bill.months import bill as bill
 from .services.load.common import LoadResult as LoadResult

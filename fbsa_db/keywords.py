@@ -3,7 +3,7 @@
 Each is the flag of the same name, with `_` for `-`. None, like leaving it out, is the default.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date, timedelta
 from typing import Any, TypedDict
 
@@ -13,6 +13,8 @@ Length = str | timedelta | None  # Such as "15min".
 Time = str | date | None  # A local date or time, unless it has an offset.
 Dates = str | Iterable[str | date] | None  # "FIRST..LAST", or the two.
 Several = str | Iterable[str] | None
+Allocator = str | Callable[[Any, int], Any]  # A name, or from an Instance and a seed to owners.
+Allocators = Allocator | Iterable[Allocator] | None
 
 
 class HistoryKeywords(TypedDict, total=False):
@@ -31,15 +33,32 @@ class ExperimentKeywords(HistoryKeywords, total=False):
     """What an audience member is: people or visits."""
 
 
-class _MethodKeywords(HistoryKeywords, total=False):
-    method: str | None
-    """maximin (default), fill or satisfy. An allocation also has envy-free and the paper's."""
-    floor: float | None
-    """For satisfy: the fill that everyone gets first. Default 0.5."""
+class _AudienceKeywords(HistoryKeywords, total=False):
     radius: float | None
     """The metres within which a visit passes a billboard. Default 100."""
     smoothing: Length
     """The blur of the forecast. Default: by validation."""
+
+
+class _BookKeywords(TypedDict, total=False):
+    flight: Dates
+    """The local dates, both included. A plan's default is those of the orders."""
+    with_: Any
+    """A trial with these new or changed orders: whatever `load_advertisers` takes."""
+    without: Several
+    """A trial without the orders of these names."""
+
+
+class InstanceKeywords(_AudienceKeywords, ExperimentKeywords, _BookKeywords, total=False):
+    pass
+
+
+class _MethodKeywords(_AudienceKeywords, total=False):
+    method: Allocator | None
+    """maximin (default), fill or satisfy. An allocation also takes envy-free, the paper's
+    methods, and, unless it is queued, a function from an Instance and a seed to owners."""
+    floor: float | None
+    """For satisfy: the fill that everyone gets first. Default 0.5."""
     leftover: str | None
     """Time that nobody needs: share (default) or unsold; in a plan also such as 110%."""
     seed: int | None
@@ -59,15 +78,9 @@ class BacktestKeywords(_MethodKeywords, ExperimentKeywords, total=False):
     """Keep each advertiser's slot cost within its budget."""
 
 
-class PlanKeywords(_MethodKeywords, total=False):
-    flight: Dates
-    """The local dates, both included. A plan's default is those of the orders."""
+class PlanKeywords(_MethodKeywords, _BookKeywords, total=False):
     keep: Id | str | None
     """Stay close to this earlier run, or to the "last"."""
-    with_: Any
-    """A trial with these new or changed orders: whatever `load_advertisers` takes."""
-    without: Several
-    """A trial without the orders of these names."""
     label: str | None
     """A name for the run."""
 

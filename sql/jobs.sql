@@ -41,6 +41,11 @@ BEGIN
     ELSIF jsonb_typeof(settings -> 'with') NOT IN ('array', 'null')
         OR settings @? 'strict $.with[*] ? (@.type() != "object")' THEN
         PERFORM fbsa.refuse('"with" must be a list of rows, such as [{"name": "A", "demand": 9}].');
+    ELSIF settings ->> 'method' LIKE '%:%' THEN
+        PERFORM fbsa.refuse(
+            'The queue and schedules take only built-in methods: a worker never imports code.',
+            'Run a function of your own with `fbsa allocate`.'
+        );
     END IF;
     INSERT INTO fbsa.run (market_id, kind, request, method, trial, label, is_roll)
     VALUES (

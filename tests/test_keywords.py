@@ -41,6 +41,14 @@ def test_the_keywords_are_the_settings(typed, model):
     assert typed.__optional_keys__ == model.model_fields.keys()
 
 
+def test_an_instance_takes_all_settings_but_those_of_the_method_and_the_stored_run():
+    others = {*settings.MethodSettings.model_fields, "keep", "payment", "gamma", "label"}
+    assert (
+        keywords.InstanceKeywords.__optional_keys__
+        == settings.RunSettings.model_fields.keys() - others
+    )
+
+
 @pytest.mark.parametrize("function", FUNCTIONS, ids=lambda one: one.__name__)
 def test_each_parameter_is_typed_and_explained(function):
     for one in inspect.signature(function).parameters.values():

@@ -30,7 +30,8 @@ SETTINGS: Flags = {
     "method": (
         str,
         "NAME",
-        "maximin (default), fill, satisfy, envy-free, round-robin, greedy, top-k or random.",
+        "maximin (default), fill, satisfy, envy-free, round-robin, greedy, top-k or random. Unless"
+        " it is scheduled, also your own package.module:function.",
     ),
     "radius": (float, "METRES", "How close a visit must come to a billboard. Default 100."),
     "slot": (str, "LENGTH", "Length of a slot, such as 15min or 1d. Default 1h."),
@@ -48,7 +49,7 @@ SETTINGS: Flags = {
     "gamma": (float, "0..1", "Penalty ratio of penalty and published. Default 0.5."),
     "epsilon": (float, "0..1", "round-robin: larger samples less. Default 0.3."),
     "lambda_": (float, "STEP", "round-robin: how fast thresholds fall. Default 0.1."),
-    "leftover": (str, "share|unsold", "Our three methods: slots that nobody needs. Default share."),
+    "leftover": (str, "share|unsold", "Our four methods: slots that nobody needs. Default share."),
     "floor": (float, "0..1", "satisfy: the fill that everyone gets first. Default 0.5."),
     "within_budget": (bool, None, "Keep each advertiser's slot cost within its budget."),
     "keep": (str, "RUN|last", "Stay close to this earlier run, or the latest, moving few slots."),

@@ -2,11 +2,15 @@
 
 import os
 import pickle
+import sys
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
+from types import ModuleType
 from typing import Any, Self, TypeVar
 
 from fbsa_db.errors import FbsaError, InputError
+from fbsa_db.own_method import MethodFailed, is_installed
 
 _Shared = TypeVar("_Shared")
 _Task = TypeVar("_Task")
@@ -63,23 +67,50 @@ class Cluster:
 
         from distributed import KilledWorker, as_completed
 
+        with _own_code_by_value():
+            common, *sealed = map(_Sealed, (shared, *tasks))
         # A task's result, unlike scattered data, is made again if its worker dies.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            sent = self.client.submit(_Sealed(shared).open, pure=False)
+            sent = self.client.submit(common.open, pure=False)
         futures = [
-            self.client.submit(_Sealed(task).call, function, sent, pure=False, retries=2)
-            for task in tasks
+            self.client.submit(task.call, function, sent, pure=False, retries=2) for task in sealed
         ]
         try:
             for future in as_completed(futures, loop=self.client.loop):
-                yield future.result()
+                if isinstance(outcome := future.result(), MethodFailed):
+                    raise outcome
+                yield outcome
         except KilledWorker:
             raise FbsaError(
                 "One task kept killing its Dask workers; they may lack memory."
             ) from None
         finally:
             self.client.cancel(futures)
+
+
+@contextmanager
+def _own_code_by_value() -> Iterator[None]:
+    """Workers may lack a user's modules, or have imported them before their last change."""
+    import cloudpickle
+
+    skipped = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    own = [
+        module
+        for name, module in list(sys.modules.items())
+        if isinstance(module, ModuleType)
+        and name == module.__name__
+        and name not in skipped
+        and str(file := vars(module).get("__file__")).endswith(".py")
+        and not is_installed(str(file))
+    ]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
 
 
 class _Sealed:
@@ -90,17 +121,28 @@ class _Sealed:
     """
 
     def __init__(self, content: Any) -> None:
-        self.pickled = pickle.dumps(content)
+        import cloudpickle  # Dask's own, which also takes lambdas and a notebook's functions.
+
+        try:
+            self.pickled = cloudpickle.dumps(content)
+        except (pickle.PicklingError, TypeError) as error:
+            raise InputError(f"This cannot be sent to Dask's workers: {error}.") from error
 
     def __getstate__(self) -> dict[str, bytes]:
         return {"pickled": self.pickled}
 
     @cached_property
     def content(self) -> Any:
-        return pickle.loads(self.pickled)
+        try:
+            return pickle.loads(self.pickled)
+        except ImportError as error:
+            raise FbsaError(f"A Dask worker lacks a library: {error}.") from None
 
     def open(self) -> "_Sealed":
         return self
 
     def call(self, function: Callable[[Any, Any], Any], shared: "_Sealed") -> Any:
-        return function(shared.content, self.content)
+        try:
+            return function(shared.content, self.content)
+        except MethodFailed as error:  # If it were raised, Dask would log it and try again.
+            return error

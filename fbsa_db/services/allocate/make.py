@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from fbsa_db import allocation
-from fbsa_db.allocation import Result
+from fbsa_db.allocation import Instance, Result
 from fbsa_db.allocation.entries import impressions_of
 from fbsa_db.arrays import NOBODY, Floats, Ints, sums_by
 from fbsa_db.db import incidence, results, views
@@ -21,7 +21,7 @@ from fbsa_db.forecast.outlook import Outlook, outlook_of
 from fbsa_db.forecast.rates import forecast
 from fbsa_db.forecast.replay import Passes, Promise, promise
 from fbsa_db.forecast.smoothing import choose_smoothing
-from fbsa_db.keywords import AllocateKeywords
+from fbsa_db.keywords import AllocateKeywords, InstanceKeywords
 from fbsa_db.model.entries import Entries
 from fbsa_db.model.exposure import Showing
 from fbsa_db.progress import Progress, silent
@@ -39,7 +39,6 @@ from fbsa_db.services.run.store import (
 from fbsa_db.services.run.trials import changes_for
 from fbsa_db.settings import (
     FAIR_METHODS,
-    MethodSettings,
     RunSettings,
     checked,
     seconds_of,
@@ -98,6 +97,29 @@ def allocate(
     return stored_run(lambda: make_allocation(market, given, progress), progress)
 
 
+def instance(
+    market: str = "default", *, progress: Progress = silent, **settings: Unpack[InstanceKeywords]
+) -> Instance:
+    """What `allocate` would divide with these flags. No run is stored.
+
+    Args:
+        market: The market's name.
+        progress: Is told each step as it begins.
+        **settings: Those flags of `allocate` that shape the slots, the audience and the book.
+            `keywords.InstanceKeywords` says what each is.
+    """
+    given, known = checked(RunSettings, **settings), sorted(InstanceKeywords.__optional_keys__)
+    if idle := given.model_fields_set - set(known):
+        raise InputError(
+            f"{min(idle)} is for `allocate`, and has no bearing on what is divided. An instance"
+            f" takes {', '.join(known)}."
+        )
+    inputs, entries, *_ = read_twice(
+        lambda connection: _read(connection, market, given, progress, None)
+    )
+    return instance_for(inputs.snapshot, entries)
+
+
 def make_allocation(
     market: str, settings: RunSettings, progress: Progress, schedule_id: int | None = None
 ) -> Allocated:
@@ -109,8 +131,7 @@ def make_allocation(
     expected = impressions_of(entries, instance, snapshot.probabilities, snapshot.people)
     del entries
     progress(f"Allocating {len(instance.slot_rows):,} slots")
-    arguments = settings.model_dump(include=set(MethodSettings.model_fields))
-    result = allocation.allocate(instance, keep=keep, **arguments)
+    result = allocation.allocate(instance, keep=keep, **settings.method_arguments)
     if not result.reachable.any():
         raise InputError(
             "Nobody can be reached: every slot with an audience is closed, booked, outside all"

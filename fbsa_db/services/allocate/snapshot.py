@@ -1,6 +1,7 @@
 """A market as an allocation sees it: slots that recur, and orders for reach with no dates."""
 
 import math
+from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
@@ -108,7 +109,7 @@ def instance_for(snapshot: Snapshot, entries: Entries) -> Instance:
     """What there is to divide, if this is the audience."""
     rates = [one.cost_per_hour for one in snapshot.billboards]
     has_costs = any(rate is not None for rate in rates)
-    return instance_of(
+    instance = instance_of(
         entries,
         snapshot.probabilities,
         snapshot.grid.periods,
@@ -123,6 +124,11 @@ def instance_for(snapshot: Snapshot, entries: Entries) -> Instance:
         slot_patterns=snapshot.eligibility.slot_patterns,
         booked=snapshot.eligibility.booked,
         neighbours=snapshot.neighbours,
+    )
+    return replace(
+        instance,
+        advertisers=tuple(order.name for order in snapshot.orders),
+        billboards=tuple(one.code for one in snapshot.billboards),
     )
 
 

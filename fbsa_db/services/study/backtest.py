@@ -23,7 +23,8 @@ from fbsa_db.forecast.outlook import outlook_of
 from fbsa_db.forecast.rates import forecast
 from fbsa_db.forecast.replay import Promise
 from fbsa_db.forecast.smoothing import choose_smoothing
-from fbsa_db.keywords import BacktestKeywords
+from fbsa_db.keywords import Allocators, BacktestKeywords
+from fbsa_db.own_method import told_apart
 from fbsa_db.progress import Progress, silent
 from fbsa_db.services.allocate.make import recurring_promise
 from fbsa_db.services.allocate.snapshot import instance_for, take_snapshot
@@ -64,7 +65,7 @@ class _Score:
 def backtest(
     market: str = "default",
     *,
-    methods: list[str] | None = None,
+    methods: Allocators = None,
     cutoff: date | str | None = None,
     plan: bool = False,
     flight_days: int | None = None,
@@ -76,7 +77,7 @@ def backtest(
 
     Args:
         market: The market's name.
-        methods: Those to compare. Default: the one of `method`.
+        methods: Those to compare; without `plan`, functions too. Default: the one of `method`.
         cutoff: Score from this day on. Default: alternate weeks.
         plan: Test `plan`, on a flight from every week.
         flight_days: The length of those flights. Default 28.
@@ -85,12 +86,12 @@ def backtest(
         **settings: The command's flags. `keywords.BacktestKeywords` says what each is.
     """
     cutoff = None if cutoff in (None, "") else moment_in(cutoff).date()
-    methods, flight_days = several(methods), builtin(flight_days)
+    named, flight_days = several(methods), builtin(flight_days)
     if any(settings.get(name) is not None for name in ("with_", "with", "without", "label")):
         raise InputError("A backtest is of the book as it is: it takes no with, without or label.")
     if plan:
         backtest_id = backtest_plans(
-            market, methods, cutoff, flight_days, dask, progress, {**settings}
+            market, named, cutoff, flight_days, dask, progress, {**settings}
         )
         with transaction() as connection:
             found = views.rows(connection, "backtest", "plan", backtest_id=backtest_id)
@@ -102,10 +103,8 @@ def backtest(
     common = checked(RunSettings, **settings)
     if common.cycle == "none" or common.flight or common.keep:
         raise InputError("A backtest makes its own flight: it takes no flight, keep or cycle none.")
-    chosen = [
-        checked(RunSettings, **settings | {"method": one})
-        for one in dict.fromkeys(methods or [common.method])
-    ]
+    compared = [checked(MethodSettings, method=one).method for one in named] or [common.method]
+    chosen = [checked(RunSettings, **settings | {"method": one}) for one in told_apart(compared)]
     with transaction(snapshot=True) as connection:
         progress("Finding who passes which billboard")
         snapshot = take_snapshot(connection, market, common, is_backtest=True)
@@ -130,7 +129,7 @@ def backtest(
     observed = unseen.observed(grid.slot_seconds, grid.periods)
     happened, terms = instance_for(snapshot, observed), (snapshot.probabilities, grid.periods)
     heads = head_count(observed, *terms, snapshot.people, snapshot.valuations)
-    tasks: list[tuple[str, int, RunSettings]] = [(one.method, 0, one) for one in chosen]
+    tasks: list[tuple[str, int, RunSettings]] = [(str(one.method), 0, one) for one in chosen]
     tasks += [("rotation", 0, common), *(("random-deal", deal, common) for deal in range(DEALS))]
     scores: list[_Score] = []
     with Cluster(dask) as cluster:
@@ -196,7 +195,7 @@ def _score(
     elif plan == "random-deal":
         owner = random_deal(expected, np.random.default_rng([settings.seed, number]))
     else:
-        result = allocate(expected, **settings.model_dump(include=set(MethodSettings.model_fields)))
+        result = allocate(expected, **settings.method_arguments)
         owner, owed = result.owner, np.minimum(expected.demands, result.mms_upper_bound)
     promised = promise_of(owner).expected[0] if promise_of else expected.influence(owner)
     return _Score(plan, number, promised, happened.influence(owner), heads.influence(owner), owed)
