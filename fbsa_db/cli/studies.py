@@ -9,12 +9,18 @@ import typer
 import fbsa_db
 from fbsa_db.cli.describing import describe
 from fbsa_db.cli.flags import DASK, SETTINGS, Flags, Json, Market, RunId, only, with_flags
+from fbsa_db.cli.importing import imported
 from fbsa_db.cli.runs import HEADLINES
 from fbsa_db.cli.terminal import gathering_warnings, market_flag, say, say_json, say_next, say_table
 from fbsa_db.cli.waiting import showing_progress
 from fbsa_db.errors import so_many
 
-Methods = Annotated[list[str] | None, typer.Option("--method", metavar="NAME", help="Repeatable.")]
+Methods = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--method", metavar="NAME", help="A name, or package.module:function. Repeatable."
+    ),
+]
 
 
 def demo(
@@ -64,9 +70,9 @@ def backtest(
 ) -> None:
     """Plan on one part of the history, score on the rest, and compare with chance."""
     settings |= {"plan": plan, "flight_days": flight_days}
-    with showing_progress() as progress:
+    with imported(methods or [], json=json) as chosen, showing_progress() as progress:
         result = fbsa_db.backtest(
-            market, methods=methods, cutoff=cutoff, progress=progress, **settings
+            market, methods=chosen, cutoff=cutoff, progress=progress, **settings
         )
     if json:
         say_json(asdict(result))
@@ -162,21 +168,29 @@ def experiment(
         float, typer.Option(metavar="0..1", help="One demand ÷ supply, where it does not vary.")
     ] = 0.05,
     output: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the figures to this HTML file.")
+        Path | None, typer.Option(metavar="FILE", help="Draw the figures: .html, .svg or .pdf.")
+    ] = None,
+    measures: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--measure",
+            metavar="COLUMN",
+            help="Draw only this, such as min_fairness or ef1_violations. Repeatable.",
+        ),
     ] = None,
     json: Json = False,
     **settings: Any,
 ) -> None:
     """Run the paper's study with generated advertisers. Run it again to resume."""
-    from fbsa_db.services.run.reports import check_page_name, write_figures
-
-    if output:
-        check_page_name(output)
-    with showing_progress() as progress, gathering_warnings() as said:
-        grid: dict[str, Any] = {"sweeps": sweeps, "methods": methods, "seeds": seeds, "beta": beta}
-        experiment_id = fbsa_db.experiment(market, progress=progress, **grid | settings)
-        if output:
-            write_figures(experiment_id, output)
+    settings |= {"sweeps": sweeps, "seeds": seeds, "beta": beta, "measures": measures}
+    with (
+        imported(methods or [], json=json) as chosen,
+        showing_progress() as progress,
+        gathering_warnings() as said,
+    ):
+        experiment_id = fbsa_db.experiment(
+            market, methods=chosen, output=output, progress=progress, **settings
+        )
     if json:
         say_json({"experiment_id": experiment_id} | ({"warnings": said} if said else {}))
         return
@@ -185,4 +199,8 @@ def experiment(
     say(f"Experiment {experiment_id} is in fbsa_report.experiment.")
     if output:
         say(f"Wrote {output}.")
-    say_next("open it in a browser" if output else "add --output FILE.html for its figures")
+    say_next(
+        "open it in a browser"
+        if output
+        else "add --output FILE.html for its figures, or .svg or .pdf"
+    )

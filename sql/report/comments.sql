@@ -346,7 +346,14 @@ DECLARE
         "billing.starts_on": "Its first local day, if it names one.",
         "billing.status": "booked, held, cancelled or retired; in a closed month, at the close.",
         "billing.unit": "reach, impressions, plays or share; hours for a booking.",
+        "experiment.ef1_violations":
+            "Ordered pairs in which one prefers the other''s slots even without the best of them.",
+        "experiment.envious_pairs": "Ordered pairs in which one prefers the other''s slots.",
         "experiment.influence": "Total over the advertisers; one member can count for several.",
+        "experiment.min_ef1_ratio": "The least own / theirs_less_one of any pair; 1 if all is EF1.",
+        "experiment.min_proportionality":
+            "The least of any advertiser''s own value / an nth of its value of all slots.",
+        "experiment.nash_welfare": "Geometric mean of the influences, each capped at its demand.",
         "experiment.satisfied": "Number of advertisers whose demand is met.",
         "ledger.billboard": "A booking''s screen.",
         "ledger.delivered":

@@ -217,7 +217,12 @@ SELECT
     e.settings ->> 'slot' AS slot,
     coalesce(e.settings ->> 'cycle', 'day') AS cycle,
     c.attainable,
-    fbsa.kind_of_weights(e.group_size) AS weights
+    fbsa.kind_of_weights(e.group_size) AS weights,
+    c.envious_pairs,
+    c.ef1_violations,
+    c.min_ef1_ratio,
+    c.min_proportionality,
+    c.nash_welfare
 FROM fbsa.experiment_cell AS c
 INNER JOIN fbsa.experiment AS e ON c.experiment_id = e.id
 INNER JOIN fbsa.market AS m ON e.market_id = m.id;

@@ -6,7 +6,6 @@ from pathlib import Path
 import pyarrow.csv
 
 import fbsa_db
-from fbsa_db.services.run.reports import write_figures
 from fbsa_db.services.study.synthetic import City
 from fbsa_db.settings import PAPER_METHODS
 from tests.benchmarks.common import load_new_york, scratch_server
@@ -31,7 +30,7 @@ def main():
         fbsa_db.load_trajectories(folder / "visits.csv", "synthetic")
         for market in ("nyc", "synthetic"):
             common = {"count": "visits", "slot": "1min", "seeds": 2}
-            write_figures(fbsa_db.experiment(market, **common), f"{market}.html")
+            fbsa_db.experiment(market, output=f"{market}.html", **common)
             fbsa_db.experiment(market, beta=0.01, sweeps=["alpha"], methods=PAPER_METHODS, **common)
         cursor = server.execute(MEANS)
         print(*(column.name for column in cursor.description), sep="\t")

@@ -3,7 +3,9 @@
 import os
 import pickle
 import signal
+import sys
 import threading
+from types import ModuleType
 from uuid import uuid4
 
 import psycopg
@@ -128,7 +130,16 @@ def test_one_bad_row_on_a_worker_loads_nothing(cluster, city, sql):
     assert sql("SELECT FROM fbsa.visit UNION ALL SELECT FROM fbsa.staged_visit") == []
 
 
-def test_experiments_and_backtests_equal_the_single_process_ones(cluster, city, csv_file, sql):
+def test_experiments_and_backtests_equal_the_single_process_ones(
+    cluster, city, csv_file, sql, monkeypatch
+):
+    monkeypatch.setitem(sys.modules, "lab", lab := ModuleType("lab"))  # No worker can import it.
+    lab.__file__ = "lab.py"
+    exec(
+        "turn = lambda j: j % 3\ndef deal(i, seed): return [*map(turn, range(i.slot_count))]",
+        vars(lab),
+    )
+
     def kill_early(step):
         if step.startswith("Allocated 2 "):
             kill_a_worker(cluster)
@@ -143,7 +154,7 @@ def test_experiments_and_backtests_equal_the_single_process_ones(cluster, city, 
         flown.append(
             fbsa_db.backtest(market, plan=True, flight_days=7, cutoff="2025-02-10", **more)
         )
-        grid = {"sweeps": ["alpha"], "methods": ["round-robin", "greedy"], "seeds": 2}
+        grid = {"sweeps": ["alpha"], "methods": ["round-robin", "greedy", lab.deal], "seeds": 2}
         fbsa_db.experiment(market, **grid, **more, progress=kill_early if more else lambda _: None)
     for query in (
         "SELECT alpha, method, seed, influence, revenue FROM fbsa_report.experiment WHERE"

@@ -1,15 +1,21 @@
 """The paper's study: its grid of parameters, its generated advertisers, and a cell's figures."""
 
+import os
+import threading
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from fbsa_db.allocation.instance import Instance
 from fbsa_db.allocation.methods import allocate
 from fbsa_db.allocation.payments import settle
+from fbsa_db.allocation.result import Result
+from fbsa_db.arrays import ratio
+from fbsa_db.model.fairness import TOLERANCE
 from fbsa_db.model.sparse import single_influences
 from fbsa_db.settings import Method
 
@@ -21,7 +27,7 @@ SWEEPS = ("alpha", "beta", "gamma", "epsilon", "radius", "advertisers", "floor")
 class Cell:
     """One allocation. Gamma is not here: it changes payments only."""
 
-    method: Method
+    method: str
     seed: int
     alpha: float
     advertisers: int
@@ -30,7 +36,7 @@ class Cell:
     floor: float = 0.5
 
 
-def cells_of(sweep: str, method: Method, seed: int, beta: float) -> Iterator[tuple[Cell, float]]:
+def cells_of(sweep: str, method: str, seed: int, beta: float) -> Iterator[tuple[Cell, float]]:
     """A sweep's cells, each with its gamma. All else stays at the paper's defaults."""
 
     def cell(alpha: float = 1.0, beta: float = beta) -> Cell:
@@ -68,15 +74,17 @@ def with_generated_orders(instance: Instance, alpha: float, count: int, seed: in
 
 
 def measure(
-    market: Instance, task: tuple[Cell, list[float]]
+    shared: tuple[Instance, dict[str, Any]], task: tuple[Cell, list[float]]
 ) -> tuple[Cell, dict[float, dict[str, float]]]:
-    """The cell, and its figures for each gamma."""
-    cell, gammas = task
+    """The cell, and its figures for each gamma. `shared` has the market, and methods by name."""
+    (market, methods), (cell, gammas) = shared, task
+    method = methods[cell.method]
     instance = with_generated_orders(market, cell.alpha, cell.advertisers, cell.seed)
-    _warm_up(cell.method)
-    started = time.thread_time()
-    result = allocate(instance, cell.method, cell.seed, epsilon=cell.epsilon, floor=cell.floor)
-    seconds = time.thread_time() - started
+    _warm_up(method if isinstance(method, str) else "top-k")
+    started = _cpu_seconds()
+    result = allocate(instance, method, cell.seed, epsilon=cell.epsilon, floor=cell.floor)
+    seconds = _cpu_seconds() - started
+    envy = _envy_figures(instance, result)
     assert instance.budgets is not None
     orders = result.fill, instance.demands, instance.budgets, instance.budgets / instance.demands
     return cell, {
@@ -92,9 +100,31 @@ def measure(
             "min_fairness": float(result.fairness.min()),
             "revenue": float(settle(*orders, "prorata", gamma)[0].sum()),
             "seconds": seconds,
+            **envy,
         }
         for gamma in gammas
     }
+
+
+def _envy_figures(instance: Instance, result: Result) -> dict[str, float]:
+    envy = instance.envy(result.owner)
+    own = envy.own[:, None]
+    nth = np.minimum(instance.demands, result.reachable) / len(own)
+    return {
+        "envious_pairs": int((own < envy.theirs * (1 - TOLERANCE)).sum()),
+        "ef1_violations": int((~envy.ef1).sum()),
+        "min_ef1_ratio": float(np.where(envy.ef1, 1, ratio(own, envy.theirs_less_one)).min()),
+        "min_proportionality": float(np.where(nth > 0, ratio(envy.own, nth), 1).min()),
+        "nash_welfare": float(np.exp(np.log(own).mean())) if own.all() else 0.0,
+    }
+
+
+def _cpu_seconds() -> float:
+    """With a method's own threads and programs. But a Dask worker's other threads are not its."""
+    if threading.current_thread() is not threading.main_thread():
+        return time.thread_time()
+    spent = os.times()
+    return time.process_time() + spent.children_user + spent.children_system
 
 
 @cache

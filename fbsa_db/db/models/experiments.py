@@ -15,7 +15,8 @@ class Experiment(Base):
 
     id: Mapped[int] = mapped_column(Identity(), primary_key=True)
     market_id: Mapped[int] = mapped_column(part_of("market"))
-    # Of the settings and the market's data: the same command on the same data resumes.
+    # Of the settings and the market's data: the same command on the same data resumes. After a
+    # colon, of the user's own functions, if it has any.
     digest: Mapped[str]
     settings: Mapped[dict[str, Any]]
     # As a run's.
@@ -49,3 +50,9 @@ class ExperimentCell(Base):
     seconds: Mapped[float]
     # How many of its demands could be met at all: with every slot.
     attainable: Mapped[int | None]
+    # Null in a cell from before envy was measured. Its owners were never stored.
+    envious_pairs: Mapped[int | None]
+    ef1_violations: Mapped[int | None]
+    min_ef1_ratio: Mapped[float | None]
+    min_proportionality: Mapped[float | None]
+    nash_welfare: Mapped[float | None]

@@ -156,7 +156,7 @@ def test_an_experiment_counts_visits_and_warns_if_no_demand_could_be_met(town, s
 def test_no_output_has_the_ending_of_another_format(town, sql, cli, tmp_path):
     fbsa_db.plan(flight="2025-03-17..2025-03-23")
     for command in (["experiment"], ["demo"], ["report", 1], ["export", 1, "--format", "smil"]):
-        for name in ("fig.pdf", "fig.PNG"):
+        for name in ("fig.eps" if command == ["experiment"] else "fig.pdf", "fig.PNG"):
             assert name in cli(*command, "--output", tmp_path / "out" / name, code=2)
     assert sql("SELECT FROM fbsa.experiment UNION ALL SELECT FROM fbsa.market") == [()]
     cli("report", 1, "--output", tmp_path / "report.2025-03")
