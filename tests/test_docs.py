@@ -27,7 +27,7 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
 
 
-def test_the_walkthrough_and_the_python_examples(database, tmp_path, monkeypatch):
+def test_the_walkthrough_and_the_python_examples(database, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv(
         "PATH", os.pathsep.join([str(SCRIPTS), str(find_programs()), os.environ["PATH"]])
@@ -40,6 +40,21 @@ def test_the_walkthrough_and_the_python_examples(database, tmp_path, monkeypatch
     assert {row["billboard"] for row in rows if row["advertiser"] == "Gallery"} == {"003"}
     for example in blocks("docs/python.md", "python"):
         exec(example, {})
+
+    allocator, *examples = blocks("docs/allocators.md", "python")
+    Path("mine.py").write_text(allocator)
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    for line in "".join(blocks("docs/allocators.md", "sh")).replace("\\\n", "").splitlines():
+        cli(*line.split()[1:])
+    for example in examples:
+        exec(example, {})
+    del sys.modules["mine"]
+    assert "poorest_first" in Path("alpha.svg").read_text()
+
+
+def test_the_papers_example():
+    [example] = blocks("docs/paper.md", "python")
+    exec(example, {})
 
 
 def test_the_sql_examples(database, sql, cli):
