@@ -56,13 +56,6 @@ def write_report(
         file.write(page.encode())
 
 
-def write_figures(experiment_id: int, output: str | os.PathLike[str]) -> None:
-    from fbsa_db.report.experiment import experiment_page
-
-    with replacing(output) as file, transaction() as connection:
-        file.write(experiment_page(connection, experiment_id).encode())
-
-
 def check_page_name(output: str | os.PathLike[str]) -> None:
     if names_a_format(output, ".html", ".htm"):
         raise InputError(
