@@ -31,6 +31,8 @@ _UNUSED_SECONDS = 30 * 86_400
 
 # A helper is compiled anew for each kind of integer that it is given; this makes them one kind.
 wide = cast(Callable[[Any], int], np.int64)
+# An index of this kind is not checked for counting from the end, which shows in the tightest loops.
+unsigned = cast(Callable[[Any], int], np.uint64)
 
 
 def compiled(function: _Function) -> _Function:

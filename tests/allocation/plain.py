@@ -4,6 +4,7 @@ import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from fbsa_db.allocation import Instance
 
@@ -124,6 +125,28 @@ def literal_round_robin(case, epsilon, rng):
                 owner[best] = advertiser
                 remaining.remove(best)
     return owner
+
+
+def plain_turns(grouped, seed, epsilon):
+    """The picks, as (group, owner), of turns that rank every slot anew. Ties go to the lowest."""
+    rng, groups, left = np.random.default_rng(seed), grouped.groups, grouped.groups.sizes.copy()
+    shape = len(grouped.rows.indptr) - 1, grouped.weights.shape[1]
+    chances = csr_array(grouped.rows[::-1], shape)[groups.rows]
+    unreached, picks = grouped.weights[grouped.valuations], []
+    may_hold = grouped.allowed[groups.patterns].T
+    while players := np.count_nonzero(may_hold @ left):
+        for one in range(len(may_hold)):
+            if slots := int(may_hold[one] @ left):
+                sample = min(slots, max(1, np.ceil(slots / players * -np.log(epsilon))))
+                missed = np.cumprod(1 - sample / np.arange(slots, 0, -1))
+                order = np.argsort(-(chances @ unreached[one]), kind="stable")
+                ranked = np.repeat(order, (left * may_hold[one])[order])
+                group = ranked[np.argmax(missed < 1 - rng.random())]
+                left[group] -= 1
+                row = slice(*chances.indptr[group : group + 2])
+                unreached[one, chances.indices[row]] *= 1 - chances.data[row]
+                picks.append((group, one))
+    return picks
 
 
 def plain_baseline(case, by_gain):

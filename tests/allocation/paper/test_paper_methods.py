@@ -1,4 +1,5 @@
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,9 +8,10 @@ from scipy.stats import chi2_contingency
 from fbsa_db.allocation import Instance, allocate
 from fbsa_db.allocation.groups import GroupedInstance
 from fbsa_db.allocation.paper.experiment import with_generated_orders
-from fbsa_db.allocation.paper.round_robin import guarantee_factor, take_turns
+from fbsa_db.allocation.paper.round_robin import guarantee_factor
+from fbsa_db.allocation.paper.turns import Turns
 from fbsa_db.allocation.payments import settle
-from tests.allocation.plain import literal_round_robin, plain_baseline, random_case
+from tests.allocation.plain import literal_round_robin, plain_baseline, plain_turns, random_case
 
 
 @pytest.mark.parametrize("method", ["greedy", "top-k"])
@@ -37,7 +39,9 @@ def test_turns_have_the_distribution_of_literal_sampling(epsilon):
     literal = Counter(tuple(literal_round_robin(case, epsilon, rng)) for _ in range(draws))
     walked = Counter()
     for seed in range(draws):
-        groups, owners, _ = take_turns(grouped, np.full(2, -1, np.int32), seed, epsilon)
+        turns = Turns(grouped, seed, epsilon)
+        turns.play(np.full(2, -1, np.int32))
+        groups, owners = turns.finish()
         walked[tuple(owners[np.argsort(groups)])] += 1
     common = [owner for owner, count in (literal + walked).items() if count >= 10]
     assert len(common) > 5
@@ -45,6 +49,27 @@ def test_turns_have_the_distribution_of_literal_sampling(epsilon):
         chi2_contingency([[side[owner] for owner in common] for side in (literal, walked)]).pvalue
         > 0.01
     )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_turns_match_their_plain_twin_even_after_another_pass(seed):
+    """Long walks, with slots alike, empty slots, targeting, and gains that fall to nothing."""
+    case = random_case(seed, slots=400, count=12, members=[500, 40][seed % 2], alike=seed < 2)
+    # Halves keep ties exact, so that both break them alike.
+    case.probabilities, case.weights = np.ceil(case.probabilities * 2) / 2, np.ceil(case.weights)
+    slot_rows = np.random.default_rng(seed).integers(-200, 400, 700).clip(-1)
+    instance = case.instance()
+    instance = replace(
+        instance, slot_rows=slot_rows, slot_patterns=instance.slot_patterns[slot_rows], costs=None
+    )
+    grouped = GroupedInstance.of(instance, budgets_bind=False)
+    turns = Turns(grouped, seed, 0.6)
+    turns.play(np.where(np.arange(12) == 0, grouped.group_values(0).argmax(), -1))
+    influence = turns.play(np.full(12, -1))
+    groups, owners = turns.finish()
+    assert [*zip(groups, owners, strict=True)] == plain_turns(grouped, seed, 0.6)
+    owner = grouped.owner_of_picks(groups, owners, np.ones_like(groups))
+    assert influence == pytest.approx(instance.influence(owner))
 
 
 def test_round_robin_gives_out_every_slot_and_keeps_the_papers_promise():
