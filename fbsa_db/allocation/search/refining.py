@@ -5,15 +5,18 @@ import numpy as np
 from fbsa_db.allocation.holdings import Holdings
 from fbsa_db.allocation.search import moves
 from fbsa_db.allocation.search.batches import SlotBatches
+from fbsa_db.allocation.search.covering import are_out_of_reach
 from fbsa_db.allocation.search.goals import Goals
 from fbsa_db.allocation.search.swaps import swap
-from fbsa_db.arrays import NOBODY, Ints
+from fbsa_db.arrays import NOBODY, Floats, Ints
 from fbsa_db.model.sparse import Rows
 
 # Effort is counted in entries read, never in seconds, so that every machine gives one result.
 _SWAP_EFFORT = 40_000_000
 _KICK_EFFORT = 60_000_000
 _MOST_KICKS = 1500
+# The least part by which the worst-off must rise to count as progress.
+_PROGRESS = 1e-4
 
 _State = tuple[Holdings, Rows, SlotBatches, Ints]
 
@@ -46,16 +49,29 @@ def refine(
     for kick in range(kicks if len(free) else 0):
         if kick > improved_at + _MOST_KICKS // 5:
             break
+        is_new = kick <= improved_at + 1
+        if is_new and _is_at_bound(goals, best_rank[0], batches.values):
+            break
         _kick(state, free, rng)
         _descend(state, goals, 4 * batch_count, rng)
         rank = goals.rank(held.influence)
-        if rank[0] > best_rank[0] + 1e-4 * abs(best_rank[0]):
+        if rank[0] > best_rank[0] + _PROGRESS * abs(best_rank[0]):
             improved_at = kick
         if rank >= best_rank:
             best, best_rank = owner.copy(), rank
         elif rank[0] < best_rank[0] or rng.random() < 0.5:
             moves.adopt(*state, best)
     moves.adopt(*state, best)
+
+
+def _is_at_bound(goals: Goals, level: float, values: Floats) -> bool:
+    """Whether there is too little audience for everyone to be above this level."""
+    if level < -1e50:  # Someone has nothing, and restarts may still help the others.
+        return False
+    level += _PROGRESS * abs(level)
+    if level < 0:
+        return are_out_of_reach(goals.floors / max(-level, 1), values)
+    return are_out_of_reach(np.maximum(goals.floors, level * goals.aims), values)
 
 
 def _descend(state: _State, goals: Goals, tries: int, rng: np.random.Generator) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fbsa_db.allocation.search.covering import are_out_of_reach
 from fbsa_db.allocation.search.goals import Goals
 from fbsa_db.allocation.search.local import Search
 from fbsa_db.arrays import Bools, Floats
@@ -15,6 +16,8 @@ def satisfy_most(search: Search, base: Goals, reachable: Floats, revenues: Float
     demands = search.grouped.demands
     extra = demands - base.floors
     possible = reachable >= demands * (1 - TOLERANCE)
+    if Goals(np.where(possible, demands, base.floors), base.aims).floors_met(search.influence):
+        return
     # Cheapest first, as a part of what each could reach.
     order = np.lexsort((-revenues, extra / np.maximum(reachable, 1e-300)))
     order = order[possible[order]]
@@ -25,6 +28,8 @@ def satisfy_most(search: Search, base: Goals, reachable: Floats, revenues: Float
     def attempt(chosen: Bools) -> bool:
         """Meet the chosen demands, or else leave the search as it was."""
         before, floors = search.owner.copy(), goals_for(chosen).floors
+        if are_out_of_reach(floors, search.batches.values):
+            return False
         # Whatever is over the floors is spread in proportion to them, which shows the slack.
         goals = Goals(floors, np.maximum(floors, 1e-6 * floors.max(initial=0)) + 1e-30)
         search.balance(goals)
