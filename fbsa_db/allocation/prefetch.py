@@ -7,10 +7,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
-from fbsa_db.arrays import Floats, Ints
-
-PER_CACHE_LINE = 8  # Floats.
+PER_CACHE_LINE = 8  # Of double precision.
 _READ, _INTO_EVERY_CACHE, _DATA = 0, 3, 1
 
 
@@ -27,4 +26,4 @@ def _prefetch(_: Any, array: Any, place: Any) -> Any:
     return types.void(array, types.intp), emit
 
 
-prefetch = cast(Callable[[Floats | Ints, int], None], intrinsic(_prefetch))
+prefetch = cast(Callable[[NDArray[Any], int], None], intrinsic(_prefetch))

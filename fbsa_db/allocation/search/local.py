@@ -5,6 +5,7 @@ import numpy as np
 from fbsa_db.allocation.groups import GroupedInstance
 from fbsa_db.allocation.holdings import nothing_held
 from fbsa_db.allocation.search import moves
+from fbsa_db.allocation.search.annealing import anneal, suits_annealing
 from fbsa_db.allocation.search.batches import cut_into_batches
 from fbsa_db.allocation.search.goals import Goals
 from fbsa_db.allocation.search.refining import refine
@@ -13,8 +14,8 @@ from fbsa_db.arrays import NOBODY, Floats, Ints
 # Gentle sweeps find who values what; steep ones close the gaps between advertisers.
 _STEEPNESS = (10, 20, 40, 80, 160, 320, 640, 1500, 4000, 15000)
 _RESUMED_STEEPNESS = (40, 80, 160, 320, 640, 1500, 4000)
-# From so many members in a typical batch on, ties between gains are rare.
-_MANY_MEMBERS = 30
+# After annealing, a gap under this is not worth more passes over a large audience.
+_LEVEL = 3e-4
 
 
 class Search:
@@ -47,8 +48,17 @@ class Search:
         self.improve(goals)
 
     def improve(self, goals: Goals) -> None:
-        self.wander(goals)
-        self.balance(goals, _STEEPNESS)
+        """All that follows `build`."""
+        is_wasteful = self.influence.sum() < 0.999 * self._shares.sum()
+        if is_wasteful and suits_annealing(self.rows, self.batches):
+            state = self.rows, self.batches, self.owner
+            self.adopt(anneal(self.grouped, *state, goals, self._shares))
+            if self._level(goals):
+                return
+            self.balance(goals, ())
+        else:
+            self.wander(goals)
+            self.balance(goals, _STEEPNESS)
         self.refine(goals)
 
     def build(self, goals: Goals) -> None:
@@ -61,35 +71,20 @@ class Search:
 
     def wander(self, goals: Goals) -> None:
         """Allow moves that do not pay, ever less so, while overlap is still wasting audience."""
-        probabilities, enough = self.rows.probabilities, self._shares.sum()
-        lengths, values = np.diff(self.rows.indptr)[self.batches.rows], self.batches.values
-        if (lengths * values).sum() > _MANY_MEMBERS * values.sum():
-            # Advertisers' gains from a batch differ by about this part. More slack only scrambles.
-            likely = np.average(probabilities, weights=probabilities)
-            spread = 1.2 * likely / np.sqrt(np.average(lengths, weights=values))
-            steps = [(2, slack, slack) for slack in np.linspace(spread, 0, 20, endpoint=False)]
-            enough *= 0.999
-        elif (probabilities == 1).all():
+        if (self.rows.probabilities == 1).all():
             # Whole people make wide plateaus: shake hard, then roam them without losing anyone.
             steps = [(10, 0.5 * 0.85**sweep, 0.5 * 0.85**sweep) for sweep in range(12)]
             steps += [(10, 0.5, 0.0)] * 20
         else:
             steps = [(5, 0.05 * 0.8**sweep, 0.05 * 0.8**sweep) for sweep in range(9)]
         for steepness, slack, waste in steps:
-            if self.influence.sum() >= enough:
+            if self.influence.sum() >= self._shares.sum():
                 return
             moves.sweep(*self._state, *self._needs(goals, steepness), self._thrift, slack, waste)
 
     def balance(self, goals: Goals, steepnesses: tuple[int, ...] = _RESUMED_STEEPNESS) -> None:
         for steepness in steepnesses:
-            for _ in range(4):
-                if steepness <= 160:
-                    self._ration()
-                moved = moves.sweep(
-                    *self._state, *self._needs(goals, steepness), self._thrift, 0.0, 0.0
-                )
-                if moved <= len(self.owner) // 200:
-                    break
+            self._sweep(goals, steepness)
         self._thrift[:] = 0
         for efficiency in (1.0, 0.7, 0.3, 0.0, 0.0):
             if not self.lift(goals, efficiency) and not efficiency:
@@ -103,6 +98,31 @@ class Search:
 
     def refine(self, goals: Goals, effort: float = 1.0) -> None:
         refine(*self._state, goals, effort, self.rng)
+
+    def _sweep(self, goals: Goals, steepness: int) -> None:
+        for _ in range(4):
+            if steepness <= 160:
+                self._ration()
+            needs = self._needs(goals, steepness)
+            if moves.sweep(*self._state, *needs, self._thrift, 0.0, 0.0) <= len(self.owner) // 200:
+                break
+
+    def _level(self, goals: Goals) -> bool:
+        """Closes the gaps that annealing leaves. False if finer moves could still matter."""
+        for steepness in _STEEPNESS:
+            # A gentler sweep would hardly tell the advertisers apart.
+            if steepness * self._gap(goals) > 0.3 or steepness == _STEEPNESS[-1]:
+                self._sweep(goals, steepness)
+                is_hopeless = self.influence.sum() < goals.floors.sum() * (1 - _LEVEL)
+                if self._gap(goals) < _LEVEL and (is_hopeless or goals.floors_met(self.influence)):
+                    return True
+        return False
+
+    def _gap(self, goals: Goals) -> float:
+        """The part by which the worst-off is behind the best-off."""
+        scales = np.maximum(self.influence, 1e-3 * self._shares)
+        heights = scales / goals.targets(scales)
+        return float(1 - heights.min() / heights.max())
 
     def _needs(self, goals: Goals, steepness: float) -> tuple[Floats, Floats]:
         """Needs that fall as (influence ÷ target) ^ −steepness, and the rates at which they do."""
