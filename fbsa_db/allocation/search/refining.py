@@ -7,7 +7,7 @@ from fbsa_db.allocation.search import moves
 from fbsa_db.allocation.search.batches import SlotBatches
 from fbsa_db.allocation.search.covering import are_out_of_reach
 from fbsa_db.allocation.search.goals import Goals
-from fbsa_db.allocation.search.swaps import swap
+from fbsa_db.allocation.search.swaps import break_ties, swap
 from fbsa_db.arrays import NOBODY, Floats, Ints
 from fbsa_db.model.sparse import Rows
 
@@ -15,6 +15,7 @@ from fbsa_db.model.sparse import Rows
 _SWAP_EFFORT = 40_000_000
 _KICK_EFFORT = 60_000_000
 _MOST_KICKS = 1500
+_MOST_TIE_PASSES = 4
 # The least part by which the worst-off must rise to count as progress.
 _PROGRESS = 1e-4
 
@@ -62,6 +63,9 @@ def refine(
         elif rank[0] < best_rank[0] or rng.random() < 0.5:
             moves.adopt(*state, best)
     moves.adopt(*state, best)
+    for _ in range(int(_MOST_TIE_PASSES * effort)):
+        if not break_ties(*state, goals):
+            break
 
 
 def _is_at_bound(goals: Goals, level: float, values: Floats) -> bool:

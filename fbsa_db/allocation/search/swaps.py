@@ -1,4 +1,4 @@
-"""The compiled step that exchanges two batches, where moving one alone does not help."""
+"""The compiled steps for when no plain move of a batch helps: exchanges, and moves over a tie."""
 
 import numpy as np
 
@@ -90,3 +90,29 @@ def _best_exchange(
             best, best_level = batch, level
     take(held, rows, row, 0.0, advertiser)
     return best
+
+
+@compiled
+def break_ties(held: Holdings, rows: Rows, batches: SlotBatches, owner: Ints, goals: Goals) -> int:
+    """Move a batch if the giver falls just to where the taker was, who rises above the giver.
+
+    Whole people make such ties: one to spare lifts 16 of 32 further than 20 of 40.
+    """
+    levels, moved = levels_of(goals, held.influence), 0
+    for batch, holder in enumerate(owner):
+        if holder == NOBODY:
+            continue
+        row = batches.rows[batch]
+        after = level_of(goals, holder, held.influence[holder] - loss_of(held, rows, row, holder))
+        best, best_level = NOBODY, levels[holder] + 100 * NOISE * abs(levels[holder])
+        for other in range(len(levels)):
+            is_tied = abs(levels[other] - after) <= NOISE * abs(after)
+            if is_tied and other != holder and may_take(held, batches, batch, other, 0.0):
+                gain = gain_of(held, rows, row, other)
+                level = level_of(goals, other, held.influence[other] + gain)
+                if level > best_level:
+                    best, best_level = other, level
+        if best != NOBODY:
+            move(held, rows, batches, owner, wide(batch), wide(best))
+            levels[holder], levels[best], moved = after, best_level, moved + 1
+    return moved

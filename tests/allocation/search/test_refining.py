@@ -36,3 +36,10 @@ def test_satisfy_searches_no_further_once_all_are_satisfied_or_none_can_be(monke
     assert len(calls) == 1
     assert allocate(Instance.from_matrix(np.eye(40), [19] * 4), "satisfy").fill.min() == 10 / 19
     assert len(calls) == 3  # For the floor, and to share out what is over.
+
+
+def test_a_spare_person_goes_where_it_raises_the_fill_most(monkeypatch):
+    monkeypatch.delattr(refining, "_kick")
+    for demands in itertools.permutations([16, 20, 24, 28]):
+        result = allocate(Instance.from_matrix(np.eye(45), demands), "fill")
+        assert sorted(result.fill) == [0.5, 0.5, 0.5, 9 / 16]
