@@ -40,6 +40,6 @@ def test_satisfy_searches_no_further_once_all_are_satisfied_or_none_can_be(monke
 
 def test_a_spare_person_goes_where_it_raises_the_fill_most(monkeypatch):
     monkeypatch.delattr(refining, "_kick")
-    for demands in itertools.permutations([16, 20, 24, 28]):
-        result = allocate(Instance.from_matrix(np.eye(45), demands), "fill")
-        assert sorted(result.fill) == [0.5, 0.5, 0.5, 9 / 16]
+    for demands in itertools.permutations([32, 34, 40, 46]):
+        result = allocate(Instance.from_matrix(np.eye(77), demands), "fill")
+        assert sorted(result.fill) == [0.5, 0.5, 0.5, 17 / 32]
