@@ -182,8 +182,11 @@ BEGIN
     WITH instant AS (
         SELECT
             billboard_id, trajectory_id, CASE WHEN by_visit THEN visit_key END AS visit_key,
-            (floor(date_part('epoch', starts_at))::bigint
-                + shifts[width_bucket(date_part('epoch', starts_at), firsts)]) / seconds AS n
+            -- The planner drops the look-up if the clocks never change.
+            (floor(date_part('epoch', starts_at))::bigint + CASE
+                WHEN cardinality(shifts) = 1 THEN shifts[1]
+                ELSE shifts[width_bucket(date_part('epoch', starts_at), firsts)]
+            END) / seconds AS n
         FROM fbsa.visits_within(of_market, radius, size, loads, inserted_since)
         WHERE fbsa.is_in(trajectory_id, shard, shards)
             AND starts_at >= opens AND starts_at < closes AND (ends_at > starts_at) IS NOT TRUE

@@ -25,8 +25,13 @@ def merge_members(rows: Rows, weights: Floats) -> tuple[Rows, Rows, Floats]:
     numbers = np.full(weights.shape[1], -1, np.int32)
     numbers[seen[firsts]] = np.arange(len(firsts))
     merged_weights = np.add.reduceat(weights[:, seen], firsts, axis=1)
-    columns = _transposed(Rows(rows.indptr, numbers[rows.members], rows.probabilities), len(firsts))
-    merged = _transposed(columns, len(rows.indptr) - 1)
+    # Most rows have one probability, so in this order they leave little to sort.
+    leading = np.zeros(len(rows.indptr) - 1)
+    has_entries = np.diff(rows.indptr) > 0
+    leading[has_entries] = rows.probabilities[rows.indptr[:-1][has_entries]]
+    renumbered = rows._replace(members=numbers[rows.members])
+    columns = _transposed(renumbered, np.argsort(-leading, kind="stable"), len(firsts))
+    merged = _transposed(columns, np.arange(len(firsts)), len(leading))
     _put_likeliest_first(columns)
     return merged, columns, np.ascontiguousarray(merged_weights)
 
@@ -58,24 +63,31 @@ def _add_hashes(rows: Rows, bits: Ints, keys: Ints, checks: Ints, first_rows: In
                 first_rows[member] = row
 
 
-def _transposed(rows: Rows, count: int) -> Rows:
-    """Rows and members change places. Member -1 and probability 0 are left out."""
-    kept = rows.members[(rows.members >= 0) & (rows.probabilities > 0)]
-    indptr = np.append(0, np.cumsum(np.bincount(kept, minlength=count)))
-    columns = Rows(indptr, np.empty(len(kept), np.int32), np.empty(len(kept)))
-    _fill_columns(rows, indptr.copy(), columns.members, columns.probabilities)
-    return columns
+def _transposed(rows: Rows, order: Ints, count: int) -> Rows:
+    """Rows, in this order, and members change places. Member -1 and probability 0 are left out."""
+    places = np.zeros(count + 2, np.int64)
+    numbers, probabilities = np.empty(len(rows.members), np.int32), np.empty(len(rows.members))
+    _fill_columns(rows, order, places, numbers, probabilities)
+    return Rows(places[:-1], numbers[: places[-1]], probabilities[: places[-1]])
 
 
 @compiled
-def _fill_columns(rows: Rows, filled: Ints, numbers: Ints, probabilities: Floats) -> None:
-    for row in range(len(rows.indptr) - 1):
+def _fill_columns(
+    rows: Rows, order: Ints, places: Ints, numbers: Ints, probabilities: Floats
+) -> None:
+    # Counted two places on and filled one place on, each start ends up in its own.
+    for entry, member in enumerate(rows.members):
+        if member >= 0 and rows.probabilities[entry] > 0:
+            places[member + 2] += 1
+    for member in range(1, len(places)):
+        places[member] += places[member - 1]
+    for row in order:
         for entry in range(rows.indptr[row], rows.indptr[row + 1]):
             member = rows.members[entry]
             if member >= 0 and rows.probabilities[entry] > 0:
-                numbers[filled[member]] = row
-                probabilities[filled[member]] = rows.probabilities[entry]
-                filled[member] += 1
+                numbers[places[member + 1]] = row
+                probabilities[places[member + 1]] = rows.probabilities[entry]
+                places[member + 1] += 1
 
 
 @compiled

@@ -30,8 +30,10 @@ def certify(grouped: GroupedInstance) -> Certificate:
 
 def strengths_of(columns: Rows) -> Floats:
     """−ln(1 − probability): what adds up over a member's slots. Infinite for a certain slot."""
+    strengths = -columns.probabilities
     with np.errstate(divide="ignore"):
-        strengths: Floats = -np.log1p(-columns.probabilities)
+        np.log1p(strengths, out=strengths)
+    strengths *= -1
     return strengths
 
 

@@ -53,7 +53,7 @@ def anneal(
 ) -> Ints:
     """Owners who waste less of the audience than these. They are only roughly in balance."""
     count, lengths = grouped.advertiser_count, np.diff(rows.indptr)
-    probabilities = np.append(rows.probabilities, 0)[rows.indptr[:-1]]
+    probabilities = rows.probabilities.take(rows.indptr[:-1], mode="clip")
     missed = np.maximum(1 - probabilities, _CERTAIN).astype(np.float32)
     rough = _RoughRows(rows.indptr.astype(np.uint64), rows.members.view(np.uint32), missed)
     unit = grouped.weights.max()
