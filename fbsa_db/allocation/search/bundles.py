@@ -111,7 +111,7 @@ class Bundles:
         grouped, groups, dealt = self.grouped, self.grouped.groups, False
         self._appraise()
         envied = self._prefers(self._whole)  # Holders × enviers.
-        for slot in np.flatnonzero(self._sold & (self.owner == NOBODY)):
+        for slot in np.flatnonzero(self._sold & (self.owner == NOBODY)).tolist():
             group = self.groups[slot]
             allowed = grouped.allowed[groups.patterns[group]]
             can_pay = self.held.spent + groups.costs[group] <= grouped.limits

@@ -6,7 +6,7 @@ from fbsa_db.allocation.bounds.share import Certificate
 from fbsa_db.allocation.groups import GroupedInstance
 from fbsa_db.allocation.problem import Problem
 from fbsa_db.allocation.search import leftovers
-from fbsa_db.allocation.search.envy_free import without_envy
+from fbsa_db.allocation.search.envy_free import envy_free, without_envy
 from fbsa_db.allocation.search.fair import FairDivision
 from fbsa_db.allocation.search.keep import replan
 from fbsa_db.allocation.search.neighbours import separate_neighbours
@@ -23,7 +23,7 @@ def divide_fairly(
     if settings.method == "maximin":
         owner = maximin_or_round_robin(division, settings)
     elif settings.method == "envy-free":
-        owner = without_envy(division, maximin_or_round_robin(division, settings))
+        owner = envy_free(division, maximin_or_round_robin(division, settings))
     elif settings.method == "fill":
         owner = division.fill()
     else:

@@ -16,6 +16,19 @@ _RESTART_EFFORT = 30_000_000
 _MOST_RESTARTS = 300
 
 
+def envy_free(division: FairDivision, maximin: Ints) -> Ints:
+    grouped, owner = division.grouped, without_envy(division, maximin)
+    before, after = (
+        fairness_of(grouped.influence(one), division.owed).min() for one in (maximin, owner)
+    )
+    if after >= before * 0.999:
+        return owner
+    # If shares are out of reach, `maximin` keeps small orders low, and their envy holds all down.
+    floors = np.minimum(grouped.demands, before * division.certificate.mms_upper_bound)
+    level = without_envy(division, division.leximin(Goals(floors, grouped.demands)))
+    return level if fairness_of(grouped.influence(level), division.owed).min() > after else owner
+
+
 def without_envy(division: FairDivision, owner: Ints) -> Ints:
     """If ending the envy lowers the worst fairness, it tries again from allocations close by."""
     grouped, goals = division.grouped, Goals(division.owed, division.grouped.demands)

@@ -25,10 +25,10 @@ class FairDivision:
         return np.minimum(self.grouped.demands, self.certificate.mms_upper_bound)
 
     def maximin(self) -> Ints:
-        return self._leximin(Goals(self.owed, self.grouped.demands))
+        return self.leximin(Goals(self.owed, self.grouped.demands))
 
     def fill(self) -> Ints:
-        return self._leximin(self._fill_goals(1.0))
+        return self.leximin(self._fill_goals(1.0))
 
     def satisfy(self, floor: float, revenues: Floats) -> Ints:
         base = self._fill_goals(floor)
@@ -60,7 +60,7 @@ class FairDivision:
         floors = part * np.where(beyond, self.certificate.mms_upper_bound, demands)
         return Goals(floors, np.where(hopeless & (reachable > 0), reachable, demands))
 
-    def _leximin(self, goals: Goals) -> Ints:
+    def leximin(self, goals: Goals) -> Ints:
         if Tiny.fits(self.grouped):
             return Tiny(self.grouped).leximin(goals)
         search = self.new_search()
