@@ -4,11 +4,9 @@ The parts are quality, literal, solver, growth and targeting; all by default.
 """
 
 import math
-import os
 import sys
 import tracemalloc
 from functools import partial
-from pathlib import Path
 
 import numba
 import numpy as np
@@ -17,8 +15,14 @@ import fbsa_db
 from fbsa_db.allocation import Instance, allocate
 from fbsa_db.allocation.paper.round_robin import guarantee_factor
 from fbsa_db.model.sparse import Rows, single_influences
-from tests.benchmarks.common import load_new_york, mixed_probabilities, scratch_server, timed
-from tests.support import market_audience, with_demands, write_csv
+from tests.benchmarks.common import (
+    load_new_york,
+    mixed_probabilities,
+    scratch_server,
+    targeted_orders,
+    timed,
+)
+from tests.support import market_audience, with_demands
 
 
 def quality():
@@ -195,25 +199,11 @@ def growth():
 
 
 def targeting():
-    rng, folder = np.random.default_rng(0), Path(os.environ["FBSA_HOME"])
-    orders = [
-        (
-            number,
-            1e6,
-            1,
-            f"{rng.integers(1500, 6000)} m of {rng.uniform(40.72, 40.79):.4f},"
-            f" {rng.uniform(-74, -73.96):.4f}",
-            f"{(start := rng.integers(6, 18))}:00-{(start + rng.integers(4, 13)) % 24}:00",
-        )
-        for number in range(20)
-    ]
+    orders = targeted_orders(20)
     for slot in ("1h", "1min"):
         times = []
-        for rows in (orders, [(*order[:3], "", "") for order in orders]):
-            fbsa_db.load_advertisers(
-                write_csv(folder / "orders.csv", "name,demand,budget,zones,hours", rows),
-                replace=True,
-            )
+        for rows in (orders, [order | {"zones": "", "hours": ""} for order in orders]):
+            fbsa_db.load_advertisers(rows, replace=True)
             times.append(timed(partial(fbsa_db.allocate, slot=slot), repeat=3))
         (targeted, run), (plain, _) = times
         print(

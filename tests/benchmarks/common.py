@@ -29,6 +29,9 @@ PAIRS = """
     FROM fbsa.billboard AS b JOIN fbsa.visit AS v ON ST_DWithin(b.location::geography,
         v.location::geography, 100)
 """
+PANELS = """UPDATE fbsa.billboard SET probability = p
+    FROM unnest(ARRAY(SELECT id FROM fbsa.billboard ORDER BY id), %s::float8[]) AS x (board, p)
+    WHERE id = board"""
 # A small process starts the command, since a child inherits its parent's peak memory.
 MEASURED = """
 import resource, subprocess, sys
@@ -157,3 +160,24 @@ def mixed_probabilities(count):
     return (
         np.random.default_rng(0).choice([72, 242, 300, 672], count, p=[0.5, 0.3, 0.15, 0.05]) / 672
     )
+
+
+def mix_panels(server):
+    """Gives every billboard that is loaded one of `mixed_probabilities`."""
+    [count] = server.execute("SELECT count(*) FROM fbsa.billboard").fetchone()
+    server.execute(PANELS, [mixed_probabilities(count).tolist()])
+
+
+def targeted_orders(count):
+    """Each for 4 to 12 hours within 1.5 to 6 km of a point in Manhattan. No demand can be met."""
+    rng = np.random.default_rng(0)
+    return [
+        {
+            "name": f"order {number}",
+            "demand": 1e6,
+            "zones": f"{rng.integers(1500, 6000)} m of {rng.uniform(40.72, 40.79):.4f},"
+            f" {rng.uniform(-74, -73.96):.4f}",
+            "hours": f"{(start := rng.integers(6, 18))}:00-{(start + rng.integers(4, 13)) % 24}:00",
+        }
+        for number in range(count)
+    ]

@@ -10,7 +10,7 @@ import fbsa_db
 from fbsa_db.services.study.synthetic import City
 from tests.benchmarks.common import (
     load_new_york,
-    mixed_probabilities,
+    mix_panels,
     scratch_server,
     timed,
     write_tables,
@@ -19,9 +19,6 @@ from tests.benchmarks.common import (
 HEADINGS = "Market", "Slot", "Advertisers", "Targeted", "Entries", "`envy`", "`audit`", "The run"
 ENTRIES = """SELECT sum(cardinality(trajectory_ids)) FROM fbsa.incidence_billboard, fbsa.run AS r
     WHERE r.id = %s AND incidence_billboard.incidence_id = r.incidence_id"""
-PANELS = """UPDATE fbsa.billboard SET probability = p
-    FROM unnest(ARRAY(SELECT id FROM fbsa.billboard ORDER BY id), %s::float8[]) AS x (board, p)
-    WHERE id = board"""
 
 
 def orders(count, is_targeted):
@@ -56,8 +53,7 @@ def measure(server, market, slot, count, is_targeted):
 
 def new_york(server):
     load_new_york("New York")
-    [count] = server.execute("SELECT count(*) FROM fbsa.billboard").fetchone()
-    server.execute(PANELS, [mixed_probabilities(count).tolist()])
+    mix_panels(server)
     fbsa_db.allocate("New York")  # Compiles the loops.
     for case in product(("1h", "1min"), (20, 100), (False, True)):
         measure(server, "New York", *case)

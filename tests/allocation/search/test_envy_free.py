@@ -26,7 +26,7 @@ def contested(seed, slots, count):
 
 def cases(seeds):
     for seed in seeds:
-        made = contested(seed, 8 + seed % 17, 2 + seed % 4) if seed % 3 else random_case(seed)
+        made = contested(seed, 10 + seed % 31, 3 + seed % 6) if seed % 4 else random_case(seed // 4)
         yield seed, *with_copies_and_bookings(made, seed)
 
 
@@ -111,10 +111,10 @@ def test_a_large_order_gets_no_more_than_another_would_envy():
 
 
 def test_a_small_order_is_lifted_before_its_envy_holds_the_others_down():
-    """Twelve slots are free of cost, and the other 48 are beyond every budget."""
-    costs = [0] * 12 + [1] * 48
-    instance = Instance.from_matrix(np.eye(60), [99, 99, 5], budgets=[0, 0, 0], costs=costs)
-    assert allocate(instance, "envy-free", within_budget=True).slots.min() >= 3
+    """With 20 cheap slots it is satisfied, and the others can each buy 20 cheap and 18 dear."""
+    terms = {"budgets": [200, 200, 20], "costs": [1] * 60 + [10] * 240}
+    instance = Instance.from_matrix(np.eye(300), [999, 999, 20], **terms)
+    assert allocate(instance, "envy-free", within_budget=True).slots.tolist() == [38, 38, 20]
 
 
 def test_it_says_how_many_slots_stay_unsold_and_why():
