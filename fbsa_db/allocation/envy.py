@@ -6,13 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fbsa_db.allocation.groups import GroupedInstance, SlotGroups
+from fbsa_db.allocation.holdings import CERTAIN
 from fbsa_db.arrays import Bools, Floats, Ints
 from fbsa_db.compiled import compiled, inlined
 from fbsa_db.model.fairness import TOLERANCE
 from fbsa_db.model.sparse import Rows, group_by
-
-# A certain slot leaves this part of a member unreached: nothing in any sum, yet it divides out.
-_CERTAIN = 2.0**-70
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +116,7 @@ def add_slots(
     row, pattern = groups.rows[group], groups.patterns[group]
     for entry in range(rows.indptr[row], rows.indptr[row + 1]):
         member, hit = rows.members[entry], rows.probabilities[entry]
-        missed = max(1 - hit, _CERTAIN)
+        missed = max(1 - hit, CERTAIN)
         if copies != 1:
             missed **= copies
             hit = 1 - missed
@@ -134,5 +132,5 @@ def loss_to(views: Views, rows: Rows, row: int, kind: int) -> float:
     loss = 0.0
     for entry in range(rows.indptr[row], rows.indptr[row + 1]):
         hit = rows.probabilities[entry]
-        loss += views.unreached[rows.members[entry], kind] * (hit / max(1 - hit, _CERTAIN))
+        loss += views.unreached[rows.members[entry], kind] * (hit / max(1 - hit, CERTAIN))
     return loss

@@ -11,7 +11,7 @@ from fbsa_db.compiled import inlined
 from fbsa_db.model.sparse import Rows
 
 # A certain slot leaves this part of a member unreached: nothing in any sum, yet it divides out.
-_CERTAIN = 2.0**-70
+CERTAIN = 2.0**-70
 # Products that near underflow are scaled up, still to nothing, and the scalings counted.
 _LOW, _SCALE = 2.0**-800, 2.0**500
 _HIGH = _LOW * _SCALE
@@ -62,7 +62,7 @@ def loss_of(holdings: Holdings, rows: Rows, row: int, advertiser: int) -> float:
     loss = 0.0
     for entry in range(rows.indptr[row], rows.indptr[row + 1]):
         probability = rows.probabilities[entry]
-        odds = probability / max(1 - probability, _CERTAIN)
+        odds = probability / max(1 - probability, CERTAIN)
         loss += holdings.unreached[rows.members[entry], advertiser] * odds
     return loss
 
@@ -74,7 +74,7 @@ def take(holdings: Holdings, rows: Rows, row: int, cost: float, advertiser: int)
         member, probability = rows.members[entry], rows.probabilities[entry]
         left = holdings.unreached[member, advertiser]
         gain += left * probability
-        left *= max(1 - probability, _CERTAIN)
+        left *= max(1 - probability, CERTAIN)
         if 0 < left < _LOW:
             left *= _SCALE
             holdings.scalings[member, advertiser] += 1
@@ -89,7 +89,7 @@ def give_up(holdings: Holdings, rows: Rows, row: int, cost: float, advertiser: i
     for entry in range(rows.indptr[row], rows.indptr[row + 1]):
         member, probability = rows.members[entry], rows.probabilities[entry]
         before = holdings.unreached[member, advertiser]
-        left = before / max(1 - probability, _CERTAIN)
+        left = before / max(1 - probability, CERTAIN)
         if before <= _HIGH < left and holdings.scalings[member, advertiser] > 0:
             left /= _SCALE
             holdings.scalings[member, advertiser] -= 1

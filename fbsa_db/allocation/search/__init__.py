@@ -1,1 +1,1 @@
-"""Our three methods: maximin, fill and satisfy."""
+"""Our methods: maximin, fill, satisfy and envy-free."""

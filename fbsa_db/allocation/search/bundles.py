@@ -88,19 +88,16 @@ class Bundles:
                 continue
             bundle, is_held = self._view(holder), self.owner == holder
             enviers, owner = np.flatnonzero(self._prefers(less_one)), self.owner[is_held]
-            enviers = enviers[
-                np.argsort(
-                    self.influence[enviers] / less_one[self.views.kinds[enviers]], kind="stable"
-                )
-            ]
+            parts = self.influence[enviers] / less_one[self.views.kinds[enviers]]
+            enviers = enviers[np.argsort(parts, kind="stable")]
             transfers.give_way(
                 self.held, self.views, *self._audience, bundle, owner, holder, enviers,
                 less_one.copy(), grouped.demands, grouped.limits, to_nobody,
             )  # fmt: skip
             forget(self.views, *self._audience, bundle)
-            self.owner[is_held] = owner
-            self._has_changed[owner] |= (owner != holder).any()
-            self._has_changed[holder] |= (owner != holder).any()
+            if (owner != holder).any():
+                self.owner[is_held] = owner
+                self._has_changed[owner] = self._has_changed[holder] = True
         return bool(self._has_changed.any())
 
     def _deal(self) -> bool:
@@ -122,11 +119,11 @@ class Bundles:
                 self._appraise()
                 envied, dealt = self._prefers(self._whole), True
             elif np.isinf(grouped.limits).all():
-                self._trade_round(envied & allowed, int(allowed.argmax()))
+                self._eliminate_cycle(envied & allowed, int(allowed.argmax()))
                 return True
         return dealt
 
-    def _trade_round(self, envied: Bools, first: int) -> None:
+    def _eliminate_cycle(self, envied: Bools, first: int) -> None:
         """Follows enviers back until they form a cycle, in which each gets the bundle it envies."""
         path = [first]
         while (envier := int(envied[path[-1]].argmax())) not in path:

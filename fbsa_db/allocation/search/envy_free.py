@@ -17,21 +17,19 @@ _MOST_RESTARTS = 300
 
 
 def envy_free(division: FairDivision, maximin: Ints) -> Ints:
-    grouped, owner = division.grouped, without_envy(division, maximin)
-    before, after = (
-        fairness_of(grouped.influence(one), division.owed).min() for one in (maximin, owner)
-    )
-    if after >= before * 0.999:
+    owner, wanted = without_envy(division, maximin), division.worst_fairness(maximin)
+    if division.worst_fairness(owner) >= wanted * 0.999:
         return owner
     # If shares are out of reach, `maximin` keeps small orders low, and their envy holds all down.
-    floors = np.minimum(grouped.demands, before * division.certificate.mms_upper_bound)
-    level = without_envy(division, division.leximin(Goals(floors, grouped.demands)))
-    return level if fairness_of(grouped.influence(level), division.owed).min() > after else owner
+    demands = division.grouped.demands
+    floors = np.minimum(demands, wanted * division.certificate.mms_upper_bound)
+    lifted = without_envy(division, division.leximin(Goals(floors, demands)))
+    return max(owner, lifted, key=division.worst_fairness)
 
 
 def without_envy(division: FairDivision, owner: Ints) -> Ints:
     """If ending the envy lowers the worst fairness, it tries again from allocations close by."""
-    grouped, goals = division.grouped, Goals(division.owed, division.grouped.demands)
+    grouped, goals = division.grouped, division.maximin_goals
     bundles = Bundles(grouped, owner)
     start, wanted = bundles.owner.copy(), fairness_of(bundles.influence, division.owed).min()
     bundles.end_envy()

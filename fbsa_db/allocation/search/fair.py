@@ -1,4 +1,4 @@
-"""Our three methods: what each aims at, and which solver gets there."""
+"""Our methods: what each aims at, and which solver gets there."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from fbsa_db.allocation.search.local import Search
 from fbsa_db.allocation.search.satisfy import satisfy_most
 from fbsa_db.allocation.search.tiny import Tiny
 from fbsa_db.arrays import Floats, Ints
-from fbsa_db.model.fairness import TOLERANCE
+from fbsa_db.model.fairness import TOLERANCE, fairness_of
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,15 @@ class FairDivision:
     def owed(self) -> Floats:
         return np.minimum(self.grouped.demands, self.certificate.mms_upper_bound)
 
+    @property
+    def maximin_goals(self) -> Goals:
+        return Goals(self.owed, self.grouped.demands)
+
+    def worst_fairness(self, owner: Ints) -> float:
+        return float(fairness_of(self.grouped.influence(owner), self.owed).min())
+
     def maximin(self) -> Ints:
-        return self.leximin(Goals(self.owed, self.grouped.demands))
+        return self.leximin(self.maximin_goals)
 
     def fill(self) -> Ints:
         return self.leximin(self._fill_goals(1.0))

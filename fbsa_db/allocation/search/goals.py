@@ -1,4 +1,4 @@
-"""What our three methods aim at, as one ladder that is climbed worst-off first."""
+"""What our methods aim at, as one ladder that is climbed worst-off first."""
 
 from typing import NamedTuple
 

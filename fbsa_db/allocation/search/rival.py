@@ -6,11 +6,9 @@ from functools import cache, partial
 
 from fbsa_db.allocation.paper.round_robin import round_robin
 from fbsa_db.allocation.search.fair import FairDivision
-from fbsa_db.allocation.search.goals import Goals
 from fbsa_db.allocation.search.tiny import Tiny
 from fbsa_db.arrays import Ints
 from fbsa_db.cores import core_count
-from fbsa_db.model.fairness import fairness_of
 from fbsa_db.settings import MethodSettings
 
 # A search that starts under this part of what is owed seldom ends up with all of it.
@@ -29,17 +27,16 @@ def maximin_or_round_robin(division: FairDivision, settings: MethodSettings) -> 
     grouped, terms = division.grouped, (settings.seed, settings.epsilon, settings.lambda_)
     rival = cache(partial(round_robin, grouped, division.certificate, *terms))
     owner = division.maximin() if Tiny.fits(grouped) else _search_beside(division, rival)
-    worst = fairness_of(grouped.influence(owner), division.owed).min()
+    worst = division.worst_fairness(owner)
     is_large = len(grouped.groups.rows) * grouped.advertiser_count > 1_000_000
     if worst >= (0.999 if is_large else 1):
         return owner
-    is_beaten = fairness_of(grouped.influence(rival()), division.owed).min() > worst
-    return rival() if is_beaten else owner
+    return rival() if division.worst_fairness(rival()) > worst else owner
 
 
 def _search_beside(division: FairDivision, rival: Callable[[], Ints]) -> Ints:
     """Starts the rival on another core, if it looks like being needed."""
-    search, goals = division.new_search(), Goals(division.owed, division.grouped.demands)
+    search, goals = division.new_search(), division.maximin_goals
     search.build(goals)
     is_short = search.influence.sum() < _FAR_SHORT * division.owed.sum()
     # The search stays on this thread, where it can be interrupted.

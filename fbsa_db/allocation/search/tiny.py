@@ -1,4 +1,4 @@
-"""Our three methods on an instance so small that every allocation can be weighed."""
+"""Our methods on an instance so small that every allocation can be weighed."""
 
 import numpy as np
 

@@ -57,8 +57,10 @@ def test_it_is_ef1_with_budgets_unsold_leftovers_and_a_run_to_keep():
 def test_the_envy_of_any_allocation_ends_and_nothing_goes_unsold(rounds, monkeypatch):
     """With no rounds of transfers, all is left to taking slots away and dealing them again."""
     monkeypatch.setattr(bundles, "_MOST_ROUNDS", rounds)
-    trades, trade = [], bundles.Bundles._trade_round
-    monkeypatch.setattr(bundles.Bundles, "_trade_round", lambda *all: trades.append(trade(*all)))
+    trades, trade = [], bundles.Bundles._eliminate_cycle
+    monkeypatch.setattr(
+        bundles.Bundles, "_eliminate_cycle", lambda *all: trades.append(trade(*all))
+    )
     for seed, case, instance in cases(range(100)):
         favour = np.random.default_rng(seed).random(case.allowed.shape)
         favour[0] += seed % 2
