@@ -36,7 +36,7 @@ lint: .venv/.installed-dev
 
 benchmark: server .venv/.installed-dev
 	$(BIN)/pip install --quiet --editable '.[benchmark]'
-	for name in allocators forecasts plans book planner playing selling pages counts dashboards views availability city runs nights rolls loads privacy; do $(BIN)/python -m tests.benchmarks.$$name || exit; done
+	for name in allocators search scaling envy_free envy_sql forecasts plans book planner playing selling pages counts dashboards views availability city runs nights rolls loads privacy; do $(BIN)/python -m tests.benchmarks.$$name || exit; done
 
 KILLS ?= 200
 SEED ?= 0
