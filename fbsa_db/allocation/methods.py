@@ -61,23 +61,25 @@ def allocate(
         floor=floor,
         within_budget=within_budget,
     )
-    if within_budget:
+    # A None has become the default, so only `settings` is read from here on.
+    if settings.within_budget:
         instance.require_budgets()
-    if keep is not None and method not in FAIR_METHODS:
+    if keep is not None and settings.method not in FAIR_METHODS:
         raise InputError(
             f"keep is for the methods {', '.join(FAIR_METHODS)}, not {settings.method}."
         )
     if isinstance(settings.method, OwnMethod):
         return allocate_by(settings.method, instance, settings.seed, settings.within_budget)
     kept = None if keep is None else instance.checked_owner("keep", keep)
-    is_baseline = method not in (*FAIR_METHODS, "round-robin")
-    grouped = GroupedInstance.of(instance, budgets_bind=within_budget or is_baseline, keep=kept)
+    is_baseline = settings.method not in (*FAIR_METHODS, "round-robin")
+    budgets_bind = settings.within_budget or is_baseline
+    grouped = GroupedInstance.of(instance, budgets_bind=budgets_bind, keep=kept)
     certificate = certify(grouped)
 
     if is_baseline:
         owner = serve_in_order(grouped, settings.method, np.random.default_rng(settings.seed))
-    elif method == "round-robin":
-        owner = round_robin(grouped, certificate, settings.seed, epsilon, lambda_)
+    elif settings.method == "round-robin":
+        owner = round_robin(grouped, certificate, settings.seed, settings.epsilon, settings.lambda_)
     else:
         owner = divide_fairly(instance, grouped, certificate, settings)
     result = score(instance, grouped, certificate, owner, in_order=is_baseline)

@@ -139,3 +139,10 @@ def test_bad_arrays_are_named(change, message):
 def test_bad_settings_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
         allocate(Instance.from_matrix([[1]], [1]), **arguments)
+
+
+def test_none_is_the_default():
+    instance = Instance.from_matrix(np.eye(4), demands=[4, 4])
+    assert list(allocate(instance, None).influence) == [2, 2]  # A baseline gives one all four.
+    dealt = allocate(instance, "round-robin", None, epsilon=None, lambda_=None)
+    assert list(dealt.owner) == list(allocate(instance, "round-robin").owner)
