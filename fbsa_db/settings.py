@@ -155,10 +155,20 @@ def _method_in(given: Any, as_name: Callable[[Any], Any]) -> Any:
         return given
     if isinstance(given, str) and given not in METHODS:
         raise InputError(
-            f"it must be {', '.join(METHODS)}, or a function of your own (on the command line,"
-            f" package.module:function), not {given!r}"
+            f"it must be {', '.join(METHODS)} or, unless the run is queued or scheduled, a function"
+            f" of your own (on the command line, package.module:function), not {given!r}"
         )
     return as_name(given)
+
+
+def _plan_method_in(given: Any) -> Any:
+    is_own = callable(given) or isinstance(given, OwnMethod) or ":" in str(given)
+    if is_own or (given in METHODS and given not in PLAN_METHODS):
+        raise InputError(
+            f"{'a function of your own' if is_own else given} is for `fbsa allocate`, which gives"
+            f" out whole slots. A plan or a roll takes {', '.join(PLAN_METHODS)}"
+        )
+    return given
 
 
 def _keep_in(given: Any) -> int | str:
@@ -320,7 +330,7 @@ class RunSettings(TrialSettings, MethodSettings):
 class _PlanningSettings(Settings):
     """What a plan and a roll share."""
 
-    method: PlanMethod = "maximin"
+    method: Annotated[PlanMethod, BeforeValidator(_plan_method_in)] = "maximin"
     floor: Floor = 0.5
     slot: Duration = timedelta(hours=1)
     radius: Radius = 100

@@ -107,13 +107,16 @@ def test_the_queue_and_schedules_import_nothing(database, folder, sql, cli):
     for method in (name, in_turn):
         with pytest.raises(InputError, match=refusal):
             fbsa_db.request_run(method=method)
-        with pytest.raises(InputError, match="Bad method"):
+        with pytest.raises(InputError, match="function of your own is for `fbsa allocate`"):
             fbsa_db.plan(method=method)
     for call in (fbsa_db.allocate, fbsa_db.experiment, fbsa_db.backtest):
         with pytest.raises(InputError, match="import the function"):
             call(method=name)
     adding = "schedule", "add", "nightly", "--cron", "@daily"
     assert refusal in cli(*adding, "--method", name, code=2)
+    assert "unless the run is queued" in cli(*adding, "--method", "envyfree", code=2)
+    for command in (["plan"], ["roll"], ["backtest", "--plan"], [*adding, "--roll", "14d"]):
+        assert "envy-free is for `fbsa allocate`" in cli(*command, "--method", "envy-free", code=2)
     with pytest.raises(psycopg.errors.InvalidParameterValue, match=refusal):
         sql("SELECT fbsa.request_run('default', %s)", request)
 
