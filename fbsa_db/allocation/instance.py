@@ -98,16 +98,16 @@ class Instance(Problem):
 
     def weights_of(self, advertiser: int) -> Floats:
         """What each member is worth to an advertiser."""
-        weights: Floats = self.weights[self.valuations[advertiser]].copy()
+        weights: Floats = self.weights[self.valuations[self._position(advertiser)]].copy()
         return weights
 
     def may_hold(self, advertiser: int) -> Bools:
         """Per slot: whether it is open to an advertiser. A booked one is so to its buyer alone."""
-        allowed: Bools = self.allowed[:, advertiser][self.slot_patterns]
+        one = self._position(advertiser)
+        allowed: Bools = self.allowed[:, one][self.slot_patterns]
         if self.booked is None:
             return allowed
-        buyer = range(len(self.demands))[advertiser]
-        return np.where(self.booked >= 0, self.booked == buyer, allowed)
+        return np.where(self.booked >= 0, self.booked == one, allowed)
 
     def score(self, owner: ArrayLike, *, within_budget: bool = False) -> Result:
         """Every figure of an allocation, with the proof of how fair it is.
@@ -130,6 +130,16 @@ class Instance(Problem):
     def envy(self, owner: ArrayLike) -> Envy:
         """What each advertiser makes of each one's slots. It takes `owner` as `score` does."""
         return envy_of(GroupedInstance.of(self, budgets_bind=False), self._lawful(owner)[0])
+
+    def _position(self, advertiser: int) -> int:
+        """Not -1 either: in an `owner` that is nobody, and numpy would take it for the last."""
+        count = len(self.demands)
+        if not (isinstance(advertiser, int | np.integer) and 0 <= advertiser < count):
+            raise InputError(
+                f"An advertiser is a number from 0 to {count - 1}, not {advertiser!r}."
+                + " `advertisers.index(name)` gives a name's." * bool(self.advertisers)
+            )
+        return int(advertiser)
 
     def _lawful(self, given: ArrayLike) -> tuple[Ints, int]:
         """A copy in which every booking stands, and how many slots that took."""

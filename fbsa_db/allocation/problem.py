@@ -96,6 +96,8 @@ class Problem:
             raise InputError("within_budget needs both slot costs and budgets.")
 
     def checked_owner(self, name: str, owner: ArrayLike) -> Ints:
+        if hasattr(owner, "owner"):
+            raise InputError(f"{name} must be an advertiser for each slot: pass `result.owner`.")
         return checks.indexes(name, owner, (len(self.slot_rows),), NOBODY, len(self.demands))
 
 

@@ -75,6 +75,18 @@ def test_any_allocation_is_scored_as_defined_or_refused_at_its_first_barred_slot
     assert refused > 20 and restored > 5
 
 
+def test_what_is_no_advertiser_or_no_owner_is_named():
+    instance = replace(Instance.from_matrix(np.eye(2), [1, 1]), advertisers=("Ant", "Bee"))
+    for call in (instance.may_hold, instance.weights_of):
+        for given in (-1, 2, "Ant"):
+            with pytest.raises(InputError, match=f"from 0 to 1, not {given!r}.*advertisers.index"):
+                call(given)
+    result = instance.score([0, 1])
+    for call in (instance.score, instance.envy, instance.influence):
+        with pytest.raises(InputError, match=r"pass `result\.owner`"):
+            call(result)
+
+
 def test_a_function_cannot_improve_its_score_by_changing_the_instance():
     def cheat(instance, seed):
         instance.rows.probabilities[:] = instance.demands[:] = 1
