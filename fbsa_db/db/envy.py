@@ -38,6 +38,18 @@ class RunEnvy:
         return True if self.is_measured and not self.unjudged else None
 
     @property
+    def pair_count(self) -> int:
+        return len(self.proportionality) * (len(self.proportionality) - 1)
+
+    @property
+    def beyond_one_slot(self) -> str:
+        """How many pairs break EF1, in words for a table."""
+        if self.ef1 is not False:
+            return "none" if self.ef1 else "not known"
+        beyond = sum(row["beyond_one_slot"] for row in self.envious)
+        return f"{_at_least(beyond, self.unjudged)} of {self.pair_count:,} pairs"
+
+    @property
     def has_amounts(self) -> bool:
         """Without them, an advertiser's worst pair is just one of its pairs."""
         return all(row["theirs"] is not None for row in self.envious)
@@ -46,8 +58,7 @@ class RunEnvy:
     def verdict(self) -> str:
         if not self.is_measured:
             return "Envy is not measured."
-        count = len(self.proportionality)
-        pairs = count * (count - 1)
+        pairs = self.pair_count
         envies, beyond = (
             sum(row[name] for row in self.envious) for name in ("envies", "beyond_one_slot")
         )
@@ -57,8 +68,9 @@ class RunEnvy:
             None: "It is not known whether the allocation is envy-free up to one slot (EF1).",
         }[self.ef1]
         if envies:
-            said += f" There is envy in {envies:,} of {pairs:,} pairs"
-            said += f", and beyond one slot in {beyond:,}." if beyond else "."
+            said += f" There is envy in {_at_least(envies, self.unknown)} of {pairs:,} pairs"
+            said += f", and beyond one slot in {_at_least(beyond, self.unjudged)}" * bool(beyond)
+            said += "."
         elif not self.unknown:
             said += " Nobody envies anybody."
         if self.unjudged:
@@ -66,6 +78,10 @@ class RunEnvy:
         if self.unknown > self.unjudged:
             said += f" For {so_many(self.unknown, 'pair')} it is not known if there is any envy."
         return said
+
+
+def _at_least(count: int, unknown: int) -> str:
+    return f"at least {count:,}" if unknown else f"{count:,}"
 
 
 def read_envy(connection: Connection, run_id: int) -> RunEnvy:

@@ -40,6 +40,11 @@ def run_page(connection: Connection, run_ids: list[int], cells: list[views.Row])
                 for row in rows("advertiser_result", run_id=one["run_id"])
             ]
         )
+    envies = {
+        one["run_id"]: read_envy(connection, one["run_id"])
+        for one in runs
+        if one["kind"] == "allocation"
+    }
     offered = sum(row["hours_offered"] for row in billboards)
     sold = sum(row["hours"] for row in billboards)
     if run["kind"] == "plan":
@@ -54,7 +59,7 @@ def run_page(connection: Connection, run_ids: list[int], cells: list[views.Row])
         }
     else:
         template, own = "run.html", _allocation_values(results)
-        own["envy"] = read_envy(connection, run["run_id"])
+        own["envy"] = envies[run["run_id"]]
     book = read_book(connection, run["market"])
     return render(
         template,
@@ -64,6 +69,7 @@ def run_page(connection: Connection, run_ids: list[int], cells: list[views.Row])
         most_rows=charts.MOST_ROWS,
         run=run,
         runs=runs,
+        envies=envies,
         results=results,
         pooled=any(row["pooled"] for row in [*runs, *billboards])
         or (book.is_in_use and book.is_pooled),

@@ -3,6 +3,7 @@
 import json
 import math
 from collections import defaultdict
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -10,6 +11,7 @@ import psycopg
 import pytest
 
 import fbsa_db
+from fbsa_db.db.envy import RunEnvy
 from tests.db.readers import WEIGHTS
 from tests.kept import kept_connections  # noqa: F401
 
@@ -252,3 +254,10 @@ def test_a_reader_learns_no_figure_that_the_views_hide(solo, sql, read, cli, mon
 
     assert fbsa_db.allocate(method="greedy").details["weights"] == "grouped"
     assert read(ENVY % 2) == sql(ENVY, 2) and None not in np.ravel(read(ENVY % 2))
+
+
+def test_a_count_that_leaves_pairs_out_is_a_least_one():
+    envious = [{"envies": 2, "beyond_one_slot": 1}]
+    envy = RunEnvy(1, dict.fromkeys("ABC", 1), envious=envious, unknown=3)
+    assert "envy in at least 2 of 6 pairs, and beyond one slot in 1." in envy.verdict
+    assert "beyond one slot in at least 1." in replace(envy, unjudged=1).verdict

@@ -121,8 +121,14 @@ def test_who_envies_whom(town, sql, cli, visit, tmp_path):
     assert page.locator("img").count() == 0
     assert re.search(r"datum.x +2 +2 +Bee +0 +6 +6\n", cli("show", 1))
 
+    fbsa_db.allocate(method="envy-free")  # Four people each.
+    compared = written(tmp_path / "run.html", 2, 1)
+    assert re.search(r"2: envy-free.* none 4 .*1: greedy.* 2 of 6 pairs 0 ", compared)
+
     fbsa_db.erase("p0")
-    assert "Envy is not measured. The inputs of run 1 are gone" in written(tmp_path / "run.html", 1)
+    erased = written(tmp_path / "run.html", 1, 2)
+    assert "Envy is not measured. The inputs of run 1 are gone" in erased
+    assert re.search(r"2: envy-free.* not known 4 ", erased)
 
 
 def test_a_page_with_no_audience_and_no_backtest_figures(town, sql, visit, tmp_path, monkeypatch):
