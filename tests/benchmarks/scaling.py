@@ -12,13 +12,14 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 import fbsa_db
 from fbsa_db.services.study.synthetic import City
 from tests.benchmarks.common import data_folder, load_new_york, released, scratch_server
 from tests.support import market_audience, with_demands
 
-RELEASE, BILLBOARDS = "399a337", 716
+RELEASE, BILLBOARDS, PEOPLE, VISITS = "399a337", 716, 1083, 227_428
 MARKETS = ("synthetic", "new-york")
 # Runs in either version. It reads cases, and prints each one's best time and its figures.
 MEASURE = """
@@ -44,8 +45,24 @@ for file, method, demands, seed in json.load(sys.stdin):
 """
 
 
+def load_scattered():
+    """Panels of 6 to 60 m² and visits, all at random in a square of 10 km."""
+    rng = np.random.default_rng(0)
+
+    def places(count):
+        return {"longitude": rng.uniform(9, 9.09, count), "latitude": rng.uniform(1, 1.09, count)}
+
+    boards = {"id": np.arange(BILLBOARDS), "size_m2": rng.uniform(6, 60, BILLBOARDS).round(1)}
+    fbsa_db.load_billboards(pa.table(boards | places(BILLBOARDS)), "scattered", timezone="UTC")
+    times = np.datetime64("2025-01-06", "s") + rng.integers(28 * 86_400, size=VISITS)
+    visits = {"person": rng.integers(PEOPLE, size=VISITS), "time": times}
+    fbsa_db.load_trajectories(pa.table(visits | places(VISITS)), "scattered")
+    fbsa_db.load_advertisers(data_folder() / "nyc/advertisers.csv", "scattered")
+
+
 def load_markets(folder):
-    city = City(BILLBOARDS, 1083, 227_428)
+    load_scattered()
+    city = City(BILLBOARDS, PEOPLE, VISITS)
     fbsa_db.load_billboards(city.billboards(), "synthetic", timezone="UTC")
     fbsa_db.load_trajectories(next(city.visits()), "synthetic")
     fbsa_db.load_advertisers(data_folder() / "nyc/advertisers.csv", "synthetic")
@@ -90,7 +107,10 @@ def advertisers(folder, versions):
 
 def radius(folder, versions):
     print(f"satisfy | demands | radius | now | {RELEASE} | worst fairness ÷ its | satisfied, its")
-    for market, oversold in (("synthetic", False), ("new-york", False), ("new-york", True)):
+    for market, oversold in [
+        *((one, False) for one in ("scattered", *MARKETS)),
+        ("new-york", True),
+    ]:
         for metres in (25, 50, 100, 150):
             file, supply = saved_audience(folder, market, metres)
             mean, cases = 1.2 * supply / 100 if oversold else 25, []
