@@ -76,9 +76,9 @@ def appraise(
 
     `bundle` has each slot's group, with equal ones side by side.
     """
-    copies = 0
+    copies, most, dearest = 0, np.empty(len(whole)), np.empty(len(whole), np.int64)
     for kind in range(len(whole)):
-        whole[kind] = less_one[kind] = 0.0
+        whole[kind] = most[kind] = 0.0
     for place, group in enumerate(bundle):
         copies += 1
         if place + 1 == len(bundle) or bundle[place + 1] != group:
@@ -89,23 +89,47 @@ def appraise(
             for kind in range(len(whole)):
                 if views.allowed[groups.patterns[group], kind]:
                     loss = loss_to(views, rows, groups.rows[group], kind)
-                    less_one[kind] = max(less_one[kind], loss)
+                    if loss > most[kind]:
+                        most[kind], dearest[kind] = loss, place
     for kind in range(len(whole)):
-        rest = whole[kind] - less_one[kind]
-        # Where one slot is all of the value, the two sums differ by their rounding alone.
-        less_one[kind] = rest if rest > 1e-13 * whole[kind] else 0.0
+        less_one[kind] = whole[kind] - most[kind]
+        # Where one slot is nearly all of the value, that difference is mostly rounding.
+        if less_one[kind] < 1e-4 * whole[kind]:
+            less_one[kind] = _value_without(views, rows, groups, bundle, dearest[kind], kind)
 
 
 @compiled
 def forget(views: Views, rows: Rows, groups: SlotGroups, bundle: Ints) -> None:
     for place, group in enumerate(bundle):
         if place == 0 or bundle[place - 1] != group:
-            for entry in range(
-                rows.indptr[groups.rows[group]], rows.indptr[groups.rows[group] + 1]
-            ):
-                member = rows.members[entry]
-                for kind in range(views.weights.shape[1]):
-                    views.unreached[member, kind] = views.weights[member, kind]
+            _reset(views, rows, groups.rows[group], 0, views.weights.shape[1])
+
+
+@inlined
+def _reset(views: Views, rows: Rows, row: int, first_kind: int, end_kind: int) -> None:
+    for entry in range(rows.indptr[row], rows.indptr[row + 1]):
+        member = rows.members[entry]
+        for kind in range(first_kind, end_kind):
+            views.unreached[member, kind] = views.weights[member, kind]
+
+
+@inlined
+def _value_without(
+    views: Views, rows: Rows, groups: SlotGroups, bundle: Ints, left_out: int, kind: int
+) -> float:
+    """Brings the bundle into one kind's view anew, and that slot last."""
+    for group in bundle:
+        _reset(views, rows, groups.rows[group], kind, kind + 1)
+    value = 0.0
+    for step in range(1, len(bundle) + 1):
+        group = bundle[(left_out + step) % len(bundle)]
+        if views.allowed[groups.patterns[group], kind]:
+            row = groups.rows[group]
+            for entry in range(rows.indptr[row], rows.indptr[row + 1]):
+                member, hit = rows.members[entry], rows.probabilities[entry]
+                value += views.unreached[member, kind] * hit * (step < len(bundle))
+                views.unreached[member, kind] *= max(1 - hit, CERTAIN)
+    return value
 
 
 @inlined

@@ -33,3 +33,10 @@ def test_envy_of_any_allocation_is_as_defined():
         assert (envy.ef1 == case.is_ef1(owner)).all()
         verdicts.append(envy.ef1.all())
     assert 20 < sum(verdicts) < 100
+
+
+def test_a_tiny_slot_beside_a_huge_one_still_counts():
+    instance = Instance.from_matrix(np.eye(3), [1e9, 1e9], weights=[[1e-9, 1e8, 2e-9]] * 2)
+    envy = measured(instance, [0, 0, 0])
+    assert envy.theirs_less_one[1, 0] == pytest.approx(3e-9, rel=1e-12, abs=0)
+    assert not envy.ef1[1, 0]
