@@ -73,7 +73,7 @@ def checked_ef1(grouped: GroupedInstance, owner: Ints, *, is_shared: bool) -> li
         )
     if is_shared and (withheld := np.count_nonzero(is_offered)):
         notes.append(
-            f"{withheld:,} of {len(owner):,} slots are unsold: whoever could still pay for one"
-            " is envied already."
+            f"{withheld:,} of {len(owner):,} slots are unsold: nobody can pay for one, or"
+            " whoever can is envied already."
         )
     return notes

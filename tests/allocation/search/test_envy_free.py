@@ -125,7 +125,7 @@ def test_it_says_how_many_slots_stay_unsold_and_why():
     result = allocate(instance, "envy-free", within_budget=True)
     assert result.slots.tolist() == [2, 3]
     assert "3 of 20 slots are unsold: they are closed, booked by others or out" in result.notes[1]
-    assert "12 of 20 slots are unsold: whoever could still pay" in result.notes[2]
+    assert "12 of 20 slots are unsold: nobody can pay for one, or whoever can" in result.notes[2]
 
 
 def test_a_result_that_is_not_ef1_is_never_given_out(monkeypatch):
