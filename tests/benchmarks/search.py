@@ -62,12 +62,12 @@ def compare(name, market, sides, folder, boards, movement=None):
                 load_orders(folder, ADVERTISERS, market)
                 command("load", "trajectories", movement, "--market", market)
     times, worst = ([], []), [None, None]
-    for _ in range(3):
+    for _ in range(6):
         for side, (using_it, server) in enumerate(sides):
             with using_it():
                 times[side].append(cold(server, "allocate", "--market", market)[0])
             worst[side] = server.execute(WORST).fetchone()
-    ours, theirs = map(statistics.median, times)
+    ours, theirs = (statistics.median(side[1:]) for side in times)  # The first run compiles.
     (fairness, influence), (fairness_before, influence_before) = worst
     print(
         f"| {name} | {ours:.1f} s | {theirs:.1f} s | {ours / theirs:.2f} | {fairness:.4f} |"
@@ -92,7 +92,6 @@ def speed():
             print(
                 f"| Market | Time | {RELEASE} | Ratio | Worst fairness | Then | Influence | Then |"
             )
-            # The first of its three runs compiles, which the median leaves out.
             town = City(BILLBOARDS).billboards()
             compare("300 visits", "few", sides, folder, town, visits(town, 300))
             mixed, equal = billboards(mixed_sizes()), billboards(np.ones(BILLBOARDS))
