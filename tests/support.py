@@ -8,10 +8,11 @@ import subprocess
 import tempfile
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
 
+import psutil
 from psycopg.conninfo import conninfo_to_dict
 
 from fbsa_db.allocation.entries import instance_of
@@ -42,6 +43,16 @@ def wait_for(condition, seconds=120):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
     return found
+
+
+def kill_all(processes):
+    """Gives those that were still there. A server's children leave when their parent dies."""
+    killed = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+            killed.append(process)
+    return killed
 
 
 @contextmanager

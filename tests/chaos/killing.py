@@ -4,14 +4,12 @@ import subprocess
 import tempfile
 import time
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass
-
-import psutil
 
 from fbsa_db.db.server import PrivateServer
 from tests.chaos import town
 from tests.chaos.jobs import command_line
+from tests.support import kill_all
 
 # What a command is at, once it has first connected. Before that it only imports.
 WRITING, READING, BETWEEN = PHASES = "writing", "reading", "between"
@@ -76,9 +74,4 @@ def _kill(target, command, session):
         POSTMASTER: [postmaster],
         SERVER: [postmaster, *children],
     }[target]
-    killed = 0
-    for process in doomed:
-        with suppress(psutil.NoSuchProcess):
-            process.kill()
-            killed += 1
-    return killed > 0
+    return bool(kill_all(doomed))

@@ -1,18 +1,16 @@
 import os
 import shutil
-import signal
 import stat
 import subprocess
 from unittest.mock import Mock
 
-import psutil
 import psycopg
 import pytest
 
 import fbsa_db
 from fbsa_db.db import programs
-from fbsa_db.db.server import PrivateServer
-from tests.support import wait_for
+from fbsa_db.db.server import PrivateServer, _wait_until_gone
+from tests.support import kill_all
 
 
 def test_commands_that_start_at_once_share_one_private_server(own_server, spawn, cli):
@@ -30,12 +28,8 @@ def test_commands_that_start_at_once_share_one_private_server(own_server, spawn,
 def test_it_comes_back_after_a_kill_even_if_its_pid_is_reused(own_server, monkeypatch):
     fbsa_db.set_market("kept", timezone="UTC")
     postmaster = own_server.process()
-    family = [postmaster, *postmaster.children()]
-    for process in family:
-        process.send_signal(signal.SIGKILL)
-    wait_for(
-        lambda: not any(one.is_running() and one.status() != psutil.STATUS_ZOMBIE for one in family)
-    )
+    for process in kill_all([postmaster, *postmaster.children()]):
+        _wait_until_gone(process)
     pid_file = own_server.data / "postmaster.pid"
     pid_file.write_text(pid_file.read_text().replace(str(postmaster.pid), str(os.getpid()), 1))
     monkeypatch.delenv("LC_ALL", raising=False)
