@@ -5,6 +5,11 @@ IN_PARALLEL := -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test test-lowest test-newest lint benchmark chaos seasons server
 
+# Tests start hundreds of processes, which should not each compile the source. And with a worker
+# on each core, an idle BLAS thread should sleep rather than spin.
+test test-lowest test-newest: export PYTHONDONTWRITEBYTECODE =
+test test-lowest test-newest: export OPENBLAS_THREAD_TIMEOUT = 4
+
 demo: server .venv/.installed
 	$(BIN)/fbsa demo
 	@echo

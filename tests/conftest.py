@@ -88,7 +88,10 @@ def server():
             admin.execute("ALTER SYSTEM SET full_page_writes = off")
             # Or a query's plan would depend on when autovacuum last came by.
             admin.execute("ALTER SYSTEM SET autovacuum = off")
-            admin.execute("SELECT pg_reload_conf()")
+            # Dropping a database looks at every buffer, and each test drops one.
+            admin.execute("ALTER SYSTEM SET shared_buffers = '256MB'")
+        server.stop()
+        server.start()
         yield server
 
 
